@@ -1,0 +1,60 @@
+"""Compiled whale optimisers, swept and tuned on Ray, with results in Parquet.
+
+The public interface is `__all__` here and in `hyperwoa.analysis`. Every other module is private.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from hyperwoa.errors import InputError, StudyError
+from hyperwoa.version import __version__
+
+if TYPE_CHECKING:
+    from hyperwoa import analysis
+    from hyperwoa.algorithms.external import Optimizer
+    from hyperwoa.optimize import minimize
+    from hyperwoa.problems.lookup import get_problem
+    from hyperwoa.problems.problem import Problem
+    from hyperwoa.store.results import Results, load
+    from hyperwoa.studies.execute import run
+    from hyperwoa.studies.study import Study
+
+__all__ = [
+    "InputError",
+    "Optimizer",
+    "Problem",
+    "Results",
+    "Study",
+    "StudyError",
+    "__version__",
+    "analysis",
+    "get_problem",
+    "load",
+    "minimize",
+    "run",
+]
+
+# Imported on first use, so that `import hyperwoa` and `--help` stay quick.
+_HOMES = {
+    "Optimizer": "algorithms.external",
+    "Problem": "problems.problem",
+    "Results": "store.results",
+    "Study": "studies.study",
+    "get_problem": "problems.lookup",
+    "load": "store.results",
+    "minimize": "optimize",
+    "run": "studies.execute",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "analysis":
+        return importlib.import_module("hyperwoa.analysis")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'hyperwoa' has no attribute {name!r}")
+    globals()[name] = getattr(importlib.import_module(f"hyperwoa.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return __all__

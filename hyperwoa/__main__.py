@@ -1,0 +1,3 @@
+from hyperwoa.cli import main
+
+main()

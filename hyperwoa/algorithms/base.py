@@ -1,0 +1,175 @@
+"""How an algorithm declares its parameters and how it is run."""
+
+import functools
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from hyperwoa.algorithms.evaluator import Handling
+from hyperwoa.algorithms.session import Budget, Outcome, Session, Task
+from hyperwoa.algorithms.swarm import Swarm, new_swarm
+from hyperwoa.compiled.jit import Record
+from hyperwoa.errors import InputError, match_name
+from hyperwoa.problems.lookup import get_problem
+from hyperwoa.space import Choice, Condition, Domain, Float, Int, Params
+
+MAX_POPULATION = 1_000_000
+MAX_COORDINATES = 100_000_000  # population times dimension
+UNIT = Float(0.0, 1.0)
+SWITCH = Choice((False, True))
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    default: Any
+    allowed: Domain | None  # None takes any value
+    tune: Domain | None = None  # where a search looks by default
+    aliases: tuple[str, ...] = ()
+    when: Condition = field(default_factory=dict)  # where it has an effect
+
+
+def options(kind: type[IntEnum]) -> Choice:
+    """An enum's members as users spell them. Kernels get the member's number."""
+    return Choice(tuple(member.name.lower().replace("_", "-") for member in kind))
+
+
+def choice(name: str, default: IntEnum, *, tuned: bool = True, when: Condition | None = None) -> Parameter:
+    allowed = options(type(default))
+    return Parameter(name, allowed.options[default], allowed, allowed if tuned else None, when=when or {})
+
+
+def population(default: int, least: int = 2) -> Parameter:
+    return Parameter("population", default, Int(least, MAX_POPULATION), Int(10, 200, log=True), ("N", "NP"))
+
+
+def crossover(default: float = 0.9) -> Parameter:
+    return Parameter("crossover", default, UNIT, UNIT, ("CR",))
+
+
+def scale(default: float = 0.5) -> Parameter:
+    return Parameter("scale", default, Float(0.0, 2.0), Float(0.1, 1.0), ("F",))
+
+
+SPIRAL = Parameter("spiral", 1.0, Float(0.0, 10.0), Float(0.0, 3.0), ("b",))
+_HANDLING = choice("constraint_handling", Handling.FEASIBILITY, tuned=False)
+CONSTRAINT_PARAMETERS = (_HANDLING, Parameter("penalty", 1e9, Float(0.0, 1e100)))
+
+
+def open_session(task: Task, params: Params, batch: int) -> Session:
+    handling = _HANDLING.allowed.options.index(params["constraint_handling"])  # type: ignore[union-attr]
+    return Session(task, batch, handling, params["penalty"])
+
+
+class Algorithm:
+    def __init__(self, name: str, summary: str, parameters: tuple[Parameter, ...]) -> None:
+        self.name, self.summary = name, summary
+        self.parameters = {parameter.name: parameter for parameter in parameters + CONSTRAINT_PARAMETERS}
+
+    def run(self, task: Task, params: Params) -> Outcome:
+        """`params` come from `resolve`."""
+        raise NotImplementedError
+
+    def check(self, params: Params) -> None:
+        """Raise InputError if values that are each allowed do not go together."""
+
+    def check_task(self, params: Params, dim: int, budget: Budget) -> None:
+        """Raise InputError if this run cannot be made."""
+        if params.get("population", 1) * dim > MAX_COORDINATES:
+            raise InputError(f"population times dimension may be at most {MAX_COORDINATES:,}")
+
+    def warm_up(self) -> None:
+        """Compile or load the kernel, so that this counts towards no run's time."""
+
+    @functools.cached_property
+    def defaults(self) -> Params:
+        return {name: parameter.default for name, parameter in self.parameters.items()}
+
+    def parameter(self, spelling: Any) -> Parameter:
+        if spelling in self.parameters:
+            return self.parameters[spelling]
+        spellings = {name: p for p in self.parameters.values() for name in (p.name, *p.aliases)}
+        return spellings[match_name(f"{self.name} parameter", spelling, spellings)]
+
+    def check_value(self, parameter: Parameter, value: Any) -> Any:
+        if parameter.allowed is None:
+            return value
+        return parameter.allowed.check(f"{self.name}'s {parameter.name}", value)
+
+    def normalize(self, given: Mapping[str, Any]) -> Params:
+        """`given` under the proper names, each value checked."""
+        params: Params = {}
+        for spelling, value in given.items():
+            parameter = self.parameter(spelling)
+            if parameter.name in params:
+                raise InputError(f"{self.name}'s {parameter.name} is given twice, once as {spelling!r}")
+            params[parameter.name] = self.check_value(parameter, value)
+        return params
+
+    def resolve(self, given: Mapping[str, Any]) -> Params:
+        """Every parameter's value."""
+        params = self.defaults | self.normalize(given)
+        self.check(params)
+        return params
+
+    def preset(self, name: str, summary: str, **values: Any) -> "Algorithm":
+        """This algorithm under another name, with other defaults, which a search leaves alone."""
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), name=name, summary=summary, parameters=dict(self.parameters))
+        vars(other).pop("defaults", None)
+        for key, value in self.normalize(values).items():
+            other.parameters[key] = replace(self.parameters[key], default=value, tune=None)
+        return other
+
+
+class KernelAlgorithm(Algorithm):
+    """An algorithm that is one compiled function `kernel(evaluator, swarm, params)`."""
+
+    def __init__(
+        self,
+        name: str,
+        summary: str,
+        parameters: tuple[Parameter, ...],
+        kernel: Callable[..., Any],
+        counters: tuple[str, ...] = (),
+        check: Callable[[Params], None] | None = None,
+        workspace: Callable[[Params, int], tuple[Any, ...]] | None = None,
+    ) -> None:
+        """`counters` names what the kernel returns. `workspace(params, dim)` gives it further arguments."""
+        super().__init__(name, summary, parameters)
+        self.kernel, self._counters, self._check, self._workspace = kernel, counters, check, workspace
+        self._dtype = np.dtype([(p.name, np.float64 if isinstance(p.allowed, Float) else np.int64) for p in parameters])
+        self._choices = {p.name: p.allowed.options for p in parameters if isinstance(p.allowed, Choice)}
+
+    def check(self, params: Params) -> None:
+        if self._check:
+            self._check(params)
+
+    def record(self, params: Params) -> Record:
+        values = tuple(
+            self._choices[name].index(params[name]) if name in self._choices else params[name]
+            for name in self._dtype.names or ()
+        )
+        return np.array([values], self._dtype)[0]
+
+    def run(self, task: Task, params: Params) -> Outcome:
+        return self.run_on(new_swarm(params["population"], task.problem.dim), task, params)
+
+    def run_on(self, swarm: Swarm, task: Task, params: Params) -> Outcome:
+        extra = self._workspace(params, task.problem.dim) if self._workspace else ()
+        with open_session(task, params, len(swarm.x)) as session:
+            counts = session.call(self.kernel, swarm, self.record(params), *extra)
+            return session.outcome(dict(zip(self._counters, counts or (), strict=True)))
+
+    def warm_up(self) -> None:
+        _warm_up(self)
+
+
+@functools.cache
+def _warm_up(algorithm: Algorithm) -> None:
+    # Long enough, and shared out so, that `modular` reaches each of its stages.
+    task = Task(get_problem("step", 1), Budget(evaluations=2_000), 0)
+    algorithm.run(task, algorithm.defaults | {"closing_share": 0.5})

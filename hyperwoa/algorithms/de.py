@@ -1,0 +1,97 @@
+"""Differential evolution, in the variants that the papers compare against."""
+
+import math
+
+from hyperwoa.algorithms.base import SWITCH, UNIT, KernelAlgorithm, Parameter, choice, crossover, population, scale
+from hyperwoa.algorithms.evaluator import Evaluator, next_iteration
+from hyperwoa.algorithms.mde_woa import check_ring
+from hyperwoa.algorithms.moves import Repair, repair
+from hyperwoa.algorithms.mutations import (
+    Strategy,
+    best_1,
+    complementary,
+    cross,
+    neighbourhood,
+    pull_towards,
+    rand_1,
+    two_others,
+)
+from hyperwoa.algorithms.swarm import (
+    LeaderUpdate,
+    Swarm,
+    evaluate_start,
+    offer_leader,
+    scatter,
+    try_all_trials,
+    try_trial,
+    update_leader,
+)
+from hyperwoa.compiled.arrays import copy
+from hyperwoa.compiled.draws import uniform
+from hyperwoa.compiled.jit import Record, inline, kernel
+from hyperwoa.space import Choice, Float, Int
+
+
+@inline
+def mutate(state: Record, swarm: Swarm, i: int, strategy: int, factor: float, radius: int, weight: float) -> None:
+    if strategy == Strategy.RAND.value:
+        rand_1(state, swarm, i, factor)
+    elif strategy == Strategy.BEST.value:
+        best_1(state, swarm, i, factor)
+    elif strategy == Strategy.CURRENT_TO_BEST.value:
+        first, second = two_others(state, len(swarm.x), i)
+        copy(swarm.x[i], swarm.trial[i])
+        pull_towards(swarm.trial[i], swarm.leader, swarm.x[first], swarm.x[second], factor)
+    elif strategy == Strategy.COMPLEMENTARY.value:
+        complementary(state, swarm, i, factor, 1.0 - 0.8 * state.progress)  # CDEWOA, Table IV
+    else:
+        neighbourhood(state, swarm, i, swarm.x[i], factor, radius, weight, 0.0)
+
+
+@kernel
+def _de(ev: Evaluator, swarm: Swarm, p: Record) -> None:
+    state = ev.state
+    scatter(ev, swarm.x)
+    evaluate_start(ev, swarm)
+    while next_iteration(ev, swarm.x):
+        centre = p.scale
+        if p.scale_decay:
+            centre *= 2.0 ** math.exp(1.0 - 1.0 / (1.0 - state.progress))  # CDEWOA, Table IV
+        for i in range(len(swarm.x)):
+            factor = centre + p.scale_spread * (2.0 * uniform(state) - 1.0)
+            mutate(state, swarm, i, p.strategy, factor, p.radius, p.weight)
+            cross(state, swarm, i, p.crossover)
+            repair(ev, swarm.trial[i], swarm.x[i], p.repair)
+            if p.leader_update == LeaderUpdate.IMMEDIATE.value:
+                try_trial(ev, swarm, i, True)
+                offer_leader(swarm, swarm.x[i], swarm.cost[i])
+        if p.leader_update == LeaderUpdate.DEFERRED.value:
+            try_all_trials(ev, swarm)
+            update_leader(swarm)
+
+
+_ON_A_RING = {"strategy": Choice(("neighbourhood",))}
+
+DE = KernelAlgorithm(
+    "de",
+    "Differential evolution; rand/1/bin by default",
+    (
+        population(60, 4),
+        choice("strategy", Strategy.RAND),
+        crossover(),
+        scale(),
+        Parameter("scale_spread", 0.0, UNIT, Float(0, 0.5)),
+        Parameter("scale_decay", False, SWITCH),
+        Parameter("radius", 3, Int(1, 100_000), Int(1, 4), ("k",), _ON_A_RING),
+        Parameter("weight", 0.5, UNIT, UNIT, ("omega",), _ON_A_RING),
+        choice("leader_update", LeaderUpdate.DEFERRED),
+        choice("repair", Repair.REDRAW),
+    ),
+    _de,
+    check=check_ring,
+)
+ALGORITHMS = (
+    DE,
+    DE.preset("cde", "Complementary DE, as in the CDEWOA paper", strategy="complementary", scale_decay=True),
+    DE.preset("degl", "DE with global and local neighbourhoods", strategy="neighbourhood", scale=0.8),
+)

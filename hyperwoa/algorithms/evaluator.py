@@ -1,0 +1,228 @@
+"""The one place where points are evaluated. It owns the budget, the best point, NaN, constraints and the trace.
+
+Algorithms see one number per point, its cost: lower is better, and it is never NaN.
+"""
+
+import math
+from enum import IntEnum
+from typing import NamedTuple
+
+import numba
+import numpy as np
+
+from hyperwoa.compiled.arrays import add_scaled, clip, copy, fill
+from hyperwoa.compiled.draws import uniform
+from hyperwoa.compiled.intrinsics import add, call_hook, call_procedure
+from hyperwoa.compiled.jit import MATRIX, VECTOR, Matrix, Record, Vector, address_of, inline, kernel
+from hyperwoa.problems.instances import Move, moved_value
+
+
+class Stop(IntEnum):
+    RUNNING = 0
+    EVALUATIONS = 1
+    ITERATIONS = 2
+    TARGET = 3
+    CALLBACK = 4
+    TIMEOUT = 5
+    ERROR = 6
+
+
+class Handling(IntEnum):
+    FEASIBILITY = 0
+    STATIC_PENALTY = 1
+    DEATH_PENALTY = 2
+
+
+# Messages to the Python hook. A positive one asks for the values of that many points.
+POLL = 0
+ITERATION_DONE = -1
+
+UNLIMITED = 2**62
+TRACE_LENGTH = 96
+_LARGEST = float(np.finfo(np.float64).max)
+# Feasibility first on one axis: feasible costs end at 1e100, and infeasible ones start above that.
+_FEASIBLE_LIMIT = 1e100
+_PER_VIOLATION = 1e125
+
+_ADDRESSES: list[int] = []
+
+_FLAGS = "in_python constrained stepped noisy reports_iterations"
+_COUNTS = (
+    "evaluate close_iteration objective limits hook handling stop evaluations max_evaluations iterations "
+    "max_iterations inherited_evaluations evaluations_to_target nan_evaluations next_poll trace_length"
+)
+_NUMBERS = "sign penalty target best_rank best_value best_violation progress next_trace"
+STATE = np.dtype(
+    [("random", np.uint64)]
+    + [(name, np.int64) for name in _COUNTS.split()]
+    + [(name, np.float64) for name in _NUMBERS.split()]
+    + [(name, np.bool_) for name in _FLAGS.split()],
+    align=True,
+)
+
+
+class Evaluator(NamedTuple):
+    state: Record  # of dtype STATE
+    lower: Vector  # the box that algorithms search; half a step wider than the problem's for stepped variables
+    upper: Vector
+    grid: Matrix  # rows: step, lowest and highest value on the grid
+    start: Vector  # x0, or empty
+    best_x: Vector
+    points: Matrix  # what the objective sees
+    outputs: Matrix  # rows: value, total violation, largest violation
+    move: Move
+    spare: Matrix
+    limit_values: Vector
+    trace: Matrix  # rows: evaluations, best value, diversity
+
+
+@inline
+def _stage(ev: Evaluator, whales: Matrix, count: int) -> None:
+    for i in range(count):
+        whale, point = whales[i], ev.points[i]
+        for j in range(len(point)):
+            whale[j] = point[j] = clip(whale[j], ev.lower[j], ev.upper[j])
+        if ev.state.stepped:
+            for j in range(len(point)):
+                step = ev.grid[0, j]
+                if step > 0.0:
+                    point[j] = clip(np.rint(point[j] / step) * step, ev.grid[1, j], ev.grid[2, j]) + 0.0
+
+
+@inline
+def _compute(ev: Evaluator, count: int) -> None:
+    state = ev.state
+    for i in range(count):
+        if state.objective:
+            value = moved_value(state.objective, ev.move, ev.points[i], ev.spare)
+            ev.outputs[0, i] = value + uniform(state) if state.noisy else value
+        if state.constrained:
+            total = largest = 0.0
+            if state.limits:
+                call_procedure(state.limits, (ev.points[i], ev.limit_values))
+                for excess in ev.limit_values:
+                    if not excess <= 0.0:
+                        total += excess
+                        largest = max(largest, excess)
+            ev.outputs[1, i], ev.outputs[2, i] = total, largest
+    if state.in_python:
+        call_hook(state.hook, count)
+
+
+@inline
+def _record(ev: Evaluator, i: int) -> float:
+    """Count point i, keep it if it is the best so far, and return its cost."""
+    state = ev.state
+    state.evaluations += 1
+    value = state.sign * ev.outputs[0, i]
+    rank = cost = min(value, _LARGEST)
+    violation = 0.0
+    if state.constrained:
+        total, violation = ev.outputs[1, i], ev.outputs[2, i]
+        rank = cost = min(value, _FEASIBLE_LIMIT)
+        if total != total:
+            total = violation = np.inf
+        if total > 0.0:
+            rank = cost = _PER_VIOLATION * clip(total, 1e-24, 1e24)
+            if state.handling == Handling.STATIC_PENALTY.value:
+                cost = clip(value + state.penalty * total, -_LARGEST, _LARGEST)  # MDE-WOA, Eq. 13
+            elif state.handling == Handling.DEATH_PENALTY.value:
+                cost = _PER_VIOLATION
+    if value != value:
+        state.nan_evaluations += 1
+        rank = cost = np.inf
+    if rank < state.best_rank or state.evaluations == 1:
+        state.best_rank, state.best_value, state.best_violation = rank, ev.outputs[0, i], violation
+        copy(ev.points[i], ev.best_x)
+        if violation == 0.0 and value <= state.target and state.evaluations_to_target == 0:
+            state.evaluations_to_target = state.evaluations
+    return cost
+
+
+@kernel
+def _evaluate(ev: Evaluator, whales: Matrix, costs: Vector) -> None:
+    state = ev.state
+    done = 0
+    while done < len(whales) and not state.stop:
+        count = min(len(whales) - done, len(ev.points), state.max_evaluations - state.evaluations)
+        if not state.in_python:
+            count = min(count, state.next_poll - state.evaluations)
+        _stage(ev, whales[done:], count)
+        _compute(ev, count)
+        if state.stop:
+            break
+        for i in range(count):
+            costs[done + i] = _record(ev, i)
+        done += count
+        if state.evaluations >= state.next_poll:
+            # Python's turn: it handles Ctrl-C, checks the deadline and sets the next poll.
+            call_hook(state.hook, POLL)
+        if state.stop:
+            break
+        if state.evaluations_to_target:
+            state.stop = Stop.TARGET.value
+        elif state.evaluations == state.max_evaluations:
+            state.stop = Stop.EVALUATIONS.value
+    fill(costs[done : len(whales)], np.inf)
+
+
+@inline
+def _diversity(whales: Matrix, centre: Vector) -> float:
+    """The mean distance from the centre (DEWCO, Eq. 21)."""
+    fill(centre, 0.0)
+    for i in range(len(whales)):
+        add_scaled(centre, 1.0 / len(whales), whales[i])
+    total = 0.0
+    for i in range(len(whales)):
+        whale, square = whales[i], 0.0
+        for j in range(len(centre)):
+            square = add(square, (whale[j] - centre[j]) ** 2)
+        total += math.sqrt(square)
+    return total / len(whales)
+
+
+@kernel
+def _close_iteration(ev: Evaluator, whales: Matrix) -> None:
+    state = ev.state
+    state.iterations += 1
+    before = state.inherited_evaluations
+    spent = (state.evaluations - before) / (state.max_evaluations - before)
+    state.progress = max(spent, state.iterations / state.max_iterations)
+    if state.reports_iterations and state.stop != Stop.ERROR.value:
+        call_hook(state.hook, ITERATION_DONE)
+    if not state.stop and state.iterations >= state.max_iterations:
+        state.stop = Stop.ITERATIONS.value
+    if state.stop or state.progress >= state.next_trace:
+        # Geometric steps at first, so that a run that ends early still has a curve; then 1/40 of the budget.
+        state.next_trace = state.progress + clip(0.3 * state.progress, 1e-6, 0.025)
+        slot = state.trace_length
+        if slot == TRACE_LENGTH or (slot > 0 and ev.trace[0, slot - 1] == state.evaluations):
+            slot -= 1
+        ev.trace[0, slot] = state.evaluations
+        ev.trace[1, slot] = state.best_value if state.best_violation == 0.0 else np.nan
+        ev.trace[2, slot] = _diversity(whales, ev.spare[0])
+        state.trace_length = slot + 1
+
+
+# Algorithms reach the two kernels above by address. Otherwise numba would compile them again, into every
+# function that calls them.
+
+
+def link(ev: Evaluator) -> None:
+    if not _ADDRESSES:
+        kind = numba.typeof(ev)
+        _ADDRESSES[:] = (address_of(_evaluate, (kind, MATRIX, VECTOR)), address_of(_close_iteration, (kind, MATRIX)))
+    ev.state["evaluate"], ev.state["close_iteration"] = _ADDRESSES
+
+
+@inline
+def evaluate(ev: Evaluator, whales: Matrix, costs: Vector) -> None:
+    """Clip `whales` to the box and write their costs. Those beyond the end of the run cost infinity."""
+    call_procedure(ev.state.evaluate, (ev, whales, costs))
+
+
+@inline
+def next_iteration(ev: Evaluator, whales: Matrix) -> bool:
+    """Close an iteration, and say whether another follows. The first population is iteration 1."""
+    call_procedure(ev.state.close_iteration, (ev, whales))
+    return not ev.state.stop

@@ -1,0 +1,153 @@
+"""Optimisers written in Python, run under the same evaluator and budget as the compiled ones."""
+
+import inspect
+import itertools
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from hyperwoa.algorithms.base import MAX_POPULATION, Algorithm, Parameter, open_session
+from hyperwoa.algorithms.evaluator import Evaluator, evaluate, next_iteration
+from hyperwoa.algorithms.session import Budget, Outcome, Session, Task
+from hyperwoa.compiled.arrays import copy
+from hyperwoa.compiled.draws import derive_seed
+from hyperwoa.compiled.jit import Matrix, Vector, kernel
+from hyperwoa.errors import InputError, unknown
+from hyperwoa.problems.lookup import get_problem
+from hyperwoa.space import Int, Params, parse_condition, parse_domain
+
+_WINDOW = 30  # points in an iteration, for an optimiser without a population
+
+
+class _RunOver(BaseException):
+    """Not an Exception, so that an optimiser's own `except Exception` lets it through."""
+
+
+@kernel
+def _feed(ev: Evaluator, points: Matrix, costs: Vector, recent: Matrix) -> int:
+    """Evaluate `points`. Each time that they have filled `recent`, an iteration ends."""
+    done = 0
+    while done < len(points) and not ev.state.stop:
+        slot = ev.state.evaluations % len(recent)
+        count = min(len(points) - done, len(recent) - slot)
+        evaluate(ev, points[done : done + count], costs[done : done + count])
+        for k in range(count):
+            copy(points[done + k], recent[slot + k])
+        done += count
+        if slot + count == len(recent) or ev.state.stop:
+            next_iteration(ev, recent[: max(1, min(len(recent), ev.state.evaluations))])
+    return ev.state.stop
+
+
+class Objective:
+    """What an `Optimizer` minimises. Call it with one point, or with a 2-D array of points as rows.
+
+    The costs it returns already cover maximising, integers, constraints and NaN. Points are clipped to the
+    box. When the budget is spent, the call does not return.
+
+    Attributes:
+        bounds: Array of shape (dim, 2).
+        evaluations_left: What remains of the budget.
+    """
+
+    def __init__(self, session: Session, window: int) -> None:
+        self._session = session
+        self.bounds = np.column_stack([session.evaluator.lower, session.evaluator.upper])
+        self._recent = np.zeros((window, len(self.bounds)))
+
+    @property
+    def evaluations_left(self) -> int:
+        return int(self._session.state["max_evaluations"] - self._session.state["evaluations"])
+
+    def __call__(self, x: Any) -> Any:
+        points = np.array(x, dtype=float, order="C")
+        if points.ndim not in (1, 2) or points.shape[-1] != len(self.bounds):
+            dim = len(self.bounds)
+            raise InputError(f"the objective takes shape ({dim},) or (points, {dim}), not {points.shape}")
+        rows = points.reshape(-1, len(self.bounds))
+        costs = np.empty(len(rows))
+        if _feed(self._session.evaluator, rows, costs, self._recent):
+            raise _RunOver
+        return costs if points.ndim == 2 else float(costs[0])
+
+
+class Optimizer(Algorithm):
+    """Your own optimiser, for `minimize`, sweeps and searches.
+
+    Args:
+        function: Called as `function(objective, seed, **params)`. It calls `objective` until that ends the
+            run; if it returns earlier, it is called again with another seed. Its keyword arguments with
+            defaults are the optimiser's parameters.
+        space: Where a search looks by default, written like a study's `tune.space`.
+        name: Its name in results. The function's by default.
+
+    >>> def random_search(objective, seed, batch=10):
+    ...     rng = np.random.default_rng(seed)
+    ...     while True:
+    ...         objective(rng.uniform(*objective.bounds.T, size=(batch, len(objective.bounds))))
+    >>> optimizer = Optimizer(random_search, space={"batch": {"low": 1, "high": 100}})
+    >>> import hyperwoa
+    >>> hyperwoa.minimize(sum, [(0, 1)], algorithm=optimizer, max_evaluations=95).nfev
+    95
+    """
+
+    def __init__(
+        self, function: Callable[..., Any], *, space: Mapping[str, Any] | None = None, name: str | None = None
+    ) -> None:
+        self.function, self.space = function, dict(space or {})
+        name = name or str(getattr(function, "__name__", "optimizer"))
+        arguments = list(inspect.signature(function).parameters.values())
+        if len(arguments) < 2:
+            raise InputError(f"{name} must take (objective, seed, ...)")
+        parameters = {}
+        for argument in arguments[2:]:
+            if not isinstance(argument.default, str | int | float | None):
+                raise InputError(f"{name}'s {argument.name} needs a default: a number, text, boolean or None")
+            spec = self.space.get(argument.name)
+            whole = False if isinstance(argument.default, float) else None
+            parameters[argument.name] = Parameter(
+                argument.name,
+                argument.default,
+                Int(1, MAX_POPULATION) if argument.name == "population" else None,
+                None if spec is None else parse_domain(f"{name}'s {argument.name}", spec, whole),
+                when=parse_condition(argument.name, spec.get("when", {})) if isinstance(spec, Mapping) else {},
+            )
+        for key in self.space.keys() - parameters.keys():
+            raise unknown(f"{name} parameter", key, parameters)
+        self._own = tuple(parameters)
+        super().__init__(name, (function.__doc__ or "").strip().partition("\n")[0], tuple(parameters.values()))
+
+    def check_task(self, params: Params, dim: int, budget: Budget) -> None:
+        super().check_task(params, dim, budget)
+        if budget.evaluations is None and "population" not in params:
+            raise InputError(f"{self.name} has no population, so it needs a budget of evaluations")
+
+    def run(self, task: Task, params: Params) -> Outcome:
+        window, budget = params.get("population", _WINDOW), task.budget
+        if budget.iterations and (budget.evaluations or np.inf) > budget.iterations * window:
+            budget = budget._replace(evaluations=budget.iterations * window)
+        with open_session(task._replace(budget=budget), params, window) as session:
+            objective = Objective(session, window)
+            try:
+                if task.x0 is not None:
+                    objective(task.x0)
+                for attempt in itertools.count():
+                    left = objective.evaluations_left
+                    seed = derive_seed(task.seed, attempt) % (2**31 - 1)
+                    self.function(objective, seed, **{name: params[name] for name in self._own})
+                    if session.state["stop"]:
+                        break
+                    if objective.evaluations_left == left:
+                        raise InputError(f"{self.name} returned without calling the objective")
+            except (_RunOver, Exception):
+                # Compiled optimisers turn `_RunOver` into an error of their own.
+                if not session.state["stop"]:
+                    raise
+            session.raise_pending()
+            return session.outcome()
+
+    def warm_up(self) -> None:
+        if not _feed.signatures:  # type: ignore[attr-defined]
+            with Session(Task(get_problem("sphere", 1), Budget(2), 0), 1) as session:
+                Objective(session, 1)([0.0])

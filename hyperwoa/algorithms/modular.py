@@ -1,0 +1,239 @@
+"""One whale whose switches are the five papers' operators, SHADE's adaptation and the bubble net.
+
+A run has up to three stages: a first cast of the net, the pod (the population), and closing casts.
+"""
+
+import math
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from hyperwoa.algorithms.adaptive import (
+    History,
+    archive_whale,
+    current_to_pbest,
+    draw_controls,
+    new_history,
+    remember_successes,
+)
+from hyperwoa.algorithms.base import SPIRAL, SWITCH, UNIT, KernelAlgorithm, Parameter, choice, crossover, options, scale
+from hyperwoa.algorithms.base import population as population_parameter
+from hyperwoa.algorithms.ccmwoa import SHRINK_RATE, Gaussian, mutate_gaussian, search_chaotically
+from hyperwoa.algorithms.chaos import ChaoticMap, fresh_start
+from hyperwoa.algorithms.de import mutate
+from hyperwoa.algorithms.evaluator import Evaluator, evaluate, next_iteration
+from hyperwoa.algorithms.moves import Repair, repair, whale_move
+from hyperwoa.algorithms.mutations import Strategy, cross
+from hyperwoa.algorithms.net import MOST_DOUBLINGS, Net, base_size, cast_net, new_net
+from hyperwoa.algorithms.starts import ChaosFill, Opposition, disturb_chaotically, oppose, place_chaotically, stratify
+from hyperwoa.algorithms.swarm import (
+    LeaderUpdate,
+    Swarm,
+    accept,
+    evaluate_start,
+    first_whales,
+    offer_leader,
+    restart,
+    stretch_to_box,
+    update_leader,
+)
+from hyperwoa.algorithms.woa import MAPS, OPPOSITIONS
+from hyperwoa.compiled.arrays import argsort, clip, copy, fill
+from hyperwoa.compiled.draws import fill_uniform, uniform
+from hyperwoa.compiled.jit import Record, Vector, inline, kernel
+from hyperwoa.space import Choice, Float, Int, Params
+
+_PBEST = len(Strategy)  # the strategy after those that `de` has
+
+
+class Start(IntEnum):
+    UNIFORM = 0
+    STRATIFIED = 1  # CDEWOA
+    CHAOTIC = 2  # DEWCO
+    DISTURBED = 3  # CCMWOA; depends on the origin
+
+
+class Encircling(IntEnum):
+    ORIGIN = 0  # |C X* - X|, as published
+    RELATIVE = 1  # |C (X* - X)|
+
+
+class Selection(IntEnum):
+    GREEDY = 0
+    ALWAYS = 1  # whale moves stand even when they are worse
+
+
+@kernel
+def _start(ev: Evaluator, swarm: Swarm, p: Record) -> None:
+    if p.start == Start.STRATIFIED.value:
+        stratify(ev, swarm)
+    else:
+        kind = p.chaotic_map + 1 if p.start == Start.CHAOTIC.value else ChaoticMap.NONE.value
+        place_chaotically(ev, swarm.x, kind, ChaosFill.PER_COORDINATE.value)
+    evaluate_start(ev, swarm)
+    if p.start == Start.DISTURBED.value:
+        disturb_chaotically(ev, swarm)
+    oppose(ev, swarm, p.opposition, p.opposition_ratio)
+    next_iteration(ev, swarm.x)
+
+
+@inline
+def _generation(ev: Evaluator, pod: Swarm, history: History, p: Record, whale_share: float, progress: float) -> None:
+    state, size = ev.state, len(pod.x)
+    if p.adaptation:
+        draw_controls(state, history, size)
+    else:
+        fill(history.scales, p.scale)
+        fill(history.rates, p.crossover)
+    group = 1 if p.leader_update == LeaderUpdate.IMMEDIATE.value else size
+    for first in range(0, size, group):
+        for i in range(first, first + group):
+            if uniform(state) < whale_share:
+                copy(pod.x[i], pod.trial[i])
+                spirals, relative = uniform(state) < p.spiral_share, p.encircling == Encircling.RELATIVE.value
+                whale_move(state, pod, pod.trial[i], spirals, p.spiral, progress, relative)
+                history.scales[i] = 0.0  # marks a whale move
+            else:
+                if p.strategy == _PBEST:
+                    current_to_pbest(state, pod, history, i, history.scales[i], p.pbest_share)
+                else:
+                    mutate(state, pod, i, p.strategy, history.scales[i], min(3, (size - 1) // 2), 0.5)
+                cross(state, pod, i, history.rates[i])
+            repair(ev, pod.trial[i], pod.x[i], p.repair)
+        evaluate(ev, pod.trial[first : first + group], pod.trial_cost[first : first + group])
+        for i in range(first, first + group):
+            by_de = history.scales[i] > 0.0
+            gain = clip(pod.cost[i] - pod.trial_cost[i], 0.0, 1e150)
+            history.gains[i] = gain if by_de else 0.0
+            if gain > 0.0:
+                archive_whale(state, history, pod.x[i], round(p.archive_ratio * size))
+            if pod.trial_cost[i] <= pod.cost[i] or (p.selection == Selection.ALWAYS.value and not by_de):
+                accept(pod, i)
+                offer_leader(pod, pod.x[i], pod.cost[i])
+    remember_successes(history, size)
+
+
+@inline
+def _drop_worst(pod: Swarm, size: int) -> None:
+    """Gather the best `size` whales in the first rows. `pod.order` ranks the whales, and is kept true."""
+    worst = len(pod.x) - 1
+    for rank in range(size):
+        i = pod.order[rank]
+        if i >= size:
+            while pod.order[worst] >= size:
+                worst -= 1
+            gap = pod.order[rank] = pod.order[worst]
+            copy(pod.x[i], pod.x[gap])
+            pod.cost[gap] = pod.cost[i]
+            worst -= 1
+
+
+@kernel
+def _hunt_as_pod(ev: Evaluator, swarm: Swarm, history: History, p: Record, end: float) -> int:
+    """Evolve the population until the run's progress reaches `end`. Returns its final size."""
+    state, size, begin = ev.state, len(swarm.x), ev.state.progress
+    fill(history.memory[0], p.scale)
+    fill(history.memory[1], p.crossover)
+    beta = fresh_start(state, ChaoticMap.LOGISTIC.value)
+    age = idle = 0
+    while not state.stop and state.progress < end:
+        progress = (state.progress - begin) / (end - begin)
+        argsort(swarm.cost[:size], swarm.order, swarm.spare)
+        wanted = max(4, round(len(swarm.x) * (1.0 - p.shrink * progress)))
+        if wanted < size:
+            _drop_worst(first_whales(swarm, size), wanted)
+            size = wanted
+        pod, before = first_whales(swarm, size), swarm.leader_cost[0]
+        _generation(ev, pod, history, p, p.whale_share if age < p.lifespan else 0.0, progress)
+        mutate_gaussian(ev, pod, p.gaussian)
+        update_leader(pod)
+        beta = search_chaotically(ev, pod, beta, p.local_steps, p.shrink_rate)
+        stalled = not swarm.leader_cost[0] < before
+        age, idle = age + stalled, idle + 1 if stalled else 0
+        if p.restarts and idle > p.patience:
+            restart(ev, pod, 0.2)
+            idle = 0
+        next_iteration(ev, pod.x)
+    return size
+
+
+@kernel
+def _aim_afresh(ev: Evaluator, centre: Vector) -> None:
+    """Halfway between the best point so far and a random one."""
+    fill_uniform(ev.state, centre)
+    stretch_to_box(ev, centre)
+    for j in range(len(centre)):
+        centre[j] = 0.5 * (centre[j] + ev.best_x[j])
+
+
+def _modular(ev: Evaluator, swarm: Swarm, p: Record, history: History, net: Net, net_size: int) -> tuple[int]:
+    state, widest, learning = ev.state, float(p["net_radius"]), float(p["net_learning"])
+    _start(ev, swarm, p)
+    casts = 0
+    if p["opening_net"] and not state["stop"]:
+        ranked = np.argsort(swarm.cost, kind="stable")
+        x0_leads = len(ev.start) and ranked[0] == 0
+        net.centre[:] = swarm.leader if x0_leads else swarm.x[ranked[: len(ranked) // 2]].mean(axis=0)
+        cast_net(ev, net, net_size, widest, learning)
+        casts += 1
+    size = _hunt_as_pod(ev, swarm, history, p, float(1.0 - p["closing_share"] * (1.0 - state["progress"])))
+    offsets = (swarm.x[:size] - swarm.leader) / np.maximum(ev.upper - ev.lower, 1e-300)
+    net.centre[:], radius = swarm.leader, min(max(math.sqrt(np.mean(offsets**2)), 1e-6), widest)
+    doublings = 0
+    while not state["stop"]:
+        cast_net(ev, net, net_size << min(doublings, MOST_DOUBLINGS), radius, learning)
+        _aim_afresh(ev, net.centre)
+        casts, doublings, radius = casts + 1, doublings + 1, widest
+    return (casts,)
+
+
+def _workspace(params: Params, dim: int) -> tuple[Any, ...]:
+    history = new_history(params["population"], dim, params["archive_ratio"], params["memory"])
+    return history, new_net(dim, params["net_size"]), base_size(dim, params["net_size"])
+
+
+_STRATEGIES = Choice((*options(Strategy).options, "current-to-pbest"))
+_WITH_PBEST = {"strategy": Choice(("current-to-pbest",))}
+_ON = Choice((True,))
+
+MODULAR = KernelAlgorithm(
+    "modular",
+    "The papers' operators as switches, with SHADE's adaptation and a learning Gaussian net",
+    (
+        population_parameter(50, 4),
+        Parameter("shrink", 0.9, UNIT, UNIT),
+        choice("start", Start.UNIFORM),
+        Parameter("chaotic_map", "logistic", MAPS, MAPS, when={"start": Choice(("chaotic",))}),
+        choice("opposition", Opposition.NONE),
+        Parameter("opposition_ratio", 1.0, UNIT, UNIT, when={"opposition": OPPOSITIONS}),
+        Parameter("whale_share", 0.2, UNIT, UNIT),
+        Parameter("spiral_share", 0.5, UNIT, UNIT),
+        SPIRAL,
+        choice("encircling", Encircling.RELATIVE),
+        Parameter("lifespan", 120, Int(0, 10**9), Int(1, 1000, log=True), ("S",)),
+        choice("selection", Selection.GREEDY),
+        Parameter("strategy", "current-to-pbest", _STRATEGIES, _STRATEGIES),
+        Parameter("pbest_share", 0.11, UNIT, Float(0.05, 0.5), when=_WITH_PBEST),
+        Parameter("archive_ratio", 1.0, Float(0, 10), Float(0, 3), when=_WITH_PBEST),
+        scale(),
+        crossover(0.5),
+        Parameter("adaptation", True, SWITCH, SWITCH),
+        Parameter("memory", 6, Int(1, 1000), Int(1, 12), when={"adaptation": _ON}),
+        choice("leader_update", LeaderUpdate.DEFERRED),
+        choice("repair", Repair.MIDPOINT),
+        choice("gaussian", Gaussian.NONE),
+        Parameter("local_steps", 0, Int(0, 10_000), Int(0, 2)),
+        SHRINK_RATE,
+        Parameter("restarts", False, SWITCH, SWITCH),
+        Parameter("patience", 50, Int(1, 10**9), Int(5, 200, log=True), when={"restarts": _ON}),
+        Parameter("opening_net", True, SWITCH, SWITCH),
+        Parameter("closing_share", 0.2, UNIT, UNIT),
+        Parameter("net_size", 1.0, Float(0.1, 20), Float(0.5, 4, log=True)),
+        Parameter("net_radius", 0.2, Float(1e-6, 1), Float(0.03, 0.4, log=True)),
+        Parameter("net_learning", 1.0, Float(0.01, 10), Float(0.5, 4, log=True)),
+    ),
+    _modular,
+    counters=("net_casts",),
+    workspace=_workspace,
+)

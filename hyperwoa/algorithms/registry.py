@@ -1,0 +1,71 @@
+"""Finds algorithms by name, and reads the configurations that searches write."""
+
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from hyperwoa.algorithms import baselines, ccmwoa, cdewoa, de, dewco, iwoa, mde_woa, modular, woa
+from hyperwoa.algorithms.base import Algorithm
+from hyperwoa.errors import InputError, match_name
+from hyperwoa.space import Params
+from hyperwoa.textfiles import read_text
+
+DEFAULT = "modular"
+COMPILED: dict[str, Algorithm] = {
+    algorithm.name: algorithm
+    for algorithm in (
+        modular.MODULAR,
+        woa.WOA,
+        dewco.DEWCO,
+        *iwoa.ALGORITHMS,
+        *ccmwoa.ALGORITHMS,
+        cdewoa.CDEWOA,
+        *mde_woa.ALGORITHMS,
+        *de.ALGORITHMS,
+    )
+}
+ALGORITHMS = COMPILED | {algorithm.name: algorithm for algorithm in baselines.ALGORITHMS}
+_SPELLINGS = ALGORITHMS | {name.replace("-", ""): algorithm for name, algorithm in ALGORITHMS.items()}
+
+
+def get_algorithm(name: Any) -> Algorithm:
+    if isinstance(name, Algorithm):
+        return name
+    try:
+        return _SPELLINGS[match_name("algorithm", name, _SPELLINGS)]
+    except InputError:
+        return ALGORITHMS[match_name("algorithm", name, ALGORITHMS)]  # suggests only proper names
+
+
+def is_configuration_file(value: Any) -> bool:
+    return isinstance(value, os.PathLike) or (isinstance(value, str) and value.lower().endswith(".json"))
+
+
+def read_configuration(source: Any, folder: Path = Path()) -> tuple[Any, Params]:
+    """The algorithm, if named, and the parameters in a `best.json`, its path, or a plain mapping."""
+    if is_configuration_file(source):
+        path = folder / source
+        try:
+            source = json.loads(read_text(path))
+        except json.JSONDecodeError as error:
+            raise InputError(f"{path} is not JSON: {error}") from None
+    if not isinstance(source, Mapping):
+        raise InputError(f"params must be a mapping or the path of a best.json, not {source!r}")
+    params = dict(source)
+    return params.pop("algorithm", None), params
+
+
+def choose(algorithm: Any, params: Any, folder: Path = Path()) -> tuple[Algorithm, Params]:
+    """The algorithm and the given parameters, where either argument may be a `best.json`."""
+    stored: Params = {}
+    if is_configuration_file(algorithm) or isinstance(algorithm, Mapping):
+        source, (algorithm, stored) = algorithm, read_configuration(algorithm, folder)
+        if algorithm is None:
+            raise InputError(f"{source} does not name an algorithm")
+    named, given = read_configuration({} if params is None else params, folder)
+    chosen = get_algorithm(next((name for name in (algorithm, named) if name is not None), DEFAULT))
+    if named not in (None, chosen.name) and get_algorithm(named) is not chosen:
+        raise InputError(f"these parameters are for {named}, not for {chosen.name}")
+    return chosen, chosen.normalize(stored) | chosen.normalize(given)

@@ -1,0 +1,213 @@
+"""The Python side of one run: it sets up the evaluator, serves its calls and reads the outcome."""
+
+import ctypes
+import math
+import time
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hyperwoa.algorithms.evaluator import ITERATION_DONE, STATE, TRACE_LENGTH, UNLIMITED, Evaluator, Stop, link
+from hyperwoa.compiled.draws import derive_seed
+from hyperwoa.compiled.jit import Matrix, Vector
+from hyperwoa.problems.instances import Move
+from hyperwoa.problems.problem import Native, Problem
+
+_HOOK = ctypes.CFUNCTYPE(None, ctypes.c_int64)
+_POLL_SECONDS = 0.02
+_NO_VECTOR, _NO_MATRIX = np.empty(0), np.empty((0, 0))
+
+
+class Budget(NamedTuple):
+    """A run ends at whichever of these it meets first."""
+
+    evaluations: int | None = None
+    iterations: int | None = None
+    target: float | None = None  # a value of the objective
+    seconds: float | None = None
+
+
+@dataclass
+class Outcome:
+    x: Vector
+    value: float
+    violation: float
+    rank: float  # orders outcomes on one problem: feasible first, NaN last
+    evaluations: int
+    iterations: int
+    evaluations_to_target: int | None
+    nan_evaluations: int
+    stop: Stop
+    trace: Matrix
+    details: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def trouble(self) -> str | None:
+        """Why `x` is no answer, if it is none."""
+        if self.evaluations == 0:
+            return "the run ended before its first evaluation"
+        if math.isnan(self.value):
+            return f"the objective returned NaN at all {self.evaluations:,} points"
+        if self.violation > 0:
+            return f"no feasible point was found; the best one violates a constraint by {self.violation:.3g}"
+        return None
+
+
+# Applies a function to items and returns the results in order; an executor's, or Python's own.
+Map = Callable[[Callable[[Any], Any], list[Any]], Any]
+
+
+class Task(NamedTuple):
+    """All that an algorithm is handed besides its parameters."""
+
+    problem: Problem
+    budget: Budget
+    seed: int
+    x0: Vector | None = None
+    callback: Callable[[Outcome, float], bool] | None = None  # gets the share of the budget spent
+    map: Map = map
+
+
+def search_box(problem: Problem) -> tuple[Vector, Vector, Matrix]:
+    """Lower and upper bounds for algorithms, and the evaluator's grid."""
+    lower, upper = problem.bounds.T.copy()
+    steps = problem._steps
+    if steps is None:
+        return lower, upper, _NO_MATRIX
+    stepped, unit = steps > 0, np.where(steps > 0, steps, 1.0)
+    lowest, highest = np.ceil(lower / unit) * unit, np.floor(upper / unit) * unit
+    # Half a step more at each end gives the end values as much room as the others.
+    lower, upper = np.where(stepped, lowest - steps / 2, lower), np.where(stepped, highest + steps / 2, upper)
+    return lower, upper, np.array([steps, lowest, highest])
+
+
+class Session:
+    def __init__(self, task: Task, batch: int, handling: int = 0, penalty: float = 0.0) -> None:
+        """`batch` is the most points that the objective gets at once."""
+        problem, budget = task.problem, task.budget
+        native = problem._objective.native(problem.dim) or Native(0, Move())
+        self._task = task
+        self._error: BaseException | None = None
+        self._deadline = math.inf if budget.seconds is None else time.perf_counter() + budget.seconds
+
+        self.state = state = np.zeros(1, STATE)[0]
+        state["random"] = derive_seed("run", task.seed)
+        state["objective"], state["limits"], state["noisy"] = (native.address, native.limits_address, native.noisy)
+        state["in_python"] = not native.address or bool(problem._constraints)
+        state["constrained"] = bool(native.limits_address or problem._constraints)
+        state["stepped"] = problem._steps is not None
+        state["reports_iterations"] = task.callback is not None
+        state["handling"], state["penalty"] = handling, penalty
+        state["max_evaluations"] = budget.evaluations or UNLIMITED
+        state["max_iterations"] = budget.iterations or UNLIMITED
+        state["sign"] = sign = -1.0 if problem._maximize else 1.0
+        state["target"] = math.nan if budget.target is None else sign * budget.target
+        state["best_rank"], state["best_value"], state["next_poll"] = math.inf, math.nan, 1
+
+        lower, upper, grid = search_box(problem)
+        self.evaluator = Evaluator(
+            state,
+            lower,
+            upper,
+            grid,
+            start=_NO_VECTOR if task.x0 is None else np.array(task.x0),
+            best_x=np.full(problem.dim, np.nan),
+            points=np.empty((batch, problem.dim)),
+            outputs=np.empty((3, batch)),
+            # Ray delivers arrays read-only, which numba would compile every kernel again for.
+            move=Move(*(part if part.flags.writeable else part.copy() for part in native.move)),
+            spare=np.empty((2, problem.dim)),
+            limit_values=np.empty(native.limit_count),
+            trace=np.empty((3, TRACE_LENGTH)),
+        )
+        link(self.evaluator)
+
+    def __enter__(self) -> "Session":
+        self._server = self._serve()
+        next(self._server)
+        self._hook = _HOOK(self._server.send)
+        self.state["hook"] = ctypes.c_void_p.from_buffer(self._hook).value
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._server.close()
+        del self._server, self._hook
+
+    def continue_from(self, earlier: Outcome) -> None:
+        """Take over the counts and the best point of an earlier stage."""
+        state = self.state
+        state["evaluations"] = state["inherited_evaluations"] = earlier.evaluations
+        state["next_poll"], state["nan_evaluations"] = earlier.evaluations + 1, earlier.nan_evaluations
+        state["best_rank"], state["best_value"] = earlier.rank, earlier.value
+        state["best_violation"], self.evaluator.best_x[:] = earlier.violation, earlier.x
+
+    def call(self, kernel: Callable[..., Any], *args: Any) -> Any:
+        """Run `kernel(evaluator, *args)`, then raise whatever Python code raised meanwhile."""
+        result = kernel(self.evaluator, *args)
+        self.raise_pending()
+        return result
+
+    def raise_pending(self) -> None:
+        if self._error is not None:
+            raise self._error
+
+    def outcome(self, details: dict[str, Any] | None = None) -> Outcome:
+        state = self.state
+        return Outcome(
+            x=self.evaluator.best_x.copy(),
+            value=float(state["best_value"]),
+            violation=float(state["best_violation"]),
+            rank=float(state["best_rank"]),
+            evaluations=int(state["evaluations"]),
+            iterations=int(state["iterations"]),
+            evaluations_to_target=int(state["evaluations_to_target"]) or None,
+            nan_evaluations=int(state["nan_evaluations"]),
+            stop=Stop(state["stop"]),
+            trace=self.evaluator.trace[:, : state["trace_length"]].copy(),
+            details=details or {},
+        )
+
+    def _serve(self) -> Generator[None, int, None]:
+        """Answers the kernel's messages.
+
+        An exception cannot cross compiled code, so it is kept for `call`. This is a generator because
+        Ctrl-C strikes on entry: a generator is then already inside its `try`, and a function is not.
+        """
+        problem, callback, state = self._task.problem, self._task.callback, self.state
+        points, values = self.evaluator.points, self.evaluator.outputs[0].data
+        fill = None if state["objective"] else problem._objective.fill
+        constrained = bool(problem._constraints)
+        stride, last_poll = 1, time.perf_counter()
+        try:
+            while True:
+                message = yield
+                if message > 0:
+                    if fill:
+                        fill(points[:message].copy(), values)
+                    if constrained:
+                        self._add_violations(message)
+                elif message == ITERATION_DONE:
+                    if callback and callback(self.outcome(), float(state["progress"])) and not state["stop"]:
+                        state["stop"] = Stop.CALLBACK
+                else:
+                    now = time.perf_counter()
+                    if now > self._deadline:
+                        state["stop"] = Stop.TIMEOUT
+                    stride = max(1, int(stride * min(8.0, _POLL_SECONDS / max(now - last_poll, 1e-9))))
+                    state["next_poll"], last_poll = state["evaluations"] + stride, now
+        except GeneratorExit:
+            return
+        except BaseException as error:
+            state["stop"] = Stop.ERROR
+            self._error = error
+        while True:
+            yield
+
+    def _add_violations(self, count: int) -> None:
+        _, total, largest = self.evaluator.outputs[:, :count]
+        for constraint in self._task.problem._constraints:
+            excess = np.maximum(constraint(self.evaluator.points[:count]), 0.0)
+            total += excess.sum(axis=1)
+            np.maximum(largest, excess.max(axis=1, initial=0.0), out=largest)

@@ -1,0 +1,157 @@
+"""The `hyperwoa` command. Each command imports what it needs, so that `--help` is quick."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from hyperwoa.errors import InputError, StudyError
+from hyperwoa.version import __version__
+
+RUNS_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+app = typer.Typer(
+    help="Compiled whale optimisers, swept and tuned on Ray, with results in Parquet.",
+    epilog="Exit codes: 0 done, 1 runs failed, 2 bad input, 130 interrupted.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+ResultsDir = Annotated[str, typer.Argument(metavar="DIR", help="A results folder or URI.")]
+Executor = Annotated[str, typer.Option(help="ray or local.")]
+Address = Annotated[str | None, typer.Option(help="A Ray cluster. Else RAY_ADDRESS, else an embedded one.")]
+Workers = Annotated[int | None, typer.Option(help="The most runs at once.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"hyperwoa {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Options of the command itself."""
+
+
+@app.command()
+def run(
+    study: Annotated[str, typer.Argument(help="A study file, or the name of a bundled study.")],
+    out: Annotated[str | None, typer.Option(help="A folder or URI. Default: results/NAME.")] = None,
+    executor: Executor = "ray",
+    address: Address = None,
+    workers: Workers = None,
+    runs_per_task: Annotated[int | None, typer.Option(help="Overrides packing by measured duration.")] = None,
+    retry_failed: Annotated[bool, typer.Option("--retry-failed", help="Run failures again.")] = False,
+) -> None:
+    """Run a sweep or a search. The same command again resumes it."""
+    from hyperwoa.cli.studies import run_study
+
+    if not run_study(study, out, executor, address, workers, runs_per_task, retry_failed):
+        raise typer.Exit(RUNS_FAILED)
+
+
+@app.command()
+def solve(
+    problem: Annotated[str, typer.Argument(help="A name from `list problems`, such as rastrigin or dewco:F12.")],
+    algorithm: Annotated[str | None, typer.Option(help="A name, or a best.json. Default: modular.")] = None,
+    dim: Annotated[int | None, typer.Option(help="The number of variables.")] = None,
+    instance: Annotated[int, typer.Option(help="From 1 up, the optimum is moved.")] = 0,
+    rotate: Annotated[bool, typer.Option("--rotate", help="Turn a moved instance too.")] = False,
+    evaluations: Annotated[float | None, typer.Option(metavar="N", help="The budget in evaluations.")] = None,
+    iterations: Annotated[float | None, typer.Option(metavar="N", help="The budget in iterations.")] = None,
+    target: Annotated[float | None, typer.Option(help="Stop at this error.")] = None,
+    seed: Annotated[int | None, typer.Option(help="Default: a random one, which is shown.")] = None,
+    param: Annotated[list[str] | None, typer.Option(metavar="K=V", help="A parameter; may be repeated.")] = None,
+    params: Annotated[str | None, typer.Option(metavar="FILE", help="A best.json.")] = None,
+    executor: Executor = "local",
+    address: Address = None,
+    workers: Workers = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run one algorithm on one problem."""
+    from hyperwoa.cli import solving
+
+    budget = solving.limits(evaluations, iterations, target)
+    chosen = solving.configuration(algorithm, params, param or [])
+    ray_options = solving.ray_options(executor, address, workers)
+    if not solving.solve_and_print(problem, dim, instance, rotate, chosen, budget, seed, ray_options, as_json):
+        raise typer.Exit(RUNS_FAILED)
+
+
+@app.command()
+def status(folder: ResultsDir, as_json: AsJson = False) -> None:
+    """Show how far a study has got, whether it is alive, and what failed."""
+    from hyperwoa.cli.studies import print_status
+
+    print_status(folder, as_json)
+
+
+@app.command()
+def report(
+    folder: ResultsDir,
+    tables: Annotated[list[str] | None, typer.Option(metavar="FORMAT", help="Also export: csv, md or tex.")] = None,
+    figures: Annotated[list[str] | None, typer.Option(metavar="FORMAT", help="Also export: svg or pdf.")] = None,
+) -> None:
+    """Write DIR/report.html: one file, which works offline."""
+    from hyperwoa.analysis import report as write_report
+
+    print(f"Report: {write_report(folder, tables=tables or (), figures=figures or ())}")
+
+
+@app.command()
+def replay(
+    folder: ResultsDir,
+    run_id: Annotated[str, typer.Argument(help="A run_id, or the start of one.")],
+    study: Annotated[str | None, typer.Option(help="The study file, if your code has moved.")] = None,
+) -> None:
+    """Run one stored row again in this process, and say whether it matches."""
+    from hyperwoa.cli.studies import print_replay
+
+    if not print_replay(folder, run_id, study):
+        raise typer.Exit(RUNS_FAILED)
+
+
+@app.command("list")
+def list_(
+    what: Annotated[str, typer.Argument(help="algorithms, problems or studies.")],
+    name: Annotated[str | None, typer.Argument(help="An algorithm's parameters, or a suite's problems.")] = None,
+) -> None:
+    """List what is built in."""
+    from hyperwoa.cli.listing import print_list
+
+    print_list(what, name)
+
+
+@app.command()
+def reproduce(
+    paper: Annotated[str | None, typer.Argument(help="dewco, iwoa, ccmwoa, cdewoa or mde-woa. Default: all.")] = None,
+    out: Annotated[str, typer.Option(help="A folder or URI.")] = "results/reproduce",
+    executor: Executor = "ray",
+    address: Address = None,
+    workers: Workers = None,
+) -> None:
+    """Repeat the papers' experiments, and set the results beside the published ones."""
+    from hyperwoa.cli.reproducing import reproduce_and_print
+
+    reproduce_and_print(paper, out, executor, address, workers)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    from hyperwoa.cli.text import printable
+
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="hyperwoa")
+    except (InputError, StudyError) as error:
+        print(f"error: {printable(str(error))}", file=sys.stderr)
+        sys.exit(BAD_INPUT if isinstance(error, InputError) else RUNS_FAILED)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)

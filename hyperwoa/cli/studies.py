@@ -1,0 +1,126 @@
+"""`hyperwoa run`, `status` and `replay`."""
+
+import datetime
+import json
+import shlex
+import sys
+from typing import Any
+
+import pandas as pd
+
+from hyperwoa.cli.text import print_table, say
+from hyperwoa.executors.base import Options
+from hyperwoa.store.folder import Folder
+from hyperwoa.store.labels import configuration_labels, describe_params, natural_order, problem_labels
+from hyperwoa.studies import inspection
+from hyperwoa.studies.execute import execute, results_folder
+from hyperwoa.studies.study import Study
+
+_MOST_ROWS = 80
+
+
+def run_study(
+    study: str,
+    out: str | None,
+    executor: str,
+    address: str | None,
+    workers: int | None,
+    runs_per_task: int | None,
+    retry_failed: bool,
+) -> bool:
+    """Whether every run is ok."""
+    plan = Study.from_file(study)._plan
+    folder = results_folder(out, plan.spec.name)
+    try:
+        results = execute(plan, folder, executor, Options(address, workers, runs_per_task), retry_failed, True)
+    except KeyboardInterrupt:
+        print("Interrupted. The finished runs are stored; the same command resumes.", file=sys.stderr)
+        sys.exit(130)
+    summary = results.summary
+    say(f"\n{plan.spec.name}\n")
+    if results.search:
+        _print_search(results.search)
+    else:
+        _print_summary(summary, folder)
+    failed = int(summary["failed"].sum() + summary["timeouts"].sum())
+    if failed:
+        say(f"\n{failed:,} runs failed or timed out; --retry-failed runs them again.")
+        _print_failures(inspection.failures(folder))
+    say(f"\nParquet files: {folder.show('runs')}, {folder.show('summary.parquet')}")
+    if results.search:
+        say(f"Winner: {folder.show('best.json')}; all candidates: {folder.show('trials.parquet')}")
+    say(f"For a report: hyperwoa report {shlex.quote(folder.label)}")
+    return not failed
+
+
+def _print_summary(summary: pd.DataFrame, folder: Folder) -> None:
+    table = summary.assign(configuration=configuration_labels(summary), problem=problem_labels(summary))
+    trouble = [name for name in ("failed", "timeouts", "infeasible", "successes") if table[name].any()]
+    columns = ["problem", "configuration", "runs", *trouble, "mean", "median", "std", "best"]
+    natural = table.sort_values(["problem", "configuration"], key=lambda texts: texts.map(natural_order))
+    print_table(columns, natural[columns].head(_MOST_ROWS).itertuples(index=False))
+    if len(table) > _MOST_ROWS:
+        say(f"... and {len(table) - _MOST_ROWS:,} more rows in {folder.show('summary.parquet')}")
+
+
+def _print_search(search: dict[str, Any]) -> None:
+    winner = search["winner"]
+    say(f"Winner: {winner['algorithm']} with {describe_params(winner['changes']) or 'its defaults'}")
+    say("Chosen from {candidates:,} candidates in {training_runs:,} runs; {stop_reason}.\n".format(**search))
+    rivals = [
+        (
+            f"{test['algorithm']} {describe_params(test['changes']) or '(defaults)'}",
+            f"{test['gain']:.3g}x",
+            "{:.3g} to {:.3g}".format(*test["gain_interval"]),
+            f"{test['p_value']:.2g}",
+            f"{test['wins']}/{test['ties']}/{test['losses']}",
+            test["outcome"],
+        )
+        for test in (search["defaults"], *search["baselines"])
+    ]
+    print_table(["held-out test against", "gain", "95% interval", "p", "win/tie/loss", "the winner is"], rivals)
+    if search["importance"]:
+        shares = list(search["importance"].items())[:8]
+        say("\nImportance: " + ", ".join(f"{name} {share:.0%}" for name, share in shares))
+    if search["ablation"]:
+        say()
+        steps = [(f"{step['gain']:.3g}x", describe_params(step["change"])) for step in search["ablation"]]
+        print_table(["training gain", "ablation path from the defaults"], steps)
+    say(f"\n{search['verdict']}")
+
+
+def _print_failures(failures: list[dict[str, Any]]) -> None:
+    columns = ["runs", "status", "problem", "run_id", "cause"]
+    print_table(columns, ([failure[name] for name in columns] for failure in failures))
+
+
+def print_status(location: str, as_json: bool) -> None:
+    status = inspection.status(Folder(location))
+    if as_json:
+        print(json.dumps(status))
+        return
+    notes = {
+        "dead": " (its driver is gone; the same command resumes it)",
+        "interrupted": " (the same command resumes it)",
+    }
+    say(f"{status['name']}: {status['state']}{notes.get(status['state'], '')}")
+    say("{stored} of {planned} runs stored: {ok} ok, {failed} failed, {timeout} timed out".format(**status))
+    if status["eta_seconds"] is not None:
+        say(f"ETA {datetime.timedelta(seconds=round(status['eta_seconds']))}")
+    if status["message"]:
+        say(status["message"])
+    if status["failures"]:
+        _print_failures(status["failures"])
+
+
+def print_replay(location: str, run_id: str, study: str | None) -> bool:
+    row, result, matches, changed = inspection.replay(Folder(location), run_id, study)
+    say("{algorithm} on {problem}, {dim} variables, instance {instance}, seed {seed}".format(**row))
+    for file in changed:
+        say(f"{file} has changed since the study ran.")
+    for label, source in (("stored", row), ("replay", result._asdict())):
+        say(label + ": {status}, best value {best_value!r} after {evaluations:,} evaluations".format(**source))
+    if result.message:
+        say(result.message.rstrip())
+    say("The replay matches the stored row." if matches else "The replay DIFFERS from the stored row.")
+    return matches

@@ -1,0 +1,88 @@
+"""Random draws for compiled code, from the counter in a record's `random` field.
+
+The generator is SplitMix64. Each output depends only on the counter, so filling an array vectorises
+and gives the very numbers that single draws would.
+"""
+
+import hashlib
+import math
+
+import numpy as np
+
+from hyperwoa.compiled.intrinsics import from_bits, to_bits
+from hyperwoa.compiled.jit import Indices, Record, Vector, inline, operator
+from hyperwoa.compiled.vecmath import cos_turns, log, sin_turns
+
+_GAMMA = np.uint64(0x9E3779B97F4A7C15)
+
+
+def derive_seed(*parts: object) -> int:
+    """A 63-bit seed that depends on `parts` and on nothing else."""
+    return int.from_bytes(hashlib.blake2b(repr(parts).encode(), digest_size=8).digest()) >> 1
+
+
+@inline
+def _output(counter: np.uint64) -> float:
+    bits = (counter ^ (counter >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    bits ^= bits >> np.uint64(31)
+    return from_bits((bits >> np.uint64(12)) | to_bits(1.0)) - 1.0
+
+
+@inline
+def uniform(state: Record) -> float:
+    """A draw from [0, 1)."""
+    state.random += _GAMMA
+    return _output(state.random)
+
+
+@inline
+def below(state: Record, count: int) -> int:
+    return int(uniform(state) * count)
+
+
+@inline
+def other_than(state: Record, count: int, first: int, second: int, third: int) -> int:
+    """An index below `count` that is none of the three given."""
+    while True:
+        index = below(state, count)
+        if index != first and index != second and index != third:
+            return index
+
+
+@operator
+def normal(state: Record) -> float:
+    return math.sqrt(-2.0 * log(1.0 - uniform(state))) * cos_turns(uniform(state))
+
+
+@operator
+def fill_uniform(state: Record, out: Vector) -> None:
+    counter = state.random
+    for j in range(len(out)):
+        counter += _GAMMA
+        out[j] = _output(counter)
+    state.random = counter
+
+
+@operator
+def fill_normal(state: Record, out: Vector) -> None:
+    """Box and Muller's transform, two values from each pair of draws."""
+    half = len(out) // 2
+    first, second = out[:half], out[half : 2 * half]
+    fill_uniform(state, out)
+    for j in range(half):
+        first[j] = math.sqrt(-2.0 * log(1.0 - first[j]))
+    for j in range(half):
+        radius, turns = first[j], second[j]
+        first[j] = radius * cos_turns(turns)
+        second[j] = radius * sin_turns(turns)
+    if len(out) % 2:
+        out[-1] = normal(state)
+
+
+@operator
+def fill_permutation(state: Record, out: Indices) -> None:
+    for i in range(len(out)):
+        j = below(state, i + 1)
+        out[i] = out[j]
+        out[j] = i

@@ -1,0 +1,86 @@
+"""Single machine operations that numba does not offer."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+_DOUBLE = ir.DoubleType()
+
+
+@intrinsic
+def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """a * b + c, fused where the CPU can."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        shape = ir.FunctionType(_DOUBLE, [_DOUBLE] * 3)
+        return builder.call(builder.module.declare_intrinsic("llvm.fmuladd", [_DOUBLE], shape), args)
+
+    return types.float64(types.float64, types.float64, types.float64), generate
+
+
+def _reorderable(operation: str) -> Any:
+    def reduce(typing: Any, total: Any, term: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return getattr(builder, operation)(*args, flags=("reassoc",))
+
+        return types.float64(types.float64, types.float64), generate
+
+    return intrinsic(reduce)
+
+
+def _bitcast(source: Any, target: Any) -> Any:
+    def cast(typing: Any, value: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return builder.bitcast(args[0], context.get_value_type(target))
+
+        return target(source), generate
+
+    return intrinsic(cast)
+
+
+# Steps of a running sum or product, which the compiler may spread over vector lanes.
+add = _reorderable("fadd")
+multiply = _reorderable("fmul")
+
+to_bits = _bitcast(types.float64, types.uint64)
+from_bits = _bitcast(types.uint64, types.float64)
+
+
+def _call_by_address(result: Any) -> Any:
+    def call(typing: Any, address: Any, arguments: Any) -> Any:
+        if any(getattr(kind, "layout", "C") != "C" for kind in arguments):
+            return None  # a typing error: the callee was compiled for contiguous arrays
+
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            kinds = tuple(arguments)
+            shape = context.call_conv.get_function_type(result, kinds)
+            function = builder.inttoptr(args[0], shape.as_pointer())
+            values = cgutils.unpack_tuple(builder, args[1])
+            status, value = context.call_conv.call_function(builder, function, result, kinds, values)
+            with cgutils.if_unlikely(builder, status.is_error):
+                context.call_conv.return_status_propagate(builder, status)
+            return value
+
+        return result(types.int64, arguments), generate
+
+    return intrinsic(call)
+
+
+# Calls through `jit.address_of`, so one kernel serves every objective. Exceptions pass through.
+call_function = _call_by_address(types.float64)
+call_procedure = _call_by_address(types.none)
+
+
+@intrinsic
+def call_hook(typing: Any, address: Any, message: Any) -> Any:
+    """Call the C function `void hook(int64 message)`."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        shape = ir.FunctionType(ir.VoidType(), [ir.IntType(64)])
+        builder.call(builder.inttoptr(args[0], shape.as_pointer()), [args[1]])
+        return context.get_dummy_value()
+
+    return types.none(types.int64, types.int64), generate

@@ -1,0 +1,77 @@
+"""Numba decorators. All switch numba's runtime off, so compiled code cannot allocate."""
+
+import functools
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from hyperwoa.version import source_digest
+
+Vector: TypeAlias = NDArray[np.float64]
+Matrix: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.int64]
+Record: TypeAlias = Any  # a NumPy structured scalar, whose fields compiled code reads as attributes
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# No fastmath: it assumes that there is no NaN. `intrinsics` grants reordering one addition at a time.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+@functools.cache
+def cache_folder() -> str | None:
+    """A writable folder named after the source, since numba misses edits to a callee in another file."""
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111  (never raises)
+    user = getattr(os, "getuid", lambda: 0)()
+    for root in (
+        Path(os.environ.get("NUMBA_CACHE_DIR") or home, "hyperwoa"),
+        Path(tempfile.gettempdir(), f"hyperwoa-cache-{user}"),
+    ):
+        try:
+            root.mkdir(mode=0o700, parents=True, exist_ok=True)
+            # The cache holds machine code, so another user's folder is not trusted.
+            if root.stat().st_uid == user:
+                tempfile.TemporaryFile(dir=root).close()
+                return str(root / source_digest())
+        except OSError:
+            continue
+    return None
+
+
+def kernel(function: Function) -> Function:
+    """Compile an entry point that Python calls. It is cached on disk and releases the GIL."""
+    folder = cache_folder()
+    users_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = folder or users_folder
+    try:
+        return numba.njit(cache=folder is not None, nogil=True, **_OPTIONS)(function)
+    finally:
+        numba.config.CACHE_DIR = users_folder
+
+
+def operator(function: Function) -> Function:
+    """Compile a function that only compiled code calls."""
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def inline(function: Function) -> Function:
+    """An `operator` that is always copied into its caller, whose loop can then be vectorised."""
+    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+
+
+VECTOR = numba.float64[::1]
+MATRIX = numba.float64[:, ::1]
+
+
+@functools.lru_cache(maxsize=256)
+def address_of(function: Any, arguments: tuple[Any, ...] = (VECTOR,)) -> int:
+    """Where the machine code of a compiled function starts, for arguments of these numba types."""
+    function.compile(arguments)
+    compiled = function.overloads[arguments]
+    return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)

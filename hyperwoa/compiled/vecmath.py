@@ -1,0 +1,108 @@
+"""Branch-free sin, cos, exp and log. Loops over them vectorise; loops over libm's do not.
+
+All are within 3 ulp of libm: sin and cos for |x| < 1e6, the `_turns` pair for |t| < 1e14.
+"""
+
+import math
+
+import numpy as np
+
+from hyperwoa.compiled.intrinsics import fma, from_bits, to_bits
+from hyperwoa.compiled.jit import inline
+
+# Taylor coefficients, highest power first.
+_SIN = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(7, 0, -1))
+_COS = tuple((-1) ** k / math.factorial(2 * k) for k in range(8, -1, -1))
+_EXP = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
+_ATANH = tuple(2 / (2 * k + 1) for k in range(10, 0, -1))
+
+# Adding this rounds to a whole number, which then sits in the low bits of the sum.
+_ROUNDER = 1.5 * 2.0**52
+
+# Constants split into parts whose products with a whole number are exact (Cody and Waite).
+_HALF_PI = (1.57079632673412561417e00, 6.07710050630396597660e-11, 2.02226624879595063154e-21)
+_LN2 = (6.93147180369123816490e-01, 1.90821492927058770002e-10)
+_SQRT_HALF_BITS = np.float64(math.sqrt(0.5)).view(np.uint64)
+
+
+@inline
+def _polynomial(x: float, coefficients: tuple[float, ...]) -> float:
+    total = coefficients[0]
+    for coefficient in coefficients[1:]:
+        total = fma(total, x, coefficient)
+    return total
+
+
+@inline
+def _sine(rounded_quarters: float, angle: float) -> float:
+    """sin(quarters * pi/2 + angle), for |angle| <= pi/4."""
+    quarters = to_bits(rounded_quarters)
+    square = angle * angle
+    even = _polynomial(square, _COS)
+    odd = fma(angle * square, _polynomial(square, _SIN), angle)
+    value = even if quarters & np.uint64(1) else odd
+    return from_bits(to_bits(value) ^ ((quarters & np.uint64(2)) << np.uint64(62)))
+
+
+@inline
+def _split_turns(turns: float) -> tuple[float, float]:
+    rounded = fma(turns, 4.0, _ROUNDER)
+    return rounded, fma(rounded - _ROUNDER, -0.25, turns) * math.tau
+
+
+@inline
+def _split_radians(x: float) -> tuple[float, float]:
+    rounded = fma(x, 2 / math.pi, _ROUNDER)
+    for part in _HALF_PI:
+        x = fma(_ROUNDER - rounded, part, x)
+    return rounded, x
+
+
+@inline
+def sin_turns(turns: float) -> float:
+    """sin(2 pi turns), exact at every quarter turn."""
+    rounded, angle = _split_turns(turns)
+    return _sine(rounded, angle)
+
+
+@inline
+def cos_turns(turns: float) -> float:
+    """cos(2 pi turns), exact at every quarter turn."""
+    rounded, angle = _split_turns(turns)
+    return _sine(rounded + 1.0, angle)
+
+
+@inline
+def sin(x: float) -> float:
+    rounded, angle = _split_radians(x)
+    return _sine(rounded, angle)
+
+
+@inline
+def cos(x: float) -> float:
+    rounded, angle = _split_radians(x)
+    return _sine(rounded + 1.0, angle)
+
+
+@inline
+def exp(x: float) -> float:
+    """e^x for x < 709; 0 below -708."""
+    rounded = fma(x, 1 / math.log(2), _ROUNDER)
+    rest = x
+    for part in _LN2:
+        rest = fma(_ROUNDER - rounded, part, rest)
+    power = from_bits((to_bits(rounded) + np.uint64(1023)) << np.uint64(52))
+    value = _polynomial(rest, _EXP) * power
+    return 0.0 if x < -708.0 else value
+
+
+@inline
+def log(x: float) -> float:
+    """ln x for positive x. Zero and subnormal numbers give about -709."""
+    biased = (to_bits(x) - _SQRT_HALF_BITS + to_bits(1.0)) >> np.uint64(52)
+    mantissa = from_bits(to_bits(x) - (biased << np.uint64(52)) + to_bits(1.0))
+    exponent = from_bits(to_bits(_ROUNDER) + biased) - (_ROUNDER + 1023.0)
+    ratio = (mantissa - 1.0) / (mantissa + 1.0)
+    square = ratio * ratio
+    series = fma(ratio * square, _polynomial(square, _ATANH), 2.0 * ratio)
+    return fma(exponent, _LN2[0], fma(exponent, _LN2[1], series))

@@ -1,0 +1,70 @@
+"""The errors that users see, and the forgiving name look-up that most of them come from."""
+
+import difflib
+import importlib
+import math
+import numbers
+import re
+from collections.abc import Iterable
+from typing import Any
+
+
+class InputError(ValueError):
+    """An argument, study file, folder or cluster address cannot be used. The message says why."""
+
+
+class StudyError(RuntimeError):
+    """A study had to stop. The runs that finished are stored."""
+
+
+def plain_name(name: str) -> str:
+    """The form in which `MDE-WOA` equals `mde_woa`, and `IWOA+` equals `iwoa-plus`."""
+    return re.sub(r"[\s_.\-]+", "_", name.strip().lower().replace("+", "_plus"))
+
+
+def unknown(kind: str, name: Any, known: Iterable[str]) -> InputError:
+    by_plain = {plain_name(option): option for option in known}
+    close = difflib.get_close_matches(plain_name(str(name)), by_plain, n=1, cutoff=0.55)
+    if close:
+        hint = f"Did you mean {by_plain[close[0]]!r}?"
+    else:
+        options = list(by_plain.values())
+        hint = f"Choose from: {', '.join(options[:24]) or 'none'}{', ...' if len(options) > 24 else '.'}"
+    return InputError(f"unknown {kind} {name!r}. {hint}")
+
+
+def match_name(kind: str, name: Any, known: Iterable[str]) -> str:
+    """The entry of `known` that `name` spells."""
+    options = list(known)
+    if isinstance(name, str):
+        if name in options:
+            return name
+        for option in options:
+            if plain_name(option) == plain_name(name):
+                return option
+    raise unknown(kind, name, options)
+
+
+def real_number(label: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise InputError(f"{label} must be a finite number, not {value!r}")
+    return float(value)
+
+
+def whole_number(label: str, value: Any, low: int, high: int = 10**18) -> int:
+    """`value` as an int; 1e4 counts as one."""
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and low <= value <= high and value == int(value)):
+        limits = f"of at least {low:,}" if high >= 10**18 > low else f"from {low:,} to {high:,}"
+        raise InputError(f"{label} must be a whole number {limits}, not {value!r}")
+    return int(value)
+
+
+def import_extra(module: str, extra: str, purpose: str) -> Any:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"{purpose} needs {module.partition('.')[0]}, from the extra hyperwoa[{extra}]. "
+            f'In the hyperwoa folder, run: pip install ".[{extra}]"'
+        ) from error

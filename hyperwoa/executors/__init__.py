@@ -1,0 +1,21 @@
+"""Executors map jobs to results, in this process, in child processes or on Ray. They know nothing of who asks."""
+
+from hyperwoa.errors import InputError, match_name, whole_number
+from hyperwoa.executors.base import Executor, Options
+
+
+def make_executor(kind: str, options: Options) -> Executor:
+    """Nothing starts until the executor gets its first job."""
+    if options.workers is not None:
+        whole_number("workers", options.workers, 1, 1_000_000)
+    if options.runs_per_task is not None:
+        whole_number("runs_per_task", options.runs_per_task, 1, 1_000_000)
+    if match_name("executor", kind, ("ray", "local")) == "ray":
+        from hyperwoa.executors.ray import RayExecutor
+
+        return RayExecutor(options)
+    if options.address:
+        raise InputError(f"the address {options.address} needs the ray executor, not the local one")
+    from hyperwoa.executors.local import LocalExecutor
+
+    return LocalExecutor(options)

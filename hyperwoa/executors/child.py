@@ -1,0 +1,87 @@
+"""A child process that runs jobs and reports each one, so that a crash or a hang has a known culprit."""
+
+import contextlib
+import ctypes
+import math
+import os
+import signal
+import socket
+import subprocess
+import sys
+import threading
+import time
+import traceback
+from multiprocessing.connection import Connection
+from typing import Any
+
+import cloudpickle
+
+from hyperwoa.executors.base import attempt
+from hyperwoa.usercode.shipping import Shipment
+
+STARTED = "started"
+_PR_SET_PDEATHSIG = 1
+_MAIN = "import sys; sys.path[:] = sys.argv[3:]; from hyperwoa.executors.child import serve; serve(*sys.argv[1:3])"
+
+
+class Child:
+    """The parent's handle. Not multiprocessing, which would import the user's script again."""
+
+    def __init__(self, shipment: Shipment, environment: dict[str, str]) -> None:
+        ours, theirs = socket.socketpair()
+        with theirs:
+            self._process = subprocess.Popen(
+                [sys.executable, "-c", _MAIN, str(theirs.fileno()), str(os.getpid()), *map(str, sys.path)],
+                pass_fds=[theirs.fileno()],
+                env=os.environ | environment,
+                stdin=subprocess.DEVNULL,
+                start_new_session=True,  # Ctrl-C is the parent's to handle
+            )
+        self.connection = Connection(ours.detach())
+        self.jobs: list[Any] = []  # sent and not yet answered
+        self.deadline = math.inf
+        self.send(shipment)
+
+    def send(self, message: Any) -> None:
+        with contextlib.suppress(OSError):  # a dead child shows when its answer is read
+            self.connection.send(message)
+
+    def kill(self) -> str:
+        """End it with everything that it started, and say how it had died if it had."""
+        with contextlib.suppress(ProcessLookupError, PermissionError):
+            os.killpg(self._process.pid, signal.SIGKILL)
+        code = self._process.wait()
+        self.connection.close()
+        return f"exit code {code}" if code >= 0 else f"signal {-code}, {signal.strsignal(-code)}"
+
+
+def _die_with(parent: int) -> None:
+    if sys.platform == "linux":  # works even while an objective holds the GIL
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def serve(descriptor: str, parent: str) -> None:
+    """Answers each job with (result, seconds), or everything with the text of why the work did not load."""
+    _die_with(int(parent))
+    os.set_inheritable(int(descriptor), False)
+    connection = Connection(int(descriptor))
+    with contextlib.suppress(EOFError, ConnectionError):
+        shipment = connection.recv()
+        try:
+            work = shipment.unpack()
+        except Exception:
+            connection.send(traceback.format_exc())
+            return
+        announce = (lambda: connection.send(STARTED)) if work.timeout else None
+        while True:
+            for job in connection.recv():
+                answer = attempt(work, job, announce)
+                sys.stdout.flush()
+                connection.send_bytes(cloudpickle.dumps(answer))

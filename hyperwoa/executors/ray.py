@@ -1,0 +1,219 @@
+"""Runs jobs as Ray Core tasks, and turns lost workers and nodes into retries or recorded failures."""
+
+import collections
+import contextlib
+import math
+import os
+import pickle
+import time
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from hyperwoa.errors import InputError, StudyError
+from hyperwoa.executors.base import TICK_SECONDS, Batches, Executor, Options, Work
+from hyperwoa.executors.packing import PACK_SECONDS, Durations, Packer
+from hyperwoa.executors.ray_connection import connect
+from hyperwoa.usercode.shipping import Shipment
+from hyperwoa.version import __version__, source_digest
+
+MAX_STRIKES = 4  # how often a job's worker may die or run out of memory
+MAX_NODE_LOSSES = 20
+MAX_IN_FLIGHT = 20_000
+_SURVEY_SECONDS = 1.0
+
+
+class _Pack(NamedTuple):
+    jobs: list[Any]
+    strikes: int = 0
+    node_losses: int = 0
+
+
+def _make_task() -> Any:
+    # Nested, so that it is pickled whole and runs on a worker with any hyperwoa, or with none.
+    def hyperwoa_runs(
+        build: str, environment: dict[str, str | None], key: str, shipment: list[Any], pack: bytes
+    ) -> Any:
+        import os
+        import pickle
+        import socket
+
+        import ray
+
+        for name, value in environment.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+        try:
+            import hyperwoa
+
+            found = str(getattr(hyperwoa, "__version__", "of an unknown version"))
+            if build.startswith(f"{found} "):
+                from hyperwoa.version import source_digest
+
+                found += f" (build {source_digest()})"
+        except ImportError as error:
+            found = f"missing or broken ({error})"
+        if found != build:
+            return f"on the worker {socket.gethostname()} hyperwoa is {found}, but the driver has version {build}"
+        from hyperwoa.executors.ray_worker import run_pack
+
+        return run_pack(key, lambda: ray.get(shipment[0]), *pickle.loads(pack))
+
+    return hyperwoa_runs
+
+
+class RayExecutor(Executor):
+    def __init__(self, options: Options) -> None:
+        super().__init__(options)
+        self._stack = contextlib.ExitStack()
+        self._task: Any = None
+        self._work: Work | None = None
+        self._surveyed, self._slots, self._waiting = -math.inf, 0, False
+        wanted = {"CPU": options.cpus, "GPU": options.gpus, "memory": options.memory_gb * 2**30, **options.custom}
+        self._needs = {name: amount for name, amount in wanted.items() if amount}
+
+    def start(self) -> None:
+        if self._task is not None:
+            return
+        options = self.options
+        cpus = options.workers and math.ceil(options.workers * options.cpus)
+        if options.cpus > (os.cpu_count() or 1):
+            cpus = None  # an embedded node must not claim CPUs that a run really needs and cannot have
+        restored = connect(self._stack, options.address, cpus)
+        import ray
+
+        self._embedded = restored is not None
+        self._environment = {**(restored or {}), **options.thread_limits()}
+        self._check_feasible()
+        self._task = ray.remote(
+            num_cpus=options.cpus,
+            num_gpus=options.gpus,
+            memory=int(options.memory_gb * 2**30) or None,
+            resources=options.custom,
+            max_retries=0,  # ours are bounded for out-of-memory kills too, and single out the culprit
+            max_calls=0,
+        )(_make_task())
+
+    def close(self) -> None:
+        self._task = self._work = self._shipment = None
+        self._stack.close()
+
+    def run(self, work: Work, jobs: Iterable[Any], total: int) -> Batches:
+        if not total:
+            return
+        self.start()
+        import ray
+
+        if work is not self._work:
+            shipment = Shipment.pack(work, () if self._embedded else work.references)
+            self._work, self._durations = work, Durations()
+            self._key, self._shipment = shipment.key, ray.put(pickle.dumps(shipment))
+        packer = Packer(work, jobs, total, self._durations, self.options.runs_per_task)
+        retries: collections.deque[_Pack] = collections.deque()
+        flying: dict[Any, _Pack] = {}
+        try:
+            while True:
+                slots, limit = self._capacity()
+                while len(flying) < limit:
+                    pack = retries.popleft() if retries else _Pack(packer.take(slots))
+                    if not pack.jobs:
+                        break
+                    flying[self._submit(work, pack)] = pack
+                if not flying:
+                    return
+                ready, rest = ray.wait(list(flying), timeout=TICK_SECONDS, fetch_local=False)
+                if ready and len(rest) > 8:
+                    ready += ray.wait(rest, num_returns=len(rest), timeout=0, fetch_local=False)[0]
+                yield [pair for ref in ready for pair in self._collect(ref, flying.pop(ref), work, packer, retries)]
+        finally:
+            if not self._embedded:
+                for ref in flying:
+                    with contextlib.suppress(Exception):  # the cluster may be why we are leaving
+                        ray.cancel(ref, force=True)
+
+    def _submit(self, work: Work, pack: _Pack) -> Any:
+        supervised = bool(pack.strikes or work.timeout) and work.runs_user_code
+        patience = math.inf if self.options.runs_per_task or pack.strikes else 3 * PACK_SECONDS
+        build = f"{__version__} (build {source_digest()})"
+        message = pickle.dumps((pack.jobs, supervised, patience))
+        return self._task.remote(build, self._environment, self._key, [self._shipment], message)
+
+    def _collect(
+        self, ref: Any, pack: _Pack, work: Work, packer: Packer, retries: collections.deque[_Pack]
+    ) -> list[tuple[Any, Any]]:
+        import ray
+        from ray import exceptions
+
+        try:
+            answers = ray.get(ref)
+        except exceptions.RayTaskError as error:
+            raise StudyError(f"a worker could not load or run the study:\n{error}") from None
+        except (exceptions.WorkerCrashedError, exceptions.OutOfMemoryError) as error:
+            pack = pack._replace(strikes=pack.strikes + 1)
+            cause = "ran out of memory" if isinstance(error, exceptions.OutOfMemoryError) else "died"
+        except (exceptions.NodeDiedError, exceptions.LocalRayletDiedError, exceptions.ObjectLostError):
+            pack, cause = pack._replace(node_losses=pack.node_losses + 1), "lost its node"
+        except exceptions.RayError as error:
+            raise StudyError(f"Ray failed: {error}") from None
+        else:
+            if isinstance(answers, str):
+                raise InputError(f"{answers}. Install the same version on every node.")
+            packer.put_back(pack.jobs[len(answers) :])
+            for job, (_, seconds) in zip(pack.jobs, answers, strict=False):
+                packer.finished(job, seconds)
+            return [(job, result) for job, (result, _) in zip(pack.jobs, answers, strict=False)]
+
+        if pack.strikes >= MAX_STRIKES or pack.node_losses >= MAX_NODE_LOSSES:
+            message = f"the run's worker {cause}, on the last of {pack.strikes + pack.node_losses} tries"
+            return [(job, work.lost(job, "failed", message)) for job in pack.jobs]
+        retries.extend([pack._replace(jobs=[job]) for job in pack.jobs] if pack.strikes > 1 else [pack])
+        return []
+
+    def _fits(self, resources: dict[str, float]) -> int:
+        """How many runs a node with these resources holds at once."""
+        return min(math.floor(resources.get(name, 0) / amount + 1e-9) for name, amount in self._needs.items())
+
+    def _nodes(self) -> list[dict[str, float]]:
+        import ray
+
+        return [node["Resources"] for node in ray.nodes() if node["Alive"]]
+
+    def _capacity(self) -> tuple[int, int]:
+        """Runs at once, and tasks in flight. The surplus keeps workers fed and shows an autoscaler demand."""
+        if time.monotonic() - self._surveyed > _SURVEY_SECONDS:
+            self._surveyed, self._slots = time.monotonic(), sum(map(self._fits, self._nodes()))
+            if not self._slots and not self._waiting:
+                self.options.notify(f"No node has {self._wanted()}. Waiting for one to join; Ctrl-C stops.")
+            self._waiting = not self._slots
+        slots, workers = max(1, self._slots), self.options.workers
+        if workers and not self._embedded:
+            return min(slots, workers), min(workers, 2 * slots + 2)
+        return slots, min(2 * slots + (0 if self._embedded else 2), MAX_IN_FLIGHT)
+
+    def _wanted(self) -> str:
+        return ", ".join(
+            f"{amount / 2**30:g} GB of memory" if name == "memory" else f"{amount:g} {name}"
+            for name, amount in self._needs.items()
+        )
+
+    def _check_feasible(self) -> None:
+        nodes = self._nodes()
+        if any(map(self._fits, nodes)):
+            return
+        no_workers_yet = not any(node.get("CPU") for node in nodes)
+        if not self._embedded and (no_workers_yet or any(map(self._fits, _autoscaled_nodes()))):
+            return
+        most = max(node.get("CPU", 0) for node in nodes)
+        raise InputError(f"each run needs {self._wanted()}, and no node has that; the largest has {most:g} CPUs")
+
+
+def _autoscaled_nodes() -> list[dict[str, float]]:
+    """The resources of each kind of node that an autoscaler says it may add."""
+    import ray
+
+    try:
+        groups = ray._private.state.state.get_cluster_config().node_group_configs
+    except Exception:  # no autoscaler has reported, or this Ray does not tell
+        return []
+    return [dict(group.resources) for group in groups if group.max_count]

@@ -1,0 +1,160 @@
+"""Starts an embedded Ray that keeps to loopback, or joins a cluster."""
+
+import contextlib
+import functools
+import logging
+import os
+import secrets
+import shutil
+import signal
+import site
+import socket
+import sys
+import tempfile
+import threading
+import warnings
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from hyperwoa.errors import InputError
+
+_CONNECT_SECONDS = 4
+_HTTP2_GREETING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\x04\0\0\0\0\0"
+_LONGEST_TEMP_ROOT = 20  # Ray's sockets lie deep inside it, and their paths may have 107 bytes
+
+# Under `uv run`, Ray would otherwise upload the working folder and rebuild the environment on each worker.
+_ALWAYS = {"RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
+_LOOPBACK = {
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # or Ray listens on every interface, on Linux too
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
+}
+
+
+_TOKEN = ".ray/auth_token"
+
+
+def _write_token(home: Path, token: str) -> None:
+    (home / _TOKEN).parent.mkdir(exist_ok=True)
+    (home / _TOKEN).touch(mode=0o600, exist_ok=False)
+    (home / _TOKEN).write_text(token)
+
+
+@functools.cache
+def _token() -> str:
+    """The user's authentication token, made as Ray would make it. Ray keeps the first that a process sees."""
+    token = secrets.token_hex(32)
+    with contextlib.suppress(OSError, RuntimeError):
+        _write_token(Path.home(), token)
+    with contextlib.suppress(OSError, RuntimeError):
+        return (Path.home() / _TOKEN).read_text() or token
+    return token
+
+
+def _set_environment(values: Mapping[str, str | None]) -> None:
+    for name, value in values.items():
+        if value is None:
+            os.environ.pop(name, None)
+        else:
+            os.environ[name] = value
+
+
+@contextlib.contextmanager
+def _environment(values: Mapping[str, str]) -> Iterator[dict[str, str | None]]:
+    before = {name: os.environ.get(name) for name in values}
+    _set_environment(values)
+    try:
+        yield before
+    finally:
+        _set_environment(before)
+
+
+def _init(**settings: Any) -> None:
+    import ray
+
+    handler = signal.getsignal(signal.SIGTERM)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)
+        ray.init(logging_level=logging.ERROR, **settings)
+    if handler is not None and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, handler)  # Ray replaces it with one that exits at once
+
+
+def _start_embedded(stack: contextlib.ExitStack, cpus: int | None) -> dict[str, str | None]:
+    root = tempfile.gettempdir()
+    scratch = Path(tempfile.mkdtemp(prefix="hw", dir=root if len(root) <= _LONGEST_TEMP_ROOT else "/tmp"))
+    stack.callback(shutil.rmtree, scratch, ignore_errors=True)
+    # A head asks the cloud metadata addresses who it is, unless this file is in its home.
+    (scratch / "ray_bootstrap_config.yaml").write_text("{}\n")
+    _write_token(scratch, _token())
+
+    home = {"HOME": str(scratch), "PYTHONUSERBASE": site.getuserbase()}
+    with _environment(_ALWAYS | _LOOPBACK | home) as before:
+        # Imported inside: Ray reads these variables on import.
+        import ray
+        from ray._private import ray_constants
+
+        # For a Ray that the user imported earlier, and so that a later address is not held to loopback.
+        wide = _listens_widely(before)
+        ray_constants.ENABLE_RAY_CLUSTER = False
+        stack.callback(setattr, ray_constants, "ENABLE_RAY_CLUSTER", wide)
+        stack.callback(ray.shutdown)
+        _init(address="local", num_cpus=cpus, include_dashboard=False, _temp_dir=str(scratch))
+    return before
+
+
+def _listens_widely(environment: Mapping[str, str | None]) -> bool:
+    """Ray's own default for ENABLE_RAY_CLUSTER."""
+    value = environment["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"]
+    return sys.platform == "linux" if value is None else value.lower() in ("1", "true")
+
+
+def _require_answer(address: str) -> None:
+    """Ray itself would try a dead address for minutes."""
+    try:
+        parts = urlsplit(address if "://" in address else f"//{address}")
+        if parts.scheme not in ("", "ray") or not parts.hostname or not parts.port:
+            raise ValueError
+    except ValueError:
+        raise InputError(f"{address!r} is not a Ray address: use HOST:PORT, ray://HOST:PORT or auto") from None
+    try:
+        with socket.create_connection((parts.hostname, parts.port), _CONNECT_SECONDS) as link:
+            if os.environ.get("RAY_USE_TLS", "0").lower() in ("0", "false"):
+                link.sendall(_HTTP2_GREETING)
+                if link.recv(9)[3:4] != b"\x04":  # gRPC opens with a SETTINGS frame
+                    raise OSError("something else is listening there")
+    except OSError as error:
+        raise InputError(f"no Ray cluster answers at {address}: {error}") from None
+
+
+def _join(stack: contextlib.ExitStack, address: str) -> None:
+    if address != "auto":
+        _require_answer(address)
+    with _environment(_ALWAYS):
+        import ray
+
+        try:
+            if address == "auto":
+                _require_answer(ray._private.services.canonicalize_bootstrap_address("auto"))
+            stack.callback(ray.shutdown)
+            _init(address=address)
+        except (ConnectionError, RuntimeError, ray.exceptions.RayError) as error:
+            raise InputError(f"cannot join the Ray cluster at {address}: {error}") from None
+
+
+def connect(stack: contextlib.ExitStack, address: str | None, cpus: int | None) -> dict[str, str | None] | None:
+    """Make Ray usable until `stack` closes. A Ray that the caller has started is used and left running.
+
+    For an embedded Ray, returns the variables that workers must put back to be in the user's environment.
+    """
+    if "ray" in sys.modules and sys.modules["ray"].is_initialized():
+        if address not in (None, "auto"):
+            raise InputError(f"this process is already connected to Ray, so it cannot join {address}")
+        return None
+    address = address or os.environ.get("RAY_ADDRESS")
+    if address and address != "local":
+        _join(stack, address)
+        return None
+    return _start_embedded(stack, cpus)

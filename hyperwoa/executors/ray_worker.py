@@ -1,0 +1,55 @@
+"""What a Ray task does with its pack of jobs."""
+
+import atexit
+import os
+import pickle
+import time
+from typing import Any, NamedTuple
+
+import threadpoolctl
+
+from hyperwoa.executors.base import Options, Work, attempt
+from hyperwoa.executors.local import LocalExecutor
+from hyperwoa.usercode.shipping import Shipment
+
+
+class _Unpacked(NamedTuple):
+    key: str
+    work: Work
+    supervisor: LocalExecutor
+
+
+_current: list[_Unpacked] = []
+
+
+def _unpack(key: str, fetch: Any, threads: int) -> _Unpacked:
+    if not _current or _current[0].key != key:
+        if _current:
+            _current.pop().supervisor.close()
+        shipment: Shipment = pickle.loads(fetch())
+        threadpoolctl.threadpool_limits(threads)  # for libraries that were loaded before the variables were set
+        work, supervisor = shipment.unpack(), LocalExecutor(Options(cpus=threads))
+        supervisor.adopt(work, shipment)
+        atexit.register(supervisor.close)
+        _current.append(_Unpacked(key, work, supervisor))
+    return _current[0]
+
+
+def run_pack(key: str, fetch: Any, jobs: list[Any], supervised: bool, patience: float) -> list[tuple[Any, float]]:
+    """(result, seconds) for the first jobs: all of them, unless they take longer than `patience` seconds.
+
+    Supervised jobs run in a child process, where a crash or a hang costs only the job that caused it.
+    """
+    _, work, supervisor = _unpack(key, fetch, int(os.environ["OPENBLAS_NUM_THREADS"]))
+    answers, spent = [], 0.0
+    for job in jobs:
+        if supervised:
+            began = time.perf_counter()
+            ((_, result),) = (pair for batch in supervisor.run(work, [job], 1) for pair in batch)
+            answers.append((result, time.perf_counter() - began))
+        else:
+            answers.append(attempt(work, job))
+        spent += answers[-1][1]
+        if spent > patience:
+            break
+    return answers

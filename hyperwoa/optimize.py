@@ -1,0 +1,212 @@
+"""`minimize`: one run, with SciPy's manners."""
+
+import contextlib
+import functools
+import inspect
+import secrets
+from collections.abc import Callable, Mapping
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from hyperwoa.algorithms.dewco import Dewco
+from hyperwoa.algorithms.evaluator import Stop
+from hyperwoa.algorithms.external import Optimizer
+from hyperwoa.algorithms.registry import choose
+from hyperwoa.algorithms.session import Budget, Outcome, Task
+from hyperwoa.errors import InputError, match_name, real_number, whole_number
+from hyperwoa.executors import make_executor
+from hyperwoa.executors.base import Options
+from hyperwoa.problems.lookup import get_problem
+from hyperwoa.problems.problem import Problem
+from hyperwoa.problems.user import make_problem
+from hyperwoa.runs import default_evaluations
+
+_MESSAGES = {
+    Stop.RUNNING: "in progress",
+    Stop.EVALUATIONS: "the budget of evaluations is spent",
+    Stop.ITERATIONS: "the budget of iterations is spent",
+    Stop.TARGET: "the target was reached",
+    Stop.CALLBACK: "the callback stopped the run",
+}
+
+
+def minimize(
+    fun: Callable[..., Any] | str,
+    bounds: Any = None,
+    *,
+    algorithm: str | PathLike[str] | Optimizer | None = None,
+    params: Mapping[str, Any] | str | PathLike[str] | None = None,
+    max_evaluations: int | None = None,
+    max_iterations: int | None = None,
+    target: float | None = None,
+    seed: int | np.random.Generator | None = None,
+    args: tuple[Any, ...] = (),
+    x0: Any = None,
+    constraints: Any = (),
+    integrality: Any = None,
+    vectorized: bool = False,
+    maximize: bool = False,
+    callback: Callable[..., Any] | None = None,
+    executor: str | None = None,
+) -> OptimizeResult:
+    """Find the minimum of `fun` within `bounds`.
+
+    Args:
+        fun: `fun(x, *args) -> float`, with `x` of shape (dim,). A numba-compiled function is called
+            without Python. Or a problem from `get_problem`, or its name.
+        bounds: A (low, high) pair for each variable, or `scipy.optimize.Bounds`.
+        algorithm: A name, an `Optimizer`, or the path of a search's `best.json`. `modular` by default.
+        params: The algorithm's parameters, or the path of a `best.json`.
+        max_evaluations: Exactly this many points are evaluated, unless something else ends the run.
+            With no budget given it is max(10,000, 1,000 x dim).
+        max_iterations: The first population counts as one, so `woa` costs population x iterations.
+        target: Stop at a feasible point whose value is this good.
+        seed: The same seed gives the same result. A row of a study can be rerun with its `seed`.
+        args: Further arguments of `fun`.
+        x0: Takes the place of the first whale.
+        constraints: One or more of `g(x) <= 0` callables, SciPy's `NonlinearConstraint`,
+            `LinearConstraint` and `Bounds`, or its dictionaries. Equalities hold to within 1e-4.
+        integrality: True for each variable that takes whole numbers only.
+        vectorized: `fun` and constraints take x of shape (dim, S), and `fun` returns shape (S,).
+        maximize: Find the maximum. Values keep their own sign.
+        callback: Called after each iteration as `callback(intermediate_result)`, or as
+            `callback(x, convergence)` with the share of the budget spent. Return True or raise
+            StopIteration to stop.
+        executor: "ray" spreads `dewco`'s training runs over the cluster at RAY_ADDRESS, or else an
+            embedded one; another algorithm runs there as one task. The result is the same.
+
+    Returns:
+        `x`, `fun`, `nfev` (points evaluated), `nit`, `success`, `message`, `constr_violation`,
+        `nan_evaluations`, `algorithm`, `params`, `seed`, `details` (the algorithm's own counts) and
+        `history` (arrays `evaluations`, `best_value` and `diversity`, of at most 96 points).
+
+    >>> result = minimize(lambda x: (x[0] - 1) ** 2, [(-5, 5)], algorithm="iwoa", seed=1)
+    >>> round(float(result.x[0]), 6), result.nfev
+    (1.0, 10000)
+    """
+    problem = make_problem(
+        get_problem(fun) if isinstance(fun, str) else fun,
+        bounds,
+        args=args,
+        constraints=constraints,
+        integrality=integrality,
+        vectorized=vectorized,
+        maximize=maximize,
+    )
+    budget = _budget(problem, max_evaluations, max_iterations, target)
+    remote = executor is not None and match_name("executor", executor, ("ray", "local")) == "ray"
+    return solve(problem, algorithm, params, budget, seed, x0, callback, Options() if remote else None)
+
+
+def solve(
+    problem: Problem,
+    algorithm: Any,
+    params: Any,
+    budget: Budget,
+    seed: Any,
+    x0: Any = None,
+    callback: Callable[..., Any] | None = None,
+    ray_options: Options | None = None,
+) -> OptimizeResult:
+    chosen, given = choose(algorithm, params)
+    resolved = chosen.resolve(given)
+    chosen.check_task(resolved, problem.dim, budget)
+    seed = _seed(seed)
+    describe = functools.partial(_result, budget=budget, algorithm=chosen.name, params=resolved, seed=seed)
+    task = Task(problem, budget, seed, _start(problem, x0), callback and _adapt(callback, describe))
+    if ray_options is None:
+        return describe(chosen.run(task, resolved))
+    if callback and not isinstance(chosen, Dewco):
+        raise InputError(f"with executor='ray', {chosen.name} runs on a worker, where it cannot call back")
+    from hyperwoa.usercode.shipping import dumps
+
+    dumps(problem)  # fails before Ray starts
+    with make_executor("ray", ray_options) as executor:
+        if isinstance(chosen, Dewco):
+            return describe(chosen.run(task._replace(map=executor.map), resolved))
+        portable = chosen if isinstance(chosen, Optimizer) else chosen.name
+        return describe(executor.map(_run_remotely, [(portable, task, resolved)])[0])
+
+
+def _run_remotely(job: tuple[Any, Task, dict[str, Any]]) -> Outcome:
+    return choose(job[0], None)[0].run(job[1], job[2])
+
+
+def _budget(problem: Problem, evaluations: Any, iterations: Any, target: Any) -> Budget:
+    if evaluations is None and iterations is None:
+        evaluations = default_evaluations(problem.dim)
+    return Budget(
+        None if evaluations is None else whole_number("max_evaluations", evaluations, 1),
+        None if iterations is None else whole_number("max_iterations", iterations, 1),
+        None if target is None else real_number("target", target),
+    )
+
+
+def _seed(seed: Any) -> int:
+    if seed is None:
+        return secrets.randbits(63)
+    if isinstance(seed, np.random.Generator):
+        return int(seed.integers(2**63))
+    return whole_number("seed", seed, 0, 2**128)
+
+
+def _start(problem: Problem, x0: Any) -> np.ndarray | None:
+    if x0 is None:
+        return None
+    try:
+        point = np.array(x0, dtype=float, ndmin=1)
+    except (TypeError, ValueError):
+        raise InputError(f"x0 must be numbers, not {x0!r}") from None
+    if point.shape != (problem.dim,):
+        raise InputError(f"x0 has shape {point.shape}, but the bounds cover {problem.dim} variables")
+    for j in np.flatnonzero(~((problem.bounds[:, 0] <= point) & (point <= problem.bounds[:, 1]))):
+        raise InputError(f"x0[{j}] = {point[j]:g} lies outside its bounds {problem.bounds[j].tolist()}")
+    return point
+
+
+def _adapt(callback: Any, describe: Callable[[Outcome], OptimizeResult]) -> Callable[[Outcome, float], bool]:
+    if not callable(callback):
+        raise InputError(f"callback must be a function, not {callback!r}")
+    names, required = [], 1
+    with contextlib.suppress(ValueError):  # some built-in functions have no signature
+        parameters = inspect.signature(callback).parameters.values()
+        names = [parameter.name for parameter in parameters]
+        required = sum(p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD for p in parameters)
+
+    def call(outcome: Outcome, progress: float) -> bool:
+        try:
+            if names == ["intermediate_result"]:
+                return bool(callback(intermediate_result=describe(outcome)))
+            if "convergence" in names:
+                return bool(callback(outcome.x, convergence=progress))
+            if required >= 2:
+                return bool(callback(outcome.x, progress))
+            return bool(callback(outcome.x if names[:1] in (["x"], ["xk"]) else describe(outcome)))
+        except StopIteration:
+            return True
+
+    return call
+
+
+def _result(outcome: Outcome, *, budget: Budget, **identity: Any) -> OptimizeResult:
+    missed = budget.target is not None and outcome.stop in (Stop.EVALUATIONS, Stop.ITERATIONS)
+    message = outcome.trouble or _MESSAGES[outcome.stop] + (", short of the target" if missed else "")
+    if outcome.nan_evaluations and not outcome.trouble:
+        message += f"; {outcome.nan_evaluations:,} points gave NaN"
+    evaluations, best_value, diversity = outcome.trace
+    return OptimizeResult(
+        x=outcome.x,
+        fun=outcome.value,
+        nfev=outcome.evaluations,
+        nit=outcome.iterations,
+        success=not (outcome.trouble or missed or outcome.stop == Stop.CALLBACK),
+        message=message,
+        constr_violation=outcome.violation,
+        nan_evaluations=outcome.nan_evaluations,
+        history={"evaluations": evaluations.astype(np.int64), "best_value": best_value, "diversity": diversity},
+        details=outcome.details,
+        **identity,
+    )

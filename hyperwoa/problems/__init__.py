@@ -1,0 +1,1 @@
+"""Problems: built-in functions and their instances, engineering designs, suites and users' objectives."""

@@ -1,0 +1,170 @@
+"""Users' objectives and bounds, checked and turned into problems."""
+
+import contextlib
+import functools
+import numbers
+import pickle
+import random
+import reprlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core.errors import NumbaError
+
+from hyperwoa.compiled.jit import Matrix, Vector, address_of
+from hyperwoa.errors import InputError
+from hyperwoa.problems.constraints import parse_constraints
+from hyperwoa.problems.instances import Move
+from hyperwoa.problems.problem import MAX_DIM, Native, Problem
+
+
+def _describe(value: Any) -> str:
+    shape = f" of shape {value.shape}" if isinstance(value, np.ndarray) else ""
+    return "None" if value is None else f"{type(value).__name__}{shape} {reprlib.repr(value)}"
+
+
+def _as_numbers(value: Any, count: int) -> Vector:
+    with contextlib.suppress(TypeError, ValueError):
+        array = np.asarray(float(value) if isinstance(value, numbers.Number) else value)  # type: ignore[arg-type]
+        if array.size == count and array.dtype.kind in "fiub":
+            return array.astype(float).ravel()
+    wanted = "one real number" if count == 1 else f"{count} real numbers, one for each column of x"
+    raise InputError(f"the objective must return {wanted}, but it returned {_describe(value)}")
+
+
+@functools.lru_cache(maxsize=64)
+def _bind(function: Any, pickled_args: bytes) -> Any:
+    """A numba objective with its arguments compiled in, or None if numba cannot do that."""
+    args = pickle.loads(pickled_args)
+    bound = numba.njit((lambda x: float(function(x, *args))) if args else (lambda x: float(function(x))))
+    try:
+        address_of(bound)
+    except (NumbaError, TypeError, NotImplementedError):
+        return None
+    return bound if bound.nopython_signatures[0].return_type == numba.float64 else None
+
+
+@dataclass(frozen=True, eq=False)
+class UserFunction:
+    function: Callable[..., Any]
+    args: tuple[Any, ...] = ()
+    vectorized: bool = False
+
+    def native(self, dim: int) -> Native | None:
+        if self.vectorized or not numba.extending.is_jitted(self.function):
+            return None
+        try:
+            bound = _bind(self.function, pickle.dumps(self.args))
+        except (pickle.PicklingError, TypeError):
+            return None
+        # A move by zero hands the function a copy of each point, which it is free to change.
+        return bound and Native(address_of(bound), Move(np.zeros((2, dim))))
+
+    def fill(self, points: Matrix, out: Any) -> None:
+        function, args = self.function, self.args
+        if self.vectorized:
+            np.asarray(out)[: len(points)] = _as_numbers(function(points.T, *args), len(points))
+            return
+        for i in range(len(points)):
+            value = function(points[i], *args) if args else function(points[i])
+            out[i] = value if isinstance(value, float) else _as_numbers(value, 1)[0]
+
+
+@numba.njit
+def _seed_numba(seed: int) -> None:
+    np.random.seed(seed)
+    random.seed(seed)
+
+
+@contextlib.contextmanager
+def seeded_globals(seed: int, problem: Problem, always: bool = False) -> Iterator[None]:
+    """Seed the global generators that a user's noisy objective may draw from, and then restore them."""
+    objective = problem._objective
+    if not (always or problem._constraints or isinstance(objective, UserFunction)):
+        yield
+        return
+    if isinstance(objective, UserFunction) and numba.extending.is_jitted(objective.function):
+        _seed_numba(seed % 2**32)
+    numpy_state, python_state = np.random.get_state(), random.getstate()
+    np.random.seed(seed % 2**32)
+    random.seed(seed)
+    try:
+        yield
+    finally:
+        np.random.set_state(numpy_state)
+        random.setstate(python_state)
+
+
+def parse_bounds(bounds: Any) -> Matrix:
+    if bounds is None:
+        raise InputError("bounds are missing: give one (low, high) pair for each variable")
+    if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
+        bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
+    if isinstance(bounds, str) or not np.iterable(bounds):
+        raise InputError(f"bounds must be (low, high) pairs, not {reprlib.repr(bounds)}")
+    rows = []
+    for j, pair in enumerate(bounds.tolist() if isinstance(bounds, np.ndarray) else bounds):
+        where = f"the bounds of variable {j} (x[{j}])"
+        try:
+            low, high = map(float, () if isinstance(pair, str) else pair)
+        except (TypeError, ValueError):
+            raise InputError(f"{where} must be two numbers (low, high), not {reprlib.repr(pair)}") from None
+        if not (abs(low) <= 1e150 and abs(high) <= 1e150):
+            raise InputError(f"{where} must be finite and at most 1e150 in size, not [{low:g}, {high:g}]")
+        if low > high:
+            raise InputError(f"{where} are reversed: low {low:g} is above high {high:g}")
+        rows.append((low, high))
+    if not 1 <= len(rows) <= MAX_DIM:
+        raise InputError(f"bounds must cover 1 to {MAX_DIM:,} variables, not {len(rows):,}")
+    return np.array(rows)
+
+
+def _integer_steps(integrality: Any, bounds: Matrix) -> Vector:
+    mask = np.asarray(integrality)
+    if mask.shape not in ((), (1,), (len(bounds),)) or not np.isin(mask, (0, 1)).all():
+        raise InputError(
+            f"integrality must be one boolean for each of the {len(bounds)} variables, not {reprlib.repr(integrality)}"
+        )
+    steps = np.broadcast_to(mask, len(bounds)).astype(float)
+    for j in np.flatnonzero(steps):
+        if np.ceil(bounds[j, 0]) > bounds[j, 1]:
+            raise InputError(f"variable {j} (x[{j}]) is an integer, but {bounds[j].tolist()} holds none")
+    return steps
+
+
+def make_problem(
+    fun: Any,
+    bounds: Any = None,
+    *,
+    name: str = "objective",
+    args: Any = (),
+    constraints: Any = (),
+    integrality: Any = None,
+    vectorized: bool = False,
+    maximize: bool = False,
+    optimum: float | None = None,
+) -> Problem:
+    """A problem from a callable, or a built-in problem with some of its settings changed."""
+    args = tuple(args) if isinstance(args, tuple | list) else (args,)
+    if isinstance(fun, Problem):
+        if args:
+            raise InputError(f"{fun.name} takes no args")
+        problem = fun
+        if bounds is not None:
+            box = parse_bounds(bounds)
+            if len(box) != fun.dim:
+                first = min(len(box), fun.dim)
+                raise InputError(f"{fun.name} has {fun.dim} variables, but the bounds cover {len(box)}: see x[{first}]")
+            problem = replace(fun, bounds=box)
+    elif callable(fun):
+        problem = Problem(name, parse_bounds(bounds), UserFunction(fun, args, bool(vectorized)), optimum)
+    else:
+        raise InputError(f"the objective must be a callable or a problem, not {_describe(fun)}")
+    if integrality is not None:
+        problem = replace(problem, _steps=_integer_steps(integrality, problem.bounds))
+    if parsed := parse_constraints(constraints, problem.dim, vectorized):
+        problem = replace(problem, _constraints=problem._constraints + parsed)
+    return replace(problem, _maximize=True) if maximize else problem

@@ -1,0 +1,201 @@
+"""Typed parameter spaces: floats, integers and choices, with conditions and forbidden combinations."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from hyperwoa.errors import InputError, match_name, real_number, unknown, whole_number
+
+Params: TypeAlias = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Float:
+    low: float
+    high: float
+    log: bool = False
+
+    def check(self, label: str, value: Any) -> float:
+        if not self.low <= real_number(label, value) <= self.high:
+            raise InputError(f"{label} must be from {self.low:g} to {self.high:g}, not {value!r}")
+        return float(value)
+
+    def decode(self, unit: float) -> float:
+        low, high = self.low, self.high
+        value = low * (high / low) ** unit if self.log else low + unit * (high - low)
+        return min(max(float(value), low), high)
+
+    def encode(self, value: float) -> float:
+        if self.low == self.high:
+            return 0.5
+        if self.log:
+            return math.log(value / self.low) / math.log(self.high / self.low)
+        return (value - self.low) / (self.high - self.low)
+
+    def __str__(self) -> str:
+        return f"{self.low:g} to {self.high:g}{' (log)' * self.log}"
+
+
+@dataclass(frozen=True)
+class Int:
+    low: int
+    high: int
+    log: bool = False
+
+    @property
+    def _continuous(self) -> Float:
+        return Float(self.low - 0.5, self.high + 0.5, self.log)
+
+    def check(self, label: str, value: Any) -> int:
+        return whole_number(label, value, self.low, self.high)
+
+    def decode(self, unit: float) -> int:
+        return min(max(round(self._continuous.decode(unit)), self.low), self.high)
+
+    def encode(self, value: int) -> float:
+        return self._continuous.encode(value)
+
+    def __str__(self) -> str:
+        return f"{self.low:,} to {self.high:,}{' (log)' * self.log}"
+
+
+@dataclass(frozen=True)
+class Choice:
+    options: tuple[Any, ...]
+
+    def check(self, label: str, value: Any) -> Any:
+        if all(isinstance(option, str) for option in self.options):
+            return match_name(label, value, self.options)
+        if isinstance(value, str | int | float | np.generic | None) and value in self.options:
+            return self.options[self.options.index(value)]
+        raise InputError(f"{label} must be one of {self}, not {value!r}")
+
+    def decode(self, unit: float) -> Any:
+        return self.options[min(int(unit * len(self.options)), len(self.options) - 1)]
+
+    def encode(self, value: Any) -> float:
+        return (self.options.index(value) + 0.5) / len(self.options)
+
+    def __str__(self) -> str:
+        return ", ".join(str(o).lower() if isinstance(o, bool) else str(o) for o in self.options)
+
+
+Domain: TypeAlias = Float | Int | Choice
+# Holds when every parameter that it names has a value in the given domain.
+Condition: TypeAlias = Mapping[str, Domain]
+
+
+def contains(domain: Domain, value: Any) -> bool:
+    if isinstance(domain, Choice):
+        return value in domain.options
+    return isinstance(value, int | float) and domain.low <= value <= domain.high
+
+
+def holds(condition: Condition, params: Mapping[str, Any]) -> bool:
+    return all(name in params and contains(domain, params[name]) for name, domain in condition.items())
+
+
+def parse_domain(label: str, spec: Any, whole: bool | None = None) -> Domain:
+    """Read `{low, high, log}`, `{choices}`, a list of values, or one value.
+
+    A range holds integers if `whole` says so or, failing that, if both ends are written as integers.
+    """
+    if not isinstance(spec, Mapping):
+        spec = {"choices": spec}
+    for key in spec:
+        if key not in ("low", "high", "log", "choices", "when"):
+            raise unknown(f"key in {label}", key, ("low", "high", "log", "choices", "when"))
+    if "choices" in spec:
+        if spec.keys() & {"low", "high", "log"}:
+            raise InputError(f"{label} has both choices and a range")
+        options = spec["choices"]
+        options = list(options) if isinstance(options, list | tuple | range | np.ndarray) else [options]
+        options = [option.item() if isinstance(option, np.generic) else option for option in options]
+        if not options or not all(isinstance(option, str | int | float | None) for option in options):
+            raise InputError(f"{label} needs one or more numbers, texts or booleans, not {options!r}")
+        return Choice(tuple(dict.fromkeys(options)))
+    if not {"low", "high"} <= spec.keys():
+        raise InputError(f"{label} needs low and high, or choices")
+    low, high = (real_number(f"{label}.{end}", spec[end]) for end in ("low", "high"))
+    log = Choice((False, True)).check(f"{label}.log", spec.get("log", False))
+    if low > high:
+        raise InputError(f"{label}: low ({low:g}) is above high ({high:g})")
+    if log and low <= 0:
+        raise InputError(f"{label}: a log scale needs low above 0, not {low:g}")
+    if whole or (whole is None and isinstance(spec["low"], int) and isinstance(spec["high"], int)):
+        first, last = (whole_number(f"{label}.{end}", spec[end], -(10**18)) for end in ("low", "high"))
+        return Int(first, last, log)
+    return Float(low, high, log)
+
+
+def parse_condition(label: str, spec: Any) -> Condition:
+    """Read a table from parameters to their values or ranges."""
+    if not isinstance(spec, Mapping):
+        raise InputError(f'{label} must be a table such as {{ strategy = ["rand", "best"] }}, not {spec!r}')
+    return {name: parse_domain(f"{label}.{name}", values, whole=False) for name, values in spec.items()}
+
+
+@dataclass(frozen=True)
+class Space:
+    """Parameters to search. One with a condition exists only where that holds for its parents."""
+
+    domains: Mapping[str, Domain]
+    conditions: Mapping[str, Condition] = field(default_factory=dict)
+    forbidden: Sequence[Condition] = ()
+    # Rules that the tuned algorithm itself imposes between its parameters.
+    accepts: Callable[[Params], bool] | None = None
+
+    def __post_init__(self) -> None:
+        ordered: dict[str, Domain] = {}
+        while waiting := [name for name in self.domains if name not in ordered]:
+            ready = [name for name in waiting if self.conditions.get(name, {}).keys() <= ordered.keys()]
+            if not ready:
+                raise InputError(
+                    f"the conditions of {', '.join(waiting)} form a circle or name a parameter that is not in the space"
+                )
+            ordered.update({name: self.domains[name] for name in ready})
+        object.__setattr__(self, "domains", ordered)
+
+    def is_active(self, name: str, params: Params) -> bool:
+        return name not in self.conditions or holds(self.conditions[name], params)
+
+    @property
+    def is_restricted(self) -> bool:
+        return bool(self.forbidden or self.accepts)
+
+    def allows(self, params: Params) -> bool:
+        return not any(holds(rule, params) for rule in self.forbidden) and (not self.accepts or self.accepts(params))
+
+    def decode(self, units: Sequence[float] | np.ndarray) -> Params:
+        """The point of the space at `units` in the unit cube."""
+        params: Params = {}
+        for (name, domain), unit in zip(self.domains.items(), units, strict=True):
+            if self.is_active(name, params):
+                params[name] = domain.decode(unit)
+        return params
+
+    def encode(self, params: Params, rng: np.random.Generator) -> np.ndarray:
+        return np.array(
+            [d.encode(params[name]) if name in params else rng.random() for name, d in self.domains.items()]
+        )
+
+    def locate(self, values: Params) -> Params | None:
+        """`values` as a point of this space, or None if they lie outside it."""
+        params: Params = {}
+        for name, domain in self.domains.items():
+            if self.is_active(name, params):
+                if name not in values or not contains(domain, values[name]):
+                    return None
+                params[name] = values[name]
+        return params if self.allows(params) else None
+
+    def sample(self, rng: np.random.Generator) -> np.ndarray:
+        """The unit coordinates of a random point that is allowed."""
+        for _ in range(10_000):
+            units = rng.random(len(self.domains))
+            if not self.is_restricted or self.allows(self.decode(units)):
+                return units
+        raise InputError("10,000 random points of the space were all forbidden or invalid")

@@ -1,0 +1,84 @@
+"""Rank tests through SciPy, made safe for ties, infinities and tiny samples. Lower values are better."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import stats
+
+ALPHA = 0.05
+
+
+class Test(NamedTuple):
+    p_value: float
+    effect: float  # rank-biserial correlation: +1 when the first sample is always better, -1 when never
+
+
+def rank_sum(first: Any, second: Any, method: str = "asymptotic") -> Test:
+    """Mann and Whitney's two-sided test, with corrections for ties and continuity."""
+    ranks = stats.rankdata(np.concatenate([first, second]))
+    if not len(first) or not len(second) or np.ptp(ranks) == 0:
+        return Test(1.0, 0.0)
+    result = stats.mannwhitneyu(ranks[: len(first)], ranks[len(first) :], method=method)
+    return Test(float(result.pvalue), float(1 - 2 * result.statistic / (len(first) * len(second))))
+
+
+def signed_rank(first: Any, second: Any, method: str = "asymptotic") -> Test:
+    """Wilcoxon's two-sided test of pairs. Equal pairs are dropped; there is no continuity correction."""
+    first, second = np.asarray(first, dtype=float), np.asarray(second, dtype=float)
+    differ = first != second
+    if not differ.any():
+        return Test(1.0, 0.0)
+    with np.errstate(over="ignore"):
+        gains = second[differ] - first[differ]
+    signed = np.sign(gains) * stats.rankdata(np.abs(gains))
+    p_value = stats.wilcoxon(signed, method=method, correction=False).pvalue
+    return Test(float(p_value), float(signed.sum() / np.abs(signed).sum()))
+
+
+def friedman(values: np.ndarray) -> tuple[np.ndarray, float]:
+    """Each column's ranks within the rows, and the p-value that the columns do not differ."""
+    ranks = stats.rankdata(values, axis=1)
+    blocks, count = ranks.shape
+    if blocks < 2 or not np.ptp(ranks, axis=1).any():
+        return ranks, 1.0
+    if count == 2:  # Friedman's test is then the sign test, which SciPy's does not cover
+        wins, losses = int((ranks[:, 0] == 1).sum()), int((ranks[:, 0] == 2).sum())
+        return ranks, float(stats.binomtest(wins, wins + losses).pvalue)
+    return ranks, float(stats.friedmanchisquare(*ranks.T).pvalue)
+
+
+def worse_than_best(values: np.ndarray) -> np.ndarray:
+    """Which columns a race may drop: Friedman's test, then Conover's against the best; Wilcoxon's for two."""
+    blocks, count = values.shape
+    if count == 2:
+        test = signed_rank(values[:, 0], values[:, 1])
+        return np.array([test.effect < 0, test.effect > 0]) & (test.p_value < ALPHA)
+    ranks, p_value = friedman(values)
+    if p_value >= ALPHA:
+        return np.zeros(count, dtype=bool)
+    sums, freedom = ranks.sum(axis=0), (blocks - 1) * (count - 1)
+    variance = 2 * (blocks * (ranks**2).sum() - (sums**2).sum()) / freedom
+    return sums - sums.min() > stats.t.ppf(1 - ALPHA / 2, freedom) * math.sqrt(max(variance, 0.0))
+
+
+def critical_difference(count: int, blocks: int) -> float:
+    """Nemenyi's least difference in mean rank that is significant."""
+    spread = stats.studentized_range.ppf(1 - ALPHA, count, np.inf) / math.sqrt(2)
+    return float(spread * math.sqrt(count * (count + 1) / (6 * blocks)))
+
+
+def holm(p_values: Any) -> np.ndarray:
+    p_values = np.asarray(p_values, dtype=float)
+    order = np.argsort(p_values, kind="stable")
+    adjusted = np.empty_like(p_values)
+    adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
+    return np.minimum(adjusted, 1.0)
+
+
+def mean_interval(values: np.ndarray) -> tuple[float, float]:
+    """Student's 95% confidence interval for the mean."""
+    if len(values) < 2:
+        return -math.inf, math.inf
+    margin = stats.t.ppf(1 - ALPHA / 2, len(values) - 1) * values.std(ddof=1) / math.sqrt(len(values))
+    return float(values.mean() - margin), float(values.mean() + margin)

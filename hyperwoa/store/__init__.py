@@ -1,0 +1,1 @@
+"""A results folder, on a disk or wherever pyarrow can write."""

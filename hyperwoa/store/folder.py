@@ -1,0 +1,119 @@
+"""Whole-file reads and atomic writes at a path or URI."""
+
+import contextlib
+import json
+import os
+import posixpath
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.fs
+import pyarrow.parquet as pq
+
+from hyperwoa.errors import InputError, StudyError
+
+_URI = re.compile(r"[a-zA-Z][a-zA-Z0-9+.-]+://")
+
+
+def is_uri(location: str) -> bool:
+    return bool(_URI.match(location))
+
+
+class Folder:
+    def __init__(self, location: str | os.PathLike[str]) -> None:
+        location = os.fspath(location)
+        # What is shown to users and stored leaves out credentials and options.
+        self.label = re.sub(r"(?<=://)[^/@]*@|\?.*", "", location) if is_uri(location) else location
+        self.location = location
+        try:
+            if is_uri(location):
+                self.fs, self.root = pyarrow.fs.FileSystem.from_uri(location)
+            else:
+                self.fs, self.root = pyarrow.fs.LocalFileSystem(), str(Path(location).expanduser().resolve())
+        except (OSError, pa.ArrowException) as error:
+            raise InputError(f"cannot use {self.label}: {str(error).replace(location, self.label)}") from None
+        self.is_local = isinstance(self.fs, pyarrow.fs.LocalFileSystem)
+        self._writes_whole_objects = self.fs.type_name in ("s3", "gcs")
+
+    def path(self, name: str) -> str:
+        return posixpath.join(self.root, name)
+
+    def show(self, name: str) -> str:
+        return posixpath.join(self.label, name)
+
+    def sizes(self, subfolder: str) -> dict[str, int]:
+        """The files in `subfolder`, by name."""
+        entries = self.fs.get_file_info(pyarrow.fs.FileSelector(self.path(subfolder), allow_not_found=True))
+        return {entry.base_name: entry.size for entry in entries if entry.is_file}
+
+    def exists(self, name: str) -> bool:
+        return self.fs.get_file_info(self.path(name)).is_file
+
+    def read(self, name: str) -> bytes:
+        with self.fs.open_input_stream(self.path(name), compression=None) as stream:
+            return stream.read()
+
+    def read_json(self, name: str) -> Any:
+        """None if there is no such file."""
+        try:
+            return json.loads(self.read(name)) if self.exists(name) else None
+        except (OSError, ValueError) as error:
+            raise InputError(f"cannot read {self.show(name)}: {error}") from None
+
+    def read_table(self, name: str, columns: list[str] | None = None, **options: Any) -> pa.Table:
+        with self.fs.open_input_file(self.path(name)) as file:
+            return pq.ParquetFile(file, **options).read(columns, use_threads=False)
+
+    @contextlib.contextmanager
+    def writing(self, name: str) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise StudyError(f"cannot write {self.show(name)}: {error.strerror or error}") from None
+
+    def write(self, name: str, data: bytes | pa.Buffer) -> None:
+        """Readers see the old file or the new one, never a part of it."""
+        parent, base = posixpath.split(self.path(name))
+        draft = posixpath.join(parent, f".{base}.draft")  # pandas skips names that start with a dot
+        with self.writing(name):
+            if self.is_local:
+                Path(parent).mkdir(parents=True, exist_ok=True)
+                try:
+                    with Path(draft).open("wb") as file:
+                        file.write(data)
+                        file.flush()
+                        os.fsync(file.fileno())
+                    Path(draft).replace(self.path(name))
+                finally:
+                    Path(draft).unlink(missing_ok=True)
+                return
+            if not self._writes_whole_objects:
+                self.fs.create_dir(parent)
+            target = self.path(name) if self._writes_whole_objects else draft
+            with self.fs.open_output_stream(target, compression=None) as stream:
+                stream.write(data)
+            if target == draft:
+                self.fs.move(draft, self.path(name))
+
+    def write_json(self, name: str, value: Any) -> None:
+        self.write(name, (json.dumps(value, indent=2) + "\n").encode())
+
+    def write_table(self, name: str, table: pa.Table) -> int:
+        """Returns the size in bytes."""
+        sink = pa.BufferOutputStream()
+        texts = [field.name for field in table.schema if field.type == pa.string() and field.name != "run_id"]
+        pq.write_table(table, sink, use_dictionary=texts, write_statistics=False)
+        data = sink.getvalue()
+        self.write(name, data)
+        return data.size
+
+    def rename(self, name: str, new_name: str) -> None:
+        with self.writing(new_name):
+            self.fs.move(self.path(name), self.path(new_name))
+
+    def delete(self, name: str) -> None:
+        with self.writing(name), contextlib.suppress(FileNotFoundError):
+            self.fs.delete_file(self.path(name))

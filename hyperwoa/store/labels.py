@@ -1,0 +1,67 @@
+"""Short names for the configurations and problems in a table of results."""
+
+import json
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from hyperwoa.algorithms.registry import ALGORITHMS
+
+_MOST_NAMED = 4
+
+
+def describe_params(params: Mapping[str, Any], digits: int = 4) -> str:
+    return ", ".join(f"{k}={v:.{digits}g}" if isinstance(v, float) else f"{k}={v}" for k, v in params.items())
+
+
+def natural_order(text: str) -> str:
+    """A sort key under which F2 comes before F10."""
+    return re.sub(r"(?<![.\d])\d+", lambda digits: digits[0].zfill(20), text)
+
+
+def varied_params(params: list[dict[str, Any]]) -> list[str]:
+    return [name for name in params[0] if any(other.get(name) != params[0][name] for other in params)]
+
+
+def _names(algorithm: str, texts: list[str]) -> list[str]:
+    params = [json.loads(text) for text in texts]
+    varied = varied_params(params)
+    if not varied:
+        return [algorithm] * len(texts)
+    if len(varied) > _MOST_NAMED:
+        defaults = ALGORITHMS[algorithm].defaults if algorithm in ALGORITHMS else {}
+        return [
+            f"{algorithm} (defaults)" if p.items() <= defaults.items() else f"{algorithm} #{n}"
+            for n, p in enumerate(params, 1)
+        ]
+    for digits in (4, 17):
+        names = [f"{algorithm} {describe_params({k: p.get(k) for k in varied}, digits)}" for p in params]
+        if len(set(names)) == len(names):
+            break
+    return names
+
+
+def configuration_labels(frame: pd.DataFrame) -> pd.Series:
+    """Each row's algorithm, with the parameters that tell its configurations apart."""
+    groups = frame.groupby(["algorithm", "params"], observed=True)
+    distinct = groups.size().index.to_frame(index=False).astype(str)
+    names = [
+        name
+        for algorithm, rows in distinct.groupby("algorithm", sort=False)
+        for name in _names(algorithm, list(rows["params"]))
+    ]
+    return pd.Series(names, dtype=object).take(groups.ngroup()).set_axis(frame.index)
+
+
+def problem_labels(frame: pd.DataFrame) -> pd.Series:
+    """Each row's problem, with the dimension and rotation where the problem has several."""
+    groups = frame.groupby(["problem", "dim", "rotated"], observed=True)
+    distinct = groups.size().index.to_frame(index=False)
+    varies = distinct.groupby("problem", observed=True)[["dim", "rotated"]].transform("nunique") > 1
+    names = [
+        f"{row.problem}{f' {row.dim}D' * bool(dims)}{' rotated' * bool(rotations and row.rotated)}"
+        for row, (dims, rotations) in zip(distinct.itertuples(), varies.to_numpy(), strict=True)
+    ]
+    return pd.Series(names, dtype=object).take(groups.ngroup()).set_axis(frame.index)

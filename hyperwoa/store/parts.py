@@ -1,0 +1,130 @@
+"""The Parquet parts under `runs/`: written as results arrive, and merged so that they stay few.
+
+A part's name holds the range of writes in it. A merge is written under a name that pandas skips, the old
+parts are deleted, and it is renamed. So no reader ever sees a row twice, and ours never miss one.
+"""
+
+import re
+import time
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+import pyarrow as pa
+
+from hyperwoa.errors import InputError
+from hyperwoa.runs import Result, Run
+from hyperwoa.store.folder import Folder
+from hyperwoa.store.schema import SCHEMA, to_table
+
+FLUSH_SECONDS = 1.0
+FULL_BYTES = 24 * 2**20  # a part this large is never merged again
+MERGE_PARTS = 24
+_BUFFER_BYTES = 48 * 2**20
+_NAME = re.compile(r"(_?)part-(\d+)-(\d+)\.parquet")
+
+T = TypeVar("T")
+
+
+class Part(NamedTuple):
+    first: int
+    last: int
+    size: int = 0
+    pending: bool = False  # a merge that has not been renamed yet
+
+    @property
+    def name(self) -> str:
+        return f"runs/{'_' * self.pending}part-{self.first:08d}-{self.last:08d}.parquet"
+
+
+def _list(folder: Folder) -> tuple[list[Part], list[Part]]:
+    """The parts that hold each row once, and those that a merge has superseded."""
+    found = [
+        Part(int(match[2]), int(match[3]), size, bool(match[1]))
+        for name, size in folder.sizes("runs").items()
+        if (match := _NAME.fullmatch(name))
+    ]
+    live: list[Part] = []
+    stale: list[Part] = []
+    for part in sorted(found, key=lambda part: (part.first, -part.last, part.pending)):
+        (stale if live and part.last <= live[-1].last else live).append(part)
+    return live, stale
+
+
+def scan(folder: Folder, columns: list[str] | None, take: Callable[[pa.Table], T], **options: Any) -> list[T]:
+    """`take` of each part, one part in memory at a time. Safe while a study is writing."""
+    while True:
+        parts, taken = _list(folder)[0], []
+        try:
+            for part in parts:
+                taken.append(take(folder.read_table(part.name, columns, **options)))
+        except (OSError, pa.ArrowInvalid) as error:
+            if part in _list(folder)[0]:
+                raise InputError(f"cannot read {folder.show(part.name)}: {error}") from None
+        else:
+            return taken
+
+
+def read_runs(folder: Folder, columns: list[str] | None = None, where: Any = None, **options: Any) -> pa.Table:
+    tables = scan(folder, columns, lambda table: table if where is None else table.filter(where), **options)
+    return pa.concat_tables(tables) if tables else SCHEMA.empty_table().select(columns or SCHEMA.names)
+
+
+def holds_a_value(folder: Folder) -> bool:
+    """Whether any stored run got as far as a value."""
+    return any(scan(folder, ["best_value"], lambda table: not np.isnan(table[0].to_numpy()).all()))
+
+
+class PartWriter:
+    """Only the holder of the folder's lock may have one."""
+
+    def __init__(self, folder: Folder) -> None:
+        self._folder = folder
+        self._rows: list[tuple[Run, Result]] = []
+        self._bytes, self._flushed = 0, time.monotonic()
+        self._parts, stale = _list(folder)
+        self._tidy(stale)
+
+    def add(self, rows: Sequence[tuple[Run, Result]]) -> None:
+        self._rows += rows
+        self._bytes += sum(len(result.trace) + len(result.best_x) + 600 for _, result in rows)
+        if self._rows and (self._bytes > _BUFFER_BYTES or time.monotonic() - self._flushed > FLUSH_SECONDS):
+            self.flush()
+            self.compact(MERGE_PARTS)
+
+    def flush(self) -> None:
+        if self._rows:
+            number = self._parts[-1].last + 1 if self._parts else 1
+            part = Part(number, number)
+            size = self._folder.write_table(part.name, to_table(self._rows))
+            # One statement with no call in it: after Ctrl-C, the next flush replaces this part or follows it.
+            parts = [*self._parts, part._replace(size=size)]
+            self._parts, self._rows, self._bytes = parts, [], 0
+        self._flushed = time.monotonic()
+
+    def compact(self, least: int = 2) -> None:
+        """Merge the small parts at the end, once there are `least` of them or they fill a part."""
+        start = len(self._parts)
+        while start and self._parts[start - 1].size < FULL_BYTES:
+            start -= 1
+        small = self._parts[start:]
+        if len(small) < 2 or (len(small) < least and sum(part.size for part in small) < FULL_BYTES):
+            return
+        merged = Part(small[0].first, small[-1].last, pending=True)
+        table = pa.concat_tables([self._folder.read_table(part.name) for part in small])
+        self._parts[start:] = [merged._replace(size=self._folder.write_table(merged.name, table))]
+        self._tidy(small)
+
+    def remove(self, where: Any) -> None:
+        """Drop the rows that match an Arrow expression on `status`."""
+        for part in self._parts:
+            if self._folder.read_table(part.name, ["status"]).filter(where).num_rows:
+                self._folder.write_table(part.name, self._folder.read_table(part.name).filter(~where))
+
+    def _tidy(self, stale: list[Part]) -> None:
+        for part in stale:
+            self._folder.delete(part.name)
+        for position, part in enumerate(self._parts):
+            if part.pending:
+                self._parts[position] = part._replace(pending=False)
+                self._folder.rename(part.name, self._parts[position].name)

@@ -1,0 +1,65 @@
+"""The columns of `runs`, and the format's version."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from hyperwoa.runs import Result, Run
+
+FORMAT_VERSION = 1
+
+SCHEMA = pa.schema(
+    {
+        "run_id": pa.string(),
+        "stage": pa.string(),
+        "algorithm": pa.string(),
+        "params": pa.string(),
+        "problem": pa.string(),
+        "dim": pa.int64(),
+        "instance": pa.int64(),
+        "rotated": pa.bool_(),
+        "repeat": pa.int64(),
+        "seed": pa.int64(),
+        "status": pa.string(),
+        "message": pa.string(),
+        "direction": pa.string(),
+        "best_value": pa.float64(),
+        "error": pa.float64(),
+        "violation": pa.float64(),
+        "evaluations": pa.int64(),
+        "iterations": pa.int64(),
+        "evaluations_to_target": pa.int64(),
+        "nan_evaluations": pa.int64(),
+        "seconds": pa.float64(),
+        "node": pa.string(),
+        "details": pa.string(),
+        "best_x": pa.list_(pa.float64()),
+        "trace_evaluations": pa.list_(pa.int64()),
+        "trace_best": pa.list_(pa.float64()),
+        "trace_diversity": pa.list_(pa.float32()),
+    },
+    metadata={"hyperwoa_format": str(FORMAT_VERSION)},
+)
+TRACE_COLUMNS = ["trace_evaluations", "trace_best", "trace_diversity"]
+
+
+def _lists(blobs: Sequence[bytes], width: int) -> list[pa.Array]:
+    """One list column for each of `width` interleaved series."""
+    offsets = np.concatenate([[0], np.cumsum([len(blob) for blob in blobs]) // (8 * width)]).astype(np.int32)
+    values = np.frombuffer(b"".join(blobs)).reshape(-1, width)
+    return [pa.ListArray.from_arrays(offsets, np.ascontiguousarray(series)) for series in values.T]
+
+
+def to_table(rows: Sequence[tuple[Run, Result]]) -> pa.Table:
+    runs, results = zip(*rows, strict=True)
+    columns = dict(zip(Run._fields, zip(*runs, strict=True), strict=True))
+    columns.update(zip(Result._fields, zip(*results, strict=True), strict=True))
+    for group in ("configuration", "case"):
+        columns.update(zip(columns[group][0]._fields, zip(*columns[group], strict=True), strict=True))
+    (columns["best_x"],) = _lists(columns["best_x"], 1)
+    traces = _lists(columns["trace"], len(TRACE_COLUMNS))
+    columns.update(
+        {name: trace.cast(SCHEMA.field(name).type) for name, trace in zip(TRACE_COLUMNS, traces, strict=True)}
+    )
+    return pa.table({name: columns[name] for name in SCHEMA.names}, schema=SCHEMA)

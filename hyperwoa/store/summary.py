@@ -1,0 +1,85 @@
+"""One row for each configuration and problem."""
+
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from hyperwoa.store.folder import Folder
+from hyperwoa.store.parts import read_runs
+from hyperwoa.store.schema import SCHEMA
+
+GROUP = ["stage", "algorithm", "params", "problem", "dim", "rotated"]
+_TEXTS = ["stage", "algorithm", "params", "problem", "direction", "status"]
+_NUMBERS = ["dim", "rotated", "best_value", "error", "violation", "evaluations", "evaluations_to_target", "seconds"]
+
+
+def read_compactly(folder: Folder, *more: str) -> pd.DataFrame:
+    """The columns that statistics need, with texts as categories."""
+    table = read_runs(folder, [*_TEXTS, *_NUMBERS, *more], read_dictionary=_TEXTS)
+    return table.to_pandas(self_destruct=True, split_blocks=True)
+
+
+def is_usable(runs: pd.DataFrame) -> pd.Series:
+    """Runs that ended with a feasible point; a run that timed out may have."""
+    return runs["best_value"].notna() & (runs["violation"] == 0)
+
+
+def summarize(runs: pd.DataFrame, by: list[str] = GROUP) -> pd.DataFrame:
+    """Values and errors are over the usable runs; the others are counted beside them."""
+    usable, reached = is_usable(runs), runs["evaluations_to_target"]
+    frame = runs[[*by, "direction", "error", "evaluations", "evaluations_to_target", "seconds"]].assign(
+        value=runs["best_value"].where(usable),
+        failed=runs["status"] == "failed",
+        timeouts=runs["status"] == "timeout",
+        infeasible=runs["violation"] > 0,
+        spent=reached.fillna(runs["evaluations"]),
+    )
+    with np.errstate(invalid="ignore"):
+        table = frame.groupby([*by, "direction"], observed=True, sort=False).agg(
+            runs=("failed", "size"),
+            failed=("failed", "sum"),
+            timeouts=("timeouts", "sum"),
+            infeasible=("infeasible", "sum"),
+            mean=("value", "mean"),
+            median=("value", "median"),
+            std=("value", "std"),
+            best=("value", "min"),
+            worst=("value", "max"),
+            mean_error=("error", "mean"),
+            median_error=("error", "median"),
+            successes=("evaluations_to_target", "count"),
+            evaluations_to_target=("evaluations_to_target", "mean"),
+            expected_running_time=("spent", "sum"),
+            evaluations=("evaluations", "mean"),
+            seconds=("seconds", "mean"),
+        )
+    table = table.reset_index()
+    table = table.astype({name: str for name in table if isinstance(table[name].dtype, pd.CategoricalDtype)})
+    maximized = table["direction"] == "maximize"
+    table.loc[maximized, ["best", "worst"]] = table.loc[maximized, ["worst", "best"]].to_numpy()
+    table["expected_running_time"] /= table["successes"]
+    return table.sort_values(by, ignore_index=True)
+
+
+def spread_params(frame: pd.DataFrame) -> pd.DataFrame:
+    """`frame` with a column for each parameter in its `params`."""
+    codes, texts = pd.factorize(frame["params"])
+    values = pd.DataFrame([json.loads(text) for text in texts])
+    taken = {*frame.columns, *SCHEMA.names}
+    values = values.rename(columns=lambda name: f"param_{name}" if name in taken else name)
+    return pd.concat([frame, values.iloc[codes].set_axis(frame.index)], axis=1)
+
+
+def to_arrow(frame: pd.DataFrame) -> pa.Table:
+    """Columns that mix types, as two algorithms' parameters of one name can, become text."""
+
+    def column(values: pd.Series) -> Any:
+        try:
+            return pa.array(values, from_pandas=True)
+        except pa.ArrowException:
+            return pa.array(values.map(str, na_action="ignore"), from_pandas=True)
+
+    return pa.table({name: column(frame[name]) for name in frame})

@@ -1,0 +1,1 @@
+"""Studies: their files, and the sweeps and searches that they describe."""

@@ -1,0 +1,134 @@
+"""`run`: takes a study from its plan to a finished results folder."""
+
+import contextlib
+import os
+import re
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from hyperwoa.errors import InputError, StudyError
+from hyperwoa.executors import make_executor
+from hyperwoa.executors.base import Options
+from hyperwoa.store.folder import Folder, is_uri
+from hyperwoa.store.lock import locked
+from hyperwoa.store.parts import PartWriter
+from hyperwoa.store.results import Results, load
+from hyperwoa.store.summary import to_arrow
+from hyperwoa.studies.driver import Driver
+from hyperwoa.studies.plan import Plan, SweepPlan
+from hyperwoa.studies.progress import Progress
+from hyperwoa.studies.record import open_for_study, write_status
+from hyperwoa.studies.search_plan import SearchPlan
+from hyperwoa.studies.study import Study
+from hyperwoa.usercode.shipping import dumps
+
+
+def run(
+    study: Study | str | os.PathLike[str],
+    out: str | os.PathLike[str] | None = None,
+    *,
+    executor: str = "ray",
+    address: str | None = None,
+    workers: int | None = None,
+    runs_per_task: int | None = None,
+    retry_failed: bool = False,
+    progress: bool = True,
+) -> Results:
+    """Run a study, or whatever of it `out` does not hold yet.
+
+    Args:
+        study: A `Study`, the path of a study file, or the name of a bundled one.
+        out: A folder, or a URI such as s3://bucket/folder. By default results/NAME.
+        executor: "ray" or "local". Both give the same rows.
+        address: A Ray cluster. By default a Ray that this process has started, else the one at RAY_ADDRESS,
+            else an embedded one.
+        workers: The most runs at once. By default all that Ray can hold, or one on "local".
+        runs_per_task: Overrides the packing of runs by their measured duration.
+        retry_failed: Run the stored failures and timeouts again.
+        progress: Show progress on standard error.
+
+    Raises:
+        InputError: Before any run starts, if the study or the folder cannot be used.
+        StudyError: If the first runs all fail, or results cannot be written. Other failures are rows.
+    """
+    plan = study._current_plan() if isinstance(study, Study) else Study.from_file(study)._plan
+    folder = results_folder(out, plan.spec.name)
+    execute(plan, folder, executor, Options(address, workers, runs_per_task), retry_failed, progress)
+    return load(folder.location)
+
+
+def results_folder(out: str | os.PathLike[str] | None, name: str) -> Folder:
+    slug = re.sub(r"[^\w-]+", "-", name).strip("-")[:80] or "study"
+    location = os.fspath(Path("results", slug) if out is None else out)
+    # `ray job submit` runs in a copy of the working folder, which Ray deletes when the job ends.
+    if not is_uri(location) and "runtime_resources" in Path(location).expanduser().resolve().parts:
+        if Path(location).is_absolute() or ".." in Path(location).parts:
+            raise InputError(f"{location} is inside a Ray job's temporary folder; choose another --out")
+        location = str(Path.home() / location)
+    return Folder(location)
+
+
+@contextlib.contextmanager
+def _sigterm_interrupts() -> Iterator[None]:
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before or signal.SIG_DFL)
+
+
+def execute(plan: Plan, folder: Folder, kind: str, options: Options, retry_failed: bool, visible: bool) -> Results:
+    progress, spec = Progress(plan.total, visible), plan.spec
+    packing = spec.runs_per_task if options.runs_per_task is None else options.runs_per_task
+    options = Options(options.address, options.workers, packing, **dict(spec.resources), notify=progress.notify)
+    if plan.runner.runs_user_code:
+        dumps(plan.runner)  # fails before anything is written or started
+    with _sigterm_interrupts(), make_executor(kind, options) as executor, locked(folder) as check_lock:
+        writer = open_for_study(folder, plan, retry_failed)
+        for notice in plan.notices:
+            progress.notify(notice)
+
+        def on_tick() -> None:
+            check_lock()
+            write_status(folder, "running", progress)
+
+        driver = Driver(plan.runner, folder, writer, executor, progress, on_tick, plan.names)
+        with _recording(folder, writer, progress, check_lock):
+            if isinstance(plan, SearchPlan):
+                from hyperwoa.studies.search import run_search
+
+                run_search(plan, driver, folder)
+            elif isinstance(plan, SweepPlan):
+                progress.stage = "sweep"
+                driver.sweep(plan.runs, plan.total)
+            writer.flush()
+            writer.compact()
+            results = Results(folder)
+            folder.write_table("summary.parquet", to_arrow(results.summary))
+    return results
+
+
+@contextlib.contextmanager
+def _recording(
+    folder: Folder, writer: PartWriter, progress: Progress, check_lock: Callable[[], None]
+) -> Iterator[None]:
+    """However the study ends, keep the runs that finished and note why it ended."""
+    write_status(folder, "running", progress)
+    try:
+        yield
+    except BaseException as error:
+        with contextlib.suppress(StudyError):  # the first error is the one to show
+            check_lock()
+            write_status(
+                folder, "interrupted" if isinstance(error, KeyboardInterrupt) else "stopped", progress, str(error)
+            )
+            writer.flush()
+        progress.close(finished=False)
+        raise
+    progress.close(finished=True)
+    write_status(folder, "finished", progress)

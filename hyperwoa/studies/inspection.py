@@ -1,0 +1,95 @@
+"""Looks into a results folder: how far its study has got, and whether one of its rows reproduces."""
+
+import collections
+import pickle
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow.compute as pc
+
+from hyperwoa.errors import InputError
+from hyperwoa.runs import Case, Configuration, Limits, Result, Run, Runner
+from hyperwoa.store.folder import Folder
+from hyperwoa.store.lock import is_locked
+from hyperwoa.store.manifest import read_manifest
+from hyperwoa.store.parts import read_runs, scan
+from hyperwoa.store.schema import SCHEMA, TRACE_COLUMNS
+from hyperwoa.studies.record import RUNNER_FILE, STATUS_FILE
+from hyperwoa.studies.study import Study
+from hyperwoa.usercode.reference import tolerating_changes
+
+
+def status(folder: Folder) -> dict[str, Any]:
+    manifest, noted = read_manifest(folder), folder.read_json(STATUS_FILE) or {}
+    state = noted.get("state", "running")
+    if is_locked(folder):
+        state = "running"
+    elif state == "running":
+        state = "dead"
+    counts: collections.Counter[str] = collections.Counter()
+    for part in scan(folder, ["status"], lambda table: pc.value_counts(table[0]).to_pylist()):
+        counts.update({entry["values"]: entry["counts"] for entry in part})
+    return {
+        "name": manifest["study"]["name"],
+        "state": state,
+        "message": noted.get("message", ""),
+        "planned": noted.get("total", manifest["planned_runs"]),
+        "stored": counts.total(),
+        **{name: counts[name] for name in ("ok", "failed", "timeout")},
+        "eta_seconds": noted.get("eta_seconds") if state == "running" else None,
+        "failures": failures(folder) if counts.total() > counts["ok"] else [],
+    }
+
+
+def failures(folder: Folder, most: int = 10) -> list[dict[str, Any]]:
+    """The commonest causes, each with the id of one run to replay."""
+    table = read_runs(folder, ["run_id", "problem", "status", "message"], pc.field("status") != "ok").to_pandas()
+    table["cause"] = table["message"].str.strip().str.rpartition("\n")[2] if len(table) else ""
+    causes = table.groupby(["problem", "status", "cause"]).agg(runs=("run_id", "size"), run_id=("run_id", "min"))
+    return causes.nlargest(most, "runs").reset_index().to_dict("records")
+
+
+class Replay(NamedTuple):
+    row: dict[str, Any]
+    result: Result
+    matches: bool
+    changed_files: list[str]
+
+
+def _runner(folder: Folder, row: dict[str, Any], study: str | None) -> Runner:
+    manifest = read_manifest(folder)
+    identity = manifest["identity"]
+    limits = Limits(*(identity.get(f"budget.{name}") for name in Limits._fields))
+    if study is not None:
+        return replace(Study.from_file(study)._plan.runner, limits=limits)
+    if manifest["problem_kinds"][row["problem"]] != "own" and f"optimizer {row['algorithm']}" not in identity:
+        return Runner(identity["seed"], limits)
+    if not folder.exists(RUNNER_FILE):
+        raise InputError(f"{folder.label} does not hold this run's code; name the study file with --study")
+    return pickle.loads(folder.read(RUNNER_FILE))
+
+
+def replay(folder: Folder, run_id: str, study: str | None = None) -> Replay:
+    """Run a stored row again in this process. `run_id` may be the start of one."""
+    read_manifest(folder)
+    columns = [name for name in SCHEMA.names if name not in TRACE_COLUMNS]
+    rows = read_runs(folder, columns, pc.starts_with(pc.field("run_id"), run_id.strip().lower()))
+    if rows.num_rows != 1:
+        raise InputError(f"{rows.num_rows:,} runs in {folder.label} have an id that starts with {run_id!r}")
+    (row,) = rows.to_pylist()
+    runner = _runner(folder, row, study)
+    configuration, case = (Configuration(row["algorithm"], row["params"], ""), Case(*(row[k] for k in Case._fields)))
+    run = Run(row["run_id"], configuration, case, row["repeat"], row["seed"], row["stage"])
+    with tolerating_changes() as changed:
+        runner.prepare(run)
+        try:
+            result = runner.execute(run)
+        except Exception as error:
+            result = runner.raised(run, error)
+    same_end = result.message.strip().rpartition("\n")[2] == row["message"].strip().rpartition("\n")[2]
+    now, then = [result.best_value, result.evaluations], [row["best_value"], row["evaluations"]]
+    now, then = now + np.frombuffer(result.best_x).tolist(), then + row["best_x"]
+    same_numbers = np.array_equal(np.array(now, dtype=float), np.array(then, dtype=float), equal_nan=True)
+    matches = result.status == row["status"] and same_end and same_numbers
+    return Replay(row, result, matches, changed)

@@ -1,0 +1,133 @@
+"""Turns a study's [[problems]] into cases."""
+
+import contextlib
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hyperwoa.errors import InputError, whole_number
+from hyperwoa.problems.lookup import MAX_INSTANCE, expand_names, get_problem, traits_of
+from hyperwoa.problems.problem import MAX_DIM, Problem
+from hyperwoa.problems.user import parse_bounds
+from hyperwoa.runs import Case, OwnProblem, Runner
+from hyperwoa.studies.spec import MAX_LISTED, ProblemSpec, at_key
+from hyperwoa.usercode.fingerprint import fingerprint
+from hyperwoa.usercode.reference import Resolver, loaded
+
+_BUILT_IN_KEYS = {"names", "dims", "instances", "rotate"}
+
+
+class Family(NamedTuple):
+    """A problem at one dimension, and the instances that the study lists for it."""
+
+    problem: str
+    dim: int
+    rotate: bool
+    has_instances: bool
+    instances: Sequence[int] | None
+
+    def cases(self, instances: Sequence[int]) -> list[Case]:
+        numbers = dict.fromkeys(instances) if self.has_instances else [0]
+        return [Case(self.problem, self.dim, number, self.rotate and number > 0) for number in numbers]
+
+
+class ProblemSets:
+    def __init__(self, runner: Runner, resolver: Resolver) -> None:
+        self._runner, self._resolver = runner, resolver
+        self.kinds: dict[str, str] = {}  # function, design, bbob, cec or own
+        self.identities: dict[str, Any] = {}  # what a resume compares
+
+    def read(self, key: str, specs: list[ProblemSpec]) -> list[Family]:
+        families: list[Family] = []
+        for position, spec in enumerate(specs):
+            with at_key(f"{key}[{position}]"):
+                families += self._built_in(spec) if spec.objective is None else [self._own(spec)]
+                if sum(len(family.instances or [0]) for family in families) > MAX_LISTED:
+                    raise InputError(f"the limit is {MAX_LISTED:,} problems x dims x instances")
+        return families
+
+    def _built_in(self, spec: ProblemSpec) -> list[Family]:
+        if not spec.names:
+            raise InputError("give `names` of built-in problems, or your own `objective` and `bounds`")
+        for key in sorted(spec.model_fields_set - _BUILT_IN_KEYS):
+            raise InputError(f"`{key}` goes with your own `objective`, not with `names`")
+        for instance in spec.instances or ():
+            whole_number("an instance", instance, 0, MAX_INSTANCE)
+        names = dict.fromkeys(name for pattern in spec.names for name in expand_names(_name_of(pattern)))
+        if len(names) * len(spec.dims or [0]) > MAX_LISTED // 100:
+            raise InputError(f"the limit is {MAX_LISTED // 100:,} problems x dims")
+        families = []
+        for traits in map(traits_of, names):
+            self.kinds[traits.name] = traits.kind
+            # A problem with one possible dimension keeps it, so that a whole suite can share `dims`.
+            for dim in dict.fromkeys(spec.dims if spec.dims and len(traits.dims) > 1 else [traits.default_dim]):
+                rotate = spec.rotate and traits.kind == "function"
+                get_problem(traits.name, dim, int(rotate), rotate=rotate)
+                families.append(Family(traits.name, dim, rotate, traits.has_instances, spec.instances))
+        return families
+
+    def _own(self, spec: ProblemSpec) -> Family:
+        for key in sorted(spec.model_fields_set & (_BUILT_IN_KEYS - {"dims"})):
+            raise InputError(f"`{key}` goes with built-in problems, not with your own `objective`")
+        objective = self._resolver.resolve(spec.objective, spec.files)
+        target = loaded(objective)
+        bounds = parse_bounds(target.bounds if spec.bounds is None and isinstance(target, Problem) else spec.bounds)
+        if spec.dims and spec.dims != [len(bounds)]:
+            if len(bounds) > 1 or len(spec.dims) > 1:
+                raise InputError(f"dims is {spec.dims}, but the bounds cover x[0] to x[{len(bounds) - 1}]")
+            bounds = np.repeat(bounds, whole_number("dims", spec.dims[0], 1, MAX_DIM), axis=0)
+        settings = {
+            "bounds": bounds,
+            "args": tuple(spec.args),
+            "integrality": _integer_mask(spec.integers, len(bounds)),
+            "vectorized": spec.vectorized,
+            "maximize": spec.direction == "maximize",
+            "optimum": spec.optimum,
+        }
+        own = OwnProblem(objective, tuple(map(self._resolver.resolve, spec.constraints)), settings)
+        own.build()
+        identity = {
+            "objective": fingerprint(objective),
+            "constraints": fingerprint(own.constraints),
+            "bounds": bounds.tolist() if len(bounds) <= 8 else fingerprint(bounds),
+            "args": fingerprint(spec.args),
+            "integers": [int(j) for j in np.flatnonzero(settings["integrality"])],
+            "direction": spec.direction,
+            "vectorized": spec.vectorized,
+            "optimum": spec.optimum,
+        }
+        digest = fingerprint(identity)
+        name = self._label(spec, target, digest)
+        self._runner.problems[name], self._runner.fingerprints[f"problem {name}"] = own, digest
+        self.kinds[name] = "own"
+        self.identities |= {f"{key} of {name}": value for key, value in identity.items()}
+        return Family(name, len(bounds), False, False, None)
+
+    def _label(self, spec: ProblemSpec, target: Any, digest: str) -> str:
+        """A name that no built-in problem and no other problem of the study has."""
+        given = spec.objective if isinstance(spec.objective, str) else None
+        base = str(spec.name or given or getattr(target, "__name__", None) or getattr(target, "name", "objective"))
+        with contextlib.suppress(InputError):
+            base = f"{base} (own)" if expand_names(base) == [base] else base
+        name, copies = base, 1
+        while self._runner.fingerprints.get(f"problem {name}", digest) != digest:
+            copies += 1
+            name = f"{base} #{copies}"
+        return name
+
+
+def _name_of(pattern: Any) -> Any:
+    if callable(pattern):
+        raise InputError("a callable goes in a table: {'objective': function, 'bounds': [...]}")
+    return pattern
+
+
+def _integer_mask(integers: list[Any], dim: int) -> Any:
+    """`integers` lists positions from 0, or has a boolean for each variable."""
+    if not integers or all(isinstance(entry, bool) for entry in integers):
+        return np.array(integers * dim if len(integers) == 1 else integers) if integers else None
+    positions = [whole_number("a position in `integers`", entry, 0, dim - 1) for entry in integers]
+    if len(set(positions)) < len(positions):
+        raise InputError("`integers` lists a position twice; for a mask, write true and false")
+    return np.isin(np.arange(dim), positions)

@@ -1,0 +1,159 @@
+"""The shape of a study file. `plan` and `search_plan` check what the values mean."""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from hyperwoa.errors import InputError, match_name, plain_name
+
+MAX_RUNS = 100_000_000
+MAX_LISTED = 1_000_000
+
+
+def as_list(value: Any) -> list[Any]:
+    if isinstance(value, range) and len(value) > MAX_LISTED:
+        raise InputError(f"a list may have at most {MAX_LISTED:,} entries")
+    if isinstance(value, np.ndarray):
+        return value.tolist()
+    return list(value) if isinstance(value, list | tuple | range) else [value]
+
+
+def _number(value: Any) -> Any:
+    if isinstance(value, bool | str):
+        raise InputError(f"must be a number, not {value!r}")
+    return value
+
+
+def _direction(value: Any) -> Any:
+    spelling = plain_name(str(value)).replace("ise", "ize")
+    return match_name(
+        "direction", {"min": "minimize", "max": "maximize"}.get(spelling, spelling), ("minimize", "maximize")
+    )
+
+
+Listed = BeforeValidator(as_list)
+Whole = Annotated[int, BeforeValidator(_number), Field(ge=0, le=10**18)]
+Count = Annotated[int, BeforeValidator(_number), Field(ge=1, le=10**18)]
+Real = Annotated[float, BeforeValidator(_number), Field(allow_inf_nan=False)]
+Positive = Annotated[Real, Field(gt=0)]
+Amount = Annotated[Real, Field(ge=0)]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _proper_keys(cls, table: Any) -> Any:
+        if not isinstance(table, Mapping):
+            raise InputError(f"must be a table of keys and values, not {table!r}")
+        proper = {match_name("key", key, cls.model_fields): value for key, value in table.items()}
+        if len(proper) < len(table):
+            raise InputError(f"a key is given twice, in different spellings, among {', '.join(table)}")
+        return proper
+
+
+class BudgetSpec(Table):
+    evaluations: Count | None = None
+    evaluations_per_dim: Count | None = None
+    iterations: Count | None = None
+    target: Real | None = None
+    timeout_seconds: Positive | None = None
+
+
+class ProblemSpec(Table):
+    names: Annotated[list[Any], Listed] = []
+    dims: Annotated[list[Count], Listed, Field(min_length=1)] | None = None
+    instances: Annotated[list[Whole], Listed, Field(min_length=1)] | None = None
+    rotate: bool = False
+
+    objective: Any = None
+    name: str | None = None
+    bounds: Any = None
+    args: Annotated[list[Any], Listed] = []
+    constraints: Annotated[list[Any], Listed] = []
+    integers: Annotated[list[Any], Listed] = []
+    direction: Annotated[Literal["minimize", "maximize"], BeforeValidator(_direction)] = "minimize"
+    vectorized: bool = False
+    optimum: Real | None = None
+    files: Annotated[list[str], Listed] = []
+
+
+class AlgorithmSpec(Table):
+    name: Any = None
+    params: Any = None
+    grid: dict[str, Annotated[list[Any], Listed, Field(min_length=1)]] = {}
+
+
+class TuneSpec(Table):
+    algorithm: Annotated[list[Any], Listed, Field(min_length=1)]
+    runs: Annotated[Count, Field(le=MAX_RUNS)]
+    proposer: Any = "tpe"
+    params: Any = None
+    space: dict[str, Any] | None = None
+    forbidden: Annotated[list[dict[str, Any]], Listed] = []
+    start: Annotated[list[Any], Listed] = []
+    race: bool = True
+    batch: Annotated[Count, Field(le=10_000)] = 8
+    first_test: Annotated[Count, Field(le=10_000)] = 5
+    width: Annotated[Count, Field(le=1_000_000)] = 8
+    precision: Positive = 1e-8
+    test_repeats: Count | None = None
+    ablation: bool = True
+
+
+class ResourceSpec(Table):
+    cpus: Positive = 1
+    gpus: Amount = 0
+    memory_gb: Amount = 0
+    custom: dict[str, Positive] = {}
+
+
+def _named(entries: Any, key: str) -> list[Any]:
+    return [entry if isinstance(entry, Mapping) else {key: entry} for entry in as_list(entries)]
+
+
+Problems = Annotated[list[ProblemSpec], BeforeValidator(lambda entries: _named(entries, "names"))]
+
+
+class StudySpec(Table):
+    name: str = "study"
+    description: str = ""
+    seed: Whole = 0
+    repeats: Count = 1
+    budget: BudgetSpec = Field(default_factory=BudgetSpec)
+    problems: Annotated[Problems, Field(min_length=1)]
+    algorithms: Annotated[list[AlgorithmSpec], BeforeValidator(lambda entries: _named(entries, "name"))] = []
+    tune: TuneSpec | None = None
+    test_problems: Problems = []
+    resources: ResourceSpec = Field(default_factory=ResourceSpec)
+    runs_per_task: Count | None = None
+
+
+def parse_spec(table: Mapping[str, Any]) -> StudySpec:
+    try:
+        return StudySpec.model_validate(table)
+    except ValidationError as error:
+        lines = []
+        for problem in error.errors()[:5]:
+            key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in problem["loc"])
+            if problem["type"] == "value_error":
+                text = str(problem["ctx"]["error"])
+            elif problem["type"] == "missing":
+                text = "this key is required"
+            else:
+                text = f"{problem['msg'].removeprefix('Input ')} (got {problem['input']!r:.80})"
+            lines.append(f"{key.lstrip('.')}: {text}" if key else text)
+        raise InputError("\n".join(lines)) from None
+
+
+@contextlib.contextmanager
+def at_key(key: str) -> Iterator[None]:
+    """Say where in the study an error arose."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None

@@ -1,0 +1,65 @@
+"""`Study`: a sweep or a search, from a file or from Python."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from hyperwoa.errors import InputError
+from hyperwoa.studies.bundled import find_study
+from hyperwoa.studies.plan import Plan, SweepPlan
+from hyperwoa.studies.search_plan import SearchPlan
+from hyperwoa.studies.spec import at_key, parse_spec
+from hyperwoa.textfiles import read_text
+
+
+def make_plan(table: Mapping[str, Any], folder: Path) -> Plan:
+    spec = parse_spec(table)
+    return SearchPlan(spec, folder, spec.tune) if spec.tune else SweepPlan(spec, folder)
+
+
+class Study:
+    """A sweep, or with `tune` a search. The keywords are the keys of a study file.
+
+    Where a file has `"model.py:loss"`, Python may pass the callable itself; likewise an `Optimizer` for an
+    algorithm's name, and an Optuna sampler for `tune`'s proposer. Mistakes raise `InputError` here.
+
+    >>> Study(name="pods", repeats=5, budget={"evaluations": 2000},
+    ...       problems=[{"names": ["sphere", "ackley"], "dims": [10]}],
+    ...       algorithms=[{"name": "woa", "grid": {"population": [10, 20, 40]}}])
+    <Study 'pods' of 30 runs>
+    """
+
+    def __init__(self, **table: Any) -> None:
+        self._build(table, Path.cwd())
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str]) -> "Study":
+        """Read a TOML file, or a bundled study by name. Paths in it are relative to it."""
+        file = find_study(path)
+        text = read_text(file)
+        study = cls.__new__(cls)
+        with at_key(str(file)):
+            try:
+                table = tomllib.loads(text)
+            except (ValueError, RecursionError) as error:
+                curly = ' Use straight quotes (").' if {"\u201c", "\u201d", "\u2018", "\u2019"} & set(text) else ""
+                raise InputError(f"this is not valid TOML: {error}.{curly}") from None
+            named = any(key.lower() == "name" for key in table)
+            study._build(table if named else {"name": file.stem, **table}, file.resolve().parent)
+        return study
+
+    def _build(self, table: Mapping[str, Any], folder: Path) -> None:
+        self._table, self._plan = table, make_plan(table, folder)
+
+    def _current_plan(self) -> Plan:
+        """The user's code may have changed since the study was made."""
+        return make_plan(self._table, self._plan.folder) if self._plan.runner.runs_user_code else self._plan
+
+    @property
+    def name(self) -> str:
+        return self._plan.spec.name
+
+    def __repr__(self) -> str:
+        return f"<Study {self.name!r} of {self._plan.total:,} runs>"

@@ -10,7 +10,7 @@ import numpy as np
 
 from hyperwoa.algorithms.evaluator import Handling
 from hyperwoa.algorithms.session import Budget, Outcome, Session, Task
-from hyperwoa.algorithms.swarm import Swarm, new_swarm
+from hyperwoa.algorithms.swarm import new_swarm
 from hyperwoa.compiled.jit import Record
 from hyperwoa.errors import InputError, match_name
 from hyperwoa.problems.lookup import get_problem
@@ -149,16 +149,18 @@ class KernelAlgorithm(Algorithm):
             self._check(params)
 
     def record(self, params: Params) -> Record:
-        values = tuple(
-            self._choices[name].index(params[name]) if name in self._choices else params[name]
-            for name in self._dtype.names or ()
-        )
-        return np.array([values], self._dtype)[0]
+        """`params` as the kernel takes them."""
+        return np.array([tuple(self._number(name, params[name]) for name in self._dtype.names or ())], self._dtype)[0]
+
+    def update_record(self, record: Record, changes: Params) -> None:
+        for name, value in changes.items():
+            record[name] = self._number(name, value)
+
+    def _number(self, name: str, value: Any) -> float:
+        return self._choices[name].index(value) if name in self._choices else value
 
     def run(self, task: Task, params: Params) -> Outcome:
-        return self.run_on(new_swarm(params["population"], task.problem.dim), task, params)
-
-    def run_on(self, swarm: Swarm, task: Task, params: Params) -> Outcome:
+        swarm = new_swarm(params["population"], task.problem.dim)
         extra = self._workspace(params, task.problem.dim) if self._workspace else ()
         with open_session(task, params, len(swarm.x)) as session:
             counts = session.call(self.kernel, swarm, self.record(params), *extra)

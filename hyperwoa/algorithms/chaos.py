@@ -3,8 +3,10 @@
 import math
 from enum import IntEnum
 
+import numpy as np
+
 from hyperwoa.compiled.draws import uniform
-from hyperwoa.compiled.jit import Record, Vector, operator
+from hyperwoa.compiled.jit import Record, Vector, inline, operator
 from hyperwoa.compiled.vecmath import cos, sin_turns
 
 
@@ -22,15 +24,20 @@ class ChaoticMap(IntEnum):
     TENT = 10
 
 
-@operator
+@inline
+def _fraction(x: float) -> float:
+    return x - np.floor(x)
+
+
+@inline
 def map_step(kind: int, x: float, k: int) -> float:
     """The k-th step from x. Chebyshev and iterative live on [-1, 1], and are rescaled here."""
     if kind == ChaoticMap.CHEBYSHEV.value:
         return (cos(k * math.acos(2.0 * x - 1.0)) + 1.0) / 2.0
     if kind == ChaoticMap.CIRCLE.value:
-        return (x + 0.2 - 0.5 / math.tau * sin_turns(x)) % 1.0
+        return _fraction(x + 0.2 - 0.5 / math.tau * sin_turns(x))
     if kind == ChaoticMap.GAUSS.value:
-        return (1.0 / x) % 1.0
+        return _fraction(1.0 / x)
     if kind == ChaoticMap.ITERATIVE.value:
         return (sin_turns(0.35 / (2.0 * x - 1.0)) + 1.0) / 2.0
     if kind == ChaoticMap.LOGISTIC.value:
@@ -54,7 +61,7 @@ def fresh_start(state: Record, kind: int) -> float:
     return 0.01 + 0.98 * uniform(state)
 
 
-@operator
+@inline
 def next_chaotic(state: Record, kind: int, x: float, k: int) -> float:
     """One step, or a fresh start where the map has escaped, stuck or collapsed onto 0 or 1."""
     value = map_step(kind, x, k)

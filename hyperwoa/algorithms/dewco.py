@@ -1,8 +1,10 @@
 """DEWCO (Abd Elaziz and Mirjalili, 2019): a proposer chooses how WOA starts, then WOA carries on."""
 
+import itertools
 import math
 import time
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from hyperwoa.algorithms.session import Budget, Outcome, Task
 from hyperwoa.algorithms.swarm import Swarm, new_swarm
 from hyperwoa.algorithms.woa import CHAOS_FILL, MAPS, OPPOSITIONS, WOA
 from hyperwoa.compiled.draws import derive_seed
+from hyperwoa.compiled.jit import Matrix, Vector
 from hyperwoa.problems.user import seeded_globals
 from hyperwoa.proposers import NAMES, make_proposer
 from hyperwoa.space import Choice, Int, Params, Space
@@ -20,100 +23,118 @@ _SPACE = Space({"chaotic_map": MAPS, "opposition": OPPOSITIONS, "opposition_rati
 _TRAINING_TRACE = 24  # the most points that training adds to the trace
 
 
-@dataclass(frozen=True)
+class _Ending(NamedTuple):
+    x: Matrix
+    leader: Vector
+    leader_cost: float
+
+
 class InnerRun:
     """Runs WOA from one candidate start. It is picklable, so `map` may run it anywhere."""
 
-    task: Task
-    params: Params
+    def __init__(self, task: Task, params: Params) -> None:
+        self._task, self._params = task, params
+        self._session, self._swarm = open_session(task, params, params["population"]), _new_swarm(task, params)
+        self._record = WOA.record(params)
 
-    def __call__(self, job: tuple[Params, int]) -> tuple[Outcome, np.ndarray]:
-        start, seed = job
-        swarm = new_swarm(self.params["population"], self.task.problem.dim)
-        with seeded_globals(seed, self.task.problem):
-            outcome = WOA.run_on(swarm, self.task._replace(seed=seed), self.params | start)
-        return outcome, np.vstack([swarm.x, swarm.leader, np.full_like(swarm.leader, swarm.leader_cost[0])])
+    def __reduce__(self) -> tuple[Any, ...]:
+        return InnerRun, (self._task, self._params)
 
-
-def _follow(earlier: Outcome | None, later: Outcome) -> Outcome:
-    """Two runs' outcomes as one, counted as if they had run one after the other."""
-    if earlier is None:
-        return replace(later, trace=later.trace[:, -1:], iterations=0)
-    best = later if later.rank < earlier.rank else earlier
-    evaluations = earlier.evaluations + later.evaluations
-    hit = later.evaluations_to_target and earlier.evaluations + later.evaluations_to_target
-    point = [evaluations, math.nan if best.violation else best.value, later.trace[2, -1]]
-    return replace(
-        best,
-        evaluations=evaluations,
-        iterations=0,
-        evaluations_to_target=earlier.evaluations_to_target or hit,
-        nan_evaluations=earlier.nan_evaluations + later.nan_evaluations,
-        trace=np.column_stack([earlier.trace, point]),
-    )
+    def __call__(self, job: tuple[Params, int]) -> tuple[Outcome, _Ending]:
+        (start, seed), session, swarm = job, self._session, self._swarm
+        WOA.update_record(self._record, start)
+        session.restart(seed)
+        swarm.leader_cost[0] = math.inf
+        with seeded_globals(seed, self._task.problem), session:
+            session.call(WOA.kernel, swarm, self._record)
+        return session.outcome(), _Ending(swarm.x.copy(), swarm.leader.copy(), swarm.leader_cost[0])
 
 
-@dataclass
+def _new_swarm(task: Task, params: Params) -> Swarm:
+    return new_swarm(params["population"], task.problem.dim)
+
+
 class _Training:
-    start: Params  # the winning configuration
-    runs: int = 0
-    outcome: Outcome | None = None
-    whales: np.ndarray | None = None  # the winner's last population, then its leader and the leader's cost
-    stop: Stop = Stop.RUNNING
+    """The inner runs so far, counted as if they had run one after the other."""
+
+    def __init__(self) -> None:
+        self.start: Params = {}  # the winner's
+        self.stop = Stop.RUNNING
+        self.evaluations = self._nan_evaluations = 0
+        self.evaluations_to_target: int | None = None
+        self.trace: list[tuple[float, float, float]] = []  # a point for each run
+
+    def add(self, start: Params, outcome: Outcome, ending: _Ending) -> None:
+        if not self.trace or outcome.rank < self._best.rank:
+            self.start, self.ending = start, ending
+            self._best: Outcome = outcome
+        if outcome.evaluations_to_target and not self.evaluations_to_target:
+            self.evaluations_to_target = self.evaluations + outcome.evaluations_to_target
+        self.evaluations += outcome.evaluations
+        self._nan_evaluations += outcome.nan_evaluations
+        best = math.nan if self._best.violation else self._best.value
+        self.trace.append((self.evaluations, best, outcome.trace[2, -1]))
+
+    def outcome(self) -> Outcome:
+        return replace(
+            self._best,
+            evaluations=self.evaluations,
+            iterations=0,
+            evaluations_to_target=self.evaluations_to_target,
+            nan_evaluations=self._nan_evaluations,
+            stop=self.stop,
+            trace=_thinned(np.array(self.trace).T, _TRAINING_TRACE),
+        )
 
 
 def _train(task: Task, params: Params, woa_params: Params, deadline: float) -> _Training:
     """Section 3.1. Under a budget of evaluations it takes the runs that fit into `training_share`."""
-    budget, size = task.budget, params["population"]
-    proposer = make_proposer(params["proposer"], _SPACE, params["outer_population"], derive_seed(task.seed))
-    room = params["training_share"] * budget.evaluations if budget.evaluations else math.inf
+    budget, size, first_seed = task.budget, params["population"], derive_seed(task.seed)
+    proposer = make_proposer(params["proposer"], _SPACE, params["outer_population"], first_seed)
+    allowance = params["training_share"] * budget.evaluations if budget.evaluations else math.inf
     inner_budget = Budget(None, params["inner_iterations"], budget.target, budget.seconds)
-    inner = InnerRun(Task(task.problem, inner_budget, 0, task.x0), woa_params)
-    training = _Training({})
+    inner, training = InnerRun(Task(task.problem, inner_budget, 0, task.x0), woa_params), _Training()
     for _ in range(params["outer_iterations"] + 1):
         starts = proposer.ask()
         training.start = training.start or starts[0]
-        costs = np.cumsum([size * params["inner_iterations"] + round(size * s["opposition_ratio"]) for s in starts])
-        fitting = starts[: np.searchsorted(costs, room, side="right")]
-        jobs = [(start, derive_seed(task.seed, training.runs + k)) for k, start in enumerate(fitting)]
+        costs = (size * params["inner_iterations"] + round(size * start["opposition_ratio"]) for start in starts)
+        fitting = starts[: sum(training.evaluations + cost <= allowance for cost in itertools.accumulate(costs))]
+        jobs = list(zip(fitting, itertools.count(first_seed + len(training.trace))))
         scores = []
-        for start, (outcome, whales) in zip(fitting, task.map(inner, jobs), strict=True):
-            if training.outcome is None or outcome.rank < training.outcome.rank:
-                training.start, training.whales = start, whales
-            training.outcome = _follow(training.outcome, outcome)
-            training.runs += 1
-            room -= outcome.evaluations
+        for start, (outcome, ending) in zip(fitting, task.map(inner, jobs), strict=True):
+            training.add(start, outcome, ending)
             scores.append(min(max(outcome.rank, -1e300), 1e300))
             if time.perf_counter() > deadline:
                 training.stop = Stop.TIMEOUT
                 return training
-        if so_far := training.outcome:
-            if so_far.evaluations_to_target:
-                training.stop = Stop.TARGET
-            elif so_far.evaluations == budget.evaluations:
-                training.stop = Stop.EVALUATIONS
-            elif task.callback and task.callback(so_far, 0.0):
-                training.stop = Stop.CALLBACK
+        if training.evaluations_to_target:
+            training.stop = Stop.TARGET
+        elif training.evaluations == budget.evaluations:
+            training.stop = Stop.EVALUATIONS
+        elif fitting and task.callback and task.callback(training.outcome(), 0.0):
+            training.stop = Stop.CALLBACK
         if training.stop or len(fitting) < len(starts):
             break
         proposer.tell(scores)
     return training
 
 
-def _test(task: Task, params: Params, trained: Outcome, whales: np.ndarray) -> Outcome:
+def _test(task: Task, params: Params, training: _Training) -> Outcome:
     """Section 3.2: WOA from the winner's last population, with its schedule over what is left."""
-    swarm: Swarm = new_swarm(params["population"], task.problem.dim)
-    swarm.x[:], swarm.leader[:], swarm.leader_cost[0] = whales[:-2], whales[-2], whales[-1, 0]
+    swarm, trained = _new_swarm(task, params), training.outcome()
+    swarm.x[:], swarm.leader[:], swarm.leader_cost[0] = training.ending
     with open_session(task, params, len(swarm.x)) as session:
         session.continue_from(trained)
         session.call(WOA.kernel, swarm, WOA.record(params))
         outcome = session.outcome()
-    room = min(_TRAINING_TRACE, TRACE_LENGTH - outcome.trace.shape[1])
-    return replace(outcome, trace=np.hstack([_thinned(trained.trace, room), outcome.trace]))
+    earlier = _thinned(trained.trace, TRACE_LENGTH - outcome.trace.shape[1])
+    return replace(outcome, trace=np.hstack([earlier, outcome.trace]))
 
 
 def _thinned(trace: np.ndarray, length: int) -> np.ndarray:
-    return trace[:, np.unique(np.geomspace(trace.shape[1], 1, length).round().astype(int)) - 1]
+    """At most `length` points, the last among them."""
+    count = trace.shape[1]
+    return trace if count <= length else trace[:, np.arange(1, length + 1) * count // max(length, 1) - 1]
 
 
 class Dewco(Algorithm):
@@ -123,17 +144,14 @@ class Dewco(Algorithm):
         training = _train(task, params, woa_params, math.inf if seconds is None else began + seconds)
         if seconds is not None:
             task = task._replace(budget=task.budget._replace(seconds=began + seconds - time.perf_counter()))
-        trained = training.outcome
-        if trained is None or training.whales is None:
+        if not training.trace:
             outcome = WOA.run(task, woa_params | training.start)
-        elif training.stop:
-            outcome = replace(trained, stop=training.stop, trace=_thinned(trained.trace, TRACE_LENGTH))
         else:
-            outcome = _test(task, woa_params, trained, training.whales)
+            outcome = training.outcome() if training.stop else _test(task, woa_params, training)
         outcome.details = {
             "configuration": {name: params[name] for name in ("population", "spiral", "chaos_fill")} | training.start,
-            "training_runs": training.runs,
-            "training_evaluations": trained.evaluations if trained else 0,
+            "training_runs": len(training.trace),
+            "training_evaluations": training.evaluations,
         }
         return outcome
 

@@ -3,6 +3,7 @@
 Algorithms see one number per point, its cost: lower is better, and it is never NaN.
 """
 
+import functools
 import math
 from enum import IntEnum
 from typing import NamedTuple
@@ -12,7 +13,7 @@ import numpy as np
 
 from hyperwoa.compiled.arrays import add_scaled, clip, copy, fill
 from hyperwoa.compiled.draws import uniform
-from hyperwoa.compiled.intrinsics import add, call_hook, call_procedure
+from hyperwoa.compiled.intrinsics import add, call_hook, call_procedure, stash, unstasher
 from hyperwoa.compiled.jit import MATRIX, VECTOR, Matrix, Record, Vector, address_of, inline, kernel
 from hyperwoa.problems.instances import Move, moved_value
 
@@ -44,12 +45,11 @@ _LARGEST = float(np.finfo(np.float64).max)
 _FEASIBLE_LIMIT = 1e100
 _PER_VIOLATION = 1e125
 
-_ADDRESSES: list[int] = []
-
 _FLAGS = "in_python constrained stepped noisy reports_iterations"
 _COUNTS = (
-    "evaluate close_iteration objective limits hook handling stop evaluations max_evaluations iterations "
-    "max_iterations inherited_evaluations evaluations_to_target nan_evaluations next_poll trace_length"
+    "stashed evaluate_one evaluate_many close_iteration objective limits hook handling stop evaluations "
+    "max_evaluations iterations max_iterations inherited_evaluations evaluations_to_target nan_evaluations "
+    "next_poll trace_length"
 )
 _NUMBERS = "sign penalty target best_rank best_value best_violation progress next_trace"
 STATE = np.dtype(
@@ -74,6 +74,17 @@ class Evaluator(NamedTuple):
     spare: Matrix
     limit_values: Vector
     trace: Matrix  # rows: evaluations, best value, diversity
+
+
+_VECTOR, _MATRIX = np.empty(0), np.empty((0, 0))
+BLANK = Evaluator(
+    state=np.zeros(1, STATE)[0],
+    move=Move(),
+    **dict.fromkeys(("lower", "upper", "start", "best_x", "limit_values"), _VECTOR),
+    **dict.fromkeys(("grid", "points", "outputs", "spare", "trace"), _MATRIX),
+)
+_KIND = numba.typeof(BLANK)
+_unstash = unstasher(_KIND)
 
 
 @inline
@@ -139,31 +150,44 @@ def _record(ev: Evaluator, i: int) -> float:
     return cost
 
 
-@kernel
-def _evaluate(ev: Evaluator, whales: Matrix, costs: Vector) -> None:
+@inline
+def _evaluate_some(ev: Evaluator, whales: Matrix, costs: Vector, count: int) -> int:
+    """Returns how many were evaluated: `count`, or none if Python raised."""
     state = ev.state
-    done = 0
+    _stage(ev, whales, count)
+    _compute(ev, count)
+    if state.stop:
+        return 0
+    for i in range(count):
+        costs[i] = _record(ev, i)
+    if state.evaluations >= state.next_poll:
+        # Python's turn: it handles Ctrl-C, checks the deadline and sets the next poll.
+        call_hook(state.hook, POLL)
+    if state.evaluations_to_target and not state.stop:
+        state.stop = Stop.TARGET.value
+    elif state.evaluations == state.max_evaluations and not state.stop:
+        state.stop = Stop.EVALUATIONS.value
+    return count
+
+
+@kernel
+def _evaluate_many(stashed: int, whales: Matrix, costs: Vector) -> None:
+    ev = _unstash(stashed)
+    state, done = ev.state, 0
     while done < len(whales) and not state.stop:
         count = min(len(whales) - done, len(ev.points), state.max_evaluations - state.evaluations)
         if not state.in_python:
             count = min(count, state.next_poll - state.evaluations)
-        _stage(ev, whales[done:], count)
-        _compute(ev, count)
-        if state.stop:
-            break
-        for i in range(count):
-            costs[done + i] = _record(ev, i)
-        done += count
-        if state.evaluations >= state.next_poll:
-            # Python's turn: it handles Ctrl-C, checks the deadline and sets the next poll.
-            call_hook(state.hook, POLL)
-        if state.stop:
-            break
-        if state.evaluations_to_target:
-            state.stop = Stop.TARGET.value
-        elif state.evaluations == state.max_evaluations:
-            state.stop = Stop.EVALUATIONS.value
+        done += _evaluate_some(ev, whales[done:], costs[done:], count)
     fill(costs[done : len(whales)], np.inf)
+
+
+@kernel
+def _evaluate_one(stashed: int, whales: Matrix, costs: Vector) -> None:
+    """Without the loops, whose set-up would cost more than a cheap objective."""
+    ev = _unstash(stashed)
+    if ev.state.stop or not _evaluate_some(ev, whales, costs, 1):
+        costs[0] = np.inf
 
 
 @inline
@@ -182,7 +206,8 @@ def _diversity(whales: Matrix, centre: Vector) -> float:
 
 
 @kernel
-def _close_iteration(ev: Evaluator, whales: Matrix) -> None:
+def _close_iteration(stashed: int, whales: Matrix) -> None:
+    ev = _unstash(stashed)
     state = ev.state
     state.iterations += 1
     before = state.inherited_evaluations
@@ -204,25 +229,41 @@ def _close_iteration(ev: Evaluator, whales: Matrix) -> None:
         state.trace_length = slot + 1
 
 
-# Algorithms reach the two kernels above by address. Otherwise numba would compile them again, into every
-# function that calls them.
+# Algorithms call the kernels above by address, or numba would compile them again into every caller.
+# They pass the address of a copy of the evaluator: passing its arrays costs more than a cheap objective.
 
 
-def link(ev: Evaluator) -> None:
-    if not _ADDRESSES:
-        kind = numba.typeof(ev)
-        _ADDRESSES[:] = (address_of(_evaluate, (kind, MATRIX, VECTOR)), address_of(_close_iteration, (kind, MATRIX)))
-    ev.state["evaluate"], ev.state["close_iteration"] = _ADDRESSES
+@kernel
+def _stash(ev: Evaluator, memory: Vector) -> None:
+    ev.state.stashed = memory.ctypes.data
+    stash(ev.state.stashed, ev)
+
+
+def link(ev: Evaluator) -> Vector:
+    """Make `ev` usable for as long as the returned memory is kept."""
+    memory = np.empty(16 * (len(ev) + len(ev.move)))  # an array's header takes at most 9 words
+    ev.state["evaluate_one"], ev.state["evaluate_many"], ev.state["close_iteration"] = _addresses()
+    _stash(ev, memory)
+    assert len(_stash.signatures) == 1, "an array of the evaluator has another type"  # type: ignore[attr-defined]
+    return memory
+
+
+@functools.cache
+def _addresses() -> tuple[int, int, int]:
+    address_of(_stash, (_KIND, VECTOR))
+    one, many = (address_of(variant, (numba.int64, MATRIX, VECTOR)) for variant in (_evaluate_one, _evaluate_many))
+    return one, many, address_of(_close_iteration, (numba.int64, MATRIX))
 
 
 @inline
 def evaluate(ev: Evaluator, whales: Matrix, costs: Vector) -> None:
     """Clip `whales` to the box and write their costs. Those beyond the end of the run cost infinity."""
-    call_procedure(ev.state.evaluate, (ev, whales, costs))
+    state = ev.state
+    call_procedure(state.evaluate_one if len(whales) == 1 else state.evaluate_many, (state.stashed, whales, costs))
 
 
 @inline
 def next_iteration(ev: Evaluator, whales: Matrix) -> bool:
     """Close an iteration, and say whether another follows. The first population is iteration 1."""
-    call_procedure(ev.state.close_iteration, (ev, whales))
+    call_procedure(ev.state.close_iteration, (ev.state.stashed, whales))
     return not ev.state.stop

@@ -26,6 +26,7 @@ class Net(NamedTuple):
     centre: Vector
     shape: Matrix  # a step is normals @ shape; with a single row, normals * shape
     normals: Matrix  # the row after a generation's samples holds its path
+    all_normals: Vector  # the same numbers, flat
     steps: Matrix
     paths: Matrix  # rows: for the radius, for the shape, scratch
     x: Matrix
@@ -48,7 +49,9 @@ def new_net(dim: int, factor: float) -> Net:
     order, spare = np.zeros((2, size), np.int64)
     shape, paths = np.zeros((dim if dim <= FULL_SHAPE_DIMS else 1, width)), np.zeros((3, width))
     x = np.zeros((size, dim))
-    return Net(np.zeros(dim), shape, normals, steps, paths, x, cost, weights, pulls, column, order, spare)
+    return Net(
+        np.zeros(dim), shape, normals, normals.ravel(), steps, paths, x, cost, weights, pulls, column, order, spare
+    )
 
 
 @operator
@@ -139,8 +142,9 @@ def cast_net(ev: Evaluator, net: Net, size: int, radius: float, learning: float)
 
     best, typical, idle, to_beat = np.inf, np.inf, 0, state.best_rank
     while True:
+        fill_normal(state, net.all_normals[: size * net.normals.shape[1]])
         for i in range(size):
-            fill_normal(state, net.normals[i] if dim == net.normals.shape[1] else net.normals[i, :dim])
+            fill(net.normals[i, dim:], 0.0)
             _shape_step(net, i)
             x, step = net.x[i], net.steps[i]
             for j in range(dim):

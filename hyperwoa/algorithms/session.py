@@ -1,5 +1,6 @@
 """The Python side of one run: it sets up the evaluator, serves its calls and reads the outcome."""
 
+import collections
 import ctypes
 import math
 import time
@@ -9,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hyperwoa.algorithms.evaluator import ITERATION_DONE, STATE, TRACE_LENGTH, UNLIMITED, Evaluator, Stop, link
+from hyperwoa.algorithms.evaluator import BLANK, ITERATION_DONE, STATE, TRACE_LENGTH, UNLIMITED, Evaluator, Stop, link
 from hyperwoa.compiled.draws import derive_seed
 from hyperwoa.compiled.jit import Matrix, Vector
 from hyperwoa.problems.instances import Move
@@ -17,7 +18,7 @@ from hyperwoa.problems.problem import Native, Problem
 
 _HOOK = ctypes.CFUNCTYPE(None, ctypes.c_int64)
 _POLL_SECONDS = 0.02
-_NO_VECTOR, _NO_MATRIX = np.empty(0), np.empty((0, 0))
+_Snapshot: Any = collections.namedtuple("_Snapshot", STATE.names or ())
 
 
 class Budget(NamedTuple):
@@ -75,7 +76,7 @@ def search_box(problem: Problem) -> tuple[Vector, Vector, Matrix]:
     lower, upper = problem.bounds.T.copy()
     steps = problem._steps
     if steps is None:
-        return lower, upper, _NO_MATRIX
+        return lower, upper, BLANK.grid
     stepped, unit = steps > 0, np.where(steps > 0, steps, 1.0)
     lowest, highest = np.ceil(lower / unit) * unit, np.floor(upper / unit) * unit
     # Half a step more at each end gives the end values as much room as the others.
@@ -92,8 +93,8 @@ class Session:
         self._error: BaseException | None = None
         self._deadline = math.inf if budget.seconds is None else time.perf_counter() + budget.seconds
 
-        self.state = state = np.zeros(1, STATE)[0]
-        state["random"] = derive_seed("run", task.seed)
+        self._states = np.zeros(2, STATE)  # the live one, and how it began
+        self.state = state = self._states[0]
         state["objective"], state["limits"], state["noisy"] = (native.address, native.limits_address, native.noisy)
         state["in_python"] = not native.address or bool(problem._constraints)
         state["constrained"] = bool(native.limits_address or problem._constraints)
@@ -104,7 +105,7 @@ class Session:
         state["max_iterations"] = budget.iterations or UNLIMITED
         state["sign"] = sign = -1.0 if problem._maximize else 1.0
         state["target"] = math.nan if budget.target is None else sign * budget.target
-        state["best_rank"], state["best_value"], state["next_poll"] = math.inf, math.nan, 1
+        state["best_rank"], state["best_value"] = math.inf, math.nan
 
         lower, upper, grid = search_box(problem)
         self.evaluator = Evaluator(
@@ -112,7 +113,7 @@ class Session:
             lower,
             upper,
             grid,
-            start=_NO_VECTOR if task.x0 is None else np.array(task.x0),
+            start=BLANK.start if task.x0 is None else np.array(task.x0),
             best_x=np.full(problem.dim, np.nan),
             points=np.empty((batch, problem.dim)),
             outputs=np.empty((3, batch)),
@@ -122,7 +123,15 @@ class Session:
             limit_values=np.empty(native.limit_count),
             trace=np.empty((3, TRACE_LENGTH)),
         )
-        link(self.evaluator)
+        self._stash = link(self.evaluator)
+        self._states[1] = state
+        self._stride = 1  # evaluations between polls
+        self.restart(task.seed)
+
+    def restart(self, seed: int) -> None:
+        """Begin another run of the same task. Call it outside `with`."""
+        self._states[0] = self._states[1]
+        self.state["random"], self.state["next_poll"] = derive_seed("run", seed), self._stride
 
     def __enter__(self) -> "Session":
         self._server = self._serve()
@@ -154,18 +163,18 @@ class Session:
             raise self._error
 
     def outcome(self, details: dict[str, Any] | None = None) -> Outcome:
-        state = self.state
+        state = _Snapshot(*self.state.item())
         return Outcome(
             x=self.evaluator.best_x.copy(),
-            value=float(state["best_value"]),
-            violation=float(state["best_violation"]),
-            rank=float(state["best_rank"]),
-            evaluations=int(state["evaluations"]),
-            iterations=int(state["iterations"]),
-            evaluations_to_target=int(state["evaluations_to_target"]) or None,
-            nan_evaluations=int(state["nan_evaluations"]),
-            stop=Stop(state["stop"]),
-            trace=self.evaluator.trace[:, : state["trace_length"]].copy(),
+            value=state.best_value,
+            violation=state.best_violation,
+            rank=state.best_rank,
+            evaluations=state.evaluations,
+            iterations=state.iterations,
+            evaluations_to_target=state.evaluations_to_target or None,
+            nan_evaluations=state.nan_evaluations,
+            stop=Stop(state.stop),
+            trace=self.evaluator.trace[:, : state.trace_length].copy(),
             details=details or {},
         )
 
@@ -179,7 +188,7 @@ class Session:
         points, values = self.evaluator.points, self.evaluator.outputs[0].data
         fill = None if state["objective"] else problem._objective.fill
         constrained = bool(problem._constraints)
-        stride, last_poll = 1, time.perf_counter()
+        last_poll = time.perf_counter()
         try:
             while True:
                 message = yield
@@ -195,8 +204,9 @@ class Session:
                     now = time.perf_counter()
                     if now > self._deadline:
                         state["stop"] = Stop.TIMEOUT
-                    stride = max(1, int(stride * min(8.0, _POLL_SECONDS / max(now - last_poll, 1e-9))))
-                    state["next_poll"], last_poll = state["evaluations"] + stride, now
+                    growth = min(8.0, _POLL_SECONDS / max(now - last_poll, 1e-9))
+                    self._stride, last_poll = max(1, int(self._stride * growth)), now
+                    state["next_poll"] = state["evaluations"] + self._stride
         except GeneratorExit:
             return
         except BaseException as error:

@@ -1,5 +1,7 @@
 """Array operations that NumPy's versions would allocate for."""
 
+from collections.abc import Callable
+
 from hyperwoa.compiled.intrinsics import add
 from hyperwoa.compiled.jit import Indices, Vector, inline, operator
 
@@ -22,6 +24,25 @@ def dot(a: Vector, b: Vector) -> float:
     for j in range(len(a)):
         total = add(total, a[j] * b[j])
     return total
+
+
+def summed(term: Callable[[float], float]) -> Callable[[Vector], float]:
+    """The sum of a costly term over a vector, with no scalar loop for the elements that fill no register.
+
+    It takes the front and the back of the vector together, and leaves out where they overlap.
+    """
+    compiled = inline(term)
+
+    def total(x: Vector) -> float:
+        count = min((len(x) + 7) // 8 * 4, len(x))
+        back, overlap, value = x[len(x) - count :], 2 * count - len(x), 0.0
+        for j in range(count):
+            second = compiled(back[j])
+            value = add(value, compiled(x[j]) + (second if j >= overlap else 0.0))
+        return value
+
+    total.__qualname__ = f"sum_of_{term.__name__}"  # the name of its machine code
+    return inline(total)
 
 
 @inline

@@ -84,3 +84,26 @@ def call_hook(typing: Any, address: Any, message: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(types.int64, types.int64), generate
+
+
+@intrinsic
+def stash(typing: Any, address: Any, value: Any) -> Any:
+    """Copy `value`, which may hold views of arrays, to the memory at `address`."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(args[1], builder.inttoptr(args[0], args[1].type.as_pointer()))
+        return context.get_dummy_value()
+
+    return types.none(types.int64, value), generate
+
+
+def unstasher(kind: Any) -> Any:
+    """The inverse of `stash`, for values of the numba type `kind`."""
+
+    def unstash(typing: Any, address: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return builder.load(builder.inttoptr(args[0], context.get_value_type(kind).as_pointer()))
+
+        return kind(types.int64), generate
+
+    return intrinsic(unstash)

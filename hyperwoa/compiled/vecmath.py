@@ -1,6 +1,6 @@
 """Branch-free sin, cos, exp and log. Loops over them vectorise; loops over libm's do not.
 
-All are within 3 ulp of libm: sin and cos for |x| < 1e6, the `_turns` pair for |t| < 1e14.
+All are within 3 ulp of libm: sin and cos for |x| < 1e6.
 """
 
 import math
@@ -10,9 +10,20 @@ import numpy as np
 from hyperwoa.compiled.intrinsics import fma, from_bits, to_bits
 from hyperwoa.compiled.jit import inline
 
-# Taylor coefficients, highest power first.
+# Coefficients, highest power first. Taylor's, unless stated.
 _SIN = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(7, 0, -1))
 _COS = tuple((-1) ** k / math.factorial(2 * k) for k in range(8, -1, -1))
+# A Chebyshev fit of (sin(pi v / 2) / v - 1) / w on [0, 1], where w = 1 - v^2.
+_QUARTER_SINE = (
+    5.851771202055577e-12,
+    6.215400389726911e-10,
+    5.240658728652492e-08,
+    3.2710233273303997e-06,
+    0.00014327780567840588,
+    0.004074862465954078,
+    0.0665748624659577,
+    0.5,
+)
 _EXP = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
 _ATANH = tuple(2 / (2 * k + 1) for k in range(10, 0, -1))
 
@@ -45,12 +56,6 @@ def _sine(rounded_quarters: float, angle: float) -> float:
 
 
 @inline
-def _split_turns(turns: float) -> tuple[float, float]:
-    rounded = fma(turns, 4.0, _ROUNDER)
-    return rounded, fma(rounded - _ROUNDER, -0.25, turns) * math.tau
-
-
-@inline
 def _split_radians(x: float) -> tuple[float, float]:
     rounded = fma(x, 2 / math.pi, _ROUNDER)
     for part in _HALF_PI:
@@ -59,17 +64,24 @@ def _split_radians(x: float) -> tuple[float, float]:
 
 
 @inline
+def _quarter_sine(v: float) -> float:
+    """sin(pi v / 2) for |v| <= 1, in a form that is exact at 0 and at both ends."""
+    w = fma(-v, v, 1.0)
+    return fma(v * w, _polynomial(w, _QUARTER_SINE), v)
+
+
+@inline
 def sin_turns(turns: float) -> float:
     """sin(2 pi turns), exact at every quarter turn."""
-    rounded, angle = _split_turns(turns)
-    return _sine(rounded, angle)
+    rest = turns - np.rint(turns)
+    size = abs(rest)
+    return _quarter_sine(math.copysign(4.0 * (size if size < 0.5 - size else 0.5 - size), rest))
 
 
 @inline
 def cos_turns(turns: float) -> float:
     """cos(2 pi turns), exact at every quarter turn."""
-    rounded, angle = _split_turns(turns)
-    return _sine(rounded + 1.0, angle)
+    return _quarter_sine(fma(-4.0, abs(turns - np.rint(turns)), 1.0))
 
 
 @inline

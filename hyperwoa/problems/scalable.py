@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hyperwoa.compiled.arrays import dot
+from hyperwoa.compiled.arrays import dot, summed
 from hyperwoa.compiled.intrinsics import add, multiply
 from hyperwoa.compiled.jit import Vector, inline, kernel
 from hyperwoa.compiled.vecmath import cos, cos_turns, exp, log, sin, sin_turns
@@ -106,29 +106,35 @@ def zakharov(x: Vector) -> float:
     return dot(x, x) + weighted**2 + weighted**4
 
 
+@summed
+def _schwefel_terms(x: float) -> float:
+    return -x * sin(math.sqrt(abs(x)))
+
+
 @kernel
 def schwefel_2_26(x: Vector) -> float:
-    total = 0.0
-    for j in range(len(x)):
-        total = add(total, -x[j] * sin(math.sqrt(abs(x[j]))))
-    return total
+    return _schwefel_terms(x)
+
+
+@summed
+def _rastrigin_terms(x: float) -> float:
+    return x * x - 10.0 * cos_turns(x) + 10.0
 
 
 @kernel
 def rastrigin(x: Vector) -> float:
-    total = 0.0
-    for j in range(len(x)):
-        total = add(total, x[j] ** 2 - 10.0 * cos_turns(x[j]) + 10.0)
-    return total
+    return _rastrigin_terms(x)
+
+
+@summed
+def _waves(x: float) -> float:
+    return cos_turns(x)
 
 
 @kernel
 def ackley(x: Vector) -> float:
-    waves = 0.0
-    for j in range(len(x)):
-        waves = add(waves, cos_turns(x[j]))
     funnel = 20.0 - 20.0 * math.exp(-0.2 * math.sqrt(dot(x, x) / len(x)))
-    return funnel + (math.e - math.exp(waves / len(x)))
+    return funnel + (math.e - math.exp(_waves(x) / len(x)))
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Other libraries' optimisers at their own defaults, through `Optimizer`: the `baselines` extra."""
+"""Rival optimisers, through `Optimizer`. Most come from the `baselines` extra."""
 
 from typing import Any
 
@@ -7,6 +7,9 @@ import numpy as np
 from hyperwoa.algorithms.external import Objective, Optimizer
 from hyperwoa.errors import import_extra
 from hyperwoa.space import Params
+
+_POPULATION = {"low": 10, "high": 200, "log": True}
+_PSO_SPEEDS = {"w": 0.729, "c1": 1.494, "c2": 1.494, "min_velocity": -0.4, "max_velocity": 0.4}  # Clerc's constriction
 
 
 class _Baseline(Optimizer):
@@ -57,14 +60,16 @@ def _cma_es(objective: Objective, seed: int, sigma: float = 0.2) -> None:
         size = 2 * strategy.population_size
 
 
-def _minion(name: str, kind: str, summary: str, **settings: Any) -> Optimizer:
+def _minion(name: str, kind: str, summary: str) -> Optimizer:
     def run(objective: Objective, seed: int, population_size: int = 0) -> None:
         import minionpy
 
-        options = {"population_size": population_size, "x_tol": 0.0, **settings}
-        getattr(minionpy, kind)(
+        options = {"population_size": population_size, "x_tol": 0.0}
+        # Not the class minionpy.JADE, which in 1.9.1 runs L-SHADE.
+        minionpy.Minimizer(
             lambda points: np.minimum(objective(points), 1e150).tolist(),
             [tuple(pair) for pair in objective.bounds.tolist()],
+            algo=kind,
             maxevals=objective.evaluations_left,
             seed=seed,
             options=options,
@@ -74,26 +79,57 @@ def _minion(name: str, kind: str, summary: str, **settings: Any) -> Optimizer:
     return _Baseline(name, "minionpy", run, population_size={"low": 10, "high": 400, "log": True})
 
 
-def _niapy(name: str, kind: str, summary: str) -> Optimizer:
+def _niapy(name: str, kind: str, summary: str, **settings: Any) -> Optimizer:
     def run(objective: Objective, seed: int, population: int = 30) -> None:
         from niapy.algorithms import basic
         from niapy.problems import Problem
         from niapy.task import Task
 
+        # In a box of [-1, 1], since niapy's speeds and distances do not scale with the problem.
+        middle, half = objective.bounds.mean(axis=1), np.ptp(objective.bounds, axis=1) / 2
+
         class Adapter(Problem):
             def _evaluate(self, x: np.ndarray) -> float:
-                return min(objective(x), 1e150)
+                return min(objective(middle + half * x), 1e150)
 
-        left = objective.evaluations_left
-        task = Task(
-            Adapter(len(objective.bounds), *objective.bounds.T), max_evals=left, max_iters=left // population + 1
-        )
+        optimizer = getattr(basic, kind)(population_size=population, seed=seed, **settings)
         with np.errstate(all="ignore"):
-            # `run` would swallow exceptions outside the main process.
-            getattr(basic, kind)(population_size=population, seed=seed).run_task(task)
+            optimizer.run(Task(Adapter(len(middle), -1, 1), max_evals=objective.evaluations_left))
+        if optimizer.exception:  # niapy swallows it outside the main process
+            raise optimizer.exception
 
     run.__doc__ = f"{summary}, from niapy"
-    return _Baseline(name, "niapy", run, population={"low": 10, "high": 200, "log": True})
+    return _Baseline(name, "niapy", run, population=_POPULATION)
+
+
+# These two are written here because niapy 2.7's never improve on their first population of the sphere.
+def _sca(objective: Objective, seed: int, population: int = 30) -> None:
+    """The sine cosine algorithm (Mirjalili, 2016)"""
+    rng, (lower, upper), budget = np.random.default_rng(seed), objective.bounds.T, objective.evaluations_left
+    x = rng.uniform(lower, upper, (population, len(lower)))
+    best, best_cost = x[0], np.inf
+    while True:
+        costs = objective(x)
+        if costs.min() < best_cost:
+            best, best_cost = x[costs.argmin()], costs.min()
+        turn, weight = rng.random((2, *x.shape))  # the sine and the cosine of a random turn are alike
+        reach = 2 * objective.evaluations_left / budget * np.sin(2 * np.pi * turn)
+        x = np.clip(x + reach * np.abs(2 * weight * best - x), lower, upper)
+
+
+def _mfo(objective: Objective, seed: int, population: int = 30) -> None:
+    """Moth-flame optimisation (Mirjalili, 2015)"""
+    rng, (lower, upper), budget = np.random.default_rng(seed), objective.bounds.T, objective.evaluations_left
+    moths = rng.uniform(lower, upper, (population, len(lower)))
+    flames, flame_costs = moths[:0], np.empty(0)
+    while True:
+        costs = np.concatenate([flame_costs, objective(moths)])
+        kept = np.argsort(costs, kind="stable")[:population]
+        flames, flame_costs = np.vstack([flames, moths])[kept], costs[kept]
+        spent = 1 - objective.evaluations_left / budget
+        goals = flames[np.minimum(np.arange(population), round((population - 1) * (1 - spent)))]
+        turn = rng.uniform(-1 - spent, 1, moths.shape)
+        moths = np.clip(goals + np.abs(flames - moths) * np.exp(turn) * np.cos(2 * np.pi * turn), lower, upper)
 
 
 ALGORITHMS = (
@@ -108,11 +144,12 @@ ALGORITHMS = (
     _Baseline("cma-es", "cmaes", _cma_es, sigma={"low": 0.02, "high": 0.5, "log": True}),
     _minion("jade", "JADE", "JADE, from minionpy"),
     _minion("l-shade", "LSHADE", "L-SHADE, from minionpy"),
-    _niapy("pso", "ParticleSwarmAlgorithm", "Particle swarm optimisation"),
+    # niapy's default limit on the speed wraps around, which turns the flight into a random walk.
+    _niapy("pso", "ParticleSwarmAlgorithm", "Particle swarm optimisation", repair=np.clip, **_PSO_SPEEDS),
     _niapy("gwo", "GreyWolfOptimizer", "The grey wolf optimiser"),
-    _niapy("sca", "SineCosineAlgorithm", "The sine cosine algorithm"),
+    _Baseline("sca", "numpy", _sca, population=_POPULATION),
     _niapy("abc", "ArtificialBeeColonyAlgorithm", "The artificial bee colony"),
-    _niapy("mfo", "MothFlameOptimizer", "Moth-flame optimisation"),
+    _Baseline("mfo", "numpy", _mfo, population=_POPULATION),
     _niapy("ba", "BatAlgorithm", "The bat algorithm"),
     _niapy("fa", "FireflyAlgorithm", "The firefly algorithm"),
 )

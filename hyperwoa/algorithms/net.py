@@ -12,8 +12,8 @@ import numpy as np
 
 from hyperwoa.algorithms.evaluator import Evaluator, evaluate, next_iteration
 from hyperwoa.compiled.arrays import add_scaled, argsort, clip, copy, dot, fill
-from hyperwoa.compiled.draws import fill_normal
-from hyperwoa.compiled.intrinsics import fma
+from hyperwoa.compiled.draws import fill_coarse_normal
+from hyperwoa.compiled.intrinsics import BLOCK, add_block
 from hyperwoa.compiled.jit import Indices, Matrix, Vector, inline, kernel, operator
 
 FULL_SHAPE_DIMS = 64
@@ -21,12 +21,11 @@ MOST_DOUBLINGS = 3
 
 
 class Net(NamedTuple):
-    """Rows of `shape`, `normals` and `steps` are padded with zeros to whole vector registers."""
+    """Directions are in single precision, in rows padded with zeros to whole blocks. Positions are doubles."""
 
     centre: Vector
     shape: Matrix  # a step is normals @ shape; with a single row, normals * shape
     normals: Matrix  # the row after a generation's samples holds its path
-    all_normals: Vector  # the same numbers, flat
     steps: Matrix
     paths: Matrix  # rows: for the radius, for the shape, scratch
     x: Matrix
@@ -43,28 +42,20 @@ def base_size(dim: int, factor: float) -> int:
 
 
 def new_net(dim: int, factor: float) -> Net:
-    size, width = base_size(dim, factor) << MOST_DOUBLINGS, -(-dim // 8) * 8
-    normals, steps = np.zeros((2, size + 1, width))
-    cost, weights, pulls, column = np.zeros((4, size + 1))
+    size, width = base_size(dim, factor) << MOST_DOUBLINGS, -(-dim // BLOCK) * BLOCK
+    normals, steps = np.zeros((2, size + 1, width), np.float32)
+    shape, paths = (np.zeros((rows, width), np.float32) for rows in (dim if dim <= FULL_SHAPE_DIMS else 1, 3))
+    (cost, weights), (pulls, column) = np.zeros((2, size)), np.zeros((2, size + 1), np.float32)
     order, spare = np.zeros((2, size), np.int64)
-    shape, paths = np.zeros((dim if dim <= FULL_SHAPE_DIMS else 1, width)), np.zeros((3, width))
     x = np.zeros((size, dim))
-    return Net(
-        np.zeros(dim), shape, normals, normals.ravel(), steps, paths, x, cost, weights, pulls, column, order, spare
-    )
+    return Net(np.zeros(dim), shape, normals, steps, paths, x, cost, weights, pulls, column, order, spare)
 
 
-@operator
+@inline
 def _add_rows(out: Vector, factors: Vector, rows: Matrix) -> None:
-    """out += factors @ rows, four rows at a time to spare loads and stores."""
-    blocked = len(rows) - len(rows) % 4
-    for k in range(0, blocked, 4):
-        a, b, c, d = factors[k], factors[k + 1], factors[k + 2], factors[k + 3]
-        ra, rb, rc, rd = rows[k], rows[k + 1], rows[k + 2], rows[k + 3]
-        for j in range(len(out)):
-            out[j] = fma(a, ra[j], fma(b, rb[j], out[j])) + fma(c, rc[j], d * rd[j])
-    for k in range(blocked, len(rows)):
-        add_scaled(out, factors[k], rows[k])
+    """out += factors @ rows."""
+    for start in range(0, len(out), BLOCK):
+        add_block(out, factors, rows, start)
 
 
 @inline
@@ -110,7 +101,7 @@ def _learn_shape(net: Net, size: int, path_rate: float, rank_rate: float) -> Non
     kept = 1.0 - 0.5 * (path_rate + rank_rate * (1.0 - negative))
     for k in range(len(net.shape)):
         row = net.shape[k]
-        _rescale(row, kept)
+        _rescale(row, np.float32(kept))
         if len(net.shape) == 1:
             for i in range(size + 1):
                 for j in range(len(row)):
@@ -142,9 +133,9 @@ def cast_net(ev: Evaluator, net: Net, size: int, radius: float, learning: float)
 
     best, typical, idle, to_beat = np.inf, np.inf, 0, state.best_rank
     while True:
-        fill_normal(state, net.all_normals[: size * net.normals.shape[1]])
         for i in range(size):
-            fill(net.normals[i, dim:], 0.0)
+            fill_coarse_normal(state, net.normals[i, : (dim + 3) // 4 * 4])
+            fill(net.normals[i, dim : (dim + 3) // 4 * 4], 0.0)
             _shape_step(net, i)
             x, step = net.x[i], net.steps[i]
             for j in range(dim):
@@ -156,16 +147,16 @@ def cast_net(ev: Evaluator, net: Net, size: int, radius: float, learning: float)
 
         mean = net.paths[2]
         fill(mean, 0.0)
-        for rank in range(half):
-            add_scaled(mean, net.weights[rank], net.steps[net.order[rank]])
+        for rank in range(size):
+            net.column[net.order[rank]] = max(net.weights[rank], 0.0)
+        _add_rows(mean, net.column, net.steps[:size])
         for j in range(dim):
             low, high = ev.lower[j], ev.upper[j]
             net.centre[j] = clip(net.centre[j] + radius * (high - low) * mean[j], low, high)
         reach = radius * math.sqrt(dot(net.steps[0], net.steps[0]) + dot(net.steps[1], net.steps[1]))
 
         fill(mean, 0.0)
-        for rank in range(half):
-            add_scaled(mean, net.weights[rank], net.normals[net.order[rank]])
+        _add_rows(mean, net.column, net.normals[:size])
         for row, memory in enumerate((radius_memory, shape_memory)):
             _rescale(net.paths[row], 1.0 - memory)
             add_scaled(net.paths[row], math.sqrt(effective * memory * (2.0 - memory)), mean)

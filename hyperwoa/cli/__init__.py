@@ -135,11 +135,14 @@ def reproduce(
     executor: Executor = "ray",
     address: Address = None,
     workers: Workers = None,
+    full: Annotated[bool, typer.Option("--full", help="All repeats of the slow rivals and CEC functions too.")] = False,
 ) -> None:
     """Repeat the papers' experiments, and set the results beside the published ones."""
     from hyperwoa.cli.reproducing import reproduce_and_print
+    from hyperwoa.executors.base import Options
 
-    reproduce_and_print(paper, out, executor, address, workers)
+    if not reproduce_and_print(paper, out, executor, Options(address, workers), full):
+        raise typer.Exit(RUNS_FAILED)
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -6,6 +6,7 @@ and gives the very numbers that single draws would.
 
 import hashlib
 import math
+import statistics
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from hyperwoa.compiled.jit import Indices, Record, Vector, inline, operator
 from hyperwoa.compiled.vecmath import cos_turns, log, sin_turns
 
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
+_QUANTILES = np.array([statistics.NormalDist().inv_cdf((k + 0.5) / 4096) for k in range(4096)], dtype=np.float32)
 
 
 def derive_seed(*parts: object) -> int:
@@ -22,11 +24,15 @@ def derive_seed(*parts: object) -> int:
 
 
 @inline
-def _output(counter: np.uint64) -> float:
+def _mix(counter: np.uint64) -> np.uint64:
     bits = (counter ^ (counter >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    bits ^= bits >> np.uint64(31)
-    return from_bits((bits >> np.uint64(12)) | to_bits(1.0)) - 1.0
+    return bits ^ (bits >> np.uint64(31))
+
+
+@inline
+def _output(counter: np.uint64) -> float:
+    return from_bits((_mix(counter) >> np.uint64(12)) | to_bits(1.0)) - 1.0
 
 
 @inline
@@ -78,6 +84,18 @@ def fill_normal(state: Record, out: Vector) -> None:
         second[j] = radius * sin_turns(turns)
     if len(out) % 2:
         out[-1] = normal(state)
+
+
+@inline
+def fill_coarse_normal(state: Record, out: Vector) -> None:
+    """Normal draws on 4,096 levels, four from each output. The length must be a multiple of four."""
+    counter = state.random
+    for four in range(len(out) // 4):
+        counter += _GAMMA
+        bits = _mix(counter)
+        for k in range(4):
+            out[4 * four + k] = _QUANTILES[(bits >> np.uint64(16 * k)) & np.uint64(4095)]
+    state.random = counter
 
 
 @operator

@@ -8,6 +8,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 _DOUBLE = ir.DoubleType()
+BLOCK = 32  # single-precision numbers that `add_block` holds in registers
 
 
 @intrinsic
@@ -19,6 +20,34 @@ def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
         return builder.call(builder.module.declare_intrinsic("llvm.fmuladd", [_DOUBLE], shape), args)
 
     return types.float64(types.float64, types.float64, types.float64), generate
+
+
+@intrinsic
+def add_block(typing: Any, out: Any, factors: Any, rows: Any, start: Any) -> Any:
+    """out += factors @ rows, for `BLOCK` columns from `start`. All are contiguous float32 arrays."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        out, factors, rows = (context.make_array(signature.args[k])(context, builder, args[k]) for k in range(3))
+        count, width = cgutils.unpack_tuple(builder, rows.shape)
+        block = ir.VectorType(ir.FloatType(), BLOCK)
+        fused = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(block, [block] * 3), f"llvm.fmuladd.v{BLOCK}f32"
+        )
+
+        def block_at(array: Any, offset: Any) -> Any:
+            return builder.bitcast(builder.gep(array.data, [offset]), block.as_pointer())
+
+        total = cgutils.alloca_once_value(builder, builder.load(block_at(out, args[3]), align=4))
+        with cgutils.for_range(builder, count) as loop:
+            factor = builder.load(builder.gep(factors.data, [loop.index]))
+            first = builder.insert_element(block(ir.Undefined), factor, ir.IntType(32)(0))
+            spread = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), BLOCK)(None))
+            row = builder.load(block_at(rows, builder.add(builder.mul(loop.index, width), args[3])), align=4)
+            builder.store(builder.call(fused, [spread, row, builder.load(total)]), total)
+        builder.store(builder.load(total), block_at(out, args[3]), align=4)
+        return context.get_dummy_value()
+
+    return types.none(types.float32[::1], types.float32[::1], types.float32[:, ::1], types.int64), generate
 
 
 def _reorderable(operation: str) -> Any:

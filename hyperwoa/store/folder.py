@@ -38,6 +38,10 @@ class Folder:
         self.is_local = isinstance(self.fs, pyarrow.fs.LocalFileSystem)
         self._writes_whole_objects = self.fs.type_name in ("s3", "gcs")
 
+    def subfolder(self, name: str) -> "Folder":
+        base, mark, options = self.location.partition("?") if is_uri(self.location) else (self.location, "", "")
+        return Folder(posixpath.join(base, name) + mark + options)
+
     def path(self, name: str) -> str:
         return posixpath.join(self.root, name)
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from hyperwoa.errors import InputError, StudyError
 from hyperwoa.executors import make_executor
-from hyperwoa.executors.base import Options
+from hyperwoa.executors.base import Executor, Options
 from hyperwoa.store.folder import Folder, is_uri
 from hyperwoa.store.lock import locked
 from hyperwoa.store.parts import PartWriter
@@ -82,13 +82,17 @@ def _sigterm_interrupts() -> Iterator[None]:
         signal.signal(signal.SIGTERM, before or signal.SIG_DFL)
 
 
-def execute(plan: Plan, folder: Folder, kind: str, options: Options, retry_failed: bool, visible: bool) -> Results:
+def execute(
+    plan: Plan, folder: Folder, kind: str | Executor, options: Options, retry_failed: bool, visible: bool
+) -> Results:
+    """`kind` names an executor, or is one that the caller keeps open."""
     progress, spec = Progress(plan.total, visible), plan.spec
     packing = spec.runs_per_task if options.runs_per_task is None else options.runs_per_task
     options = Options(options.address, options.workers, packing, **dict(spec.resources), notify=progress.notify)
     if plan.runner.runs_user_code:
         dumps(plan.runner)  # fails before anything is written or started
-    with _sigterm_interrupts(), make_executor(kind, options) as executor, locked(folder) as check_lock:
+    opened = contextlib.nullcontext(kind) if isinstance(kind, Executor) else make_executor(kind, options)
+    with _sigterm_interrupts(), opened as executor, locked(folder) as check_lock:
         writer = open_for_study(folder, plan, retry_failed)
         for notice in plan.notices:
             progress.notify(notice)

@@ -1,0 +1,39 @@
+"""The batch entry point: `hyperwoa run` on the cluster that this script finds itself on.
+
+    ray submit cluster/own-machines.yaml cluster/job.py -- STUDY --out DIR
+    ray job submit --working-dir . -- python cluster/job.py STUDY --out DIR
+
+A relative DIR is taken from the home folder of the head node, never from a job's temporary folder. The
+study runs in its own folder, so its code finds its data. Other options go to `hyperwoa run`.
+"""
+
+import argparse
+import os
+import sys
+from pathlib import Path
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("study", help="a study file on the head node, or the name of a bundled study")
+    parser.add_argument("--out", help="a folder or URI; by default ~/results/STUDY")
+    parser.add_argument("--address", default=os.environ.get("RAY_ADDRESS", "auto"))
+    for flag in ("--executor", "--workers", "--runs-per-task"):
+        parser.add_argument(flag)
+    options, passed_on = parser.parse_known_args()
+
+    study = Path(options.study).expanduser()
+    out = options.out or f"results/{study.stem}"
+    settings = vars(options) | {"out": out if "://" in out else Path.home() / Path(out).expanduser()}
+    del settings["study"]
+    if options.executor == "local":
+        del settings["address"]
+    passed_on += [f"--{key.replace('_', '-')}={value}" for key, value in settings.items() if value is not None]
+    if study.is_file():
+        study = study.resolve()
+        os.chdir(study.parent)
+    os.execv(sys.executable, [sys.executable, "-m", "hyperwoa", "run", str(study), *passed_on])
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,31 @@
+#!/bin/bash
+# One Ray node on each SLURM node, then one study. Submit it with hyperwoa's environment active:
+#   sbatch cluster/slurm.sbatch study.toml --out results/study
+# Submitting it again resumes. See docs/clusters.md.
+#SBATCH --job-name=hyperwoa
+#SBATCH --nodes=4
+#SBATCH --ntasks-per-node=1
+#SBATCH --cpus-per-task=32
+#SBATCH --time=12:00:00
+#SBATCH --signal=B:TERM@60
+set -euo pipefail
+
+head=$(scontrol show hostnames "$SLURM_JOB_NODELIST" | head -n 1)
+port=$((20000 + SLURM_JOB_ID % 10000))
+node=(--num-cpus="$SLURM_CPUS_PER_TASK" --disable-usage-stats --block)
+
+# The nodes read the token from the shared home folder.
+ray get-auth-token --generate >/dev/null
+srun --nodes=1 --ntasks=1 --nodelist="$head" ray start --head --port="$port" --include-dashboard=false "${node[@]}" &
+for _ in $(seq 60); do
+  (exec 3<>"/dev/tcp/$head/$port") 2>/dev/null && break
+  sleep 2
+done
+if ((SLURM_JOB_NUM_NODES > 1)); then
+  workers=$((SLURM_JOB_NUM_NODES - 1))
+  srun --nodes="$workers" --ntasks="$workers" --exclude="$head" ray start --address="$head:$port" "${node[@]}" &
+fi
+sleep 10  # for the head's own node to register; the others get work as they join
+
+# `exec` lets the TERM that comes a minute before the time limit reach the driver, which then saves its runs.
+exec hyperwoa run "$@" --address "$head:$port"

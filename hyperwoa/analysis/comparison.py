@@ -1,0 +1,116 @@
+"""Which configuration is better, and how sure that is."""
+
+import numpy as np
+import pandas as pd
+
+from hyperwoa.analysis.evidence import CELL, Evidence, Source
+from hyperwoa.errors import match_name
+from hyperwoa.stats import ALPHA, critical_difference, friedman, holm, rank_sum, signed_rank
+
+ENOUGH_PROBLEMS = 8  # with fewer as blocks, hardly any difference could be significant
+_PAIR = ["instance", "repeat"]
+_EQUAL_WITHIN = 1.01
+
+
+def _spent(runs: pd.DataFrame) -> pd.Series:
+    """Each cell's budget, as shown by the runs that used it up."""
+    whole = runs[(runs["status"] == "ok") & runs["evaluations_to_target"].isna()]
+    return whole.groupby(CELL, observed=True)["evaluations"].mean()
+
+
+def evaluation_spread(evidence: Evidence) -> tuple[str, float, float] | None:
+    """The problem on which configurations' evaluations differ most, with the least and the most, if they do."""
+    ends = _spent(evidence.runs).groupby("problem", observed=True).agg(["min", "max"])
+    ratios = ends["max"] / ends["min"]
+    if not (ratios > _EQUAL_WITHIN).any():
+        return None
+    return ratios.idxmax(), *ends.loc[ratios.idxmax()]
+
+
+def ranking(results: Source | Evidence, *, over: str | None = None) -> pd.DataFrame:
+    """Configurations by Friedman's mean rank, best first.
+
+    `p_value`, `p_holm` and `effect` are from a signed-rank test of the first against each other one, on
+    their ranks, so that no problem's scale dominates. `wins`, `ties` and `losses` are the first's, over the blocks.
+    `attrs` has `friedman_p`, Nemenyi's `critical_difference`, `over` and the number of `blocks`.
+
+    Args:
+        over: The blocks. "problems" ranks the median on each problem. "runs" ranks the runs that share a
+            problem, instance and seed, which says nothing of other problems. By default, "problems" if
+            there are 8 or more. Blocks that lack a configuration are left out.
+    """
+    evidence = Evidence.of(results)
+    if over is None:
+        over = "problems" if len(evidence.problems) >= ENOUGH_PROBLEMS else "runs"
+    keys = ["problem"] if (over := match_name("kind of block", over, ("problems", "runs"))) == "problems" else []
+    cells = evidence.runs.groupby([*(keys or ["problem", *_PAIR]), "configuration"], observed=True)
+    losses = cells["loss"].median().unstack().dropna()
+    ranks, friedman_p = friedman(losses.to_numpy()) if losses.size else (np.empty((0, 0)), 1.0)
+    order = np.argsort(ranks.sum(axis=0), kind="stable")
+    rows = []
+    for column in order:
+        first, own = ranks[:, order[0]], ranks[:, column]
+        tally = (first < own).sum(), (first == own).sum(), (first > own).sum()
+        against = (*signed_rank(first, own), *tally) if column != order[0] else [np.nan] * 5
+        rows.append((losses.columns[column], own.mean(), *against))
+    table = pd.DataFrame(rows, columns=["configuration", "mean_rank", "p_value", "effect", "wins", "ties", "losses"])
+    table = table.astype(dict.fromkeys(("wins", "ties", "losses"), "Int64"))
+    table.insert(3, "p_holm", pd.Series(holm(table["p_value"][1:]), index=table.index[1:]))
+    unusable = (~evidence.runs["usable"]).groupby(evidence.runs["configuration"], observed=True).sum()
+    table["runs_without_answer"] = [unusable[name] for name in table["configuration"]]
+    difference = critical_difference(len(table), len(losses)) if len(table) > 1 else np.nan
+    table.attrs = {"friedman_p": friedman_p, "critical_difference": difference, "over": over, "blocks": len(losses)}
+    return table
+
+
+def compare(
+    results: Source | Evidence,
+    reference: str | None = None,
+    *,
+    rivals: list[str] | None = None,
+    test: str = "rank-sum",
+    method: str = "asymptotic",
+) -> pd.DataFrame:
+    """A two-sided test of `reference` against each rival, on each problem.
+
+    `p_holm` is corrected over the whole table, and `outcome` is the reference's at 0.05: win, tie or loss.
+    `effect` is the rank-biserial correlation, +1 when the reference is always better. A run without a
+    feasible point ranks last. `unequal_evaluations` flags budgets that differ by more than 1%.
+
+    Args:
+        reference: A configuration's name. By default the first of `ranking`.
+        rivals: By default all the others.
+        test: "rank-sum", or "signed-rank" on the runs that share an instance and seed.
+        method: SciPy's. "asymptotic" is the normal approximation that the papers use; or "exact".
+    """
+    evidence = Evidence.of(results)
+    paired = match_name("test", test, ("rank-sum", "signed-rank")) == "signed-rank"
+    method = match_name("method", method, ("asymptotic", "exact"))
+    if reference is None:
+        reference = next(iter([*ranking(evidence)["configuration"], *evidence.configurations]), None)
+    else:
+        reference = evidence.configuration(reference)
+    others = evidence.configurations if rivals is None else [evidence.configuration(name) for name in rivals]
+    runs = evidence.runs[evidence.runs["configuration"].isin([reference, *others])]
+    spent, rows = _spent(runs), []
+    for problem, group in runs.groupby("problem", observed=True):
+        losses = group.groupby([*_PAIR, "configuration"], observed=True)["loss"].first().unstack()
+        for rival in (name for name in others if name != reference and {name, reference} <= set(losses)):
+            both = losses[[reference, rival]].dropna() if paired else losses
+            found = (signed_rank if paired else rank_sum)(both[reference].dropna(), both[rival].dropna(), method)
+            budgets = [spent.get((problem, name), np.nan) for name in (reference, rival)]
+            rows.append((problem, reference, rival, *found, bool(np.max(budgets) > _EQUAL_WITHIN * np.min(budgets))))
+    table = pd.DataFrame(rows, columns=["problem", "reference", "rival", "p_value", "effect", "unequal_evaluations"])
+    table.insert(4, "p_holm", holm(table["p_value"]))
+    table.insert(6, "outcome", np.where(table["p_holm"] < ALPHA, np.where(table["effect"] > 0, "win", "loss"), "tie"))
+    return table
+
+
+def win_tie_loss(comparison: pd.DataFrame) -> pd.DataFrame:
+    """The outcomes of `compare`, counted over the problems for each rival."""
+    outcomes = {plural: comparison["outcome"] == name for name, plural in _PLURALS.items()}
+    groups = comparison.assign(**outcomes).groupby(["reference", "rival"], sort=False)
+    return groups.agg(dict.fromkeys(outcomes, "sum") | {"unequal_evaluations": "any"}).reset_index()
+
+
+_PLURALS = {"win": "wins", "tie": "ties", "loss": "losses"}

@@ -1,0 +1,85 @@
+"""Figures over the course of a run: convergence, diversity and the share of targets reached."""
+
+import math
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator, NullFormatter
+
+from hyperwoa.analysis.canvas import COLOURS, Scale, fitted, line_style, new_figure, panels, short_count
+from hyperwoa.analysis.evidence import Evidence
+from hyperwoa.analysis.traces import Traces, on_grid
+
+TARGETS = 10.0 ** np.arange(2, -8.1, -0.2)  # the 51 errors that COCO uses
+_POINTS = 60
+
+
+def _legend_shape(names: list[str]) -> tuple[int, float]:
+    """Columns, and the inches that the rows take."""
+    columns = max(1, min(len(names), 110 // (min(max(map(len, names)), 48) + 9)))
+    return columns, 0.22 * math.ceil(len(names) / columns)
+
+
+def _add_legend(figure: Figure, names: list[str]) -> None:
+    handles = [Line2D([], [], **line_style(position)) for position in range(len(names))]
+    labels = [" " + fitted(name, 48) for name in names]  # matplotlib would hide a label that starts with _
+    figure.legend(handles, labels, loc="outside upper center", ncols=_legend_shape(names)[0], handlelength=3.5)
+
+
+def _span(traces: Traces, problem: str | None = None) -> tuple[int, int]:
+    """The first and the last count of evaluations in the traces."""
+    cells = (cell for (own, _), cell in traces.items() if problem in (None, own))
+    ends = [trace.evaluations[[0, -1]] for cell in cells for trace in cell if len(trace.evaluations)]
+    return (np.min(ends), np.max(ends)) if ends else (1, 2)
+
+
+def over_time(evidence: Evidence, traces: Traces, problems: list[str], names: list[str], series: str) -> Figure:
+    """The median and quartiles of `series`, "best" or "diversity", with a panel for each problem."""
+    figure, axes = panels(problems, _legend_shape(names)[1])
+    facts = evidence.runs.groupby("problem", observed=True).agg({"error": "count", "direction": "first"})
+    for panel, problem in zip(axes, problems, strict=True):
+        known, direction = facts.loc[problem]
+        worst = -np.inf if direction == "maximize" and not known else np.inf
+        grid, bands = np.linspace(*_span(traces, problem), _POINTS), {}
+        for position, name in enumerate(names):
+            if cell := traces.get((problem, name)):
+                values = on_grid(cell, series, grid)
+                values[np.isnan(values)] = worst
+                bands[position] = np.quantile(values, [0.25, 0.5, 0.75], axis=0, method="nearest")
+        scale = Scale(np.array(list(bands.values())))
+        for position, band in bands.items():
+            low, median, high = scale(band)
+            panel.fill_between(grid, low, high, color=COLOURS[position], alpha=0.13, linewidth=0)
+            panel.plot(grid, median, marker="o" if grid[0] == grid[-1] else "", **line_style(position))
+        scale.label(panel)
+        panel.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+        panel.xaxis.set_major_formatter(short_count)
+        if series == "best" and not known:
+            panel.set_ylabel("value")
+    figure.supxlabel("evaluations", size=9)
+    if series == "diversity" or facts["error"].any():
+        figure.supylabel("error" if series == "best" else "mean distance from the centre", size=9)
+    _add_legend(figure, names)
+    return figure
+
+
+def targets_reached(evidence: Evidence, traces: Traces, names: list[str]) -> Figure | None:
+    """Over the problems whose optimum is known."""
+    known = set(evidence.runs.loc[evidence.runs["error"].notna(), "problem"])
+    if not known:
+        return None
+    figure = new_figure(3.4 + _legend_shape(names)[1])
+    panel, grid = figure.add_subplot(), np.geomspace(*_span(traces), 2 * _POINTS)
+    targets = np.unique(np.maximum(TARGETS, evidence.target or 0))
+    for position, name in enumerate(names):
+        cells = [on_grid(cell, "best", grid) for (p, own), cell in traces.items() if own == name and p in known]
+        if cells:
+            reached = [1 - np.searchsorted(targets, errors).mean(axis=0) / len(targets) for errors in cells]
+            panel.plot(grid, 100 * np.mean(reached, axis=0), **line_style(position))
+    panel.set(xscale="log", xlabel="evaluations", ylabel="targets reached (%)", ylim=(-2, 102))
+    panel.xaxis.set_major_formatter(short_count)
+    panel.xaxis.set_minor_formatter(short_count if grid[-1] < 12 * grid[0] else NullFormatter())
+    panel.grid(alpha=0.25)
+    _add_legend(figure, names)
+    return figure

@@ -1,0 +1,83 @@
+"""The report's words: the answer in a sentence, and what a reader must know before trusting it."""
+
+import numpy as np
+import pandas as pd
+
+from hyperwoa.analysis.comparison import evaluation_spread
+from hyperwoa.analysis.evidence import CELL, PRECISION, Evidence, geometric_mean
+from hyperwoa.stats import ALPHA
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def blocks(ranks: pd.DataFrame) -> str:
+    return count(ranks.attrs["blocks"], "problem" if ranks.attrs["over"] == "problems" else "paired run")
+
+
+def _margin(evidence: Evidence, first: str, second: str) -> str:
+    """By how much, in the problems' own terms."""
+    runs = evidence.runs[evidence.runs["configuration"].isin([first, second])]
+    medians = runs[runs["usable"]].groupby(CELL, observed=True)[["error", "best_value"]].median()
+    errors, values = (medians[name].unstack().reindex(columns=[first, second]).dropna() for name in medians)
+    if len(evidence.problems) == len(values) == 1:
+        name, table = ("error", errors) if len(errors) else ("value", values)
+        return "a median {} of {:.6g} against {:.6g}".format(name, *table.iloc[0])
+    errors = errors[np.isfinite(errors).all(axis=1)].clip(lower=max(PRECISION, evidence.target or 0))
+    if errors.empty:
+        return ""
+    ratio = geometric_mean(errors[second]) / geometric_mean(errors[first])
+    if 0.995 < ratio < 1.005:
+        return "the same typical error"
+    return f"a typical error {max(ratio, 1 / ratio):.3g} times {'lower' if ratio > 1 else 'higher'}"
+
+
+def answer(evidence: Evidence, ranks: pd.DataFrame) -> str:
+    if evidence.results.search:
+        return str(evidence.results.search["verdict"])
+    if ranks.empty:
+        return "There is nothing to compare yet: the study has not got far enough."
+    if not evidence.runs["usable"].any():
+        return "No run found a feasible point."
+    first = ranks.iloc[0]
+    if len(ranks) == 1:
+        scope = f"{count(len(evidence.runs), 'run')} on {count(len(evidence.problems), 'problem')}"
+        return f"{first.configuration} is the only configuration, with {scope}, so there is nothing to rank."
+    second = ranks.iloc[1]
+    margins = [f"a mean rank of {first.mean_rank:.2f} against {second.mean_rank:.2f} over {blocks(ranks)}"]
+    margins += filter(None, [_margin(evidence, first.configuration, second.configuration)])
+    weakest = ranks["p_holm"].max()
+    if weakest < ALPHA:
+        sureness = f"it beats every other configuration (Holm-corrected p \u2264 {weakest:.2g})"
+        return f"{first.configuration} won, ahead of {second.configuration}, with {' and '.join(margins)}; {sureness}."
+    close = int((ranks["p_holm"] >= ALPHA).sum())
+    return (
+        f"There is no clear winner: {first.configuration} ranks first and {second.configuration} second, with "
+        f"{' and '.join(margins)}, but {count(close, 'configuration')} cannot be told from the first "
+        f"(Holm-corrected p up to {weakest:.2g})."
+    )
+
+
+def notices(evidence: Evidence) -> list[str]:
+    runs, found = evidence.runs, list(evidence.manifest["notices"])
+    if (evidence.folder.read_json("status.json") or {}).get("state") != "finished":
+        found.append(f"The study has not finished: {count(evidence.stored, 'run')} are stored so far.")
+    if evidence.not_ok:
+        found.append(f"{evidence.not_ok:,} of {count(evidence.stored, 'run')} failed or timed out.")
+    if infeasible := int((runs["violation"] > 0).sum()):
+        found.append(f"{count(infeasible, 'run')} found no feasible point.")
+    if not runs["usable"].all():
+        found.append("Runs without a feasible point rank last in every test, and are left out of means.")
+    if spread := evaluation_spread(evidence):
+        found.append(
+            "The comparison is at unequal evaluation counts: on {}, from {:,.0f} to {:,.0f} a run. "
+            "A budget of evaluations would be fair.".format(*spread)
+        )
+    functions = runs[runs["movable"]]
+    if len(functions) and not functions["instance"].any():
+        found.append(
+            "The built-in functions were run only on centred instances, with most optima at or near the origin. "
+            "Whale algorithms are drawn there, so this may not carry over to real problems. Add instances from 1 up."
+        )
+    return found

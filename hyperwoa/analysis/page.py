@@ -1,0 +1,91 @@
+"""Writes sections as one HTML file that needs no network, and exports their tables and figures."""
+
+import base64
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from hyperwoa.analysis import canvas, findings
+from hyperwoa.analysis.comparison import ranking
+from hyperwoa.analysis.evidence import Evidence, Source
+from hyperwoa.analysis.sections import Section, sections
+from hyperwoa.analysis.tables import EXPORTERS, numeric_columns, text_rows
+from hyperwoa.errors import match_name
+from hyperwoa.store.folder import Folder
+
+MOST_ROWS = 600
+_SPELLINGS = {"markdown": "md", "latex": "tex"}
+
+
+def _formats(what: str, given: Iterable[str], known: Iterable[str]) -> list[str]:
+    names = [
+        name.strip().lower() for entry in ([given] if isinstance(given, str) else given) for name in entry.split(",")
+    ]
+    return [match_name(f"{what} format", _SPELLINGS.get(name, name), known) for name in names]
+
+
+def _shown(
+    section: Section, folder: Folder, slug: str, tables: Iterable[str], figures: Iterable[str]
+) -> dict[str, Any]:
+    shown: dict[str, Any] = {"slug": slug, "title": section.title, "note": section.note, "folded": section.folded}
+    if section.figure is not None:
+        shown["image"] = base64.b64encode(canvas.save(section.figure, "svg")).decode()
+        for kind in figures:
+            folder.write(f"report/{slug}.{kind}", canvas.save(section.figure, kind))
+    if section.table is not None:
+        header, *rows = text_rows(section.table.head(MOST_ROWS))
+        shown |= {
+            "header": header,
+            "rows": rows,
+            "numeric": numeric_columns(section.table),
+            "total": len(section.table),
+        }
+        for kind in tables:
+            folder.write(f"report/{slug}.{kind}", EXPORTERS[kind](section.table).encode())
+    return shown
+
+
+def write_page(
+    folder: Folder, parts: Iterable[Section], tables: Iterable[str] = (), figures: Iterable[str] = (), **texts: Any
+) -> str:
+    """`texts` are the template's: title, description, answer, notices and footer."""
+    shown: dict[str, dict[str, Any]] = {}
+    with canvas.styled():
+        for section in parts:
+            slug = re.sub(r"[^a-z0-9]+", "-", section.title.lower()).strip("-")[:80]
+            slug += f"-{len(shown)}" * (slug in shown)
+            shown[slug] = _shown(section, folder, slug, tables, figures)
+    source = Path(__file__).with_name("page.html").read_text("utf-8")
+    template = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True).from_string(source)
+    folder.write("report.html", template.render(sections=shown.values(), **texts).encode(errors="backslashreplace"))
+    return folder.show("report.html")
+
+
+def report(results: Source, *, tables: Iterable[str] = (), figures: Iterable[str] = ()) -> str:
+    """Write `report.html` into the results folder, and return where it is.
+
+    Args:
+        tables: Also write each table, whole, under `report/`: as "csv", "md" or "tex".
+        figures: Likewise each figure: as "svg" or "pdf".
+    """
+    tables, figures = _formats("table", tables, EXPORTERS), _formats("figure", figures, ("svg", "pdf"))
+    evidence = Evidence(results)
+    ranks, study, identity = ranking(evidence), evidence.results.study, evidence.manifest["identity"]
+    budget = [
+        f"{key[7:].replace('_', ' ')} {value:g}" for key, value in identity.items() if key[:7] == "budget." and value
+    ]
+    versions = ", ".join(f"{name} {version}" for name, version in evidence.manifest["versions"].items())
+    return write_page(
+        evidence.folder,
+        sections(evidence, ranks),
+        tables,
+        figures,
+        title=study["name"],
+        description=study["description"],
+        answer=findings.answer(evidence, ranks),
+        notices=findings.notices(evidence),
+        footer=f"{evidence.stored:,} runs; seed {study['seed']}; {', '.join(budget) or 'default budget'}. {versions}.",
+    )

@@ -1,0 +1,118 @@
+"""Figures that compare configurations: the ranking, and the response to each swept parameter."""
+
+import itertools
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from hyperwoa.analysis.canvas import COLOURS, Scale, fitted, new_figure, panels
+from hyperwoa.analysis.evidence import Evidence
+from hyperwoa.store.labels import varied_params
+
+MOST_RANKED = 24
+_MOST_PROBLEMS = 15
+_MOST_HEAT_MAPS = 6
+
+
+def critical_difference_diagram(ranks: pd.DataFrame) -> Figure:
+    """A row for each configuration; a bar joins each largest group whose mean ranks are within the difference."""
+    difference, shown = ranks.attrs["critical_difference"], ranks.head(MOST_RANKED)
+    means = shown["mean_rank"].to_numpy()
+    figure = new_figure(1.0 + 0.3 * len(shown))
+    panel, links = figure.subplots(1, 2, sharey=True, width_ratios=[6, 1])
+    panel.axvspan(means[0], means[0] + difference, color=COLOURS[0], alpha=0.12, linewidth=0)
+    panel.plot(means, range(len(means)), "o", color=COLOURS[0], clip_on=False)
+    for row, mean in enumerate(means):
+        panel.annotate(f"{mean:.2f}", (mean, row), (7, 0), textcoords="offset points", va="center")
+    panel.set_yticks(range(len(means)), [fitted(name, 48) for name in shown["configuration"]])
+    right = min(max(means[-1], means[0] + difference), len(ranks))
+    panel.set(
+        xlim=(1, right + 0.08 * (right - 1) + 0.01), ylim=(len(means) - 0.5, -0.5), xlabel="mean rank (1 is best)"
+    )
+    panel.set_title(f"shaded: within the critical difference ({difference:.2f}) of the first", loc="left")
+    lasts = np.searchsorted(means, means + difference) - 1
+    groups = [(row, last) for row, last in enumerate(lasts) if last > row and (row == 0 or last > lasts[row - 1])]
+    for column, group in enumerate(groups):
+        links.plot([column, column], group, color="black", linewidth=2, marker="_")
+    links.set(xlim=(-1, max(len(groups), 1)), title="not told apart" if groups else "all differ")
+    links.set_axis_off()
+    return figure
+
+
+def _levels(values: Any) -> list[Any]:
+    return sorted(set(values), key=lambda value: (0, value) if isinstance(value, int | float) else (1, str(value)))
+
+
+def _tick_labels(levels: list[Any], most: int) -> tuple[range, list[str]]:
+    positions = range(0, len(levels), -(-len(levels) // most))
+    return positions, [f"{levels[k]:.4g}" if isinstance(levels[k], float) else fitted(levels[k], 18) for k in positions]
+
+
+def _response_curves(runs: pd.DataFrame, name: str, values: dict[str, Any], mean_ranks: pd.Series) -> Figure:
+    levels = _levels(values.values())
+    level_of = {configuration: levels.index(value) for configuration, value in values.items()}
+    problems = list(runs["problem"].cat.remove_unused_categories().cat.categories[:_MOST_PROBLEMS])
+    several = len(problems) > 1
+    figure, axes = panels(["all problems"] * several + problems)
+    style = {"color": COLOURS[0], "marker": "o", "markersize": 4 if len(levels) < 30 else 0}
+    if several:
+        axes[0].plot(mean_ranks.groupby(level_of).mean(), **style)
+        axes[0].set_ylabel("mean rank")
+    for panel, problem in zip(axes[several:], problems, strict=True):
+        own = runs[(runs["problem"] == problem) & runs["usable"]]
+        column = "error" if own["error"].notna().any() else "best_value"
+        groups = own[column].groupby(own["configuration"].astype(str).map(level_of))
+        band = np.array([groups.quantile(q, "nearest").reindex(range(len(levels))) for q in (0.25, 0.5, 0.75)])
+        scale = Scale(band)
+        low, median, high = scale(band)
+        panel.fill_between(range(len(levels)), low, high, color=COLOURS[0], alpha=0.15, linewidth=0)
+        panel.plot(median, **style)
+        scale.label(panel)
+        panel.set_ylabel(column.replace("_", " "))
+    positions, labels = _tick_labels(levels, 12)
+    crowded = max(map(len, labels)) * len(labels) > (22 if len(axes) > 2 else 50)
+    for panel in axes:
+        panel.set_xticks(positions, labels, **({"rotation": 45, "ha": "right"} if crowded else {}))
+    figure.supxlabel(name, size=9)
+    return figure
+
+
+def _heat_map(pair: tuple[str, str], params: dict[str, dict[str, Any]], mean_ranks: pd.Series) -> Figure:
+    levels = [_levels(own[name] for own in params.values()) for name in pair]
+    places = [
+        {key: found.index(own[name]) for key, own in params.items()} for name, found in zip(pair, levels, strict=True)
+    ]
+    grid = (
+        mean_ranks.groupby(places).mean().unstack(0).reindex(range(len(levels[1]))).T.reindex(range(len(levels[0]))).T
+    )
+    figure = new_figure(min(1.4 + 0.35 * len(grid), 6))
+    panel = figure.add_subplot()
+    image = panel.imshow(grid, cmap="viridis_r", aspect="auto", origin="lower", interpolation="none")
+    if max(grid.shape) <= 14:
+        for (row, column), rank in np.ndenumerate(grid.to_numpy()):
+            if np.isfinite(rank):
+                colour = "white" if image.norm(rank) > 0.45 else "black"
+                panel.text(column, row, f"{rank:.1f}", ha="center", va="center", color=colour)
+    panel.set_xticks(*_tick_labels(levels[0], 12))
+    panel.set_yticks(*_tick_labels(levels[1], 14))
+    panel.set(xlabel=pair[0], ylabel=pair[1])
+    figure.colorbar(image, label="mean rank")
+    return figure
+
+
+def responses(evidence: Evidence, ranks: pd.DataFrame) -> Iterator[tuple[str, Figure]]:
+    """Titled figures for each algorithm's swept parameters. Each pools over the other parameters."""
+    all_ranks = ranks.set_index("configuration")["mean_rank"]
+    for algorithm, runs in evidence.runs.groupby("algorithm", observed=True):
+        texts = runs.drop_duplicates("configuration").set_index("configuration")["params"]
+        params = {configuration: json.loads(text) for configuration, text in texts.items()}
+        swept, mean_ranks = varied_params(list(params.values())), all_ranks.reindex(list(params))
+        for name in swept:
+            values = {configuration: own[name] for configuration, own in params.items()}
+            yield f"{algorithm}: {name}", _response_curves(runs, name, values, mean_ranks)
+        for pair in itertools.islice(itertools.combinations(swept, 2), _MOST_HEAT_MAPS):
+            yield f"{algorithm}: {pair[0]} and {pair[1]}", _heat_map(pair, params, mean_ranks)

@@ -1,0 +1,83 @@
+"""Figures of a search: its progress, the races, importance and ablation."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from hyperwoa.analysis.canvas import COLOURS, fitted, new_figure, power_of_ten, short_count
+from hyperwoa.store.labels import describe_params
+
+_FATES = {
+    "winner": COLOURS[1],
+    "elite": COLOURS[5],
+    "was an elite": COLOURS[2],
+    "finished": COLOURS[4],
+    "lost a rank test": COLOURS[0],
+    "fell behind": COLOURS[6],
+    "out of runs": COLOURS[7],
+}
+
+
+def _label_decades(axis: Any, span: float) -> None:
+    axis.set_major_locator(MaxNLocator(6, integer=span > 2.5))
+    axis.set_major_formatter(power_of_ten)
+
+
+def progress(trials: pd.DataFrame) -> Figure:
+    figure = new_figure(3.6)
+    panel, leaders = figure.add_subplot(), trials[trials["leader"]]
+    panel.axhline(0, color="black", linestyle="--", linewidth=1, label="the defaults")
+    panel.plot(trials["runs_spent"], trials["score"], ".", color=COLOURS[6], label="a candidate")
+    steps = [*leaders["runs_spent"], trials["runs_spent"].max()], [*leaders["score"], leaders["score"].iloc[-1]]
+    panel.step(*steps, where="post", color=COLOURS[1], linewidth=2, label="the leader")
+    panel.set(xlabel="training runs", ylabel="error relative to the defaults")
+    panel.xaxis.set_major_formatter(short_count)
+    _label_decades(panel.yaxis, np.ptp(trials["score"]))
+    figure.legend(loc="outside upper center", ncols=3)
+    return figure
+
+
+def races(trials: pd.DataFrame) -> Figure:
+    figure = new_figure(3.2)
+    panel = figure.add_subplot()
+    for fate, colour in reversed(_FATES.items()):
+        if len(own := trials[trials["fate"] == fate]):
+            width = max(min(500 / len(trials), 12), 2 if fate == "winner" else 0.5)
+            panel.vlines(own["trial"], 0, own["pairs"], color=colour, linewidth=width, label=fate)
+    panel.set(xlabel="candidate, in the order proposed", ylabel="pairs of instance and seed met", ylim=(0, None))
+    for axis in (panel.xaxis, panel.yaxis):
+        axis.set_major_locator(MaxNLocator(integer=True))
+    for handle in figure.legend(loc="outside upper center", ncols=len(_FATES), reverse=True).legend_handles:
+        handle.set_linewidth(5)
+    return figure
+
+
+def _bars(labels: list[str], lengths: list[float], texts: list[str], measure: str) -> tuple[Figure, Any]:
+    figure = new_figure(0.8 + 0.34 * len(labels))
+    panel = figure.add_subplot()
+    panel.bar_label(panel.barh(range(len(labels)), lengths, 0.6, color=COLOURS[0]), texts, padding=3)
+    panel.set_yticks(range(len(labels)), [fitted(label, 48) for label in labels])
+    panel.set(xlabel=measure, ylim=(len(labels) - 0.5, -0.5))
+    panel.use_sticky_edges = min(lengths) >= 0
+    panel.margins(x=0.1)
+    return figure, panel
+
+
+def importance(shares: dict[str, float]) -> Figure:
+    percentages = [100 * share for share in shares.values()][:15]
+    return _bars(list(shares)[:15], percentages, [f"{share:.0f}%" for share in percentages], "importance (%)")[0]
+
+
+def ablation(steps: list[dict[str, Any]]) -> Figure:
+    labels = [
+        describe_params(step["change"]) if len(step["change"]) <= 3 else f"the other {len(step['change'])} changes"
+        for step in steps
+    ]
+    decades = [np.log10(step["gain"]) for step in steps]
+    texts = [f"{step['gain']:.3g}\u00d7" for step in steps]
+    figure, panel = _bars([f"+ {label}" for label in labels], decades, texts, "gain over the defaults so far")
+    _label_decades(panel.xaxis, np.ptp([0, *decades]))
+    return figure

@@ -1,0 +1,139 @@
+"""What the report shows, in order."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from hyperwoa.analysis import curves, search_figures
+from hyperwoa.analysis.canvas import COLOURS
+from hyperwoa.analysis.comparison import compare, win_tie_loss
+from hyperwoa.analysis.describe import centre_bias, choices, measures, priority
+from hyperwoa.analysis.evidence import CELL, Evidence
+from hyperwoa.analysis.findings import blocks
+from hyperwoa.analysis.responses import MOST_RANKED, critical_difference_diagram, responses
+from hyperwoa.analysis.traces import sample
+from hyperwoa.store.labels import describe_params
+
+_MOST_CURVES = 40
+_MOST_DIVERSITY = 12
+_TROUBLE = ["failed", "timeouts", "infeasible"]
+
+
+@dataclass
+class Section:
+    title: str
+    note: str = ""
+    figure: Figure | None = None
+    table: pd.DataFrame | None = None
+    folded: bool = False
+
+
+def _first(shown: int, total: int, what: str) -> str:
+    return f" Shown: the first {shown} of {total:,} {what}." if total > shown else ""
+
+
+def _search(evidence: Evidence) -> Iterator[Section]:
+    search, trials = evidence.results.search or {}, evidence.results.trials
+    winner = search["winner"]
+    changes = pd.DataFrame([(k, str(v)) for k, v in winner["changes"].items()], columns=["parameter", "value"])
+    note = "Chosen from {candidates:,} candidates in {training_runs:,} runs; {stop_reason}.".format(**search)
+    note += f" It is {winner['algorithm']} at its defaults{', with these changes' if len(changes) else ''}."
+    yield Section("The winner", f"{note} best.json holds it.", table=changes if len(changes) else None)
+    rivals = [
+        {
+            "against": f"{test['algorithm']} {describe_params(test['changes']) or '(defaults)'}",
+            "gain": float(f"{test['gain']:.3g}"),
+            "95% interval": "{:.3g} to {:.3g}".format(*test["gain_interval"]),
+            **{key: test[key] for key in ("p_value", "wins", "ties", "losses", "outcome")},
+        }
+        for test in (search["defaults"], *search["baselines"])
+    ]
+    note = "On pairs of instance and seed that training never met. The gain is the geometric mean ratio of errors."
+    yield Section("Held-out test", note, table=pd.DataFrame(rivals))
+    note = "Estimates from training, which flatter the leader. Trust the held-out test."
+    yield Section("Progress", note, search_figures.progress(trials))
+    note = "Poor candidates leave after a few pairs, so most runs go to the close contests."
+    yield Section("Races", note, search_figures.races(trials))
+    if search["importance"]:
+        note = "PED-ANOVA: how differently each parameter is spread among the best quarter of the candidates."
+        yield Section("Importance", note, search_figures.importance(search["importance"]))
+    if search["ablation"]:
+        note = "From the defaults to the winner, the most important change first, on training pairs."
+        yield Section("Ablation", note, search_figures.ablation(search["ablation"]))
+
+
+def _ranking(evidence: Evidence, ranks: pd.DataFrame) -> Iterator[Section]:
+    first = ranks["configuration"].iloc[0]
+    note = (
+        f"Mean ranks over {blocks(ranks)}; Friedman's p = {ranks.attrs['friedman_p']:.2g}. The diagram uses "
+        f"Nemenyi's critical difference. The table has the sharper signed-rank test of {first} against each row."
+    )
+    table = ranks.round({"mean_rank": 2, "effect": 2})
+    note += _first(MOST_RANKED, len(ranks), "configurations")
+    yield Section("Ranking", note, critical_difference_diagram(ranks), table, folded=len(ranks) > MOST_RANKED)
+    tests = compare(evidence, first, rivals=list(ranks["configuration"][:MOST_RANKED]))
+    note = f"Problems on which {first} is better, not clearly different or worse, by Holm-corrected rank-sum tests."
+    yield Section("Wins, ties and losses", note, table=win_tie_loss(tests).drop(columns="reference"))
+    note = f"An effect of +1 means that every run of {first} beat every run of the rival."
+    yield Section("Tests by problem", note, table=tests.drop(columns="reference").round({"effect": 2}), folded=True)
+
+
+def _curves(evidence: Evidence, ranks: pd.DataFrame) -> Iterator[Section]:
+    names, problems = list(ranks["configuration"][: len(COLOURS)]), evidence.problems
+    traces, chosen = sample(evidence, names), _first(len(names), len(ranks), "configurations by rank")
+    note = f"The best so far: the median over the runs, with the middle half shaded.{chosen}"
+    figure = curves.over_time(evidence, traces, problems[:_MOST_CURVES], names, "best")
+    yield Section("Convergence", note + _first(_MOST_CURVES, len(problems), "problems"), figure)
+    if figure := curves.targets_reached(evidence, traces, names):
+        lowest = max(1e-8, evidence.target or 0)
+        note = (
+            f"Targets are errors from 100 down to {lowest:g}, five to a decade, on all problems with a known optimum."
+        )
+        yield Section("Targets reached", note, figure)
+    note = "How spread out the population is: the median, with the middle half shaded."
+    figure = curves.over_time(evidence, traces, problems[:_MOST_DIVERSITY], names, "diversity")
+    yield Section("Diversity", note + _first(_MOST_DIVERSITY, len(problems), "problems"), figure)
+
+
+def _measures(evidence: Evidence) -> Iterator[Section]:
+    table = measures(evidence)
+    trouble = [name for name in _TROUBLE if table[name].any()]
+    columns = [*CELL, "runs", *trouble, "mean", "median", "std", "best", "worst", "seconds"]
+    note = "Final values of the objective, over the runs with a feasible point."
+    yield Section("Results", note, table=table[columns], folded=len(table) > 40 and not trouble)
+    speed = ["evaluations", "success_rate", "evaluations_to_target", "expected_running_time", "acceleration_rate"]
+    note = (
+        f"A success is {'an error within 1e-8' if evidence.target is None else 'reaching the target'}. The "
+        f"acceleration rate is relative to {'woa' if 'woa' in evidence.configurations else evidence.configurations[0]}."
+    )
+    digits = dict.fromkeys(speed, 0) | {"success_rate": 2, "acceleration_rate": 2}
+    yield Section("Success and effort", note, table=table[[*CELL, *speed, "diversity"]].round(digits), folded=True)
+    if len(evidence.configurations) > 1 and len(evidence.problems) > 1:
+        note = "Problems on which each configuration has the best of each measure, and their mean (DEWCO, Eq. 23)."
+        yield Section("Priority score", note, table=priority(evidence), folded=True)
+    if len(chosen := choices(evidence)):
+        yield Section("DEWCO's choices", "How often each start won.", table=chosen.round({"share": 2}), folded=True)
+
+
+def sections(evidence: Evidence, ranks: pd.DataFrame) -> Iterator[Section]:
+    if evidence.results.search:
+        yield from _search(evidence)
+    if len(ranks) > 1:
+        yield from _ranking(evidence, ranks)
+    if len(bias := centre_bias(evidence)):
+        note = (
+            "Typical errors (floored at 1e-8) with the optimum as published and moved. A ratio far above 1 means "
+            "that the configuration owes its results to where the optimum lies."
+        )
+        yield Section("Centre bias", note, table=bias.assign(ratio=[float(f"{r:.3g}") for r in bias["ratio"]]))
+    if len(ranks):
+        yield from _curves(evidence, ranks)
+    if len(ranks) > 1 and not evidence.results.search:
+        for title, figure in responses(evidence, ranks):
+            yield Section(
+                f"Response of {title}", "Pooled over any other swept parameters; lower ranks are better.", figure
+            )
+    if len(evidence.runs):
+        yield from _measures(evidence)

@@ -1,0 +1,1 @@
+"""The five papers' experiments, with the published figures beside the measured ones."""

@@ -1,0 +1,92 @@
+"""Runs the papers' experiments on one executor, and writes what came out."""
+
+import importlib.util
+from collections.abc import Callable
+from typing import NamedTuple
+
+import pandas as pd
+
+from hyperwoa.algorithms.baselines import ALGORITHMS as BASELINES
+from hyperwoa.analysis import findings
+from hyperwoa.analysis.comparison import ranking
+from hyperwoa.analysis.evidence import Evidence
+from hyperwoa.analysis.page import write_page
+from hyperwoa.analysis.sections import Section
+from hyperwoa.analysis.tables import EXPORTERS
+from hyperwoa.executors.base import Executor
+from hyperwoa.reproduce.experiments import PAPERS, Experiment
+from hyperwoa.reproduce.verdicts import RULE, VERDICTS, side_by_side
+from hyperwoa.store.folder import Folder
+from hyperwoa.studies.bundled import bundled_studies
+from hyperwoa.studies.execute import execute
+from hyperwoa.studies.study import Study, make_plan
+
+
+class Outcome(NamedTuple):
+    paper: str
+    study: str
+    note: str
+    figures: pd.DataFrame | None  # published and measured
+    ranks: pd.DataFrame
+    not_ok: int
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return self.ranks[["configuration", "mean_rank", "p_holm"]] if self.figures is None else self.figures
+
+
+def _run(paper: str, experiment: Experiment, folder: Folder, executor: Executor, full: bool) -> Outcome:
+    study = Study.from_file(bundled_studies()[experiment.study])
+    plan, note = study._plan, f"{study._plan.spec.description.partition(';')[0]}."
+    if experiment.repeats and not full:
+        note += f" With {experiment.repeats} of the paper's {plan.spec.repeats} repeats."
+        plan = make_plan({**study._table, "repeats": experiment.repeats}, plan.folder)
+    own = folder.subfolder(experiment.study)
+    evidence = Evidence(execute(plan, own, executor, executor.options, retry_failed=False, visible=True))
+    ranks = ranking(evidence)
+    if experiment.claim:
+        note += f" The paper says: {experiment.claim} Measured: {findings.answer(evidence, ranks)}"
+    return Outcome(paper, experiment.study, note, side_by_side(experiment.study, evidence), ranks, evidence.not_ok)
+
+
+def run_papers(
+    papers: list[str], folder: Folder, executor: Executor, full: bool, show: Callable[[Outcome], None]
+) -> tuple[list[Outcome], list[str]]:
+    """The outcomes, and a notice for each experiment that an extra is missing for."""
+    outcomes, skipped = [], []
+    for paper in papers:
+        for experiment in PAPERS[paper]:
+            if all(map(importlib.util.find_spec, experiment.needs)):
+                outcomes.append(_run(paper, experiment, folder, executor, full))
+                show(outcomes[-1])
+            else:
+                skipped.append(f'{experiment.study} was skipped. For it, run: pip install ".[suites,baselines]"')
+    return outcomes, skipped
+
+
+def all_figures(outcomes: list[Outcome]) -> pd.DataFrame:
+    tables = {(outcome.paper, outcome.study): outcome.figures for outcome in outcomes if outcome.figures is not None}
+    return pd.concat(tables, names=["paper", "study"]).reset_index(["paper", "study"]).reset_index(drop=True)
+
+
+def tally(figures: pd.DataFrame) -> pd.DataFrame:
+    """Rivals are counted apart, since theirs is not the code that the papers ran."""
+    is_rival = figures["algorithm"].isin([rival.name for rival in BASELINES])
+    kind = is_rival.map({False: "whales and DE", True: "rivals"}).rename("algorithms")
+    counts = pd.crosstab([kind, figures["paper"]], figures["verdict"]).reindex(columns=VERDICTS, fill_value=0)
+    return counts.sort_index(ascending=[False, True]).reset_index().rename_axis(columns=None)
+
+
+def write_results(folder: Folder, outcomes: list[Outcome], notices: list[str]) -> str:
+    figures = all_figures(outcomes)
+    folder.write("figures.csv", EXPORTERS["csv"](figures).encode())
+    parts = [Section("Tally", table=tally(figures))]
+    parts += [Section(o.study, o.note, table=o.table, folded=len(o.table) > 12) for o in outcomes]
+    counts = figures["verdict"].value_counts().reindex(VERDICTS, fill_value=0)
+    answer = "Of {} comparable figures, {} are reproduced; ours is better for {} and worse for {}.".format(
+        counts.iloc[:3].sum(), *counts
+    )
+    footer = "Each experiment has a folder beside this file, for `hyperwoa report`."
+    return write_page(
+        folder, parts, title="The papers, reproduced", description=RULE, answer=answer, notices=notices, footer=footer
+    )

@@ -54,6 +54,8 @@ def _cma_es(objective: Objective, seed: int, sigma: float = 0.2) -> None:
         while not strategy.should_stop():
             units = np.array([strategy.ask() for _ in range(strategy.population_size)])
             costs = objective(lower + units[:, : len(lower)] * (upper - lower))
+            if costs.min() == costs.max():  # a plateau, such as a region of NaN
+                break
             if np.abs(costs).max() > 1e30:  # more than cmaes accepts, and only their order matters
                 costs = costs.argsort().argsort()
             strategy.tell(list(zip(units, costs, strict=True)))

@@ -7,7 +7,7 @@ from hyperwoa.proposers.de import DifferentialEvolution
 from hyperwoa.proposers.random import RandomSearch
 from hyperwoa.space import Params, Space
 
-NAMES = ("de", "tpe", "random")
+NAMES = ("gp", "de", "tpe", "random")
 
 
 class Proposer(Protocol):
@@ -26,6 +26,10 @@ def make_proposer(kind: Any, space: Space, batch: int, seed: int, starts: Sequen
         return DifferentialEvolution(space, batch, seed, starts)
     if kind == "random":
         return RandomSearch(space, batch, seed, starts)
+    if kind == "gp":
+        from hyperwoa.proposers.gp import GaussianProcess
+
+        return GaussianProcess(space, batch, seed, starts)
     from hyperwoa.proposers.optuna import OptunaProposer
 
     return OptunaProposer(space, batch, seed, starts, sampler=None if kind == "tpe" else kind)

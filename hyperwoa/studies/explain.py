@@ -17,8 +17,8 @@ _LEAST_TRIALS = 10
 
 
 def ablation_reserve(runs: int, parameters: int) -> int:
-    """Training runs to keep back: a tenth at most, and 30 pairs for each step."""
-    return min(runs // 10, 30 * min(parameters, MOST_STEPS))
+    """Training runs to keep back: a twentieth at most, and 30 pairs for each step."""
+    return min(runs // 20, 30 * min(parameters, MOST_STEPS))
 
 
 def importance(space: Space, points: list[Params], scores: list[float]) -> dict[str, float]:

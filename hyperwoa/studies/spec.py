@@ -91,14 +91,14 @@ class AlgorithmSpec(Table):
 class TuneSpec(Table):
     algorithm: Annotated[list[Any], Listed, Field(min_length=1)]
     runs: Annotated[Count, Field(le=MAX_RUNS)]
-    proposer: Any = "tpe"
+    proposer: Any = "gp"
     params: Any = None
     space: dict[str, Any] | None = None
     forbidden: Annotated[list[dict[str, Any]], Listed] = []
     start: Annotated[list[Any], Listed] = []
     race: bool = True
-    batch: Annotated[Count, Field(le=10_000)] = 8
-    first_test: Annotated[Count, Field(le=10_000)] = 5
+    batch: Annotated[Count, Field(le=10_000)] = 12
+    first_test: Annotated[Count, Field(le=10_000)] = 4
     width: Annotated[Count, Field(le=1_000_000)] = 8
     precision: Positive = 1e-8
     test_repeats: Count | None = None

@@ -1,0 +1,101 @@
+import base64
+import os
+import re
+import shutil
+import subprocess
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import run_locally, search, sweep
+from matplotlib.image import imread
+
+from hyperwoa import InputError, analysis
+
+NAMES = ["<b>a</b>", "=1+1", "../x", "50%_a", "$\\frac|\x1b[0m"]
+
+
+def page(results, **exports):
+    return Path(analysis.report(results, **exports)).read_text()
+
+
+def answer(text):
+    return re.search('class="answer">(.*?)<', text)[1]
+
+
+@pytest.fixture(scope="module")
+def swept(tmp_path_factory):
+    grid = [{"name": "woa", "grid": {"population": [10, 20], "spiral": [0.5, 1]}}]
+    study = sweep(problems=[{"names": ["sphere", "step"], "dims": 3}], algorithms=grid, budget={"iterations": 50})
+    return run_locally(study, tmp_path_factory.mktemp("swept"))
+
+
+def test_a_sweeps_report_and_exports(swept):
+    text = page(swept, tables=["csv,md", "LaTeX"], figures=["svg", "pdf"])
+    for title in ("Ranking", "Convergence", "Targets reached", "Diversity", "Response of woa: population and spiral"):
+        assert f"<h2>{title}</h2>" in text
+    assert "unequal evaluation counts" in text
+    assert "only on centred instances" in text
+    assert not re.search("https?:|<script", text)
+    exported = Path(swept._folder.path("report"))
+    assert pd.read_csv(exported / "results.csv")["mean"].tolist() == pytest.approx(
+        analysis.measures(swept)["mean"], abs=0
+    )
+    assert (exported / "results.tex").read_text().count(r"\\") == 9
+    assert (exported / "convergence.pdf").read_bytes().startswith(b"%PDF")
+    assert ">0</text>" in (exported / "convergence.svg").read_text()
+    with pytest.raises(InputError, match="Choose from: svg, pdf"):
+        analysis.report(swept, figures=["bmp"])
+
+
+def test_a_searchs_report(tmp_path):
+    results = run_locally(search(), tmp_path)
+    text = page(results)
+    assert answer(text).startswith("Tuning helped")
+    assert all(f"<h2>{title}</h2>" in text for title in ("Progress", "Races", "Importance", "Ablation"))
+
+
+def test_the_answer_names_a_clear_winner_and_no_other(tmp_path):
+    problems = [{"names": "sphere", "dims": 5, "instances": 1}]
+    for repeats, start in ((1, "There is no clear winner"), (12, "modular won, ahead of woa")):
+        study = sweep(problems=problems, algorithms=["woa", "modular"], repeats=repeats, budget={"evaluations": 2000})
+        assert answer(page(run_locally(study, tmp_path))).startswith(start)
+
+
+def test_users_text_stays_text_and_trouble_is_counted(tmp_path):
+    objectives = [lambda x: 0, lambda x: 1 // 0, lambda x: -np.inf, lambda x: x[0], lambda x: np.inf]
+    problems = [{"name": n, "objective": f, "bounds": [[0, 1]]} for n, f in zip(NAMES, objectives, strict=True)]
+    problems[3]["constraints"] = [lambda x: 1.0]
+    results = run_locally(sweep(name=NAMES[0], problems=problems, repeats=1), tmp_path)
+    text = page(results, tables=["csv", "md", "tex"])
+    assert "<b>" not in text
+    assert "2 of 10 runs failed" in text
+    assert "2 runs found no feasible point" in text
+    drawings = [ElementTree.fromstring(base64.b64decode(data)) for data in re.findall('base64,(.*?)"', text)]
+    assert set(NAMES[:4]) <= {line for drawing in drawings for line in drawing.itertext()}
+    assert "\n'=1+1," in (tmp_path / "report/results.csv").read_text()
+    assert r"50\%\_a" in (tmp_path / "report/results.tex").read_text()
+    assert r"\<b\>a" in (tmp_path / "report/results.md").read_text()
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium")
+def test_a_browser_draws_the_figures(swept, tmp_path):
+    flags = [
+        "--headless",
+        "--disable-gpu",
+        "--disable-quic",
+        "--no-first-run",
+        "--disable-background-networking",
+        "--disable-sync",
+        "--disable-component-update",
+        "--hide-scrollbars",
+        "--window-size=1100,2400",
+    ]
+    flags += ["--no-sandbox"] * (os.geteuid() == 0) + ["--host-resolver-rules=MAP * ~NOTFOUND"]
+    places = [f"--user-data-dir={tmp_path}", f"--screenshot={tmp_path}/page.png", Path(analysis.report(swept)).as_uri()]
+    subprocess.run(["chromium", *flags, *places], check=True, capture_output=True, timeout=120)
+    pixels = imread(tmp_path / "page.png")[..., :3] * 255
+    for curve_colour in ([0xD5, 0x5E, 0x00], [0x00, 0x9E, 0x73]):  # only figures use these
+        assert (np.abs(pixels - curve_colour).max(axis=2) < 12).sum() > 100

@@ -1,0 +1,91 @@
+"""A study on several nodes, which come and go."""
+
+import os
+import signal
+
+import psutil
+import pytest
+from helpers import assert_same_rows, command, python, ray_cluster, rows, run_locally, stored, sweep, wait_for, write
+
+import hyperwoa
+from hyperwoa import InputError
+
+FILES = {
+    "study.toml": """
+        repeats = 200
+        budget = { evaluations = 30 }
+        problems = [{ objective = "model.py:loss", bounds = [[-1, 1]] }]
+        algorithms = ["woa"]
+        resources = { custom = { licence = 1 } }
+    """,
+    "model.py": """
+        import os, pathlib, time
+        from parts.maths import square
+        HERE = pathlib.Path(__file__).parent
+
+        def loss(x):
+            if os.environ.get("RAY_JOB_ID"):
+                pathlib.Path(os.environ["HOME"], f"worker-{os.getpid()}").touch()
+                time.sleep(0.005)
+            return square(x[0] - float((HERE / "centre.txt").read_text()))
+    """,
+    "parts/maths.py": "def square(x):\n    return x * x",
+    "centre.txt": "0.25",
+}
+
+
+def test_losing_a_worker_a_node_and_the_driver_loses_no_row(tmp_path):
+    study, out = write(tmp_path / "mine", FILES), tmp_path / "out"
+    run_locally(study, tmp_path / "whole")
+
+    def grows():
+        before = stored(out)
+        wait_for(lambda: stored(out) > before + 3)
+
+    with ray_cluster() as cluster:
+        with command("run", study, "--out", out, "--address", cluster.address):
+            grows()
+            ours = {process.pid for process in psutil.Process().children(recursive=True)}
+            busy = [pid for pid in ours if os.path.exists(f"{os.environ['HOME']}/worker-{pid}")]  # noqa: PTH110
+            os.kill(busy[0], signal.SIGKILL)
+            grows()
+            # From here on, no worker can read the user's folder, and only a node that joins can work.
+            study.parent.rename(tmp_path / "hidden")
+            for node in list(cluster.worker_nodes):
+                cluster.remove_node(node, allow_graceful=False)
+            cluster.add_node(num_cpus=2, resources={"licence": 2})
+            grows()
+            grows()
+        assert stored(out) < 200
+        (tmp_path / "hidden").rename(study.parent)
+        hyperwoa.run(study, out, address=cluster.address, progress=False)
+    assert_same_rows(out, tmp_path / "whole")
+
+
+def test_a_scripts_functions_and_its_neighbours_reach_workers_that_cannot_import_them(cluster, tmp_path):
+    write(tmp_path, {"neighbour.py": "def distance(x, centre):\n    return abs(x[0] - centre)"})
+    code = f"""
+        import os, hyperwoa, neighbour
+        os.remove("neighbour.py")
+        def from_a_notebook(x):
+            return neighbour.distance(x, 0.5)
+        problems = [dict(objective=f, bounds=[[0, 1]]) for f in (from_a_notebook, lambda x: from_a_notebook(x))]
+        hyperwoa.run(hyperwoa.Study(problems=problems, algorithms="iwoa"), "out", address={cluster.address!r})
+    """
+    python(code, cwd=tmp_path, env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"})
+    assert [x[0] for x in rows(tmp_path / "out")["best_x"]] == pytest.approx([0.5, 0.5])
+
+
+def test_a_worker_with_another_version_is_refused(cluster, tmp_path, monkeypatch):
+    write(tmp_path, {"old/hyperwoa/__init__.py": '__version__ = "0.0.1"'})
+    import ray
+
+    ray.init(
+        cluster.address,
+        runtime_env={"env_vars": {"PYTHONPATH": str(tmp_path / "old")}, "working_dir": str(tmp_path / "old")},
+    )
+    try:
+        with pytest.raises(InputError, match=f"hyperwoa is 0.0.1, but the driver has version {hyperwoa.__version__}"):
+            hyperwoa.run(sweep(), tmp_path / "out")
+    finally:
+        ray.shutdown()

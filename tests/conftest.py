@@ -1,0 +1,53 @@
+"""Keeps every Ray that a test starts on loopback, and away from the user's home."""
+
+import atexit
+import os
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+# Set before Ray is imported. A head asks the cloud metadata addresses who it is, unless this file is in its home.
+HOME = Path(tempfile.mkdtemp(prefix="hw", dir="/tmp"))
+atexit.register(shutil.rmtree, HOME, ignore_errors=True)
+(HOME / "ray_bootstrap_config.yaml").write_text("{}\n")
+os.environ.setdefault("XDG_CACHE_HOME", str(Path.home() / ".cache"))
+os.environ.pop("RAY_ADDRESS", None)
+os.environ.update(
+    HOME=str(HOME),
+    PATH=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+    RAY_TMPDIR=str(HOME),
+    RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0",
+    RAY_USAGE_STATS_ENABLED="0",
+    RAY_USAGE_STATS_REPORT_URL="http://127.0.0.1:9/",
+    RAY_ENABLE_UV_RUN_RUNTIME_ENV="0",
+    AWS_EC2_METADATA_DISABLED="true",
+)
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs the command in this process. Returns its exit code and all that it printed."""
+    from hyperwoa.cli import main
+
+    def call(*arguments):
+        with pytest.raises(SystemExit) as ended:
+            main([str(argument) for argument in arguments])
+        return ended.value.code, "".join(capsys.readouterr())
+
+    return call
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    """A head without CPUs and two workers with one each."""
+    from helpers import ray_cluster
+
+    with ray_cluster() as running:
+        yield running

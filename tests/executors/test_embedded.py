@@ -1,0 +1,100 @@
+import json
+import os
+import random
+
+import numpy as np
+import psutil
+import pytest
+from helpers import assert_same_rows, command, python, run_locally, search, stored, sweep, wait_for, write
+
+import hyperwoa
+from hyperwoa.executors.packing import Durations, Packer
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_ray_gives_the_local_rows(workers, tmp_path):
+    noisy = {"objective": lambda x: x @ x + np.random.rand() + random.random(), "bounds": [[-1, 1]] * 2}
+    problems = [{"names": ["sphere", "noisy_quartic", "spring"], "dims": 4, "instances": [0, 1]}, noisy]
+    studies = {"sweep": sweep(problems=problems, algorithms=["woa", "dewco", "modular"]), "search": search()}
+    for name, study in studies.items():
+        run_locally(study, tmp_path / name)
+        hyperwoa.run(study, tmp_path / f"ray-{name}", workers=workers, progress=False)
+        assert_same_rows(tmp_path / name, tmp_path / f"ray-{name}")
+
+
+def test_dewco_spread_over_ray_gives_the_same_result(cli):
+    arguments = ["solve", "noisy_quartic", "--algorithm", "dewco", "--iterations", 20, "--seed", 5, "--json"]
+    here, spread = (json.loads(cli(*arguments, "--executor", name)[1]) for name in ("local", "ray"))
+    assert here | {"seconds": 0} == spread | {"seconds": 0}
+    assert here["details"]["training_runs"] == 110
+
+
+def test_it_keeps_to_loopback_by_itself_and_leaves_nothing(tmp_path):
+    """Without the variables that the fixtures set. The marker file stays, so a regression queries nobody."""
+    environment = {name: value for name, value in os.environ.items() if name != "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"}
+    code = f"""
+        import json, os, pathlib, psutil, hyperwoa
+        driver = os.getpid()
+
+        def look(x):
+            family = psutil.Process(driver).children(recursive=True)
+            links = [link for process in family for link in process.net_connections()]
+            head = next(process for process in family if process.name() == "gcs_server")
+            seen = dict(
+                hosts=list({{end.ip for link in links for end in (link.laddr, link.raddr) if end}}),
+                pids=[process.pid for process in family],
+                head_home=head.environ()["HOME"],
+                marked=pathlib.Path(head.environ()["HOME"], "ray_bootstrap_config.yaml").exists(),
+                environment=dict(os.environ),
+            )
+            pathlib.Path({str(tmp_path)!r}, "seen.json").write_text(json.dumps(seen))
+            return 0
+
+        before = dict(os.environ)
+        problems = [dict(objective=look, bounds=[[0, 1]])]
+        study = hyperwoa.Study(problems=problems, algorithms="woa", budget=dict(evaluations=1))
+        hyperwoa.run(study, {str(tmp_path / "out")!r})
+        assert before.items() <= os.environ.items() and "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER" not in os.environ
+    """
+    python(code, env=environment)
+    seen = json.loads((tmp_path / "seen.json").read_text())
+    assert {host.removeprefix("::ffff:") for host in seen["hosts"]} <= {"127.0.0.1", "::1"}
+    assert seen["marked"]
+    assert seen["head_home"] != os.environ["HOME"] == seen["environment"]["HOME"]
+    assert "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER" not in seen["environment"]
+    wait_for(lambda: not any(map(is_running, seen["pids"])), 30)
+
+
+def is_running(pid):
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def test_a_killed_driver_takes_its_ray_along_and_resumes(tmp_path):
+    text = 'repeats = 600\nproblems = ["sphere", "ackley"]\nalgorithms = ["iwoa"]'
+    study = write(tmp_path, {"s.toml": text})
+    with command("run", study, "--out", tmp_path / "cut", "--workers", 1) as driver:
+        wait_for(lambda: stored(tmp_path / "cut"))
+        family = [process.pid for process in psutil.Process(driver.pid).children(recursive=True)]
+    assert stored(tmp_path / "cut") < 1200
+    wait_for(lambda: not any(map(is_running, family)), 90)
+    hyperwoa.run(study, tmp_path / "cut", progress=False)
+    run_locally(study, tmp_path / "whole", workers=2)
+    assert_same_rows(tmp_path / "cut", tmp_path / "whole")
+
+
+def test_short_runs_are_packed_and_slow_ones_go_alone():
+    class Work:
+        kind = staticmethod(str)
+
+    durations = Durations()
+    durations.observe("short", 0.002)
+    durations.observe("slow", 5)
+
+    def first_pack(kind, size=None):
+        return len(Packer(Work(), [kind] * 10_000, 10_000, durations, size).take(2))
+
+    assert first_pack("short") == pytest.approx(200, abs=1)
+    assert (first_pack("slow"), first_pack("unknown"), first_pack("slow", 7)) == (1, 1, 7)

@@ -1,0 +1,106 @@
+import contextlib
+import subprocess
+import sys
+import textwrap
+import time
+from pathlib import Path
+
+import pandas as pd
+
+import hyperwoa
+
+ROOT = Path(__file__).parents[1]
+
+
+def write(folder, files):
+    """Returns the path of the first file."""
+    for name, text in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(textwrap.dedent(text))
+    return folder / next(iter(files))
+
+
+def sweep(**changes):
+    table = {
+        "seed": 3,
+        "repeats": 3,
+        "budget": {"evaluations": 300},
+        "problems": [{"names": ["sphere", "noisy_quartic"], "dims": [4], "instances": [0, 1]}],
+        "algorithms": [{"name": "woa", "grid": {"population": [10, 20]}}],
+    }
+    return hyperwoa.Study(**table | changes)
+
+
+def search(tune=None, **changes):
+    table = {
+        "seed": 3,
+        "budget": {"evaluations": 600},
+        "problems": [{"names": ["sphere", "ackley"], "dims": [4]}],
+        "tune": {"algorithm": "iwoa", "runs": 300} | (tune or {}),
+    }
+    return hyperwoa.Study(**table | changes)
+
+
+def run_locally(study, out, **options):
+    return hyperwoa.run(study, out, executor="local", progress=False, **options)
+
+
+def rows(folder):
+    """All that must not depend on how a study was run, read without hyperwoa."""
+    table = pd.read_parquet(Path(folder, "runs")).drop(columns=["seconds", "node"])
+    assert table["run_id"].is_unique
+    return table.sort_values("run_id", ignore_index=True)
+
+
+def assert_same_rows(first, second):
+    first, second = rows(first), rows(second)
+    assert len(first)
+    assert first.to_json(double_precision=15) == second.to_json(double_precision=15)
+    pd.testing.assert_series_equal(first["best_value"], second["best_value"], check_exact=True)
+
+
+def stored(folder):
+    try:
+        return len(hyperwoa.load(folder).runs)
+    except hyperwoa.InputError:
+        return 0
+
+
+def wait_for(condition, seconds=120):
+    give_up = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < give_up, "waited in vain"
+        time.sleep(0.1)
+    return found
+
+
+@contextlib.contextmanager
+def command(*arguments, **options):
+    """`hyperwoa` in a process of its own, which does not outlive the block."""
+    line = [sys.executable, "-m", "hyperwoa", *map(str, arguments)]
+    with subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def python(code, **options):
+    """What a fresh interpreter prints."""
+    done = subprocess.run([sys.executable, "-c", textwrap.dedent(code)], capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@contextlib.contextmanager
+def ray_cluster():
+    subprocess.run(["ray", "get-auth-token", "--generate"], check=True, capture_output=True)
+    from ray.cluster_utils import Cluster
+
+    cluster = Cluster(initialize_head=True, head_node_args={"num_cpus": 0, "include_dashboard": False})
+    try:
+        for _ in range(2):
+            cluster.add_node(num_cpus=1, resources={"licence": 1})
+        yield cluster
+    finally:
+        cluster.shutdown()

@@ -1,0 +1,99 @@
+import json
+import shutil
+
+import pandas as pd
+import pyarrow.fs
+import pytest
+from helpers import ROOT, assert_same_rows, command, rows, run_locally, stored, sweep, wait_for, write
+from moto.server import ThreadedMotoServer
+
+import hyperwoa
+from hyperwoa import InputError
+from hyperwoa.store import parts
+from hyperwoa.store.folder import Folder
+
+FIXTURES = ROOT / "tests/store/format-1"
+
+
+def test_parts_are_merged(tmp_path, monkeypatch):
+    monkeypatch.setattr(parts, "FLUSH_SECONDS", 0)
+    run_locally(sweep(repeats=10), tmp_path)
+    assert [path.name for path in (tmp_path / "runs").iterdir()] == ["part-00000001-00000080.parquet"]
+    assert len(rows(tmp_path)) == 80
+
+
+@pytest.mark.parametrize("step", ["delete", "rename"])
+def test_a_merge_that_is_cut_short_loses_and_doubles_nothing(step, tmp_path, monkeypatch):
+    def die(*arguments):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(parts, "FLUSH_SECONDS", 0)
+        patch.setattr(Folder, step, die)
+        with pytest.raises(KeyboardInterrupt):
+            run_locally(sweep(repeats=5), tmp_path / "cut")
+    assert hyperwoa.load(tmp_path / "cut").runs["run_id"].nunique() == stored(tmp_path / "cut") == parts.MERGE_PARTS
+    for name in ("cut", "whole"):
+        run_locally(sweep(repeats=5), tmp_path / name)
+    assert_same_rows(tmp_path / "cut", tmp_path / "whole")
+
+
+def test_foreign_newer_and_damaged_folders(tmp_path):
+    with pytest.raises(InputError, match="holds no results"):
+        hyperwoa.load(tmp_path)
+    write(tmp_path, {"theirs/best.json": "{}"})
+    with pytest.raises(InputError, match="would overwrite"):
+        run_locally(sweep(), tmp_path / "theirs")
+    run_locally(sweep(), out := tmp_path / "out")
+    next((out / "runs").iterdir()).write_bytes(b"rubbish")
+    with pytest.raises(InputError, match="cannot read .*part-"):
+        hyperwoa.load(out)
+    (out / "study.json").write_text(json.dumps({"format_version": 99}))
+    with pytest.raises(InputError, match="format 99"):
+        hyperwoa.load(out)
+
+
+@pytest.mark.parametrize("name", ["sweep", "search"])
+def test_format_1_opens_whole_and_resumes(name, tmp_path):
+    """These folders were written by the first release. Never write them again."""
+    folder = shutil.copytree(FIXTURES, tmp_path / "copy") / name
+    before = pd.read_parquet(folder / "runs").set_index("run_id")
+    results = hyperwoa.load(folder, traces=True)
+    assert results.runs.set_index("run_id").loc[before.index, before.columns].to_json() == before.to_json()
+    best = results.best
+    assert hyperwoa.analysis.report(folder).endswith("report.html")
+    study = folder.with_suffix(".toml")
+    assert (len(run_locally(study, folder).runs), hyperwoa.load(folder).best) == (len(before), best)
+    if name == "sweep":
+        study.write_text(study.read_text().replace("repeats = 2", "repeats = 3"))
+        assert len(run_locally(study, folder).runs) == len(before) * 3 // 2
+
+
+@pytest.fixture
+def bucket():
+    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    server.start()
+    options = f"endpoint_override=127.0.0.1:{server.get_host_and_port()[1]}&scheme=http&region=us-east-1"
+    uri = f"s3://key:secret@bucket/a?{options}&allow_bucket_creation=true"
+    pyarrow.fs.FileSystem.from_uri(uri)[0].create_dir("bucket")
+    yield uri
+    server.stop()
+
+
+def test_s3_with_a_kill_and_a_resume(bucket, tmp_path, cli):
+    study = write(tmp_path, {"s.toml": 'repeats = 700\nproblems = ["sphere"]\nalgorithms = ["degl"]'})
+    with command("run", study, "--out", bucket, "--executor", "local"):
+        wait_for(lambda: stored(bucket))
+        with pytest.raises(InputError, match="another driver"):
+            run_locally(study, bucket)
+    assert stored(bucket) < 700
+    assert ": dead" in cli("status", bucket)[1]
+    code, output = cli("run", study, "--out", bucket, "--executor", "local", "--workers", 2)
+    assert code == 0
+    assert "secret" not in output
+    assert hyperwoa.analysis.report(bucket) == "s3://bucket/a/report.html"
+    system, path = pyarrow.fs.FileSystem.from_uri(bucket)
+    (tmp_path / "s3/runs").mkdir(parents=True)
+    pyarrow.fs.copy_files(f"{path}/runs", str(tmp_path / "s3/runs"), source_filesystem=system)
+    run_locally(study, tmp_path / "disk", workers=2)
+    assert_same_rows(tmp_path / "s3", tmp_path / "disk")

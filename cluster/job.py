@@ -29,6 +29,8 @@ def main() -> None:
     if options.executor == "local":
         del settings["address"]
     passed_on += [f"--{key.replace('_', '-')}={value}" for key, value in settings.items() if value is not None]
+    if not study.is_file() and (Path.home() / study).is_file():
+        study = Path.home() / study
     if study.is_file():
         study = study.resolve()
         os.chdir(study.parent)

@@ -6,10 +6,9 @@ import inspect
 import secrets
 from collections.abc import Callable, Mapping
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.optimize import OptimizeResult
 
 from hyperwoa.algorithms.dewco import Dewco
 from hyperwoa.algorithms.evaluator import Stop
@@ -23,6 +22,9 @@ from hyperwoa.problems.lookup import get_problem
 from hyperwoa.problems.problem import Problem
 from hyperwoa.problems.user import make_problem
 from hyperwoa.runs import default_evaluations
+
+if TYPE_CHECKING:
+    from scipy.optimize import OptimizeResult
 
 _MESSAGES = {
     Stop.RUNNING: "in progress",
@@ -51,7 +53,7 @@ def minimize(
     maximize: bool = False,
     callback: Callable[..., Any] | None = None,
     executor: str | None = None,
-) -> OptimizeResult:
+) -> "OptimizeResult":
     """Find the minimum of `fun` within `bounds`.
 
     Args:
@@ -98,7 +100,13 @@ def minimize(
     )
     budget = _budget(problem, max_evaluations, max_iterations, target)
     remote = executor is not None and match_name("executor", executor, ("ray", "local")) == "ray"
-    return solve(problem, algorithm, params, budget, seed, x0, callback, Options() if remote else None)
+    return _as_scipys(solve(problem, algorithm, params, budget, seed, x0, callback, Options() if remote else None))
+
+
+def _as_scipys(fields: dict[str, Any]) -> "OptimizeResult":
+    from scipy.optimize import OptimizeResult  # here, since it would be a third of the time of `hyperwoa solve`
+
+    return OptimizeResult(fields)
 
 
 def solve(
@@ -110,7 +118,7 @@ def solve(
     x0: Any = None,
     callback: Callable[..., Any] | None = None,
     ray_options: Options | None = None,
-) -> OptimizeResult:
+) -> dict[str, Any]:
     chosen, given = choose(algorithm, params)
     resolved = chosen.resolve(given)
     chosen.check_task(resolved, problem.dim, budget)
@@ -167,7 +175,7 @@ def _start(problem: Problem, x0: Any) -> np.ndarray | None:
     return point
 
 
-def _adapt(callback: Any, describe: Callable[[Outcome], OptimizeResult]) -> Callable[[Outcome, float], bool]:
+def _adapt(callback: Any, describe: Callable[[Outcome], dict[str, Any]]) -> Callable[[Outcome, float], bool]:
     if not callable(callback):
         raise InputError(f"callback must be a function, not {callback!r}")
     names, required = [], 1
@@ -179,25 +187,25 @@ def _adapt(callback: Any, describe: Callable[[Outcome], OptimizeResult]) -> Call
     def call(outcome: Outcome, progress: float) -> bool:
         try:
             if names == ["intermediate_result"]:
-                return bool(callback(intermediate_result=describe(outcome)))
+                return bool(callback(intermediate_result=_as_scipys(describe(outcome))))
             if "convergence" in names:
                 return bool(callback(outcome.x, convergence=progress))
             if required >= 2:
                 return bool(callback(outcome.x, progress))
-            return bool(callback(outcome.x if names[:1] in (["x"], ["xk"]) else describe(outcome)))
+            return bool(callback(outcome.x if names[:1] in (["x"], ["xk"]) else _as_scipys(describe(outcome))))
         except StopIteration:
             return True
 
     return call
 
 
-def _result(outcome: Outcome, *, budget: Budget, **identity: Any) -> OptimizeResult:
+def _result(outcome: Outcome, *, budget: Budget, **identity: Any) -> dict[str, Any]:
     missed = budget.target is not None and outcome.stop in (Stop.EVALUATIONS, Stop.ITERATIONS)
     message = outcome.trouble or _MESSAGES[outcome.stop] + (", short of the target" if missed else "")
     if outcome.nan_evaluations and not outcome.trouble:
         message += f"; {outcome.nan_evaluations:,} points gave NaN"
     evaluations, best_value, diversity = outcome.trace
-    return OptimizeResult(
+    return dict(
         x=outcome.x,
         fun=outcome.value,
         nfev=outcome.evaluations,

@@ -141,7 +141,7 @@ class KernelAlgorithm(Algorithm):
         """`counters` names what the kernel returns. `workspace(params, dim)` gives it further arguments."""
         super().__init__(name, summary, parameters)
         self.kernel, self._counters, self._check, self._workspace = kernel, counters, check, workspace
-        self._dtype = np.dtype([(p.name, np.float64 if isinstance(p.allowed, Float) else np.int64) for p in parameters])
+        self.dtype = np.dtype([(p.name, np.float64 if isinstance(p.allowed, Float) else np.int64) for p in parameters])
         self._choices = {p.name: p.allowed.options for p in parameters if isinstance(p.allowed, Choice)}
 
     def check(self, params: Params) -> None:
@@ -150,13 +150,9 @@ class KernelAlgorithm(Algorithm):
 
     def record(self, params: Params) -> Record:
         """`params` as the kernel takes them."""
-        return np.array([tuple(self._number(name, params[name]) for name in self._dtype.names or ())], self._dtype)[0]
+        return np.array([tuple(self.number(name, params[name]) for name in self.dtype.names or ())], self.dtype)[0]
 
-    def update_record(self, record: Record, changes: Params) -> None:
-        for name, value in changes.items():
-            record[name] = self._number(name, value)
-
-    def _number(self, name: str, value: Any) -> float:
+    def number(self, name: str, value: Any) -> float:
         return self._choices[name].index(value) if name in self._choices else value
 
     def run(self, task: Task, params: Params) -> Outcome:
@@ -167,11 +163,11 @@ class KernelAlgorithm(Algorithm):
             return session.outcome(dict(zip(self._counters, counts or (), strict=True)))
 
     def warm_up(self) -> None:
-        _warm_up(self)
+        warm_up_once(self)
 
 
 @functools.cache
-def _warm_up(algorithm: Algorithm) -> None:
+def warm_up_once(algorithm: Algorithm) -> None:
     # Long enough, and shared out so, that `modular` reaches each of its stages.
     task = Task(get_problem("step", 1), Budget(evaluations=2_000), 0)
     algorithm.run(task, algorithm.defaults | {"closing_share": 0.5})

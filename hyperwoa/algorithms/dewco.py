@@ -4,54 +4,21 @@ import itertools
 import math
 import time
 from dataclasses import replace
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from hyperwoa.algorithms.base import SPIRAL, UNIT, Algorithm, Parameter, open_session, population
+from hyperwoa.algorithms.base import SPIRAL, UNIT, Algorithm, Parameter, open_session, population, warm_up_once
 from hyperwoa.algorithms.evaluator import TRACE_LENGTH, Stop
+from hyperwoa.algorithms.inner_runs import Ending, InnerRuns
 from hyperwoa.algorithms.session import Budget, Outcome, Task
-from hyperwoa.algorithms.swarm import Swarm, new_swarm
+from hyperwoa.algorithms.swarm import new_swarm
 from hyperwoa.algorithms.woa import CHAOS_FILL, MAPS, OPPOSITIONS, WOA
 from hyperwoa.compiled.draws import derive_seed
-from hyperwoa.compiled.jit import Matrix, Vector
-from hyperwoa.problems.user import seeded_globals
 from hyperwoa.proposers import NAMES, make_proposer
 from hyperwoa.space import Choice, Int, Params, Space
 
 _SPACE = Space({"chaotic_map": MAPS, "opposition": OPPOSITIONS, "opposition_ratio": UNIT})  # Eq. 16
 _TRAINING_TRACE = 24  # the most points that training adds to the trace
-
-
-class _Ending(NamedTuple):
-    x: Matrix
-    leader: Vector
-    leader_cost: float
-
-
-class InnerRun:
-    """Runs WOA from one candidate start. It is picklable, so `map` may run it anywhere."""
-
-    def __init__(self, task: Task, params: Params) -> None:
-        self._task, self._params = task, params
-        self._session, self._swarm = open_session(task, params, params["population"]), _new_swarm(task, params)
-        self._record = WOA.record(params)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return InnerRun, (self._task, self._params)
-
-    def __call__(self, job: tuple[Params, int]) -> tuple[Outcome, _Ending]:
-        (start, seed), session, swarm = job, self._session, self._swarm
-        WOA.update_record(self._record, start)
-        session.restart(seed)
-        swarm.leader_cost[0] = math.inf
-        with seeded_globals(seed, self._task.problem), session:
-            session.call(WOA.kernel, swarm, self._record)
-        return session.outcome(), _Ending(swarm.x.copy(), swarm.leader.copy(), swarm.leader_cost[0])
-
-
-def _new_swarm(task: Task, params: Params) -> Swarm:
-    return new_swarm(params["population"], task.problem.dim)
 
 
 class _Training:
@@ -64,20 +31,24 @@ class _Training:
         self.evaluations_to_target: int | None = None
         self.trace: list[tuple[float, float, float]] = []  # a point for each run
 
-    def add(self, start: Params, outcome: Outcome, ending: _Ending) -> None:
-        if not self.trace or outcome.rank < self._best.rank:
-            self.start, self.ending = start, ending
-            self._best: Outcome = outcome
-        if outcome.evaluations_to_target and not self.evaluations_to_target:
-            self.evaluations_to_target = self.evaluations + outcome.evaluations_to_target
-        self.evaluations += outcome.evaluations
-        self._nan_evaluations += outcome.nan_evaluations
-        best = math.nan if self._best.violation else self._best.value
-        self.trace.append((self.evaluations, best, outcome.trace[2, -1]))
+    def add(self, start: Params, ending: Ending) -> None:
+        if not self.trace or ending.best_rank < self.best.best_rank:
+            self.start = start
+            self.best: Ending = ending
+        if ending.evaluations_to_target and not self.evaluations_to_target:
+            self.evaluations_to_target = self.evaluations + ending.evaluations_to_target
+        self.evaluations += ending.evaluations
+        self._nan_evaluations += ending.nan_evaluations
+        self.trace.append(
+            (self.evaluations, math.nan if self.best.best_violation else self.best.best_value, ending.diversity)
+        )
 
     def outcome(self) -> Outcome:
-        return replace(
-            self._best,
+        return Outcome(
+            x=self.best.whales[-1].copy(),
+            value=self.best.best_value,
+            violation=self.best.best_violation,
+            rank=self.best.best_rank,
             evaluations=self.evaluations,
             iterations=0,
             evaluations_to_target=self.evaluations_to_target,
@@ -93,18 +64,19 @@ def _train(task: Task, params: Params, woa_params: Params, deadline: float) -> _
     proposer = make_proposer(params["proposer"], _SPACE, params["outer_population"], first_seed)
     allowance = params["training_share"] * budget.evaluations if budget.evaluations else math.inf
     inner_budget = Budget(None, params["inner_iterations"], budget.target, budget.seconds)
-    inner, training = InnerRun(Task(task.problem, inner_budget, 0, task.x0), woa_params), _Training()
+    inner, training = InnerRuns(Task(task.problem, inner_budget, 0, task.x0), woa_params), _Training()
+    per_call = inner.most_per_call if task.map is map else 1
     for _ in range(params["outer_iterations"] + 1):
         starts = proposer.ask()
         training.start = training.start or starts[0]
         costs = (size * params["inner_iterations"] + round(size * start["opposition_ratio"]) for start in starts)
         fitting = starts[: sum(training.evaluations + cost <= allowance for cost in itertools.accumulate(costs))]
         jobs = list(zip(fitting, itertools.count(first_seed + len(training.trace))))
-        scores = []
-        for start, (outcome, ending) in zip(fitting, task.map(inner, jobs), strict=True):
-            training.add(start, outcome, ending)
-            scores.append(min(max(outcome.rank, -1e300), 1e300))
-            if time.perf_counter() > deadline:
+        calls, scores = [jobs[first : first + per_call] for first in range(0, len(jobs), per_call)], []
+        for start, ending in zip(fitting, itertools.chain.from_iterable(task.map(inner, calls)), strict=True):
+            training.add(start, ending)
+            scores.append(min(max(ending.best_rank, -1e300), 1e300))
+            if ending.stop == Stop.TIMEOUT or time.perf_counter() > deadline:
                 training.stop = Stop.TIMEOUT
                 return training
         if training.evaluations_to_target:
@@ -121,8 +93,8 @@ def _train(task: Task, params: Params, woa_params: Params, deadline: float) -> _
 
 def _test(task: Task, params: Params, training: _Training) -> Outcome:
     """Section 3.2: WOA from the winner's last population, with its schedule over what is left."""
-    swarm, trained = _new_swarm(task, params), training.outcome()
-    swarm.x[:], swarm.leader[:], swarm.leader_cost[0] = training.ending
+    swarm, trained, best = new_swarm(params["population"], task.problem.dim), training.outcome(), training.best
+    swarm.x[:], swarm.leader[:], swarm.leader_cost[0] = best.whales[:-2], best.whales[-2], best.leader_cost
     with open_session(task, params, len(swarm.x)) as session:
         session.continue_from(trained)
         session.call(WOA.kernel, swarm, WOA.record(params))
@@ -156,7 +128,7 @@ class Dewco(Algorithm):
         return outcome
 
     def warm_up(self) -> None:
-        WOA.warm_up()
+        warm_up_once(self)
 
 
 DEWCO = Dewco(

@@ -4,6 +4,7 @@ A run has up to three stages: a first cast of the net, the pod (the population),
 """
 
 import math
+from dataclasses import replace
 from enum import IntEnum
 from typing import Any
 
@@ -197,41 +198,42 @@ _STRATEGIES = Choice((*options(Strategy).options, "current-to-pbest"))
 _WITH_PBEST = {"strategy": Choice(("current-to-pbest",))}
 _ON = Choice((True,))
 
+# The defaults are the winner of tuning/modular.toml, to three digits.
 MODULAR = KernelAlgorithm(
     "modular",
     "The papers' operators as switches, with SHADE's adaptation and a learning Gaussian net",
     (
-        population_parameter(50, 4),
-        Parameter("shrink", 0.9, UNIT, UNIT),
-        choice("start", Start.UNIFORM),
+        population_parameter(21, 4),
+        Parameter("shrink", 0.448, UNIT, UNIT),
+        choice("start", Start.STRATIFIED),
         Parameter("chaotic_map", "logistic", MAPS, MAPS, when={"start": Choice(("chaotic",))}),
-        choice("opposition", Opposition.NONE),
-        Parameter("opposition_ratio", 1.0, UNIT, UNIT, when={"opposition": OPPOSITIONS}),
-        Parameter("whale_share", 0.2, UNIT, UNIT),
-        Parameter("spiral_share", 0.5, UNIT, UNIT),
-        SPIRAL,
+        choice("opposition", Opposition.QUASI_REFLECTED),
+        Parameter("opposition_ratio", 0.635, UNIT, UNIT, when={"opposition": OPPOSITIONS}),
+        Parameter("whale_share", 0.0, UNIT, UNIT),
+        Parameter("spiral_share", 0.502, UNIT, UNIT),
+        replace(SPIRAL, default=1.9),
         choice("encircling", Encircling.RELATIVE),
-        Parameter("lifespan", 120, Int(0, 10**9), Int(1, 1000, log=True), ("S",)),
+        Parameter("lifespan", 4, Int(0, 10**9), Int(1, 1000, log=True), ("S",)),
         choice("selection", Selection.GREEDY),
         Parameter("strategy", "current-to-pbest", _STRATEGIES, _STRATEGIES),
-        Parameter("pbest_share", 0.11, UNIT, Float(0.05, 0.5), when=_WITH_PBEST),
-        Parameter("archive_ratio", 1.0, Float(0, 10), Float(0, 3), when=_WITH_PBEST),
-        scale(),
-        crossover(0.5),
+        Parameter("pbest_share", 0.191, UNIT, Float(0.05, 0.5), when=_WITH_PBEST),
+        Parameter("archive_ratio", 1.74, Float(0, 10), Float(0, 3), when=_WITH_PBEST),
+        scale(0.854),
+        crossover(0.281),
         Parameter("adaptation", True, SWITCH, SWITCH),
-        Parameter("memory", 6, Int(1, 1000), Int(1, 12), when={"adaptation": _ON}),
-        choice("leader_update", LeaderUpdate.DEFERRED),
-        choice("repair", Repair.MIDPOINT),
+        Parameter("memory", 5, Int(1, 1000), Int(1, 12), when={"adaptation": _ON}),
+        choice("leader_update", LeaderUpdate.IMMEDIATE),
+        choice("repair", Repair.CLIP),
         choice("gaussian", Gaussian.NONE),
-        Parameter("local_steps", 0, Int(0, 10_000), Int(0, 2)),
-        SHRINK_RATE,
+        Parameter("local_steps", 1, Int(0, 10_000), Int(0, 2)),
+        replace(SHRINK_RATE, default=414.0),
         Parameter("restarts", False, SWITCH, SWITCH),
         Parameter("patience", 50, Int(1, 10**9), Int(5, 200, log=True), when={"restarts": _ON}),
         Parameter("opening_net", True, SWITCH, SWITCH),
-        Parameter("closing_share", 0.2, UNIT, UNIT),
-        Parameter("net_size", 1.0, Float(0.1, 20), Float(0.5, 4, log=True)),
-        Parameter("net_radius", 0.2, Float(1e-6, 1), Float(0.03, 0.4, log=True)),
-        Parameter("net_learning", 1.0, Float(0.01, 10), Float(0.5, 4, log=True)),
+        Parameter("closing_share", 0.38, UNIT, UNIT),
+        Parameter("net_size", 1.78, Float(0.1, 20), Float(0.5, 4, log=True)),
+        Parameter("net_radius", 0.0615, Float(1e-6, 1), Float(0.03, 0.4, log=True)),
+        Parameter("net_learning", 1.16, Float(0.01, 10), Float(0.5, 4, log=True)),
     ),
     _modular,
     counters=("net_casts",),

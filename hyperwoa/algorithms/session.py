@@ -93,8 +93,8 @@ class Session:
         self._error: BaseException | None = None
         self._deadline = math.inf if budget.seconds is None else time.perf_counter() + budget.seconds
 
-        self._states = np.zeros(2, STATE)  # the live one, and how it began
-        self.state = state = self._states[0]
+        self.states = np.zeros(1, STATE)
+        self.state = state = self.states[0]
         state["objective"], state["limits"], state["noisy"] = (native.address, native.limits_address, native.noisy)
         state["in_python"] = not native.address or bool(problem._constraints)
         state["constrained"] = bool(native.limits_address or problem._constraints)
@@ -124,14 +124,8 @@ class Session:
             trace=np.empty((3, TRACE_LENGTH)),
         )
         self._stash = link(self.evaluator)
-        self._states[1] = state
-        self._stride = 1  # evaluations between polls
-        self.restart(task.seed)
-
-    def restart(self, seed: int) -> None:
-        """Begin another run of the same task. Call it outside `with`."""
-        self._states[0] = self._states[1]
-        self.state["random"], self.state["next_poll"] = derive_seed("run", seed), self._stride
+        self.stride = 1  # evaluations between polls
+        state["random"], state["next_poll"] = derive_seed("run", task.seed), self.stride
 
     def __enter__(self) -> "Session":
         self._server = self._serve()
@@ -205,8 +199,8 @@ class Session:
                     if now > self._deadline:
                         state["stop"] = Stop.TIMEOUT
                     growth = min(8.0, _POLL_SECONDS / max(now - last_poll, 1e-9))
-                    self._stride, last_poll = max(1, int(self._stride * growth)), now
-                    state["next_poll"] = state["evaluations"] + self._stride
+                    self.stride, last_poll = max(1, int(self.stride * growth)), now
+                    state["next_poll"] = state["evaluations"] + self.stride
         except GeneratorExit:
             return
         except BaseException as error:

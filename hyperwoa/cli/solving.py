@@ -3,6 +3,7 @@
 import json
 import math
 import time
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -82,13 +83,13 @@ def solve_and_print(
         raise InputError("--rotate turns a moved instance; add --instance 1")
     problem = get_problem(name, dim, instance, rotate=rotate)
     began = time.perf_counter()
-    result = solve(problem, *chosen, budget.budget_for(problem), seed, ray_options=options)
+    result = SimpleNamespace(**solve(problem, *chosen, budget.budget_for(problem), seed, ray_options=options))
     seconds = time.perf_counter() - began
     feasible = result.constr_violation == 0 and not math.isnan(result.fun)
     error = abs(result.fun - problem.optimum) if feasible and problem.optimum is not None else None
     if as_json:
         extra = {"problem": problem.name, "dim": problem.dim, "instance": instance, "error": error}
-        print(json.dumps(_jsonable({**extra, **result, "seconds": seconds})))
+        print(json.dumps(_jsonable({**extra, **vars(result), "seconds": seconds})))
         return feasible
     say(f"{result.algorithm} on {problem.name}, {problem.dim} variables, instance {instance}, seed {result.seed}")
     say(f"best value   {result.fun:.10g}" + ("" if error is None else f"  (error {error:.3g})"))

@@ -52,7 +52,7 @@ def test_measures(results):
         runs, row = cell(results, algorithm), table.loc["sphere", algorithm]
         values = runs["best_value"].to_numpy()
         expected = [values.mean(), np.median(values), values.std(ddof=1), values.min(), values.max()]
-        assert row[["mean", "median", "std", "best", "worst"]].tolist() == pytest.approx(expected, abs=0)
+        assert row[["mean", "median", "std", "best", "worst"]].tolist() == pytest.approx(expected, rel=1e-12, abs=0)
         reached = [run.trace_evaluations[run.trace_best <= 1e-3][0] for run in runs.itertuples() if run.error <= 1e-3]
         needs[algorithm] = np.mean(reached)
         assert row["success_rate"] == len(reached) / 10

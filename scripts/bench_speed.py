@@ -46,7 +46,11 @@ def fastest(*timers: Callable[[], float], rounds: int = 15) -> list[float]:
 def solve(
     problem: Any, algorithm: str = "woa", population: int = 30, evaluations: int = EVALUATIONS, **options: Any
 ) -> float:
-    settings = {"algorithm": algorithm, "params": {"population": population}, "max_evaluations": evaluations}
+    settings: dict[str, Any] = {
+        "algorithm": algorithm,
+        "params": {"population": population},
+        "max_evaluations": evaluations,
+    }
     return seconds(lambda: hyperwoa.minimize(problem, **settings, **options))
 
 
@@ -99,17 +103,16 @@ def python() -> None:
 
 def growth() -> None:
     small, large = (hyperwoa.get_problem("rastrigin", dim, 1) for dim in (30, 300))
-    for what, larger in {
+    changes: dict[str, dict[str, Any]] = {
         "dimension": {"problem": large},
-        "population": {"population": 300},
-        "evaluations": {"evaluations": 10 * EVALUATIONS},
-    }.items():
+        "population": {"problem": small, "population": 300},
+        "evaluations": {"problem": small, "evaluations": 10 * EVALUATIONS},
+    }
+    for what, larger in changes.items():
         ratios = {}
         for algorithm in COMPILED:
             base, grown = fastest(
-                partial(solve, small, algorithm),
-                partial(solve, **{"problem": small} | larger, algorithm=algorithm),
-                rounds=7,
+                partial(solve, small, algorithm), partial(solve, **larger, algorithm=algorithm), rounds=7
             )
             ratios[algorithm] = grown / base
         worst = max(ratios, key=ratios.__getitem__)
@@ -149,11 +152,15 @@ def ray() -> None:
         from ray import tune
 
         def trial(config: dict[str, int]) -> dict[str, float]:
-            options = {"algorithm": "woa", "max_evaluations": TWO_MS_EVALUATIONS, "seed": config["seed"]}
+            options: dict[str, Any] = {
+                "algorithm": "woa",
+                "max_evaluations": TWO_MS_EVALUATIONS,
+                "seed": config["seed"],
+            }
             return {"value": hyperwoa.minimize("rastrigin", **options).fun, "finished": time.time()}
 
         with tempfile.TemporaryDirectory() as folder:
-            settings = {
+            settings: dict[str, Any] = {
                 "tune_config": tune.TuneConfig(reuse_actors=True),
                 "run_config": tune.RunConfig(storage_path=folder, verbose=0),
             }
@@ -180,7 +187,13 @@ def dewco() -> None:
         return x @ x
 
     def run(executor: str | None, **params: int) -> float:
-        options = {"algorithm": "dewco", "params": params, "max_iterations": 10, "seed": 1, "executor": executor}
+        options: dict[str, Any] = {
+            "algorithm": "dewco",
+            "params": params,
+            "max_iterations": 10,
+            "seed": 1,
+            "executor": executor,
+        }
         return seconds(lambda: hyperwoa.minimize(slow, [(-5, 5)] * 10, **options))
 
     with started_ray():

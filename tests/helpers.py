@@ -6,6 +6,7 @@ import time
 from pathlib import Path
 
 import pandas as pd
+import psutil
 
 import hyperwoa
 
@@ -64,6 +65,13 @@ def stored(folder):
         return len(hyperwoa.load(folder).runs)
     except hyperwoa.InputError:
         return 0
+
+
+def is_running(pid):
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
 
 
 def wait_for(condition, seconds=120):

@@ -59,7 +59,7 @@ def _add_rows(out: Vector, factors: Vector, rows: Matrix) -> None:
 
 
 @inline
-def _rescale(values: Vector, factor: float) -> None:
+def _rescale(values: Vector, factor: float | np.float32) -> None:
     for j in range(len(values)):
         values[j] *= factor
 

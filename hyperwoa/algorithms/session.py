@@ -1,11 +1,11 @@
 """The Python side of one run: it sets up the evaluator, serves its calls and reads the outcome."""
 
-import collections
 import ctypes
 import math
 import time
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +18,6 @@ from hyperwoa.problems.problem import Native, Problem
 
 _HOOK = ctypes.CFUNCTYPE(None, ctypes.c_int64)
 _POLL_SECONDS = 0.02
-_Snapshot: Any = collections.namedtuple("_Snapshot", STATE.names or ())
 
 
 class Budget(NamedTuple):
@@ -157,7 +156,7 @@ class Session:
             raise self._error
 
     def outcome(self, details: dict[str, Any] | None = None) -> Outcome:
-        state = _Snapshot(*self.state.item())
+        state = SimpleNamespace(**dict(zip(STATE.names or (), self.state.item(), strict=True)))
         return Outcome(
             x=self.evaluator.best_x.copy(),
             value=state.best_value,

@@ -24,6 +24,7 @@ _STYLE = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
+    "figure.constrained_layout.h_pad": 0.07,
     "legend.frameon": False,
     "text.parse_math": False,  # a $ in a user's name is text
     "text.usetex": False,
@@ -93,6 +94,7 @@ class Scale:
     def label(self, panel: Any) -> None:
         if not self.logarithmic:
             panel.yaxis.set_major_locator(MaxNLocator(5))
+            panel.yaxis.set_major_formatter("{x:.10g}")  # a common factor would run into the title
             return
         decades = MaxNLocator(5, integer=True).tick_values(self._low, self._high)
         ticks = [tick for tick in decades if self._low - 0.3 <= tick <= self._high + 0.3]

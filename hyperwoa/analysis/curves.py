@@ -1,6 +1,7 @@
 """Figures over the course of a run: convergence, diversity and the share of targets reached."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -9,7 +10,7 @@ from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from hyperwoa.analysis.canvas import COLOURS, Scale, fitted, line_style, new_figure, panels, short_count
 from hyperwoa.analysis.evidence import Evidence
-from hyperwoa.analysis.traces import Traces, on_grid
+from hyperwoa.analysis.traces import Trace, Traces, on_grid
 
 TARGETS = 10.0 ** np.arange(2, -8.1, -0.2)  # the 51 errors that COCO uses
 _POINTS = 60
@@ -27,9 +28,8 @@ def _add_legend(figure: Figure, names: list[str]) -> None:
     figure.legend(handles, labels, loc="outside upper center", ncols=_legend_shape(names)[0], handlelength=3.5)
 
 
-def _span(traces: Traces, problem: str | None = None) -> tuple[int, int]:
+def _span(cells: Iterable[list[Trace]]) -> tuple[int, int]:
     """The first and the last count of evaluations in the traces."""
-    cells = (cell for (own, _), cell in traces.items() if problem in (None, own))
     ends = [trace.evaluations[[0, -1]] for cell in cells for trace in cell if len(trace.evaluations)]
     return (np.min(ends), np.max(ends)) if ends else (1, 2)
 
@@ -41,17 +41,18 @@ def over_time(evidence: Evidence, traces: Traces, problems: list[str], names: li
     for panel, problem in zip(axes, problems, strict=True):
         known, direction = facts.loc[problem]
         worst = -np.inf if direction == "maximize" and not known else np.inf
-        grid, bands = np.linspace(*_span(traces, problem), _POINTS), {}
+        grids, bands = {}, {}
         for position, name in enumerate(names):
             if cell := traces.get((problem, name)):
-                values = on_grid(cell, series, grid)
+                grids[position] = np.linspace(*_span([cell]), _POINTS)
+                values = on_grid(cell, series, grids[position])
                 values[np.isnan(values)] = worst
                 bands[position] = np.quantile(values, [0.25, 0.5, 0.75], axis=0, method="nearest")
         scale = Scale(np.array(list(bands.values())))
-        for position, band in bands.items():
-            low, median, high = scale(band)
+        for position, grid in grids.items():
+            low, median, high = scale(bands[position])
             panel.fill_between(grid, low, high, color=COLOURS[position], alpha=0.13, linewidth=0)
-            panel.plot(grid, median, marker="o" if grid[0] == grid[-1] else "", **line_style(position))
+            panel.plot(grid, median, marker="o", markersize=3, markevery=[-1], **line_style(position))
         scale.label(panel)
         panel.xaxis.set_major_locator(MaxNLocator(4, integer=True))
         panel.xaxis.set_major_formatter(short_count)
@@ -59,7 +60,7 @@ def over_time(evidence: Evidence, traces: Traces, problems: list[str], names: li
             panel.set_ylabel("value")
     figure.supxlabel("evaluations", size=9)
     if series == "diversity" or facts["error"].any():
-        figure.supylabel("error" if series == "best" else "mean distance from the centre", size=9)
+        figure.supylabel("error" if series == "best" else "diversity", size=9)
     _add_legend(figure, names)
     return figure
 
@@ -70,7 +71,7 @@ def targets_reached(evidence: Evidence, traces: Traces, names: list[str]) -> Fig
     if not known:
         return None
     figure = new_figure(3.4 + _legend_shape(names)[1])
-    panel, grid = figure.add_subplot(), np.geomspace(*_span(traces), 2 * _POINTS)
+    panel, grid = figure.add_subplot(), np.geomspace(*_span(traces.values()), 2 * _POINTS)
     targets = np.unique(np.maximum(TARGETS, evidence.target or 0))
     for position, name in enumerate(names):
         cells = [on_grid(cell, "best", grid) for (p, own), cell in traces.items() if own == name and p in known]

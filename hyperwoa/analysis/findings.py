@@ -6,6 +6,7 @@ import pandas as pd
 from hyperwoa.analysis.comparison import evaluation_spread
 from hyperwoa.analysis.evidence import CELL, PRECISION, Evidence, geometric_mean
 from hyperwoa.stats import ALPHA
+from hyperwoa.store.labels import describe_ratio
 
 
 def count(number: int, noun: str) -> str:
@@ -30,7 +31,7 @@ def _margin(evidence: Evidence, first: str, second: str) -> str:
     ratio = geometric_mean(errors[second]) / geometric_mean(errors[first])
     if 0.995 < ratio < 1.005:
         return "the same typical error"
-    return f"a typical error {max(ratio, 1 / ratio):.3g} times {'lower' if ratio > 1 else 'higher'}"
+    return f"a typical error {describe_ratio(max(ratio, 1 / ratio))} times {'lower' if ratio > 1 else 'higher'}"
 
 
 def answer(evidence: Evidence, ranks: pd.DataFrame) -> str:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from hyperwoa.analysis.canvas import COLOURS, fitted, new_figure, power_of_ten, short_count
-from hyperwoa.store.labels import describe_params
+from hyperwoa.store.labels import describe_params, describe_ratio
 
 _FATES = {
     "winner": COLOURS[1],
@@ -77,7 +77,7 @@ def ablation(steps: list[dict[str, Any]]) -> Figure:
         for step in steps
     ]
     decades = [np.log10(step["gain"]) for step in steps]
-    texts = [f"{step['gain']:.3g}\u00d7" for step in steps]
+    texts = [describe_ratio(step["gain"]) + "\u00d7" for step in steps]
     figure, panel = _bars([f"+ {label}" for label in labels], decades, texts, "gain over the defaults so far")
     _label_decades(panel.xaxis, np.ptp([0, *decades]))
     return figure

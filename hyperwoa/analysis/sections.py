@@ -13,8 +13,9 @@ from hyperwoa.analysis.describe import centre_bias, choices, measures, priority
 from hyperwoa.analysis.evidence import CELL, Evidence
 from hyperwoa.analysis.findings import blocks
 from hyperwoa.analysis.responses import MOST_RANKED, critical_difference_diagram, responses
+from hyperwoa.analysis.tables import cell_text
 from hyperwoa.analysis.traces import sample
-from hyperwoa.store.labels import describe_params
+from hyperwoa.store.labels import describe_params, describe_ratio
 
 _MOST_CURVES = 40
 _MOST_DIVERSITY = 12
@@ -37,7 +38,7 @@ def _first(shown: int, total: int, what: str) -> str:
 def _search(evidence: Evidence) -> Iterator[Section]:
     search, trials = evidence.results.search or {}, evidence.results.trials
     winner = search["winner"]
-    changes = pd.DataFrame([(k, str(v)) for k, v in winner["changes"].items()], columns=["parameter", "value"])
+    changes = pd.DataFrame([(k, cell_text(v)) for k, v in winner["changes"].items()], columns=["parameter", "value"])
     note = "Chosen from {candidates:,} candidates in {training_runs:,} runs; {stop_reason}.".format(**search)
     note += f" It is {winner['algorithm']} at its defaults{', with these changes' if len(changes) else ''}."
     yield Section("The winner", f"{note} best.json holds it.", table=changes if len(changes) else None)
@@ -45,7 +46,7 @@ def _search(evidence: Evidence) -> Iterator[Section]:
         {
             "against": f"{test['algorithm']} {describe_params(test['changes']) or '(defaults)'}",
             "gain": float(f"{test['gain']:.3g}"),
-            "95% interval": "{:.3g} to {:.3g}".format(*test["gain_interval"]),
+            "95% interval": " to ".join(map(describe_ratio, test["gain_interval"])),
             **{key: test[key] for key in ("p_value", "wins", "ties", "losses", "outcome")},
         }
         for test in (search["defaults"], *search["baselines"])
@@ -70,7 +71,7 @@ def _ranking(evidence: Evidence, ranks: pd.DataFrame) -> Iterator[Section]:
         f"Mean ranks over {blocks(ranks)}; Friedman's p = {ranks.attrs['friedman_p']:.2g}. The diagram uses "
         f"Nemenyi's critical difference. The table has the sharper signed-rank test of {first} against each row."
     )
-    table = ranks.round({"mean_rank": 2, "effect": 2})
+    table = ranks.round({"mean_rank": 2, "effect": 2}).rename(columns={"wins": "first_wins", "losses": "first_loses"})
     note += _first(MOST_RANKED, len(ranks), "configurations")
     yield Section("Ranking", note, critical_difference_diagram(ranks), table, folded=len(ranks) > MOST_RANKED)
     tests = compare(evidence, first, rivals=list(ranks["configuration"][:MOST_RANKED]))
@@ -92,7 +93,7 @@ def _curves(evidence: Evidence, ranks: pd.DataFrame) -> Iterator[Section]:
             f"Targets are errors from 100 down to {lowest:g}, five to a decade, on all problems with a known optimum."
         )
         yield Section("Targets reached", note, figure)
-    note = "How spread out the population is: the median, with the middle half shaded."
+    note = "The population's mean distance from its centre: the median, with the middle half shaded."
     figure = curves.over_time(evidence, traces, problems[:_MOST_DIVERSITY], names, "diversity")
     yield Section("Diversity", note + _first(_MOST_DIVERSITY, len(problems), "problems"), figure)
 

@@ -25,7 +25,7 @@ def cell_text(value: Any) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, float):
-        return f"{value:.6g}" if 0.1 <= abs(value) < 1e6 else f"{value:.3g}"
+        return f"{value:.6g}" if 1 <= abs(value) < 1e6 else f"{value:.4g}"
     return re.sub(r"[\x00-\x1f]", " ", str(value))
 
 
@@ -55,7 +55,7 @@ def _markdown(frame: pd.DataFrame) -> str:
 
 def _latex(frame: pd.DataFrame) -> str:
     header, *rows = (
-        " & ".join(row) + r" \\" for row in text_rows(frame, lambda text: text.translate(str.maketrans(_LATEX)))
+        " & ".join(row) + r" \\" for row in text_rows(frame, lambda text: "".join(_LATEX.get(c, c) for c in text))
     )
     alignment = "".join("r" if numeric else "l" for numeric in numeric_columns(frame))
     return "\n".join(

@@ -11,7 +11,7 @@ import pandas as pd
 from hyperwoa.cli.text import print_table, say
 from hyperwoa.executors.base import Options
 from hyperwoa.store.folder import Folder
-from hyperwoa.store.labels import configuration_labels, describe_params, natural_order, problem_labels
+from hyperwoa.store.labels import configuration_labels, describe_params, describe_ratio, natural_order, problem_labels
 from hyperwoa.studies import inspection
 from hyperwoa.studies.execute import execute, results_folder
 from hyperwoa.studies.study import Study
@@ -70,8 +70,8 @@ def _print_search(search: dict[str, Any]) -> None:
     rivals = [
         (
             f"{test['algorithm']} {describe_params(test['changes']) or '(defaults)'}",
-            f"{test['gain']:.3g}x",
-            "{:.3g} to {:.3g}".format(*test["gain_interval"]),
+            describe_ratio(test["gain"]) + "x",
+            " to ".join(map(describe_ratio, test["gain_interval"])),
             f"{test['p_value']:.2g}",
             f"{test['wins']}/{test['ties']}/{test['losses']}",
             test["outcome"],
@@ -84,7 +84,7 @@ def _print_search(search: dict[str, Any]) -> None:
         say("\nImportance: " + ", ".join(f"{name} {share:.0%}" for name, share in shares))
     if search["ablation"]:
         say()
-        steps = [(f"{step['gain']:.3g}x", describe_params(step["change"])) for step in search["ablation"]]
+        steps = [(describe_ratio(step["gain"]) + "x", describe_params(step["change"])) for step in search["ablation"]]
         print_table(["training gain", "ablation path from the defaults"], steps)
     say(f"\n{search['verdict']}")
 

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from hyperwoa.version import source_digest
 
-Vector: TypeAlias = NDArray[np.float64]
-Matrix: TypeAlias = NDArray[np.float64]
+Vector: TypeAlias = NDArray[np.floating[Any]]
+Matrix: TypeAlias = NDArray[np.floating[Any]]
 Indices: TypeAlias = NDArray[np.int64]
 Record: TypeAlias = Any  # a NumPy structured scalar, whose fields compiled code reads as attributes
 

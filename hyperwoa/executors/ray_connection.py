@@ -18,7 +18,10 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
+import psutil
+
 from hyperwoa.errors import InputError
+from hyperwoa.executors.janitor import watching
 
 _CONNECT_SECONDS = 4
 _HTTP2_GREETING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\x04\0\0\0\0\0"
@@ -37,7 +40,7 @@ _TOKEN = ".ray/auth_token"
 
 
 def _write_token(home: Path, token: str) -> None:
-    (home / _TOKEN).parent.mkdir(exist_ok=True)
+    (home / _TOKEN).parent.mkdir(mode=0o700, exist_ok=True)
     (home / _TOKEN).touch(mode=0o600, exist_ok=False)
     (home / _TOKEN).write_text(token)
 
@@ -100,8 +103,12 @@ def _start_embedded(stack: contextlib.ExitStack, cpus: int | None) -> dict[str, 
         wide = _listens_widely(before)
         ray_constants.ENABLE_RAY_CLUSTER = False
         stack.callback(setattr, ray_constants, "ENABLE_RAY_CLUSTER", wide)
+        last = stack.enter_context(contextlib.ExitStack())
         stack.callback(ray.shutdown)
+        earlier = set(psutil.Process().children(recursive=True))
         _init(address="local", num_cpus=cpus, include_dashboard=False, _temp_dir=str(scratch))
+    started = set(psutil.Process().children(recursive=True)) - earlier
+    last.enter_context(watching([process.pid for process in started], scratch))
     return before
 
 

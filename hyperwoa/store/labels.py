@@ -16,6 +16,11 @@ def describe_params(params: Mapping[str, Any], digits: int = 4) -> str:
     return ", ".join(f"{k}={v:.{digits}g}" if isinstance(v, float) else f"{k}={v}" for k, v in params.items())
 
 
+def describe_ratio(ratio: float) -> str:
+    """Three digits, written out unless that would be long."""
+    return f"{float(f'{ratio:.3g}'):,.0f}" if 100 <= ratio < 1e7 else f"{ratio:.3g}"
+
+
 def natural_order(text: str) -> str:
     """A sort key under which F2 comes before F10."""
     return re.sub(r"(?<![.\d])\d+", lambda digits: digits[0].zfill(20), text)

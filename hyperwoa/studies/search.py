@@ -9,6 +9,7 @@ import pandas as pd
 from hyperwoa.runs import Configuration
 from hyperwoa.stats import ALPHA, mean_interval, signed_rank
 from hyperwoa.store.folder import Folder
+from hyperwoa.store.labels import describe_ratio
 from hyperwoa.store.summary import spread_params, to_arrow
 from hyperwoa.studies.driver import Driver
 from hyperwoa.studies.explain import ablation, ablation_reserve, importance
@@ -44,7 +45,7 @@ def run_search(plan: SearchPlan, driver: Driver, folder: Folder) -> None:
 
     folder.write_table("trials.parquet", to_arrow(_trials(training)))
     search = {
-        "verdict": _verdict(tests[0], winner == plan.defaults, losses.has_unknown_optima()),
+        "verdict": _verdict(tests[0], winner == plan.defaults, losses.has_unknown_optima()) + _caveat(tests[1:]),
         "helped": tests[0]["outcome"] == "better",
         "winner": _described(winner),
         "defaults": tests[0],
@@ -85,15 +86,20 @@ def _verdict(test: dict[str, Any], kept_defaults: bool, unknown_optima: bool) ->
     if kept_defaults:
         return "Tuning did not help: no candidate beat the defaults in training, so the defaults are the winner."
     measure = "gap to the best value seen" if unknown_optima else "error"
-    low, high = test["gain_interval"]
+    gain, low, high = map(describe_ratio, (test["gain"], *test["gain_interval"]))
     evidence = (
-        f"on {test['pairs']} held-out pairs of instance and seed (95% confidence interval {low:.3g} to {high:.3g}; "
+        f"on {test['pairs']} held-out pairs of instance and seed (95% confidence interval {low} to {high}; "
         f"paired signed-rank p = {test['p_value']:.2g})"
     )
     if test["outcome"] == "better":
-        return f"Tuning helped: the winner's {measure} is {test['gain']:.3g} times lower than the defaults' {evidence}."
+        return f"Tuning helped: the winner's {measure} is {gain} times lower than the defaults' {evidence}."
     finding = "is worse than" if test["outcome"] == "worse" else "is not clearly better than"
-    return f"Tuning did not help: the winner {finding} the defaults, with a gain of {test['gain']:.3g} {evidence}."
+    return f"Tuning did not help: the winner {finding} the defaults, with a gain of {gain} {evidence}."
+
+
+def _caveat(baselines: list[dict[str, Any]]) -> str:
+    better = dict.fromkeys(test["algorithm"] for test in baselines if test["outcome"] == "worse")
+    return f" A baseline beats the winner: {', '.join(better)}." if better else ""
 
 
 def _trials(training: Training) -> pd.DataFrame:

@@ -91,7 +91,7 @@ def test_ray_up_and_ray_submit(tmp_path, expected):
         ray up --yes --no-config-cache {config_file}
         ray submit {config_file} cluster/job.py -- study/fit.toml --out results/fit
         ray submit {config_file} cluster/job.py -- mde-woa-designs
-        ray rsync-down {config_file} results/ {tmp_path}/fetched/
+        ray rsync-down {config_file} '~/results/' {tmp_path}/fetched/
     """
     isolated(script, tmp_path / "home")
     for name in ("fit", "mde-woa-designs"):

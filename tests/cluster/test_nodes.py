@@ -2,10 +2,22 @@
 
 import os
 import signal
+from pathlib import Path
 
-import psutil
 import pytest
-from helpers import assert_same_rows, command, python, ray_cluster, rows, run_locally, stored, sweep, wait_for, write
+from helpers import (
+    assert_same_rows,
+    command,
+    is_running,
+    python,
+    ray_cluster,
+    rows,
+    run_locally,
+    stored,
+    sweep,
+    wait_for,
+    write,
+)
 
 import hyperwoa
 from hyperwoa import InputError
@@ -25,7 +37,7 @@ FILES = {
 
         def loss(x):
             if os.environ.get("RAY_JOB_ID"):
-                pathlib.Path(os.environ["HOME"], f"worker-{os.getpid()}").touch()
+                pathlib.Path(os.environ["HOME"], f"{os.getpid()}.worker").touch()
                 time.sleep(0.005)
             return square(x[0] - float((HERE / "centre.txt").read_text()))
     """,
@@ -42,17 +54,19 @@ def test_losing_a_worker_a_node_and_the_driver_loses_no_row(tmp_path):
         before = stored(out)
         wait_for(lambda: stored(out) > before + 3)
 
+    def workers():
+        return [int(path.stem) for path in Path.home().glob("*.worker")]
+
     with ray_cluster() as cluster:
         with command("run", study, "--out", out, "--address", cluster.address):
             grows()
-            ours = {process.pid for process in psutil.Process().children(recursive=True)}
-            busy = [pid for pid in ours if os.path.exists(f"{os.environ['HOME']}/worker-{pid}")]  # noqa: PTH110
-            os.kill(busy[0], signal.SIGKILL)
+            os.kill(next(filter(is_running, workers())), signal.SIGKILL)
             grows()
-            # From here on, no worker can read the user's folder, and only a node that joins can work.
-            study.parent.rename(tmp_path / "hidden")
             for node in list(cluster.worker_nodes):
                 cluster.remove_node(node, allow_graceful=False)
+            wait_for(lambda: not any(is_running(pid) for pid in workers()))
+            # Only a node that joins can work now, and it cannot read the user's folder.
+            study.parent.rename(tmp_path / "hidden")
             cluster.add_node(num_cpus=2, resources={"licence": 2})
             grows()
             grows()

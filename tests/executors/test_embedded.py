@@ -5,7 +5,7 @@ import random
 import numpy as np
 import psutil
 import pytest
-from helpers import assert_same_rows, command, python, run_locally, search, stored, sweep, wait_for, write
+from helpers import assert_same_rows, command, is_running, python, run_locally, search, stored, sweep, wait_for, write
 
 import hyperwoa
 from hyperwoa.executors.packing import Durations, Packer
@@ -65,13 +65,6 @@ def test_it_keeps_to_loopback_by_itself_and_leaves_nothing(tmp_path):
     wait_for(lambda: not any(map(is_running, seen["pids"])), 30)
 
 
-def is_running(pid):
-    try:
-        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
-
-
 def test_a_killed_driver_takes_its_ray_along_and_resumes(tmp_path):
     text = 'repeats = 600\nproblems = ["sphere", "ackley"]\nalgorithms = ["iwoa"]'
     study = write(tmp_path, {"s.toml": text})
@@ -79,7 +72,7 @@ def test_a_killed_driver_takes_its_ray_along_and_resumes(tmp_path):
         wait_for(lambda: stored(tmp_path / "cut"))
         family = [process.pid for process in psutil.Process(driver.pid).children(recursive=True)]
     assert stored(tmp_path / "cut") < 1200
-    wait_for(lambda: not any(map(is_running, family)), 90)
+    wait_for(lambda: not any(map(is_running, family)), 30)
     hyperwoa.run(study, tmp_path / "cut", progress=False)
     run_locally(study, tmp_path / "whole", workers=2)
     assert_same_rows(tmp_path / "cut", tmp_path / "whole")

@@ -140,7 +140,7 @@ def ray() -> None:
         with tempfile.TemporaryDirectory() as folder:
             hyperwoa.run(study, folder, progress=False)
 
-    count, trials = 20_000, 300
+    count, trials = 20_000, 2_000
     with multiprocessing.get_context("spawn").Pool(2) as pool, started_ray():
         pool.map(bare_runs, [500, 500])
         sweep(1000)
@@ -157,16 +157,15 @@ def ray() -> None:
                 "max_evaluations": TWO_MS_EVALUATIONS,
                 "seed": config["seed"],
             }
-            return {"value": hyperwoa.minimize("rastrigin", **options).fun, "finished": time.time()}
+            return {"value": hyperwoa.minimize("rastrigin", **options).fun}
 
         with tempfile.TemporaryDirectory() as folder:
             settings: dict[str, Any] = {
                 "tune_config": tune.TuneConfig(reuse_actors=True),
                 "run_config": tune.RunConfig(storage_path=folder, verbose=0),
             }
-            grid = tune.Tuner(trial, param_space={"seed": tune.grid_search(list(range(trials)))}, **settings).fit()
-            ends = sorted(result.metrics["finished"] for result in grid)[20:]  # leaves out Tune's start-up
-        theirs = (len(ends) - 1) / (ends[-1] - ends[0])
+            tuner = tune.Tuner(trial, param_space={"seed": tune.grid_search(list(range(trials)))}, **settings)
+            theirs = trials / seconds(tuner.fit)
         ratio = count / ours / theirs
         show("the same against Ray Tune", f"{ratio:.0f}x (Tune: {theirs:.1f} runs a second)", "50x", ratio >= 50)
 

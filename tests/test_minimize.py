@@ -1,4 +1,5 @@
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -153,6 +154,12 @@ def test_import_and_help_load_nothing_heavy():
         print({"ray", "optuna", "numba", "pandas"} & set(sys.modules))
     """
     assert python(code).endswith("set()\n")
+
+
+def test_the_cache_moves_when_its_place_cannot_be_written(tmp_path):
+    environment = os.environ | {"XDG_CACHE_HOME": os.devnull, "TMPDIR": str(tmp_path)}
+    python("import hyperwoa; hyperwoa.get_problem('sphere', 1)([1])", env=environment)
+    assert list(tmp_path.glob("hyperwoa-cache-*/**/scalable.sphere*.nbc"))
 
 
 def test_a_second_process_compiles_nothing():

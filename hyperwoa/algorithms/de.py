@@ -93,5 +93,11 @@ DE = KernelAlgorithm(
 ALGORITHMS = (
     DE,
     DE.preset("cde", "Complementary DE, as in the CDEWOA paper", strategy="complementary", scale_decay=True),
-    DE.preset("degl", "DE with global and local neighbourhoods", strategy="neighbourhood", scale=0.8),
+    DE.preset(
+        "degl",
+        "DE with global and local neighbourhoods",
+        strategy="neighbourhood",
+        scale=0.8,
+        leader_update="immediate",
+    ),
 )

@@ -31,7 +31,7 @@ def _margin(evidence: Evidence, first: str, second: str) -> str:
     ratio = geometric_mean(errors[second]) / geometric_mean(errors[first])
     if 0.995 < ratio < 1.005:
         return "the same typical error"
-    return f"a typical error {describe_ratio(max(ratio, 1 / ratio))} times {'lower' if ratio > 1 else 'higher'}"
+    return f"a typical error {describe_ratio(max(ratio, 1 / ratio))} times {'lower' if ratio > 1 else 'higher, though'}"
 
 
 def answer(evidence: Evidence, ranks: pd.DataFrame) -> str:

@@ -21,7 +21,7 @@ PAPERS = {
         Experiment("dewco-maxiter-w"),
         Experiment("dewco-maxiter-d"),
         Experiment("dewco-n-d", "N_D = 20 is best. Its table is garbled, so no figures are compared."),
-        Experiment("dewco-equal", "nothing, as it leaves DEWCO's training evaluations uncounted."),
+        Experiment("dewco-equal", "DEWCO beats WOA, but with its training evaluations uncounted."),
     ),
     "iwoa": (
         Experiment("iwoa-main"),

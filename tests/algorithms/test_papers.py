@@ -100,6 +100,13 @@ def test_ccmwoa():
     assert runs("ccmwoa", "cec2014:F30", 60_000, 1)[0].fun == pytest.approx(3200)
 
 
+def test_degl_and_de_best_converge_as_in_the_papers():
+    assert np.median([result.fun for result in runs("degl", "sphere", 1000, 9)]) < 1e-20
+    params = {"population": 100, "strategy": "best", "scale_spread": 0.3, "leader_update": "immediate"}
+    evaluations = [result.nfev for result in runs("de", "sphere", 500, target=1e-8, **params)]
+    assert np.mean(evaluations) == pytest.approx(1e4, rel=0.2)  # IWOA, Table 4
+
+
 def test_cdewoa():
     assert_near(runs("cdewoa", "sphere", 500), 2e-83)
     assert_near(runs("cdewoa", "sphere", 500, restart_window=False), 4e-50)

@@ -1,6 +1,7 @@
 """Reads text files however an editor saved them."""
 
 import codecs
+import logging
 from pathlib import Path
 
 from hyperwoa.errors import InputError
@@ -35,7 +36,10 @@ def read_text(path: Path) -> str:
         raise InputError(f"{path} is larger than the limit of {MAX_BYTES // 10**6} MB")
     for encoding in _encodings(data):
         try:
-            return data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
+            text = data.decode(encoding)
         except UnicodeDecodeError:
             continue
+        if encoding == "cp1252":  # no file marks its code page, so this is a guess
+            logging.getLogger("hyperwoa").warning("%s is not UTF-8, so it was read as Windows-1252.", path)
+        return text.replace("\r\n", "\n").replace("\r", "\n")
     raise InputError(f"{path} is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")

@@ -45,7 +45,8 @@ class Study:
                 table = tomllib.loads(text)
             except (ValueError, RecursionError) as error:
                 curly = ' Use straight quotes (").' if {"\u201c", "\u201d", "\u2018", "\u2019"} & set(text) else ""
-                raise InputError(f"this is not valid TOML: {error}.{curly}") from None
+                spaces = " Replace its no-break spaces with plain ones." if "\u00a0" in text else ""
+                raise InputError(f"this is not valid TOML: {error}.{curly}{spaces}") from None
             named = any(key.lower() == "name" for key in table)
             study._build(table if named else {"name": file.stem, **table}, file.resolve().parent)
         return study

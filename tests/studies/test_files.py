@@ -67,14 +67,21 @@ def test_other_encodings_and_spellings_give_the_same_rows(data, clean, tmp_path)
         ("repeats = 2", "repeats = true", "repeats: must be a number"),
         ("[3]", "[]", "problems[0].dims"),
         ('"mde-woa"', "\u201cmde-woa\u201d", "straight quotes"),
+        ("repeats = ", "repeats =\u00a0", "no-break spaces"),
         ('names = ["rastrigin"]', 'objective = "gone.py:f"', "there is no file"),
     ],
-    ids=range(15),
+    ids=range(16),
 )
 def test_mistakes_name_the_file_and_the_cause(old, new, message, tmp_path):
     (file := tmp_path / "s.toml").write_text(CLEAN.replace(old, new), "utf-8")
     with pytest.raises(InputError, match=f"s.toml.*{re.escape(message)}"):
         Study.from_file(file)
+
+
+def test_a_guessed_code_page_is_announced(tmp_path, caplog):
+    (file := tmp_path / "s.toml").write_text(CLEAN, "cp1252")
+    Study.from_file(file)
+    assert "read as Windows-1252" in caplog.text
 
 
 def test_a_huge_file_is_refused_with_the_limit(tmp_path):

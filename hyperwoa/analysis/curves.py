@@ -18,7 +18,7 @@ _POINTS = 60
 
 def _legend_shape(names: list[str]) -> tuple[int, float]:
     """Columns, and the inches that the rows take."""
-    columns = max(1, min(len(names), 110 // (min(max(map(len, names)), 48) + 9)))
+    columns = max(1, min(len(names), 120 // (min(max(map(len, names)), 48) + 9)))
     return columns, 0.22 * math.ceil(len(names) / columns)
 
 

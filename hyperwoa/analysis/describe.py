@@ -43,7 +43,7 @@ def measures(results: Source | Evidence, *, target: float | None = None, referen
     else:
         reference = evidence.configuration(reference)
     needs = table[table["configuration"] == reference].set_index("problem")["evaluations_to_target"]
-    table["acceleration_rate"] = table["problem"].map(needs) / table["evaluations_to_target"]
+    table["acceleration_rate"] = needs.reindex(table["problem"]).to_numpy() / table["evaluations_to_target"]
     diversity = ends["diversity"].groupby([runs[name].astype(str) for name in CELL]).mean()
     return table.join(diversity, on=CELL)
 

@@ -55,7 +55,7 @@ def answer(evidence: Evidence, ranks: pd.DataFrame) -> str:
     close = int((ranks["p_holm"] >= ALPHA).sum())
     return (
         f"There is no clear winner: {first.configuration} ranks first and {second.configuration} second, with "
-        f"{' and '.join(margins)}, but {count(close, 'configuration')} cannot be told from the first "
+        f"{' and '.join(margins)}; {count(close, 'configuration')} cannot be told from the first "
         f"(Holm-corrected p up to {weakest:.2g})."
     )
 

@@ -33,6 +33,7 @@ def _make_task() -> Any:
     def hyperwoa_runs(
         build: str, environment: dict[str, str | None], key: str, shipment: list[Any], pack: bytes
     ) -> Any:
+        import importlib
         import os
         import pickle
         import socket
@@ -45,9 +46,7 @@ def _make_task() -> Any:
             else:
                 os.environ[name] = value
         try:
-            import hyperwoa
-
-            found = str(getattr(hyperwoa, "__version__", "of an unknown version"))
+            found = str(getattr(importlib.import_module("hyperwoa"), "__version__", "of an unknown version"))
             if build.startswith(f"{found} "):
                 from hyperwoa.version import source_digest
 

@@ -57,6 +57,14 @@ def test_a_searchs_report(tmp_path):
     assert all(f"<h2>{title}</h2>" in text for title in ("Progress", "Races", "Importance", "Ablation"))
 
 
+def test_a_study_that_has_stored_nothing_yet(tmp_path):
+    run_locally(sweep(), tmp_path)
+    shutil.rmtree(tmp_path / "runs")
+    assert answer(page(tmp_path)).startswith("There is nothing to compare yet")
+    for table in (analysis.measures, analysis.compare, analysis.priority, analysis.choices, analysis.centre_bias):
+        assert table(tmp_path).empty
+
+
 def test_the_answer_names_a_clear_winner_and_no_other(tmp_path):
     problems = [{"names": "sphere", "dims": 5, "instances": 1}]
     for repeats, start in ((1, "There is no clear winner"), (12, "modular won, ahead of woa")):

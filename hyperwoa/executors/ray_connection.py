@@ -105,11 +105,19 @@ def _start_embedded(stack: contextlib.ExitStack, cpus: int | None) -> dict[str, 
         stack.callback(setattr, ray_constants, "ENABLE_RAY_CLUSTER", wide)
         last = stack.enter_context(contextlib.ExitStack())
         stack.callback(ray.shutdown)
-        earlier = set(psutil.Process().children(recursive=True))
         _init(address="local", num_cpus=cpus, include_dashboard=False, _temp_dir=str(scratch))
-    started = set(psutil.Process().children(recursive=True)) - earlier
-    last.enter_context(watching([process.pid for process in started], scratch))
+    last.enter_context(watching(_ray_processes(scratch), scratch))
     return before
+
+
+def _ray_processes(scratch: Path) -> list[int]:
+    """Our children that name this Ray's folder, and theirs. The user's other processes are not ours to end."""
+    found = []
+    for child in psutil.Process().children():
+        with contextlib.suppress(psutil.Error):
+            if any(str(scratch) in argument for argument in child.cmdline()):
+                found += [child.pid, *(process.pid for process in child.children(recursive=True))]
+    return found
 
 
 def _listens_widely(environment: Mapping[str, str | None]) -> bool:

@@ -1,6 +1,10 @@
+import contextlib
 import json
 import os
 import random
+import signal
+import subprocess
+import threading
 
 import numpy as np
 import psutil
@@ -76,6 +80,25 @@ def test_a_killed_driver_takes_its_ray_along_and_resumes(tmp_path):
     hyperwoa.run(study, tmp_path / "cut", progress=False)
     run_locally(study, tmp_path / "whole", workers=2)
     assert_same_rows(tmp_path / "cut", tmp_path / "whole")
+
+
+def test_processes_that_the_users_own_child_starts_meanwhile_survive(tmp_path):
+    script = "for _ in $(seq 200); do sleep 300 & sleep 0.1; done; wait"
+    with subprocess.Popen(["bash", "-c", script], start_new_session=True) as spawner:
+        try:
+            seen = set()
+            watcher = threading.Thread(target=lambda: hyperwoa.run(sweep(), tmp_path, progress=False))
+            watcher.start()
+            while watcher.is_alive():
+                for process in psutil.Process(spawner.pid).children():
+                    with contextlib.suppress(psutil.Error):
+                        seen |= {process.pid} if process.cmdline() == ["sleep", "300"] else set()
+                watcher.join(0.2)
+            assert stored(tmp_path) == 24
+            assert len(seen) > 5
+            assert all(map(is_running, seen))
+        finally:
+            os.killpg(spawner.pid, signal.SIGKILL)
 
 
 def test_short_runs_are_packed_and_slow_ones_go_alone():

@@ -10,6 +10,7 @@ from hyperwoa.stats import ALPHA, critical_difference, friedman, holm, rank_sum,
 ENOUGH_PROBLEMS = 8  # with fewer as blocks, hardly any difference could be significant
 _PAIR = ["instance", "repeat"]
 _EQUAL_WITHIN = 1.01
+_PLURALS = {"win": "wins", "tie": "ties", "loss": "losses"}
 
 
 def _spent(runs: pd.DataFrame) -> pd.Series:
@@ -42,8 +43,9 @@ def ranking(results: Source | Evidence, *, over: str | None = None) -> pd.DataFr
     evidence = Evidence.of(results)
     if over is None:
         over = "problems" if len(evidence.problems) >= ENOUGH_PROBLEMS else "runs"
-    keys = ["problem"] if (over := match_name("kind of block", over, ("problems", "runs"))) == "problems" else []
-    cells = evidence.runs.groupby([*(keys or ["problem", *_PAIR]), "configuration"], observed=True)
+    over = match_name("kind of block", over, ("problems", "runs"))
+    block = ["problem"] if over == "problems" else ["problem", *_PAIR]
+    cells = evidence.runs.groupby([*block, "configuration"], observed=True)
     losses = cells["loss"].median().unstack().dropna()
     ranks, friedman_p = friedman(losses.to_numpy()) if losses.size else (np.empty((0, 0)), 1.0)
     order = np.argsort(ranks.sum(axis=0), kind="stable")
@@ -111,6 +113,3 @@ def win_tie_loss(comparison: pd.DataFrame) -> pd.DataFrame:
     outcomes = {plural: comparison["outcome"] == name for name, plural in _PLURALS.items()}
     groups = comparison.assign(**outcomes).groupby(["reference", "rival"], sort=False)
     return groups.agg(dict.fromkeys(outcomes, "sum") | {"unequal_evaluations": "any"}).reset_index()
-
-
-_PLURALS = {"win": "wins", "tie": "ties", "loss": "losses"}

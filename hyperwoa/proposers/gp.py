@@ -1,5 +1,6 @@
 """Thompson sampling from a Gaussian process, which averages out the noise in a race's scores."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -43,8 +44,9 @@ class GaussianProcess:
     def _fit(self) -> list[Params]:
         """On the best points and an even sample of the others. Returns them."""
         ranked = sorted(self._scores.values(), key=lambda entry: entry[1])
-        best = _MOST_MODELLED // 2
-        points, scores = zip(*ranked[:best], *ranked[best :: -(-len(ranked) // best) - 1 or 1], strict=True)
+        half = _MOST_MODELLED // 2
+        best, others = ranked[:half], ranked[half:]
+        points, scores = zip(*best, *others[:: math.ceil(len(others) / half) or 1], strict=True)
         scores = np.clip(scores, -1e100, 1e100)
         low, high = np.quantile(scores, [0.1, 0.75])
         # A few disasters must not flatten the differences among the rest.

@@ -1,0 +1,1 @@
+"""Runs the released commit beside the working tree."""

@@ -1,18 +1,14 @@
 import json
-import shutil
 
-import pandas as pd
 import pyarrow.fs
 import pytest
-from helpers import ROOT, assert_same_rows, command, rows, run_locally, stored, sweep, wait_for, write
+from helpers import assert_same_rows, command, rows, run_locally, stored, sweep, wait_for, write
 from moto.server import ThreadedMotoServer
 
 import hyperwoa
 from hyperwoa import InputError
 from hyperwoa.store import parts
 from hyperwoa.store.folder import Folder
-
-FIXTURES = ROOT / "tests/store/format-1"
 
 
 def test_parts_are_merged(tmp_path, monkeypatch):
@@ -51,22 +47,6 @@ def test_foreign_newer_and_damaged_folders(tmp_path):
     (out / "study.json").write_text(json.dumps({"format_version": 99}))
     with pytest.raises(InputError, match="format 99"):
         hyperwoa.load(out)
-
-
-@pytest.mark.parametrize("name", ["sweep", "search"])
-def test_format_1_opens_whole_and_resumes(name, tmp_path):
-    """These folders were written by the first release. Never write them again."""
-    folder = shutil.copytree(FIXTURES, tmp_path / "copy") / name
-    before = pd.read_parquet(folder / "runs").set_index("run_id")
-    results = hyperwoa.load(folder, traces=True)
-    assert results.runs.set_index("run_id").loc[before.index, before.columns].to_json() == before.to_json()
-    best = results.best
-    assert hyperwoa.analysis.report(folder).endswith("report.html")
-    study = folder.with_suffix(".toml")
-    assert (len(run_locally(study, folder).runs), hyperwoa.load(folder).best) == (len(before), best)
-    if name == "sweep":
-        study.write_text(study.read_text().replace("repeats = 2", "repeats = 3"))
-        assert len(run_locally(study, folder).runs) == len(before) * 3 // 2
 
 
 @pytest.fixture

@@ -1,0 +1,65 @@
+"""The folders in format-1/ were written by the first release. Never write them again."""
+
+import shutil
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from helpers import ROOT, python, rows, run_locally
+
+import hyperwoa
+from hyperwoa.usercode.reference import relocated
+
+bytecode_of_3_11 = pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="the folder holds Python 3.11's bytecode")
+
+
+@pytest.fixture
+def released(tmp_path):
+    return shutil.copytree(ROOT / "tests/store/format-1", tmp_path / "copy")
+
+
+@pytest.mark.parametrize("name", ["sweep", "search", "own", "callables", "killed"])
+def test_it_opens_whole(name, released):
+    before = pd.read_parquet(released / name / "runs").set_index("run_id")
+    results = hyperwoa.load(released / name, traces=True)
+    assert results.runs.set_index("run_id").loc[before.index, before.columns].to_json() == before.to_json()
+    assert hyperwoa.analysis.report(released / name).endswith("report.html")
+
+
+@pytest.mark.parametrize("name", ["sweep", "search", "own"])
+def test_a_finished_study_stays_as_it_is(name, released):
+    before = hyperwoa.load(released / name)
+    for _ in range(2):
+        after = run_locally(released / f"{name}.toml", released / name)
+        assert after.runs.to_json() == before.runs.to_json()
+        assert (after.best, after.trials.to_json()) == (before.best, before.trials.to_json())
+        assert (after.search or {}).get("verdict") == (before.search or {}).get("verdict")
+
+
+def test_a_sweep_takes_more_repeats(released):
+    before, study = len(rows(released / "sweep")), released / "sweep.toml"
+    study.write_text(study.read_text().replace("repeats = 2", "repeats = 3"))
+    assert len(run_locally(study, released / "sweep").runs) == before * 3 // 2
+
+
+def test_a_killed_search_goes_on_from_its_runs(released):
+    before = hyperwoa.load(released / "killed").runs.set_index("run_id")["seconds"]
+    results = run_locally(released / "killed.toml", released / "killed")
+    runs = results.runs.set_index("run_id")
+    assert (runs["seconds"][before.index] == before).all()
+    assert len(before) == 272 < 450 < results.search["training_runs"] == (runs["stage"] == "train").sum() <= 500
+
+
+@pytest.mark.parametrize("name", ["own", pytest.param("callables", marks=bytecode_of_3_11)])
+def test_the_users_own_code_replays(name, released, cli, monkeypatch):
+    monkeypatch.setitem(relocated, Path("/tmp/study"), released)  # where model.py lay
+    for run_id in rows(released / name)["run_id"]:
+        code, output = cli("replay", released / name, run_id)
+        assert (code, output.splitlines()[-1]) == (0, "The replay matches the stored row.")
+
+
+@bytecode_of_3_11
+def test_callables_that_use_hyperwoa_count_as_unchanged(released):
+    script = (released / "callables.py").read_text() + "print(len(hyperwoa.run(study, 'callables').runs))"
+    assert python(script, cwd=released) == "4\n"

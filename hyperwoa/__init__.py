@@ -11,7 +11,7 @@ from hyperwoa.version import __version__
 
 if TYPE_CHECKING:
     from hyperwoa import analysis
-    from hyperwoa.algorithms.external import Optimizer
+    from hyperwoa.engine.optimizer import Optimizer
     from hyperwoa.optimize import minimize
     from hyperwoa.problems.lookup import get_problem
     from hyperwoa.problems.problem import Problem
@@ -36,7 +36,7 @@ __all__ = [
 
 # Imported on first use, so that `import hyperwoa` and `--help` stay quick.
 _HOMES = {
-    "Optimizer": "algorithms.external",
+    "Optimizer": "engine.optimizer",
     "Problem": "problems.problem",
     "Results": "store.results",
     "Study": "studies.study",

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hyperwoa.algorithms.dewco import Dewco
-from hyperwoa.algorithms.evaluator import Stop
-from hyperwoa.algorithms.external import Optimizer
 from hyperwoa.algorithms.registry import choose
-from hyperwoa.algorithms.session import Budget, Outcome, Task
+from hyperwoa.algorithms.whales.dewco import Dewco
+from hyperwoa.engine.evaluator import Stop
+from hyperwoa.engine.optimizer import Optimizer
+from hyperwoa.engine.task import Budget, Outcome, Task
 from hyperwoa.errors import InputError, match_name, real_number, whole_number
 from hyperwoa.executors import make_executor
 from hyperwoa.executors.base import Options

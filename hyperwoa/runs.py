@@ -10,11 +10,11 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from hyperwoa.algorithms.base import Algorithm
-from hyperwoa.algorithms.evaluator import Stop
 from hyperwoa.algorithms.registry import get_algorithm
-from hyperwoa.algorithms.session import Budget, Task
 from hyperwoa.compiled.draws import derive_seed
+from hyperwoa.engine.algorithm import Algorithm
+from hyperwoa.engine.evaluator import Stop
+from hyperwoa.engine.task import Budget, Task
 from hyperwoa.problems.lookup import get_problem
 from hyperwoa.problems.problem import Problem
 from hyperwoa.problems.user import make_problem, seeded_globals

@@ -1,1 +1,1 @@
-"""Algorithms: the evaluator, shared operators, one file for each paper, and `registry` to find them."""
+"""The built-in algorithms. `registry` finds them by name."""

@@ -10,25 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from hyperwoa.algorithms.adaptive import (
-    History,
-    archive_whale,
-    current_to_pbest,
-    draw_controls,
-    new_history,
-    remember_successes,
-)
-from hyperwoa.algorithms.base import SPIRAL, SWITCH, UNIT, KernelAlgorithm, Parameter, choice, crossover, options, scale
-from hyperwoa.algorithms.base import population as population_parameter
-from hyperwoa.algorithms.ccmwoa import SHRINK_RATE, Gaussian, mutate_gaussian, search_chaotically
-from hyperwoa.algorithms.chaos import ChaoticMap, fresh_start
-from hyperwoa.algorithms.de import mutate
-from hyperwoa.algorithms.evaluator import Evaluator, evaluate, next_iteration
-from hyperwoa.algorithms.moves import Repair, repair, whale_move
-from hyperwoa.algorithms.mutations import Strategy, cross
-from hyperwoa.algorithms.net import MOST_DOUBLINGS, Net, base_size, cast_net, new_net
-from hyperwoa.algorithms.starts import ChaosFill, Opposition, disturb_chaotically, oppose, place_chaotically, stratify
-from hyperwoa.algorithms.swarm import (
+from hyperwoa.compiled.arrays import argsort, clip, copy, fill
+from hyperwoa.compiled.draws import fill_uniform, uniform
+from hyperwoa.compiled.jit import Record, Vector, inline, kernel
+from hyperwoa.engine.algorithm import KernelAlgorithm
+from hyperwoa.engine.evaluator import Evaluator, evaluate, next_iteration
+from hyperwoa.engine.parameters import SPIRAL, SWITCH, UNIT, Parameter, choice, crossover, options, scale
+from hyperwoa.engine.parameters import population as population_parameter
+from hyperwoa.engine.population import (
     LeaderUpdate,
     Swarm,
     accept,
@@ -39,10 +28,31 @@ from hyperwoa.algorithms.swarm import (
     stretch_to_box,
     update_leader,
 )
-from hyperwoa.algorithms.woa import MAPS, OPPOSITIONS
-from hyperwoa.compiled.arrays import argsort, clip, copy, fill
-from hyperwoa.compiled.draws import fill_uniform, uniform
-from hyperwoa.compiled.jit import Record, Vector, inline, kernel
+from hyperwoa.operators.adaptation import (
+    History,
+    archive_whale,
+    current_to_pbest,
+    draw_controls,
+    new_history,
+    remember_successes,
+)
+from hyperwoa.operators.chaos import ChaoticMap, fresh_start
+from hyperwoa.operators.evolution_strategy import MOST_DOUBLINGS, Net, base_size, cast_net, new_net
+from hyperwoa.operators.gaussian_mutation import Gaussian, mutate_gaussian
+from hyperwoa.operators.local_search import SHRINK_RATE, search_chaotically
+from hyperwoa.operators.mutations import Strategy, cross, mutate
+from hyperwoa.operators.repair import Repair, repair
+from hyperwoa.operators.starts import (
+    MAPS,
+    OPPOSITIONS,
+    ChaosFill,
+    Opposition,
+    disturb_chaotically,
+    oppose,
+    place_chaotically,
+    stratify,
+)
+from hyperwoa.operators.whale_moves import whale_move
 from hyperwoa.space import Choice, Float, Int, Params
 
 _PBEST = len(Strategy)  # the strategy after those that `de` has

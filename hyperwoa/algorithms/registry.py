@@ -6,8 +6,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from hyperwoa.algorithms import baselines, ccmwoa, cdewoa, de, dewco, iwoa, mde_woa, modular, woa
-from hyperwoa.algorithms.base import Algorithm
+from hyperwoa.algorithms import modular
+from hyperwoa.algorithms.rivals import cma_es, de, from_minionpy, from_niapy, mfo, sca, scipy_de
+from hyperwoa.algorithms.whales import ccmwoa, cdewoa, dewco, iwoa, mde_woa, woa
+from hyperwoa.engine.algorithm import Algorithm
 from hyperwoa.errors import InputError, match_name
 from hyperwoa.space import Params
 from hyperwoa.textfiles import read_text
@@ -26,7 +28,20 @@ COMPILED: dict[str, Algorithm] = {
         *de.ALGORITHMS,
     )
 }
-ALGORITHMS = COMPILED | {algorithm.name: algorithm for algorithm in baselines.ALGORITHMS}
+BASELINES = (
+    scipy_de.SCIPY_DE,
+    cma_es.CMA_ES,
+    from_minionpy.JADE,
+    from_minionpy.L_SHADE,
+    from_niapy.PSO,
+    from_niapy.GWO,
+    sca.SCA,
+    from_niapy.ABC,
+    mfo.MFO,
+    from_niapy.BA,
+    from_niapy.FA,
+)
+ALGORITHMS = COMPILED | {algorithm.name: algorithm for algorithm in BASELINES}
 _SPELLINGS = ALGORITHMS | {name.replace("-", ""): algorithm for name, algorithm in ALGORITHMS.items()}
 
 

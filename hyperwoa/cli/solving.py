@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from hyperwoa.algorithms.base import Algorithm
 from hyperwoa.algorithms.registry import choose, is_configuration_file
 from hyperwoa.cli.text import say
+from hyperwoa.engine.algorithm import Algorithm
 from hyperwoa.errors import InputError, match_name, real_number, whole_number
 from hyperwoa.executors.base import Options
 from hyperwoa.optimize import solve

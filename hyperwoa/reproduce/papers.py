@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from hyperwoa.algorithms.baselines import ALGORITHMS as BASELINES
+from hyperwoa.algorithms.registry import BASELINES
 from hyperwoa.analysis import findings
 from hyperwoa.analysis.comparison import ranking
 from hyperwoa.analysis.evidence import Evidence

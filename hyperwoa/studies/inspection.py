@@ -1,7 +1,6 @@
 """Looks into a results folder: how far its study has got, and whether one of its rows reproduces."""
 
 import collections
-import pickle
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -18,6 +17,7 @@ from hyperwoa.store.schema import SCHEMA, TRACE_COLUMNS
 from hyperwoa.studies.record import RUNNER_FILE, STATUS_FILE
 from hyperwoa.studies.study import Study
 from hyperwoa.usercode.reference import tolerating_changes
+from hyperwoa.usercode.released_names import load_stored_pickle
 
 
 def status(folder: Folder) -> dict[str, Any]:
@@ -67,7 +67,7 @@ def _runner(folder: Folder, row: dict[str, Any], study: str | None) -> Runner:
         return Runner(identity["seed"], limits)
     if not folder.exists(RUNNER_FILE):
         raise InputError(f"{folder.label} does not hold this run's code; name the study file with --study")
-    return pickle.loads(folder.read(RUNNER_FILE))
+    return load_stored_pickle(folder.read(RUNNER_FILE))
 
 
 def replay(folder: Folder, run_id: str, study: str | None = None) -> Replay:

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from hyperwoa.algorithms.base import Algorithm
-from hyperwoa.algorithms.external import Optimizer
 from hyperwoa.algorithms.registry import ALGORITHMS, choose, is_configuration_file
-from hyperwoa.algorithms.session import Budget
+from hyperwoa.engine.algorithm import Algorithm
+from hyperwoa.engine.optimizer import Optimizer
+from hyperwoa.engine.task import Budget
 from hyperwoa.errors import InputError
 from hyperwoa.runs import Case, Configuration, Limits, Run, Runner
 from hyperwoa.space import Params

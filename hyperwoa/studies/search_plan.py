@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hyperwoa.algorithms.base import Algorithm
 from hyperwoa.algorithms.registry import is_configuration_file, read_configuration
 from hyperwoa.compiled.draws import derive_seed
+from hyperwoa.engine.algorithm import Algorithm
 from hyperwoa.errors import InputError, match_name, whole_number
 from hyperwoa.proposers import NAMES
 from hyperwoa.runs import Case, Configuration

@@ -4,7 +4,8 @@ import contextlib
 from collections.abc import Mapping
 from typing import Any
 
-from hyperwoa.algorithms.base import Algorithm, Parameter
+from hyperwoa.engine.algorithm import Algorithm
+from hyperwoa.engine.parameters import Parameter
 from hyperwoa.errors import InputError, match_name
 from hyperwoa.space import Choice, Condition, Domain, Float, Int, Params, Space, contains, parse_condition, parse_domain
 from hyperwoa.studies.spec import TuneSpec, at_key

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from hyperwoa.usercode.reference import Reference, is_users_module
+from hyperwoa.usercode.released_names import released_module
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, type(...), PurePath, np.generic)
 
@@ -59,10 +60,10 @@ def _parts(value: Any) -> Any:
     if isinstance(value, types.FunctionType):
         if _is_users(value):
             return _function_parts(value)
-        return value.__module__, value.__qualname__, getattr(value, "__wrapped__", None)
+        return released_module(value.__module__), value.__qualname__, getattr(value, "__wrapped__", None)
     if isinstance(value, type):
         if not _is_users(value):
-            return value.__module__, value.__qualname__
+            return released_module(value.__module__), value.__qualname__
         members = {k: v for k, v in vars(value).items() if callable(v) or not k.startswith(("__", "_abc"))}
         return value.__bases__, members
     if isinstance(value, functools.partial):

@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 from hyperwoa import get_problem, minimize
-from hyperwoa.algorithms import chaos
-from hyperwoa.algorithms.woa import MAPS, OPPOSITIONS
+from hyperwoa.operators import chaos
+from hyperwoa.operators.starts import MAPS, OPPOSITIONS
 
 
 def runs(algorithm, problem, iterations, count=25, target=None, **params):

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hyperwoa.algorithms.mutations import pull_towards
-from hyperwoa.algorithms.swarm import Swarm
 from hyperwoa.compiled.arrays import clip, copy
 from hyperwoa.compiled.draws import below, fill_normal, fill_uniform, other_than
 from hyperwoa.compiled.jit import Indices, Matrix, Record, Vector, inline, operator
 from hyperwoa.compiled.vecmath import cos_turns, sin_turns
+from hyperwoa.engine.population import Swarm
+from hyperwoa.operators.mutations import pull_towards
 
 
 class History(NamedTuple):

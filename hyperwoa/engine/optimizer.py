@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from hyperwoa.algorithms.base import MAX_POPULATION, Algorithm, Parameter, open_session
-from hyperwoa.algorithms.evaluator import Evaluator, evaluate, next_iteration
-from hyperwoa.algorithms.session import Budget, Outcome, Session, Task
 from hyperwoa.compiled.arrays import copy
 from hyperwoa.compiled.draws import derive_seed
 from hyperwoa.compiled.jit import Matrix, Vector, kernel
+from hyperwoa.engine.algorithm import Algorithm, open_session
+from hyperwoa.engine.evaluator import Evaluator, evaluate, next_iteration
+from hyperwoa.engine.parameters import MAX_POPULATION, Parameter
+from hyperwoa.engine.session import Session
+from hyperwoa.engine.task import Budget, Outcome, Task
 from hyperwoa.errors import InputError, unknown
 from hyperwoa.problems.lookup import get_problem
 from hyperwoa.space import Int, Params, parse_condition, parse_domain

@@ -1,60 +1,25 @@
-"""How an algorithm declares its parameters and how it is run."""
+"""What an algorithm is: checked parameters, and a way to run a task."""
 
 import functools
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
-from enum import IntEnum
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from hyperwoa.algorithms.evaluator import Handling
-from hyperwoa.algorithms.session import Budget, Outcome, Session, Task
-from hyperwoa.algorithms.swarm import new_swarm
 from hyperwoa.compiled.jit import Record
+from hyperwoa.engine.evaluator import Handling
+from hyperwoa.engine.parameters import Parameter, choice
+from hyperwoa.engine.population import new_swarm
+from hyperwoa.engine.session import Session
+from hyperwoa.engine.task import Budget, Outcome, Task
 from hyperwoa.errors import InputError, match_name
 from hyperwoa.problems.lookup import get_problem
-from hyperwoa.space import Choice, Condition, Domain, Float, Int, Params
+from hyperwoa.space import Choice, Float, Params
 
-MAX_POPULATION = 1_000_000
 MAX_COORDINATES = 100_000_000  # population times dimension
-UNIT = Float(0.0, 1.0)
-SWITCH = Choice((False, True))
 
 
-@dataclass(frozen=True)
-class Parameter:
-    name: str
-    default: Any
-    allowed: Domain | None  # None takes any value
-    tune: Domain | None = None  # where a search looks by default
-    aliases: tuple[str, ...] = ()
-    when: Condition = field(default_factory=dict)  # where it has an effect
-
-
-def options(kind: type[IntEnum]) -> Choice:
-    """An enum's members as users spell them. Kernels get the member's number."""
-    return Choice(tuple(member.name.lower().replace("_", "-") for member in kind))
-
-
-def choice(name: str, default: IntEnum, *, tuned: bool = True, when: Condition | None = None) -> Parameter:
-    allowed = options(type(default))
-    return Parameter(name, allowed.options[default], allowed, allowed if tuned else None, when=when or {})
-
-
-def population(default: int, least: int = 2) -> Parameter:
-    return Parameter("population", default, Int(least, MAX_POPULATION), Int(10, 200, log=True), ("N", "NP"))
-
-
-def crossover(default: float = 0.9) -> Parameter:
-    return Parameter("crossover", default, UNIT, UNIT, ("CR",))
-
-
-def scale(default: float = 0.5) -> Parameter:
-    return Parameter("scale", default, Float(0.0, 2.0), Float(0.1, 1.0), ("F",))
-
-
-SPIRAL = Parameter("spiral", 1.0, Float(0.0, 10.0), Float(0.0, 3.0), ("b",))
 _HANDLING = choice("constraint_handling", Handling.FEASIBILITY, tuned=False)
 CONSTRAINT_PARAMETERS = (_HANDLING, Parameter("penalty", 1e9, Float(0.0, 1e100)))
 

@@ -4,70 +4,20 @@ import ctypes
 import math
 import time
 from collections.abc import Callable, Generator
-from dataclasses import dataclass, field
 from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from hyperwoa.algorithms.evaluator import BLANK, ITERATION_DONE, STATE, TRACE_LENGTH, UNLIMITED, Evaluator, Stop, link
 from hyperwoa.compiled.draws import derive_seed
 from hyperwoa.compiled.jit import Matrix, Vector
+from hyperwoa.engine.evaluator import BLANK, ITERATION_DONE, STATE, TRACE_LENGTH, UNLIMITED, Evaluator, Stop, link
+from hyperwoa.engine.task import Outcome, Task
 from hyperwoa.problems.instances import Move
 from hyperwoa.problems.problem import Native, Problem
 
 _HOOK = ctypes.CFUNCTYPE(None, ctypes.c_int64)
 _POLL_SECONDS = 0.02
-
-
-class Budget(NamedTuple):
-    """A run ends at whichever of these it meets first."""
-
-    evaluations: int | None = None
-    iterations: int | None = None
-    target: float | None = None  # a value of the objective
-    seconds: float | None = None
-
-
-@dataclass
-class Outcome:
-    x: Vector
-    value: float
-    violation: float
-    rank: float  # orders outcomes on one problem: feasible first, NaN last
-    evaluations: int
-    iterations: int
-    evaluations_to_target: int | None
-    nan_evaluations: int
-    stop: Stop
-    trace: Matrix
-    details: dict[str, Any] = field(default_factory=dict)
-
-    @property
-    def trouble(self) -> str | None:
-        """Why `x` is no answer, if it is none."""
-        if self.evaluations == 0:
-            return "the run ended before its first evaluation"
-        if math.isnan(self.value):
-            return f"the objective returned NaN at all {self.evaluations:,} points"
-        if self.violation > 0:
-            return f"no feasible point was found; the best one violates a constraint by {self.violation:.3g}"
-        return None
-
-
-# Applies a function to items and returns the results in order; an executor's, or Python's own.
-Map = Callable[[Callable[[Any], Any], list[Any]], Any]
-
-
-class Task(NamedTuple):
-    """All that an algorithm is handed besides its parameters."""
-
-    problem: Problem
-    budget: Budget
-    seed: int
-    x0: Vector | None = None
-    callback: Callable[[Outcome, float], bool] | None = None  # gets the share of the budget spent
-    map: Map = map
 
 
 def search_box(problem: Problem) -> tuple[Vector, Vector, Matrix]:

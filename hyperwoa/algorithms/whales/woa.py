@@ -1,16 +1,14 @@
 """WOA (Mirjalili and Lewis, 2016), as the authors' code has it, with DEWCO's options for the start."""
 
-from hyperwoa.algorithms.base import SPIRAL, UNIT, KernelAlgorithm, Parameter, choice, options, population
-from hyperwoa.algorithms.chaos import ChaoticMap
-from hyperwoa.algorithms.evaluator import Evaluator, evaluate, next_iteration
-from hyperwoa.algorithms.moves import move_all
-from hyperwoa.algorithms.starts import ChaosFill, Opposition, oppose, place_chaotically
-from hyperwoa.algorithms.swarm import Swarm, evaluate_start, update_leader
 from hyperwoa.compiled.jit import Record, kernel
-from hyperwoa.space import Choice
+from hyperwoa.engine.algorithm import KernelAlgorithm
+from hyperwoa.engine.evaluator import Evaluator, evaluate, next_iteration
+from hyperwoa.engine.parameters import SPIRAL, UNIT, Parameter, choice, population
+from hyperwoa.engine.population import Swarm, evaluate_start, update_leader
+from hyperwoa.operators.chaos import ChaoticMap
+from hyperwoa.operators.starts import OPPOSITIONS, ChaosFill, Opposition, oppose, place_chaotically
+from hyperwoa.operators.whale_moves import move_all
 
-MAPS = Choice(options(ChaoticMap).options[1:])
-OPPOSITIONS = Choice(options(Opposition).options[1:])
 CHAOS_FILL = choice("chaos_fill", ChaosFill.PER_COORDINATE, tuned=False)
 START_PARAMETERS = (
     choice("chaotic_map", ChaoticMap.NONE),

@@ -2,21 +2,12 @@
 
 import math
 
-from hyperwoa.algorithms.base import SWITCH, UNIT, KernelAlgorithm, Parameter, choice, crossover, population, scale
-from hyperwoa.algorithms.evaluator import Evaluator, next_iteration
-from hyperwoa.algorithms.mde_woa import check_ring
-from hyperwoa.algorithms.moves import Repair, repair
-from hyperwoa.algorithms.mutations import (
-    Strategy,
-    best_1,
-    complementary,
-    cross,
-    neighbourhood,
-    pull_towards,
-    rand_1,
-    two_others,
-)
-from hyperwoa.algorithms.swarm import (
+from hyperwoa.compiled.draws import uniform
+from hyperwoa.compiled.jit import Record, kernel
+from hyperwoa.engine.algorithm import KernelAlgorithm
+from hyperwoa.engine.evaluator import Evaluator, next_iteration
+from hyperwoa.engine.parameters import SWITCH, UNIT, Parameter, choice, crossover, population, scale
+from hyperwoa.engine.population import (
     LeaderUpdate,
     Swarm,
     evaluate_start,
@@ -26,26 +17,9 @@ from hyperwoa.algorithms.swarm import (
     try_trial,
     update_leader,
 )
-from hyperwoa.compiled.arrays import copy
-from hyperwoa.compiled.draws import uniform
-from hyperwoa.compiled.jit import Record, inline, kernel
+from hyperwoa.operators.mutations import Strategy, check_ring, cross, mutate
+from hyperwoa.operators.repair import Repair, repair
 from hyperwoa.space import Choice, Float, Int
-
-
-@inline
-def mutate(state: Record, swarm: Swarm, i: int, strategy: int, factor: float, radius: int, weight: float) -> None:
-    if strategy == Strategy.RAND.value:
-        rand_1(state, swarm, i, factor)
-    elif strategy == Strategy.BEST.value:
-        best_1(state, swarm, i, factor)
-    elif strategy == Strategy.CURRENT_TO_BEST.value:
-        first, second = two_others(state, len(swarm.x), i)
-        copy(swarm.x[i], swarm.trial[i])
-        pull_towards(swarm.trial[i], swarm.leader, swarm.x[first], swarm.x[second], factor)
-    elif strategy == Strategy.COMPLEMENTARY.value:
-        complementary(state, swarm, i, factor, 1.0 - 0.8 * state.progress)  # CDEWOA, Table IV
-    else:
-        neighbourhood(state, swarm, i, swarm.x[i], factor, radius, weight, 0.0)
 
 
 @kernel

@@ -2,13 +2,15 @@
 
 from enum import IntEnum
 
-from hyperwoa.algorithms.base import SPIRAL, UNIT, KernelAlgorithm, Parameter, choice, crossover, population, scale
-from hyperwoa.algorithms.evaluator import Evaluator, next_iteration
-from hyperwoa.algorithms.moves import Repair, draw_coefficients, draw_spiral, encircled, repair
-from hyperwoa.algorithms.mutations import best_1, draw_crossover
-from hyperwoa.algorithms.swarm import Swarm, evaluate_start, offer_leader, restart, scatter, try_trial
 from hyperwoa.compiled.draws import below, fill_uniform, uniform
 from hyperwoa.compiled.jit import Record, inline, kernel
+from hyperwoa.engine.algorithm import KernelAlgorithm
+from hyperwoa.engine.evaluator import Evaluator, next_iteration
+from hyperwoa.engine.parameters import SPIRAL, UNIT, Parameter, choice, crossover, population, scale
+from hyperwoa.engine.population import Swarm, evaluate_start, offer_leader, restart, scatter, try_trial
+from hyperwoa.operators.mutations import best_1, draw_crossover
+from hyperwoa.operators.repair import Repair, repair
+from hyperwoa.operators.whale_moves import draw_coefficients, draw_spiral, encircled
 from hyperwoa.space import Float
 
 

@@ -1,21 +1,13 @@
-"""The whale's moves and the repair of bounds. Each changes `whale` in place.
+"""The whale's moves. Each changes `whale` in place.
 
 Equation numbers are those of the CDEWOA paper.
 """
 
-from enum import IntEnum
-
-from hyperwoa.algorithms.evaluator import Evaluator
-from hyperwoa.algorithms.swarm import Swarm
 from hyperwoa.compiled.draws import fill_uniform, uniform
 from hyperwoa.compiled.jit import Record, Vector, inline, operator
 from hyperwoa.compiled.vecmath import cos_turns, exp
-
-
-class Repair(IntEnum):
-    CLIP = 0
-    REDRAW = 1
-    MIDPOINT = 2
+from hyperwoa.engine.evaluator import Evaluator
+from hyperwoa.engine.population import Swarm
 
 
 @inline
@@ -79,20 +71,3 @@ def move_all(ev: Evaluator, swarm: Swarm, shape: float) -> None:
     state = ev.state
     for i in range(len(swarm.x)):
         whale_move(state, swarm, swarm.x[i], uniform(state) >= 0.5, shape, state.progress)
-
-
-@inline
-def repair(ev: Evaluator, whale: Vector, parent: Vector, kind: int) -> None:
-    """Bring stray coordinates back. Clipping needs nothing, since the evaluator clips."""
-    if kind == Repair.CLIP.value:
-        return
-    strays = 0
-    for j in range(len(whale)):
-        strays += (whale[j] < ev.lower[j]) | (whale[j] > ev.upper[j])
-    for j in range(len(whale) if strays else 0):
-        low, high = ev.lower[j], ev.upper[j]
-        if whale[j] < low or whale[j] > high:
-            if kind == Repair.REDRAW.value:
-                whale[j] = low + uniform(ev.state) * (high - low)  # IWOA, Eq. 9
-            else:
-                whale[j] = 0.5 * (parent[j] + (low if whale[j] < low else high))

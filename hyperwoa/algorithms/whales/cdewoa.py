@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from hyperwoa.algorithms.base import SPIRAL, SWITCH, KernelAlgorithm, Parameter, crossover, population, scale
-from hyperwoa.algorithms.evaluator import Evaluator, next_iteration
-from hyperwoa.algorithms.moves import whale_move
-from hyperwoa.algorithms.mutations import complementary, cross, pull_towards, two_others
-from hyperwoa.algorithms.starts import stratify
-from hyperwoa.algorithms.swarm import Swarm, evaluate_start, offer_leader, try_trial
 from hyperwoa.compiled.arrays import copy
 from hyperwoa.compiled.draws import uniform
 from hyperwoa.compiled.jit import Record, Vector, kernel
+from hyperwoa.engine.algorithm import KernelAlgorithm
+from hyperwoa.engine.evaluator import Evaluator, next_iteration
+from hyperwoa.engine.parameters import SPIRAL, SWITCH, Parameter, crossover, population, scale
+from hyperwoa.engine.population import Swarm, evaluate_start, offer_leader, try_trial
+from hyperwoa.operators.mutations import complementary, cross, pull_towards, two_others
+from hyperwoa.operators.starts import stratify
+from hyperwoa.operators.whale_moves import whale_move
 from hyperwoa.space import Float, Int
 
 

@@ -2,12 +2,14 @@
 
 from enum import IntEnum
 
-from hyperwoa.algorithms.chaos import ChaoticMap, fill_chaotic, fresh_start, next_chaotic
-from hyperwoa.algorithms.evaluator import Evaluator
-from hyperwoa.algorithms.swarm import Swarm, keep_best_of_union, scatter, stretch_to_box
 from hyperwoa.compiled.arrays import fill
 from hyperwoa.compiled.draws import fill_permutation, uniform
 from hyperwoa.compiled.jit import Matrix, operator
+from hyperwoa.engine.evaluator import Evaluator
+from hyperwoa.engine.parameters import options
+from hyperwoa.engine.population import Swarm, keep_best_of_union, scatter, stretch_to_box
+from hyperwoa.operators.chaos import ChaoticMap, fill_chaotic, fresh_start, next_chaotic
+from hyperwoa.space import Choice
 
 
 class ChaosFill(IntEnum):
@@ -79,3 +81,7 @@ def disturb_chaotically(ev: Evaluator, swarm: Swarm) -> None:
             swarm.trial[i, j] = beta * swarm.x[i, j]
         beta = next_chaotic(ev.state, ChaoticMap.LOGISTIC.value, beta, i)
     keep_best_of_union(ev, swarm, len(swarm.x))
+
+
+MAPS = Choice(options(ChaoticMap).options[1:])
+OPPOSITIONS = Choice(options(Opposition).options[1:])

@@ -2,9 +2,12 @@
 
 from enum import IntEnum
 
-from hyperwoa.algorithms.swarm import Swarm
+from hyperwoa.compiled.arrays import copy
 from hyperwoa.compiled.draws import below, fill_uniform, other_than
 from hyperwoa.compiled.jit import Record, Vector, inline
+from hyperwoa.engine.population import Swarm
+from hyperwoa.errors import InputError
+from hyperwoa.space import Params
 
 
 class Strategy(IntEnum):
@@ -112,3 +115,29 @@ def cross(state: Record, swarm: Swarm, i: int, rate: float) -> None:
     for j in range(len(out)):
         donor, own = out[j], whale[j]
         out[j] = donor if draws[j] <= rate else own
+
+
+@inline
+def mutate(state: Record, swarm: Swarm, i: int, strategy: int, factor: float, radius: int, weight: float) -> None:
+    if strategy == Strategy.RAND.value:
+        rand_1(state, swarm, i, factor)
+    elif strategy == Strategy.BEST.value:
+        best_1(state, swarm, i, factor)
+    elif strategy == Strategy.CURRENT_TO_BEST.value:
+        first, second = two_others(state, len(swarm.x), i)
+        copy(swarm.x[i], swarm.trial[i])
+        pull_towards(swarm.trial[i], swarm.leader, swarm.x[first], swarm.x[second], factor)
+    elif strategy == Strategy.COMPLEMENTARY.value:
+        complementary(state, swarm, i, factor, 1.0 - 0.8 * state.progress)  # CDEWOA, Table IV
+    else:
+        neighbourhood(state, swarm, i, swarm.x[i], factor, radius, weight, 0.0)
+
+
+def check_ring(params: Params) -> None:
+    uses_ring = "neighbourhood" in (params.get("mutation"), params.get("strategy"))
+    least = 2 * params["radius"] + 1
+    if uses_ring and params["population"] < least:
+        raise InputError(
+            f"a neighbourhood of radius {params['radius']} needs a population of at least {least}, "
+            f"not {params['population']}"
+        )

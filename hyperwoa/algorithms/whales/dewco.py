@@ -7,13 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from hyperwoa.algorithms.base import SPIRAL, UNIT, Algorithm, Parameter, open_session, population, warm_up_once
-from hyperwoa.algorithms.evaluator import TRACE_LENGTH, Stop
-from hyperwoa.algorithms.inner_runs import Ending, InnerRuns
-from hyperwoa.algorithms.session import Budget, Outcome, Task
-from hyperwoa.algorithms.swarm import new_swarm
-from hyperwoa.algorithms.woa import CHAOS_FILL, MAPS, OPPOSITIONS, WOA
+from hyperwoa.algorithms.whales.dewco_inner_runs import Ending, InnerRuns
+from hyperwoa.algorithms.whales.woa import CHAOS_FILL, WOA
 from hyperwoa.compiled.draws import derive_seed
+from hyperwoa.engine.algorithm import Algorithm, open_session, warm_up_once
+from hyperwoa.engine.evaluator import TRACE_LENGTH, Stop
+from hyperwoa.engine.parameters import SPIRAL, UNIT, Parameter, population
+from hyperwoa.engine.population import new_swarm
+from hyperwoa.engine.task import Budget, Outcome, Task
+from hyperwoa.operators.starts import MAPS, OPPOSITIONS
 from hyperwoa.proposers import NAMES, make_proposer
 from hyperwoa.space import Choice, Int, Params, Space
 

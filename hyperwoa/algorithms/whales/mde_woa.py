@@ -2,21 +2,13 @@
 
 from enum import IntEnum
 
-from hyperwoa.algorithms.base import (
-    SPIRAL,
-    SWITCH,
-    UNIT,
-    KernelAlgorithm,
-    Parameter,
-    choice,
-    crossover,
-    population,
-    scale,
-)
-from hyperwoa.algorithms.evaluator import Evaluator, next_iteration
-from hyperwoa.algorithms.moves import whale_move
-from hyperwoa.algorithms.mutations import cross, neighbourhood, rand_1
-from hyperwoa.algorithms.swarm import (
+from hyperwoa.compiled.arrays import copy
+from hyperwoa.compiled.draws import uniform
+from hyperwoa.compiled.jit import Record, kernel
+from hyperwoa.engine.algorithm import KernelAlgorithm
+from hyperwoa.engine.evaluator import Evaluator, next_iteration
+from hyperwoa.engine.parameters import SPIRAL, SWITCH, UNIT, Parameter, choice, crossover, population, scale
+from hyperwoa.engine.population import (
     LeaderUpdate,
     Swarm,
     evaluate_start,
@@ -25,11 +17,9 @@ from hyperwoa.algorithms.swarm import (
     try_trial,
     update_leader,
 )
-from hyperwoa.compiled.arrays import copy
-from hyperwoa.compiled.draws import uniform
-from hyperwoa.compiled.jit import Record, kernel
-from hyperwoa.errors import InputError
-from hyperwoa.space import Int, Params
+from hyperwoa.operators.mutations import check_ring, cross, neighbourhood, rand_1
+from hyperwoa.operators.whale_moves import whale_move
+from hyperwoa.space import Int
 
 
 class Mutation(IntEnum):
@@ -66,16 +56,6 @@ def _mde_woa(ev: Evaluator, swarm: Swarm, p: Record) -> tuple[int]:
         update_leader(swarm)
         age += not swarm.leader_cost[0] < before  # Eq. 6
     return (aged_iterations,)
-
-
-def check_ring(params: Params) -> None:
-    uses_ring = "neighbourhood" in (params.get("mutation"), params.get("strategy"))
-    least = 2 * params["radius"] + 1
-    if uses_ring and params["population"] < least:
-        raise InputError(
-            f"a neighbourhood of radius {params['radius']} needs a population of at least {least}, "
-            f"not {params['population']}"
-        )
 
 
 MDE_WOA = KernelAlgorithm(

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from hyperwoa.algorithms.base import open_session
-from hyperwoa.algorithms.evaluator import BLANK, STATE, Evaluator, Stop
-from hyperwoa.algorithms.session import Task
-from hyperwoa.algorithms.swarm import Swarm, new_swarm
-from hyperwoa.algorithms.woa import WOA
+from hyperwoa.algorithms.whales.woa import WOA
 from hyperwoa.compiled.arrays import copy
 from hyperwoa.compiled.draws import derive_seed
 from hyperwoa.compiled.intrinsics import call_procedure
 from hyperwoa.compiled.jit import Matrix, Record, address_of, kernel
+from hyperwoa.engine.algorithm import open_session
+from hyperwoa.engine.evaluator import BLANK, STATE, Evaluator, Stop
+from hyperwoa.engine.population import Swarm, new_swarm
+from hyperwoa.engine.task import Task
 from hyperwoa.problems.builtin import BuiltIn
 from hyperwoa.problems.user import seeded_globals
 from hyperwoa.space import Params

@@ -1,0 +1,24 @@
+"""Moth-flame optimisation. Written here, since niapy 2.7's never improves on its first population."""
+
+import numpy as np
+
+from hyperwoa.algorithms.rivals.baseline import POPULATION, Baseline
+from hyperwoa.engine.optimizer import Objective
+
+
+def _mfo(objective: Objective, seed: int, population: int = 30) -> None:
+    """Moth-flame optimisation (Mirjalili, 2015)"""
+    rng, (lower, upper), budget = np.random.default_rng(seed), objective.bounds.T, objective.evaluations_left
+    moths = rng.uniform(lower, upper, (population, len(lower)))
+    flames, flame_costs = moths[:0], np.empty(0)
+    while True:
+        costs = np.concatenate([flame_costs, objective(moths)])
+        kept = np.argsort(costs, kind="stable")[:population]
+        flames, flame_costs = np.vstack([flames, moths])[kept], costs[kept]
+        spent = 1 - objective.evaluations_left / budget
+        goals = flames[np.minimum(np.arange(population), round((population - 1) * (1 - spent)))]
+        turn = rng.uniform(-1 - spent, 1, moths.shape)
+        moths = np.clip(goals + np.abs(flames - moths) * np.exp(turn) * np.cos(2 * np.pi * turn), lower, upper)
+
+
+MFO = Baseline("mfo", "numpy", _mfo, population=POPULATION)

@@ -1,0 +1,23 @@
+"""The sine cosine algorithm. Written here, since niapy 2.7's never improves on its first population."""
+
+import numpy as np
+
+from hyperwoa.algorithms.rivals.baseline import POPULATION, Baseline
+from hyperwoa.engine.optimizer import Objective
+
+
+def _sca(objective: Objective, seed: int, population: int = 30) -> None:
+    """The sine cosine algorithm (Mirjalili, 2016)"""
+    rng, (lower, upper), budget = np.random.default_rng(seed), objective.bounds.T, objective.evaluations_left
+    x = rng.uniform(lower, upper, (population, len(lower)))
+    best, best_cost = x[0], np.inf
+    while True:
+        costs = objective(x)
+        if costs.min() < best_cost:
+            best, best_cost = x[costs.argmin()], costs.min()
+        turn, weight = rng.random((2, *x.shape))  # the sine and the cosine of a random turn are alike
+        reach = 2 * objective.evaluations_left / budget * np.sin(2 * np.pi * turn)
+        x = np.clip(x + reach * np.abs(2 * weight * best - x), lower, upper)
+
+
+SCA = Baseline("sca", "numpy", _sca, population=POPULATION)

@@ -1,0 +1,36 @@
+"""SciPy's differential evolution."""
+
+import numpy as np
+
+from hyperwoa.algorithms.rivals.baseline import Baseline
+from hyperwoa.engine.optimizer import Objective
+
+
+def _scipy_de(
+    objective: Objective, seed: int, popsize: int = 15, strategy: str = "best1bin", recombination: float = 0.7
+) -> None:
+    """SciPy's differential_evolution, without its stopping rule or final polish"""
+    from scipy.optimize import differential_evolution
+
+    with np.errstate(all="ignore"):
+        differential_evolution(
+            objective,
+            objective.bounds,
+            strategy=strategy,
+            maxiter=objective.evaluations_left,
+            popsize=popsize,
+            tol=0,
+            recombination=recombination,
+            rng=seed,
+            polish=False,
+        )
+
+
+SCIPY_DE = Baseline(
+    "scipy-de",
+    "scipy",
+    _scipy_de,
+    popsize={"low": 2, "high": 30, "log": True},
+    strategy=["best1bin", "rand1bin", "currenttobest1bin"],
+    recombination={"low": 0.0, "high": 1.0},
+)

@@ -1,0 +1,1 @@
+"""Compiled steps that algorithms share: starts, moves, mutations, adaptation and local search."""

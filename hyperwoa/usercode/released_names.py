@@ -1,0 +1,28 @@
+"""The names that the first release gave to things that have moved. Stored pickles and fingerprints hold them."""
+
+import importlib
+import io
+import pickle
+from typing import Any
+
+# Each module of the release that is gone, and the modules that hold today what users' objects can reach of it.
+_MOVED = {"algorithms.base": ("engine.parameters", "engine.algorithm"), "algorithms.external": ("engine.optimizer",)}
+_SUCCESSORS = {f"hyperwoa.{old}": [f"hyperwoa.{name}" for name in new] for old, new in _MOVED.items()}
+_PREDECESSOR = {name: old for old, new in _SUCCESSORS.items() for name in new}
+
+
+def released_module(module: str) -> str:
+    """Moving a module of ours must not make a user's objective count as changed."""
+    return _PREDECESSOR.get(module, module)
+
+
+class _Unpickler(pickle.Unpickler):
+    def find_class(self, module: str, name: str) -> Any:
+        if name == "subimport" and module.startswith("cloudpickle"):  # how a pickled function names a module
+            return lambda wanted: importlib.import_module(_SUCCESSORS.get(wanted, [wanted])[0])
+        homes = (home for home in _SUCCESSORS.get(module, ()) if hasattr(importlib.import_module(home), name))
+        return super().find_class(next(homes, module), name)
+
+
+def load_stored_pickle(data: bytes) -> Any:
+    return _Unpickler(io.BytesIO(data)).load()

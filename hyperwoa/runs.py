@@ -16,7 +16,7 @@ from hyperwoa.engine.algorithm import Algorithm
 from hyperwoa.engine.evaluator import Stop
 from hyperwoa.engine.task import Budget, Task
 from hyperwoa.problems.lookup import get_problem
-from hyperwoa.problems.problem import Problem
+from hyperwoa.problems.problem import Problem, definition
 from hyperwoa.problems.user import make_problem, seeded_globals
 from hyperwoa.space import Params
 from hyperwoa.usercode.reference import Reference, loaded
@@ -93,7 +93,7 @@ class Limits(NamedTuple):
     def budget_for(self, problem: Problem) -> Budget:
         target = self.target
         if target is not None and problem.optimum is not None:
-            target = problem.optimum + (-target if problem._maximize else target)
+            target = problem.optimum + (-target if definition(problem).maximize else target)
         return Budget(self.evaluations_at(problem.dim), self.iterations, target, self.timeout_seconds)
 
 
@@ -174,7 +174,7 @@ class Runner:
 
     def prepare(self, run: Run) -> None:
         problem = self.problem(run.case)
-        problem._objective.native(problem.dim)
+        definition(problem).objective.native(problem.dim)
         self.algorithm(run.configuration.algorithm).warm_up()
 
     def execute(self, run: Run) -> Result:

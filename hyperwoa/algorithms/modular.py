@@ -1,6 +1,7 @@
-"""One whale whose switches are the five papers' operators, SHADE's adaptation and the bubble net.
+"""One whale whose switches are the five papers' operators, SHADE's adaptation and an evolution strategy.
 
-A run has up to three stages: a first cast of the net, the pod (the population), and closing casts.
+A run has up to three stages: the evolution strategy, the population, and the evolution strategy with restarts.
+Its parameters and counts call the evolution strategy `net`.
 """
 
 import math
@@ -37,7 +38,13 @@ from hyperwoa.operators.adaptation import (
     remember_successes,
 )
 from hyperwoa.operators.chaos import ChaoticMap, fresh_start
-from hyperwoa.operators.evolution_strategy import MOST_DOUBLINGS, Net, base_size, cast_net, new_net
+from hyperwoa.operators.evolution_strategy import (
+    MOST_DOUBLINGS,
+    EvolutionStrategy,
+    evolve,
+    new_evolution_strategy,
+    offspring_count,
+)
 from hyperwoa.operators.gaussian_mutation import Gaussian, mutate_gaussian
 from hyperwoa.operators.local_search import SHRINK_RATE, search_chaotically
 from hyperwoa.operators.mutations import Strategy, cross, mutate
@@ -90,8 +97,8 @@ def _start(ev: Evaluator, swarm: Swarm, p: Record) -> None:
 
 
 @inline
-def _generation(ev: Evaluator, pod: Swarm, history: History, p: Record, whale_share: float, progress: float) -> None:
-    state, size = ev.state, len(pod.x)
+def _generation(ev: Evaluator, whales: Swarm, history: History, p: Record, whale_share: float, progress: float) -> None:
+    state, size = ev.state, len(whales.x)
     if p.adaptation:
         draw_controls(state, history, size)
     else:
@@ -101,47 +108,47 @@ def _generation(ev: Evaluator, pod: Swarm, history: History, p: Record, whale_sh
     for first in range(0, size, group):
         for i in range(first, first + group):
             if uniform(state) < whale_share:
-                copy(pod.x[i], pod.trial[i])
+                copy(whales.x[i], whales.trial[i])
                 spirals, relative = uniform(state) < p.spiral_share, p.encircling == Encircling.RELATIVE.value
-                whale_move(state, pod, pod.trial[i], spirals, p.spiral, progress, relative)
+                whale_move(state, whales, whales.trial[i], spirals, p.spiral, progress, relative)
                 history.scales[i] = 0.0  # marks a whale move
             else:
                 if p.strategy == _PBEST:
-                    current_to_pbest(state, pod, history, i, history.scales[i], p.pbest_share)
+                    current_to_pbest(state, whales, history, i, history.scales[i], p.pbest_share)
                 else:
-                    mutate(state, pod, i, p.strategy, history.scales[i], min(3, (size - 1) // 2), 0.5)
-                cross(state, pod, i, history.rates[i])
-            repair(ev, pod.trial[i], pod.x[i], p.repair)
-        evaluate(ev, pod.trial[first : first + group], pod.trial_cost[first : first + group])
+                    mutate(state, whales, i, p.strategy, history.scales[i], min(3, (size - 1) // 2), 0.5)
+                cross(state, whales, i, history.rates[i])
+            repair(ev, whales.trial[i], whales.x[i], p.repair)
+        evaluate(ev, whales.trial[first : first + group], whales.trial_cost[first : first + group])
         for i in range(first, first + group):
             by_de = history.scales[i] > 0.0
-            gain = clip(pod.cost[i] - pod.trial_cost[i], 0.0, 1e150)
+            gain = clip(whales.cost[i] - whales.trial_cost[i], 0.0, 1e150)
             history.gains[i] = gain if by_de else 0.0
             if gain > 0.0:
-                archive_whale(state, history, pod.x[i], round(p.archive_ratio * size))
-            if pod.trial_cost[i] <= pod.cost[i] or (p.selection == Selection.ALWAYS.value and not by_de):
-                accept(pod, i)
-                offer_leader(pod, pod.x[i], pod.cost[i])
+                archive_whale(state, history, whales.x[i], round(p.archive_ratio * size))
+            if whales.trial_cost[i] <= whales.cost[i] or (p.selection == Selection.ALWAYS.value and not by_de):
+                accept(whales, i)
+                offer_leader(whales, whales.x[i], whales.cost[i])
     remember_successes(history, size)
 
 
 @inline
-def _drop_worst(pod: Swarm, size: int) -> None:
-    """Gather the best `size` whales in the first rows. `pod.order` ranks the whales, and is kept true."""
-    worst = len(pod.x) - 1
+def _drop_worst(whales: Swarm, size: int) -> None:
+    """Gather the best `size` whales in the first rows. `whales.order` ranks the whales, and is kept true."""
+    worst = len(whales.x) - 1
     for rank in range(size):
-        i = pod.order[rank]
+        i = whales.order[rank]
         if i >= size:
-            while pod.order[worst] >= size:
+            while whales.order[worst] >= size:
                 worst -= 1
-            gap = pod.order[rank] = pod.order[worst]
-            copy(pod.x[i], pod.x[gap])
-            pod.cost[gap] = pod.cost[i]
+            gap = whales.order[rank] = whales.order[worst]
+            copy(whales.x[i], whales.x[gap])
+            whales.cost[gap] = whales.cost[i]
             worst -= 1
 
 
 @kernel
-def _hunt_as_pod(ev: Evaluator, swarm: Swarm, history: History, p: Record, end: float) -> int:
+def _evolve_population(ev: Evaluator, swarm: Swarm, history: History, p: Record, end: float) -> int:
     """Evolve the population until the run's progress reaches `end`. Returns its final size."""
     state, size, begin = ev.state, len(swarm.x), ev.state.progress
     fill(history.memory[0], p.scale)
@@ -155,22 +162,22 @@ def _hunt_as_pod(ev: Evaluator, swarm: Swarm, history: History, p: Record, end: 
         if wanted < size:
             _drop_worst(first_whales(swarm, size), wanted)
             size = wanted
-        pod, before = first_whales(swarm, size), swarm.leader_cost[0]
-        _generation(ev, pod, history, p, p.whale_share if age < p.lifespan else 0.0, progress)
-        mutate_gaussian(ev, pod, p.gaussian)
-        update_leader(pod)
-        beta = search_chaotically(ev, pod, beta, p.local_steps, p.shrink_rate)
+        whales, before = first_whales(swarm, size), swarm.leader_cost[0]
+        _generation(ev, whales, history, p, p.whale_share if age < p.lifespan else 0.0, progress)
+        mutate_gaussian(ev, whales, p.gaussian)
+        update_leader(whales)
+        beta = search_chaotically(ev, whales, beta, p.local_steps, p.shrink_rate)
         stalled = not swarm.leader_cost[0] < before
         age, idle = age + stalled, idle + 1 if stalled else 0
         if p.restarts and idle > p.patience:
-            restart(ev, pod, 0.2)
+            restart(ev, whales, 0.2)
             idle = 0
-        next_iteration(ev, pod.x)
+        next_iteration(ev, whales.x)
     return size
 
 
 @kernel
-def _aim_afresh(ev: Evaluator, centre: Vector) -> None:
+def _restart_point(ev: Evaluator, centre: Vector) -> None:
     """Halfway between the best point so far and a random one."""
     fill_uniform(ev.state, centre)
     stretch_to_box(ev, centre)
@@ -178,30 +185,32 @@ def _aim_afresh(ev: Evaluator, centre: Vector) -> None:
         centre[j] = 0.5 * (centre[j] + ev.best_x[j])
 
 
-def _modular(ev: Evaluator, swarm: Swarm, p: Record, history: History, net: Net, net_size: int) -> tuple[int]:
-    state, widest, learning = ev.state, float(p["net_radius"]), float(p["net_learning"])
+def _modular(
+    ev: Evaluator, swarm: Swarm, p: Record, history: History, es: EvolutionStrategy, offspring: int
+) -> tuple[int]:
+    state, first_sigma, learning = ev.state, float(p["net_radius"]), float(p["net_learning"])
     _start(ev, swarm, p)
-    casts = 0
+    starts = 0
     if p["opening_net"] and not state["stop"]:
         ranked = np.argsort(swarm.cost, kind="stable")
         x0_leads = len(ev.start) and ranked[0] == 0
-        net.centre[:] = swarm.leader if x0_leads else swarm.x[ranked[: len(ranked) // 2]].mean(axis=0)
-        cast_net(ev, net, net_size, widest, learning)
-        casts += 1
-    size = _hunt_as_pod(ev, swarm, history, p, float(1.0 - p["closing_share"] * (1.0 - state["progress"])))
+        es.mean[:] = swarm.leader if x0_leads else swarm.x[ranked[: len(ranked) // 2]].mean(axis=0)
+        evolve(ev, es, offspring, first_sigma, learning)
+        starts += 1
+    size = _evolve_population(ev, swarm, history, p, float(1.0 - p["closing_share"] * (1.0 - state["progress"])))
     offsets = (swarm.x[:size] - swarm.leader) / np.maximum(ev.upper - ev.lower, 1e-300)
-    net.centre[:], radius = swarm.leader, min(max(math.sqrt(np.mean(offsets**2)), 1e-6), widest)
+    es.mean[:], sigma = swarm.leader, min(max(math.sqrt(np.mean(offsets**2)), 1e-6), first_sigma)
     doublings = 0
     while not state["stop"]:
-        cast_net(ev, net, net_size << min(doublings, MOST_DOUBLINGS), radius, learning)
-        _aim_afresh(ev, net.centre)
-        casts, doublings, radius = casts + 1, doublings + 1, widest
-    return (casts,)
+        evolve(ev, es, offspring << min(doublings, MOST_DOUBLINGS), sigma, learning)
+        _restart_point(ev, es.mean)
+        starts, doublings, sigma = starts + 1, doublings + 1, first_sigma
+    return (starts,)
 
 
 def _workspace(params: Params, dim: int) -> tuple[Any, ...]:
     history = new_history(params["population"], dim, params["archive_ratio"], params["memory"])
-    return history, new_net(dim, params["net_size"]), base_size(dim, params["net_size"])
+    return history, new_evolution_strategy(dim, params["net_size"]), offspring_count(dim, params["net_size"])
 
 
 _STRATEGIES = Choice((*options(Strategy).options, "current-to-pbest"))
@@ -211,7 +220,7 @@ _ON = Choice((True,))
 # The defaults are the winner of tuning/modular.toml, to three digits.
 MODULAR = KernelAlgorithm(
     "modular",
-    "The papers' operators as switches, with SHADE's adaptation and a learning Gaussian net",
+    "The papers' operators as switches, with SHADE's adaptation and an evolution strategy",
     (
         population_parameter(21, 4),
         Parameter("shrink", 0.448, UNIT, UNIT),

@@ -45,18 +45,44 @@ _LARGEST = float(np.finfo(np.float64).max)
 _FEASIBLE_LIMIT = 1e100
 _PER_VIOLATION = 1e125
 
-_FLAGS = "in_python constrained stepped noisy reports_iterations"
-_COUNTS = (
-    "stashed evaluate_one evaluate_many close_iteration objective limits hook handling stop evaluations "
-    "max_evaluations iterations max_iterations inherited_evaluations evaluations_to_target nan_evaluations "
-    "next_poll trace_length"
-)
-_NUMBERS = "sign penalty target best_rank best_value best_violation progress next_trace"
 STATE = np.dtype(
-    [("random", np.uint64)]
-    + [(name, np.int64) for name in _COUNTS.split()]
-    + [(name, np.float64) for name in _NUMBERS.split()]
-    + [(name, np.bool_) for name in _FLAGS.split()],
+    [
+        ("random", np.uint64),  # the counter of the random generator
+        # Addresses
+        ("stashed", np.int64),  # of a copy of the evaluator; see `link`
+        ("evaluate_one", np.int64),  # of this file's kernels
+        ("evaluate_many", np.int64),
+        ("close_iteration", np.int64),
+        ("objective", np.int64),  # of a compiled objective, or 0
+        ("limits", np.int64),  # of compiled constraints, or 0
+        ("hook", np.int64),  # of the Python side, which takes the messages above
+        # The run so far, and its budget
+        ("handling", np.int64),  # a `Handling`
+        ("stop", np.int64),  # a `Stop`
+        ("evaluations", np.int64),
+        ("max_evaluations", np.int64),
+        ("iterations", np.int64),
+        ("max_iterations", np.int64),
+        ("inherited_evaluations", np.int64),  # spent by an earlier stage; they do not count as progress
+        ("evaluations_to_target", np.int64),  # 0 until the target is reached
+        ("nan_evaluations", np.int64),
+        ("next_poll", np.int64),  # the count of evaluations at which Python gets its next turn
+        ("trace_length", np.int64),
+        ("sign", np.float64),  # -1 to maximise
+        ("penalty", np.float64),  # for each unit of violation, under a static penalty
+        ("target", np.float64),  # times `sign`; NaN for none
+        ("best_rank", np.float64),  # orders points whatever the handling: feasible first, NaN last
+        ("best_value", np.float64),  # in the objective's own sign
+        ("best_violation", np.float64),  # the largest at the best point
+        ("progress", np.float64),  # the share of the budget that is spent, which schedules follow
+        ("next_trace", np.float64),  # the progress at which the trace gets its next point
+        # What the problem needs
+        ("in_python", np.bool_),  # the objective or a constraint is served by the hook
+        ("constrained", np.bool_),
+        ("stepped", np.bool_),  # some variables lie on a grid, as integers do
+        ("noisy", np.bool_),  # a uniform draw is added to each value
+        ("reports_iterations", np.bool_),  # there is a callback
+    ],
     align=True,
 )
 

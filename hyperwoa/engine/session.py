@@ -14,7 +14,7 @@ from hyperwoa.compiled.jit import Matrix, Vector
 from hyperwoa.engine.evaluator import BLANK, ITERATION_DONE, STATE, TRACE_LENGTH, UNLIMITED, Evaluator, Stop, link
 from hyperwoa.engine.task import Outcome, Task
 from hyperwoa.problems.instances import Move
-from hyperwoa.problems.problem import Native, Problem
+from hyperwoa.problems.problem import Native, Problem, definition
 
 _HOOK = ctypes.CFUNCTYPE(None, ctypes.c_int64)
 _POLL_SECONDS = 0.02
@@ -23,7 +23,7 @@ _POLL_SECONDS = 0.02
 def search_box(problem: Problem) -> tuple[Vector, Vector, Matrix]:
     """Lower and upper bounds for algorithms, and the evaluator's grid."""
     lower, upper = problem.bounds.T.copy()
-    steps = problem._steps
+    steps = definition(problem).steps
     if steps is None:
         return lower, upper, BLANK.grid
     stepped, unit = steps > 0, np.where(steps > 0, steps, 1.0)
@@ -37,7 +37,8 @@ class Session:
     def __init__(self, task: Task, batch: int, handling: int = 0, penalty: float = 0.0) -> None:
         """`batch` is the most points that the objective gets at once."""
         problem, budget = task.problem, task.budget
-        native = problem._objective.native(problem.dim) or Native(0, Move())
+        self._definition = objective, steps, constraints, maximize = definition(problem)
+        native = objective.native(problem.dim) or Native(0, Move())
         self._task = task
         self._error: BaseException | None = None
         self._deadline = math.inf if budget.seconds is None else time.perf_counter() + budget.seconds
@@ -45,14 +46,14 @@ class Session:
         self.states = np.zeros(1, STATE)
         self.state = state = self.states[0]
         state["objective"], state["limits"], state["noisy"] = (native.address, native.limits_address, native.noisy)
-        state["in_python"] = not native.address or bool(problem._constraints)
-        state["constrained"] = bool(native.limits_address or problem._constraints)
-        state["stepped"] = problem._steps is not None
+        state["in_python"] = not native.address or bool(constraints)
+        state["constrained"] = bool(native.limits_address or constraints)
+        state["stepped"] = steps is not None
         state["reports_iterations"] = task.callback is not None
         state["handling"], state["penalty"] = handling, penalty
         state["max_evaluations"] = budget.evaluations or UNLIMITED
         state["max_iterations"] = budget.iterations or UNLIMITED
-        state["sign"] = sign = -1.0 if problem._maximize else 1.0
+        state["sign"] = sign = -1.0 if maximize else 1.0
         state["target"] = math.nan if budget.target is None else sign * budget.target
         state["best_rank"], state["best_value"] = math.inf, math.nan
 
@@ -127,10 +128,10 @@ class Session:
         An exception cannot cross compiled code, so it is kept for `call`. This is a generator because
         Ctrl-C strikes on entry: a generator is then already inside its `try`, and a function is not.
         """
-        problem, callback, state = self._task.problem, self._task.callback, self.state
+        callback, state = self._task.callback, self.state
         points, values = self.evaluator.points, self.evaluator.outputs[0].data
-        fill = None if state["objective"] else problem._objective.fill
-        constrained = bool(problem._constraints)
+        fill = None if state["objective"] else self._definition.objective.fill
+        constrained = bool(self._definition.constraints)
         last_poll = time.perf_counter()
         try:
             while True:
@@ -160,7 +161,7 @@ class Session:
 
     def _add_violations(self, count: int) -> None:
         _, total, largest = self.evaluator.outputs[:, :count]
-        for constraint in self._task.problem._constraints:
+        for constraint in self._definition.constraints:
             excess = np.maximum(constraint(self.evaluator.points[:count]), 0.0)
             total += excess.sum(axis=1)
             np.maximum(largest, excess.max(axis=1, initial=0.0), out=largest)

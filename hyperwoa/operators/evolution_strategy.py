@@ -1,8 +1,8 @@
-"""The bubble net: a Gaussian around the prey that learns the landscape's shape as it closes.
+"""The matrix adaptation evolution strategy (MA-ES; Beyer and Sendhoff, 2017), with negative weights.
 
-It is the matrix adaptation evolution strategy of Beyer and Sendhoff (2017) with negative weights for the
-worse half. It needs no matrix decomposition. In many dimensions it learns one scale per variable instead,
-so that its cost stays linear.
+It is CMA-ES that adapts a square root M of the covariance matrix, and so needs no decomposition. Symbols and
+equation numbers are those of Hansen's "The CMA Evolution Strategy: A Tutorial" (2016). In many dimensions M is
+diagonal, so that the cost stays linear.
 """
 
 import math
@@ -16,39 +16,40 @@ from hyperwoa.compiled.intrinsics import BLOCK, add_block
 from hyperwoa.compiled.jit import Indices, Matrix, Vector, inline, kernel, operator
 from hyperwoa.engine.evaluator import Evaluator, evaluate, next_iteration
 
-FULL_SHAPE_DIMS = 64
-MOST_DOUBLINGS = 3
+FULL_MATRIX_DIMS = 64
+MOST_DOUBLINGS = 3  # of the offspring, over restarts
 
 
-class Net(NamedTuple):
+class EvolutionStrategy(NamedTuple):
     """Directions are in single precision, in rows padded with zeros to whole blocks. Positions are doubles."""
 
-    centre: Vector
-    shape: Matrix  # a step is normals @ shape; with a single row, normals * shape
-    normals: Matrix  # the row after a generation's samples holds its path
-    steps: Matrix
-    paths: Matrix  # rows: for the radius, for the shape, scratch
-    x: Matrix
+    mean: Vector  # m
+    matrix: Matrix  # M: y = z @ M; with a single row, y = z * M
+    z: Matrix  # standard normal samples; the row after a generation's holds the path p_c
+    y: Matrix  # the steps that they give
+    paths: Matrix  # rows: p_sigma, p_c, scratch
+    x: Matrix  # the offspring
     cost: Vector
-    weights: Vector  # by rank
-    pulls: Vector  # each sample's weight in the shape
-    column: Vector
-    order: Indices
+    weights: Vector  # w, by rank
+    update_weights: Vector  # each sample's weight in the update of M
+    column: Vector  # scratch, one per sample
+    order: Indices  # the samples, best first
     spare: Indices
 
 
-def base_size(dim: int, factor: float) -> int:
+def offspring_count(dim: int, factor: float) -> int:
+    """`factor` times lambda (Eq. 48), made even."""
     return 2 * max(2, round(factor * (2 + 1.5 * math.log(dim))))
 
 
-def new_net(dim: int, factor: float) -> Net:
-    size, width = base_size(dim, factor) << MOST_DOUBLINGS, -(-dim // BLOCK) * BLOCK
-    normals, steps = np.zeros((2, size + 1, width), np.float32)
-    shape, paths = (np.zeros((rows, width), np.float32) for rows in (dim if dim <= FULL_SHAPE_DIMS else 1, 3))
-    (cost, weights), (pulls, column) = np.zeros((2, size)), np.zeros((2, size + 1), np.float32)
+def new_evolution_strategy(dim: int, factor: float) -> EvolutionStrategy:
+    size, width = offspring_count(dim, factor) << MOST_DOUBLINGS, -(-dim // BLOCK) * BLOCK
+    z, y = np.zeros((2, size + 1, width), np.float32)
+    matrix, paths = (np.zeros((rows, width), np.float32) for rows in (dim if dim <= FULL_MATRIX_DIMS else 1, 3))
+    (cost, weights), (update_weights, column) = np.zeros((2, size)), np.zeros((2, size + 1), np.float32)
     order, spare = np.zeros((2, size), np.int64)
     x = np.zeros((size, dim))
-    return Net(np.zeros(dim), shape, normals, steps, paths, x, cost, weights, pulls, column, order, spare)
+    return EvolutionStrategy(np.zeros(dim), matrix, z, y, paths, x, cost, weights, update_weights, column, order, spare)
 
 
 @inline
@@ -65,110 +66,138 @@ def _rescale(values: Vector, factor: float | np.float32) -> None:
 
 
 @inline
-def _shape_step(net: Net, i: int) -> None:
-    step, normal = net.steps[i], net.normals[i]
-    if len(net.shape) == 1:
-        for j in range(len(step)):
-            step[j] = net.shape[0, j] * normal[j]
+def _transform(es: EvolutionStrategy, i: int) -> None:
+    """Sample i's y from its z (Eq. 39)."""
+    y, z = es.y[i], es.z[i]
+    if len(es.matrix) == 1:
+        for j in range(len(y)):
+            y[j] = es.matrix[0, j] * z[j]
     else:
-        fill(step, 0.0)
-        _add_rows(step, normal, net.shape)
+        fill(y, 0.0)
+        _add_rows(y, z, es.matrix)
 
 
 @operator
 def _set_weights(weights: Vector) -> float:
-    """Logarithmic weights whose better half sums to 1, and worse half to -1. Returns mu_eff."""
-    half = len(weights) // 2
+    """Eq. 49, scaled so that the better half sums to 1 and the worse half to -1. Returns mu_eff."""
+    mu = len(weights) // 2
     for rank in range(len(weights)):
-        weights[rank] = math.log(half + 0.5) - math.log(rank + 1.0)
-    _rescale(weights[:half], 1.0 / weights[:half].sum())
-    _rescale(weights[half:], -1.0 / weights[half:].sum())
-    return 1.0 / dot(weights[:half], weights[:half])
+        weights[rank] = math.log(mu + 0.5) - math.log(rank + 1.0)
+    _rescale(weights[:mu], 1.0 / weights[:mu].sum())
+    _rescale(weights[mu:], -1.0 / weights[mu:].sum())
+    return 1.0 / dot(weights[:mu], weights[:mu])
+
+
+@inline
+def _reset(es: EvolutionStrategy) -> None:
+    for k in range(len(es.matrix)):
+        for j in range(len(es.mean)):
+            es.matrix[k, j] = 1.0 if j == k or len(es.matrix) == 1 else 0.0
+    fill(es.paths[0], 0.0)
+    fill(es.paths[1], 0.0)
+
+
+@inline
+def _sample(ev: Evaluator, es: EvolutionStrategy, size: int, sigma: float) -> None:
+    """Eqs. 38 to 40."""
+    dim = len(es.mean)
+    for i in range(size):
+        fill_coarse_normal(ev.state, es.z[i, : (dim + 3) // 4 * 4])
+        fill(es.z[i, dim : (dim + 3) // 4 * 4], 0.0)
+        _transform(es, i)
+        x, y = es.x[i], es.y[i]
+        for j in range(dim):
+            x[j] = es.mean[j] + sigma * (ev.upper[j] - ev.lower[j]) * y[j]
+
+
+@inline
+def _recombine(es: EvolutionStrategy, samples: Matrix, out: Vector) -> None:
+    """The weighted mean of the better half (Eq. 41)."""
+    for rank in range(len(samples)):
+        es.column[es.order[rank]] = max(es.weights[rank], 0.0)
+    fill(out, 0.0)
+    _add_rows(out, es.column, samples)
 
 
 @operator
-def _learn_shape(net: Net, size: int, path_rate: float, rank_rate: float) -> None:
-    dim = len(net.centre)
-    negative = min(1.0 + path_rate / rank_rate, max(1.0 - path_rate - rank_rate, 0.0) / (dim * rank_rate))
+def _adapt_matrix(es: EvolutionStrategy, size: int, c_1: float, c_mu: float) -> None:
+    """Eq. 47 to first order in M, which halves the rates."""
+    dim = len(es.mean)
+    alpha = min(1.0 + c_1 / c_mu, max(1.0 - c_1 - c_mu, 0.0) / (dim * c_mu))  # Eqs. 50 and 52
     for rank in range(size):
-        i, weight = net.order[rank], net.weights[rank]
+        i, weight = es.order[rank], es.weights[rank]
         if weight < 0.0:
-            weight *= negative * dim / (dot(net.normals[i], net.normals[i]) + 1e-300)
-        net.pulls[i] = 0.5 * rank_rate * weight
-    net.pulls[size] = 0.5 * path_rate
-    copy(net.paths[1], net.normals[size])
-    _shape_step(net, size)
-    kept = 1.0 - 0.5 * (path_rate + rank_rate * (1.0 - negative))
-    for k in range(len(net.shape)):
-        row = net.shape[k]
+            weight *= alpha * dim / (dot(es.z[i], es.z[i]) + 1e-300)  # Eq. 46
+        es.update_weights[i] = 0.5 * c_mu * weight
+    es.update_weights[size] = 0.5 * c_1
+    copy(es.paths[1], es.z[size])
+    _transform(es, size)
+    kept = 1.0 - 0.5 * (c_1 + c_mu * (1.0 - alpha))
+    for k in range(len(es.matrix)):
+        row = es.matrix[k]
         _rescale(row, np.float32(kept))
-        if len(net.shape) == 1:
+        if len(es.matrix) == 1:
             for i in range(size + 1):
                 for j in range(len(row)):
-                    row[j] += net.pulls[i] * net.normals[i, j] * net.steps[i, j]
+                    row[j] += es.update_weights[i] * es.z[i, j] * es.y[i, j]
         else:
             for i in range(size + 1):
-                net.column[i] = net.pulls[i] * net.normals[i, k]
-            _add_rows(row, net.column, net.steps[: size + 1])
+                es.column[i] = es.update_weights[i] * es.z[i, k]
+            _add_rows(row, es.column, es.y[: size + 1])
 
 
 @kernel
-def cast_net(ev: Evaluator, net: Net, size: int, radius: float, learning: float) -> None:
-    """Close the net from `net.centre` until it stalls or the run ends. `radius` is a share of the box."""
-    state, dim, half = ev.state, len(net.centre), size // 2
-    effective = _set_weights(net.weights[:size])
-    radius_memory = (effective + 2.0) / (dim + effective + 5.0)
-    shape_memory = (4.0 + effective / dim) / (dim + 4.0 + 2.0 * effective / dim)
-    damping = 1.0 + radius_memory + 2.0 * max(0.0, math.sqrt((effective - 1.0) / (dim + 1.0)) - 1.0)
-    normal_length = math.sqrt(dim) * (1.0 - 0.25 / dim + 1.0 / (21.0 * dim * dim))
-    if len(net.shape) < dim:
-        learning *= (dim + 2.0) / 3.0  # far fewer numbers to learn
-    path_rate = min(0.3, learning * 2.0 / ((dim + 1.3) ** 2 + effective))
-    rank_rate = min(0.6, learning * 2.0 * (effective - 1.75 + 1.0 / effective) / ((dim + 2.0) ** 2 + effective))
-    for k in range(len(net.shape)):
-        for j in range(dim):
-            net.shape[k, j] = 1.0 if j == k or len(net.shape) == 1 else 0.0
-    fill(net.paths[0], 0.0)
-    fill(net.paths[1], 0.0)
+def evolve(ev: Evaluator, es: EvolutionStrategy, size: int, sigma: float, learning: float) -> None:
+    """From `es.mean` with `size` offspring, until it stalls or the run ends.
 
-    best, typical, idle, to_beat = np.inf, np.inf, 0, state.best_rank
+    The step size `sigma` is a share of the box. `learning` multiplies the rates at which M adapts.
+    """
+    n = len(es.mean)
+    mu_eff = _set_weights(es.weights[:size])
+    c_sigma = (mu_eff + 2.0) / (n + mu_eff + 5.0)  # Eq. 55
+    d_sigma = 1.0 + c_sigma + 2.0 * max(0.0, math.sqrt((mu_eff - 1.0) / (n + 1.0)) - 1.0)
+    c_c = (4.0 + mu_eff / n) / (n + 4.0 + 2.0 * mu_eff / n)  # Eq. 56
+    if len(es.matrix) < n:
+        learning *= (n + 2.0) / 3.0  # far fewer numbers to learn
+    c_1 = min(0.3, learning * 2.0 / ((n + 1.3) ** 2 + mu_eff))  # Eq. 57
+    c_mu = min(0.6, learning * 2.0 * (mu_eff - 1.75 + 1.0 / mu_eff) / ((n + 2.0) ** 2 + mu_eff))  # Eq. 58
+    chi_n = math.sqrt(n) * (1.0 - 0.25 / n + 1.0 / (21.0 * n * n))  # the expected length of z
+    _reset(es)
+
+    best, best_median, stagnation, to_beat = np.inf, np.inf, 0, ev.state.best_rank
     while True:
-        for i in range(size):
-            fill_coarse_normal(state, net.normals[i, : (dim + 3) // 4 * 4])
-            fill(net.normals[i, dim : (dim + 3) // 4 * 4], 0.0)
-            _shape_step(net, i)
-            x, step = net.x[i], net.steps[i]
-            for j in range(dim):
-                x[j] = net.centre[j] + radius * (ev.upper[j] - ev.lower[j]) * step[j]
-        evaluate(ev, net.x[:size], net.cost[:size])
-        if not next_iteration(ev, net.x[:size]):
+        _sample(ev, es, size, sigma)
+        evaluate(ev, es.x[:size], es.cost[:size])
+        if not next_iteration(ev, es.x[:size]):
             return
-        argsort(net.cost[:size], net.order, net.spare)
+        argsort(es.cost[:size], es.order, es.spare)
 
-        mean = net.paths[2]
-        fill(mean, 0.0)
-        for rank in range(size):
-            net.column[net.order[rank]] = max(net.weights[rank], 0.0)
-        _add_rows(mean, net.column, net.steps[:size])
-        for j in range(dim):
+        # Selection and recombination (Eq. 42)
+        y_w = es.paths[2]
+        _recombine(es, es.y[:size], y_w)
+        for j in range(n):
             low, high = ev.lower[j], ev.upper[j]
-            net.centre[j] = clip(net.centre[j] + radius * (high - low) * mean[j], low, high)
-        reach = radius * math.sqrt(dot(net.steps[0], net.steps[0]) + dot(net.steps[1], net.steps[1]))
+            es.mean[j] = clip(es.mean[j] + sigma * (high - low) * y_w[j], low, high)
+        step_length = sigma * math.sqrt(dot(es.y[0], es.y[0]) + dot(es.y[1], es.y[1]))
 
-        fill(mean, 0.0)
-        _add_rows(mean, net.column, net.normals[:size])
-        for row, memory in enumerate((radius_memory, shape_memory)):
-            _rescale(net.paths[row], 1.0 - memory)
-            add_scaled(net.paths[row], math.sqrt(effective * memory * (2.0 - memory)), mean)
-        _learn_shape(net, size, path_rate, rank_rate)
-        path_length = math.sqrt(dot(net.paths[0], net.paths[0]))
-        radius *= math.exp(min(1.0, radius_memory / damping * (path_length / normal_length - 1.0)))
+        # The evolution paths (Eqs. 43 and 45), both over z
+        z_w = es.paths[2]
+        _recombine(es, es.z[:size], z_w)
+        for row, c in enumerate((c_sigma, c_c)):
+            _rescale(es.paths[row], 1.0 - c)
+            add_scaled(es.paths[row], math.sqrt(mu_eff * c * (2.0 - c)), z_w)
 
-        lowest, median = net.cost[net.order[0]], net.cost[net.order[half]]
-        idle = 0 if lowest < best or median < typical else idle + 1
-        best, typical = min(best, lowest), min(typical, median)
-        spread = net.cost[net.order[size - 1]] - lowest
+        # The matrix, and the step size (Eq. 44)
+        _adapt_matrix(es, size, c_1, c_mu)
+        path_length = math.sqrt(dot(es.paths[0], es.paths[0]))
+        sigma *= math.exp(min(1.0, c_sigma / d_sigma * (path_length / chi_n - 1.0)))
+
+        # Termination
+        lowest, median = es.cost[es.order[0]], es.cost[es.order[size // 2]]
+        stagnation = 0 if lowest < best or median < best_median else stagnation + 1
+        best, best_median = min(best, lowest), min(best_median, median)
+        spread = es.cost[es.order[size - 1]] - lowest
         flat = spread <= 1e-13 * abs(lowest)
         hopeless = spread < 1e-3 * (best - to_beat)
-        if flat or hopeless or idle > 30 + 30 * dim // size or not 1e-15 < reach < 1e3:
+        if flat or hopeless or stagnation > 30 + 30 * n // size or not 1e-15 < step_length < 1e3:
             return

@@ -76,3 +76,16 @@ class Problem:
         if point.shape != (self.dim,):
             raise InputError(f"{self.name} takes a point of shape ({self.dim},), not {point.shape}")
         return point[None]
+
+
+class Definition(NamedTuple):
+    """What other packages need of a problem. It is kept off `Problem`, whose attributes are public."""
+
+    objective: Objective
+    steps: Vector | None
+    constraints: tuple[Constraint, ...]  # the user's; a built-in design's are part of its objective
+    maximize: bool
+
+
+def definition(problem: Problem) -> Definition:
+    return Definition(problem._objective, problem._steps, problem._constraints, problem._maximize)

@@ -25,10 +25,10 @@ class Study:
     Where a file has `"model.py:loss"`, Python may pass the callable itself; likewise an `Optimizer` for an
     algorithm's name, and an Optuna sampler for `tune`'s proposer. Mistakes raise `InputError` here.
 
-    >>> Study(name="pods", repeats=5, budget={"evaluations": 2000},
+    >>> Study(name="sizes", repeats=5, budget={"evaluations": 2000},
     ...       problems=[{"names": ["sphere", "ackley"], "dims": [10]}],
     ...       algorithms=[{"name": "woa", "grid": {"population": [10, 20, 40]}}])
-    <Study 'pods' of 30 runs>
+    <Study 'sizes' of 30 runs>
     """
 
     def __init__(self, **table: Any) -> None:

@@ -17,6 +17,7 @@ from hyperwoa.engine.evaluator import BLANK, STATE, Evaluator, Stop
 from hyperwoa.engine.population import Swarm, new_swarm
 from hyperwoa.engine.task import Task
 from hyperwoa.problems.builtin import BuiltIn
+from hyperwoa.problems.problem import definition
 from hyperwoa.problems.user import seeded_globals
 from hyperwoa.space import Params
 
@@ -77,9 +78,9 @@ class InnerRuns:
     @property
     def most_per_call(self) -> int:
         """Tiny runs cost less than a call. A user's code gets a call for each run, to seed its generators."""
-        problem = self._task.problem
+        problem = definition(self._task.problem)
         is_tiny = self._swarm.x.size * (self._task.budget.iterations or 1) <= 100_000
-        return 16 if is_tiny and isinstance(problem._objective, BuiltIn) and not problem._constraints else 1
+        return 16 if is_tiny and isinstance(problem.objective, BuiltIn) and not problem.constraints else 1
 
     def __call__(self, jobs: list[tuple[Params, int]]) -> list[Ending]:
         """Each job is a start and a seed."""

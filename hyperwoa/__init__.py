@@ -12,11 +12,11 @@ from hyperwoa.version import __version__
 if TYPE_CHECKING:
     from hyperwoa import analysis
     from hyperwoa.engine.optimizer import Optimizer
-    from hyperwoa.optimize import minimize
+    from hyperwoa.optimize.minimize import minimize
     from hyperwoa.problems.lookup import get_problem
     from hyperwoa.problems.problem import Problem
     from hyperwoa.store.results import Results, load
-    from hyperwoa.studies.execute import run
+    from hyperwoa.studies.launch import run
     from hyperwoa.studies.study import Study
 
 __all__ = [
@@ -42,8 +42,8 @@ _HOMES = {
     "Study": "studies.study",
     "get_problem": "problems.lookup",
     "load": "store.results",
-    "minimize": "optimize",
-    "run": "studies.execute",
+    "minimize": "optimize.minimize",
+    "run": "studies.launch",
 }
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 __version__ = "0.1.0"
 
 # The code that decides a run's result.
-_RUN_CODE = ("compiled", "problems", "engine", "operators", "algorithms")
+_RUN_CODE = ("compiled", "problems", "engine", "operators", "algorithms", "targets")
 
 
 @functools.cache

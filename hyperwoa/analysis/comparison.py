@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from hyperwoa.analysis.evidence import CELL, Evidence, Source
+from hyperwoa.analysis.run_table import CELL, RunTable, Source
 from hyperwoa.errors import match_name
 from hyperwoa.stats import ALPHA, critical_difference, friedman, holm, rank_sum, signed_rank
 
@@ -19,16 +19,16 @@ def _spent(runs: pd.DataFrame) -> pd.Series:
     return whole.groupby(CELL, observed=True)["evaluations"].mean()
 
 
-def evaluation_spread(evidence: Evidence) -> tuple[str, float, float] | None:
+def evaluation_spread(run_table: RunTable) -> tuple[str, float, float] | None:
     """The problem on which configurations' evaluations differ most, with the least and the most, if they do."""
-    ends = _spent(evidence.runs).groupby("problem", observed=True).agg(["min", "max"])
+    ends = _spent(run_table.runs).groupby("problem", observed=True).agg(["min", "max"])
     ratios = ends["max"] / ends["min"]
     if not (ratios > _EQUAL_WITHIN).any():
         return None
     return ratios.idxmax(), *ends.loc[ratios.idxmax()]
 
 
-def ranking(results: Source | Evidence, *, over: str | None = None) -> pd.DataFrame:
+def ranking(results: Source | RunTable, *, over: str | None = None) -> pd.DataFrame:
     """Configurations by Friedman's mean rank, best first.
 
     `p_value`, `p_holm` and `effect` are from a signed-rank test of the first against each other one, on
@@ -40,12 +40,12 @@ def ranking(results: Source | Evidence, *, over: str | None = None) -> pd.DataFr
             problem, instance and seed, which says nothing of other problems. By default, "problems" if
             there are 8 or more. Blocks that lack a configuration are left out.
     """
-    evidence = Evidence.of(results)
+    run_table = RunTable.of(results)
     if over is None:
-        over = "problems" if len(evidence.problems) >= ENOUGH_PROBLEMS else "runs"
+        over = "problems" if len(run_table.problems) >= ENOUGH_PROBLEMS else "runs"
     over = match_name("kind of block", over, ("problems", "runs"))
     block = ["problem"] if over == "problems" else ["problem", *_PAIR]
-    cells = evidence.runs.groupby([*block, "configuration"], observed=True)
+    cells = run_table.runs.groupby([*block, "configuration"], observed=True)
     losses = cells["loss"].median().unstack().dropna()
     ranks, friedman_p = friedman(losses.to_numpy()) if losses.size else (np.empty((0, 0)), 1.0)
     order = np.argsort(ranks.sum(axis=0), kind="stable")
@@ -58,7 +58,7 @@ def ranking(results: Source | Evidence, *, over: str | None = None) -> pd.DataFr
     table = pd.DataFrame(rows, columns=["configuration", "mean_rank", "p_value", "effect", "wins", "ties", "losses"])
     table = table.astype(dict.fromkeys(("wins", "ties", "losses"), "Int64"))
     table.insert(3, "p_holm", pd.Series(holm(table["p_value"][1:]), index=table.index[1:]))
-    unusable = (~evidence.runs["usable"]).groupby(evidence.runs["configuration"], observed=True).sum()
+    unusable = (~run_table.runs["usable"]).groupby(run_table.runs["configuration"], observed=True).sum()
     table["runs_without_answer"] = [unusable[name] for name in table["configuration"]]
     difference = critical_difference(len(table), len(losses)) if len(table) > 1 else np.nan
     table.attrs = {"friedman_p": friedman_p, "critical_difference": difference, "over": over, "blocks": len(losses)}
@@ -66,7 +66,7 @@ def ranking(results: Source | Evidence, *, over: str | None = None) -> pd.DataFr
 
 
 def compare(
-    results: Source | Evidence,
+    results: Source | RunTable,
     reference: str | None = None,
     *,
     rivals: list[str] | None = None,
@@ -85,15 +85,15 @@ def compare(
         test: "rank-sum", or "signed-rank" on the runs that share an instance and seed.
         method: SciPy's. "asymptotic" is the normal approximation that the papers use; or "exact".
     """
-    evidence = Evidence.of(results)
+    run_table = RunTable.of(results)
     paired = match_name("test", test, ("rank-sum", "signed-rank")) == "signed-rank"
     method = match_name("method", method, ("asymptotic", "exact"))
     if reference is None:
-        reference = next(iter([*ranking(evidence)["configuration"], *evidence.configurations]), None)
+        reference = next(iter([*ranking(run_table)["configuration"], *run_table.configurations]), None)
     else:
-        reference = evidence.configuration(reference)
-    others = evidence.configurations if rivals is None else [evidence.configuration(name) for name in rivals]
-    runs = evidence.runs[evidence.runs["configuration"].isin([reference, *others])]
+        reference = run_table.configuration(reference)
+    others = run_table.configurations if rivals is None else [run_table.configuration(name) for name in rivals]
+    runs = run_table.runs[run_table.runs["configuration"].isin([reference, *others])]
     spent, rows = _spent(runs), []
     for problem, group in runs.groupby("problem", observed=True):
         losses = group.groupby([*_PAIR, "configuration"], observed=True)["loss"].first().unstack()

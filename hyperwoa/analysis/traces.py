@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hyperwoa.analysis.evidence import CELL, Evidence
+from hyperwoa.analysis.run_table import CELL, RunTable
 from hyperwoa.store.parts import read_runs, scan
 from hyperwoa.store.schema import TRACE_COLUMNS
 
@@ -15,7 +15,7 @@ _SAMPLED_RUNS = 20_000
 _MOST_PER_CELL = 200
 
 
-def endings(evidence: Evidence, target: float) -> pd.DataFrame:
+def endings(run_table: RunTable, target: float) -> pd.DataFrame:
     """For each run, its final `diversity`, and `reached`: the first trace point with an error within `target`."""
 
     def read(table: pa.Table) -> pd.DataFrame:
@@ -29,9 +29,9 @@ def endings(evidence: Evidence, target: float) -> pd.DataFrame:
         final[owner[last]] = diversity[last]
         return pd.DataFrame({"reached": reached, "diversity": final}, index=table["run_id"].to_pylist())
 
-    parts = scan(evidence.folder, ["run_id", "best_value", "error", *TRACE_COLUMNS], read)
+    parts = scan(run_table.folder, ["run_id", "best_value", "error", *TRACE_COLUMNS], read)
     found = pd.concat(parts) if parts else pd.DataFrame(columns=["reached", "diversity"], dtype=float)
-    return found.reindex(evidence.runs["run_id"]).set_axis(evidence.runs.index)
+    return found.reindex(run_table.runs["run_id"]).set_axis(run_table.runs.index)
 
 
 class Trace(NamedTuple):
@@ -43,13 +43,13 @@ class Trace(NamedTuple):
 Traces = dict[tuple[str, str], list[Trace]]  # by problem and configuration
 
 
-def sample(evidence: Evidence, configurations: list[str]) -> Traces:
+def sample(run_table: RunTable, configurations: list[str]) -> Traces:
     """The traces of the first repeats of each configuration on each problem."""
-    runs = evidence.runs[evidence.runs["configuration"].isin(configurations)].sort_values(["repeat", "instance"])
+    runs = run_table.runs[run_table.runs["configuration"].isin(configurations)].sort_values(["repeat", "instance"])
     cells = runs.groupby(CELL, observed=True)
     runs = cells.head(min(_MOST_PER_CELL, max(5, _SAMPLED_RUNS // max(cells.ngroups, 1)))).set_index("run_id")
     wanted = pc.field("run_id").isin(pa.array(list(runs.index), pa.string()))
-    table = read_runs(evidence.folder, ["run_id", *TRACE_COLUMNS], wanted).to_pandas().join(runs, on="run_id")
+    table = read_runs(run_table.folder, ["run_id", *TRACE_COLUMNS], wanted).to_pandas().join(runs, on="run_id")
     known = set(runs.loc[runs["error"].notna(), "problem"])
     traces: Traces = {}
     for row in table.itertuples():

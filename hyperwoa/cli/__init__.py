@@ -99,7 +99,7 @@ def report(
     figures: Annotated[list[str] | None, typer.Option(metavar="FORMAT", help="Also export: svg or pdf.")] = None,
 ) -> None:
     """Write DIR/report.html: one file, which works offline."""
-    from hyperwoa.analysis import report as write_report
+    from hyperwoa.report.page import report as write_report
 
     print(f"Report: {write_report(folder, tables=tables or (), figures=figures or ())}")
 

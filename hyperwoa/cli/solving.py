@@ -13,10 +13,10 @@ from hyperwoa.cli.text import say
 from hyperwoa.engine.algorithm import Algorithm
 from hyperwoa.errors import InputError, match_name, real_number, whole_number
 from hyperwoa.executors.base import Options
-from hyperwoa.optimize import solve
+from hyperwoa.optimize.minimize import solve
 from hyperwoa.problems.lookup import get_problem
-from hyperwoa.runs import Limits
 from hyperwoa.space import Params
+from hyperwoa.targets.optimizer_on_problem import Limits
 
 
 def limits(evaluations: float | None, iterations: float | None, target: float | None) -> Limits:

@@ -13,7 +13,7 @@ from hyperwoa.executors.base import Options
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.labels import configuration_labels, describe_params, describe_ratio, natural_order, problem_labels
 from hyperwoa.studies import inspection
-from hyperwoa.studies.execute import execute, results_folder
+from hyperwoa.studies.launch import execute, results_folder
 from hyperwoa.studies.study import Study
 
 _MOST_ROWS = 80

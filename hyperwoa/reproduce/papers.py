@@ -7,18 +7,18 @@ from typing import NamedTuple
 import pandas as pd
 
 from hyperwoa.algorithms.registry import BASELINES
-from hyperwoa.analysis import findings
 from hyperwoa.analysis.comparison import ranking
-from hyperwoa.analysis.evidence import Evidence
-from hyperwoa.analysis.page import write_page
-from hyperwoa.analysis.sections import Section
-from hyperwoa.analysis.tables import EXPORTERS
+from hyperwoa.analysis.run_table import RunTable
 from hyperwoa.executors.base import Executor
+from hyperwoa.report import headline
+from hyperwoa.report.contents import Section
+from hyperwoa.report.page import write_page
+from hyperwoa.report.tables import EXPORTERS
 from hyperwoa.reproduce.experiments import PAPERS, Experiment
 from hyperwoa.reproduce.verdicts import RULE, VERDICTS, side_by_side
 from hyperwoa.store.folder import Folder
 from hyperwoa.studies.bundled import bundled_studies
-from hyperwoa.studies.execute import execute
+from hyperwoa.studies.launch import execute
 from hyperwoa.studies.study import Study, make_plan
 
 
@@ -42,11 +42,11 @@ def _run(paper: str, experiment: Experiment, folder: Folder, executor: Executor,
         note += f" With {experiment.repeats} of the paper's {plan.spec.repeats} repeats."
         plan = make_plan({**study._table, "repeats": experiment.repeats}, plan.folder)
     own = folder.subfolder(experiment.study)
-    evidence = Evidence(execute(plan, own, executor, executor.options, retry_failed=False, visible=True))
-    ranks = ranking(evidence)
+    run_table = RunTable(execute(plan, own, executor, executor.options, retry_failed=False, visible=True))
+    ranks = ranking(run_table)
     if experiment.claim:
-        note += f" The paper says: {experiment.claim} Measured: {findings.answer(evidence, ranks)}"
-    return Outcome(paper, experiment.study, note, side_by_side(experiment.study, evidence), ranks, evidence.not_ok)
+        note += f" The paper says: {experiment.claim} Measured: {headline.answer(run_table, ranks)}"
+    return Outcome(paper, experiment.study, note, side_by_side(experiment.study, run_table), ranks, run_table.not_ok)
 
 
 def run_papers(

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from hyperwoa.analysis.describe import measures
-from hyperwoa.analysis.evidence import PRECISION, Evidence
+from hyperwoa.analysis.descriptive import measures
+from hyperwoa.analysis.run_table import PRECISION, RunTable
 from hyperwoa.problems.lookup import get_problem
 from hyperwoa.reproduce.experiments import NOT_COMPARABLE
 
@@ -33,13 +33,13 @@ def verdict(printed: str, measured: float, minimum: float) -> str:
     return "better" if error < least / FACTOR else "reproduced"
 
 
-def side_by_side(study: str, evidence: Evidence) -> pd.DataFrame | None:
+def side_by_side(study: str, run_table: RunTable) -> pd.DataFrame | None:
     """None if the paper printed no figures for this study."""
     if not (PUBLISHED / f"{study}.csv").exists():
         return None
     printed = pd.read_csv(PUBLISHED / f"{study}.csv", dtype=str)
-    cells = measures(evidence).set_index(["problem", "configuration"])
-    cases = evidence.runs.drop_duplicates("problem").set_index("problem")
+    cells = measures(run_table).set_index(["problem", "configuration"])
+    cases = run_table.runs.drop_duplicates("problem").set_index("problem")
     rows = []
     for problem, statistic, *figures in printed.itertuples(index=False):
         function, dim = cases.loc[problem, ["function", "dim"]]

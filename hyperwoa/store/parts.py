@@ -13,9 +13,9 @@ import numpy as np
 import pyarrow as pa
 
 from hyperwoa.errors import InputError
-from hyperwoa.runs import Result, Run
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.schema import SCHEMA, to_table
+from hyperwoa.targets.runs import Result, Run
 
 FLUSH_SECONDS = 1.0
 FULL_BYTES = 24 * 2**20  # a part this large is never merged again

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow as pa
 
-from hyperwoa.runs import Result, Run
+from hyperwoa.targets.runs import Result, Run
 
 FORMAT_VERSION = 1
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from hyperwoa.errors import InputError
-from hyperwoa.runs import Configuration
 from hyperwoa.space import Params, Space, holds
 from hyperwoa.studies.training import Training
+from hyperwoa.targets.runs import Configuration
 
 MOST_STEPS = 6
 _LEAST_PAIRS = 3

@@ -8,14 +8,15 @@ import numpy as np
 import pyarrow.compute as pc
 
 from hyperwoa.errors import InputError
-from hyperwoa.runs import Case, Configuration, Limits, Result, Run, Runner
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.lock import is_locked
 from hyperwoa.store.manifest import read_manifest
 from hyperwoa.store.parts import read_runs, scan
 from hyperwoa.store.schema import SCHEMA, TRACE_COLUMNS
-from hyperwoa.studies.record import RUNNER_FILE, STATUS_FILE
+from hyperwoa.studies.resume import RUNNER_FILE, STATUS_FILE
 from hyperwoa.studies.study import Study
+from hyperwoa.targets.optimizer_on_problem import Limits, Runner
+from hyperwoa.targets.runs import Case, Configuration, Result, Run
 from hyperwoa.usercode.reference import tolerating_changes
 from hyperwoa.usercode.released_names import load_stored_pickle
 

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hyperwoa.runs import Case, Configuration
-from hyperwoa.studies.driver import Driver, Measurement, has_value
+from hyperwoa.driver.driver import Driver, Measurement, has_value
 from hyperwoa.studies.search_plan import Pair
+from hyperwoa.targets.runs import Case, Configuration
 
 
 class Losses:

@@ -11,10 +11,11 @@ from hyperwoa.engine.algorithm import Algorithm
 from hyperwoa.engine.optimizer import Optimizer
 from hyperwoa.engine.task import Budget
 from hyperwoa.errors import InputError
-from hyperwoa.runs import Case, Configuration, Limits, Run, Runner
 from hyperwoa.space import Params
 from hyperwoa.studies.problem_sets import ProblemSets
-from hyperwoa.studies.spec import MAX_LISTED, MAX_RUNS, AlgorithmSpec, StudySpec, at_key
+from hyperwoa.studies.schema import MAX_LISTED, MAX_RUNS, AlgorithmSpec, StudySpec, at_key
+from hyperwoa.targets.optimizer_on_problem import Limits, Runner
+from hyperwoa.targets.runs import Configuration
 from hyperwoa.usercode.fingerprint import fingerprint
 from hyperwoa.usercode.reference import Resolver, is_reference, loaded
 
@@ -92,29 +93,3 @@ class Plan:
             for name in point.keys() & written.keys():
                 raise InputError(f"{name} is in both params and grid")
             yield self.configure(algorithm, fixed | point)
-
-
-class SweepPlan(Plan):
-    def __init__(self, spec: StudySpec, folder: Path) -> None:
-        super().__init__(spec, folder)
-        if not spec.algorithms:
-            raise InputError("a study needs [[algorithms]] to sweep, or a [tune] table")
-        if spec.test_problems:
-            raise InputError("test_problems go with a [tune] table")
-        cases = (case for family in self.families for case in family.cases(family.instances or [0]))
-        self.cases: list[Case] = list(dict.fromkeys(cases))
-        if any(family.rotate and not any(family.instances or ()) for family in self.families):
-            raise InputError("`rotate` turns instances from 1 up, and only instance 0 is listed")
-        self.grid = self.configurations(len(self.cases) * spec.repeats)
-        self.names |= {configuration.algorithm for configuration in self.grid}
-
-    @property
-    def total(self) -> int:
-        return len(self.grid) * len(self.cases) * self.spec.repeats
-
-    def runs(self) -> Iterator[Run]:
-        """Repeat by repeat, so that an unfinished sweep is still a fair comparison."""
-        for repeat in range(self.spec.repeats):
-            for configuration in self.grid:
-                for case in self.cases:
-                    yield self.runner.plan(configuration, case, repeat, "sweep")

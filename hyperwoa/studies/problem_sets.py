@@ -10,8 +10,9 @@ from hyperwoa.errors import InputError, whole_number
 from hyperwoa.problems.lookup import MAX_INSTANCE, expand_names, get_problem, traits_of
 from hyperwoa.problems.problem import MAX_DIM, Problem
 from hyperwoa.problems.user import parse_bounds
-from hyperwoa.runs import Case, OwnProblem, Runner
-from hyperwoa.studies.spec import MAX_LISTED, ProblemSpec, at_key
+from hyperwoa.studies.schema import MAX_LISTED, ProblemSpec, at_key
+from hyperwoa.targets.optimizer_on_problem import OwnProblem, Runner
+from hyperwoa.targets.runs import Case
 from hyperwoa.usercode.fingerprint import fingerprint
 from hyperwoa.usercode.reference import Resolver, loaded
 

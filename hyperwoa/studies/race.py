@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hyperwoa.runs import Configuration
 from hyperwoa.stats import worse_than_best
 from hyperwoa.studies.losses import Losses
 from hyperwoa.studies.search_plan import Pair
+from hyperwoa.targets.runs import Configuration
 
 
 @dataclass

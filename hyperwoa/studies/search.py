@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hyperwoa.runs import Configuration
+from hyperwoa.driver.driver import Driver
 from hyperwoa.stats import ALPHA, mean_interval, signed_rank
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.labels import describe_ratio
 from hyperwoa.store.summary import spread_params, to_arrow
-from hyperwoa.studies.driver import Driver
 from hyperwoa.studies.explain import ablation, ablation_reserve, importance
 from hyperwoa.studies.losses import Losses
 from hyperwoa.studies.search_plan import SearchPlan
 from hyperwoa.studies.training import Training
+from hyperwoa.targets.runs import Configuration
 
 
 def train(plan: SearchPlan, driver: Driver) -> Training:

@@ -13,12 +13,12 @@ from hyperwoa.compiled.draws import derive_seed
 from hyperwoa.engine.algorithm import Algorithm
 from hyperwoa.errors import InputError, match_name, whole_number
 from hyperwoa.proposers import NAMES
-from hyperwoa.runs import Case, Configuration
 from hyperwoa.space import Params, holds
 from hyperwoa.studies.plan import Plan
 from hyperwoa.studies.problem_sets import Family
+from hyperwoa.studies.schema import MAX_LISTED, StudySpec, TuneSpec, as_list, at_key
 from hyperwoa.studies.search_space import ALGORITHM, SearchSpace, owners
-from hyperwoa.studies.spec import MAX_LISTED, StudySpec, TuneSpec, as_list, at_key
+from hyperwoa.targets.runs import Case, Configuration
 
 TRAINING_INSTANCES = range(1, 21)
 FIRST_TEST_INSTANCE = 101

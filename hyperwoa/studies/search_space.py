@@ -8,7 +8,7 @@ from hyperwoa.engine.algorithm import Algorithm
 from hyperwoa.engine.parameters import Parameter
 from hyperwoa.errors import InputError, match_name
 from hyperwoa.space import Choice, Condition, Domain, Float, Int, Params, Space, contains, parse_condition, parse_domain
-from hyperwoa.studies.spec import TuneSpec, at_key
+from hyperwoa.studies.schema import TuneSpec, at_key
 
 ALGORITHM = "algorithm"
 

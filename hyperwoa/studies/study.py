@@ -8,9 +8,10 @@ from typing import Any
 
 from hyperwoa.errors import InputError
 from hyperwoa.studies.bundled import find_study
-from hyperwoa.studies.plan import Plan, SweepPlan
+from hyperwoa.studies.plan import Plan
+from hyperwoa.studies.schema import at_key, parse_spec
 from hyperwoa.studies.search_plan import SearchPlan
-from hyperwoa.studies.spec import at_key, parse_spec
+from hyperwoa.studies.sweep_plan import SweepPlan
 from hyperwoa.textfiles import read_text
 
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from hyperwoa.compiled.draws import derive_seed
 from hyperwoa.proposers import make_proposer
-from hyperwoa.runs import Configuration
 from hyperwoa.space import Params
 from hyperwoa.studies.losses import Losses
 from hyperwoa.studies.race import Finish, Rules, race
 from hyperwoa.studies.search_plan import Pair, SearchPlan
+from hyperwoa.targets.runs import Configuration
 
 _STALE_BATCHES = 20  # in a row without a new candidate, after which the space counts as exhausted
 

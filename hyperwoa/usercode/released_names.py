@@ -5,8 +5,18 @@ import io
 import pickle
 from typing import Any
 
-# Each module of the release that is gone, and the modules that hold today what users' objects can reach of it.
-_MOVED = {"algorithms.base": ("engine.parameters", "engine.algorithm"), "algorithms.external": ("engine.optimizer",)}
+# Each module of the release that has moved or split, and the modules that now hold what users' objects reach.
+_MOVED = {
+    "algorithms.base": ("engine.parameters", "engine.algorithm"),
+    "algorithms.external": ("engine.optimizer",),
+    "analysis.describe": ("analysis.descriptive",),
+    "analysis.page": ("report.page",),
+    "optimize": ("optimize.minimize",),
+    "runs": ("targets.optimizer_on_problem", "targets.runs"),
+    "studies.execute": ("studies.launch",),
+    "studies.plan": ("studies.plan", "studies.sweep_plan"),
+    "studies.spec": ("studies.schema",),
+}
 _SUCCESSORS = {f"hyperwoa.{old}": [f"hyperwoa.{name}" for name in new] for old, new in _MOVED.items()}
 _PREDECESSOR = {name: old for old, new in _SUCCESSORS.items() for name in new}
 

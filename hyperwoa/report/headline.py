@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from hyperwoa.analysis.comparison import evaluation_spread
-from hyperwoa.analysis.evidence import CELL, PRECISION, Evidence, geometric_mean
+from hyperwoa.analysis.run_table import CELL, PRECISION, RunTable, geometric_mean
 from hyperwoa.stats import ALPHA
 from hyperwoa.store.labels import describe_ratio
 
@@ -17,15 +17,15 @@ def blocks(ranks: pd.DataFrame) -> str:
     return count(ranks.attrs["blocks"], "problem" if ranks.attrs["over"] == "problems" else "paired run")
 
 
-def _margin(evidence: Evidence, first: str, second: str) -> str:
+def _margin(run_table: RunTable, first: str, second: str) -> str:
     """By how much, in the problems' own terms."""
-    runs = evidence.runs[evidence.runs["configuration"].isin([first, second])]
+    runs = run_table.runs[run_table.runs["configuration"].isin([first, second])]
     medians = runs[runs["usable"]].groupby(CELL, observed=True)[["error", "best_value"]].median()
     errors, values = (medians[name].unstack().reindex(columns=[first, second]).dropna() for name in medians)
-    if len(evidence.problems) == len(values) == 1:
+    if len(run_table.problems) == len(values) == 1:
         name, table = ("error", errors) if len(errors) else ("value", values)
         return "a median {} of {:.6g} against {:.6g}".format(name, *table.iloc[0])
-    errors = errors[np.isfinite(errors).all(axis=1)].clip(lower=max(PRECISION, evidence.target or 0))
+    errors = errors[np.isfinite(errors).all(axis=1)].clip(lower=max(PRECISION, run_table.target or 0))
     if errors.empty:
         return ""
     ratio = geometric_mean(errors[second]) / geometric_mean(errors[first])
@@ -34,20 +34,20 @@ def _margin(evidence: Evidence, first: str, second: str) -> str:
     return f"a typical error {describe_ratio(max(ratio, 1 / ratio))} times {'lower' if ratio > 1 else 'higher, though'}"
 
 
-def answer(evidence: Evidence, ranks: pd.DataFrame) -> str:
-    if evidence.results.search:
-        return str(evidence.results.search["verdict"])
+def answer(run_table: RunTable, ranks: pd.DataFrame) -> str:
+    if run_table.results.search:
+        return str(run_table.results.search["verdict"])
     if ranks.empty:
         return "There is nothing to compare yet: the study has not got far enough."
-    if not evidence.runs["usable"].any():
+    if not run_table.runs["usable"].any():
         return "No run found a feasible point."
     first = ranks.iloc[0]
     if len(ranks) == 1:
-        scope = f"{count(len(evidence.runs), 'run')} on {count(len(evidence.problems), 'problem')}"
+        scope = f"{count(len(run_table.runs), 'run')} on {count(len(run_table.problems), 'problem')}"
         return f"{first.configuration} is the only configuration, with {scope}, so there is nothing to rank."
     second = ranks.iloc[1]
     margins = [f"a mean rank of {first.mean_rank:.2f} against {second.mean_rank:.2f} over {blocks(ranks)}"]
-    margins += filter(None, [_margin(evidence, first.configuration, second.configuration)])
+    margins += filter(None, [_margin(run_table, first.configuration, second.configuration)])
     weakest = ranks["p_holm"].max()
     if weakest < ALPHA:
         sureness = f"it beats every other configuration (Holm-corrected p \u2264 {weakest:.2g})"
@@ -60,17 +60,17 @@ def answer(evidence: Evidence, ranks: pd.DataFrame) -> str:
     )
 
 
-def notices(evidence: Evidence) -> list[str]:
-    runs, found = evidence.runs, list(evidence.manifest["notices"])
-    if (evidence.folder.read_json("status.json") or {}).get("state") != "finished":
-        found.append(f"The study has not finished: {count(evidence.stored, 'run')} are stored so far.")
-    if evidence.not_ok:
-        found.append(f"{evidence.not_ok:,} of {count(evidence.stored, 'run')} failed or timed out.")
+def notices(run_table: RunTable) -> list[str]:
+    runs, found = run_table.runs, list(run_table.manifest["notices"])
+    if (run_table.folder.read_json("status.json") or {}).get("state") != "finished":
+        found.append(f"The study has not finished: {count(run_table.stored, 'run')} are stored so far.")
+    if run_table.not_ok:
+        found.append(f"{run_table.not_ok:,} of {count(run_table.stored, 'run')} failed or timed out.")
     if infeasible := int((runs["violation"] > 0).sum()):
         found.append(f"{count(infeasible, 'run')} found no feasible point.")
     if not runs["usable"].all():
         found.append("Runs without a feasible point rank last in every test, and are left out of means.")
-    if spread := evaluation_spread(evidence):
+    if spread := evaluation_spread(run_table):
         found.append(
             "The comparison is at unequal evaluation counts: on {}, from {:,.0f} to {:,.0f} a run. "
             "A budget of evaluations would be fair.".format(*spread)

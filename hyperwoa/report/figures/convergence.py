@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
-from hyperwoa.analysis.canvas import COLOURS, Scale, fitted, line_style, new_figure, panels, short_count
-from hyperwoa.analysis.evidence import Evidence
+from hyperwoa.analysis.run_table import RunTable
 from hyperwoa.analysis.traces import Trace, Traces, on_grid
+from hyperwoa.report.figures.canvas import COLOURS, Scale, fitted, line_style, new_figure, panels, short_count
 
 TARGETS = 10.0 ** np.arange(2, -8.1, -0.2)  # the 51 errors that COCO uses
 _POINTS = 60
@@ -34,10 +34,10 @@ def _span(cells: Iterable[list[Trace]]) -> tuple[int, int]:
     return (np.min(ends), np.max(ends)) if ends else (1, 2)
 
 
-def over_time(evidence: Evidence, traces: Traces, problems: list[str], names: list[str], series: str) -> Figure:
+def over_time(run_table: RunTable, traces: Traces, problems: list[str], names: list[str], series: str) -> Figure:
     """The median and quartiles of `series`, "best" or "diversity", with a panel for each problem."""
     figure, axes = panels(problems, _legend_shape(names)[1])
-    facts = evidence.runs.groupby("problem", observed=True).agg({"error": "count", "direction": "first"})
+    facts = run_table.runs.groupby("problem", observed=True).agg({"error": "count", "direction": "first"})
     for panel, problem in zip(axes, problems, strict=True):
         known, direction = facts.loc[problem]
         worst = -np.inf if direction == "maximize" and not known else np.inf
@@ -65,14 +65,14 @@ def over_time(evidence: Evidence, traces: Traces, problems: list[str], names: li
     return figure
 
 
-def targets_reached(evidence: Evidence, traces: Traces, names: list[str]) -> Figure | None:
+def targets_reached(run_table: RunTable, traces: Traces, names: list[str]) -> Figure | None:
     """Over the problems whose optimum is known."""
-    known = set(evidence.runs.loc[evidence.runs["error"].notna(), "problem"])
+    known = set(run_table.runs.loc[run_table.runs["error"].notna(), "problem"])
     if not known:
         return None
     figure = new_figure(3.4 + _legend_shape(names)[1])
     panel, grid = figure.add_subplot(), np.geomspace(*_span(traces.values()), 2 * _POINTS)
-    targets = np.unique(np.maximum(TARGETS, evidence.target or 0))
+    targets = np.unique(np.maximum(TARGETS, run_table.target or 0))
     for position, name in enumerate(names):
         cells = [on_grid(cell, "best", grid) for (p, own), cell in traces.items() if own == name and p in known]
         if cells:

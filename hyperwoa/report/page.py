@@ -8,12 +8,13 @@ from typing import Any
 
 import jinja2
 
-from hyperwoa.analysis import canvas, findings
 from hyperwoa.analysis.comparison import ranking
-from hyperwoa.analysis.evidence import Evidence, Source
-from hyperwoa.analysis.sections import Section, sections
-from hyperwoa.analysis.tables import EXPORTERS, numeric_columns, text_rows
+from hyperwoa.analysis.run_table import RunTable, Source
 from hyperwoa.errors import match_name
+from hyperwoa.report import headline
+from hyperwoa.report.contents import Section, sections
+from hyperwoa.report.figures import canvas
+from hyperwoa.report.tables import EXPORTERS, numeric_columns, text_rows
 from hyperwoa.store.folder import Folder
 
 MOST_ROWS = 600
@@ -72,20 +73,20 @@ def report(results: Source, *, tables: Iterable[str] = (), figures: Iterable[str
         figures: Likewise each figure: as "svg" or "pdf".
     """
     tables, figures = _formats("table", tables, EXPORTERS), _formats("figure", figures, ("svg", "pdf"))
-    evidence = Evidence(results)
-    ranks, study, identity = ranking(evidence), evidence.results.study, evidence.manifest["identity"]
+    run_table = RunTable(results)
+    ranks, study, identity = ranking(run_table), run_table.results.study, run_table.manifest["identity"]
     budget = [
         f"{key[7:].replace('_', ' ')} {value:g}" for key, value in identity.items() if key[:7] == "budget." and value
     ]
-    versions = ", ".join(f"{name} {version}" for name, version in evidence.manifest["versions"].items())
+    versions = ", ".join(f"{name} {version}" for name, version in run_table.manifest["versions"].items())
     return write_page(
-        evidence.folder,
-        sections(evidence, ranks),
+        run_table.folder,
+        sections(run_table, ranks),
         tables,
         figures,
         title=study["name"],
         description=study["description"],
-        answer=findings.answer(evidence, ranks),
-        notices=findings.notices(evidence),
-        footer=f"{evidence.stored:,} runs; seed {study['seed']}; {', '.join(budget) or 'default budget'}. {versions}.",
+        answer=headline.answer(run_table, ranks),
+        notices=headline.notices(run_table),
+        footer=f"{run_table.stored:,} runs; seed {study['seed']}; {', '.join(budget) or 'default budget'}. {versions}.",
     )

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 
-from hyperwoa.analysis.evidence import CELL, PRECISION, Evidence, Source, geometric_mean
+from hyperwoa.analysis.run_table import CELL, PRECISION, RunTable, Source, geometric_mean
 from hyperwoa.analysis.traces import endings
 from hyperwoa.errors import real_number
 from hyperwoa.store.labels import natural_order
@@ -17,7 +17,7 @@ def _summary(runs: pd.DataFrame) -> pd.DataFrame:
     return summarize(runs, CELL).sort_values(CELL, key=lambda texts: texts.map(natural_order), ignore_index=True)
 
 
-def measures(results: Source | Evidence, *, target: float | None = None, reference: str | None = None) -> pd.DataFrame:
+def measures(results: Source | RunTable, *, target: float | None = None, reference: str | None = None) -> pd.DataFrame:
     """One row for each problem and configuration.
 
     `mean`, `median`, `std`, `best` and `worst` are over the runs that found a feasible point; `failed`,
@@ -31,43 +31,43 @@ def measures(results: Source | Evidence, *, target: float | None = None, referen
         reference: The configuration whose `evaluations_to_target`, divided by each row's, is that row's
             `acceleration_rate`. By default `woa` if it took part, else the first.
     """
-    evidence = Evidence.of(results)
-    ends = endings(evidence, PRECISION if target is None else real_number("target", target))
-    runs, own_target = evidence.runs, evidence.target is not None and target in (None, evidence.target)
+    run_table = RunTable.of(results)
+    ends = endings(run_table, PRECISION if target is None else real_number("target", target))
+    runs, own_target = run_table.runs, run_table.target is not None and target in (None, run_table.target)
     table = _summary(runs if own_target else runs.assign(evaluations_to_target=ends["reached"]))
     table["success_rate"] = (table["successes"] / table["runs"]).where(own_target | table["mean_error"].notna())
     table["expected_running_time"] = table["expected_running_time"].where(table["success_rate"].notna())
-    names = evidence.configurations
+    names = run_table.configurations
     if reference is None:
         reference = "woa" if "woa" in names or not names else names[0]
     else:
-        reference = evidence.configuration(reference)
+        reference = run_table.configuration(reference)
     needs = table[table["configuration"] == reference].set_index("problem")["evaluations_to_target"]
     table["acceleration_rate"] = needs.reindex(table["problem"]).to_numpy() / table["evaluations_to_target"]
     diversity = ends["diversity"].groupby([runs[name].astype(str) for name in CELL]).mean()
     return table.join(diversity, on=CELL)
 
 
-def priority(results: Source | Evidence) -> pd.DataFrame:
+def priority(results: Source | RunTable) -> pd.DataFrame:
     """DEWCO's priority score (Eq. 23), highest first.
 
     For each of five measures, the number of problems on which a configuration is best, ties included;
     `priority` is the mean of the five.
     """
-    table = _summary(Evidence.of(results).runs)
+    table = _summary(RunTable.of(results).runs)
     table.loc[table["direction"] == "maximize", ["mean", "worst", "best"]] *= -1
     values = table[["mean", "std", "seconds", "worst", "best"]]
     counts = (values == values.groupby(table["problem"]).transform("min")).groupby(table["configuration"]).sum()
     return counts.assign(priority=counts.mean(axis=1)).sort_values("priority", ascending=False).reset_index()
 
 
-def choices(results: Source | Evidence) -> pd.DataFrame:
+def choices(results: Source | RunTable) -> pd.DataFrame:
     """How often `dewco` chose each chaotic map, each opposition, and a ratio in each tenth."""
-    evidence = Evidence.of(results)
-    runs = evidence.runs[evidence.runs["algorithm"] == "dewco"]
+    run_table = RunTable.of(results)
+    runs = run_table.runs[run_table.runs["algorithm"] == "dewco"]
     rows = []
     if len(runs):
-        details = read_runs(evidence.folder, ["run_id", "details"]).to_pandas().set_index("run_id")["details"]
+        details = read_runs(run_table.folder, ["run_id", "details"]).to_pandas().set_index("run_id")["details"]
         for configuration, text in zip(runs["configuration"], details.reindex(runs["run_id"]), strict=True):
             if chosen := json.loads(text).get("configuration"):
                 tenth = min(int(10 * chosen["opposition_ratio"]), 9)
@@ -78,13 +78,13 @@ def choices(results: Source | Evidence) -> pd.DataFrame:
     return table.assign(share=table["runs"] / table.groupby(keys[:2])["runs"].transform("sum"))
 
 
-def centre_bias(results: Source | Evidence) -> pd.DataFrame:
+def centre_bias(results: Source | RunTable) -> pd.DataFrame:
     """How much worse each configuration gets when the optimum leaves its published place; most biased first.
 
     The errors are geometric means, over the problems that have both kinds of instance, of the median error
     floored at 1e-8. `ratio` is near 1 without a bias. Rotated instances are left out, as they are harder anyway.
     """
-    runs = Evidence.of(results).runs
+    runs = RunTable.of(results).runs
     runs = runs[runs["movable"] & ~runs["rotated"] & runs["error"].notna()]
     place = pd.Series(np.where(runs["instance"] > 0, "moved_error", "centred_error"), index=runs.index)
     medians = runs.groupby(["configuration", "function", "dim", place], observed=True)["error"].median()

@@ -10,13 +10,13 @@ import numpy as np
 import pyarrow.compute as pc
 from pydantic import BaseModel
 
+from hyperwoa.driver.progress import Progress
 from hyperwoa.errors import InputError, StudyError
 from hyperwoa.store import manifest
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.parts import PartWriter, holds_a_value
 from hyperwoa.store.schema import FORMAT_VERSION
 from hyperwoa.studies.plan import Plan
-from hyperwoa.studies.progress import Progress
 from hyperwoa.usercode.shipping import dumps
 
 RUNNER_FILE = "code.pickle"

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from hyperwoa.analysis.canvas import COLOURS, Scale, fitted, new_figure, panels
-from hyperwoa.analysis.evidence import Evidence
+from hyperwoa.analysis.run_table import RunTable
+from hyperwoa.report.figures.canvas import COLOURS, Scale, fitted, new_figure, panels
 from hyperwoa.store.labels import varied_params
 
 MOST_RANKED = 24
@@ -104,10 +104,10 @@ def _heat_map(pair: tuple[str, str], params: dict[str, dict[str, Any]], mean_ran
     return figure
 
 
-def responses(evidence: Evidence, ranks: pd.DataFrame) -> Iterator[tuple[str, Figure]]:
+def responses(run_table: RunTable, ranks: pd.DataFrame) -> Iterator[tuple[str, Figure]]:
     """Titled figures for each algorithm's swept parameters. Each pools over the other parameters."""
     all_ranks = ranks.set_index("configuration")["mean_rank"]
-    for algorithm, runs in evidence.runs.groupby("algorithm", observed=True):
+    for algorithm, runs in run_table.runs.groupby("algorithm", observed=True):
         texts = runs.drop_duplicates("configuration").set_index("configuration")["params"]
         params = {configuration: json.loads(text) for configuration, text in texts.items()}
         swept, mean_ranks = varied_params(list(params.values())), all_ranks.reindex(list(params))

@@ -6,15 +6,16 @@ from dataclasses import dataclass
 import pandas as pd
 from matplotlib.figure import Figure
 
-from hyperwoa.analysis import curves, search_figures
-from hyperwoa.analysis.canvas import COLOURS
 from hyperwoa.analysis.comparison import compare, win_tie_loss
-from hyperwoa.analysis.describe import centre_bias, choices, measures, priority
-from hyperwoa.analysis.evidence import CELL, Evidence
-from hyperwoa.analysis.findings import blocks
-from hyperwoa.analysis.responses import MOST_RANKED, critical_difference_diagram, responses
-from hyperwoa.analysis.tables import cell_text
+from hyperwoa.analysis.descriptive import centre_bias, choices, measures, priority
+from hyperwoa.analysis.run_table import CELL, RunTable
 from hyperwoa.analysis.traces import sample
+from hyperwoa.report.figures import convergence
+from hyperwoa.report.figures import search as search_figures
+from hyperwoa.report.figures.canvas import COLOURS
+from hyperwoa.report.figures.comparison import MOST_RANKED, critical_difference_diagram, responses
+from hyperwoa.report.headline import blocks
+from hyperwoa.report.tables import cell_text
 from hyperwoa.store.labels import describe_params, describe_ratio
 
 _MOST_CURVES = 40
@@ -35,8 +36,8 @@ def _first(shown: int, total: int, what: str) -> str:
     return f" Shown: the first {shown} of {total:,} {what}." if total > shown else ""
 
 
-def _search(evidence: Evidence) -> Iterator[Section]:
-    search, trials = evidence.results.search or {}, evidence.results.trials
+def _search(run_table: RunTable) -> Iterator[Section]:
+    search, trials = run_table.results.search or {}, run_table.results.trials
     winner = search["winner"]
     changes = pd.DataFrame([(k, cell_text(v)) for k, v in winner["changes"].items()], columns=["parameter", "value"])
     note = "Chosen from {candidates:,} candidates in {training_runs:,} runs; {stop_reason}.".format(**search)
@@ -65,7 +66,7 @@ def _search(evidence: Evidence) -> Iterator[Section]:
         yield Section("Ablation", note, search_figures.ablation(search["ablation"]))
 
 
-def _ranking(evidence: Evidence, ranks: pd.DataFrame) -> Iterator[Section]:
+def _ranking(run_table: RunTable, ranks: pd.DataFrame) -> Iterator[Section]:
     first = ranks["configuration"].iloc[0]
     note = (
         f"Mean ranks over {blocks(ranks)}; Friedman's p = {ranks.attrs['friedman_p']:.2g}. The diagram uses "
@@ -74,67 +75,68 @@ def _ranking(evidence: Evidence, ranks: pd.DataFrame) -> Iterator[Section]:
     table = ranks.round({"mean_rank": 2, "effect": 2}).rename(columns={"wins": "first_wins", "losses": "first_loses"})
     note += _first(MOST_RANKED, len(ranks), "configurations")
     yield Section("Ranking", note, critical_difference_diagram(ranks), table, folded=len(ranks) > MOST_RANKED)
-    tests = compare(evidence, first, rivals=list(ranks["configuration"][:MOST_RANKED]))
+    tests = compare(run_table, first, rivals=list(ranks["configuration"][:MOST_RANKED]))
     note = f"Problems on which {first} is better, not clearly different or worse, by Holm-corrected rank-sum tests."
     yield Section("Wins, ties and losses", note, table=win_tie_loss(tests).drop(columns="reference"))
     note = f"An effect of +1 means that every run of {first} beat every run of the rival."
     yield Section("Tests by problem", note, table=tests.drop(columns="reference").round({"effect": 2}), folded=True)
 
 
-def _curves(evidence: Evidence, ranks: pd.DataFrame) -> Iterator[Section]:
-    names, problems = list(ranks["configuration"][: len(COLOURS)]), evidence.problems
-    traces, chosen = sample(evidence, names), _first(len(names), len(ranks), "configurations by rank")
+def _curves(run_table: RunTable, ranks: pd.DataFrame) -> Iterator[Section]:
+    names, problems = list(ranks["configuration"][: len(COLOURS)]), run_table.problems
+    traces, chosen = sample(run_table, names), _first(len(names), len(ranks), "configurations by rank")
     note = f"The best so far: the median over the runs, with the middle half shaded.{chosen}"
-    figure = curves.over_time(evidence, traces, problems[:_MOST_CURVES], names, "best")
+    figure = convergence.over_time(run_table, traces, problems[:_MOST_CURVES], names, "best")
     yield Section("Convergence", note + _first(_MOST_CURVES, len(problems), "problems"), figure)
-    if figure := curves.targets_reached(evidence, traces, names):
-        lowest = max(1e-8, evidence.target or 0)
+    if figure := convergence.targets_reached(run_table, traces, names):
+        lowest = max(1e-8, run_table.target or 0)
         note = (
             f"Targets are errors from 100 down to {lowest:g}, five to a decade, on all problems with a known optimum."
         )
         yield Section("Targets reached", note, figure)
     note = "The population's mean distance from its centre: the median, with the middle half shaded."
-    figure = curves.over_time(evidence, traces, problems[:_MOST_DIVERSITY], names, "diversity")
+    figure = convergence.over_time(run_table, traces, problems[:_MOST_DIVERSITY], names, "diversity")
     yield Section("Diversity", note + _first(_MOST_DIVERSITY, len(problems), "problems"), figure)
 
 
-def _measures(evidence: Evidence) -> Iterator[Section]:
-    table = measures(evidence)
+def _measures(run_table: RunTable) -> Iterator[Section]:
+    table = measures(run_table)
     trouble = [name for name in _TROUBLE if table[name].any()]
     columns = [*CELL, "runs", *trouble, "mean", "median", "std", "best", "worst", "seconds"]
     note = "Final values of the objective, over the runs with a feasible point."
     yield Section("Results", note, table=table[columns], folded=len(table) > 40 and not trouble)
     speed = ["evaluations", "success_rate", "evaluations_to_target", "expected_running_time", "acceleration_rate"]
+    reference = "woa" if "woa" in run_table.configurations else run_table.configurations[0]
     note = (
-        f"A success is {'an error within 1e-8' if evidence.target is None else 'reaching the target'}. The "
-        f"acceleration rate is relative to {'woa' if 'woa' in evidence.configurations else evidence.configurations[0]}."
+        f"A success is {'an error within 1e-8' if run_table.target is None else 'reaching the target'}. The "
+        f"acceleration rate is relative to {reference}."
     )
     digits = dict.fromkeys(speed, 0) | {"success_rate": 2, "acceleration_rate": 2}
     yield Section("Success and effort", note, table=table[[*CELL, *speed, "diversity"]].round(digits), folded=True)
-    if len(evidence.configurations) > 1 and len(evidence.problems) > 1:
+    if len(run_table.configurations) > 1 and len(run_table.problems) > 1:
         note = "Problems on which each configuration has the best of each measure, and their mean (DEWCO, Eq. 23)."
-        yield Section("Priority score", note, table=priority(evidence), folded=True)
-    if len(chosen := choices(evidence)):
+        yield Section("Priority score", note, table=priority(run_table), folded=True)
+    if len(chosen := choices(run_table)):
         yield Section("DEWCO's choices", "How often each start won.", table=chosen.round({"share": 2}), folded=True)
 
 
-def sections(evidence: Evidence, ranks: pd.DataFrame) -> Iterator[Section]:
-    if evidence.results.search:
-        yield from _search(evidence)
+def sections(run_table: RunTable, ranks: pd.DataFrame) -> Iterator[Section]:
+    if run_table.results.search:
+        yield from _search(run_table)
     if len(ranks) > 1:
-        yield from _ranking(evidence, ranks)
-    if len(bias := centre_bias(evidence)):
+        yield from _ranking(run_table, ranks)
+    if len(bias := centre_bias(run_table)):
         note = (
             "Typical errors (floored at 1e-8) with the optimum as published and moved. A ratio far above 1 means "
             "that the configuration owes its results to where the optimum lies."
         )
         yield Section("Centre bias", note, table=bias.assign(ratio=[float(f"{r:.3g}") for r in bias["ratio"]]))
     if len(ranks):
-        yield from _curves(evidence, ranks)
-    if len(ranks) > 1 and not evidence.results.search:
-        for title, figure in responses(evidence, ranks):
+        yield from _curves(run_table, ranks)
+    if len(ranks) > 1 and not run_table.results.search:
+        for title, figure in responses(run_table, ranks):
             yield Section(
                 f"Response of {title}", "Pooled over any other swept parameters; lower ranks are better.", figure
             )
-    if len(evidence.runs):
-        yield from _measures(evidence)
+    if len(run_table.runs):
+        yield from _measures(run_table)

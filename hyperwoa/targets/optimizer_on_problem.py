@@ -1,4 +1,4 @@
-"""A run is a pure function of its configuration, problem case, budget and seed. Their hash is its id."""
+"""The target that is one of our optimisers, or a user's, on a problem within a budget."""
 
 import functools
 import hashlib
@@ -6,7 +6,7 @@ import json
 import socket
 import time
 import traceback
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -19,61 +19,14 @@ from hyperwoa.problems.lookup import get_problem
 from hyperwoa.problems.problem import Problem, definition
 from hyperwoa.problems.user import make_problem, seeded_globals
 from hyperwoa.space import Params
+from hyperwoa.targets.runs import ID_LENGTH, Case, Configuration, Result, Run
 from hyperwoa.usercode.reference import Reference, loaded
 
-ID_LENGTH = 20
 _MESSAGE_LENGTH = 8_000
 
 
 def default_evaluations(dim: int) -> int:
     return max(10_000, 1_000 * dim)
-
-
-class Case(NamedTuple):
-    problem: str
-    dim: int
-    instance: int = 0
-    rotated: bool = False
-
-
-class Configuration(NamedTuple):
-    algorithm: str
-    params: str  # JSON of every parameter
-    changes: str  # JSON of those that are not at their default
-
-    @classmethod
-    def of(cls, algorithm: Algorithm, given: Mapping[str, Any]) -> "Configuration":
-        params, defaults = algorithm.resolve(given), algorithm.defaults
-        changes = {name: value for name, value in params.items() if value != defaults[name]}
-        return cls(algorithm.name, json.dumps(params, sort_keys=True), json.dumps(changes, sort_keys=True))
-
-
-class Run(NamedTuple):
-    run_id: str
-    configuration: Configuration
-    case: Case
-    repeat: int
-    seed: int
-    stage: str
-
-
-class Result(NamedTuple):
-    status: str
-    message: str
-    direction: str
-    best_value: float | None = None
-    error: float | None = None
-    violation: float | None = None
-    evaluations: int = 0
-    iterations: int = 0
-    evaluations_to_target: int | None = None
-    nan_evaluations: int = 0
-    seconds: float | None = None
-    node: str = ""
-    details: str = "{}"
-    # Raw float64s, which pickle many times faster than arrays do.
-    best_x: bytes = b""
-    trace: bytes = b""  # points of (evaluations, best value, diversity)
 
 
 class Limits(NamedTuple):

@@ -21,7 +21,7 @@ from hyperwoa.executors.base import Options
 from hyperwoa.problems.lookup import get_problem
 from hyperwoa.problems.problem import Problem
 from hyperwoa.problems.user import make_problem
-from hyperwoa.runs import default_evaluations
+from hyperwoa.targets.optimizer_on_problem import default_evaluations
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult

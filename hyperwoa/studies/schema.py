@@ -1,4 +1,4 @@
-"""The shape of a study file. `plan` and `search_plan` check what the values mean."""
+"""The shape of a study file. The plans check what the values mean."""
 
 import contextlib
 from collections.abc import Iterator, Mapping

@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hyperwoa.driver.progress import Progress
 from hyperwoa.errors import StudyError
 from hyperwoa.executors.base import Executor
-from hyperwoa.runs import ID_LENGTH, Result, Run, Runner
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.parts import PartWriter, holds_a_value, read_runs, scan
-from hyperwoa.studies.progress import Progress
+from hyperwoa.targets.optimizer_on_problem import Runner
+from hyperwoa.targets.runs import ID_LENGTH, Result, Run
 
 EARLY_FAILURES = 10
 _ID = f"S{ID_LENGTH}"

@@ -23,7 +23,7 @@ def _in_natural_order(labels: pd.Series) -> pd.Categorical:
     return pd.Categorical(labels, sorted(labels.unique(), key=natural_order))
 
 
-class Evidence:
+class RunTable:
     """`runs["loss"]` orders the runs on one problem: lower is better, and a run without an answer is last."""
 
     def __init__(self, source: Source) -> None:
@@ -43,8 +43,8 @@ class Evidence:
         self.runs = runs
 
     @classmethod
-    def of(cls, source: "Source | Evidence") -> "Evidence":
-        return source if isinstance(source, Evidence) else cls(source)
+    def of(cls, source: "Source | RunTable") -> "RunTable":
+        return source if isinstance(source, RunTable) else cls(source)
 
     @property
     def configurations(self) -> list[str]:

@@ -8,6 +8,8 @@ import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from hyperwoa.driver.driver import Driver
+from hyperwoa.driver.progress import Progress
 from hyperwoa.errors import InputError, StudyError
 from hyperwoa.executors import make_executor
 from hyperwoa.executors.base import Executor, Options
@@ -16,12 +18,11 @@ from hyperwoa.store.lock import locked
 from hyperwoa.store.parts import PartWriter
 from hyperwoa.store.results import Results, load
 from hyperwoa.store.summary import to_arrow
-from hyperwoa.studies.driver import Driver
-from hyperwoa.studies.plan import Plan, SweepPlan
-from hyperwoa.studies.progress import Progress
-from hyperwoa.studies.record import open_for_study, write_status
+from hyperwoa.studies.plan import Plan
+from hyperwoa.studies.resume import open_for_study, write_status
 from hyperwoa.studies.search_plan import SearchPlan
 from hyperwoa.studies.study import Study
+from hyperwoa.studies.sweep_plan import SweepPlan
 from hyperwoa.usercode.shipping import dumps
 
 

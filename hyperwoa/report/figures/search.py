@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from hyperwoa.analysis.canvas import COLOURS, fitted, new_figure, power_of_ten, short_count
+from hyperwoa.report.figures.canvas import COLOURS, fitted, new_figure, power_of_ten, short_count
 from hyperwoa.store.labels import describe_params, describe_ratio
 
 _FATES = {

@@ -1,0 +1,1 @@
+"""Gets runs done: from the store, else from an executor and into the store."""

@@ -1,0 +1,1 @@
+"""One optimisation run, with SciPy's manners."""

@@ -1,0 +1,1 @@
+"""The report: its words, figures, tables and page."""

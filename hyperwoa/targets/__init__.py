@@ -1,0 +1,1 @@
+"""What is run: a configuration, a case and a seed go in, and a result comes out."""

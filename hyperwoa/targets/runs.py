@@ -1,0 +1,56 @@
+"""A run is a pure function of its configuration, case, budget and seed. Their hash is its id."""
+
+import json
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from hyperwoa.engine.algorithm import Algorithm
+
+ID_LENGTH = 20
+
+
+class Case(NamedTuple):
+    problem: str
+    dim: int
+    instance: int = 0
+    rotated: bool = False
+
+
+class Configuration(NamedTuple):
+    algorithm: str
+    params: str  # JSON of every parameter
+    changes: str  # JSON of those that are not at their default
+
+    @classmethod
+    def of(cls, algorithm: Algorithm, given: Mapping[str, Any]) -> "Configuration":
+        params, defaults = algorithm.resolve(given), algorithm.defaults
+        changes = {name: value for name, value in params.items() if value != defaults[name]}
+        return cls(algorithm.name, json.dumps(params, sort_keys=True), json.dumps(changes, sort_keys=True))
+
+
+class Run(NamedTuple):
+    run_id: str
+    configuration: Configuration
+    case: Case
+    repeat: int
+    seed: int
+    stage: str
+
+
+class Result(NamedTuple):
+    status: str
+    message: str
+    direction: str
+    best_value: float | None = None
+    error: float | None = None
+    violation: float | None = None
+    evaluations: int = 0
+    iterations: int = 0
+    evaluations_to_target: int | None = None
+    nan_evaluations: int = 0
+    seconds: float | None = None
+    node: str = ""
+    details: str = "{}"
+    # Raw float64s, which pickle many times faster than arrays do.
+    best_x: bytes = b""
+    trace: bytes = b""  # points of (evaluations, best value, diversity)

@@ -92,7 +92,8 @@ class Driver:
     def _compute(self, runs: Iterable[Run], total: int) -> Iterator[tuple[Run, Result]]:
         if not total:
             return
-        with contextlib.closing(self._executor.run(self.runner, runs, total)) as batches:
+        self._executor.submit(self.runner, runs, total)
+        with contextlib.closing(self._executor.drain()) as batches:
             for batch in batches:
                 self._writer.add(batch)
                 self.progress.advance(len(batch), sum(result.status != "ok" for _, result in batch))

@@ -1,5 +1,7 @@
 """What executors and their work promise each other."""
 
+import contextlib
+import itertools
 import math
 import os
 import time
@@ -11,12 +13,13 @@ from typing import Any, Protocol, Self, TypeAlias
 import cloudpickle
 
 from hyperwoa.errors import StudyError
+from hyperwoa.executors.packing import Packer
 from hyperwoa.usercode.reference import Reference
 
-# The longest that `Executor.run` goes without yielding, while its jobs run elsewhere.
+# The longest that a caller waits for jobs, before it sees to its other duties.
 TICK_SECONDS = 0.25
 
-Batches: TypeAlias = Generator[list[tuple[Any, Any]], None, None]
+Finished: TypeAlias = list[tuple[Any, Any]]  # each job with its result
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 
@@ -80,12 +83,69 @@ def attempt(work: Work, job: Any, on_start: Callable[[], None] | None = None) ->
 
 
 class Executor:
+    """Jobs are submitted at any time, and start and finish in calls to `collect`. It has one work at a time."""
+
     def __init__(self, options: Options) -> None:
         self.options = options
+        self.seconds_worked = 0.0  # inside the jobs that have finished
+        self._has_work = False
 
-    def run(self, work: Work, jobs: Iterable[Any], total: int) -> Batches:
-        """Batches, possibly empty, of (job, result) as they finish. `jobs` is read lazily."""
+    @property
+    def workers(self) -> int:
+        """How many jobs can run at once, as of now."""
         raise NotImplementedError
+
+    @property
+    def handed_out(self) -> int:
+        """The packs of jobs that are with a worker or on their way to one."""
+        raise NotImplementedError
+
+    @property
+    def is_idle(self) -> bool:
+        return not (self._has_work and (len(self._queue) or self.handed_out))
+
+    def runs_in_this_process(self, work: Work) -> bool:
+        return False
+
+    def submit(self, work: Work, jobs: Iterable[Any], total: int) -> None:
+        """Queue `total` jobs, which are read lazily."""
+        if not self._has_work or work is not self._work:
+            self._load(work)
+            self._work: Work = work
+            self._queue: Packer = Packer(work.kind, self.options.runs_per_task)
+            self._has_work = True
+        self._queue.add(jobs, total)
+
+    def collect(self, timeout: float) -> Finished:
+        """The jobs that have finished, after waiting up to `timeout` seconds for one. Not before the first `submit`."""
+        raise NotImplementedError
+
+    def withdraw(self) -> None:
+        """Forget the jobs that have not been handed out."""
+        if self._has_work:
+            self._queue.clear()
+
+    def cancel(self) -> None:
+        """Forget all jobs, and stop those that run."""
+        raise NotImplementedError
+
+    def drain(self) -> Generator[Finished, None, None]:
+        """Batches, possibly empty, until no job is left. If it is closed before that, the rest are cancelled."""
+        try:
+            while not self.is_idle:
+                yield self.collect(TICK_SECONDS)
+        except BaseException:
+            self.cancel()
+            raise
+
+    def _load(self, work: Work) -> None:
+        """Get ready for another work."""
+        raise NotImplementedError
+
+    def _note(self, job: Any, result: Any, seconds: float) -> tuple[Any, Any]:
+        self._queue.observe(job, seconds)
+        self.seconds_worked += seconds
+        return job, result
 
     def close(self) -> None:
         raise NotImplementedError
@@ -103,8 +163,10 @@ class Executor:
         if self._mapped is None or self._mapped.function is not function:
             self._mapped = _Calls(function)
         results = [None] * len(items)
-        for batch in self.run(self._mapped, enumerate(items), len(items)):
-            for (position, _), (result, error) in batch:
+        if items:
+            self.submit(self._mapped, enumerate(items), len(items))
+        with contextlib.closing(self.drain()) as batches:
+            for (position, _), (result, error) in itertools.chain.from_iterable(batches):
                 if error is not None:
                     raise error
                 results[position] = result

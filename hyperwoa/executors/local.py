@@ -2,14 +2,12 @@
 
 import math
 import time
-from collections.abc import Iterable
 from multiprocessing.connection import wait
 from typing import Any
 
 from hyperwoa.errors import StudyError
-from hyperwoa.executors.base import TICK_SECONDS, Batches, Executor, Options, Work, attempt
+from hyperwoa.executors.base import Executor, Finished, Options, Work, attempt
 from hyperwoa.executors.child import STARTED, Child
-from hyperwoa.executors.packing import Durations, Packer
 from hyperwoa.usercode.shipping import Shipment
 
 # How long after its timeout a run may take to stop by itself, keeping its best point, before it is killed.
@@ -17,39 +15,51 @@ GRACE_SECONDS = 1.0
 
 
 class LocalExecutor(Executor):
-    def __init__(self, options: Options) -> None:
+    def __init__(self, options: Options, shipment: Shipment | None = None) -> None:
+        """With a `shipment`, it takes only the work that is packed in that."""
         super().__init__(options)
+        self._given = shipment
         self._children: list[Child] = []
-        self._work: Work | None = None
-        self._durations = Durations()
+        self._crashed: list[Any] = []  # jobs whose process has died once
 
-    def adopt(self, work: Work, shipment: Shipment) -> None:
-        """Get ready for `work`, which is already packed."""
-        self.close()
-        self._work, self._shipment, self._durations = work, shipment, Durations()
+    @property
+    def workers(self) -> int:
+        return self.options.workers or 1
 
-    def run(self, work: Work, jobs: Iterable[Any], total: int) -> Batches:
-        workers = self.options.workers or 1
-        if workers == 1 and not work.runs_user_code:
-            for job in jobs:
-                yield [(job, attempt(work, job)[0])]
-            return
-        if work is not self._work:
-            self.adopt(work, Shipment.pack(work))
-        packer = Packer(work, jobs, total, self._durations, self.options.runs_per_task)
-        crashed: list[Any] = []
-        try:
-            while busy := self._hand_out(packer, workers):
-                wait([child.connection for child in busy], TICK_SECONDS)
-                yield [pair for child in busy for pair in self._collect(child, work, packer, crashed)]
-        except BaseException:
-            self.close()
-            raise
+    @property
+    def handed_out(self) -> int:
+        return sum(bool(child.jobs) for child in self._children)
 
-    def _hand_out(self, packer: Packer, workers: int) -> list[Child]:
+    def runs_in_this_process(self, work: Work) -> bool:
+        return self.workers == 1 and not work.runs_user_code
+
+    def collect(self, timeout: float) -> Finished:
+        if self.runs_in_this_process(self._work):
+            return [self._note(job, *attempt(self._work, job)) for job in self._queue.take_one()]
+        if not (busy := self._hand_out()):
+            return []
+        wait([child.connection for child in busy], timeout)
+        finished = [pair for child in busy for pair in self._answers(child)]
+        self._hand_out()
+        return finished
+
+    def cancel(self) -> None:
+        self.withdraw()
+        while self._children:
+            self._children.pop().kill()
+
+    def close(self) -> None:
+        self.cancel()
+
+    def _load(self, work: Work) -> None:
+        self.cancel()
+        if not self.runs_in_this_process(work):
+            self._shipment = self._given or Shipment.pack(work)
+
+    def _hand_out(self) -> list[Child]:
         while True:
             idle = next((child for child in self._children if not child.jobs), None)
-            if (idle is None and len(self._children) == workers) or not (pack := packer.take(workers)):
+            if (idle is None and len(self._children) == self.workers) or not (pack := self._queue.take(self.workers)):
                 return [child for child in self._children if child.jobs]
             if idle is None:
                 idle = Child(self._shipment, self.options.thread_limits())
@@ -57,8 +67,8 @@ class LocalExecutor(Executor):
             idle.jobs = pack
             idle.send(pack)
 
-    def _collect(self, child: Child, work: Work, packer: Packer, crashed: list[Any]) -> list[tuple[Any, Any]]:
-        finished, died = [], False
+    def _answers(self, child: Child) -> Finished:
+        work, finished, died = self._work, [], False
         try:
             while child.jobs and child.connection.poll():
                 answer = child.connection.recv()
@@ -67,9 +77,8 @@ class LocalExecutor(Executor):
                 elif isinstance(answer, str):
                     raise StudyError(f"a worker could not load your code:\n{answer}")
                 else:
-                    job, child.deadline = child.jobs.pop(0), math.inf
-                    packer.finished(job, answer[1])
-                    finished.append((job, answer[0]))
+                    child.deadline = math.inf
+                    finished.append(self._note(child.jobs.pop(0), *answer))
         except (EOFError, OSError):
             died = True
         if not died and time.monotonic() < child.deadline:
@@ -77,16 +86,12 @@ class LocalExecutor(Executor):
 
         self._children.remove(child)
         cause, (job, *others) = child.kill(), child.jobs
-        packer.put_back(others)
+        self._queue.put_back(others)
         if not died:
             finished.append((job, work.lost(job, "timeout", f"killed after the timeout of {work.timeout:g} s")))
-        elif any(job is earlier for earlier in crashed):
+        elif any(job is earlier for earlier in self._crashed):
             finished.append((job, work.lost(job, "failed", f"the run crashed its process twice ({cause})")))
         else:  # something else may have killed the process
-            crashed.append(job)
-            packer.put_back([job])
+            self._crashed.append(job)
+            self._queue.put_back([job])
         return finished
-
-    def close(self) -> None:
-        while self._children:
-            self._children.pop().kill()

@@ -2,35 +2,37 @@
 
 import collections
 import math
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from typing import Any
-
-from hyperwoa.executors.base import Work
 
 PACK_SECONDS = 0.4
 MAX_PACK = 2_000
 _SMALLEST_SPLIT_SECONDS = 0.01  # below this, another task costs more than it saves
 
 
-class Durations:
-    """Running estimates of the seconds that each kind of job takes."""
-
-    def __init__(self) -> None:
-        self._seconds: dict[Hashable, float] = {}
-
-    def observe(self, kind: Hashable, seconds: float) -> None:
-        self._seconds[kind] = 0.75 * self._seconds.get(kind, seconds) + 0.25 * seconds
-
-    def estimate(self, kind: Hashable) -> float:
-        return self._seconds.get(kind, math.inf)
-
-
 class Packer:
-    def __init__(self, work: Work, jobs: Iterable[Any], total: int, durations: Durations, size: int | None) -> None:
-        """A `size` overrides the measurements."""
-        self._work, self._jobs, self._left = work, iter(jobs), total
-        self._durations, self._size = durations, size
+    """The queue of jobs that no worker has yet."""
+
+    def __init__(self, kind: Callable[[Any], Hashable], size: int | None) -> None:
+        """Jobs of one `kind` take about as long. A `size` overrides the measurements."""
+        self._kind, self._size = kind, size
+        self._seconds: dict[Hashable, float] = {}  # running estimates
         self._waiting: collections.deque[Any] = collections.deque()
+        self._unread: collections.deque[Iterator[Any]] = collections.deque()
+        self._left = 0
+
+    def __len__(self) -> int:
+        return self._left
+
+    def add(self, jobs: Iterable[Any], total: int) -> None:
+        """The `total` jobs are read lazily."""
+        self._unread.append(iter(jobs))
+        self._left += total
+
+    def clear(self) -> None:
+        self._waiting.clear()
+        self._unread.clear()
+        self._left = 0
 
     def take(self, slots: int) -> list[Any]:
         """The next pack; empty when there are no more jobs. A job of unknown duration goes alone."""
@@ -38,7 +40,7 @@ class Packer:
         seconds = 0.0
         fair_share = math.ceil(self._left / (2 * slots))  # packs shrink towards the end, so all finish together
         while len(pack) < (self._size or MAX_PACK) and self._refill():
-            seconds += self._durations.estimate(self._work.kind(self._waiting[0]))
+            seconds += self._seconds.get(self._kind(self._waiting[0]), math.inf)
             full = seconds > PACK_SECONDS or (len(pack) >= fair_share and seconds > _SMALLEST_SPLIT_SECONDS)
             if pack and full and not self._size:
                 break
@@ -46,14 +48,24 @@ class Packer:
         self._left -= len(pack)
         return pack
 
+    def take_one(self) -> list[Any]:
+        if not self._refill():
+            return []
+        self._left -= 1
+        return [self._waiting.popleft()]
+
     def put_back(self, jobs: Sequence[Any]) -> None:
         self._waiting.extendleft(reversed(jobs))
         self._left += len(jobs)
 
-    def finished(self, job: Any, seconds: float) -> None:
-        self._durations.observe(self._work.kind(job), seconds)
+    def observe(self, job: Any, seconds: float) -> None:
+        kind = self._kind(job)
+        self._seconds[kind] = 0.75 * self._seconds.get(kind, seconds) + 0.25 * seconds
 
     def _refill(self) -> bool:
-        if not self._waiting and (job := next(self._jobs, None)) is not None:
-            self._waiting.append(job)
+        while self._unread and not self._waiting:
+            if (job := next(self._unread[0], None)) is None:
+                self._unread.popleft()
+            else:
+                self._waiting.append(job)
         return bool(self._waiting)

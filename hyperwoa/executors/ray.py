@@ -6,12 +6,11 @@ import math
 import os
 import pickle
 import time
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from hyperwoa.errors import InputError, StudyError
-from hyperwoa.executors.base import TICK_SECONDS, Batches, Executor, Options, Work
-from hyperwoa.executors.packing import PACK_SECONDS, Durations, Packer
+from hyperwoa.executors.base import Executor, Finished, Options, Work
+from hyperwoa.executors.packing import PACK_SECONDS
 from hyperwoa.executors.ray_connection import connect
 from hyperwoa.usercode.shipping import Shipment
 from hyperwoa.version import __version__, source_digest
@@ -67,7 +66,8 @@ class RayExecutor(Executor):
         super().__init__(options)
         self._stack = contextlib.ExitStack()
         self._task: Any = None
-        self._work: Work | None = None
+        self._flying: dict[Any, _Pack] = {}
+        self._retries: collections.deque[_Pack] = collections.deque()
         self._surveyed, self._slots, self._waiting = -math.inf, 0, False
         wanted = {"CPU": options.cpus, "GPU": options.gpus, "memory": options.memory_gb * 2**30, **options.custom}
         self._needs = {name: amount for name, amount in wanted.items() if amount}
@@ -94,53 +94,65 @@ class RayExecutor(Executor):
             max_calls=0,
         )(_make_task())
 
+    @property
+    def workers(self) -> int:
+        return 1 if self._task is None else self._capacity()[0]
+
+    @property
+    def handed_out(self) -> int:
+        return len(self._flying) + len(self._retries)
+
+    def collect(self, timeout: float) -> Finished:
+        import ray
+
+        self._hand_out()
+        ready, rest = ray.wait(list(self._flying), timeout=timeout, fetch_local=False)
+        if ready and len(rest) > 8:
+            ready += ray.wait(rest, num_returns=len(rest), timeout=0, fetch_local=False)[0]
+        finished = [pair for ref in ready for pair in self._answers(ref, self._flying.pop(ref))]
+        self._hand_out()
+        return finished
+
+    def cancel(self) -> None:
+        self.withdraw()
+        self._retries.clear()
+        while self._flying:
+            ref, _ = self._flying.popitem()
+            if not self._embedded:
+                import ray
+
+                with contextlib.suppress(Exception):  # the cluster may be why we are leaving
+                    ray.cancel(ref, force=True)
+
     def close(self) -> None:
-        self._task = self._work = self._shipment = None
+        self.cancel()
+        self._task = self._shipment = None
+        self._has_work = False
         self._stack.close()
 
-    def run(self, work: Work, jobs: Iterable[Any], total: int) -> Batches:
-        if not total:
-            return
+    def _load(self, work: Work) -> None:
         self.start()
         import ray
 
-        if work is not self._work:
-            shipment = Shipment.pack(work, () if self._embedded else work.references)
-            self._work, self._durations = work, Durations()
-            self._key, self._shipment = shipment.key, ray.put(pickle.dumps(shipment))
-        packer = Packer(work, jobs, total, self._durations, self.options.runs_per_task)
-        retries: collections.deque[_Pack] = collections.deque()
-        flying: dict[Any, _Pack] = {}
-        try:
-            while True:
-                slots, limit = self._capacity()
-                while len(flying) < limit:
-                    pack = retries.popleft() if retries else _Pack(packer.take(slots))
-                    if not pack.jobs:
-                        break
-                    flying[self._submit(work, pack)] = pack
-                if not flying:
-                    return
-                ready, rest = ray.wait(list(flying), timeout=TICK_SECONDS, fetch_local=False)
-                if ready and len(rest) > 8:
-                    ready += ray.wait(rest, num_returns=len(rest), timeout=0, fetch_local=False)[0]
-                yield [pair for ref in ready for pair in self._collect(ref, flying.pop(ref), work, packer, retries)]
-        finally:
-            if not self._embedded:
-                for ref in flying:
-                    with contextlib.suppress(Exception):  # the cluster may be why we are leaving
-                        ray.cancel(ref, force=True)
+        shipment = Shipment.pack(work, () if self._embedded else work.references)
+        self._key, self._shipment = shipment.key, ray.put(pickle.dumps(shipment))
 
-    def _submit(self, work: Work, pack: _Pack) -> Any:
+    def _hand_out(self) -> None:
+        slots, limit = self._capacity()
+        while len(self._flying) < limit:
+            pack = self._retries.popleft() if self._retries else _Pack(self._queue.take(slots))
+            if not pack.jobs:
+                return
+            self._flying[self._launch(self._work, pack)] = pack
+
+    def _launch(self, work: Work, pack: _Pack) -> Any:
         supervised = bool(pack.strikes or work.timeout) and work.runs_user_code
         patience = math.inf if self.options.runs_per_task or pack.strikes else 3 * PACK_SECONDS
         build = f"{__version__} (build {source_digest()})"
         message = pickle.dumps((pack.jobs, supervised, patience))
         return self._task.remote(build, self._environment, self._key, [self._shipment], message)
 
-    def _collect(
-        self, ref: Any, pack: _Pack, work: Work, packer: Packer, retries: collections.deque[_Pack]
-    ) -> list[tuple[Any, Any]]:
+    def _answers(self, ref: Any, pack: _Pack) -> Finished:
         import ray
         from ray import exceptions
 
@@ -158,15 +170,13 @@ class RayExecutor(Executor):
         else:
             if isinstance(answers, str):
                 raise InputError(f"{answers}. Install the same version on every node.")
-            packer.put_back(pack.jobs[len(answers) :])
-            for job, (_, seconds) in zip(pack.jobs, answers, strict=False):
-                packer.finished(job, seconds)
-            return [(job, result) for job, (result, _) in zip(pack.jobs, answers, strict=False)]
+            self._queue.put_back(pack.jobs[len(answers) :])
+            return [self._note(job, *answer) for job, answer in zip(pack.jobs, answers, strict=False)]
 
         if pack.strikes >= MAX_STRIKES or pack.node_losses >= MAX_NODE_LOSSES:
             message = f"the run's worker {cause}, on the last of {pack.strikes + pack.node_losses} tries"
-            return [(job, work.lost(job, "failed", message)) for job in pack.jobs]
-        retries.extend([pack._replace(jobs=[job]) for job in pack.jobs] if pack.strikes > 1 else [pack])
+            return [(job, self._work.lost(job, "failed", message)) for job in pack.jobs]
+        self._retries.extend([pack._replace(jobs=[job]) for job in pack.jobs] if pack.strikes > 1 else [pack])
         return []
 
     def _fits(self, resources: dict[str, float]) -> int:

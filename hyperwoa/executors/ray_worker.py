@@ -28,8 +28,7 @@ def _unpack(key: str, fetch: Any, threads: int) -> _Unpacked:
             _current.pop().supervisor.close()
         shipment: Shipment = pickle.loads(fetch())
         threadpoolctl.threadpool_limits(threads)  # for libraries that were loaded before the variables were set
-        work, supervisor = shipment.unpack(), LocalExecutor(Options(cpus=threads))
-        supervisor.adopt(work, shipment)
+        work, supervisor = shipment.unpack(), LocalExecutor(Options(cpus=threads), shipment)
         atexit.register(supervisor.close)
         _current.append(_Unpacked(key, work, supervisor))
     return _current[0]
@@ -45,7 +44,8 @@ def run_pack(key: str, fetch: Any, jobs: list[Any], supervised: bool, patience: 
     for job in jobs:
         if supervised:
             began = time.perf_counter()
-            ((_, result),) = (pair for batch in supervisor.run(work, [job], 1) for pair in batch)
+            supervisor.submit(work, [job], 1)
+            ((_, result),) = (pair for batch in supervisor.drain() for pair in batch)
             answers.append((result, time.perf_counter() - began))
         else:
             answers.append(attempt(work, job))

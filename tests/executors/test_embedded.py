@@ -12,7 +12,7 @@ import pytest
 from helpers import assert_same_rows, command, is_running, python, run_locally, search, stored, sweep, wait_for, write
 
 import hyperwoa
-from hyperwoa.executors.packing import Durations, Packer
+from hyperwoa.executors.packing import Packer
 
 
 @pytest.mark.parametrize("workers", [1, 2])
@@ -102,15 +102,12 @@ def test_processes_that_the_users_own_child_starts_meanwhile_survive(tmp_path):
 
 
 def test_short_runs_are_packed_and_slow_ones_go_alone():
-    class Work:
-        kind = staticmethod(str)
-
-    durations = Durations()
-    durations.observe("short", 0.002)
-    durations.observe("slow", 5)
-
     def first_pack(kind, size=None):
-        return len(Packer(Work(), [kind] * 10_000, 10_000, durations, size).take(2))
+        packer = Packer(str, size)
+        packer.observe("short", 0.002)
+        packer.observe("slow", 5)
+        packer.add([kind] * 10_000, 10_000)
+        return len(packer.take(2))
 
     assert first_pack("short") == pytest.approx(200, abs=1)
     assert (first_pack("slow"), first_pack("unknown"), first_pack("slow", 7)) == (1, 1, 7)

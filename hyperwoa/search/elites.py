@@ -1,0 +1,79 @@
+"""The elites: the few best candidates so far. They meet every pair, so all scores are measured against them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hyperwoa.search.losses import Candidate, Losses
+from hyperwoa.search.racing import standings
+
+
+@dataclass
+class Trial:
+    """How a candidate has fared."""
+
+    race: int  # the one that it entered; 0 if it was inherited
+    score: float = 0.0  # its mean loss, on one scale for the whole search
+    pairs: set[int] = field(default_factory=set)  # those of its whole steps: the rest came back first by being quick
+    runs_spent: int = 0  # by the whole search, when it was last scored in its race
+    fate: str = ""
+    has_led: bool = False
+
+
+class Elites:
+    def __init__(self, count: int, trials: dict[Candidate, Trial], losses: Losses) -> None:
+        """The first of `trials` is the reference, and at first the only member."""
+        self._count, self._trials, self._losses = count, trials, losses
+        self.reference = next(iter(trials))
+        self.members = [self.reference]  # best first
+        trials[self.reference].fate, trials[self.reference].has_led = "elite", True
+
+    @property
+    def leader(self) -> Candidate:
+        return self.members[0]
+
+    def gain(self) -> tuple[float, int]:
+        """The reference's error over the leader's, and the number of pairs that this rests on."""
+        pairs = sorted(self._trials[self.reference].pairs & self._trials[self.leader].pairs)
+        gaps = np.diff(self._losses.table([self.leader, self.reference], pairs))
+        return float(10 ** np.clip(gaps.mean(), -300, 300)) if pairs else 1.0, len(pairs)
+
+    def admit(self, finalists: Sequence[Candidate]) -> list[Candidate]:
+        """Score them and the members together, and keep the best. Returns all that were scored."""
+        field = [c for c in dict.fromkeys([*self.members, *finalists]) if self._trials[c].pairs]
+        if not field:
+            return []
+        scores, order = standings(self._table(field))
+        # The members keep their mean score, which holds the scale still.
+        shifts = [self._trials[c].score - score for c, score in zip(field, scores, strict=True) if c in self.members]
+        for candidate, score in zip(field, scores + np.mean(shifts or 0.0), strict=True):
+            self._trials[candidate].score = float(score)
+        for member in self.members:
+            self._trials[member].fate = "was an elite"
+        self.members = [field[position] for position in order[: self._count]]
+        for member in self.members:
+            self._trials[member].fate = "elite"
+        self._trials[self.leader].has_led = True
+        return field
+
+    def choose_afresh(self) -> None:
+        """From trials that have pairs but no scores. Those that met the most pairs got furthest in their races."""
+        trials = self._trials
+        furthest = sorted(trials, key=lambda candidate: -len(trials[candidate].pairs))
+        enough = len(trials[furthest[0]].pairs) / 2
+        deep = [candidate for candidate in furthest if len(trials[candidate].pairs) >= enough]
+        scored = self.admit(deep)
+        covered = set().union(*(trials[member].pairs for member in self.members))
+        for candidate in trials.keys() - scored:
+            shared = sorted(trials[candidate].pairs & covered)
+            table = self._losses.table([candidate, *self.members], shared)
+            rivals = np.nanmean(table[:, 1:] - [trials[member].score for member in self.members], axis=1)
+            trials[candidate].pairs = set(shared)
+            trials[candidate].score = float((table[:, 0] - rivals).mean()) if shared else 0.0
+
+    def _table(self, field: list[Candidate]) -> np.ndarray:
+        met = [self._trials[candidate].pairs for candidate in field]
+        pairs = sorted(set().union(*met))
+        counts = [[pair in own for own in met] for pair in pairs]
+        return np.where(counts, self._losses.table(field, pairs), np.nan)

@@ -1,0 +1,87 @@
+"""A run's loss: the decimal logarithm of its error, so that differences in loss are free of scale."""
+
+import bisect
+import collections
+import math
+from collections.abc import Hashable, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+Candidate: TypeAlias = Any  # anything hashable
+
+
+class Job(NamedTuple):
+    candidate: Candidate
+    pair: int
+
+
+class Cost(NamedTuple):
+    """What a search needs to know of a run."""
+
+    value: float  # to minimise; infinite without a feasible point
+    error: float | None = None  # None where the optimum is unknown
+    instance: Hashable = None  # values on one instance can be compared
+    violation: float = 0.0
+    effort: float | None = None  # the share of its budget at which the run reached the target
+
+
+class Losses:
+    """The costs of one stage, as losses.
+
+    Where the optimum is unknown, the best value seen on that instance stands in for it. An infeasible run is a
+    decade worse than the worst feasible one on its pair, and a failed run two.
+    """
+
+    def __init__(self, precision: float = 1e-8, target: float | None = None) -> None:
+        """Errors below `precision` are equal. `target` is the error at which runs stop."""
+        self._precision, self._target = precision, max(target or 0.0, precision)
+        self._costs: dict[Candidate, dict[int, Cost]] = collections.defaultdict(dict)
+        self._values: dict[Hashable, list[float]] = {}  # sorted, for each instance whose optimum is unknown
+        self._count = 0
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __contains__(self, job: Job) -> bool:
+        return job.pair in self._costs.get(job.candidate, ())
+
+    def record(self, job: Job, cost: Cost) -> None:
+        self._count += job not in self
+        self._costs[job.candidate][job.pair] = cost
+        if cost.error is None and math.isfinite(cost.value):
+            bisect.insort(self._values.setdefault(cost.instance, []), cost.value)
+
+    def has_unknown_optima(self) -> bool:
+        return bool(self._values)
+
+    def table(self, candidates: Sequence[Candidate], pairs: Sequence[int]) -> np.ndarray:
+        """A row for each pair and a column for each candidate; NaN where there is no result."""
+        columns = [self._costs[candidate] for candidate in candidates]
+        rows = [self._row([column.get(pair) for column in columns]) for pair in pairs]
+        return np.array(rows).reshape(len(pairs), len(candidates))
+
+    def _row(self, costs: list[Cost | None]) -> list[float]:
+        losses = [math.nan if cost is None else math.log10(self._gap(cost)) for cost in costs]
+        if math.inf not in losses:
+            return losses
+        worst = max(filter(math.isfinite, losses), default=0.0)
+        return [
+            worst + 1 + _badness(cost) if cost and loss == math.inf else loss
+            for loss, cost in zip(losses, costs, strict=True)
+        ]
+
+    def _gap(self, cost: Cost) -> float:
+        """Among runs that reach the target, the quicker wins."""
+        if cost.error is not None:
+            return self._target * cost.effort if cost.effort else max(cost.error, self._precision)
+        values = self._values.get(cost.instance, [0.0])
+        best, ties = values[0], bisect.bisect(values, values[0])
+        # The floor keeps the run that found the best value from looking infinitely good. The last digits are rounding.
+        floor = values[ties + (len(values) - ties) // 10] - best if ties < len(values) else 1.0
+        floor = max(floor, 1e-12 * abs(best))
+        return floor * cost.effort if cost.effort else max(cost.value - best, 0.0) + floor
+
+
+def _badness(cost: Cost) -> float:
+    return 1.0 - 1.0 / (1.0 + cost.violation) if cost.violation else 1.0

@@ -1,0 +1,93 @@
+"""The rules of one race: which pairs its candidates meet, in what steps, and who goes on after each.
+
+A race is successive halving over shared pairs, with F-Race's rank test.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hyperwoa.stats import worse_than_best
+
+REDUCTION = 3  # each step keeps one candidate in this many, and multiplies their pairs by it
+_DEPTH = 0.5  # a full race has this many pairs for each square root of the runs so far
+_CAUTION = 2.0  # standard errors
+
+
+@dataclass(frozen=True)
+class Rules:
+    runs: int  # the most jobs in all
+    batch: int = 12  # new candidates in a race
+    first_test: int = 4  # pairs before the first elimination
+    width: int = 8  # the fewest jobs in a step
+    elites: int = 4  # the best candidates so far, which every race is measured against
+    problems: int = 1  # pairs come in rounds that have each problem once
+    race: bool = True  # if not, every candidate meets the first `first_test` pairs, and no others
+
+    def depth(self, spent: int) -> int:
+        """The pairs of a full race. They grow, since ever smaller differences are left to tell."""
+        if not self.race:
+            return self.first_test
+        rounds = round(_DEPTH * math.sqrt(spent) / self.problems)
+        return max(2 * self.first_test, self.problems * max(1, rounds))
+
+    def pairs(self, race: int, spent: int) -> list[int]:
+        """Each race starts at another pair, or the first few would decide the whole search."""
+        depth, stride = self.depth(spent), self.first_test
+        if self.problems < 3 * self.first_test:  # start with a round, so that the first pairs are of unlike problems
+            stride = self.problems * math.ceil(self.first_test / self.problems)
+        start = (race - 1) % max(1, depth // stride) * stride
+        return [(start + k) % depth for k in range(depth)]
+
+    def step_end(self, alive: int, met: int, depth: int) -> int:
+        """The pairs that the candidates will have met after their next step."""
+        if not met:
+            return self.first_test
+        end = max(REDUCTION * met, met + math.ceil(self.width / alive))
+        return end if 3 * end <= 2 * depth else depth  # a short last step would only add a wait
+
+    def places(self, entrants: int, met: int) -> int:
+        """How many may go on after `met` pairs."""
+        return math.floor(entrants * self.first_test / (REDUCTION * met) + 0.7)
+
+    def most_jobs(self, entrants: int, alive: int, met: int, depth: int) -> int:
+        """What a race may still need for its own candidates."""
+        if met >= depth:
+            return 0
+        alive = min(alive, max(1, self.places(entrants, met))) if met else alive
+        end = self.step_end(alive, met, depth)
+        return alive * (end - met) + self.most_jobs(entrants, alive, end, depth)
+
+
+def eliminate(losses: np.ndarray, newcomers: int, places: int) -> list[str]:
+    """Why each newcomer goes, or "" if it stays. Their columns come first, and the elites' follow.
+
+    One goes if a rank test finds it worse than the best, or if there is no place for it. The best of all stays.
+    """
+    means = losses.mean(axis=0)
+    beaten = worse_than_best(losses) if len(means) > 1 else [False]
+    standing = np.argsort(means[:newcomers], kind="stable").argsort()
+    fates = [
+        "lost a rank test" if beaten[k] else "fell behind" if standing[k] >= places else "" for k in range(newcomers)
+    ]
+    best = standing.argmin()
+    if means[best] < means[newcomers:].min(initial=math.inf):
+        fates[best] = ""
+    return fates
+
+
+def standings(losses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each column's score, and the columns from best to worst, where not all have met every pair (NaN).
+
+    A loss is taken to be the candidate's score plus the pair's difficulty. In the order, few pairs count against a
+    candidate, since its score may be luck.
+    """
+    met = ~np.isnan(losses)
+    known, scores = np.where(met, losses, 0.0), np.zeros(losses.shape[1])
+    rivals, pairs = np.maximum(met.sum(axis=1), 1), np.maximum(met.sum(axis=0), 1)
+    for _ in range(1 if met.all() else 20):
+        difficulty = (known - met * scores).sum(axis=1, keepdims=True) / rivals[:, None]
+        scores = (known - met * difficulty).sum(axis=0) / pairs
+    noise = math.sqrt(((known - met * (scores + difficulty)) ** 2).sum() / max(1, (rivals - 1).sum()))
+    return scores, np.argsort(scores + _CAUTION * noise / np.sqrt(pairs), kind="stable")

@@ -1,0 +1,220 @@
+"""The scheduler alone: candidates are numbers, and nothing is run."""
+
+import heapq
+import itertools
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from hyperwoa.search.losses import Cost, Job, Losses
+from hyperwoa.search.ordering import ByArrival, ByIssue
+from hyperwoa.search.racing import Rules, standings
+from hyperwoa.search.scheduler import EXHAUSTED, RUNS_SPENT, Scheduler
+
+
+class Numbers:
+    """Proposes from `range(1, size)`, near the best that it has been told, so that order matters."""
+
+    def __init__(self, size=10**6, seed=0):
+        self.size, self.rng, self.scores = size, np.random.default_rng(seed), {}
+
+    def ask(self, count):
+        best = min(self.scores, key=self.scores.get, default=0)
+        return [1 + int(best + self.rng.integers(self.size)) % (self.size - 1) for _ in range(count)]
+
+    def tell(self, candidate, score, pairs):
+        assert math.isfinite(score)
+        self.scores[candidate] = score
+
+
+def quality(candidate):
+    return (candidate * 7919 + 500) % 1000 / 250
+
+
+def cost(job, noise=0.3):
+    wobble = np.random.default_rng(list(job)).normal() * noise
+    return Cost(0.0, 10 ** (quality(job.candidate) + job.pair % 3 * 2 + wobble))
+
+
+def new_scheduler(runs=600, size=10**6, **rules):
+    return Scheduler(Rules(runs, **rules), Numbers(size), Losses(), [0])
+
+
+def simulate(order, workers, seconds=lambda job: 1.0, cost=cost):
+    """The jobs in the order of issue, the most in flight, and the speed-up. `workers` may depend on the time."""
+    count = workers if callable(workers) else lambda now: workers
+    issued, waiting, running, arrived, now, worked, most = [], [], [], [], 0.0, 0.0, 0
+    while True:
+        while jobs := order.advance(arrived, count(now)):
+            issued, waiting, arrived = issued + jobs, waiting + jobs, []
+        if order.scheduler.finished:
+            assert not (waiting or running)
+            return issued, most, worked / now
+        most = max(most, len(waiting) + len(running))
+        while waiting and len(running) < count(now):
+            worked += (duration := seconds(waiting[0]))
+            heapq.heappush(running, (now + duration, waiting.pop(0)))
+        now, job = heapq.heappop(running)
+        arrived = [(job, cost(job))]
+
+
+def log_normal(sigma, seed=0):
+    rng = np.random.default_rng(seed)
+    return lambda job: rng.lognormal(0, sigma)
+
+
+rules = st.fixed_dictionaries(
+    {
+        "runs": st.integers(20, 400),
+        "batch": st.integers(1, 20),
+        "first_test": st.integers(1, 10),
+        "width": st.integers(1, 50),
+        "elites": st.integers(2, 6),
+        "problems": st.integers(1, 30),
+        "race": st.booleans(),
+        "size": st.sampled_from([2, 7, 10**6]),
+    }
+)
+parallel = st.none() | st.integers(1, 300)
+
+
+@given(rules, st.sampled_from([ByIssue, ByArrival]), parallel, st.integers(1, 200))
+def test_any_search_ends_within_its_runs_and_repeats_none(rules, kind, parallel, workers):
+    scheduler = new_scheduler(**rules)
+    issued, most, _ = simulate(kind(scheduler, parallel), workers, log_normal(1))
+    assert len(set(issued)) == len(issued) == len(scheduler.losses) <= rules["runs"]
+    assert most <= (parallel or math.inf)
+    assert scheduler.stop_reason in (RUNS_SPENT, EXHAUSTED)
+    assert len(scheduler.trials) > 1
+    assert all(trial.fate for trial in scheduler.trials.values())
+    if not rules["race"]:
+        assert {len(trial.pairs) for trial in scheduler.trials.values()} == {rules["first_test"]}
+
+
+@given(rules, parallel, st.integers(2, 200))
+def test_by_issue_neither_workers_nor_durations_change_anything(rules, parallel, workers):
+    alone, wide = new_scheduler(**rules), new_scheduler(**rules)
+    assert simulate(ByIssue(alone, parallel), 1)[0] == simulate(ByIssue(wide, parallel), workers, log_normal(2))[0]
+    assert alone.trials == wide.trials
+
+
+def test_more_runs_change_only_the_end():
+    short, long = (simulate(ByIssue(new_scheduler(runs)), 8)[0] for runs in (1500, 3000))
+    assert short[:1200] == long[:1200]
+    assert len(set(short) - set(long)) < 150
+
+
+@pytest.mark.parametrize(("kind", "least"), [(ByIssue, 40), (ByArrival, 56)])
+def test_it_fills_64_workers(kind, least):
+    assert simulate(kind(new_scheduler(6000)), 64, log_normal(0.5))[2] > least
+
+
+def test_by_arrival_follows_the_cluster():
+    order, in_flight = ByArrival(new_scheduler(6000)), []
+    for workers in (4, 300, 4):
+        for _ in range(800):
+            arrived = [(job, cost(job)) for job in in_flight[:1]]
+            del in_flight[:1]
+            while jobs := order.advance(arrived, workers):
+                in_flight, arrived = in_flight + jobs, []
+        assert workers < len(in_flight) < 2 * workers
+
+
+def test_a_run_that_never_ends_holds_up_only_its_own_race():
+    scheduler = new_scheduler(2000)
+    order, arrived, stuck = ByArrival(scheduler), [], None
+    while jobs := order.advance(arrived, 8):
+        stuck = stuck or next((job for job in jobs if job.candidate), None)
+        arrived = [(job, cost(job)) for job in jobs if job != stuck]
+    assert not scheduler.finished
+    assert len(scheduler.losses) > 1700
+
+
+@pytest.mark.parametrize("slow_ones_are", ["good", "poor"])
+def test_by_arrival_quick_runs_win_nothing(slow_ones_are):
+    def seconds(job):
+        return 30.0 if (quality(job.candidate) < 1) == (slow_ones_are == "good") else 1.0
+
+    scheduler = new_scheduler(2000)
+    simulate(ByArrival(scheduler), 64, seconds, lambda job: cost(job, noise=0))
+    assert quality(scheduler.elites.leader) == min(map(quality, scheduler.trials))
+
+
+def test_scores_are_the_true_differences_though_the_pairs_differ():
+    scheduler = new_scheduler(1000, first_test=2)
+    simulate(ByIssue(scheduler), 4, cost=lambda job: cost(job, noise=0))
+    scores = [trial.score - scheduler.trials[0].score for trial in scheduler.trials.values()]
+    assert scores == pytest.approx([quality(candidate) - quality(0) for candidate in scheduler.trials], abs=1e-6)
+    assert scheduler.elites.gain()[0] == pytest.approx(10 ** (quality(0) - quality(scheduler.elites.leader)))
+
+
+def test_first_test_batch_and_width_shape_the_races():
+    narrow, wide = (new_scheduler(3000, batch=9, first_test=3, problems=30, width=width) for width in (1, 60))
+    for scheduler in (narrow, wide):
+        simulate(ByIssue(scheduler), 1)
+        assert sum(trial.race == 5 for trial in scheduler.trials.values()) == 9
+    assert sorted({len(trial.pairs) for trial in narrow.trials.values() if trial.race > 30})[:2] == [3, 9]
+    assert sorted({len(trial.pairs) for trial in wide.trials.values() if trial.race > 20})[1] > 20
+
+
+@given(rules, st.integers(1, 300), st.sampled_from([ByIssue, ByArrival]))
+def test_inherited_results_count_and_are_not_asked_for_again(rules, cut, kind):
+    earlier = simulate(ByArrival(new_scheduler(**rules)), 50, log_normal(1))[0][:cut]
+    earlier = [job for position, job in enumerate(earlier) if position % 7 != 3]  # these were in flight
+    scheduler = new_scheduler(**rules)
+    scheduler.inherit((job, cost(job)) for job in earlier)
+    order, issued, arrived = kind(scheduler), [], []
+    while not scheduler.finished:
+        jobs = order.advance(arrived, 4)
+        assert jobs or arrived or scheduler.finished
+        issued, arrived = issued + jobs, [(job, cost(job)) for job in jobs]
+    assert not set(issued) & set(earlier)
+    assert len(issued) + len(earlier) == len(scheduler.losses) <= rules["runs"]
+
+
+def test_an_heir_knows_the_leader_and_tells_the_proposer_everything():
+    first, numbers = new_scheduler(1500), Numbers()
+    earlier = simulate(ByIssue(first), 1, cost=lambda job: cost(job, 0))[0]
+    heir = Scheduler(Rules(1500), numbers, Losses(), [0])
+    heir.inherit((job, cost(job, 0)) for job in earlier)
+    assert quality(heir.elites.leader) == quality(first.elites.leader)
+    offsets = [score - quality(candidate) for candidate, score in numbers.scores.items()]
+    assert (len(offsets), np.ptp(offsets)) == (len(first.trials), pytest.approx(0, abs=1e-3))
+
+
+@pytest.mark.parametrize("results", [0, 5, 30, 300])
+def test_it_can_be_stopped_at_any_moment(results):
+    scheduler = new_scheduler(5000)
+    for job in itertools.islice(iter(scheduler.next_job, None), results):
+        scheduler.report(job, cost(job, 0))
+    assert scheduler.next_job()
+    scheduler.stop("enough")
+    assert (scheduler.finished, scheduler.next_job()) == (True, None)
+    judged = [candidate for candidate, trial in scheduler.trials.items() if trial.pairs]
+    assert quality(scheduler.elites.leader) == min(map(quality, judged or [0]))
+
+
+def test_standings_agree_with_least_squares_and_distrust_few_pairs():
+    rng = np.random.default_rng(1)
+    losses = rng.normal(size=(30, 1)) * 3 + [0.0, 0.5, 1.0] + rng.normal(size=(30, 3)) * 0.5
+    losses[20:, 1] = np.nan
+    pairs, candidates = np.nonzero(~np.isnan(losses))
+    design = np.hstack([np.eye(3)[candidates], np.eye(30)[pairs]])
+    fitted = np.linalg.lstsq(design, losses[pairs, candidates])[0][:3]
+    assert np.diff(standings(losses)[0]) == pytest.approx(np.diff(fitted), abs=1e-6)
+    losses[:, 2] = np.nan
+    losses[:2, 2] = losses[:2, :2].mean(axis=1) - 0.4
+    scores, order = standings(losses)
+    assert (scores.argmin(), order[0]) == (2, 0)
+
+
+def test_losses_put_failures_last_and_measure_unknown_optima_from_the_best():
+    losses = Losses()
+    costs = [Cost(5.0), Cost(6.0), Cost(15.0), Cost(math.inf, violation=1.0), Cost(math.inf)]
+    for candidate, found in enumerate(costs):
+        losses.record(Job(candidate, 0), found)
+    expected = [*np.log10([1, 2, 11]), np.log10(11) + 1.5, np.log10(11) + 2, np.nan]
+    assert losses.table(range(6), [0])[0] == pytest.approx(expected, nan_ok=True)

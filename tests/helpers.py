@@ -7,8 +7,10 @@ from pathlib import Path
 
 import pandas as pd
 import psutil
+import pytest
 
 import hyperwoa
+from hyperwoa.driver.progress import Progress
 
 ROOT = Path(__file__).parents[1]
 
@@ -65,6 +67,21 @@ def stored(folder):
         return len(hyperwoa.load(folder).runs)
     except hyperwoa.InputError:
         return 0
+
+
+@contextlib.contextmanager
+def interrupted_after(runs):
+    """Ctrl-C, once so many more runs have finished."""
+    advance = Progress.advance
+
+    def interrupting(progress, *counts):
+        advance(progress, *counts)
+        if progress.computed >= runs:
+            raise KeyboardInterrupt
+
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Progress, "advance", interrupting)
+        yield
 
 
 def is_running(pid):

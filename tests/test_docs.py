@@ -37,7 +37,9 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
 
 
-@pytest.mark.parametrize("name", ["optimize.minimize", "problems.lookup", "engine.optimizer", "studies.study"])
+@pytest.mark.parametrize(
+    "name", ["optimize.minimize", "problems.lookup", "engine.optimizer", "studies.study", "search.scheduler"]
+)
 def test_docstring_examples(name):
     failed, attempted = doctest.testmod(importlib.import_module(f"hyperwoa.{name}"))
     assert failed == 0 < attempted

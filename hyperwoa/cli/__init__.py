@@ -146,7 +146,7 @@ def reproduce(
 
 
 def main(arguments: list[str] | None = None) -> None:
-    from hyperwoa.cli.text import printable
+    from hyperwoa.text import printable
 
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

@@ -11,10 +11,11 @@ import pandas as pd
 from hyperwoa.cli.text import print_table, say
 from hyperwoa.executors.base import Options
 from hyperwoa.store.folder import Folder
-from hyperwoa.store.labels import configuration_labels, describe_params, describe_ratio, natural_order, problem_labels
+from hyperwoa.store.labels import configuration_labels, natural_order, problem_labels
 from hyperwoa.studies import inspection
 from hyperwoa.studies.launch import execute, results_folder
 from hyperwoa.studies.study import Study
+from hyperwoa.text import describe_leader, describe_params, describe_ratio
 
 _MOST_ROWS = 80
 
@@ -107,6 +108,8 @@ def print_status(location: str, as_json: bool) -> None:
     say("{stored} of {planned} runs stored: {ok} ok, {failed} failed, {timeout} timed out".format(**status))
     if status["eta_seconds"] is not None:
         say(f"ETA {datetime.timedelta(seconds=round(status['eta_seconds']))}")
+    if status["leader"]:
+        say(f"So far, on {status['leader']['pairs']} training pairs, the {describe_leader(status['leader'])}")
     if status["message"]:
         say(status["message"])
     if status["failures"]:

@@ -1,16 +1,10 @@
 """Terminal output in which users' text stays text."""
 
 import math
-import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
-
-
-def printable(text: str) -> str:
-    """With escape sequences made visible."""
-    return _CONTROL.sub(lambda match: f"\\x{ord(match[0]):02x}", text)
+from hyperwoa.text import printable
 
 
 def say(text: str = "") -> None:

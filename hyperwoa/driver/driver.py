@@ -1,17 +1,18 @@
 """Gets runs done: from the store where it has them, else from the executor and into the store."""
 
-import contextlib
+import functools
 import itertools
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from hyperwoa.driver.progress import Progress
 from hyperwoa.errors import StudyError
-from hyperwoa.executors.base import Executor
+from hyperwoa.executors.base import TICK_SECONDS, Executor
+from hyperwoa.search.losses import Cost
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.parts import PartWriter, holds_a_value, read_runs, scan
 from hyperwoa.targets.optimizer_on_problem import Runner
@@ -23,8 +24,8 @@ _CHUNK = 1_000
 _REPORT_SECONDS = 2.0
 
 
-class Measurement(NamedTuple):
-    """What a search needs of a run. The fields are columns of the store."""
+class _Measurement(NamedTuple):
+    """The columns of the store that a run's cost comes from."""
 
     best_value: float | None
     error: float | None
@@ -33,7 +34,7 @@ class Measurement(NamedTuple):
     direction: str
 
 
-def has_value(value: float | None) -> bool:
+def _has_value(value: float | None) -> bool:
     return value is not None and not math.isnan(value)
 
 
@@ -49,13 +50,12 @@ class Driver:
         first_to_try: set[str],
     ) -> None:
         """A study stops early only once each problem and algorithm in `first_to_try` has had a run."""
-        self.runner, self.progress = runner, progress
-        self._folder, self._writer, self._executor, self._on_tick = folder, writer, executor, on_tick
+        self.runner, self.executor, self.progress = runner, executor, progress
+        self._folder, self._writer, self._on_tick = folder, writer, on_tick
         self._untried = set(first_to_try)
         self._any_value = holds_a_value(folder)
         self._first_failure = ""
-        self._measured: dict[str, Measurement] | None = None
-        self._counted: set[str] = set()
+        self._requested: set[str] = set()
         self._reported = 0.0
 
     def sweep(self, runs: Callable[[], Iterator[Run]], total: int) -> None:
@@ -66,21 +66,40 @@ class Driver:
         missing = sum(1 for _ in _not_among(runs(), stored)) if len(stored) else total
         self.progress.stored = total - missing
         if missing:
-            for _ in self._compute(_not_among(runs(), stored), missing):
-                pass
+            self.executor.submit(self.runner, _not_among(runs(), stored), missing)
+        while not self.executor.is_idle:
+            self._keep(self.executor.collect(TICK_SECONDS))
         self.require_a_value()
 
-    def measure(self, runs: Sequence[Run]) -> list[Measurement]:
-        if self._measured is None:
-            columns = read_runs(self._folder, ["run_id", *Measurement._fields]).to_pydict().values()
-            self._measured = {run_id: Measurement(*row) for run_id, *row in zip(*columns, strict=True)}
-        first_asked = {run.run_id: run for run in runs if run.run_id not in self._counted}
-        self._counted.update(first_asked)
-        missing = [run for run in first_asked.values() if run.run_id not in self._measured]
-        self.progress.stored += len(first_asked) - len(missing)
-        for run, result in self._compute(missing, len(missing)):
-            self._measured[run.run_id] = Measurement(*(getattr(result, name) for name in Measurement._fields))
-        return [self._measured[run.run_id] for run in runs]
+    def request(self, runs: Sequence[Run]) -> list[tuple[Run, Cost]]:
+        """The costs of those runs that are stored. The others are started, and come from `collect`."""
+        new = {run.run_id: run for run in runs if run.run_id not in self._requested}
+        self._requested.update(new)
+        missing = [run for run in new.values() if run.run_id not in self._measured]
+        self.progress.stored += len(new) - len(missing)
+        if missing:
+            self.executor.submit(self.runner, missing, len(missing))
+        return [(run, self._cost(run)) for run in runs if run.run_id in self._measured]
+
+    def collect(self, timeout: float = TICK_SECONDS) -> list[tuple[Run, Cost]]:
+        """The requested runs that have finished, after waiting up to `timeout` seconds for one."""
+        batch = [] if self.executor.is_idle else self.executor.collect(timeout)
+        self._keep(batch)
+        for run, r in batch:
+            measured = _Measurement(r.best_value, r.error, r.violation, r.evaluations_to_target, r.direction)
+            self._measured[run.run_id] = measured
+        return [(run, self._cost(run)) for run, _ in batch]
+
+    def measure(self, runs: Sequence[Run]) -> list[Cost]:
+        """All at once, when no others are under way."""
+        self._requested &= self._measured.keys()  # the rest were withdrawn
+        self.request(runs)
+        while not self.executor.is_idle:
+            self.collect()
+        return [self._cost(run) for run in runs]
+
+    def flush(self) -> None:
+        self._writer.flush()
 
     def require_a_value(self) -> None:
         if self._first_failure and not self._any_value:
@@ -89,24 +108,32 @@ class Driver:
                 f"The first was {self._first_failure}"
             )
 
-    def _compute(self, runs: Iterable[Run], total: int) -> Iterator[tuple[Run, Result]]:
-        if not total:
-            return
-        self._executor.submit(self.runner, runs, total)
-        with contextlib.closing(self._executor.drain()) as batches:
-            for batch in batches:
-                self._writer.add(batch)
-                self.progress.advance(len(batch), sum(result.status != "ok" for _, result in batch))
-                if not self._any_value:
-                    self._watch_first_runs(batch)
-                if time.monotonic() - self._reported > _REPORT_SECONDS:
-                    self._on_tick()
-                    self._reported = time.monotonic()
-                yield from batch
+    @functools.cached_property
+    def _measured(self) -> dict[str, _Measurement]:
+        columns = read_runs(self._folder, ["run_id", *_Measurement._fields]).to_pydict().values()
+        return {run_id: _Measurement(*row) for run_id, *row in zip(*columns, strict=True)}
+
+    def _cost(self, run: Run) -> Cost:
+        value, error, violation, to_target, direction = self._measured[run.run_id]
+        if value is None or not _has_value(value) or violation:
+            value = math.inf
+        elif direction == "maximize":
+            value = -value
+        effort = to_target / (self.runner.limits.evaluations_at(run.case.dim) or 1) if to_target else None
+        return Cost(value, error if _has_value(error) else None, run.case, violation or 0.0, effort)
+
+    def _keep(self, batch: list[tuple[Run, Result]]) -> None:
+        self._writer.add(batch)
+        self.progress.advance(len(batch), sum(result.status != "ok" for _, result in batch))
+        if not self._any_value:
+            self._watch_first_runs(batch)
+        if time.monotonic() - self._reported > _REPORT_SECONDS:
+            self._on_tick()
+            self._reported = time.monotonic()
 
     def _watch_first_runs(self, batch: list[tuple[Run, Result]]) -> None:
         for run, result in batch:
-            self._any_value |= has_value(result.best_value)
+            self._any_value |= _has_value(result.best_value)
             self._untried -= {run.case.problem, run.configuration.algorithm}
             where = f"{run.configuration.algorithm} on {run.case.problem} (run {run.run_id})"
             self._first_failure = self._first_failure or f"{where}:\n{result.message}"

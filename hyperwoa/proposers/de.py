@@ -1,59 +1,65 @@
-"""DE/rand/1/bin over the unit cube, a whole generation at a time (DEWCO, Eqs. 1 to 4)."""
-
-import itertools
-from collections.abc import Sequence
+"""DE/rand/1/bin over the unit cube. Equation numbers are those of the DEWCO paper."""
 
 import numpy as np
 
-from hyperwoa.errors import whole_number
+from hyperwoa.proposers.base import Key, key_of
 from hyperwoa.space import Params, Space
 
+SCALE, CROSSOVER = 0.5, 0.9
 
-class DifferentialEvolution:
-    def __init__(
-        self,
-        space: Space,
-        batch: int,
-        seed: int,
-        starts: Sequence[Params] = (),
-        *,
-        scale: float = 0.5,
-        crossover: float = 0.9,
-    ) -> None:
-        whole_number("the de proposer's batch", batch, 4, 10_000)
-        self._space, self._scale, self._crossover = space, scale, crossover
-        self._rng = np.random.default_rng(seed)
-        self._starts = list(starts)
-        known = [space.encode(start, self._rng) for start in starts]
-        self._trials = np.array(known + [space.sample(self._rng) for _ in range(batch - len(known))])  # Eq. 1
-        self._members = self._trials.copy()
-        self._scores = np.full(len(self._members), np.inf)
 
-    def ask(self) -> list[Params]:
-        # Starting points go out as given: a round trip through the cube would change their last digits.
-        starts, self._starts = self._starts, []
-        return starts + [self._space.decode(units) for units in self._trials[len(starts) :].tolist()]
+def offspring(members: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """A trial vector for each member."""
+    count, dim = members.shape
+    parents = np.arange(count)
+    others = rng.random((count, count - 1)).argsort(axis=1)[:, :3].T
+    base, plus, minus = members[others + (others >= parents)]
+    donors = base + SCALE * (plus - minus)  # Eq. 2
+    fresh, draws = rng.random((2, count, dim))
+    donors = np.where((donors < 0) | (donors > 1), fresh, donors)
+    draws[parents, rng.integers(dim, size=count)] = 0.0
+    return np.where(draws <= CROSSOVER, donors, members)  # Eq. 3
 
-    def tell(self, scores: Sequence[float]) -> None:
-        better = np.asarray(scores) <= self._scores  # Eq. 4
-        self._members[better] = self._trials[better]
-        self._scores[better] = np.asarray(scores)[better]
-        self._trials = self._offspring()
-        for i in range(len(self._trials) if self._space.is_restricted else 0):
-            retries = (self._offspring()[i] for _ in range(100))
-            allowed = (
-                t for t in itertools.chain([self._trials[i]], retries) if self._space.allows(self._space.decode(t))
-            )
-            found = next(allowed, None)
-            self._trials[i] = self._space.sample(self._rng) if found is None else found
 
-    def _offspring(self) -> np.ndarray:
-        count, dim = self._members.shape
-        parents = np.arange(count)
-        others = self._rng.random((count, count - 1)).argsort(axis=1)[:, :3].T
-        base, plus, minus = self._members[others + (others >= parents)]
-        donors = base + self._scale * (plus - minus)  # Eq. 2
-        fresh, draws = self._rng.random((2, count, dim))
-        donors = np.where((donors < 0) | (donors > 1), fresh, donors)
-        draws[parents, self._rng.integers(dim, size=count)] = 0.0
-        return np.where(draws <= self._crossover, donors, self._members)  # Eq. 3
+class SteadyStateDE:
+    """Without generations: a trial is bred from the members of the moment, and meets its parent when it is scored."""
+
+    def __init__(self, space: Space, population: int, seed: int) -> None:
+        self._space, self._rng = space, np.random.default_rng(seed)
+        self._members, self._scores = np.zeros((population, len(space.domains))), np.full(population, np.inf)
+        self._holders: list[Key | None] = [None] * population
+        self._bred: dict[Key, tuple[int, np.ndarray]] = {}  # each trial's parent, and its place in the cube
+        self._asked = 0
+
+    def ask(self, count: int) -> list[Params]:
+        points = []
+        broods: list[np.ndarray] = []
+        for _ in range(count):
+            parent = self._asked % len(self._members)
+            broods = broods if parent else []
+            units = self._trial(parent, broods)
+            points.append(self._space.decode(units.tolist()))
+            self._bred[key_of(points[-1])] = parent, units
+            self._asked += 1
+        return points
+
+    def tell(self, point: Params, score: float, pairs: int = 1) -> None:
+        key = key_of(point)
+        if key in self._holders:
+            self._scores[self._holders.index(key)] = score
+            return
+        worst = int(self._scores.argmax())
+        parent, units = self._bred.get(key) or (worst, self._space.encode(point, self._rng))
+        if None in self._holders:
+            parent = worst
+        if score <= self._scores[parent]:  # Eq. 4
+            self._members[parent], self._scores[parent], self._holders[parent] = units, score, key
+
+    def _trial(self, parent: int, broods: list[np.ndarray]) -> np.ndarray:
+        """Random until there is a population (Eq. 1). `broods` keeps the whole generations that were bred for this."""
+        for attempt in range(0 if None in self._holders else 100):
+            if attempt == len(broods):
+                broods.append(offspring(self._members, self._rng))
+            if self._space.allows(self._space.decode(broods[attempt][parent].tolist())):
+                return broods[attempt][parent].copy()
+        return self._space.sample(self._rng)

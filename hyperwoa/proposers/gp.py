@@ -1,97 +1,111 @@
 """Thompson sampling from a Gaussian process, which averages out the noise in a race's scores."""
 
 import math
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-import threadpoolctl
 
+from hyperwoa.proposers.base import Key, key_of
+from hyperwoa.proposers.features import column_owners, features
 from hyperwoa.proposers.random import RandomSearch
-from hyperwoa.proposers.surrogate import Surrogate
-from hyperwoa.space import Choice, Params, Space
+from hyperwoa.proposers.surrogate import Surrogate, neighbours, one_thread, without_outliers
+from hyperwoa.space import Params, Space
 
-_MOST_MODELLED = 400  # a fit costs the cube of this
-_MOST_AT_ONCE = 100  # candidates from one pool
+_MOST_MODELLED = 240  # conditioning costs the cube of this
+_MOST_FITTED = 140  # and fitting the kernel's settings some 15 times more
+_REFIT_GROWTH = 1.5  # so they are fitted again only when the points have grown by this factor
+_MOST_IN_FLIGHT = 48  # the latest, which the model allows for
+_MOST_AT_ONCE = 48  # points from one pool
+_LEAST_NOISE = 0.15  # of a first step's: more pairs average out the rest, but not the error of the elites' scores
 _BOLDNESS = 1.7  # widens the draws: a search that settles early loses more than one that settles late
 
 
+class _Scored(NamedTuple):
+    units: np.ndarray
+    score: float
+    pairs: int
+
+
 class GaussianProcess:
-    def __init__(self, space: Space, batch: int, seed: int, starts: Sequence[Params] = ()) -> None:
-        self._space, self._batch = space, batch
-        self._opening, self._opening_size = RandomSearch(space, batch, seed, starts), min(8 * len(space.domains), 64)
-        self._rng = np.random.default_rng([seed, 1])
-        self._is_choice = np.array([isinstance(domain, Choice) for domain in space.domains.values()])
-        widths = [len(domain.options) if isinstance(domain, Choice) else 1 for domain in space.domains.values()]
-        self._model = Surrogate(np.repeat(np.arange(len(widths)), widths))
-        self._threads = threadpoolctl.ThreadpoolController()
-        self._told, self._scores = 0, dict[tuple[object, ...], tuple[Params, float]]()
+    def __init__(self, space: Space, seed: int) -> None:
+        self._space, self._rng = space, np.random.default_rng([seed, 1])
+        self._opening, self._opening_size = RandomSearch(space, seed), min(8 * len(space.domains), 64)
+        self._model, self._fitted_at = Surrogate(column_owners(space)), 0
+        self._scored: dict[Key, _Scored] = {}
+        self._in_flight: dict[Key, np.ndarray] = {}
+        self._has_news = False
 
-    def ask(self) -> list[Params]:
-        if self._told < self._opening_size:
-            self._asked = self._opening.ask()
-            return self._asked
-        self._asked = []
-        with self._threads.limit(limits=1):  # the number of threads would change the last digits
-            points = self._fit()
-            while (wanted := self._batch - len(self._asked)) > 0:
-                self._asked += self._choose(points, min(wanted, _MOST_AT_ONCE))
-        return self._asked
+    def ask(self, count: int) -> list[Params]:
+        known = len(self._scored)
+        if known < self._opening_size / 2 or known + len(self._in_flight) < self._opening_size:
+            return self._send(self._opening.ask(count))
+        points: list[Params] = []
+        with one_thread():
+            while (wanted := count - len(points)) > 0:
+                points += self._send(self._choose(min(wanted, _MOST_AT_ONCE)))
+        return points
 
-    def tell(self, scores: Sequence[float]) -> None:
-        self._told += len(scores)
-        self._scores |= {tuple(point.items()): (point, score) for point, score in zip(self._asked, scores, strict=True)}
+    def tell(self, point: Params, score: float, pairs: int = 1) -> None:
+        key = key_of(point)
+        self._in_flight.pop(key, None)
+        units = self._scored[key].units if key in self._scored else self._space.encode(point, self._rng)
+        self._scored[key], self._has_news = _Scored(units, score, pairs), True
 
-    def _fit(self) -> list[Params]:
-        """On the best points and an even sample of the others. Returns them."""
-        ranked = sorted(self._scores.values(), key=lambda entry: entry[1])
-        half = _MOST_MODELLED // 2
-        best, others = ranked[:half], ranked[half:]
-        points, scores = zip(*best, *others[:: math.ceil(len(others) / half) or 1], strict=True)
-        scores = np.clip(scores, -1e100, 1e100)
-        low, high = np.quantile(scores, [0.1, 0.75])
-        # A few disasters must not flatten the differences among the rest.
-        self._model.fit(self._features(points), np.minimum(scores, high + 3 * (high - low or 1)))
-        return list(points)
+    def _send(self, points: list[Params]) -> list[Params]:
+        for point in points:
+            if (key := key_of(point)) not in self._scored:
+                self._in_flight[key] = self._space.encode(point, self._rng)
+        return points
 
-    def _choose(self, points: list[Params], count: int) -> list[Params]:
+    def _condition(self) -> np.ndarray:
+        """Bring the model up to date. Returns the points that it rests on."""
+        ranked = sorted(self._scored.values(), key=lambda entry: entry.score)
+        fewest = min(entry.pairs for entry in ranked)
+
+        def sample(most: int) -> tuple[np.ndarray, ...]:
+            """The best points and an even sample of the others."""
+            best, others = ranked[: most // 2], ranked[most // 2 :]
+            spaced = np.unique(np.linspace(0, len(others) - 1, min(len(others), most // 2)).astype(int))
+            units, scores, pairs = map(np.array, zip(*best, *(others[k] for k in spaced), strict=True))
+            noisiness = _LEAST_NOISE + (1 - _LEAST_NOISE) * fewest / pairs
+            return units, features(self._space, units), without_outliers(scores), noisiness
+
+        if len(ranked) >= _REFIT_GROWTH * self._fitted_at:
+            self._model.fit(*sample(_MOST_FITTED)[1:])
+            self._fitted_at = len(ranked)
+        units, *observed = sample(_MOST_MODELLED)
+        self._model.condition(*observed)
+        return units
+
+    def _choose(self, count: int) -> list[Params]:
         """The model's favourite in a pool of new points, then the favourite of each draw."""
-        pool = self._near(self._most_promising(points), 250)
-        pool += self._near(self._most_promising(pool or points), 150) + self._random(100)
-        taken = {tuple(point.items()) for point in self._asked}
-        distinct = {tuple(point.items()): point for point in pool}
-        pool = [point for key, point in distinct.items() if key not in self._scores and key not in taken]
-        if len(pool) <= count:
-            return pool + self._random(count - len(pool))
-        features = self._features(pool)
-        deviations = self._model.deviations(features, count, self._rng)
-        deviations[0] = 0
-        chosen: list[int] = []
-        for draw in self._model.mean(features) + _BOLDNESS * deviations:
-            draw[chosen] = np.inf
-            chosen.append(int(draw.argmin()))
-        return [pool[position] for position in chosen]
+        space, rng, model = self._space, self._rng, self._model
+        near = neighbours(space, self._most_promising(self._condition()), 200, rng)
+        nearer = neighbours(space, self._most_promising(near), 100, rng)
+        pool = np.vstack([near, nearer, rng.random((50, len(space.domains)))])
+        x = features(space, pool)
+        means = model.mean(x)
+        kept = np.union1d(np.argsort(means, kind="stable")[:120], np.arange(0, len(pool), 4))
+        pool, x, means = pool[kept], x[kept], means[kept]
+        if self._in_flight:  # their scores are on the way, so there is less to learn near them
+            model.expect(features(space, np.array(list(self._in_flight.values())[-_MOST_IN_FLIGHT:])))
+        deviations = model.deviations(x, count, rng)
+        deviations[0] *= not self._has_news  # without news, the favourite is in flight already
+        self._has_news = False
 
-    def _most_promising(self, points: list[Params]) -> list[Params]:
-        return [points[position] for position in np.argsort(self._model.mean(self._features(points)))[:10]]
+        chosen: dict[Key, Params] = {}
+        used = np.zeros(len(pool), dtype=bool)
+        for draw in means + _BOLDNESS * deviations:
+            while not used.all():
+                position = np.where(used, math.inf, draw).argmin()
+                used[position], point = True, space.decode(pool[position].tolist())
+                key = key_of(point)
+                if not (key in chosen or key in self._scored or key in self._in_flight) and space.allows(point):
+                    chosen[key] = point
+                    break
+        return [*chosen.values(), *self._opening.ask(count - len(chosen))]
 
-    def _random(self, count: int) -> list[Params]:
-        return [self._space.decode(self._space.sample(self._rng)) for _ in range(count)]
-
-    def _near(self, parents: list[Params], count: int) -> list[Params]:
-        """Each moves about five numbers by a small or large step, and draws about one parameter afresh."""
-        rng, space, dim = self._rng, self._space, len(self._is_choice)
-        units = np.array([space.encode(parent, rng) for parent in parents])[rng.integers(len(parents), size=count)]
-        steps = rng.normal(size=units.shape) * rng.choice([0.05, 0.12, 0.3], size=(count, 1))
-        moves = ~self._is_choice & (rng.random(units.shape) < np.clip(5 / dim, 0.3, 0.7))
-        units = np.where(rng.random(units.shape) < 1 / (dim + 1), rng.random(units.shape), units + steps * moves)
-        return [point for point in map(space.decode, np.clip(units, 0, 1).tolist()) if space.allows(point)]
-
-    def _features(self, points: Sequence[Params]) -> np.ndarray:
-        """Unit coordinates, with a column for each option of a choice, so that any two lie about 1 apart."""
-        columns: list[list[float]] = []
-        for name, domain in self._space.domains.items():
-            if isinstance(domain, Choice):
-                columns += [[0.7 * (name in p and p[name] == option) for p in points] for option in domain.options]
-            else:
-                columns.append([domain.encode(p[name]) if name in p else 0.5 for p in points])
-        return np.array(columns).T
+    def _most_promising(self, units: np.ndarray) -> np.ndarray:
+        best = units[np.argsort(self._model.mean(features(self._space, units)), kind="stable")[:30]]
+        allowed = [row for row in best if self._space.allows(self._space.decode(row.tolist()))]
+        return np.array(allowed or best)[:10]

@@ -1,15 +1,18 @@
 """Any Optuna sampler as a proposer; TPE unless another is given."""
 
+import collections
 import contextlib
 import copy
 import sys
+import threading
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import optuna
 
+from hyperwoa.proposers.base import Key, key_of
 from hyperwoa.space import Choice, Domain, Int, Params, Space
 
 
@@ -25,37 +28,47 @@ def quiet() -> Iterator[None]:
         optuna.logging.set_verbosity(verbosity)
 
 
+def _fresh_locks(sampler: optuna.samplers.BaseSampler) -> Iterator[tuple[int, Any]]:
+    """The genetic samplers hold a lock, which cannot be copied."""
+    for value in vars(sampler).values():
+        if isinstance(value, optuna.samplers.BaseSampler):
+            yield from _fresh_locks(value)
+        elif isinstance(value, type(threading.Lock())):
+            yield id(value), threading.Lock()
+
+
 class OptunaProposer:
-    def __init__(
-        self,
-        space: Space,
-        batch: int,
-        seed: int,
-        starts: Sequence[Params] = (),
-        *,
-        sampler: optuna.samplers.BaseSampler | None = None,
-    ) -> None:
-        self._space, self._batch, self._first_batch = space, batch, max(batch, len(starts))
-        self._rng = np.random.default_rng(seed)
-        self._asked: list[optuna.Trial] = []
+    """A point in flight is a running trial, which TPE steers clear of."""
+
+    def __init__(self, space: Space, seed: int, sampler: optuna.samplers.BaseSampler | None = None) -> None:
+        self._space, self._rng = space, np.random.default_rng(seed)
+        self._running: dict[Key, list[optuna.Trial]] = collections.defaultdict(list)
+        self._told: dict[Key, int] = {}  # the pairs behind each point's last score
         with quiet():
             if sampler is None:
                 sampler = optuna.samplers.TPESampler(seed=seed % 2**32, group=bool(space.conditions))
             # A copy, so that running the same Study object again proposes the same points.
-            self._study = optuna.create_study(sampler=copy.deepcopy(sampler))
-            for start in starts:
-                self._study.enqueue_trial(start)
+            self._study = optuna.create_study(sampler=copy.deepcopy(sampler, dict(_fresh_locks(sampler))))
 
-    def ask(self) -> list[Params]:
+    def ask(self, count: int) -> list[Params]:
         with quiet():
-            count = self._batch if self._asked else self._first_batch
-            self._asked = [self._allowed_trial() for _ in range(count)]
-        return [trial.params for trial in self._asked]
+            trials = [self._allowed_trial() for _ in range(count)]
+        for trial in trials:
+            self._running[key_of(trial.params)].append(trial)
+        return [trial.params for trial in trials]
 
-    def tell(self, scores: Sequence[float]) -> None:
+    def tell(self, point: Params, score: float, pairs: int = 1) -> None:
+        """Optuna cannot change a score, so one that rests on twice the pairs becomes a further trial."""
+        key = key_of(point)
         with quiet():
-            for trial, score in zip(self._asked, scores, strict=True):
-                self._finish(trial, score)
+            if key in self._running:
+                for trial in self._running.pop(key):
+                    self._finish(trial, score)
+            elif pairs >= 2 * self._told.get(key, 0):
+                self._study.add_trial(finished_trial(self._space, point, score))
+            else:
+                return
+        self._told[key] = pairs
 
     def _finish(self, trial: optuna.Trial, score: float) -> None:
         try:
@@ -84,7 +97,12 @@ class OptunaProposer:
         return trial
 
 
-def distribution(domain: Domain) -> optuna.distributions.BaseDistribution:
+def finished_trial(space: Space, point: Params, score: float) -> optuna.trial.FrozenTrial:
+    kinds = {name: _distribution(space.domains[name]) for name in point}
+    return optuna.trial.create_trial(params=point, distributions=kinds, value=score)
+
+
+def _distribution(domain: Domain) -> optuna.distributions.BaseDistribution:
     if isinstance(domain, Choice):
         return optuna.distributions.CategoricalDistribution(domain.options)
     if isinstance(domain, Int):

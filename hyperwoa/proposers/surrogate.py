@@ -1,10 +1,39 @@
 """A Gaussian process with a Matern 5/2 kernel, a length for each parameter and noise, fitted by its likelihood."""
 
+import functools
+from typing import Any
+
 import numpy as np
+import threadpoolctl
 from scipy import linalg, optimize
 from scipy.spatial.distance import cdist
 
+from hyperwoa.space import Choice, Space
+
 _ROOT_5 = np.sqrt(5.0)
+_libraries = functools.cache(threadpoolctl.ThreadpoolController)
+
+
+def one_thread() -> Any:
+    """A context for the model's algebra, whose last digits would change with the number of threads."""
+    return _libraries().limit(limits=1, user_api="blas")
+
+
+def without_outliers(scores: Any) -> np.ndarray:
+    """A few disasters must not flatten the differences among the rest."""
+    scores = np.clip(scores, -1e100, 1e100)
+    low, high = np.quantile(scores, [0.1, 0.75])
+    return np.minimum(scores, high + 3 * (high - low or 1))
+
+
+def neighbours(space: Space, parents: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """In the unit cube. Each moves about five numbers by a small or large step, and redraws about one parameter."""
+    is_number, dim = [not isinstance(domain, Choice) for domain in space.domains.values()], len(space.domains)
+    units = parents[rng.integers(len(parents), size=count)]
+    steps = rng.normal(size=units.shape) * rng.choice([0.05, 0.12, 0.3], size=(count, 1))
+    moves = is_number & (rng.random(units.shape) < np.clip(5 / dim, 0.3, 0.7))
+    units = np.where(rng.random(units.shape) < 1 / (dim + 1), rng.random(units.shape), units + steps * moves)
+    return np.clip(units, 0, 1)
 
 
 def _matern(distances: np.ndarray) -> np.ndarray:
@@ -12,34 +41,62 @@ def _matern(distances: np.ndarray) -> np.ndarray:
     return (1 + scaled + scaled**2 / 3) * np.exp(-scaled)
 
 
+def _invert(covariance: np.ndarray) -> np.ndarray:
+    lower, _ = linalg.lapack.dpotri(linalg.cholesky(covariance, lower=True, check_finite=False), lower=True)
+    return lower + np.tril(lower, -1).T
+
+
 class Surrogate:
+    _x: np.ndarray
+    _y: np.ndarray  # standardised
+
     def __init__(self, owners: np.ndarray) -> None:
         """`owners` gives the parameter that each column of a point belongs to."""
         self._owners, count = owners, owners.max() + 1
         # The logarithms of the lengths, the signal's variance and the noise's, each with a unit normal prior.
         self._settings = self._prior = np.log([*np.full(count, 0.3 * np.sqrt(count)), 1.0, 0.1])
 
-    def fit(self, x: np.ndarray, y: np.ndarray) -> None:
-        self._x, self._y = x, (y - y.mean()) / (y.std() or 1.0)
+    def fit(self, x: np.ndarray, y: np.ndarray, noisiness: np.ndarray) -> None:
+        """Choose the kernel's settings, and condition. `noisiness` is each observation's share of the noise."""
+        self._observe(x, y, noisiness)
         bounds = [(centre - 4, centre + 4) for centre in self._prior]
         found = optimize.minimize(self._adopt, self._settings, jac=True, bounds=bounds, options={"maxiter": 12})
         self._settings = found.x
         self._adopt(found.x)
 
+    def condition(self, x: np.ndarray, y: np.ndarray, noisiness: np.ndarray) -> None:
+        """On other observations, with the settings of the last `fit`."""
+        self._observe(x, y, noisiness)
+        self._inverse = _invert(self._covariance(x, x) + np.diag(self._noise * noisiness))
+        self._weights = self._inverse @ self._y
+
+    def expect(self, x: np.ndarray) -> None:
+        """Take `x` as observed at the mean (the kriging believer). That leaves the mean, and narrows the deviations."""
+        across = self._covariance(self._x, x)
+        solved = self._inverse @ across
+        corner = _invert(self._covariance(x, x) + self._noise * np.eye(len(x)) - across.T @ solved)
+        edge = -solved @ corner
+        self._inverse = np.block([[self._inverse - edge @ solved.T, edge], [edge.T, corner]])
+        self._x, self._weights = np.vstack([self._x, x]), np.concatenate([self._weights, np.zeros(len(x))])
+
+    def _observe(self, x: np.ndarray, y: np.ndarray, noisiness: np.ndarray) -> None:
+        self._x, self._y, self._noisiness = x, (y - y.mean()) / (y.std() or 1.0), noisiness
+
     def _adopt(self, settings: np.ndarray) -> tuple[float, np.ndarray]:
         """Condition on the data with these settings. Returns their negative log posterior and its gradient."""
-        *lengths, self._signal, noise = np.exp(settings)
+        *lengths, self._signal, self._noise = np.exp(settings)
         self._lengths = np.array(lengths)[self._owners]
         x, identity = self._x / self._lengths, np.eye(len(self._x))
         distances = cdist(x, x)
         covariance = self._signal * _matern(distances)
-        factor = linalg.cho_factor(covariance + noise * identity)
+        factor = linalg.cho_factor(covariance + np.diag(self._noise * self._noisiness))
         self._inverse = linalg.cho_solve(factor, identity)
         self._weights = self._inverse @ self._y
         slack = self._inverse - np.outer(self._weights, self._weights)
         slope = slack * self._signal * 5 / 3 * (1 + _ROOT_5 * distances) * np.exp(-_ROOT_5 * distances)
         by_column = 2 * (slope.sum(axis=1) @ x**2 - ((slope @ x) * x).sum(axis=0))
-        gradient = [*np.bincount(self._owners, by_column), (slack * covariance).sum(), noise * slack.trace()]
+        by_noise = self._noise * (slack * self._noisiness).trace()
+        gradient = [*np.bincount(self._owners, by_column), (slack * covariance).sum(), by_noise]
         offset = settings - self._prior
         misfit = self._y @ self._weights / 2 + np.log(np.diag(factor[0])).sum()
         return misfit + offset @ offset / 2, np.array(gradient) / 2 + offset

@@ -16,7 +16,7 @@ from hyperwoa.report.figures.canvas import COLOURS
 from hyperwoa.report.figures.comparison import MOST_RANKED, critical_difference_diagram, responses
 from hyperwoa.report.headline import blocks
 from hyperwoa.report.tables import cell_text
-from hyperwoa.store.labels import describe_params, describe_ratio
+from hyperwoa.text import describe_params, describe_ratio
 
 _MOST_CURVES = 40
 _MOST_DIVERSITY = 12

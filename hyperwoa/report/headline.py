@@ -6,7 +6,7 @@ import pandas as pd
 from hyperwoa.analysis.comparison import evaluation_spread
 from hyperwoa.analysis.run_table import CELL, PRECISION, RunTable, geometric_mean
 from hyperwoa.stats import ALPHA
-from hyperwoa.store.labels import describe_ratio
+from hyperwoa.text import describe_leader, describe_ratio
 
 
 def count(number: int, noun: str) -> str:
@@ -37,6 +37,8 @@ def _margin(run_table: RunTable, first: str, second: str) -> str:
 def answer(run_table: RunTable, ranks: pd.DataFrame) -> str:
     if run_table.results.search:
         return str(run_table.results.search["verdict"])
+    if leader := (run_table.folder.read_json("status.json") or {}).get("leader"):
+        return f"There is no winner yet. So far, on {leader['pairs']} training pairs, the {describe_leader(leader)}."
     if ranks.empty:
         return "There is nothing to compare yet: the study has not got far enough."
     if not run_table.runs["usable"].any():

@@ -113,13 +113,16 @@ class Scheduler:
         self._tell(self.trials)
         # A seeded proposer may suggest them all again.
         self._patience += len(self.trials) // self.rules.batch
-        # Their races may have been cut short, so the most promising get another.
-        depth = self.rules.depth(self.spent) // 2 if self.rules.race else self.rules.first_test
-        cut_short = [c for c, trial in self.trials.items() if len(trial.pairs) < depth and c not in self.elites.members]
+        # Their races may have been cut short, so the starts and the most promising get another.
+        enough = self.rules.depth(self.spent) // 2 if self.rules.race else self.rules.first_test
+        cut_short = [c for c, trial in self.trials.items() if len(trial.pairs) < enough]
+        cut_short = [candidate for candidate in cut_short if candidate not in self.elites.members]
         cut_short.sort(key=lambda candidate: self.trials[candidate].score)
-        unmet = [start for start in self._entries if start not in self.trials]
+        starts = [self.elites.reference, *self._entries]
+        entries = [start for start in starts if start not in self.trials or start in cut_short]
+        entries = list(dict.fromkeys(entries + cut_short[: self.rules.batch if self.rules.race else None]))
         self._entries = []
-        if entries := unmet + cut_short[: self.rules.batch if self.rules.race else None]:
+        if entries:
             self._enter(entries)
 
     def stop(self, reason: str, results: Iterable[tuple[Job, Cost]] = ()) -> None:

@@ -2,23 +2,14 @@
 
 import json
 import re
-from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
 from hyperwoa.algorithms.registry import ALGORITHMS
+from hyperwoa.text import describe_params
 
 _MOST_NAMED = 4
-
-
-def describe_params(params: Mapping[str, Any], digits: int = 4) -> str:
-    return ", ".join(f"{k}={v:.{digits}g}" if isinstance(v, float) else f"{k}={v}" for k, v in params.items())
-
-
-def describe_ratio(ratio: float) -> str:
-    """Three digits, written out unless that would be long."""
-    return f"{float(f'{ratio:.3g}'):,.0f}" if 100 <= ratio < 1e7 else f"{ratio:.3g}"
 
 
 def natural_order(text: str) -> str:

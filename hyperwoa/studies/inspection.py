@@ -39,6 +39,7 @@ def status(folder: Folder) -> dict[str, Any]:
         "stored": counts.total(),
         **{name: counts[name] for name in ("ok", "failed", "timeout")},
         "eta_seconds": noted.get("eta_seconds") if state == "running" else None,
+        "leader": None if state == "finished" else noted.get("leader"),
         "failures": failures(folder) if counts.total() > counts["ok"] else [],
     }
 

@@ -19,7 +19,7 @@ from hyperwoa.store.parts import PartWriter
 from hyperwoa.store.results import Results, load
 from hyperwoa.store.summary import to_arrow
 from hyperwoa.studies.plan import Plan
-from hyperwoa.studies.resume import open_for_study, write_status
+from hyperwoa.studies.resume import STATUS_FILE, open_for_study, write_status
 from hyperwoa.studies.search_plan import SearchPlan
 from hyperwoa.studies.study import Study
 from hyperwoa.studies.sweep_plan import SweepPlan
@@ -94,7 +94,9 @@ def execute(
         dumps(plan.runner)  # fails before anything is written or started
     opened = contextlib.nullcontext(kind) if isinstance(kind, Executor) else make_executor(kind, options)
     with _sigterm_interrupts(), opened as executor, locked(folder) as check_lock:
-        writer = open_for_study(folder, plan, retry_failed)
+        writer, search = open_for_study(folder, plan, retry_failed)
+        if search:  # it stands until this driver has found the leader again
+            progress.leader = (folder.read_json(STATUS_FILE) or {}).get("leader")
         for notice in plan.notices:
             progress.notify(notice)
 
@@ -104,12 +106,12 @@ def execute(
 
         driver = Driver(plan.runner, folder, writer, executor, progress, on_tick, plan.names)
         with _recording(folder, writer, progress, check_lock):
-            if isinstance(plan, SearchPlan):
-                from hyperwoa.studies.search import run_search
+            if isinstance(plan, SearchPlan) and search:
+                from hyperwoa.studies.search_stages import run_search
 
-                run_search(plan, driver, folder)
+                run_search(plan, driver, folder, *search)
             elif isinstance(plan, SweepPlan):
-                progress.stage = "sweep"
+                progress.begin("sweep")
                 driver.sweep(plan.runs, plan.total)
             writer.flush()
             writer.compact()

@@ -4,7 +4,8 @@ import contextlib
 import json
 import os
 import time
-from typing import Any
+from dataclasses import asdict
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow.compute as pc
@@ -12,11 +13,14 @@ from pydantic import BaseModel
 
 from hyperwoa.driver.progress import Progress
 from hyperwoa.errors import InputError, StudyError
+from hyperwoa.search.losses import Job
 from hyperwoa.store import manifest
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.parts import PartWriter, holds_a_value
 from hyperwoa.store.schema import FORMAT_VERSION
 from hyperwoa.studies.plan import Plan
+from hyperwoa.studies.search_plan import SearchPlan
+from hyperwoa.studies.search_record import SearchRecord, resume_search
 from hyperwoa.usercode.shipping import dumps
 
 RUNNER_FILE = "code.pickle"
@@ -39,10 +43,15 @@ def _as_json(value: Any) -> Any:
     return json.loads(json.dumps(value, default=_plain, skipkeys=True))
 
 
-def open_for_study(folder: Folder, plan: Plan, retry_failed: bool) -> PartWriter:
+class Opened(NamedTuple):
+    writer: PartWriter
+    search: tuple[SearchRecord, list[Job]] | None  # what a search goes on from
+
+
+def open_for_study(folder: Folder, plan: Plan, retry_failed: bool) -> Opened:
     """Check that the folder is this study's, and record the study in it. The caller holds the lock."""
     identity, kinds = _as_json(plan.identity()), plan.problem_sets.kinds
-    drop_all = False
+    stored, drop_all = None, False
     if folder.exists(manifest.NAME):
         stored = manifest.read_manifest(folder)
         if retry_failed:  # runs that timed out may be given longer
@@ -61,6 +70,12 @@ def open_for_study(folder: Folder, plan: Plan, retry_failed: bool) -> PartWriter
     elif folder.sizes("runs") or any(map(folder.exists, (*_DERIVED, STATUS_FILE, RUNNER_FILE))):
         raise InputError(f"{folder.label} holds files that a study would overwrite, but no {manifest.NAME}")
 
+    # Before failures are removed, so that those which a search inherits are run again.
+    search = (
+        resume_search(folder, None if drop_all else stored, plan, retry_failed)
+        if isinstance(plan, SearchPlan)
+        else None
+    )
     try:
         writer = PartWriter(folder)
         if retry_failed or drop_all:
@@ -74,15 +89,15 @@ def open_for_study(folder: Folder, plan: Plan, retry_failed: bool) -> PartWriter
             "notices": plan.notices,
             "versions": manifest.versions(),
         }
-        folder.write_json(manifest.NAME, record)
+        folder.write_json(manifest.NAME, record | ({"search": asdict(search[0])} if search else {}))
         if plan.runner.runs_user_code and len(code := dumps(plan.runner)) <= _MAX_RUNNER_BYTES:
             folder.write(RUNNER_FILE, code)
     except StudyError as error:
         raise InputError(str(error)) from None
-    return writer
+    return Opened(writer, search)
 
 
 def write_status(folder: Folder, state: str, progress: Progress, message: str = "") -> None:
     status = {"state": state, "stage": progress.stage, "total": progress.total, "eta_seconds": progress.eta()}
     with contextlib.suppress(StudyError):  # the results' own writes report a full disk
-        folder.write_json(STATUS_FILE, status | {"message": message, "updated": time.time()})
+        folder.write_json(STATUS_FILE, status | {"leader": progress.leader, "message": message, "updated": time.time()})

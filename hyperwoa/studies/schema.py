@@ -103,6 +103,9 @@ class TuneSpec(Table):
     precision: Positive = 1e-8
     test_repeats: Count | None = None
     ablation: bool = True
+    reproducible: bool = True
+    parallel: Annotated[Count, Field(le=1_000_000)] | None = None
+    time_limit: Positive | None = None
 
 
 class ResourceSpec(Table):

@@ -13,12 +13,13 @@ from hyperwoa.compiled.draws import derive_seed
 from hyperwoa.engine.algorithm import Algorithm
 from hyperwoa.errors import InputError, match_name, whole_number
 from hyperwoa.proposers import NAMES
+from hyperwoa.search.losses import Job, Losses
 from hyperwoa.space import Params, holds
 from hyperwoa.studies.plan import Plan
 from hyperwoa.studies.problem_sets import Family
 from hyperwoa.studies.schema import MAX_LISTED, StudySpec, TuneSpec, as_list, at_key
 from hyperwoa.studies.search_space import ALGORITHM, SearchSpace, owners
-from hyperwoa.targets.runs import Case, Configuration
+from hyperwoa.targets.runs import Case, Configuration, Run
 
 TRAINING_INSTANCES = range(1, 21)
 FIRST_TEST_INSTANCE = 101
@@ -56,11 +57,10 @@ class SearchPlan(Plan):
             defaults = [(algorithm, fixed[name]) for name, algorithm in algorithms.items()]
             self.defaults = self.configure(*defaults[0])
         with at_key("tune.start"):
-            self.starts: dict[Configuration, Params | None] = {
-                self.configure(algorithm, given): self.search_space.locate(algorithm, algorithm.resolve(given))
-                for algorithm, given in [*defaults, *map(self._start, tune.start)]
-            }
-        self.first_pairs = tune.first_test if tune.race else self.pool
+            starts = [*defaults, *map(self._start, tune.start)]
+            self.starts = list(dict.fromkeys(self.configure(algorithm, given) for algorithm, given in starts))
+        self._pairs = [] if tune.race else self._pool_pairs()
+        self.first_pairs = tune.first_test if tune.race else len(self._pairs)
         least = (len(self.starts) + 1) * self.first_pairs
         if tune.runs < least:
             raise InputError(
@@ -91,7 +91,24 @@ class SearchPlan(Plan):
     def configuration_at(self, point: Params) -> Configuration:
         return Configuration.of(*self.search_space.split(point))
 
-    def training_pairs(self) -> Iterator[Pair]:
+    def new_losses(self) -> Losses:
+        return Losses(self.tune.precision, self.runner.limits.target)
+
+    def training_run(self, job: Job) -> Run:
+        if job.pair >= len(self._pairs):
+            self._pairs = list(itertools.islice(self._training_pairs(), 2 * job.pair + 64))
+        return self.runner.plan(job.candidate, *self._pairs[job.pair], "train")
+
+    def test_run(self, job: Job) -> Run:
+        return self.runner.plan(job.candidate, *self.test_pairs[job.pair], "test")
+
+    def pair_numbers(self, last_repeat: int) -> dict[Pair, int]:
+        """Of the training pairs, as far as this repeat of every case."""
+        most = (last_repeat + 1) * max(map(len, self._training)) * len(self._training)
+        pairs = itertools.islice(self._training_pairs(), most) if self.tune.race else self._pairs
+        return {pair: number for number, pair in enumerate(pairs)}
+
+    def _training_pairs(self) -> Iterator[Pair]:
         """Without end. Each round has every problem once, in a shuffled order, on its next instance."""
         rng, seen = np.random.default_rng(derive_seed(self.spec.seed, "order")), set()
         for turn in itertools.count():
@@ -102,7 +119,7 @@ class SearchPlan(Plan):
                     seen.add(pair)
                     yield pair
 
-    def pool_pairs(self) -> list[Pair]:
+    def _pool_pairs(self) -> list[Pair]:
         cases = dict.fromkeys(case for cases in self._training for case in cases)
         return [Pair(case, repeat) for repeat in range(self.spec.repeats) for case in cases]
 

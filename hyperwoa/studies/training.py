@@ -1,118 +1,127 @@
-"""A search's training stage: ask the proposer, race its candidates against the elites, tell it the scores."""
+"""A search's training stage: sets up the scheduler, streams its jobs, and sums up what it found."""
 
-import itertools
+import json
 import math
-from dataclasses import dataclass, field
+from typing import Any
 
-import numpy as np
+import pandas as pd
 
-from hyperwoa.compiled.draws import derive_seed
-from hyperwoa.proposers import make_proposer
-from hyperwoa.space import Params
-from hyperwoa.studies.losses import Losses
-from hyperwoa.studies.race import Finish, Rules, race
-from hyperwoa.studies.search_plan import Pair, SearchPlan
+from hyperwoa.driver.driver import Driver
+from hyperwoa.driver.streaming import TIME_IS_UP, stream
+from hyperwoa.errors import InputError
+from hyperwoa.search import ablation
+from hyperwoa.search.importance import importance
+from hyperwoa.search.losses import Job
+from hyperwoa.search.ordering import ByArrival, ByIssue
+from hyperwoa.search.racing import Rules
+from hyperwoa.search.scheduler import Scheduler
+from hyperwoa.space import Params, holds
+from hyperwoa.store.summary import spread_params
+from hyperwoa.studies.candidates import ProposedConfigurations
+from hyperwoa.studies.search_plan import SearchPlan
 from hyperwoa.targets.runs import Configuration
 
-_STALE_BATCHES = 20  # in a row without a new candidate, after which the space counts as exhausted
+
+def described(configuration: Configuration) -> dict[str, Any]:
+    return {"algorithm": configuration.algorithm, "changes": json.loads(configuration.changes)}
 
 
-@dataclass
-class Trial:
-    configuration: Configuration
-    point: Params | None  # None for a starting configuration outside the space
-    race: int
-    runs_spent: int = 0  # by the whole search, when this trial's race ended
-    score: float = 0.0
-    pairs: int = 0
-    fate: str = ""
-    leader: bool = False  # it was the best so far when its race ended
+def _rules(plan: SearchPlan) -> Rules:
+    tune, parameters = plan.tune, len(plan.space.domains)
+    reserved = ablation.reserved_runs(tune.runs, parameters) if tune.ablation else 0
+    return Rules(
+        runs=max(tune.runs - reserved, (len(plan.starts) + 1) * plan.first_pairs),
+        batch=tune.batch,
+        first_test=plan.first_pairs,
+        width=tune.width,
+        elites=math.floor(2 + math.log2(parameters)),  # as irace has it
+        problems=len(plan.families),
+        race=tune.race,
+    )
 
 
-def elite_count(parameters: int) -> int:
-    return math.floor(2 + math.log2(parameters))
-
-
-@dataclass
 class Training:
-    """Scores are mean losses on one scale, each measured against a race's winner on the pairs both met."""
+    def __init__(self, plan: SearchPlan) -> None:
+        self._plan, self._candidates = plan, ProposedConfigurations(plan)
+        self.scheduler = Scheduler(_rules(plan), self._candidates, plan.new_losses(), plan.starts)
 
-    plan: SearchPlan
-    losses: Losses
-    runs: int
-    trials: dict[Configuration, Trial] = field(default_factory=dict)
-    elites: list[Configuration] = field(default_factory=list)  # best first
-    pairs: list[Pair] = field(default_factory=list)  # those that the elites have met
-    stop_reason: str = "the training runs are spent"
+    def run(self, driver: Driver, inherited: list[Job]) -> None:
+        plan, tune, elites = self._plan, self._plan.tune, self.scheduler.elites
+        costs = driver.measure([plan.training_run(job) for job in inherited])
+        self.scheduler.inherit(zip(inherited, costs, strict=True))
+        shown = None
 
-    def run(self) -> None:
-        plan, tune = self.plan, self.plan.tune
-        inside = [point for point in plan.starts.values() if point is not None]
-        proposer = make_proposer(plan.proposer, plan.space, tune.batch, derive_seed(plan.spec.seed, "proposer"), inside)
-        self._fresh, self._rng = (plan.training_pairs(), np.random.default_rng(derive_seed(plan.spec.seed, "races")))
-        stale = 0
-        for number in itertools.count(1):
-            points = proposer.ask()
-            asked = [plan.configuration_at(point) for point in points]
-            entries = (plan.starts if number == 1 else {}) | dict(zip(asked, points, strict=True))
-            newcomers = [candidate for candidate in entries if candidate not in self.trials]
-            stale = 0 if newcomers else stale + 1
-            if stale == _STALE_BATCHES:
-                self.stop_reason = "the proposer has no new candidates"
-                return
-            # The first pairs of a race are the least that tells anything; the elites may need them too.
-            room = (self.runs - self.losses.spent - self._elites_due()) // plan.first_pairs
-            entrants = newcomers[: max(room, 0)]
-            self.trials |= {candidate: Trial(candidate, entries[candidate], number) for candidate in entrants}
-            complete = not entrants or self._race(entrants)
-            if not complete or len(entrants) < len(newcomers):
-                return
-            proposer.tell([self.trials[candidate].score for candidate in asked])
+        def show_leader() -> None:
+            nonlocal shown
+            if shown is not elites.members:  # a new list whenever they are ranked
+                shown, (gain, pairs) = elites.members, elites.gain()
+                if pairs:
+                    driver.progress.leader = described(elites.leader) | {"gain": gain, "pairs": pairs}
 
-    def _elites_due(self) -> int:
-        return len(self.elites) if self.plan.tune.race else 0
+        order = (ByIssue if tune.reproducible else ByArrival)(self.scheduler, tune.parallel)
+        stream(driver, order, plan.training_run, tune.time_limit, show_leader)
 
-    def _next_pairs(self) -> list[Pair]:
-        plan = self.plan
-        if not plan.tune.race:
-            return plan.pool_pairs()
-        if not self.pairs:
-            return list(itertools.islice(self._fresh, max(2 * plan.tune.first_test, len(plan.families))))
-        return [next(self._fresh), *(self.pairs[i] for i in self._rng.permutation(len(self.pairs)))]
+    def outcome(self) -> dict[str, Any]:
+        """The ablation's steps have their configurations in place of gains, since they have yet to be run."""
+        scheduler = self.scheduler
+        trials = {candidate: trial for candidate, trial in scheduler.trials.items() if trial.pairs}
+        scored = [(point, trial.score) for c, trial in trials.items() for point in self._candidates.points_of(c)[:1]]
+        importances = importance(self._plan.space, scored)
+        steps, ablation_runs = self._ablation(importances) if self._plan.tune.ablation else ([], 0)
+        return {
+            "winner": described(scheduler.elites.leader),
+            "training_runs": len(scheduler.losses) + ablation_runs,
+            "candidates": len(trials),
+            "stop_reason": scheduler.stop_reason,
+            "importance": importances,
+            "ablation": steps,
+        }
 
-    def _race(self, newcomers: list[Configuration]) -> bool:
-        """False if the runs ran out before the race's end."""
-        pairs, old = self._next_pairs(), self.elites
-        finishes = race(
-            self.losses, old, newcomers, pairs, Rules(self.plan.first_pairs, self.plan.tune.width, self.runs)
-        )
-        complete = all(finish.fate != "out of runs" for finish in finishes.values())
-        if not old:
-            self.pairs = pairs[: max(finish.pairs for finish in finishes.values())]
-        elif complete:
-            self.pairs = pairs
-        finalists = old + [
-            c for c in newcomers if finishes[c].fate == "finished" or (not old and finishes[c].fate == "out of runs")
+    def trials(self) -> pd.DataFrame:
+        elites, trials = self.scheduler.elites, self.scheduler.trials
+        judged = {candidate: trial for candidate, trial in trials.items() if trial.pairs or candidate == elites.leader}
+        rows = [
+            {
+                "trial": number,
+                "race": trial.race,
+                "algorithm": candidate.algorithm,
+                "params": candidate.params,
+                "score": trial.score - trials[elites.reference].score,
+                "pairs": len(trial.pairs),
+                "runs_spent": trial.runs_spent,
+                "fate": "winner" if candidate == elites.leader else trial.fate,
+                "leader": trial.has_led,
+            }
+            for number, (candidate, trial) in enumerate(judged.items())
         ]
-        means = self.losses.table(finalists, self.pairs).mean(axis=0)
-        order = np.argsort(means, kind="stable")
-        self.elites = [finalists[i] for i in order[: elite_count(len(self.plan.space.domains))]]
+        return spread_params(pd.DataFrame(rows))
 
-        winner = self.elites[0]
-        anchor = self.trials[old[0]].score + means[order[0]] - means[0] if old else 0.0
-        for candidate in newcomers:
-            self._score(candidate, finishes[candidate], pairs, winner, anchor)
-        for candidate, mean in zip(finalists, means, strict=True):
-            trial = self.trials[candidate]
-            trial.score, trial.pairs = float(anchor + mean - means[order[0]]), len(self.pairs)
-            trial.fate = "elite" if candidate in self.elites else "was an elite" if candidate in old else "finished"
-        self.trials[winner].leader = True
-        return complete
+    def _ablation(self, importances: dict[str, float]) -> tuple[list[dict[str, Any]], int]:
+        """Its steps, and the runs that they need of those that training left over."""
+        plan, scheduler, winner = self._plan, self.scheduler, self.scheduler.elites.leader
+        room = plan.tune.runs - len(scheduler.losses)
+        if scheduler.stop_reason == TIME_IS_UP:  # the runs that are left are not the limit then
+            room = min(room, ablation.reserved_runs(len(scheduler.losses), len(plan.space.domains)))
+        algorithm, goal = plan.runner.algorithm(winner.algorithm), json.loads(winner.params)
+        values = algorithm.resolve(plan.search_space.fixed[winner.algorithm])
 
-    def _score(
-        self, candidate: Configuration, finish: Finish, pairs: list[Pair], winner: Configuration, anchor: float
-    ) -> None:
-        trial = self.trials[candidate]
-        own, best = self.losses.table([candidate, winner], pairs[: finish.pairs]).mean(axis=0)
-        trial.score, trial.pairs, trial.fate = float(anchor + own - best), finish.pairs, finish.fate
-        trial.runs_spent = self.losses.spent
+        def can_change(now: Params, name: str) -> bool:
+            changed = now | {name: goal[name]}
+            try:
+                algorithm.check(changed)
+            except InputError:  # valid only together with a later change
+                return False
+            forbidden = any(holds(rule, plan.search_space.keyed(algorithm, changed)) for rule in plan.space.forbidden)
+            return not forbidden and holds(algorithm.parameters[name].when, now)
+
+        keys = zip(goal, plan.search_space.keyed(algorithm, goal), strict=True)
+        weights = {name: importances.get(key, 0.0) for name, key in keys}
+        switches = winner.algorithm != plan.defaults.algorithm
+        changes = ablation.changes(values, goal, weights, can_change, ablation.most_steps(room) - switches)
+        steps = [({"algorithm": winner.algorithm}, Configuration.of(algorithm, values))] * switches
+        for change in changes:
+            values |= change
+            steps.append((change, Configuration.of(algorithm, values)))
+        path = [plan.defaults, *(configuration for _, configuration in steps)]
+        pairs, runs = ablation.affordable_pairs(path, len(scheduler.trials[winner].pairs), scheduler.losses, room)
+        return [{"change": change, "pairs": pairs, "gives": described(c)} for change, c in steps if pairs], runs

@@ -2,6 +2,8 @@
 
 import os
 import signal
+import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -13,6 +15,7 @@ from helpers import (
     ray_cluster,
     rows,
     run_locally,
+    search,
     stored,
     sweep,
     wait_for,
@@ -74,6 +77,29 @@ def test_losing_a_worker_a_node_and_the_driver_loses_no_row(tmp_path):
         (tmp_path / "hidden").rename(study.parent)
         hyperwoa.run(study, out, address=cluster.address, progress=False)
     assert_same_rows(out, tmp_path / "whole")
+
+
+def test_a_search_by_arrival_follows_the_cluster(tmp_path):
+    def loss(x):
+        (mark := tmp_path / f"{os.getpid()}.running").touch()
+        time.sleep(0 if (tmp_path / "enough").exists() else 0.1)
+        mark.unlink()
+        return x[0] ** 2
+
+    tune = {"runs": 1500, "reproducible": False, "test_repeats": 2}
+    study = search(tune, problems=[{"objective": loss, "bounds": [[-1, 1]]}], budget={"evaluations": 2})
+    with ray_cluster() as cluster, ThreadPoolExecutor(1) as pool:
+        searching = pool.submit(hyperwoa.run, study, tmp_path / "out", address=cluster.address, progress=False)
+        try:
+            wait_for(lambda: stored(tmp_path / "out"))
+            node = cluster.add_node(num_cpus=5)
+            wait_for(lambda: len(list(tmp_path.glob("*.running"))) == 7)
+            cluster.remove_node(node, allow_graceful=False)
+        finally:
+            (tmp_path / "enough").touch()
+        results = searching.result()
+    assert set(results.runs["status"]) == {"ok"}
+    assert 1400 < (rows(tmp_path / "out")["stage"] == "train").sum() == results.search["training_runs"] <= 1500
 
 
 def test_a_scripts_functions_and_its_neighbours_reach_workers_that_cannot_import_them(cluster, tmp_path):

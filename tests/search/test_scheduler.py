@@ -185,6 +185,13 @@ def test_an_heir_knows_the_leader_and_tells_the_proposer_everything():
     assert (len(offsets), np.ptp(offsets)) == (len(first.trials), pytest.approx(0, abs=1e-3))
 
 
+def test_an_heir_runs_the_starts_that_it_has_no_results_for():
+    scheduler = Scheduler(Rules(300), Numbers(), Losses(), [0, 1])
+    scheduler.inherit((Job(candidate, 0), Cost(0.0, 10.0**-candidate)) for candidate in range(2, 40))
+    simulate(ByIssue(scheduler), 1)
+    assert min(len(scheduler.trials[start].pairs) for start in (0, 1)) >= 4
+
+
 @pytest.mark.parametrize("results", [0, 5, 30, 300])
 def test_it_can_be_stopped_at_any_moment(results):
     scheduler = new_scheduler(5000)

@@ -1,12 +1,13 @@
 """The folders in format-1/ were written by the first release. Never write them again."""
 
+import re
 import shutil
 import sys
 from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers import ROOT, python, rows, run_locally
+from helpers import ROOT, assert_same_rows, interrupted_after, python, rows, run_locally
 
 import hyperwoa
 from hyperwoa.usercode.reference import relocated
@@ -63,3 +64,30 @@ def test_the_users_own_code_replays(name, released, cli, monkeypatch):
 def test_callables_that_use_hyperwoa_count_as_unchanged(released):
     script = (released / "callables.py").read_text() + "print(len(hyperwoa.run(study, 'callables').runs))"
     assert python(script, cwd=released) == "4\n"
+
+
+@pytest.mark.parametrize("name", ["search", "killed"])
+def test_an_extended_search_counts_its_runs_and_stays_reproducible(name, released):
+    before, study = rows(released / name).query("stage == 'train'"), released / f"{name}.toml"
+    study.write_text(re.sub(r"runs = \d+", "runs = 700", study.read_text()))
+    cut = shutil.copytree(released / name, released / "cut")
+    results = run_locally(study, released / name)
+    trained = results.runs.query("stage == 'train'")
+    assert before["run_id"].isin(trained["run_id"]).all()
+    assert 630 < len(trained) == results.search["training_runs"] <= 700
+    assert set(before["params"]) <= set(results.trials["params"])
+    with interrupted_after(150):
+        run_locally(study, cut)
+    assert len(rows(cut)) > len(before) + 100
+    assert run_locally(study, cut, workers=2).best == results.best
+    assert_same_rows(cut, released / name)
+
+
+def test_a_finished_search_keeps_its_winner_when_a_baseline_is_added(released):
+    before, study = hyperwoa.load(released / "search"), released / "search.toml"
+    study.write_text(study.read_text() + 'algorithms = ["woa"]')
+    with interrupted_after(3):
+        run_locally(study, released / "search")
+    after = run_locally(study, released / "search")
+    assert (after.best, len(after.runs)) == (before.best, len(before.runs) + 10)
+    assert after.search | {"baselines": [], "verdict": ""} == before.search | {"verdict": ""}

@@ -16,7 +16,8 @@ from hyperwoa.engine.parameters import SPIRAL, UNIT, Parameter, population
 from hyperwoa.engine.population import new_swarm
 from hyperwoa.engine.task import Budget, Outcome, Task
 from hyperwoa.operators.starts import MAPS, OPPOSITIONS
-from hyperwoa.proposers import NAMES, make_proposer
+from hyperwoa.proposers import NAMES
+from hyperwoa.proposers.generational import make_generational
 from hyperwoa.space import Choice, Int, Params, Space
 
 _SPACE = Space({"chaotic_map": MAPS, "opposition": OPPOSITIONS, "opposition_ratio": UNIT})  # Eq. 16
@@ -63,7 +64,7 @@ class _Training:
 def _train(task: Task, params: Params, woa_params: Params, deadline: float) -> _Training:
     """Section 3.1. Under a budget of evaluations it takes the runs that fit into `training_share`."""
     budget, size, first_seed = task.budget, params["population"], derive_seed(task.seed)
-    proposer = make_proposer(params["proposer"], _SPACE, params["outer_population"], first_seed)
+    proposer = make_generational(params["proposer"], _SPACE, params["outer_population"], first_seed)
     allowance = params["training_share"] * budget.evaluations if budget.evaluations else math.inf
     inner_budget = Budget(None, params["inner_iterations"], budget.target, budget.seconds)
     inner, training = InnerRuns(Task(task.problem, inner_budget, 0, task.x0), woa_params), _Training()

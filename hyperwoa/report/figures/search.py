@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from hyperwoa.report.figures.canvas import COLOURS, fitted, new_figure, power_of_ten, short_count
-from hyperwoa.store.labels import describe_params, describe_ratio
+from hyperwoa.text import describe_params, describe_ratio
 
 _FATES = {
     "winner": COLOURS[1],
@@ -18,6 +18,7 @@ _FATES = {
     "lost a rank test": COLOURS[0],
     "fell behind": COLOURS[6],
     "out of runs": COLOURS[7],
+    "inherited": COLOURS[3],
 }
 
 
@@ -28,7 +29,7 @@ def _label_decades(axis: Any, span: float) -> None:
 
 def progress(trials: pd.DataFrame) -> Figure:
     figure = new_figure(3.6)
-    panel, leaders = figure.add_subplot(), trials[trials["leader"]]
+    panel, leaders = figure.add_subplot(), trials[trials["leader"]].sort_values("runs_spent")
     panel.axhline(0, color="black", linestyle="--", linewidth=1, label="the defaults")
     panel.plot(trials["runs_spent"], trials["score"], ".", color=COLOURS[6], label="a candidate")
     steps = [*leaders["runs_spent"], trials["runs_spent"].max()], [*leaders["score"], leaders["score"].iloc[-1]]
@@ -50,7 +51,7 @@ def races(trials: pd.DataFrame) -> Figure:
     panel.set(xlabel="candidate, in the order proposed", ylabel="pairs of instance and seed met", ylim=(0, None))
     for axis in (panel.xaxis, panel.yaxis):
         axis.set_major_locator(MaxNLocator(integer=True))
-    for handle in figure.legend(loc="outside upper center", ncols=len(_FATES), reverse=True).legend_handles:
+    for handle in figure.legend(loc="outside upper center", ncols=4, reverse=True).legend_handles:
         handle.set_linewidth(5)
     return figure
 

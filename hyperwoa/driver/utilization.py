@@ -1,0 +1,79 @@
+"""How busy a search keeps its workers, and which key would help when most of them idle."""
+
+import collections
+import time
+from typing import NamedTuple
+
+from hyperwoa.driver.progress import Progress
+from hyperwoa.executors.base import Executor
+from hyperwoa.search.ordering import ByIssue, Order
+
+WINDOW_SECONDS = 10.0  # the share is a mean over this long
+PATIENCE_SECONDS = 3.0  # before there is any advice
+_STEP_SECONDS = 0.25
+_SHORT_RUN_SECONDS = 0.1
+_LEAST_WORKERS = 3  # for advice
+
+
+class _Totals(NamedTuple):
+    time: float
+    offered: float  # worker-seconds
+    occupied: float  # those in which a worker had been handed something
+    worked: float  # those inside finished runs
+    thinking: float  # seconds in which the proposer was at work
+    runs: int
+
+
+class Utilization:
+    def __init__(self, executor: Executor, order: Order, progress: Progress) -> None:
+        self._executor, self._order, self._progress = executor, order, progress
+        self._history: collections.deque[_Totals] = collections.deque()
+        self._last = time.monotonic()
+        self._offered = self._occupied = self._thinking = 0.0
+        self._workers = self._handed_out = 0
+        self._advice: set[str] = set()
+
+    def observe(self, is_thinking: bool) -> None:
+        """Called at every turn of the driver's loop."""
+        executor, now = self._executor, time.monotonic()
+        elapsed, self._last = now - self._last, now
+        self._offered += elapsed * self._workers
+        self._occupied += elapsed * min(self._handed_out, self._workers)
+        self._thinking += elapsed * is_thinking
+        self._workers, self._handed_out = executor.workers, executor.handed_out
+        history, runs = self._history, self._progress.computed
+        if not runs or (history and now - history[-1].time < _STEP_SECONDS):  # start-up does not count
+            return
+        history.append(_Totals(now, self._offered, self._occupied, executor.seconds_worked, self._thinking, runs))
+        while len(history) > 2 and now - history[1].time > WINDOW_SECONDS:
+            history.popleft()
+        if len(history) > 1:
+            self._show(_Totals._make(new - old for new, old in zip(history[-1], history[0], strict=True)))
+
+    def _show(self, recent: _Totals) -> None:
+        # A worker that holds a short run is mostly waiting for it, and a long run's seconds come only at its end.
+        are_short = recent.worked < _SHORT_RUN_SECONDS * recent.runs
+        busy = min(1.0, (recent.worked if are_short or not recent.occupied else recent.occupied) / recent.offered)
+        self._progress.busy = busy, self._workers
+        is_ending = bool(self._order.scheduler.stop_reason)
+        if busy < 0.5 and self._workers >= _LEAST_WORKERS and recent.time > PATIENCE_SECONDS:
+            advice = self._remedy(recent, is_ending)
+            if advice and advice not in self._advice:
+                self._advice.add(advice)
+                self._progress.notify(f"Only {busy:.0%} of {self._workers:,} workers are busy. {advice}")
+
+    def _remedy(self, recent: _Totals, is_ending: bool) -> str:
+        order, workers = self._order, self._workers
+        if order.parallel and order.parallel < workers:
+            return f"Raise tune.parallel, which allows {order.parallel:,} runs in flight."
+        if is_ending:  # the last races narrow, which only matters in a search of a few runs for each worker
+            return (
+                "Raise tune.runs: the search is too small to fill them." if self._progress.total < 10 * workers else ""
+            )
+        if recent.thinking > recent.time / 2:
+            return 'They wait for the proposer: set tune.proposer = "de", or raise tune.first_test.'
+        if isinstance(order, ByIssue):
+            return f"Set tune.reproducible = false, or tune.parallel to {4 * workers:,} or more."
+        if recent.occupied > recent.offered / 2:
+            return f"The runs are short: set tune.parallel to {50 * workers:,}, so that many travel together."
+        return f"Raise tune.parallel to {2 * workers:,}." if order.parallel else ""

@@ -1,0 +1,24 @@
+"""What a proposer promises."""
+
+from typing import Any, Protocol, TypeAlias
+
+from hyperwoa.space import Params
+
+Key: TypeAlias = frozenset[tuple[str, Any]]
+
+
+class Proposer(Protocol):
+    """Suggests points of a space. The same seed and the same calls give the same points."""
+
+    def ask(self, count: int) -> list[Params]:
+        """Allowed points. Earlier ones may still be in flight, with no score yet."""
+
+    def tell(self, point: Params, score: float, pairs: int = 1) -> None:
+        """A finite score, as a mean over `pairs` runs; lower is better.
+
+        Scores come in any order. A point may be one that was never asked, and may be told again with a better estimate.
+        """
+
+
+def key_of(point: Params) -> Key:
+    return frozenset(point.items())

@@ -1,0 +1,86 @@
+"""DEWCO's `gp`: Thompson sampling, fitted afresh for each generation. Its draws are kept as released."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from hyperwoa.proposers.features import column_owners
+from hyperwoa.proposers.random import RandomSearch
+from hyperwoa.proposers.surrogate import Surrogate, neighbours, one_thread, without_outliers
+from hyperwoa.space import Choice, Params, Space
+
+_MOST_MODELLED = 400  # a fit costs the cube of this
+_MOST_AT_ONCE = 100  # candidates from one pool
+_BOLDNESS = 1.7  # widens the draws: a search that settles early loses more than one that settles late
+
+
+class GenerationalGP:
+    def __init__(self, space: Space, batch: int, seed: int) -> None:
+        self._space, self._batch = space, batch
+        self._opening, self._opening_size = RandomSearch(space, seed), min(8 * len(space.domains), 64)
+        self._rng = np.random.default_rng([seed, 1])
+        self._model = Surrogate(column_owners(space))
+        self._told, self._scores = 0, dict[tuple[object, ...], tuple[Params, float]]()
+
+    def ask(self) -> list[Params]:
+        if self._told < self._opening_size:
+            self._asked = self._opening.ask(self._batch)
+            return self._asked
+        self._asked = []
+        with one_thread():
+            points = self._fit()
+            while (wanted := self._batch - len(self._asked)) > 0:
+                self._asked += self._choose(points, min(wanted, _MOST_AT_ONCE))
+        return self._asked
+
+    def tell(self, scores: Sequence[float]) -> None:
+        self._told += len(scores)
+        self._scores |= {tuple(point.items()): (point, score) for point, score in zip(self._asked, scores, strict=True)}
+
+    def _fit(self) -> list[Params]:
+        """On the best points and an even sample of the others. Returns them."""
+        ranked = sorted(self._scores.values(), key=lambda entry: entry[1])
+        half = _MOST_MODELLED // 2
+        best, others = ranked[:half], ranked[half:]
+        points, scores = zip(*best, *others[:: math.ceil(len(others) / half) or 1], strict=True)
+        self._model.fit(self._features(points), without_outliers(scores), np.ones(len(points)))
+        return list(points)
+
+    def _choose(self, points: list[Params], count: int) -> list[Params]:
+        """The model's favourite in a pool of new points, then the favourite of each draw."""
+        pool = self._near(self._most_promising(points), 250)
+        pool += self._near(self._most_promising(pool or points), 150) + self._random(100)
+        taken = {tuple(point.items()) for point in self._asked}
+        distinct = {tuple(point.items()): point for point in pool}
+        pool = [point for key, point in distinct.items() if key not in self._scores and key not in taken]
+        if len(pool) <= count:
+            return pool + self._random(count - len(pool))
+        features = self._features(pool)
+        deviations = self._model.deviations(features, count, self._rng)
+        deviations[0] = 0
+        chosen: list[int] = []
+        for draw in self._model.mean(features) + _BOLDNESS * deviations:
+            draw[chosen] = np.inf
+            chosen.append(int(draw.argmin()))
+        return [pool[position] for position in chosen]
+
+    def _most_promising(self, points: list[Params]) -> list[Params]:
+        return [points[position] for position in np.argsort(self._model.mean(self._features(points)))[:10]]
+
+    def _random(self, count: int) -> list[Params]:
+        return [self._space.decode(self._space.sample(self._rng)) for _ in range(count)]
+
+    def _near(self, parents: list[Params], count: int) -> list[Params]:
+        units = np.array([self._space.encode(parent, self._rng) for parent in parents])
+        return list(map(self._space.decode, neighbours(self._space, units, count, self._rng).tolist()))
+
+    def _features(self, points: Sequence[Params]) -> np.ndarray:
+        """Unit coordinates, with a column for each option of a choice, so that any two lie about 1 apart."""
+        columns: list[list[float]] = []
+        for name, domain in self._space.domains.items():
+            if isinstance(domain, Choice):
+                columns += [[0.7 * (name in p and p[name] == option) for p in points] for option in domain.options]
+            else:
+                columns.append([domain.encode(p[name]) if name in p else 0.5 for p in points])
+        return np.array(columns).T

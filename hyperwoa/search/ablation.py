@@ -1,0 +1,53 @@
+"""The ablation: a path from the defaults to the winner, a change at a time, and what each step gains."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+from hyperwoa.search.losses import Candidate, Job, Losses
+from hyperwoa.space import Params
+
+_MOST_STEPS = 6
+_LEAST_PAIRS, _MOST_PAIRS = 3, 30
+
+
+def reserved_runs(runs: int, parameters: int) -> int:
+    """Training runs to keep back: a twentieth at most."""
+    return min(runs // 20, _MOST_PAIRS * min(parameters, _MOST_STEPS))
+
+
+def most_steps(room: int) -> int:
+    return min(_MOST_STEPS, max(1, room // _LEAST_PAIRS))
+
+
+def changes(
+    start: Params, goal: Params, importance: Mapping[str, float], can_change: Callable[[Params, str], bool], most: int
+) -> list[Params]:
+    """What each step changes, the most important first. The last step takes all that remain.
+
+    `can_change(values, name)` says whether `name` may take its goal now, or must wait for another change.
+    """
+    left = sorted((name for name in goal if goal[name] != start[name]), key=lambda name: -importance.get(name, 0))
+    steps: list[Params] = []
+    while len(left) > 1 and len(steps) < most - 1:
+        if (name := next((name for name in left if can_change(start, name)), None)) is None:
+            break
+        steps.append({name: goal[name]})
+        start = start | steps[-1]
+        left.remove(name)
+    return [*steps, {name: goal[name] for name in left}] if left else steps
+
+
+def affordable_pairs(path: Sequence[Candidate], met: int, known: Losses, room: int) -> tuple[int, int]:
+    """How many of the first `met` pairs the whole path can meet with at most `room` new runs, and those runs."""
+    pairs = runs = 0
+    while len(path) > 1 and pairs < min(met, _MOST_PAIRS):
+        more = sum(Job(candidate, pairs) not in known for candidate in path)
+        if more and runs + more > room:
+            break
+        pairs, runs = pairs + 1, runs + more
+    return pairs, runs
+
+
+def gains(path: Sequence[Candidate], pairs: int, losses: Losses) -> list[float]:
+    """The first candidate's error over each later one's."""
+    means = losses.table(path, range(pairs)).mean(axis=0)
+    return [float(10 ** (means[0] - mean)) for mean in means[1:]]

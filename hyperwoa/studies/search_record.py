@@ -1,0 +1,87 @@
+"""What a folder records of its search, under `search` in study.json, and what the search goes on from.
+
+A reproducible search is replayed: the same calls find their results in the store. Any other starts afresh with the
+stored runs as its inheritance: one by arrival, one whose schedule has changed, and one that the first release began.
+"""
+
+import json
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import pyarrow.compute as pc
+
+from hyperwoa.search.losses import Job
+from hyperwoa.store import manifest
+from hyperwoa.store.folder import Folder
+from hyperwoa.store.parts import read_runs
+from hyperwoa.studies.schema import TuneSpec
+from hyperwoa.studies.search_plan import Pair, SearchPlan
+from hyperwoa.targets.runs import Case, Configuration
+
+# Raise it with any change to what a reproducible search issues, so that folders in progress inherit their runs.
+SCHEDULER_VERSION = 2
+_OUTCOME = ("winner", "training_runs", "candidates", "stop_reason", "importance", "ablation")
+
+
+@dataclass
+class SearchRecord:
+    schedule: dict[str, Any]  # what decides the order of runs, besides the study's identity
+    inherited: list[str] = field(default_factory=list)  # the ids of the runs that a reproducible search started from
+    extent: dict[str, Any] | None = None  # how far training was asked to go, once it has got there
+    outcome: dict[str, Any] | None = None  # and what it found
+
+    def save(self, folder: Folder) -> None:
+        folder.write_json(manifest.NAME, manifest.read_manifest(folder) | {"search": asdict(self)})
+
+
+def extent(runs: int, ablation: bool, race: bool, repeats: int) -> dict[str, Any]:
+    return {"runs": runs, "ablation": ablation, "repeats": None if race else repeats}
+
+
+def _schedule(tune: TuneSpec) -> dict[str, Any]:
+    return {"version": SCHEDULER_VERSION, "reproducible": tune.reproducible, "parallel": tune.parallel}
+
+
+def _of_first_release(folder: Folder, stored: dict[str, Any]) -> SearchRecord:
+    search, study = folder.read_json("search.json"), stored["study"]
+    if not search or (folder.read_json("status.json") or {}).get("state") != "finished":
+        return SearchRecord({})
+    tune, outcome = study["tune"], {key: search[key] for key in _OUTCOME}
+    return SearchRecord({}, [], extent(tune["runs"], tune["ablation"], tune["race"], study["repeats"]), outcome)
+
+
+def resume_search(
+    folder: Folder, stored: dict[str, Any] | None, plan: SearchPlan, retry_failed: bool
+) -> tuple[SearchRecord, list[Job]]:
+    """The record to go on with, and the jobs that it inherits. `stored` is the folder's study.json."""
+    tune, schedule = plan.tune, _schedule(plan.tune)
+    if stored is None:
+        return SearchRecord(schedule), []
+    record = SearchRecord(**stored["search"]) if "search" in stored else _of_first_release(folder, stored)
+    replays = tune.reproducible and record.schedule == schedule
+    columns = ["run_id", "stage", "status", "algorithm", "params", *Case._fields, "repeat"]
+    rows = read_runs(folder, columns, pc.field("stage") == "train")
+
+    wanted = extent(tune.runs, tune.ablation, tune.race, plan.spec.repeats)
+    if record.extent and not (replays and not record.inherited):  # there is no shorter search to go back to
+        wanted |= {"runs": max(tune.runs, record.extent["runs"]), "ablation": record.extent["ablation"]}
+    if record.extent != wanted or (retry_failed and rows.filter(pc.field("status") != "ok").num_rows):
+        record.extent = record.outcome = None
+
+    if replays:
+        rows = rows.filter(pc.field("run_id").isin(record.inherited)) if record.inherited else rows.slice(0, 0)
+    record.schedule, record.inherited = schedule, rows["run_id"].to_pylist() if tune.reproducible else []
+    return record, [] if record.outcome else _jobs(plan, rows.to_pylist())
+
+
+def _jobs(plan: SearchPlan, rows: list[dict[str, Any]]) -> list[Job]:
+    numbers = plan.pair_numbers(max((row["repeat"] for row in rows), default=-1))
+    configurations: dict[tuple[str, str], Configuration] = {}
+    jobs = []
+    for row in rows:
+        if (key := (row["algorithm"], row["params"])) not in configurations:
+            configurations[key] = Configuration.of(plan.runner.algorithm(key[0]), json.loads(key[1]))
+        pair = Pair(Case(*(row[name] for name in Case._fields)), row["repeat"])
+        if pair in numbers:
+            jobs.append(Job(configurations[key], numbers[pair]))
+    return jobs

@@ -1,0 +1,28 @@
+"""Values as people read them. Users' text stays text."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def printable(text: str) -> str:
+    """With escape sequences made visible."""
+    return _CONTROL.sub(lambda match: f"\\x{ord(match[0]):02x}", text)
+
+
+def describe_params(params: Mapping[str, Any], digits: int = 4) -> str:
+    return ", ".join(f"{k}={v:.{digits}g}" if isinstance(v, float) else f"{k}={v}" for k, v in params.items())
+
+
+def describe_ratio(ratio: float) -> str:
+    """Three digits, written out unless that would be long."""
+    return f"{float(f'{ratio:.3g}'):,.0f}" if 100 <= ratio < 1e7 else f"{ratio:.3g}"
+
+
+def describe_leader(leader: Mapping[str, Any], most_named: int | None = None) -> str:
+    """A search's best candidate so far, as status.json has it. The gain comes first, since lines get cut."""
+    shown = dict(list(leader["changes"].items())[:most_named])
+    changes = describe_params(shown, 3) + ", ..." * (len(shown) < len(leader["changes"]))
+    return f"leader gains {describe_ratio(leader['gain'])}x: {leader['algorithm']} with {changes or 'its defaults'}"

@@ -10,7 +10,7 @@ import pandas as pd
 from hyperwoa.errors import match_name
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.labels import configuration_labels, natural_order, problem_labels
-from hyperwoa.store.results import Results
+from hyperwoa.store.results import Results, origin
 from hyperwoa.store.summary import is_usable, read_compactly
 
 PRECISION = 1e-8  # in ratios of errors, smaller errors count as this one
@@ -28,7 +28,7 @@ class RunTable:
 
     def __init__(self, source: Source) -> None:
         self.results = source if isinstance(source, Results) else Results(Folder(source))
-        self.folder, self.manifest = self.results._folder, self.results._manifest
+        self.folder, self.manifest = origin(self.results)
         self.target: float | None = self.manifest["identity"]["budget.target"]
         runs = read_compactly(self.folder, "run_id", "instance", "repeat")
         self.stored, self.not_ok = len(runs), int((runs["status"] != "ok").sum())

@@ -14,7 +14,7 @@ from hyperwoa.store.folder import Folder
 from hyperwoa.store.labels import configuration_labels, natural_order, problem_labels
 from hyperwoa.studies import inspection
 from hyperwoa.studies.launch import execute, results_folder
-from hyperwoa.studies.study import Study
+from hyperwoa.studies.study import plan_of
 from hyperwoa.text import describe_leader, describe_params, describe_ratio
 
 _MOST_ROWS = 80
@@ -30,7 +30,7 @@ def run_study(
     retry_failed: bool,
 ) -> bool:
     """Whether every run is ok."""
-    plan = Study.from_file(study)._plan
+    plan = plan_of(study)
     folder = results_folder(out, plan.spec.name)
     try:
         results = execute(plan, folder, executor, Options(address, workers, runs_per_task), retry_failed, True)

@@ -55,6 +55,11 @@ class Results:
         return f"<Results of {self.study['name']!r} in {self._folder.label}>"
 
 
+def origin(results: Results) -> tuple[Folder, dict[str, Any]]:
+    """The folder and its study.json. They are kept off `Results`, whose attributes are public."""
+    return results._folder, results._manifest
+
+
 def load(location: str | os.PathLike[str], *, traces: bool = False) -> Results:
     """Open the results at a path or URI, even while the study runs. `traces` adds the trace columns."""
     results = Results(Folder(location), traces)

@@ -14,7 +14,7 @@ from hyperwoa.store.manifest import read_manifest
 from hyperwoa.store.parts import read_runs, scan
 from hyperwoa.store.schema import SCHEMA, TRACE_COLUMNS
 from hyperwoa.studies.resume import RUNNER_FILE, STATUS_FILE
-from hyperwoa.studies.study import Study
+from hyperwoa.studies.study import plan_of
 from hyperwoa.targets.optimizer_on_problem import Limits, Runner
 from hyperwoa.targets.runs import Case, Configuration, Result, Run
 from hyperwoa.usercode.reference import tolerating_changes
@@ -64,7 +64,7 @@ def _runner(folder: Folder, row: dict[str, Any], study: str | None) -> Runner:
     identity = manifest["identity"]
     limits = Limits(*(identity.get(f"budget.{name}") for name in Limits._fields))
     if study is not None:
-        return replace(Study.from_file(study)._plan.runner, limits=limits)
+        return replace(plan_of(study).runner, limits=limits)
     if manifest["problem_kinds"][row["problem"]] != "own" and f"optimizer {row['algorithm']}" not in identity:
         return Runner(identity["seed"], limits)
     if not folder.exists(RUNNER_FILE):

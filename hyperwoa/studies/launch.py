@@ -21,7 +21,7 @@ from hyperwoa.store.summary import to_arrow
 from hyperwoa.studies.plan import Plan
 from hyperwoa.studies.resume import STATUS_FILE, open_for_study, write_status
 from hyperwoa.studies.search_plan import SearchPlan
-from hyperwoa.studies.study import Study
+from hyperwoa.studies.study import Study, plan_of
 from hyperwoa.studies.sweep_plan import SweepPlan
 from hyperwoa.usercode.shipping import dumps
 
@@ -54,7 +54,7 @@ def run(
         InputError: Before any run starts, if the study or the folder cannot be used.
         StudyError: If the first runs all fail, or results cannot be written. Other failures are rows.
     """
-    plan = study._current_plan() if isinstance(study, Study) else Study.from_file(study)._plan
+    plan = plan_of(study)
     folder = results_folder(out, plan.spec.name)
     execute(plan, folder, executor, Options(address, workers, runs_per_task), retry_failed, progress)
     return load(folder.location)

@@ -55,13 +55,19 @@ class Study:
     def _build(self, table: Mapping[str, Any], folder: Path) -> None:
         self._table, self._plan = table, make_plan(table, folder)
 
-    def _current_plan(self) -> Plan:
-        """The user's code may have changed since the study was made."""
-        return make_plan(self._table, self._plan.folder) if self._plan.runner.runs_user_code else self._plan
-
     @property
     def name(self) -> str:
         return self._plan.spec.name
 
     def __repr__(self) -> str:
         return f"<Study {self.name!r} of {self._plan.total:,} runs>"
+
+
+def plan_of(study: Study | str | os.PathLike[str], **changes: Any) -> Plan:
+    """The plan of a study or a study file, with some keys changed. It is kept off `Study`, whose methods are public."""
+    is_fresh = not isinstance(study, Study)
+    study = study if isinstance(study, Study) else Study.from_file(study)
+    # The user's code may have changed since the study was made.
+    if changes or (study._plan.runner.runs_user_code and not is_fresh):
+        return make_plan({**study._table, **changes}, study._plan.folder)
+    return study._plan

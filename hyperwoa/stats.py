@@ -4,7 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 ALPHA = 0.05
 
@@ -54,12 +54,13 @@ def worse_than_best(values: np.ndarray) -> np.ndarray:
     if count == 2:
         test = signed_rank(values[:, 0], values[:, 1])
         return np.array([test.effect < 0, test.effect > 0]) & (test.p_value < ALPHA)
-    ranks, p_value = friedman(values)
-    if p_value >= ALPHA:
+    # Written out, since SciPy's takes milliseconds and a race asks after every step.
+    ranks = stats.rankdata(values, axis=1) - (count + 1) / 2
+    sums, total, freedom = ranks.sum(axis=0), (ranks**2).sum(), (blocks - 1) * (count - 1)
+    if not (freedom and total) or special.chdtrc(count - 1, (count - 1) * (sums**2).sum() / total) >= ALPHA:
         return np.zeros(count, dtype=bool)
-    sums, freedom = ranks.sum(axis=0), (blocks - 1) * (count - 1)
-    variance = 2 * (blocks * (ranks**2).sum() - (sums**2).sum()) / freedom
-    return sums - sums.min() > stats.t.ppf(1 - ALPHA / 2, freedom) * math.sqrt(max(variance, 0.0))
+    variance = 2 * (blocks * total - (sums**2).sum()) / freedom
+    return sums - sums.min() > special.stdtrit(freedom, 1 - ALPHA / 2) * math.sqrt(max(variance, 0.0))
 
 
 def critical_difference(count: int, blocks: int) -> float:

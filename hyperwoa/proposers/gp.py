@@ -1,5 +1,6 @@
 """Thompson sampling from a Gaussian process, which averages out the noise in a race's scores."""
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -107,5 +108,5 @@ class GaussianProcess:
 
     def _most_promising(self, units: np.ndarray) -> np.ndarray:
         best = units[np.argsort(self._model.mean(features(self._space, units)), kind="stable")[:30]]
-        allowed = [row for row in best if self._space.allows(self._space.decode(row.tolist()))]
-        return np.array(allowed or best)[:10]
+        allowed = (row for row in best if self._space.allows(self._space.decode(row.tolist())))
+        return np.array(list(itertools.islice(allowed, 10)) or best)

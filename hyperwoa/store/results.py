@@ -62,7 +62,11 @@ def origin(results: Results) -> tuple[Folder, dict[str, Any]]:
 
 def load(location: str | os.PathLike[str], *, traces: bool = False) -> Results:
     """Open the results at a path or URI, even while the study runs. `traces` adds the trace columns."""
-    results = Results(Folder(location), traces)
+    return read_ahead(Results(Folder(location), traces))
+
+
+def read_ahead(results: Results) -> Results:
+    """A small folder's tables are read at once, so that they outlast it."""
     if sum(results._folder.sizes("runs").values()) <= _READ_AT_ONCE_BYTES:
         _ = results.runs, results.summary, results.trials
     return results

@@ -16,7 +16,7 @@ from hyperwoa.executors.base import Executor, Options
 from hyperwoa.store.folder import Folder, is_uri
 from hyperwoa.store.lock import locked
 from hyperwoa.store.parts import PartWriter
-from hyperwoa.store.results import Results, load
+from hyperwoa.store.results import Results, read_ahead
 from hyperwoa.store.summary import to_arrow
 from hyperwoa.studies.plan import Plan
 from hyperwoa.studies.resume import STATUS_FILE, open_for_study, write_status
@@ -56,8 +56,7 @@ def run(
     """
     plan = plan_of(study)
     folder = results_folder(out, plan.spec.name)
-    execute(plan, folder, executor, Options(address, workers, runs_per_task), retry_failed, progress)
-    return load(folder.location)
+    return read_ahead(execute(plan, folder, executor, Options(address, workers, runs_per_task), retry_failed, progress))
 
 
 def results_folder(out: str | os.PathLike[str] | None, name: str) -> Folder:

@@ -8,11 +8,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 from hyperwoa.search.losses import Cost, Job, Losses
 from hyperwoa.search.ordering import ByArrival, ByIssue
 from hyperwoa.search.racing import Rules, standings
 from hyperwoa.search.scheduler import EXHAUSTED, RUNS_SPENT, Scheduler
+from hyperwoa.stats import worse_than_best
 
 
 class Numbers:
@@ -216,6 +218,16 @@ def test_standings_agree_with_least_squares_and_distrust_few_pairs():
     losses[:2, 2] = losses[:2, :2].mean(axis=1) - 0.4
     scores, order = standings(losses)
     assert (scores.argmin(), order[0]) == (2, 0)
+
+
+@given(st.integers(0, 10**6), st.integers(2, 12), st.integers(3, 9))
+def test_the_rank_test_is_friedmans_then_conovers(seed, blocks, count):
+    values = np.round(np.random.default_rng(seed).normal(size=(blocks, count)) + np.arange(count) / 2)
+    ranks = stats.rankdata(values, axis=1)
+    sums, freedom = ranks.sum(axis=0), (blocks - 1) * (count - 1)
+    least = stats.t.ppf(0.975, freedom) * math.sqrt(2 * (blocks * (ranks**2).sum() - sums @ sums) / freedom)
+    differ = np.ptp(values, axis=1).any() and stats.friedmanchisquare(*values.T).pvalue < 0.05
+    assert worse_than_best(values).tolist() == (differ & (sums - sums.min() > least)).tolist()
 
 
 def test_losses_put_failures_last_and_measure_unknown_optima_from_the_best():

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from hyperwoa.driver.progress import Progress
 from hyperwoa.executors.base import Executor
 from hyperwoa.search.ordering import ByIssue, Order
+from hyperwoa.search.scheduler import RUNS_SPENT
 
 WINDOW_SECONDS = 10.0  # the share is a mean over this long
 PATIENCE_SECONDS = 3.0  # before there is any advice
@@ -51,29 +52,28 @@ class Utilization:
             self._show(_Totals._make(new - old for new, old in zip(history[-1], history[0], strict=True)))
 
     def _show(self, recent: _Totals) -> None:
-        # A worker that holds a short run is mostly waiting for it, and a long run's seconds come only at its end.
-        are_short = recent.worked < _SHORT_RUN_SECONDS * recent.runs
-        busy = min(1.0, (recent.worked if are_short or not recent.occupied else recent.occupied) / recent.offered)
+        # A run's seconds are known only at its end, so while few have ended, a worker that holds one counts as busy.
+        is_measured = recent.runs >= 3 * self._workers or not recent.occupied
+        busy = min(1.0, (recent.worked if is_measured else recent.occupied) / recent.offered)
         self._progress.busy = busy, self._workers
-        is_ending = bool(self._order.scheduler.stop_reason)
         if busy < 0.5 and self._workers >= _LEAST_WORKERS and recent.time > PATIENCE_SECONDS:
-            advice = self._remedy(recent, is_ending)
+            advice = self._remedy(recent)
             if advice and advice not in self._advice:
                 self._advice.add(advice)
                 self._progress.notify(f"Only {busy:.0%} of {self._workers:,} workers are busy. {advice}")
 
-    def _remedy(self, recent: _Totals, is_ending: bool) -> str:
+    def _remedy(self, recent: _Totals) -> str:
         order, workers = self._order, self._workers
         if order.parallel and order.parallel < workers:
             return f"Raise tune.parallel, which allows {order.parallel:,} runs in flight."
-        if is_ending:  # the last races narrow, which only matters in a search of a few runs for each worker
-            return (
-                "Raise tune.runs: the search is too small to fill them." if self._progress.total < 10 * workers else ""
-            )
+        if order.scheduler.stop_reason:  # the last races narrow, which matters only with few runs for each worker
+            is_small = order.scheduler.stop_reason == RUNS_SPENT and self._progress.total < 10 * workers
+            return "Raise tune.runs: the search is too small to fill them." if is_small else ""
         if recent.thinking > recent.time / 2:
             return 'They wait for the proposer: set tune.proposer = "de", or raise tune.first_test.'
+        if recent.occupied > recent.offered / 2:  # they have work, and are starting up or waiting for it to travel
+            are_short = recent.worked < _SHORT_RUN_SECONDS * recent.runs and (order.parallel or 0) < 50 * workers
+            return f"The runs are short: set tune.parallel to {50 * workers:,}, so that they pack." if are_short else ""
         if isinstance(order, ByIssue):
-            return f"Set tune.reproducible = false, or tune.parallel to {4 * workers:,} or more."
-        if recent.occupied > recent.offered / 2:
-            return f"The runs are short: set tune.parallel to {50 * workers:,}, so that many travel together."
-        return f"Raise tune.parallel to {2 * workers:,}." if order.parallel else ""
+            return f"Set tune.reproducible = false, or tune.parallel to {4 * max(workers, order.parallel or 0):,}."
+        return f"Raise tune.parallel to {2 * order.parallel:,}." if order.parallel else ""

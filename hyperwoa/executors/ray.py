@@ -92,6 +92,7 @@ class RayExecutor(Executor):
             resources=options.custom,
             max_retries=0,  # ours are bounded for out-of-memory kills too, and single out the culprit
             max_calls=0,
+            enable_task_events=not self._embedded,  # only a dashboard would show them
         )(_make_task())
 
     @property

@@ -1,167 +1,53 @@
-"""Our default search against plain Optuna TPE, random search and irace, by held-out score.
+"""Our search against the first release's, irace, plain Optuna TPE and random search, by held-out score.
 
     python scripts/bench_tuners.py [--seeds 10] [--first-seed 1]
 
-The score is the mean log10 error on unseen instances; lower is better. Every tuner starts from the
-algorithm's defaults and trains on the same instances. irace needs R (Debian: r-cran-irace).
+The score is the mean log10 error on unseen instances; lower is better. Every tuner starts from the algorithm's
+defaults and trains on the same instances. Times are on 64 simulated workers. irace needs R (Debian: r-cran-irace).
 """
 
 import argparse
-import json
-import math
 import shutil
-import subprocess
-import tempfile
 from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-import optuna
 import pandas as pd
 from scipy import stats
+from threadpoolctl import threadpool_limits
+from tuners.peers import peer_results
+from tuners.scenarios import SCENARIOS, held_out, study
+from tuners.simulation import seconds_for_batches, simulate
 
-import hyperwoa
-
-RUNS = 1_000
-DIM, EVALUATIONS = 10, 3_000
-TRAINING, HELD_OUT = range(1, 6), range(201, 231)
-
-
-class Scenario(NamedTuple):
-    problems: list[str]
-    rotate: bool
-    space: dict[str, Any]
-
-    def cases(self, instances: range) -> list[hyperwoa.Problem]:
-        return [hyperwoa.get_problem(name, DIM, i, rotate=self.rotate) for i in instances for name in self.problems]
+WORKERS, SIGMA = 64, 0.5
+OURS = [("default", 1000), ("default", 2000), ("default", 3000), ("by arrival", 1000), ("by arrival", 3000)]
+PEERS = [("release", 1000), ("release", 3000), ("irace", 1000), ("irace", 3000), ("irace", 6000)]
+PEERS += [("TPE", 3000), ("random", 3000)]
 
 
-POPULATION, UNIT = {"low": 10, "high": 200, "log": True}, {"low": 0.0, "high": 1.0}
-COMMON = {"population": POPULATION, "crossover": UNIT, "scale": {"low": 0.1, "high": 1.0}}
-SPREAD, SPIRAL = {"low": 0.0, "high": 0.5}, {"low": 0.0, "high": 3.0}
-SCENARIOS = {
-    "iwoa": Scenario(
-        ["sphere", "rosenbrock", "rastrigin", "ackley", "griewank", "schwefel_1_2"],
-        False,
-        COMMON | {"scale_spread": SPREAD, "spiral": SPIRAL},
-    ),
-    "mde-woa": Scenario(
-        ["schwefel_2_22", "schwefel_2_21", "penalized_1", "levy", "alpine", "elliptic"],
-        False,
-        COMMON
-        | {"lifespan": {"low": 1, "high": 300, "log": True}, "radius": {"low": 1, "high": 4}}
-        | {"weight": UNIT, "spiral": SPIRAL},
-    ),
-    "de": Scenario(
-        ["sum_squares", "zakharov", "rosenbrock", "ackley", "salomon", "different_powers"],
-        True,
-        COMMON
-        | {"scale_spread": SPREAD, "strategy": ["rand", "best", "current-to-best", "complementary", "neighbourhood"]}
-        | {"leader_update": ["deferred", "immediate"], "repair": ["clip", "redraw", "midpoint"]},
-    ),
-}
+def ours(order: str, runs: int, algorithm: str, seed: int) -> dict[str, Any]:
+    simulated = simulate(study(algorithm, runs, seed, reproducible=order == "default"), WORKERS, SIGMA, seed)
+    return {"score": held_out(algorithm, simulated.best), "seconds": simulated.seconds}
 
 
-def loss(algorithm: str, params: dict[str, Any], problem: hyperwoa.Problem, seed: int) -> float:
-    result = hyperwoa.minimize(problem, algorithm=algorithm, params=params, max_evaluations=EVALUATIONS, seed=seed)
-    return math.log10(max(result.fun - problem.optimum, 1e-8))
+def lead(own: pd.Series, rival: pd.Series) -> str:
+    ahead = rival - own
+    return f"{ahead.mean():+.2f} ± {ahead.sem():.2f} decades, p = {stats.wilcoxon(ahead).pvalue:.2g}"
 
 
-def defaults(algorithm: str) -> dict[str, Any]:
-    params = hyperwoa.minimize("sphere", algorithm=algorithm, max_evaluations=1).params
-    return {name: params[name] for name in SCENARIOS[algorithm].space}
-
-
-def ours(algorithm: str, runs: int, seed: int, **settings: Any) -> dict[str, Any]:
-    scenario = SCENARIOS[algorithm]
-    study = hyperwoa.Study(
-        seed=seed,
-        budget={"evaluations": EVALUATIONS},
-        problems=[{"names": scenario.problems, "dims": DIM, "instances": TRAINING, "rotate": scenario.rotate}],
-        tune={"algorithm": algorithm, "runs": runs, "space": scenario.space, **settings},
-    )
-    with tempfile.TemporaryDirectory() as folder:
-        results = hyperwoa.run(study, folder, executor="local", progress=False)
-        assert results.best and (results.runs["stage"] == "train").sum() <= runs
-        return results.best
-
-
-def plain(algorithm: str, runs: int, seed: int, sampler: Any) -> dict[str, Any]:
-    """Every trial on every training instance."""
-    scenario = SCENARIOS[algorithm]
-    cases = scenario.cases(TRAINING)
-
-    def suggest(trial: optuna.Trial, name: str, spec: Any) -> Any:
-        if isinstance(spec, list):
-            return trial.suggest_categorical(name, spec)
-        return (trial.suggest_int if isinstance(spec["low"], int) else trial.suggest_float)(name, **spec)
-
-    def objective(trial: optuna.Trial) -> float:
-        params = {name: suggest(trial, name, spec) for name, spec in scenario.space.items()}
-        return float(np.mean([loss(algorithm, params, case, 1000 * seed + k) for k, case in enumerate(cases)]))
-
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    study = optuna.create_study(sampler=sampler(seed=seed))
-    study.enqueue_trial(defaults(algorithm))
-    study.optimize(objective, n_trials=runs // len(cases))
-    return study.best_params
-
-
-def irace(algorithm: str, runs: int, seed: int) -> dict[str, Any]:
-    scenario, start = SCENARIOS[algorithm], defaults(algorithm)
-    cases = scenario.cases(TRAINING)
-
-    def declaration(name: str, spec: Any) -> str:
-        if isinstance(spec, list):
-            return f'{name} "" c ({", ".join(map(json.dumps, spec))})'
-        kind = ("i" if isinstance(spec["low"], int) else "r") + ",log" * spec.get("log", False)
-        return f'{name} "" {kind} ({spec["low"]}, {spec["high"]})'
-
-    def read(settings: list[str]) -> dict[str, Any]:
-        pairs = (setting.split("=") for setting in settings)
-        return {name: text if isinstance(scenario.space[name], list) else float(text) for name, text in pairs}
-
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "parameters.txt").write_text("".join(f"{declaration(*item)}\n" for item in scenario.space.items()))
-        Path(folder, "defaults.txt").write_text(f"{' '.join(start)}\n{' '.join(map(json.dumps, start.values()))}\n")
-        command = [
-            "Rscript",
-            str(Path(__file__).with_name("irace_peer.R")),
-            folder,
-            *map(str, (len(cases), runs, seed)),
-        ]
-        with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
-            assert process.stdout
-            for line in process.stdout:
-                if "RUN " in line:
-                    instance, run_seed, *settings = line.partition("RUN ")[2].split()
-                    value = loss(algorithm, read(settings), cases[int(instance) - 1], int(run_seed))
-                    print(value, file=process.stdin, flush=True)
-                elif line.startswith("BEST "):
-                    return read(line.split()[1:])
-    raise RuntimeError("irace named no winner")
-
-
-TUNERS: dict[str, tuple[Any, ...]] = {
-    f"hyperwoa {RUNS}": (ours, RUNS),
-    f"TPE {3 * RUNS}": (plain, 3 * RUNS, optuna.samplers.TPESampler),
-    f"random {3 * RUNS}": (plain, 3 * RUNS, optuna.samplers.RandomSampler),
-    f"irace {RUNS}": (irace, RUNS),
-    f"hyperwoa {3 * RUNS}": (ours, 3 * RUNS),
-    f"irace {3 * RUNS}": (irace, 3 * RUNS),
-}
-
-
-def held_out(algorithm: str, params: dict[str, Any]) -> float:
-    cases = SCENARIOS[algorithm].cases(HELD_OUT)
-    return float(np.mean([loss(algorithm, params, case, 10**9 + k) for k, case in enumerate(cases)]))
-
-
-def measure(algorithm: str, tuner: str, seed: int) -> dict[str, Any]:
-    function, runs, *more = TUNERS[tuner]
-    score = held_out(algorithm, function(algorithm, runs, seed, *more))
-    return {"scenario": algorithm, "tuner": tuner, "seed": seed, "score": score}
+def print_time_to_iraces_score(results: dict[tuple[str, int], pd.DataFrame]) -> None:
+    """The shortest of our whole searches, with its held-out test, whose mean score is as good as irace's last."""
+    irace = results["irace", 6000]
+    times = [seconds_for_batches(sizes, WORKERS, SIGMA, seed) for (_, seed), sizes in irace["batches"].items()]
+    irace = irace.assign(seconds=[seconds for seconds, _ in times], speed_up=[speed_up for _, speed_up in times])
+    print(f"\nirace with 6,000 runs has a speed-up of {irace['speed_up'].mean():.0f}. To reach its score:")
+    for label, scenarios in {"all": list(SCENARIOS), **{name: [name] for name in SCENARIOS}}.items():
+        goal, patience = irace.loc[scenarios, ["score", "seconds"]].mean()
+        for runs in (runs for order, runs in OURS if order == "default"):
+            score, seconds = results["default", runs].loc[scenarios].mean()
+            if score <= goal:
+                break
+        outcome = f"{patience / seconds:.1f} times sooner" if score <= goal else "not reached"
+        print(f"  {label}: {goal:.2f} in {patience:.0f} s; ours {score:.2f} in {seconds:.0f} s, {runs} runs: {outcome}")
 
 
 def main() -> None:
@@ -169,22 +55,27 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--first-seed", type=int, default=1)
     options = parser.parse_args()
-    tuners = [name for name in TUNERS if "irace" not in name or shutil.which("Rscript")]
     seeds = range(options.first_seed, options.first_seed + options.seeds)
-    untuned = {algorithm: held_out(algorithm, {}) for algorithm in SCENARIOS}
-    with ProcessPoolExecutor() as pool:
-        jobs = [pool.submit(measure, a, tuner, seed) for a in SCENARIOS for tuner in tuners for seed in seeds]
-        scores = pd.DataFrame([job.result() for job in jobs]).pivot(index=["scenario", "seed"], columns="tuner")[
-            "score"
-        ]
+    peers = [peer for peer in PEERS if peer[0] != "irace" or shutil.which("Rscript")]
+    results = {peer: peer_results(*peer, seeds) for peer in peers}
+    index = results[peers[0]].index
+    untuned = {algorithm: held_out(algorithm, {}) for algorithm in SCENARIOS}  # compiles, too
+    simulate(study("iwoa", 200, 0), WORKERS, SIGMA, 0)  # imports
+    with threadpool_limits(1), ProcessPoolExecutor() as pool:
+        jobs = {tuner: [pool.submit(ours, *tuner, *key) for key in index] for tuner in OURS}
+        results |= {tuner: pd.DataFrame([job.result() for job in own], index) for tuner, own in jobs.items()}
 
-    table = scores.groupby("scenario").agg(lambda column: f"{column.mean():.2f} ± {column.sem():.2f}")[tuners]
+    scores = pd.DataFrame({tuner: table["score"] for tuner, table in results.items()})
+    table = scores.groupby("scenario").agg(lambda column: f"{column.mean():.2f} ± {column.sem():.2f}").T
     print("Held-out mean log10 error, ± its standard error over the tuner seeds\n")
-    print(table.assign(defaults=pd.Series(untuned).round(2)).T.to_string(), "\n")
-    for rival in (name for name in tuners if not name.startswith("hyperwoa")):
-        own = rival.replace("irace", "hyperwoa") if "irace" in rival else tuners[0]
-        lead = scores[rival] - scores[own]
-        print(f"{own} against {rival}: ahead by {lead.mean():+.2f} decades, p = {stats.wilcoxon(lead).pvalue:.2g}")
+    print(table.sort_index(level=1, sort_remaining=False).to_string())
+    print("untuned:", {name: round(score, 2) for name, score in untuned.items()}, "\n")
+    for own in OURS:
+        for peer in peers:
+            if peer[1] == own[1] or (own == OURS[0] and peer[0] in ("TPE", "random")):
+                print(f"{own} against {peer}: {lead(scores[own], scores[peer])}")
+    if ("irace", 6000) in results:
+        print_time_to_iraces_score(results)
 
 
 if __name__ == "__main__":

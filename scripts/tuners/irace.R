@@ -1,4 +1,5 @@
-# Runs irace for bench_tuners.py, which answers each RUN line on standard input with that run's loss.
+# Runs irace for peers.py, which answers each RUN line on standard input with that run's loss.
+# A BATCH line gives the number of runs that irace could have made at once.
 suppressMessages(library(irace))
 arguments <- commandArgs(trailingOnly = TRUE)
 folder <- arguments[1]
@@ -13,9 +14,14 @@ runner <- function(experiment, scenario) {
   flush(stdout())
   list(cost = as.numeric(readLines(answers, 1)))
 }
+batch <- function(experiments, exec.target.runner, scenario, target.runner) {
+  cat("BATCH", length(experiments), "\n")
+  lapply(experiments, exec.target.runner, scenario = scenario, target.runner = target.runner)
+}
 
 scenario <- defaultScenario(list(
   targetRunner = runner,
+  targetRunnerParallel = batch,
   instances = seq_len(as.integer(arguments[2])),
   maxExperiments = as.integer(arguments[3]),
   seed = as.integer(arguments[4]),

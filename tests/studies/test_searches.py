@@ -39,9 +39,16 @@ def test_racing_drops_poor_candidates_early_and_says_why_the_winner_won(tuned):
     trials = tuned.trials
     assert trials["population"][0] == 100  # the defaults
     assert trials["pairs"].median() < trials.loc[trials["fate"] == "winner", "pairs"].item() / 2
-    assert next(iter(tuned.search["importance"])) == "population"
+    assert sum(tuned.search["importance"].values()) == pytest.approx(1)
     path = {key: value for step in tuned.search["ablation"] for key, value in step["change"].items()}
     assert path == tuned.search["winner"]["changes"]
+
+
+def test_a_parameter_without_effect_is_the_less_important(tmp_path):
+    space = {"penalty": {"low": 1.0, "high": 9.0}, "population": {"low": 10, "high": 600, "log": True}}
+    importance = run_locally(search({"runs": 600, "space": space}), tmp_path).search["importance"]
+    assert list(importance) == ["population", "penalty"]
+    assert importance["population"] > 2 * importance["penalty"]
 
 
 def test_best_json_goes_into_solve_and_study_files(tuned, cli, tmp_path):

@@ -29,8 +29,9 @@ class Rules:
         """The pairs of a full race. They grow, since ever smaller differences are left to tell."""
         if not self.race:
             return self.first_test
-        rounds = round(_DEPTH * math.sqrt(spent) / self.problems)
-        return max(2 * self.first_test, self.problems * max(1, rounds))
+        rounds = max(1, round(_DEPTH * math.sqrt(spent) / self.problems))
+        # With very many problems, a whole round must not take the search's runs from its candidates.
+        return max(2 * self.first_test, min(rounds * self.problems, spent // 10))
 
     def pairs(self, race: int, spent: int) -> list[int]:
         """Each race starts at another pair, or the first few would decide the whole search."""

@@ -125,6 +125,12 @@ def test_by_arrival_follows_the_cluster():
         assert workers < len(in_flight) < 2 * workers
 
 
+def test_more_problems_than_runs_still_leave_room_for_candidates():
+    scheduler = new_scheduler(1000, problems=5000)
+    simulate(ByIssue(scheduler), 8)
+    assert len(scheduler.trials) > 60
+
+
 def test_a_run_that_never_ends_holds_up_only_its_own_race():
     scheduler = new_scheduler(2000)
     order, arrived, stuck = ByArrival(scheduler), [], None

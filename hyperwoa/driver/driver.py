@@ -1,5 +1,6 @@
 """Gets runs done: from the store where it has them, else from the executor and into the store."""
 
+import collections
 import functools
 import itertools
 import math
@@ -90,12 +91,16 @@ class Driver:
             self._measured[run.run_id] = measured
         return [(run, self._cost(run)) for run, _ in batch]
 
-    def measure(self, runs: Sequence[Run]) -> list[Cost]:
-        """All at once, when no others are under way."""
+    def measure(self, runs: Sequence[Run], parallel: int | None) -> list[Cost]:
+        """All at once, or at most `parallel` at a time. No others may be under way."""
         self._requested &= self._measured.keys()  # the rest were withdrawn
-        self.request(runs)
-        while not self.executor.is_idle:
-            self.collect()
+        waiting = collections.deque({run.run_id: run for run in runs}.values())
+        room = parallel or len(waiting)
+        while waiting or not self.executor.is_idle:
+            started = [waiting.popleft() for _ in range(min(room, len(waiting)))]
+            room += len(self.request(started)) - len(started)
+            if not (waiting and room):
+                room += len(self.collect())
         return [self._cost(run) for run in runs]
 
     def flush(self) -> None:

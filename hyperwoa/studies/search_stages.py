@@ -28,7 +28,7 @@ def run_search(plan: SearchPlan, driver: Driver, folder: Folder, record: SearchR
     ablating = [Job(candidate, pair) for pair in range(path_pairs) for candidate in path]
     if is_trained:
         driver.progress.stored = max(0, outcome["training_runs"] - len(ablating))
-    costs = driver.measure([*map(plan.test_run, testing), *map(plan.training_run, ablating)])
+    costs = driver.measure([*map(plan.test_run, testing), *map(plan.training_run, ablating)], plan.tune.parallel)
     tested, ablated = plan.new_losses(), plan.new_losses()
     for position, (job, cost) in enumerate(zip(testing + ablating, costs, strict=True)):
         (tested if position < len(testing) else ablated).record(job, cost)

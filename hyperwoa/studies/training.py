@@ -47,7 +47,7 @@ class Training:
 
     def run(self, driver: Driver, inherited: list[Job]) -> None:
         plan, tune, elites = self._plan, self._plan.tune, self.scheduler.elites
-        costs = driver.measure([plan.training_run(job) for job in inherited])
+        costs = driver.measure([plan.training_run(job) for job in inherited], tune.parallel)
         self.scheduler.inherit(zip(inherited, costs, strict=True))
         shown = None
 

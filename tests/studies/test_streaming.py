@@ -1,5 +1,6 @@
 """Searches as a stream: both orders, resuming, the time limit, and what the user sees meanwhile."""
 
+import collections
 import json
 import re
 import threading
@@ -13,6 +14,7 @@ from helpers import assert_same_rows, command, interrupted_after, rows, run_loca
 import hyperwoa
 from hyperwoa import InputError
 from hyperwoa.driver import utilization
+from hyperwoa.driver.driver import Driver
 from hyperwoa.proposers import NAMES
 
 samplers = optuna.samplers
@@ -135,6 +137,21 @@ def test_workers_are_fed_while_the_proposer_thinks(tmp_path):
 
     results = run_locally(search({"proposer": Waits(seed=1), "parallel": 100}), tmp_path, workers=2)
     assert len(results.trials) > 13
+
+
+@pytest.mark.parametrize(("parallel", "expected"), [(2, 2), (None, 5)])
+def test_every_stage_is_as_wide_as_parallel_and_the_workers_allow(parallel, expected, tmp_path, monkeypatch):
+    widest, collect = collections.Counter(), Driver.collect
+
+    def watched(driver, *timeout):
+        finished = collect(driver, *timeout)
+        widest[driver.progress.stage] = max(widest[driver.progress.stage], driver.executor.handed_out)
+        return finished
+
+    monkeypatch.setattr(Driver, "collect", watched)
+    study = slow_search(tmp_path, "runs = 100" + f", parallel = {parallel}" * bool(parallel))
+    run_locally(study, tmp_path / "out", workers=5, runs_per_task=1)
+    assert widest == {"train": expected, "test": expected}
 
 
 def test_an_error_of_the_proposer_reaches_the_user(tmp_path):

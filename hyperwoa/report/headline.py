@@ -6,6 +6,7 @@ import pandas as pd
 from hyperwoa.analysis.comparison import evaluation_spread
 from hyperwoa.analysis.run_table import CELL, PRECISION, RunTable, geometric_mean
 from hyperwoa.stats import ALPHA
+from hyperwoa.store.status import read_status
 from hyperwoa.text import describe_leader, describe_ratio
 
 
@@ -37,7 +38,7 @@ def _margin(run_table: RunTable, first: str, second: str) -> str:
 def answer(run_table: RunTable, ranks: pd.DataFrame) -> str:
     if run_table.results.search:
         return str(run_table.results.search["verdict"])
-    if leader := (run_table.folder.read_json("status.json") or {}).get("leader"):
+    if leader := read_status(run_table.folder).get("leader"):
         return f"There is no winner yet. So far, on {leader['pairs']} training pairs, the {describe_leader(leader)}."
     if ranks.empty:
         return "There is nothing to compare yet: the study has not got far enough."
@@ -64,7 +65,7 @@ def answer(run_table: RunTable, ranks: pd.DataFrame) -> str:
 
 def notices(run_table: RunTable) -> list[str]:
     runs, found = run_table.runs, list(run_table.manifest["notices"])
-    if (run_table.folder.read_json("status.json") or {}).get("state") != "finished":
+    if read_status(run_table.folder).get("state") != "finished":
         found.append(f"The study has not finished: {count(run_table.stored, 'run')} are stored so far.")
     if run_table.not_ok:
         found.append(f"{run_table.not_ok:,} of {count(run_table.stored, 'run')} failed or timed out.")

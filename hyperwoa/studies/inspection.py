@@ -13,7 +13,8 @@ from hyperwoa.store.lock import is_locked
 from hyperwoa.store.manifest import read_manifest
 from hyperwoa.store.parts import read_runs, scan
 from hyperwoa.store.schema import SCHEMA, TRACE_COLUMNS
-from hyperwoa.studies.resume import RUNNER_FILE, STATUS_FILE
+from hyperwoa.store.status import read_status
+from hyperwoa.studies.resume import RUNNER_FILE
 from hyperwoa.studies.study import plan_of
 from hyperwoa.targets.optimizer_on_problem import Limits, Runner
 from hyperwoa.targets.runs import Case, Configuration, Result, Run
@@ -22,7 +23,7 @@ from hyperwoa.usercode.released_names import load_stored_pickle
 
 
 def status(folder: Folder) -> dict[str, Any]:
-    manifest, noted = read_manifest(folder), folder.read_json(STATUS_FILE) or {}
+    manifest, noted = read_manifest(folder), read_status(folder)
     state = noted.get("state", "running")
     if is_locked(folder):
         state = "running"

@@ -17,9 +17,10 @@ from hyperwoa.store.folder import Folder, is_uri
 from hyperwoa.store.lock import locked
 from hyperwoa.store.parts import PartWriter
 from hyperwoa.store.results import Results, read_ahead
+from hyperwoa.store.status import read_status
 from hyperwoa.store.summary import to_arrow
 from hyperwoa.studies.plan import Plan
-from hyperwoa.studies.resume import STATUS_FILE, open_for_study, write_status
+from hyperwoa.studies.resume import open_for_study, write_status
 from hyperwoa.studies.search_plan import SearchPlan
 from hyperwoa.studies.study import Study, plan_of
 from hyperwoa.studies.sweep_plan import SweepPlan
@@ -95,7 +96,7 @@ def execute(
     with _sigterm_interrupts(), opened as executor, locked(folder) as check_lock:
         writer, search = open_for_study(folder, plan, retry_failed)
         if search:  # it stands until this driver has found the leader again
-            progress.leader = (folder.read_json(STATUS_FILE) or {}).get("leader")
+            progress.leader = read_status(folder).get("leader")
         for notice in plan.notices:
             progress.notify(notice)
 

@@ -18,13 +18,13 @@ from hyperwoa.store import manifest
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.parts import PartWriter, holds_a_value
 from hyperwoa.store.schema import FORMAT_VERSION
+from hyperwoa.store.status import STATUS_FILE
 from hyperwoa.studies.plan import Plan
 from hyperwoa.studies.search_plan import SearchPlan
 from hyperwoa.studies.search_record import SearchRecord, resume_search
 from hyperwoa.usercode.shipping import dumps
 
 RUNNER_FILE = "code.pickle"
-STATUS_FILE = "status.json"
 _DERIVED = ("summary.parquet", "trials.parquet", "best.json", "search.json")
 _MAX_RUNNER_BYTES = 50 * 2**20
 

@@ -14,6 +14,7 @@ from hyperwoa.search.losses import Job
 from hyperwoa.store import manifest
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.parts import read_runs
+from hyperwoa.store.status import read_status
 from hyperwoa.studies.schema import TuneSpec
 from hyperwoa.studies.search_plan import Pair, SearchPlan
 from hyperwoa.targets.runs import Case, Configuration
@@ -44,7 +45,7 @@ def _schedule(tune: TuneSpec) -> dict[str, Any]:
 
 def _of_first_release(folder: Folder, stored: dict[str, Any]) -> SearchRecord:
     search, study = folder.read_json("search.json"), stored["study"]
-    if not search or (folder.read_json("status.json") or {}).get("state") != "finished":
+    if not search or read_status(folder).get("state", "finished") != "finished":
         return SearchRecord({})
     tune, outcome = study["tune"], {key: search[key] for key in _OUTCOME}
     return SearchRecord({}, [], extent(tune["runs"], tune["ablation"], tune["race"], study["repeats"]), outcome)

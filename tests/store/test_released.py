@@ -38,6 +38,12 @@ def test_a_finished_study_stays_as_it_is(name, released):
         assert (after.search or {}).get("verdict") == (before.search or {}).get("verdict")
 
 
+def test_a_damaged_status_does_not_cost_a_search_its_winner(released):
+    best = hyperwoa.load(released / "search").best
+    (released / "search/status.json").write_text("{")
+    assert run_locally(released / "search.toml", released / "search").best == best
+
+
 def test_a_sweep_takes_more_repeats(released):
     before, study = len(rows(released / "sweep")), released / "sweep.toml"
     study.write_text(study.read_text().replace("repeats = 2", "repeats = 3"))

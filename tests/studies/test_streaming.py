@@ -1,6 +1,5 @@
 """Searches as a stream: both orders, resuming, the time limit, and what the user sees meanwhile."""
 
-import collections
 import json
 import re
 import threading
@@ -14,7 +13,8 @@ from helpers import assert_same_rows, command, interrupted_after, rows, run_loca
 import hyperwoa
 from hyperwoa import InputError
 from hyperwoa.driver import utilization
-from hyperwoa.driver.driver import Driver
+from hyperwoa.driver.progress import Progress
+from hyperwoa.executors import local
 from hyperwoa.proposers import NAMES
 
 samplers = optuna.samplers
@@ -141,14 +141,15 @@ def test_workers_are_fed_while_the_proposer_thinks(tmp_path):
 
 @pytest.mark.parametrize(("parallel", "expected"), [(2, 2), (None, 5)])
 def test_every_stage_is_as_wide_as_parallel_and_the_workers_allow(parallel, expected, tmp_path, monkeypatch):
-    widest, collect = collections.Counter(), Driver.collect
+    widest, wait, begin = {}, local.wait, Progress.begin
 
-    def watched(driver, *timeout):
-        finished = collect(driver, *timeout)
-        widest[driver.progress.stage] = max(widest[driver.progress.stage], driver.executor.handed_out)
-        return finished
+    def counting(busy, timeout):
+        stage = next(reversed(widest))
+        widest[stage] = max(widest[stage], len(busy))
+        return wait(busy, timeout)
 
-    monkeypatch.setattr(Driver, "collect", watched)
+    monkeypatch.setattr(local, "wait", counting)
+    monkeypatch.setattr(Progress, "begin", lambda self, stage: (widest.update({stage: 0}), begin(self, stage)))
     study = slow_search(tmp_path, "runs = 100" + f", parallel = {parallel}" * bool(parallel))
     run_locally(study, tmp_path / "out", workers=5, runs_per_task=1)
     assert widest == {"train": expected, "test": expected}

@@ -16,7 +16,7 @@ class Trial:
     race: int  # the one that it entered; 0 if it was inherited
     score: float = 0.0  # its mean loss, on one scale for the whole search
     pairs: set[int] = field(default_factory=set)  # those of its whole steps: the rest came back first by being quick
-    runs_spent: int = 0  # by the whole search, when it was last scored in its race
+    runs_spent: int = 0  # by the whole search, when its race last scored it; if inherited, at its first run
     fate: str = ""
     has_led: bool = False
 
@@ -71,6 +71,11 @@ class Elites:
             rivals = np.nanmean(table[:, 1:] - [trials[member].score for member in self.members], axis=1)
             trials[candidate].pairs = set(shared)
             trials[candidate].score = float((table[:, 0] - rivals).mean()) if shared else 0.0
+        # Who led back then is not stored. It is taken to be the best so far of those that passed a first step.
+        fewest, best = np.median([len(trial.pairs) for trial in trials.values()]), trials[self.reference].score
+        for trial in sorted(trials.values(), key=lambda trial: trial.runs_spent):
+            if len(trial.pairs) > fewest and trials[self.leader].score <= trial.score < best:
+                trial.has_led, best = True, trial.score
 
     def _table(self, field: list[Candidate]) -> np.ndarray:
         met = [self._trials[candidate].pairs for candidate in field]

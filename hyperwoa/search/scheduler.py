@@ -104,9 +104,8 @@ class Scheduler:
         """Before the first job: go on from results that were had in any other way. They count as spent."""
         for job, cost in results:
             self.losses.record(job, cost)
-            trial = self.trials.setdefault(job.candidate, Trial(race=0, fate="inherited"))
+            trial = self.trials.setdefault(job.candidate, Trial(race=0, runs_spent=len(self.losses), fate="inherited"))
             trial.pairs.add(job.pair)
-            trial.runs_spent = len(self.losses)
         if not self.losses:
             return
         self.elites.choose_afresh()

@@ -189,6 +189,8 @@ def test_an_heir_knows_the_leader_and_tells_the_proposer_everything():
     heir = Scheduler(Rules(1500), numbers, Losses(), [0])
     heir.inherit((job, cost(job, 0)) for job in earlier)
     assert quality(heir.elites.leader) == quality(first.elites.leader)
+    leaders = sorted((trial.runs_spent, quality(c)) for c, trial in heir.trials.items() if trial.has_led and c)
+    assert leaders[0][0] < 300 and leaders[0][1] < quality(0)
     offsets = [score - quality(candidate) for candidate, score in numbers.scores.items()]
     assert (len(offsets), np.ptp(offsets)) == (len(first.trials), pytest.approx(0, abs=1e-3))
 

@@ -19,7 +19,7 @@ from tuners.scenarios import SCENARIOS, held_out, study
 from tuners.simulation import seconds_for_batches, simulate
 
 WORKERS, SIGMA = 64, 0.5
-OURS = [("default", 1000), ("default", 2000), ("default", 3000), ("by arrival", 1000), ("by arrival", 3000)]
+OURS = [("default", runs) for runs in (1000, 2000, 3000, 4000)] + [("by arrival", 1000), ("by arrival", 3000)]
 PEERS = [("release", 1000), ("release", 3000), ("irace", 1000), ("irace", 3000), ("irace", 6000)]
 PEERS += [("TPE", 3000), ("random", 3000)]
 

@@ -46,6 +46,8 @@ class Progress:
         return self.stored + self.computed
 
     def begin(self, stage: str) -> None:
+        if self._leader_line() and not self._bar:  # a short search's log would otherwise never show it
+            self._print()
         self.stage, self.busy, self.deadline = stage, None, math.inf
 
     def notify(self, message: str) -> None:

@@ -200,6 +200,11 @@ def test_a_killed_search_shows_its_leader(tmp_path, cli):
     assert named in Path(hyperwoa.analysis.report(out)).read_text()
 
 
+def test_even_a_short_searchs_log_names_the_leader(tmp_path, capsys):
+    hyperwoa.run(search(), tmp_path, executor="local")
+    assert re.search(r"^train: .*leader gains [\d.,]+x: iwoa with ", capsys.readouterr().err, re.MULTILINE)
+
+
 def test_the_leaders_gain_is_that_of_the_rows(tmp_path):
     results = run_locally(search({"ablation": False}), tmp_path)
     leader = json.loads((tmp_path / "status.json").read_text())["leader"]

@@ -217,7 +217,7 @@ _STRATEGIES = Choice((*options(Strategy).options, "current-to-pbest"))
 _WITH_PBEST = {"strategy": Choice(("current-to-pbest",))}
 _ON = Choice((True,))
 
-# The defaults are the winner of tuning/modular.toml, to three digits.
+# The defaults are the winner of tuning/modular.toml on the first release, to three digits.
 MODULAR = KernelAlgorithm(
     "modular",
     "The papers' operators as switches, with SHADE's adaptation and an evolution strategy",

@@ -94,6 +94,17 @@ def test_the_schedule_may_change_half_way(change, tmp_path):
     assert 540 < len(training_rows(tmp_path)) == results.search["training_runs"] <= 600
 
 
+@pytest.mark.parametrize("reproducible", [True, False])
+def test_another_test_needs_no_more_training(reproducible, tmp_path):
+    before = run_locally(search({"reproducible": reproducible}), tmp_path)
+    tune, problems = {"reproducible": reproducible, "test_repeats": 1}, [{"names": "levy", "dims": 4}]
+    after = run_locally(search(tune, test_problems=problems), tmp_path)
+    assert (after.best, after.search["ablation"]) == (before.best, before.search["ablation"])
+    assert (len(after.runs) - len(before.runs), after.search["defaults"]["pairs"]) == (20, 10)
+    with pytest.raises(InputError, match="tune.batch: stored 12, now 5"):
+        run_locally(search(tune | {"batch": 5}), tmp_path)
+
+
 def test_without_racing_every_candidate_meets_every_pair_across_a_resume(tmp_path):
     problems = [{"names": "sphere", "dims": 3, "instances": [1, 2, 3]}]
     study = search({"race": False, "reproducible": False, "ablation": False}, problems=problems, repeats=2)

@@ -48,7 +48,7 @@ COMMANDS = [
     "list problems",
     "list studies",
     "reproduce cdewoa --out papers --executor ray --address local --workers 1",
-    "reproduce no-such-paper --full",  # in full it takes an hour, so this shows only that the flag is taken
+    "reproduce no-such-paper --full",  # too slow to run in full, so this shows only that the flag is taken
 ]
 SWEEPS, SEARCHES = ("sweep", "own", "papers/cdewoa-main"), ("search", "unraced")
 KEYS_OF_USERS = ("params", "grid", "space", "forbidden", "start", "custom")

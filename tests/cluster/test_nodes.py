@@ -6,6 +6,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import psutil
 import pytest
 from helpers import (
     assert_same_rows,
@@ -65,9 +66,12 @@ def test_losing_a_worker_a_node_and_the_driver_loses_no_row(tmp_path):
             grows()
             os.kill(next(filter(is_running, workers())), signal.SIGKILL)
             grows()
+            doomed = []  # with workers that have loaded the user's folder, but are yet to make their mark
             for node in list(cluster.worker_nodes):
+                raylet = psutil.Process(node.all_processes["raylet"][0].process.pid)
+                doomed += [process.pid for process in raylet.children(recursive=True)]
                 cluster.remove_node(node, allow_graceful=False)
-            wait_for(lambda: not any(is_running(pid) for pid in workers()))
+            wait_for(lambda: not any(is_running(pid) for pid in workers() + doomed))
             # Only a node that joins can work now, and it cannot read the user's folder.
             study.parent.rename(tmp_path / "hidden")
             cluster.add_node(num_cpus=2, resources={"licence": 2})

@@ -1,6 +1,7 @@
 """Gets runs done: from the store where it has them, else from the executor and into the store."""
 
 import collections
+import contextlib
 import functools
 import itertools
 import math
@@ -56,7 +57,7 @@ class Driver:
         self._untried = set(first_to_try)
         self._any_value = holds_a_value(folder)
         self._first_failure = ""
-        self._requested: set[str] = set()
+        self._counted: set[str] = set()  # so that progress counts no run twice
         self._reported = 0.0
 
     def sweep(self, runs: Callable[[], Iterator[Run]], total: int) -> None:
@@ -68,19 +69,23 @@ class Driver:
         self.progress.stored = total - missing
         if missing:
             self.executor.submit(self.runner, _not_among(runs(), stored), missing)
-        while not self.executor.is_idle:
-            self._keep(self.executor.collect(TICK_SECONDS))
+        with contextlib.closing(self.executor.drain()) as batches:
+            for batch in batches:
+                self._keep(batch)
         self.require_a_value()
 
     def request(self, runs: Sequence[Run]) -> list[tuple[Run, Cost]]:
-        """The costs of those runs that are stored. The others are started, and come from `collect`."""
-        new = {run.run_id: run for run in runs if run.run_id not in self._requested}
-        self._requested.update(new)
-        missing = [run for run in new.values() if run.run_id not in self._measured]
-        self.progress.stored += len(new) - len(missing)
+        """The costs of those runs that are stored. The others are started, and come from `collect`.
+
+        The runs must be distinct, and none may be under way.
+        """
+        stored = [run for run in runs if run.run_id in self._measured]
+        missing = [run for run in runs if run.run_id not in self._measured]
+        self.progress.stored += sum(run.run_id not in self._counted for run in stored)
+        self._counted.update(run.run_id for run in runs)
         if missing:
             self.executor.submit(self.runner, missing, len(missing))
-        return [(run, self._cost(run)) for run in runs if run.run_id in self._measured]
+        return [(run, self._cost(run)) for run in stored]
 
     def collect(self, timeout: float = TICK_SECONDS) -> list[tuple[Run, Cost]]:
         """The requested runs that have finished, after waiting up to `timeout` seconds for one."""
@@ -93,7 +98,6 @@ class Driver:
 
     def measure(self, runs: Sequence[Run], parallel: int | None) -> list[Cost]:
         """All at once, or at most `parallel` at a time. No others may be under way."""
-        self._requested &= self._measured.keys()  # the rest were withdrawn
         waiting = collections.deque({run.run_id: run for run in runs}.values())
         room = parallel or len(waiting)
         while waiting or not self.executor.is_idle:

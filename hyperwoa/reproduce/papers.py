@@ -19,7 +19,7 @@ from hyperwoa.reproduce.verdicts import RULE, VERDICTS, side_by_side
 from hyperwoa.store.folder import Folder
 from hyperwoa.studies.bundled import bundled_studies
 from hyperwoa.studies.launch import execute
-from hyperwoa.studies.study import plan_of
+from hyperwoa.studies.study import Study, plan_of
 
 
 class Outcome(NamedTuple):
@@ -36,11 +36,12 @@ class Outcome(NamedTuple):
 
 
 def _run(paper: str, experiment: Experiment, folder: Folder, executor: Executor, full: bool) -> Outcome:
-    plan = plan_of(file := bundled_studies()[experiment.study])
+    study = Study.from_file(bundled_studies()[experiment.study])
+    plan = plan_of(study)
     note = f"{plan.spec.description.partition(';')[0]}."
     if experiment.repeats and not full:
         note += f" With {experiment.repeats} of the paper's {plan.spec.repeats} repeats."
-        plan = plan_of(file, repeats=experiment.repeats)
+        plan = plan_of(study, repeats=experiment.repeats)
     own = folder.subfolder(experiment.study)
     run_table = RunTable(execute(plan, own, executor, executor.options, retry_failed=False, visible=True))
     ranks = ranking(run_table)

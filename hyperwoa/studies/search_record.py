@@ -35,8 +35,12 @@ class SearchRecord:
         folder.write_json(manifest.NAME, manifest.read_manifest(folder) | {"search": asdict(self)})
 
 
-def extent(runs: int, ablation: bool, race: bool, repeats: int) -> dict[str, Any]:
+def _extent(runs: int, ablation: bool, race: bool, repeats: int) -> dict[str, Any]:
     return {"runs": runs, "ablation": ablation, "repeats": None if race else repeats}
+
+
+def extent_of(plan: SearchPlan) -> dict[str, Any]:
+    return _extent(plan.tune.runs, plan.tune.ablation, plan.tune.race, plan.spec.repeats)
 
 
 def _schedule(tune: TuneSpec) -> dict[str, Any]:
@@ -48,7 +52,7 @@ def _of_first_release(folder: Folder, stored: dict[str, Any]) -> SearchRecord:
     if not search or read_status(folder).get("state", "finished") != "finished":
         return SearchRecord({})
     tune, outcome = study["tune"], {key: search[key] for key in _OUTCOME}
-    return SearchRecord({}, [], extent(tune["runs"], tune["ablation"], tune["race"], study["repeats"]), outcome)
+    return SearchRecord({}, [], _extent(tune["runs"], tune["ablation"], tune["race"], study["repeats"]), outcome)
 
 
 def resume_search(
@@ -63,7 +67,7 @@ def resume_search(
     columns = ["run_id", "stage", "status", "algorithm", "params", *Case._fields, "repeat"]
     rows = read_runs(folder, columns, pc.field("stage") == "train")
 
-    wanted = extent(tune.runs, tune.ablation, tune.race, plan.spec.repeats)
+    wanted = extent_of(plan)
     if record.extent and not (replays and not record.inherited):  # there is no shorter search to go back to
         wanted |= {"runs": max(tune.runs, record.extent["runs"]), "ablation": record.extent["ablation"]}
     if record.extent != wanted or (retry_failed and rows.filter(pc.field("status") != "ok").num_rows):

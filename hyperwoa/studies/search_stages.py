@@ -10,7 +10,7 @@ from hyperwoa.search.losses import Job, Losses
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.summary import to_arrow
 from hyperwoa.studies.search_plan import SearchPlan
-from hyperwoa.studies.search_record import SearchRecord, extent
+from hyperwoa.studies.search_record import SearchRecord, extent_of
 from hyperwoa.studies.training import Training, described
 from hyperwoa.targets.runs import Configuration
 
@@ -52,8 +52,7 @@ def _train(
     outcome = training.outcome()
     folder.write_table("trials.parquet", to_arrow(training.trials()))
     if outcome["stop_reason"] != TIME_IS_UP:  # then the same command goes on
-        tune = plan.tune
-        record.extent, record.outcome = extent(tune.runs, tune.ablation, tune.race, plan.spec.repeats), outcome
+        record.extent, record.outcome = extent_of(plan), outcome
         record.save(folder)
     return outcome
 

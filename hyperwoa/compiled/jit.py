@@ -1,14 +1,17 @@
 """Numba decorators. All switch numba's runtime off, so compiled code cannot allocate."""
 
 import functools
+import hashlib
 import os
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
+import llvmlite.binding
 import numba
 import numpy as np
+from numba.core.codegen import get_host_cpu_features
 from numpy.typing import NDArray
 
 from hyperwoa.version import source_digest
@@ -22,6 +25,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No fastmath: it assumes that there is no NaN. `intrinsics` grants reordering one addition at a time.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def _machine() -> str:
+    """Machines that share a home folder may number their compiled files alike, so each kind gets its own folder."""
+    features = numba.config.CPU_FEATURES if numba.config.CPU_FEATURES is not None else get_host_cpu_features()
+    cpu = numba.config.CPU_NAME or llvmlite.binding.get_host_cpu_name()
+    kind = cpu, features, llvmlite.binding.get_process_triple(), numba.__version__, numba.config.BOUNDSCHECK
+    return hashlib.blake2b(repr(kind).encode(), digest_size=6).hexdigest()
 
 
 @functools.cache
@@ -38,7 +49,7 @@ def cache_folder() -> str | None:
             # The cache holds machine code, so another user's folder is not trusted.
             if root.stat().st_uid == user:
                 tempfile.TemporaryFile(dir=root).close()
-                return str(root / source_digest())
+                return str(root / source_digest() / _machine())
         except OSError:
             continue
     return None

@@ -11,6 +11,7 @@ from hyperwoa.compiled.jit import Record
 from hyperwoa.engine.evaluator import Handling
 from hyperwoa.engine.parameters import Parameter, choice
 from hyperwoa.engine.population import new_swarm
+from hyperwoa.engine.python_calls import own_arithmetic
 from hyperwoa.engine.session import Session
 from hyperwoa.engine.task import Budget, Outcome, Task
 from hyperwoa.errors import InputError, match_name
@@ -46,8 +47,8 @@ class Algorithm:
         if params.get("population", 1) * dim > MAX_COORDINATES:
             raise InputError(f"population times dimension may be at most {MAX_COORDINATES:,}")
 
-    def warm_up(self) -> None:
-        """Compile or load the kernel, so that this counts towards no run's time."""
+    def warm_up(self, params: Params) -> None:
+        """Import, and compile or load the kernel, so that this counts towards no run's time."""
 
     @functools.cached_property
     def defaults(self) -> Params:
@@ -127,12 +128,13 @@ class KernelAlgorithm(Algorithm):
             counts = session.call(self.kernel, swarm, self.record(params), *extra)
             return session.outcome(dict(zip(self._counters, counts or (), strict=True)))
 
-    def warm_up(self) -> None:
+    def warm_up(self, params: Params) -> None:
         warm_up_once(self)
 
 
 @functools.cache
-def warm_up_once(algorithm: Algorithm) -> None:
+def warm_up_once(algorithm: Algorithm, evaluations: int = 2_000, **params: Any) -> None:
     # Long enough, and shared out so, that `modular` reaches each of its stages.
-    task = Task(get_problem("step", 1), Budget(evaluations=2_000), 0)
-    algorithm.run(task, algorithm.defaults | {"closing_share": 0.5})
+    task = Task(get_problem("step", 1), Budget(evaluations), 0)
+    with own_arithmetic():
+        algorithm.run(task, algorithm.defaults | {"closing_share": 0.5} | params)

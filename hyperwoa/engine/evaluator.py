@@ -24,8 +24,10 @@ class Stop(IntEnum):
     ITERATIONS = 2
     TARGET = 3
     CALLBACK = 4
-    TIMEOUT = 5
-    ERROR = 6
+    # These come at any moment, so an algorithm may drop what it is doing.
+    TIME = 5  # the budget of seconds
+    TIMEOUT = 6
+    ERROR = 7
 
 
 class Handling(IntEnum):
@@ -37,6 +39,7 @@ class Handling(IntEnum):
 # Messages to the Python hook. A positive one asks for the values of that many points.
 POLL = 0
 ITERATION_DONE = -1
+GLANCE = -2  # a poll that sets no pace, from work between evaluations
 
 UNLIMITED = 2**62
 TRACE_LENGTH = 96
@@ -66,6 +69,8 @@ STATE = np.dtype(
         ("inherited_evaluations", np.int64),  # spent by an earlier stage; they do not count as progress
         ("evaluations_to_target", np.int64),  # 0 until the target is reached
         ("nan_evaluations", np.int64),
+        ("infinite_evaluations", np.int64),
+        ("served", np.int64),  # the points of its last batch that Python got through before time was up
         ("next_poll", np.int64),  # the count of evaluations at which Python gets its next turn
         ("trace_length", np.int64),
         ("sign", np.float64),  # -1 to maximise
@@ -75,6 +80,7 @@ STATE = np.dtype(
         ("best_value", np.float64),  # in the objective's own sign
         ("best_violation", np.float64),  # the largest at the best point
         ("progress", np.float64),  # the share of the budget that is spent, which schedules follow
+        ("time_spent", np.float64),  # the share of a budget of seconds, as of the last poll
         ("next_trace", np.float64),  # the progress at which the trace gets its next point
         # What the problem needs
         ("in_python", np.bool_),  # the objective or a constraint is served by the hook
@@ -95,7 +101,7 @@ class Evaluator(NamedTuple):
     start: Vector  # x0, or empty
     best_x: Vector
     points: Matrix  # what the objective sees
-    outputs: Matrix  # rows: value, total violation, largest violation
+    outputs: Matrix  # rows: value, total violation, largest violation, 1 if `keep_feasible` withheld the point
     move: Move
     spare: Matrix
     limit_values: Vector
@@ -165,9 +171,14 @@ def _record(ev: Evaluator, i: int) -> float:
                 cost = clip(value + state.penalty * total, -_LARGEST, _LARGEST)  # MDE-WOA, Eq. 13
             elif state.handling == Handling.DEATH_PENALTY.value:
                 cost = _PER_VIOLATION
-    if value != value:
-        state.nan_evaluations += 1
-        rank = cost = np.inf
+    if not abs(value) <= _LARGEST:
+        if ev.outputs[3, i]:
+            cost = _PER_VIOLATION if state.handling == Handling.DEATH_PENALTY.value else rank
+        elif value != value:
+            state.nan_evaluations += 1
+            rank = cost = np.inf
+        else:
+            state.infinite_evaluations += 1
     if rank < state.best_rank or state.evaluations == 1:
         state.best_rank, state.best_value, state.best_violation = rank, ev.outputs[0, i], violation
         copy(ev.points[i], ev.best_x)
@@ -178,22 +189,35 @@ def _record(ev: Evaluator, i: int) -> float:
 
 @inline
 def _evaluate_some(ev: Evaluator, whales: Matrix, costs: Vector, count: int) -> int:
-    """Returns how many were evaluated: `count`, or none if Python raised."""
+    """Returns how many were evaluated: `count`, unless Python raised or ran out of time."""
     state = ev.state
     _stage(ev, whales, count)
     _compute(ev, count)
     if state.stop:
-        return 0
+        count = 0 if state.stop == Stop.ERROR.value else state.served
     for i in range(count):
         costs[i] = _record(ev, i)
     if state.evaluations >= state.next_poll:
         # Python's turn: it handles Ctrl-C, checks the deadline and sets the next poll.
         call_hook(state.hook, POLL)
+    return count
+
+
+@inline
+def _check_budget(state: Record) -> None:
     if state.evaluations_to_target and not state.stop:
         state.stop = Stop.TARGET.value
     elif state.evaluations == state.max_evaluations and not state.stop:
         state.stop = Stop.EVALUATIONS.value
-    return count
+
+
+@inline
+def _next_checkpoint(evaluations: int) -> int:
+    """Compiled objectives also look at the target after 1, 9, 73, ... evaluations; their seeded results rest on it."""
+    checkpoint = 1
+    while checkpoint <= evaluations:
+        checkpoint = 8 * checkpoint + 1
+    return checkpoint
 
 
 @kernel
@@ -203,8 +227,12 @@ def _evaluate_many(stashed: int, whales: Matrix, costs: Vector) -> None:
     while done < len(whales) and not state.stop:
         count = min(len(whales) - done, len(ev.points), state.max_evaluations - state.evaluations)
         if not state.in_python:
-            count = min(count, state.next_poll - state.evaluations)
-        done += _evaluate_some(ev, whales[done:], costs[done:], count)
+            count = min(count, _next_checkpoint(state.evaluations) - state.evaluations)
+        end = done + count
+        while done < end and not state.stop:  # polls follow the clock, so they must not decide where a run ends
+            count = end - done if state.in_python else min(end - done, state.next_poll - state.evaluations)
+            done += _evaluate_some(ev, whales[done:], costs[done:], count)
+        _check_budget(state)
     fill(costs[done : len(whales)], np.inf)
 
 
@@ -214,6 +242,7 @@ def _evaluate_one(stashed: int, whales: Matrix, costs: Vector) -> None:
     ev = _unstash(stashed)
     if ev.state.stop or not _evaluate_some(ev, whales, costs, 1):
         costs[0] = np.inf
+    _check_budget(ev.state)
 
 
 @inline
@@ -238,7 +267,7 @@ def _close_iteration(stashed: int, whales: Matrix) -> None:
     state.iterations += 1
     before = state.inherited_evaluations
     spent = (state.evaluations - before) / (state.max_evaluations - before)
-    state.progress = max(spent, state.iterations / state.max_iterations)
+    state.progress = max(spent, state.iterations / state.max_iterations, state.time_spent)
     if state.reports_iterations and state.stop != Stop.ERROR.value:
         call_hook(state.hook, ITERATION_DONE)
     if not state.stop and state.iterations >= state.max_iterations:
@@ -286,6 +315,13 @@ def evaluate(ev: Evaluator, whales: Matrix, costs: Vector) -> None:
     """Clip `whales` to the box and write their costs. Those beyond the end of the run cost infinity."""
     state = ev.state
     call_procedure(state.evaluate_one if len(whales) == 1 else state.evaluate_many, (state.stashed, whales, costs))
+
+
+@inline
+def is_cut_short(ev: Evaluator) -> bool:
+    """Gives Python a turn for Ctrl-C and the clock. For loops that do much between two evaluations."""
+    call_hook(ev.state.hook, GLANCE)
+    return ev.state.stop >= Stop.TIME.value
 
 
 @inline

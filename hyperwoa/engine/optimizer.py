@@ -1,5 +1,6 @@
 """Optimisers written in Python, run under the same evaluator and budget as the compiled ones."""
 
+import contextlib
 import inspect
 import itertools
 from collections.abc import Callable, Mapping
@@ -20,6 +21,7 @@ from hyperwoa.problems.lookup import get_problem
 from hyperwoa.space import Int, Params, parse_condition, parse_domain
 
 _WINDOW = 30  # points in an iteration, for an optimiser without a population
+_PILOT_SHARE, _PILOT_EVALUATIONS = 0.05, 1_000_000
 
 
 class _RunOver(BaseException):
@@ -50,17 +52,32 @@ class Objective:
 
     Attributes:
         bounds: Array of shape (dim, 2).
-        evaluations_left: What remains of the budget.
+        evaluations_left: What remains of the budget. Under a budget of seconds it is an estimate, and an
+            optimiser that reads it is started again after a twentieth of the time, once its pace is known.
+        x0: The point to start from, or None. It has been evaluated, and only the first start is given it.
     """
 
     def __init__(self, session: Session, window: int) -> None:
         self._session = session
         self.bounds = np.column_stack([session.evaluator.lower, session.evaluator.upper])
+        self.x0: Vector | None = session.evaluator.start.copy() if len(session.evaluator.start) else None
         self._recent = np.zeros((window, len(self.bounds)))
+        self._was_misled = False  # by an estimate made before the pace was known
 
     @property
     def evaluations_left(self) -> int:
-        return int(self._session.state["max_evaluations"] - self._session.state["evaluations"])
+        state = self._session.state
+        left = int(state["max_evaluations"] - state["evaluations"])
+        if not self._session.is_timed:
+            return left
+        if (spent := state["time_spent"]) < _PILOT_SHARE:
+            self._was_misled = True
+            return min(left, _PILOT_EVALUATIONS)
+        return min(left, int(np.clip(state["evaluations"] * (1 - spent) / spent, 1, 2**31 - 1)))
+
+    @property
+    def _must_start_again(self) -> bool:
+        return self._was_misled and self._session.state["time_spent"] >= _PILOT_SHARE
 
     def __call__(self, x: Any) -> Any:
         points = np.array(x, dtype=float, order="C")
@@ -69,7 +86,7 @@ class Objective:
             raise InputError(f"the objective takes shape ({dim},) or (points, {dim}), not {points.shape}")
         rows = points.reshape(-1, len(self.bounds))
         costs = np.empty(len(rows))
-        if _feed(self._session.evaluator, rows, costs, self._recent):
+        if _feed(self._session.evaluator, rows, costs, self._recent) or self._must_start_again:
             raise _RunOver
         return costs if points.ndim == 2 else float(costs[0])
 
@@ -122,7 +139,7 @@ class Optimizer(Algorithm):
 
     def check_task(self, params: Params, dim: int, budget: Budget) -> None:
         super().check_task(params, dim, budget)
-        if budget.evaluations is None and "population" not in params:
+        if budget.evaluations is None and budget.seconds is None and "population" not in params:
             raise InputError(f"{self.name} has no population, so it needs a budget of evaluations")
 
     def run(self, task: Task, params: Params) -> Outcome:
@@ -131,25 +148,26 @@ class Optimizer(Algorithm):
             budget = budget._replace(evaluations=budget.iterations * window)
         with open_session(task._replace(budget=budget), params, window) as session:
             objective = Objective(session, window)
-            try:
-                if task.x0 is not None:
+            if task.x0 is not None:
+                with contextlib.suppress(_RunOver):
                     objective(task.x0)
-                for attempt in itertools.count():
-                    left = objective.evaluations_left
-                    seed = derive_seed(task.seed, attempt) % (2**31 - 1)
+            for attempt in itertools.count():
+                if session.state["stop"]:
+                    break
+                before, seed = session.state["evaluations"], derive_seed(task.seed, attempt) % (2**31 - 1)
+                try:
                     self.function(objective, seed, **{name: params[name] for name in self._own})
-                    if session.state["stop"]:
-                        break
-                    if objective.evaluations_left == left:
-                        raise InputError(f"{self.name} returned without calling the objective")
-            except (_RunOver, Exception):
-                # Compiled optimisers turn `_RunOver` into an error of their own.
-                if not session.state["stop"]:
-                    raise
+                except (_RunOver, Exception):
+                    # Compiled optimisers turn `_RunOver` into an error of their own.
+                    if not (session.state["stop"] or objective._must_start_again):
+                        raise
+                if session.state["evaluations"] == before and not session.state["stop"]:
+                    raise InputError(f"{self.name} returned without calling the objective")
+                objective.x0, objective._was_misled = None, False
             session.raise_pending()
             return session.outcome()
 
-    def warm_up(self) -> None:
+    def warm_up(self, params: Params) -> None:
         if not _feed.signatures:  # type: ignore[attr-defined]
             with Session(Task(get_problem("sphere", 1), Budget(2), 0), 1) as session:
                 Objective(session, 1)([0.0])

@@ -25,12 +25,12 @@ class Swarm(NamedTuple):
     leader_cost: Vector  # one number
     draws: Vector  # scratch, one per coordinate
     order: Indices  # scratch, one per whale
-    spare: Indices
+    spare: Indices  # scratch, two per whale
 
 
 def new_swarm(size: int, dim: int) -> Swarm:
     x, trial = np.zeros((2, size, dim))
-    costs, order = np.full(2 * size + 1, np.inf), np.zeros(2 * size, np.int64)
+    costs, order = np.full(2 * size + 1, np.inf), np.zeros(3 * size, np.int64)
     leader, draws = np.zeros((2, dim))
     return Swarm(x, costs[:size], trial, costs[size:-1], leader, costs[-1:], draws, order[:size], order[size:])
 
@@ -46,7 +46,7 @@ def first_whales(swarm: Swarm, size: int) -> Swarm:
         swarm.leader_cost,
         swarm.draws,
         swarm.order[:size],
-        swarm.spare[:size],
+        swarm.spare[: 2 * size],
     )
 
 
@@ -115,13 +115,15 @@ def try_all_trials(ev: Evaluator, swarm: Swarm) -> None:
 def keep_best_of_union(ev: Evaluator, swarm: Swarm, count: int) -> None:
     """Evaluate the first `count` candidates; the best of them and of the whales form the new population."""
     evaluate(ev, swarm.trial[:count], swarm.trial_cost[:count])
+    size = len(swarm.x)
     argsort(swarm.cost, swarm.order, swarm.spare)
-    for place in range(len(swarm.x) - 1, len(swarm.x) - 1 - count, -1):
-        worst, best = swarm.order[place], argmin(swarm.trial_cost[:count])
+    argsort(swarm.trial_cost[:count], swarm.spare[size:], swarm.spare)
+    for k in range(count):
+        worst, best = swarm.order[size - 1 - k], swarm.spare[size + k]
         if swarm.trial_cost[best] >= swarm.cost[worst]:
             break
         copy(swarm.trial[best], swarm.x[worst])
-        swarm.cost[worst], swarm.trial_cost[best] = swarm.trial_cost[best], np.inf
+        swarm.cost[worst] = swarm.trial_cost[best]
     update_leader(swarm)
 
 

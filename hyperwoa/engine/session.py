@@ -11,13 +11,26 @@ import numpy as np
 
 from hyperwoa.compiled.draws import derive_seed
 from hyperwoa.compiled.jit import Matrix, Vector
-from hyperwoa.engine.evaluator import BLANK, ITERATION_DONE, STATE, TRACE_LENGTH, UNLIMITED, Evaluator, Stop, link
+from hyperwoa.engine.evaluator import (
+    BLANK,
+    GLANCE,
+    ITERATION_DONE,
+    STATE,
+    TRACE_LENGTH,
+    UNLIMITED,
+    Evaluator,
+    Stop,
+    link,
+)
+from hyperwoa.engine.python_calls import PythonCalls, as_the_user
 from hyperwoa.engine.task import Outcome, Task
 from hyperwoa.problems.instances import Move
 from hyperwoa.problems.problem import Native, Problem, definition
+from hyperwoa.problems.user import UserFunction
 
 _HOOK = ctypes.CFUNCTYPE(None, ctypes.c_int64)
 _POLL_SECONDS = 0.02
+_LONGEST_STRIDE = 2**22
 
 
 def search_box(problem: Problem) -> tuple[Vector, Vector, Matrix]:
@@ -37,11 +50,16 @@ class Session:
     def __init__(self, task: Task, batch: int, handling: int = 0, penalty: float = 0.0) -> None:
         """`batch` is the most points that the objective gets at once."""
         problem, budget = task.problem, task.budget
-        self._definition = objective, steps, constraints, maximize = definition(problem)
-        native = objective.native(problem.dim) or Native(0, Move())
+        objective, steps, constraints, maximize = definition(problem)
+        # Beside Python's constraints, a user's compiled function gains little, and must be kept from some points.
+        native = None if constraints and isinstance(objective, UserFunction) else objective.native(problem.dim)
+        native = native or Native(0, Move())
         self._task = task
         self._error: BaseException | None = None
-        self._deadline = math.inf if budget.seconds is None else time.perf_counter() + budget.seconds
+        self.is_timed = budget.seconds is not None
+        self._began = time.perf_counter()
+        self._deadline = self._began + budget.most_seconds
+        self._poll_seconds = min(_POLL_SECONDS, budget.most_seconds / 100)
 
         self.states = np.zeros(1, STATE)
         self.state = state = self.states[0]
@@ -66,7 +84,7 @@ class Session:
             start=BLANK.start if task.x0 is None else np.array(task.x0),
             best_x=np.full(problem.dim, np.nan),
             points=np.empty((batch, problem.dim)),
-            outputs=np.empty((3, batch)),
+            outputs=np.zeros((4, batch)),
             # Ray delivers arrays read-only, which numba would compile every kernel again for.
             move=Move(*(part if part.flags.writeable else part.copy() for part in native.move)),
             spare=np.empty((2, problem.dim)),
@@ -74,6 +92,7 @@ class Session:
             trace=np.empty((3, TRACE_LENGTH)),
         )
         self._stash = link(self.evaluator)
+        self._calls = PythonCalls(problem, self.evaluator, self._deadline) if state["in_python"] else None
         self.stride = 1  # evaluations between polls
         state["random"], state["next_poll"] = derive_seed("run", task.seed), self.stride
 
@@ -93,6 +112,7 @@ class Session:
         state = self.state
         state["evaluations"] = state["inherited_evaluations"] = earlier.evaluations
         state["next_poll"], state["nan_evaluations"] = earlier.evaluations + 1, earlier.nan_evaluations
+        state["infinite_evaluations"] = earlier.infinite_evaluations
         state["best_rank"], state["best_value"] = earlier.rank, earlier.value
         state["best_violation"], self.evaluator.best_x[:] = earlier.violation, earlier.x
 
@@ -117,6 +137,7 @@ class Session:
             iterations=state.iterations,
             evaluations_to_target=state.evaluations_to_target or None,
             nan_evaluations=state.nan_evaluations,
+            infinite_evaluations=state.infinite_evaluations,
             stop=Stop(state.stop),
             trace=self.evaluator.trace[:, : state.trace_length].copy(),
             details=details or {},
@@ -128,28 +149,25 @@ class Session:
         An exception cannot cross compiled code, so it is kept for `call`. This is a generator because
         Ctrl-C strikes on entry: a generator is then already inside its `try`, and a function is not.
         """
-        callback, state = self._task.callback, self.state
-        points, values = self.evaluator.points, self.evaluator.outputs[0].data
-        fill = None if state["objective"] else self._definition.objective.fill
-        constrained = bool(self._definition.constraints)
+        callback, state, call = self._task.callback, self.state, as_the_user()
+        serve = self._calls.serve if self._calls else int
         last_poll = time.perf_counter()
         try:
             while True:
                 message = yield
                 if message > 0:
-                    if fill:
-                        fill(points[:message].copy(), values)
-                    if constrained:
-                        self._add_violations(message)
+                    if (served := serve(message)) < message:
+                        state["served"] = served
+                        self._read_clock()
                 elif message == ITERATION_DONE:
-                    if callback and callback(self.outcome(), float(state["progress"])) and not state["stop"]:
+                    if callback and call(callback, self.outcome(), float(state["progress"])) and not state["stop"]:
                         state["stop"] = Stop.CALLBACK
+                elif message == GLANCE:
+                    self._read_clock()
                 else:
-                    now = time.perf_counter()
-                    if now > self._deadline:
-                        state["stop"] = Stop.TIMEOUT
-                    growth = min(8.0, _POLL_SECONDS / max(now - last_poll, 1e-9))
-                    self.stride, last_poll = max(1, int(self.stride * growth)), now
+                    now = self._read_clock()
+                    growth = min(8.0, self._poll_seconds / max(now - last_poll, 1e-9))
+                    self.stride, last_poll = max(1, min(int(self.stride * growth), _LONGEST_STRIDE)), now
                     state["next_poll"] = state["evaluations"] + self.stride
         except GeneratorExit:
             return
@@ -159,9 +177,11 @@ class Session:
         while True:
             yield
 
-    def _add_violations(self, count: int) -> None:
-        _, total, largest = self.evaluator.outputs[:, :count]
-        for constraint in self._definition.constraints:
-            excess = np.maximum(constraint(self.evaluator.points[:count]), 0.0)
-            total += excess.sum(axis=1)
-            np.maximum(largest, excess.max(axis=1, initial=0.0), out=largest)
+    def _read_clock(self) -> float:
+        now, budget = time.perf_counter(), self._task.budget
+        if budget.seconds is not None:
+            self.state["time_spent"] = min(1.0, (now - self._began) / max(budget.seconds, 1e-9))
+        if now > self._deadline:
+            is_timeout = budget.seconds is None or (budget.timeout is not None and budget.timeout < budget.seconds)
+            self.state["stop"] = Stop.TIMEOUT if is_timeout else Stop.TIME
+        return now

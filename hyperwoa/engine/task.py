@@ -16,7 +16,17 @@ class Budget(NamedTuple):
     evaluations: int | None = None
     iterations: int | None = None
     target: float | None = None  # a value of the objective
-    seconds: float | None = None
+    timeout: float | None = None  # seconds after which the run is cut short
+    seconds: float | None = None  # seconds that the run is meant to use; its schedules follow them
+
+    @property
+    def most_seconds(self) -> float:
+        return min(math.inf if limit is None else limit for limit in (self.timeout, self.seconds))
+
+    def after(self, seconds: float) -> "Budget":
+        """What is left once so much time has passed."""
+        timeout, left = (None if limit is None else limit - seconds for limit in (self.timeout, self.seconds))
+        return self._replace(timeout=timeout, seconds=left)
 
 
 @dataclass
@@ -29,6 +39,7 @@ class Outcome:
     iterations: int
     evaluations_to_target: int | None
     nan_evaluations: int
+    infinite_evaluations: int
     stop: Stop
     trace: Matrix
     details: dict[str, Any] = field(default_factory=dict)
@@ -38,11 +49,22 @@ class Outcome:
         """Why `x` is no answer, if it is none."""
         if self.evaluations == 0:
             return "the run ended before its first evaluation"
-        if math.isnan(self.value):
+        if self.nan_evaluations == self.evaluations:
             return f"the objective returned NaN at all {self.evaluations:,} points"
+        if self.nan_evaluations + self.infinite_evaluations == self.evaluations:
+            return f"the objective gave no finite value at any of {self.evaluations:,} points"
         if self.violation > 0:
-            return f"no feasible point was found; the best one violates a constraint by {self.violation:.3g}"
+            found = "no feasible point with a value" if self.nan_evaluations else "no feasible point"
+            return f"{found} was found; the best one violates a constraint by {self.violation:.3g}"
+        if self.rank > 0 and math.isinf(self.value):
+            return "the objective gave no finite value at any feasible point"
         return None
+
+    @property
+    def has_failed(self) -> bool:
+        """Whether the objective is at fault. A run that found no feasible point has not failed."""
+        is_infeasible = self.violation > 0 and self.nan_evaluations + self.infinite_evaluations < self.evaluations
+        return self.trouble is not None and not is_infeasible
 
 
 # Applies a function to items and returns the results in order; an executor's, or Python's own.

@@ -101,6 +101,12 @@ def neighbourhood(
 
 
 @inline
+def is_long_way_round(radius: int, i: int) -> bool:
+    """Whether so many neighbours have been searched, by whale i, that the clock is worth a look."""
+    return radius > 100 and i % 64 == 0
+
+
+@inline
 def draw_crossover(state: Record, draws: Vector) -> None:
     """Coordinates whose draw is at most CR come from the donor; one always does."""
     fill_uniform(state, draws)

@@ -4,22 +4,24 @@ import contextlib
 import functools
 import inspect
 import secrets
+import warnings
 from collections.abc import Callable, Mapping
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hyperwoa.algorithms.registry import choose
+from hyperwoa.algorithms.registry import choose, get_algorithm
 from hyperwoa.algorithms.whales.dewco import Dewco
 from hyperwoa.engine.evaluator import Stop
 from hyperwoa.engine.optimizer import Optimizer
+from hyperwoa.engine.python_calls import own_arithmetic
 from hyperwoa.engine.task import Budget, Outcome, Task
 from hyperwoa.errors import InputError, match_name, real_number, whole_number
 from hyperwoa.executors import make_executor
 from hyperwoa.executors.base import Options
 from hyperwoa.problems.lookup import get_problem
-from hyperwoa.problems.problem import Problem
+from hyperwoa.problems.problem import Problem, is_one_point
 from hyperwoa.problems.user import make_problem
 from hyperwoa.targets.optimizer_on_problem import default_evaluations
 
@@ -48,6 +50,7 @@ def minimize(
     args: tuple[Any, ...] = (),
     x0: Any = None,
     constraints: Any = (),
+    equality_tolerance: float | None = None,
     integrality: Any = None,
     vectorized: bool = False,
     maximize: bool = False,
@@ -68,9 +71,12 @@ def minimize(
         target: Stop at a feasible point whose value is this good.
         seed: The same seed gives the same result. A row of a study can be rerun with its `seed`.
         args: Further arguments of `fun`.
-        x0: Takes the place of the first whale.
+        x0: The first point evaluated, and a member of the first population.
         constraints: One or more of `g(x) <= 0` callables, SciPy's `NonlinearConstraint`,
-            `LinearConstraint` and `Bounds`, or its dictionaries. Equalities hold to within 1e-4.
+            `LinearConstraint` and `Bounds`, or its dictionaries. `fun` is never called outside one
+            that has `keep_feasible=True`.
+        equality_tolerance: How closely equalities must hold. By default 1e-4, or that share of an
+            equality's scale where this is below 0.1.
         integrality: True for each variable that takes whole numbers only.
         vectorized: `fun` and constraints take x of shape (dim, S), and `fun` returns shape (S,).
         maximize: Find the maximum. Values keep their own sign.
@@ -97,6 +103,7 @@ def minimize(
         integrality=integrality,
         vectorized=vectorized,
         maximize=maximize,
+        equality_tolerance=equality_tolerance,
     )
     budget = _budget(problem, max_evaluations, max_iterations, target)
     remote = executor is not None and match_name("executor", executor, ("ray", "local")) == "ray"
@@ -123,10 +130,12 @@ def solve(
     resolved = chosen.resolve(given)
     chosen.check_task(resolved, problem.dim, budget)
     seed = _seed(seed)
+    if is_one_point(problem):
+        warnings.warn("the bounds fix every variable, so there is nothing to optimise", stacklevel=3)
     describe = functools.partial(_result, budget=budget, algorithm=chosen.name, params=resolved, seed=seed)
     task = Task(problem, budget, seed, _start(problem, x0), callback and _adapt(callback, describe))
     if ray_options is None:
-        return describe(chosen.run(task, resolved))
+        return describe(_run(chosen, task, resolved))
     if callback and not isinstance(chosen, Dewco):
         raise InputError(f"with executor='ray', {chosen.name} runs on a worker, where it cannot call back")
     from hyperwoa.usercode.shipping import dumps
@@ -134,13 +143,15 @@ def solve(
     dumps(problem)  # fails before Ray starts
     with make_executor("ray", ray_options) as executor:
         if isinstance(chosen, Dewco):
-            return describe(chosen.run(task._replace(map=executor.map), resolved))
+            return describe(_run(chosen, task._replace(map=executor.map), resolved))
         portable = chosen if isinstance(chosen, Optimizer) else chosen.name
-        return describe(executor.map(_run_remotely, [(portable, task, resolved)])[0])
+        # The user's code goes with the function, which is shipped with all that it needs; a job is plain data.
+        return describe(executor.map(functools.partial(_run, portable, task), [resolved])[0])
 
 
-def _run_remotely(job: tuple[Any, Task, dict[str, Any]]) -> Outcome:
-    return choose(job[0], None)[0].run(job[1], job[2])
+def _run(algorithm: Any, task: Task, params: dict[str, Any]) -> Outcome:
+    with own_arithmetic():
+        return get_algorithm(algorithm).run(task, params)
 
 
 def _budget(problem: Problem, evaluations: Any, iterations: Any, target: Any) -> Budget:

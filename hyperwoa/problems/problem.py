@@ -1,6 +1,5 @@
 """What an algorithm needs to know about a problem."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from hyperwoa.compiled.jit import Matrix, Vector
 from hyperwoa.errors import InputError
+from hyperwoa.problems.constraints import Between
 from hyperwoa.problems.instances import Move
 
 MAX_DIM = 100_000
@@ -31,10 +31,6 @@ class Objective(Protocol):
         """Write each row's value into `out`. `points` is the objective's to keep or change."""
 
 
-# Takes points as rows and gives, for each, one number per constraint that is above 0 where it is violated.
-Constraint = Callable[[Matrix], Matrix]
-
-
 @dataclass(frozen=True, eq=False)
 class Problem:
     """A function to optimise within a box. Call it with one point.
@@ -54,7 +50,7 @@ class Problem:
     x_optimum: Vector | None = field(default=None, repr=False)
     instance: int = 0
     _steps: Vector | None = field(default=None, repr=False)  # a variable's grid; 0 where it is continuous
-    _constraints: tuple[Constraint, ...] = field(default=(), repr=False)
+    _constraints: tuple[Between, ...] = field(default=(), repr=False)
     _maximize: bool = field(default=False, repr=False)
 
     @property
@@ -83,9 +79,18 @@ class Definition(NamedTuple):
 
     objective: Objective
     steps: Vector | None
-    constraints: tuple[Constraint, ...]  # the user's; a built-in design's are part of its objective
+    constraints: tuple[Between, ...]  # the user's; a built-in design's are part of its objective
     maximize: bool
 
 
 def definition(problem: Problem) -> Definition:
     return Definition(problem._objective, problem._steps, problem._constraints, problem._maximize)
+
+
+def is_one_point(problem: Problem) -> bool:
+    """Whether the bounds leave no variable a choice."""
+    (low, high), steps = problem.bounds.T, problem._steps
+    if steps is not None:
+        unit = np.where(steps > 0, steps, 1.0)
+        low, high = np.where(steps > 0, np.ceil(low / unit), low), np.where(steps > 0, np.floor(high / unit), high)
+    return bool((low == high).all())

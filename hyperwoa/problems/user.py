@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import numbers
 import pickle
 import random
 import reprlib
@@ -14,25 +13,20 @@ import numba
 import numpy as np
 from numba.core.errors import NumbaError
 
-from hyperwoa.compiled.jit import Matrix, Vector, address_of
+from hyperwoa.compiled.jit import Matrix, Vector, address_of, kernel
 from hyperwoa.errors import InputError
 from hyperwoa.problems.constraints import parse_constraints
 from hyperwoa.problems.instances import Move
 from hyperwoa.problems.problem import MAX_DIM, Native, Problem
-
-
-def _describe(value: Any) -> str:
-    shape = f" of shape {value.shape}" if isinstance(value, np.ndarray) else ""
-    return "None" if value is None else f"{type(value).__name__}{shape} {reprlib.repr(value)}"
+from hyperwoa.problems.values import describe, real_array
 
 
 def _as_numbers(value: Any, count: int) -> Vector:
-    with contextlib.suppress(TypeError, ValueError):
-        array = np.asarray(float(value) if isinstance(value, numbers.Number) else value)  # type: ignore[arg-type]
-        if array.size == count and array.dtype.kind in "fiub":
-            return array.astype(float).ravel()
+    array = real_array(value)
+    if array is not None and array.size == count == max(array.shape, default=1):
+        return array.ravel()
     wanted = "one real number" if count == 1 else f"{count} real numbers, one for each column of x"
-    raise InputError(f"the objective must return {wanted}, but it returned {_describe(value)}")
+    raise InputError(f"the objective must return {wanted}, but it returned {describe(value)}")
 
 
 @functools.lru_cache(maxsize=64)
@@ -66,15 +60,19 @@ class UserFunction:
     def fill(self, points: Matrix, out: Any) -> None:
         function, args = self.function, self.args
         if self.vectorized:
-            np.asarray(out)[: len(points)] = _as_numbers(function(points.T, *args), len(points))
+            returned = function(points.T, *args)
+            try:
+                np.asarray(out)[: len(points)] = _as_numbers(returned, len(points))
+            except InputError as error:
+                raise InputError(f"given x of shape {points.T.shape}, {error}") from None
             return
         for i in range(len(points)):
             value = function(points[i], *args) if args else function(points[i])
             out[i] = value if isinstance(value, float) else _as_numbers(value, 1)[0]
 
 
-@numba.njit
-def _seed_numba(seed: int) -> None:
+@kernel
+def seed_numba(seed: int) -> None:
     np.random.seed(seed)
     random.seed(seed)
 
@@ -86,8 +84,7 @@ def seeded_globals(seed: int, problem: Problem, always: bool = False) -> Iterato
     if not (always or problem._constraints or isinstance(objective, UserFunction)):
         yield
         return
-    if isinstance(objective, UserFunction) and numba.extending.is_jitted(objective.function):
-        _seed_numba(seed % 2**32)
+    seed_numba(seed % 2**32)
     numpy_state, python_state = np.random.get_state(), random.getstate()
     np.random.seed(seed % 2**32)
     random.seed(seed)
@@ -146,6 +143,7 @@ def make_problem(
     vectorized: bool = False,
     maximize: bool = False,
     optimum: float | None = None,
+    equality_tolerance: float | None = None,
 ) -> Problem:
     """A problem from a callable, or a built-in problem with some of its settings changed."""
     args = tuple(args) if isinstance(args, tuple | list) else (args,)
@@ -159,12 +157,14 @@ def make_problem(
                 first = min(len(box), fun.dim)
                 raise InputError(f"{fun.name} has {fun.dim} variables, but the bounds cover {len(box)}: see x[{first}]")
             problem = replace(fun, bounds=box)
+        if optimum is not None or (maximize and not fun._maximize):  # its own optimum is a minimum
+            problem = replace(problem, optimum=optimum, x_optimum=None)
     elif callable(fun):
         problem = Problem(name, parse_bounds(bounds), UserFunction(fun, args, bool(vectorized)), optimum)
     else:
-        raise InputError(f"the objective must be a callable or a problem, not {_describe(fun)}")
+        raise InputError(f"the objective must be a callable or a problem, not {describe(fun)}")
     if integrality is not None:
         problem = replace(problem, _steps=_integer_steps(integrality, problem.bounds))
-    if parsed := parse_constraints(constraints, problem.dim, vectorized):
+    if parsed := parse_constraints(constraints, problem.dim, vectorized, equality_tolerance):
         problem = replace(problem, _constraints=problem._constraints + parsed)
     return replace(problem, _maximize=True) if maximize else problem

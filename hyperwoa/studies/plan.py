@@ -63,7 +63,11 @@ class Plan:
 
     def configure(self, algorithm: Algorithm, given: Params) -> Configuration:
         dim, limits = max(family.dim for family in self.families), self.runner.limits
-        algorithm.check_task(algorithm.defaults | given, dim, Budget(limits.evaluations_at(dim), limits.iterations))
+        algorithm.check_task(
+            algorithm.defaults | given,
+            dim,
+            Budget(limits.evaluations_at(dim), limits.iterations, seconds=limits.seconds),
+        )
         return Configuration.of(algorithm, given)
 
     def configurations(self, runs_each: int) -> list[Configuration]:

@@ -62,6 +62,7 @@ class BudgetSpec(Table):
     iterations: Count | None = None
     target: Real | None = None
     timeout_seconds: Positive | None = None
+    seconds: Positive | None = None
 
 
 class ProblemSpec(Table):
@@ -75,6 +76,7 @@ class ProblemSpec(Table):
     bounds: Any = None
     args: Annotated[list[Any], Listed] = []
     constraints: Annotated[list[Any], Listed] = []
+    equality_tolerance: Amount | None = None
     integers: Annotated[list[Any], Listed] = []
     direction: Annotated[Literal["minimize", "maximize"], BeforeValidator(_direction)] = "minimize"
     vectorized: bool = False

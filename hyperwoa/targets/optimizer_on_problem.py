@@ -14,6 +14,7 @@ from hyperwoa.algorithms.registry import get_algorithm
 from hyperwoa.compiled.draws import derive_seed
 from hyperwoa.engine.algorithm import Algorithm
 from hyperwoa.engine.evaluator import Stop
+from hyperwoa.engine.python_calls import own_arithmetic
 from hyperwoa.engine.task import Budget, Task
 from hyperwoa.problems.lookup import get_problem
 from hyperwoa.problems.problem import Problem, definition
@@ -37,17 +38,18 @@ class Limits(NamedTuple):
     iterations: int | None = None
     target: float | None = None  # an error where the optimum is known, else a value of the objective
     timeout_seconds: float | None = None
+    seconds: float | None = None
 
     def evaluations_at(self, dim: int) -> int | None:
         if self.evaluations_per_dim:
             return self.evaluations_per_dim * dim
-        return self.evaluations or (None if self.iterations else default_evaluations(dim))
+        return self.evaluations or (None if self.iterations or self.seconds else default_evaluations(dim))
 
     def budget_for(self, problem: Problem) -> Budget:
         target = self.target
         if target is not None and problem.optimum is not None:
             target = problem.optimum + (-target if definition(problem).maximize else target)
-        return Budget(self.evaluations_at(problem.dim), self.iterations, target, self.timeout_seconds)
+        return Budget(self.evaluations_at(problem.dim), self.iterations, target, self.timeout_seconds, self.seconds)
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +110,7 @@ class Runner:
             self.limits.iterations,
             self.limits.target,
             seed,
+            *filter(None, [self.limits.seconds]),
         )
         run_id = hashlib.blake2b(repr(identity).encode(), digest_size=ID_LENGTH // 2).hexdigest()
         return Run(run_id, configuration, case, repeat, seed, stage)
@@ -128,25 +131,20 @@ class Runner:
     def prepare(self, run: Run) -> None:
         problem = self.problem(run.case)
         definition(problem).objective.native(problem.dim)
-        self.algorithm(run.configuration.algorithm).warm_up()
+        self.algorithm(run.configuration.algorithm).warm_up(self._params_of(run))
 
     def execute(self, run: Run) -> Result:
         problem, algorithm = self.problem(run.case), self.algorithm(run.configuration.algorithm)
-        text = run.configuration.params
-        if text not in self._params:
-            if len(self._params) > 10_000:
-                self._params.clear()
-            self._params[text] = json.loads(text)
         began = time.perf_counter()
-        with seeded_globals(run.seed, problem, always=algorithm.name in self.optimizers):
+        with seeded_globals(run.seed, problem, always=algorithm.name in self.optimizers), own_arithmetic():
             task = Task(problem, self.limits.budget_for(problem), run.seed)
-            outcome = algorithm.run(task, algorithm.defaults | self._params[text])
+            outcome = algorithm.run(task, algorithm.defaults | self._params_of(run))
         seconds = time.perf_counter() - began
 
         status, message = "ok", outcome.trouble or ""
         if outcome.stop == Stop.TIMEOUT:
             status, message = "timeout", f"stopped at the timeout of {self.timeout:g} s"
-        elif outcome.value != outcome.value:
+        elif outcome.has_failed:
             status = "failed"
         return Result(
             status,
@@ -172,6 +170,14 @@ class Runner:
     def lost(self, run: Run, status: str, message: str) -> Result:
         message = message[-_MESSAGE_LENGTH:].encode(errors="backslashreplace").decode()
         return Result(status, message, self._direction(run))
+
+    def _params_of(self, run: Run) -> Params:
+        text = run.configuration.params
+        if text not in self._params:
+            if len(self._params) > 10_000:
+                self._params.clear()
+            self._params[text] = json.loads(text)
+        return self._params[text]
 
     def _direction(self, run: Run) -> str:
         own = self.problems.get(run.case.problem)

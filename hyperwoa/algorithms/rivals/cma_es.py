@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hyperwoa.algorithms.rivals.baseline import Baseline
+from hyperwoa.algorithms.rivals.baseline import Baseline, x0_in_unit_cube
 from hyperwoa.engine.optimizer import Objective
 
 
@@ -15,6 +15,8 @@ def _cma_es(objective: Objective, seed: int, sigma: float = 0.2) -> None:
     dim = max(2, len(lower))  # cmaes needs two variables
     while True:
         mean, cube = rng.uniform(0.1, 0.9, dim), np.tile([0.0, 1.0], (dim, 1))
+        if size is None and (start := x0_in_unit_cube(objective)) is not None:
+            mean[: len(start)] = start
         strategy = CMA(mean, sigma, bounds=cube, seed=int(rng.integers(2**31)), population_size=size)
         while not strategy.should_stop():
             units = np.array([strategy.ask() for _ in range(strategy.population_size)])

@@ -5,7 +5,7 @@ import math
 from hyperwoa.compiled.draws import uniform
 from hyperwoa.compiled.jit import Record, kernel
 from hyperwoa.engine.algorithm import KernelAlgorithm
-from hyperwoa.engine.evaluator import Evaluator, next_iteration
+from hyperwoa.engine.evaluator import Evaluator, is_cut_short, next_iteration
 from hyperwoa.engine.parameters import SWITCH, UNIT, Parameter, choice, crossover, population, scale
 from hyperwoa.engine.population import (
     LeaderUpdate,
@@ -17,7 +17,7 @@ from hyperwoa.engine.population import (
     try_trial,
     update_leader,
 )
-from hyperwoa.operators.mutations import Strategy, check_ring, cross, mutate
+from hyperwoa.operators.mutations import Strategy, check_ring, cross, is_long_way_round, mutate
 from hyperwoa.operators.repair import Repair, repair
 from hyperwoa.space import Choice, Float, Int
 
@@ -32,6 +32,8 @@ def _de(ev: Evaluator, swarm: Swarm, p: Record) -> None:
         if p.scale_decay:
             centre *= 2.0 ** math.exp(1.0 - 1.0 / (1.0 - state.progress))  # CDEWOA, Table IV
         for i in range(len(swarm.x)):
+            if is_long_way_round(p.radius, i) and is_cut_short(ev):
+                break
             factor = centre + p.scale_spread * (2.0 * uniform(state) - 1.0)
             mutate(state, swarm, i, p.strategy, factor, p.radius, p.weight)
             cross(state, swarm, i, p.crossover)

@@ -10,11 +10,15 @@ def _minion(name: str, kind: str, summary: str) -> Optimizer:
     def run(objective: Objective, seed: int, population_size: int = 0) -> None:
         import minionpy
 
+        lower, upper = objective.bounds.T
+        # minionpy refuses a fixed variable, so it gets a range, which the objective clips away.
+        bounds = np.column_stack([lower, np.where(upper > lower, upper, lower + 1 + np.abs(lower))])
         options = {"population_size": population_size, "x_tol": 0.0}
         # Not the class minionpy.JADE, which in 1.9.1 runs L-SHADE.
         minionpy.Minimizer(
             lambda points: np.minimum(objective(points), 1e150).tolist(),
-            [tuple(pair) for pair in objective.bounds.tolist()],
+            [tuple(pair) for pair in bounds.tolist()],
+            x0=None if objective.x0 is None else [objective.x0.tolist()],
             algo=kind,
             maxevals=objective.evaluations_left,
             seed=seed,

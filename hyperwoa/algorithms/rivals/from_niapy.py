@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hyperwoa.algorithms.rivals.baseline import POPULATION, Baseline
+from hyperwoa.algorithms.rivals.baseline import POPULATION, Baseline, x0_in_unit_cube
 from hyperwoa.engine.optimizer import Objective, Optimizer
 
 _PSO_SPEEDS = {"w": 0.729, "c1": 1.494, "c2": 1.494, "min_velocity": -0.4, "max_velocity": 0.4}  # Clerc's constriction
@@ -19,13 +19,17 @@ def _niapy(name: str, kind: str, summary: str, **settings: Any) -> Optimizer:
         # In a box of [-1, 1], since niapy's speeds and distances do not scale with the problem.
         middle, half = objective.bounds.mean(axis=1), np.ptp(objective.bounds, axis=1) / 2
 
+        start = x0_in_unit_cube(objective)
+
         class Adapter(Problem):
             def _evaluate(self, x: np.ndarray) -> float:
+                nonlocal start
+                if start is not None:  # niapy takes no x0, but hands over its first member itself, not a copy
+                    x[:], start = 2 * start - 1, None
                 return min(objective(middle + half * x), 1e150)
 
         optimizer = getattr(basic, kind)(population_size=population, seed=seed, **settings)
-        with np.errstate(all="ignore"):
-            optimizer.run(Task(Adapter(len(middle), -1, 1), max_evals=objective.evaluations_left))
+        optimizer.run(Task(Adapter(len(middle), -1, 1), max_evals=objective.evaluations_left))
         if optimizer.exception:  # niapy swallows it outside the main process
             raise optimizer.exception
 

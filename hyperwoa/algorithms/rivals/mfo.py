@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from hyperwoa.algorithms.rivals.baseline import POPULATION, Baseline
+from hyperwoa.algorithms.rivals.baseline import POPULATION, Baseline, with_x0
 from hyperwoa.engine.optimizer import Objective
 
 
 def _mfo(objective: Objective, seed: int, population: int = 30) -> None:
     """Moth-flame optimisation (Mirjalili, 2015)"""
     rng, (lower, upper), budget = np.random.default_rng(seed), objective.bounds.T, objective.evaluations_left
-    moths = rng.uniform(lower, upper, (population, len(lower)))
+    moths = with_x0(objective, rng.uniform(lower, upper, (population, len(lower))))
     flames, flame_costs = moths[:0], np.empty(0)
     while True:
         costs = np.concatenate([flame_costs, objective(moths)])

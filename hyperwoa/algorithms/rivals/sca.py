@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from hyperwoa.algorithms.rivals.baseline import POPULATION, Baseline
+from hyperwoa.algorithms.rivals.baseline import POPULATION, Baseline, with_x0
 from hyperwoa.engine.optimizer import Objective
 
 
 def _sca(objective: Objective, seed: int, population: int = 30) -> None:
     """The sine cosine algorithm (Mirjalili, 2016)"""
     rng, (lower, upper), budget = np.random.default_rng(seed), objective.bounds.T, objective.evaluations_left
-    x = rng.uniform(lower, upper, (population, len(lower)))
+    x = with_x0(objective, rng.uniform(lower, upper, (population, len(lower))))
     best, best_cost = x[0], np.inf
     while True:
         costs = objective(x)

@@ -12,18 +12,22 @@ def _scipy_de(
     """SciPy's differential_evolution, without its stopping rule or final polish"""
     from scipy.optimize import differential_evolution
 
-    with np.errstate(all="ignore"):
-        differential_evolution(
-            objective,
-            objective.bounds,
-            strategy=strategy,
-            maxiter=objective.evaluations_left,
-            popsize=popsize,
-            tol=0,
-            recombination=recombination,
-            rng=seed,
-            polish=False,
-        )
+    x0, (lower, upper) = objective.x0, objective.bounds.T
+    if x0 is not None:  # SciPy refuses a point on a bound if its own scaling rounds it outwards
+        margin = np.minimum(4 * np.spacing(np.abs(lower) + np.abs(upper)), (upper - lower) / 2)
+        x0 = np.clip(x0, lower + margin, upper - margin)
+    differential_evolution(
+        objective,
+        objective.bounds,
+        strategy=strategy,
+        maxiter=objective.evaluations_left,
+        popsize=popsize,
+        tol=0,
+        recombination=recombination,
+        rng=seed,
+        polish=False,
+        x0=x0,
+    )
 
 
 SCIPY_DE = Baseline(

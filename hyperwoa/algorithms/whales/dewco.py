@@ -14,6 +14,7 @@ from hyperwoa.engine.algorithm import Algorithm, open_session, warm_up_once
 from hyperwoa.engine.evaluator import TRACE_LENGTH, Stop
 from hyperwoa.engine.parameters import SPIRAL, UNIT, Parameter, population
 from hyperwoa.engine.population import new_swarm
+from hyperwoa.engine.python_calls import as_the_user
 from hyperwoa.engine.task import Budget, Outcome, Task
 from hyperwoa.operators.starts import MAPS, OPPOSITIONS
 from hyperwoa.proposers import NAMES
@@ -30,7 +31,7 @@ class _Training:
     def __init__(self) -> None:
         self.start: Params = {}  # the winner's
         self.stop = Stop.RUNNING
-        self.evaluations = self._nan_evaluations = 0
+        self.evaluations = self._nan_evaluations = self._infinite_evaluations = 0
         self.evaluations_to_target: int | None = None
         self.trace: list[tuple[float, float, float]] = []  # a point for each run
 
@@ -42,6 +43,7 @@ class _Training:
             self.evaluations_to_target = self.evaluations + ending.evaluations_to_target
         self.evaluations += ending.evaluations
         self._nan_evaluations += ending.nan_evaluations
+        self._infinite_evaluations += ending.infinite_evaluations
         self.trace.append(
             (self.evaluations, math.nan if self.best.best_violation else self.best.best_value, ending.diversity)
         )
@@ -56,17 +58,20 @@ class _Training:
             iterations=0,
             evaluations_to_target=self.evaluations_to_target,
             nan_evaluations=self._nan_evaluations,
+            infinite_evaluations=self._infinite_evaluations,
             stop=self.stop,
             trace=_thinned(np.array(self.trace).T, _TRAINING_TRACE),
         )
 
 
-def _train(task: Task, params: Params, woa_params: Params, deadline: float) -> _Training:
-    """Section 3.1. Under a budget of evaluations it takes the runs that fit into `training_share`."""
+def _train(task: Task, params: Params, woa_params: Params) -> _Training:
+    """Section 3.1. It takes the runs that fit into `training_share` of a budget of evaluations or seconds."""
     budget, size, first_seed = task.budget, params["population"], derive_seed(task.seed)
     proposer = make_generational(params["proposer"], _SPACE, params["outer_population"], first_seed)
     allowance = params["training_share"] * budget.evaluations if budget.evaluations else math.inf
-    inner_budget = Budget(None, params["inner_iterations"], budget.target, budget.seconds)
+    seconds = budget._replace(seconds=budget.seconds and params["training_share"] * budget.seconds).most_seconds
+    deadline = time.perf_counter() + seconds
+    inner_budget = Budget(None, params["inner_iterations"], budget.target, None if seconds == math.inf else seconds)
     inner, training = InnerRuns(Task(task.problem, inner_budget, 0, task.x0), woa_params), _Training()
     per_call = inner.most_per_call if task.map is map else 1
     for _ in range(params["outer_iterations"] + 1):
@@ -80,13 +85,13 @@ def _train(task: Task, params: Params, woa_params: Params, deadline: float) -> _
             training.add(start, ending)
             scores.append(min(max(ending.best_rank, -1e300), 1e300))
             if ending.stop == Stop.TIMEOUT or time.perf_counter() > deadline:
-                training.stop = Stop.TIMEOUT
+                training.stop = Stop.TIMEOUT if seconds == budget.timeout else Stop.RUNNING
                 return training
         if training.evaluations_to_target:
             training.stop = Stop.TARGET
         elif training.evaluations == budget.evaluations:
             training.stop = Stop.EVALUATIONS
-        elif fitting and task.callback and task.callback(training.outcome(), 0.0):
+        elif fitting and task.callback and as_the_user()(task.callback, training.outcome(), 0.0):
             training.stop = Stop.CALLBACK
         if training.stop or len(fitting) < len(starts):
             break
@@ -114,11 +119,10 @@ def _thinned(trace: np.ndarray, length: int) -> np.ndarray:
 
 class Dewco(Algorithm):
     def run(self, task: Task, params: Params) -> Outcome:
-        began, seconds = time.perf_counter(), task.budget.seconds
+        began = time.perf_counter()
         woa_params = WOA.defaults | {name: params[name] for name in params.keys() & WOA.parameters.keys()}
-        training = _train(task, params, woa_params, math.inf if seconds is None else began + seconds)
-        if seconds is not None:
-            task = task._replace(budget=task.budget._replace(seconds=began + seconds - time.perf_counter()))
+        training = _train(task, params, woa_params)
+        task = task._replace(budget=task.budget.after(time.perf_counter() - began))
         if not training.trace:
             outcome = WOA.run(task, woa_params | training.start)
         else:
@@ -130,8 +134,8 @@ class Dewco(Algorithm):
         }
         return outcome
 
-    def warm_up(self) -> None:
-        warm_up_once(self)
+    def warm_up(self, params: Params) -> None:
+        warm_up_once(self, 4_000, proposer=params["proposer"])
 
 
 DEWCO = Dewco(

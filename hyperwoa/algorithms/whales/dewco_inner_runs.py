@@ -31,13 +31,14 @@ class Ending(NamedTuple):
     evaluations: int
     evaluations_to_target: int
     nan_evaluations: int
+    infinite_evaluations: int
     stop: int
     diversity: float
     leader_cost: float
     whales: Matrix  # the population, then the leader, then the best point
 
 
-_OF_STATE = list(Ending._fields[:7])
+_OF_STATE = list(Ending._fields[:8])
 
 
 @kernel
@@ -53,7 +54,7 @@ def _run_each(ev: Evaluator, woa: int, swarm: Swarm, live: Record, runs: Record,
             copy(swarm.x[i], whales[k, i])
         copy(swarm.leader, whales[k, -2])
         copy(ev.best_x, whales[k, -1])
-        if ev.state.stop >= Stop.TIMEOUT.value:
+        if ev.state.stop >= Stop.TIME.value:
             return
 
 

@@ -80,6 +80,8 @@ def _iwoa_plus(ev: Evaluator, swarm: Swarm, p: Record) -> tuple[int, int]:
     threshold = int(p.patience * iterations + 0.5)  # line 5
     exploring, failures, mode_changes, restarts = True, 0, 0, 0
     while next_iteration(ev, swarm.x):
+        if ev.state.time_spent > 0.0:  # the number of iterations shows only as the run goes
+            threshold = int(p.patience * ev.state.iterations / ev.state.progress + 0.5)
         before = swarm.leader_cost[0]
         _generation(ev, swarm, p, p.mode_share if exploring else 1.0 - p.mode_share)
         failures = 0 if swarm.leader_cost[0] < before else failures + 1  # line 39

@@ -6,7 +6,7 @@ from hyperwoa.compiled.arrays import copy
 from hyperwoa.compiled.draws import uniform
 from hyperwoa.compiled.jit import Record, kernel
 from hyperwoa.engine.algorithm import KernelAlgorithm
-from hyperwoa.engine.evaluator import Evaluator, next_iteration
+from hyperwoa.engine.evaluator import Evaluator, is_cut_short, next_iteration
 from hyperwoa.engine.parameters import SPIRAL, SWITCH, UNIT, Parameter, choice, crossover, population, scale
 from hyperwoa.engine.population import (
     LeaderUpdate,
@@ -17,7 +17,7 @@ from hyperwoa.engine.population import (
     try_trial,
     update_leader,
 )
-from hyperwoa.operators.mutations import check_ring, cross, neighbourhood, rand_1
+from hyperwoa.operators.mutations import check_ring, cross, is_long_way_round, neighbourhood, rand_1
 from hyperwoa.operators.whale_moves import whale_move
 from hyperwoa.space import Int
 
@@ -39,6 +39,8 @@ def _mde_woa(ev: Evaluator, swarm: Swarm, p: Record) -> tuple[int]:
         aged = age >= p.lifespan and p.mutation != Mutation.NONE.value
         aged_iterations += aged
         for i in range(len(swarm.x)):
+            if is_long_way_round(p.radius, i) and is_cut_short(ev):
+                break
             spirals = uniform(state) >= 0.5
             differential = aged and not (spirals and p.keep_spiral != 0)
             if not differential:

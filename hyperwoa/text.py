@@ -1,10 +1,12 @@
 """Values as people read them. Users' text stays text."""
 
+import math
 import re
 from collections.abc import Mapping
 from typing import Any
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+ROUNDING = 1e-12  # values that differ by less than this share are equal
 
 
 def printable(text: str) -> str:
@@ -16,6 +18,16 @@ def describe_params(params: Mapping[str, Any], digits: int = 4) -> str:
     return ", ".join(f"{k}={v:.{digits}g}" if isinstance(v, float) else f"{k}={v}" for k, v in params.items())
 
 
+def describe_apart(*values: float | None) -> list[str]:
+    """With enough digits to tell those apart that differ by more than rounding."""
+    known = [value for value in values if value is not None]
+    spread, size = max(known, default=0.0) - min(known, default=0.0), max(map(abs, known), default=0.0)
+    digits = max(4, 2 + math.ceil(math.log10(size / spread))) if math.inf > spread > ROUNDING * size else 6
+    if math.isfinite(size):
+        digits = max(digits, min(len(f"{size:.0f}"), 9))
+    return ["none" if value is None else f"{value:.{digits}g}" for value in values]
+
+
 def describe_ratio(ratio: float) -> str:
     """Three digits, written out unless that would be long."""
     return f"{float(f'{ratio:.3g}'):,.0f}" if 100 <= ratio < 1e7 else f"{ratio:.3g}"
@@ -25,4 +37,10 @@ def describe_leader(leader: Mapping[str, Any], most_named: int | None = None) ->
     """A search's best candidate so far, as status.json has it. The gain comes first, since lines get cut."""
     shown = dict(list(leader["changes"].items())[:most_named])
     changes = describe_params(shown, 3) + ", ..." * (len(shown) < len(leader["changes"]))
-    return f"leader gains {describe_ratio(leader['gain'])}x: {leader['algorithm']} with {changes or 'its defaults'}"
+    # Without an optimum to measure from, a ratio means nothing.
+    lead = (
+        f"wins {leader['wins']} of {leader['pairs']}"
+        if "wins" in leader
+        else f"gains {describe_ratio(leader['gain'])}x"
+    )
+    return f"leader {lead}: {leader['algorithm']} with {changes or 'its defaults'}"

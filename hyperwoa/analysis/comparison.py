@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from hyperwoa.analysis.run_table import CELL, RunTable, Source
+from hyperwoa.defaults import own_settings
 from hyperwoa.errors import match_name
 from hyperwoa.stats import ALPHA, critical_difference, friedman, holm, rank_sum, signed_rank
 
@@ -21,6 +22,8 @@ def _spent(runs: pd.DataFrame) -> pd.Series:
 
 def evaluation_spread(run_table: RunTable) -> tuple[str, float, float] | None:
     """The problem on which configurations' evaluations differ most, with the least and the most, if they do."""
+    if run_table.manifest["identity"].get("budget.seconds"):  # then time is what they share
+        return None
     ends = _spent(run_table.runs).groupby("problem", observed=True).agg(["min", "max"])
     ratios = ends["max"] / ends["min"]
     if not (ratios > _EQUAL_WITHIN).any():
@@ -28,6 +31,7 @@ def evaluation_spread(run_table: RunTable) -> tuple[str, float, float] | None:
     return ratios.idxmax(), *ends.loc[ratios.idxmax()]
 
 
+@own_settings()
 def ranking(results: Source | RunTable, *, over: str | None = None) -> pd.DataFrame:
     """Configurations by Friedman's mean rank, best first.
 
@@ -36,9 +40,9 @@ def ranking(results: Source | RunTable, *, over: str | None = None) -> pd.DataFr
     `attrs` has `friedman_p`, Nemenyi's `critical_difference`, `over` and the number of `blocks`.
 
     Args:
-        over: The blocks. "problems" ranks the median on each problem. "runs" ranks the runs that share a
-            problem, instance and seed, which says nothing of other problems. By default, "problems" if
-            there are 8 or more. Blocks that lack a configuration are left out.
+        over: The blocks. "problems" ranks, on each problem, by the share of runs without an answer and then by
+            the median. "runs" ranks the runs that share a problem, instance and seed, which says nothing of other
+            problems. By default, "problems" if there are 8 or more. Blocks that lack a configuration are left out.
     """
     run_table = RunTable.of(results)
     if over is None:
@@ -47,6 +51,9 @@ def ranking(results: Source | RunTable, *, over: str | None = None) -> pd.DataFr
     block = ["problem"] if over == "problems" else ["problem", *_PAIR]
     cells = run_table.runs.groupby([*block, "configuration"], observed=True)
     losses = cells["loss"].median().unstack().dropna()
+    if over == "problems" and not run_table.runs["usable"].all():  # a median would hide up to half of the failures
+        failures = (1 - cells["usable"].mean().unstack()).loc[losses.index, losses.columns]
+        losses = failures.rank(axis=1, method="dense") * len(losses.columns) + losses.rank(axis=1)
     ranks, friedman_p = friedman(losses.to_numpy()) if losses.size else (np.empty((0, 0)), 1.0)
     order = np.argsort(ranks.sum(axis=0), kind="stable")
     rows = []
@@ -65,6 +72,7 @@ def ranking(results: Source | RunTable, *, over: str | None = None) -> pd.DataFr
     return table
 
 
+@own_settings()
 def compare(
     results: Source | RunTable,
     reference: str | None = None,

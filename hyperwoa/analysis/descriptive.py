@@ -7,6 +7,7 @@ import pandas as pd
 
 from hyperwoa.analysis.run_table import CELL, PRECISION, RunTable, Source, geometric_mean
 from hyperwoa.analysis.traces import endings
+from hyperwoa.defaults import own_settings
 from hyperwoa.errors import real_number
 from hyperwoa.store.labels import natural_order
 from hyperwoa.store.parts import read_runs
@@ -17,6 +18,7 @@ def _summary(runs: pd.DataFrame) -> pd.DataFrame:
     return summarize(runs, CELL).sort_values(CELL, key=lambda texts: texts.map(natural_order), ignore_index=True)
 
 
+@own_settings()
 def measures(results: Source | RunTable, *, target: float | None = None, reference: str | None = None) -> pd.DataFrame:
     """One row for each problem and configuration.
 
@@ -48,6 +50,7 @@ def measures(results: Source | RunTable, *, target: float | None = None, referen
     return table.join(diversity, on=CELL)
 
 
+@own_settings()
 def priority(results: Source | RunTable) -> pd.DataFrame:
     """DEWCO's priority score (Eq. 23), highest first.
 
@@ -61,6 +64,7 @@ def priority(results: Source | RunTable) -> pd.DataFrame:
     return counts.assign(priority=counts.mean(axis=1)).sort_values("priority", ascending=False).reset_index()
 
 
+@own_settings()
 def choices(results: Source | RunTable) -> pd.DataFrame:
     """How often `dewco` chose each chaotic map, each opposition, and a ratio in each tenth."""
     run_table = RunTable.of(results)
@@ -78,6 +82,7 @@ def choices(results: Source | RunTable) -> pd.DataFrame:
     return table.assign(share=table["runs"] / table.groupby(keys[:2])["runs"].transform("sum"))
 
 
+@own_settings()
 def centre_bias(results: Source | RunTable) -> pd.DataFrame:
     """How much worse each configuration gets when the optimum leaves its published place; most biased first.
 

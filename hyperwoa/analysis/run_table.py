@@ -10,8 +10,11 @@ import pandas as pd
 from hyperwoa.errors import match_name
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.labels import configuration_labels, natural_order, problem_labels
-from hyperwoa.store.results import Results, origin
+from hyperwoa.store.optima import describe_beaten
+from hyperwoa.store.results import Results, origin, warn_of_damage
+from hyperwoa.store.status import looks_finished, read_status
 from hyperwoa.store.summary import is_usable, read_compactly
+from hyperwoa.text import ROUNDING
 
 PRECISION = 1e-8  # in ratios of errors, smaller errors count as this one
 CELL = ["problem", "configuration"]
@@ -30,7 +33,13 @@ class RunTable:
         self.results = source if isinstance(source, Results) else Results(Folder(source))
         self.folder, self.manifest = origin(self.results)
         self.target: float | None = self.manifest["identity"]["budget.target"]
-        runs = read_compactly(self.folder, "run_id", "instance", "repeat")
+        runs = read_compactly(self.folder, self.manifest, "run_id", "instance", "repeat")
+        warn_of_damage(self.folder)
+        self.status, self.beaten = read_status(self.folder), describe_beaten(runs, self.manifest)
+        state = self.status.get("state")
+        self.is_finished = state == "finished" if state else looks_finished(self.folder, self.manifest, len(runs))
+        # While a search goes on, its search.json is that of an earlier ending.
+        self.search = self.results.search if self.is_finished else None
         self.stored, self.not_ok = len(runs), int((runs["status"] != "ok").sum())
         runs = runs[runs["stage"] != "train"].reset_index(drop=True)
         kinds = self.manifest["problem_kinds"]
@@ -67,11 +76,22 @@ class RunTable:
         """The error, or else the value to minimise. Among runs that reached the target, the quicker is better."""
         sign = np.where(runs["direction"] == "maximize", -1.0, 1.0)
         known = runs["error"].notna()
-        loss = runs["error"].where(known, sign * runs["best_value"])
+        loss = _tied_by_rounding(runs, runs["error"].where(known, sign * runs["best_value"]))
         if self.target is not None:
             share = runs["evaluations_to_target"] / runs["evaluations"].max()
             loss = loss.where(share.isna(), np.where(known, self.target * share, sign * self.target - 1 + share))
         return loss.where(runs["usable"], np.inf)
+
+
+def _tied_by_rounding(runs: pd.DataFrame, loss: pd.Series) -> pd.Series:
+    """Runs on one instance whose values differ only by rounding get one loss."""
+    problem, instance, value = runs["problem"].cat.codes, runs["instance"], runs["best_value"].where(runs["usable"])
+    order = np.lexsort((value, instance, problem))
+    problem, instance, value = (column.to_numpy()[order] for column in (problem, instance, value))
+    is_tie = (np.diff(problem) == 0) & (np.diff(instance) == 0) & np.isclose(value[1:], value[:-1], ROUNDING, 0)
+    groups = np.zeros(len(runs), dtype=int)
+    groups[order[1:]] = np.cumsum(~is_tie)
+    return loss.groupby(groups).transform("min")
 
 
 def _problems(runs: pd.DataFrame) -> pd.Series:

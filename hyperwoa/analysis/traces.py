@@ -17,19 +17,20 @@ _MOST_PER_CELL = 200
 
 def endings(run_table: RunTable, target: float) -> pd.DataFrame:
     """For each run, its final `diversity`, and `reached`: the first trace point with an error within `target`."""
+    errors = run_table.runs.set_index("run_id")["error"]
 
     def read(table: pa.Table) -> pd.DataFrame:
         owner = pc.list_parent_indices(table["trace_best"].combine_chunks()).to_numpy()
         evaluations, best, diversity = (pc.list_flatten(table[name]).to_numpy() for name in TRACE_COLUMNS)
         reached, final = np.full((2, len(table)), np.nan)
-        with np.errstate(invalid="ignore"):
-            within = np.abs(best - table["best_value"].to_numpy()[owner]) + table["error"].to_numpy()[owner] <= target
+        ids = table["run_id"].to_pylist()
+        within = np.abs(best - table["best_value"].to_numpy()[owner]) + errors.reindex(ids).to_numpy()[owner] <= target
         np.fmin.at(reached, owner[within], evaluations[within])
         last = np.flatnonzero(np.diff(owner, append=-1))
         final[owner[last]] = diversity[last]
-        return pd.DataFrame({"reached": reached, "diversity": final}, index=table["run_id"].to_pylist())
+        return pd.DataFrame({"reached": reached, "diversity": final}, index=ids)
 
-    parts = scan(run_table.folder, ["run_id", "best_value", "error", *TRACE_COLUMNS], read)
+    parts = scan(run_table.folder, ["run_id", "best_value", *TRACE_COLUMNS], read)
     found = pd.concat(parts) if parts else pd.DataFrame(columns=["reached", "diversity"], dtype=float)
     return found.reindex(run_table.runs["run_id"]).set_axis(run_table.runs.index)
 

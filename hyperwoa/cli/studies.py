@@ -4,18 +4,21 @@ import datetime
 import json
 import shlex
 import sys
+from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
 
 from hyperwoa.cli.text import print_table, say
 from hyperwoa.executors.base import Options
+from hyperwoa.search.ablation import step_columns
+from hyperwoa.search.held_out import rival_columns
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.labels import configuration_labels, natural_order, problem_labels
 from hyperwoa.studies import inspection
 from hyperwoa.studies.launch import execute, results_folder
 from hyperwoa.studies.study import plan_of
-from hyperwoa.text import describe_leader, describe_params, describe_ratio
+from hyperwoa.text import describe_leader, describe_params
 
 _MOST_ROWS = 80
 
@@ -64,29 +67,31 @@ def _print_summary(summary: pd.DataFrame, folder: Folder) -> None:
         say(f"... and {len(table) - _MOST_ROWS:,} more rows in {folder.show('summary.parquet')}")
 
 
+def _print_rows(rows: Iterable[dict[str, Any]]) -> None:
+    rows = list(rows)
+    print_table(list(rows[0]), [list(row.values()) for row in rows])
+
+
 def _print_search(search: dict[str, Any]) -> None:
     winner = search["winner"]
     say(f"Winner: {winner['algorithm']} with {describe_params(winner['changes']) or 'its defaults'}")
     say("Chosen from {candidates:,} candidates in {training_runs:,} runs; {stop_reason}.\n".format(**search))
-    rivals = [
-        (
-            f"{test['algorithm']} {describe_params(test['changes']) or '(defaults)'}",
-            describe_ratio(test["gain"]) + "x",
-            " to ".join(map(describe_ratio, test["gain_interval"])),
-            f"{test['p_value']:.2g}",
-            f"{test['wins']}/{test['ties']}/{test['losses']}",
-            test["outcome"],
-        )
+    _print_rows(
+        {
+            "held-out test against": f"{test['algorithm']} {describe_params(test['changes']) or '(defaults)'}",
+            **rival_columns(test),
+            "p": f"{test['p_value']:.2g}",
+            "win/tie/loss": f"{test['wins']}/{test['ties']}/{test['losses']}",
+            "the winner is": test["outcome"],
+        }
         for test in (search["defaults"], *search["baselines"])
-    ]
-    print_table(["held-out test against", "gain", "95% interval", "p", "win/tie/loss", "the winner is"], rivals)
+    )
     if search["importance"]:
         shares = list(search["importance"].items())[:8]
         say("\nImportance: " + ", ".join(f"{name} {share:.0%}" for name, share in shares))
     if search["ablation"]:
         say()
-        steps = [(describe_ratio(step["gain"]) + "x", describe_params(step["change"])) for step in search["ablation"]]
-        print_table(["training gain", "ablation path from the defaults"], steps)
+        _print_rows(map(step_columns, search["ablation"]))
     say(f"\n{search['verdict']}")
 
 
@@ -110,8 +115,8 @@ def print_status(location: str, as_json: bool) -> None:
         say(f"ETA {datetime.timedelta(seconds=round(status['eta_seconds']))}")
     if status["leader"]:
         say(f"So far, on {status['leader']['pairs']} training pairs, the {describe_leader(status['leader'])}")
-    if status["message"]:
-        say(status["message"])
+    for line in filter(None, [status["message"], *status["notices"]]):
+        say(line)
     if status["failures"]:
         _print_failures(status["failures"])
 

@@ -6,10 +6,11 @@ import functools
 import itertools
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow.compute as pc
 
 from hyperwoa.driver.progress import Progress
 from hyperwoa.errors import StudyError
@@ -17,11 +18,15 @@ from hyperwoa.executors.base import TICK_SECONDS, Executor
 from hyperwoa.search.losses import Cost
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.parts import PartWriter, holds_a_value, read_runs, scan
+from hyperwoa.store.retired import read_retired, write_retired
 from hyperwoa.targets.optimizer_on_problem import Runner
 from hyperwoa.targets.runs import ID_LENGTH, Result, Run
 
 EARLY_FAILURES = 10
+# A search's first runs share their seed, and a fault may be that seed's alone. So it takes several, or many more runs.
+_EARLY_SEEDS, _EARLY_FAILURES_ON_FEWER = 3, 50
 _ID = f"S{ID_LENGTH}"
+_TIMED_BUDGET = 10**9  # stands in for the evaluations of a budget of seconds
 _CHUNK = 1_000
 _REPORT_SECONDS = 2.0
 
@@ -34,10 +39,11 @@ class _Measurement(NamedTuple):
     violation: float | None
     evaluations_to_target: int | None
     direction: str
+    status: str
 
 
-def _has_value(value: float | None) -> bool:
-    return value is not None and not math.isnan(value)
+def _has_worked(status: str, value: float | None) -> bool:
+    return status == "ok" or (value is not None and math.isfinite(value))
 
 
 class Driver:
@@ -57,6 +63,7 @@ class Driver:
         self._untried = set(first_to_try)
         self._any_value = holds_a_value(folder)
         self._first_failure = ""
+        self._failed_seeds: set[int] = set()
         self._counted: set[str] = set()  # so that progress counts no run twice
         self._reported = 0.0
 
@@ -65,10 +72,12 @@ class Driver:
         ids = scan(self._folder, ["run_id"], lambda table: np.array(table[0].to_pylist(), dtype=_ID))
         stored = np.sort(np.concatenate([np.empty(0, _ID), *ids]))
         del ids
-        missing = sum(1 for _ in _not_among(runs(), stored)) if len(stored) else total
+        wanted = np.zeros(len(stored), dtype=bool)
+        missing = sum(1 for _ in _not_among(runs(), stored, wanted)) if len(stored) else total
+        write_retired(self._folder, stored[~wanted].astype(str).tolist())
         self.progress.stored = total - missing
         if missing:
-            self.executor.submit(self.runner, _not_among(runs(), stored), missing)
+            self.executor.submit(self.runner, _not_among(runs(), stored, wanted), missing)
         with contextlib.closing(self.executor.drain()) as batches:
             for batch in batches:
                 self._keep(batch)
@@ -92,7 +101,7 @@ class Driver:
         batch = [] if self.executor.is_idle else self.executor.collect(timeout)
         self._keep(batch)
         for run, r in batch:
-            measured = _Measurement(r.best_value, r.error, r.violation, r.evaluations_to_target, r.direction)
+            measured = _Measurement(r.best_value, r.error, r.violation, r.evaluations_to_target, r.direction, r.status)
             self._measured[run.run_id] = measured
         return [(run, self._cost(run)) for run, _ in batch]
 
@@ -106,6 +115,12 @@ class Driver:
             if not (waiting and room):
                 room += len(self.collect())
         return [self._cost(run) for run in runs]
+
+    def retire(self, stage: str, but: Iterable[Run] = ()) -> None:
+        """The stored runs of `stage` that have not been requested are no longer part of the study."""
+        ids = read_runs(self._folder, ["run_id", "stage"], pc.field("stage") == stage)["run_id"].to_pylist()
+        retired = set(read_retired(self._folder)).union(ids) - self._counted - {run.run_id for run in but}
+        write_retired(self._folder, retired)
 
     def flush(self) -> None:
         self._writer.flush()
@@ -123,13 +138,12 @@ class Driver:
         return {run_id: _Measurement(*row) for run_id, *row in zip(*columns, strict=True)}
 
     def _cost(self, run: Run) -> Cost:
-        value, error, violation, to_target, direction = self._measured[run.run_id]
-        if value is None or not _has_value(value) or violation:
-            value = math.inf
-        elif direction == "maximize":
-            value = -value
-        effort = to_target / (self.runner.limits.evaluations_at(run.case.dim) or 1) if to_target else None
-        return Cost(value, error if _has_value(error) else None, run.case, violation or 0.0, effort)
+        value, error, violation, to_target, direction, status = self._measured[run.run_id]
+        if value is None or violation or not _has_worked(status, value):
+            return Cost(math.inf, None, run.case, violation or 0.0)
+        error = None if error is None else self.runner.corrected_error(run.case, value, error)
+        effort = to_target / (self.runner.limits.evaluations_at(run.case.dim) or _TIMED_BUDGET) if to_target else None
+        return Cost(-value if direction == "maximize" else value, error, run.case, 0.0, effort)
 
     def _keep(self, batch: list[tuple[Run, Result]]) -> None:
         self._writer.add(batch)
@@ -142,18 +156,22 @@ class Driver:
 
     def _watch_first_runs(self, batch: list[tuple[Run, Result]]) -> None:
         for run, result in batch:
-            self._any_value |= _has_value(result.best_value)
+            self._any_value |= _has_worked(result.status, result.best_value)
             self._untried -= {run.case.problem, run.configuration.algorithm}
+            self._failed_seeds.add(run.seed)
             where = f"{run.configuration.algorithm} on {run.case.problem} (run {run.run_id})"
             self._first_failure = self._first_failure or f"{where}:\n{result.message}"
-        if self.progress.computed >= EARLY_FAILURES and not self._untried:
+        enough = EARLY_FAILURES if len(self._failed_seeds) >= _EARLY_SEEDS else _EARLY_FAILURES_ON_FEWER
+        if self.progress.computed >= enough and not self._untried:
             self.require_a_value()
 
 
-def _not_among(runs: Iterator[Run], stored: np.ndarray) -> Iterator[Run]:
+def _not_among(runs: Iterator[Run], stored: np.ndarray, wanted: np.ndarray) -> Iterator[Run]:
+    """The others are marked in `wanted`."""
     if not len(stored):
         yield from runs
     while chunk := list(itertools.islice(runs, _CHUNK)):
         ids = np.array([run.run_id for run in chunk], dtype=_ID)
-        nearest = stored[np.minimum(np.searchsorted(stored, ids), len(stored) - 1)]
-        yield from itertools.compress(chunk, nearest != ids)
+        nearest = np.minimum(np.searchsorted(stored, ids), len(stored) - 1)
+        wanted[nearest[stored[nearest] == ids]] = True
+        yield from itertools.compress(chunk, stored[nearest] != ids)

@@ -14,7 +14,7 @@ import cloudpickle
 
 from hyperwoa.errors import StudyError
 from hyperwoa.executors.packing import Packer
-from hyperwoa.usercode.reference import Reference
+from hyperwoa.usercode.reference import Reference, surroundings_of
 
 # The longest that a caller waits for jobs, before it sees to its other duties.
 TICK_SECONDS = 0.25
@@ -158,10 +158,10 @@ class Executor:
 
     _mapped: "_Calls | None" = None
 
-    def map(self, function: Callable[[Any], Any], items: list[Any]) -> list[Any]:
+    def map(self, function: Callable[[Any], Any], items: list[Any], references: Sequence[Reference] = ()) -> list[Any]:
         """Like Python's `map`: results in order, and the first exception raised here."""
         if self._mapped is None or self._mapped.function is not function:
-            self._mapped = _Calls(function)
+            self._mapped = _Calls(function, references)
         results = [None] * len(items)
         if items:
             self.submit(self._mapped, enumerate(items), len(items))
@@ -176,7 +176,7 @@ class Executor:
 @dataclass(frozen=True)
 class _Calls:
     function: Callable[[Any], Any]
-    references: tuple[Reference, ...] = ()
+    references: Sequence[Reference]
     timeout: None = None
     runs_user_code: bool = True
 
@@ -187,7 +187,8 @@ class _Calls:
         """Calls need no preparation."""
 
     def execute(self, job: tuple[int, Any]) -> tuple[Any, None]:
-        return self.function(job[1]), None
+        with surroundings_of(self.references).entered():
+            return self.function(job[1]), None
 
     def raised(self, job: Any, error: BaseException) -> tuple[None, BaseException]:
         trace = "".join(traceback.format_exception(error))

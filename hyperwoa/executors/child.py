@@ -29,6 +29,8 @@ class Child:
 
     def __init__(self, shipment: Shipment, environment: dict[str, str]) -> None:
         ours, theirs = socket.socketpair()
+        for end in (ours, theirs):
+            end.setblocking(True)  # whatever `socket.setdefaulttimeout` says
         with theirs:
             self._process = subprocess.Popen(
                 [sys.executable, "-c", _MAIN, str(theirs.fileno()), str(os.getpid()), *map(str, sys.path)],
@@ -72,6 +74,7 @@ def serve(descriptor: str, parent: str) -> None:
     _die_with(int(parent))
     os.set_inheritable(int(descriptor), False)
     connection = Connection(int(descriptor))
+    os.register_at_fork(after_in_child=connection.close)  # or a pool's processes would hide this one's death
     with contextlib.suppress(EOFError, ConnectionError):
         shipment = connection.recv()
         try:

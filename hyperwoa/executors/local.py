@@ -54,7 +54,7 @@ class LocalExecutor(Executor):
     def _load(self, work: Work) -> None:
         self.cancel()
         if not self.runs_in_this_process(work):
-            self._shipment = self._given or Shipment.pack(work)
+            self._shipment = self._given or Shipment.pack(work, work.references)
 
     def _hand_out(self) -> list[Child]:
         while True:

@@ -135,7 +135,7 @@ class RayExecutor(Executor):
         self.start()
         import ray
 
-        shipment = Shipment.pack(work, () if self._embedded else work.references)
+        shipment = Shipment.pack(work, work.references, with_files=not self._embedded)
         self._key, self._shipment = shipment.key, ray.put(pickle.dumps(shipment))
 
     def _hand_out(self) -> None:

@@ -3,10 +3,12 @@
 import contextlib
 import functools
 import inspect
+import re
 import secrets
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,13 +19,14 @@ from hyperwoa.engine.evaluator import Stop
 from hyperwoa.engine.optimizer import Optimizer
 from hyperwoa.engine.python_calls import own_arithmetic
 from hyperwoa.engine.task import Budget, Outcome, Task
-from hyperwoa.errors import InputError, match_name, real_number, whole_number
+from hyperwoa.errors import InputError, match_name, plain_name, real_number, whole_number
 from hyperwoa.executors import make_executor
 from hyperwoa.executors.base import Options
-from hyperwoa.problems.lookup import get_problem
-from hyperwoa.problems.problem import Problem, is_one_point
+from hyperwoa.problems.lookup import SUITE_SIZES, get_problem
+from hyperwoa.problems.problem import Problem, definition, is_one_point
 from hyperwoa.problems.user import make_problem
 from hyperwoa.targets.optimizer_on_problem import default_evaluations
+from hyperwoa.usercode.reference import Reference, Resolver, loaded, surroundings_of
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
@@ -61,7 +64,7 @@ def minimize(
 
     Args:
         fun: `fun(x, *args) -> float`, with `x` of shape (dim,). A numba-compiled function is called
-            without Python. Or a problem from `get_problem`, or its name.
+            without Python. Or "model.py:loss", as in a study; or a problem from `get_problem`, or its name.
         bounds: A (low, high) pair for each variable, or `scipy.optimize.Bounds`.
         algorithm: A name, an `Optimizer`, or the path of a search's `best.json`. `modular` by default.
         params: The algorithm's parameters, or the path of a `best.json`.
@@ -95,8 +98,11 @@ def minimize(
     >>> round(float(result.x[0]), 6), result.nfev
     (1.0, 10000)
     """
+    references: list[Reference] = []
+    if isinstance(fun, str):
+        fun, references = _named(fun)
     problem = make_problem(
-        get_problem(fun) if isinstance(fun, str) else fun,
+        fun,
         bounds,
         args=args,
         constraints=constraints,
@@ -107,7 +113,17 @@ def minimize(
     )
     budget = _budget(problem, max_evaluations, max_iterations, target)
     remote = executor is not None and match_name("executor", executor, ("ray", "local")) == "ray"
-    return _as_scipys(solve(problem, algorithm, params, budget, seed, x0, callback, Options() if remote else None))
+    options = Options() if remote else None
+    return _as_scipys(solve(problem, algorithm, params, budget, seed, x0, callback, options, references))
+
+
+def _named(name: str) -> tuple[Any, list[Reference]]:
+    """A built-in problem, or an objective as a study names it."""
+    location, _, member = name.rpartition(":")
+    if not location or plain_name(location) in map(plain_name, SUITE_SIZES) or re.fullmatch(r"[Ff]?\d+|\*", member):
+        return get_problem(name), []
+    resolver = Resolver(Path.cwd())
+    return loaded(resolver.resolve(name)), resolver.references
 
 
 def _as_scipys(fields: dict[str, Any]) -> "OptimizeResult":
@@ -125,6 +141,7 @@ def solve(
     x0: Any = None,
     callback: Callable[..., Any] | None = None,
     ray_options: Options | None = None,
+    references: Sequence[Reference] = (),
 ) -> dict[str, Any]:
     chosen, given = choose(algorithm, params)
     resolved = chosen.resolve(given)
@@ -135,18 +152,24 @@ def solve(
     describe = functools.partial(_result, budget=budget, algorithm=chosen.name, params=resolved, seed=seed)
     task = Task(problem, budget, seed, _start(problem, x0), callback and _adapt(callback, describe))
     if ray_options is None:
-        return describe(_run(chosen, task, resolved))
+        with surroundings_of(references).entered() if references else contextlib.nullcontext():
+            return describe(_run(chosen, task, resolved))
     if callback and not isinstance(chosen, Dewco):
         raise InputError(f"with executor='ray', {chosen.name} runs on a worker, where it cannot call back")
     from hyperwoa.usercode.shipping import dumps
 
-    dumps(problem)  # fails before Ray starts
+    objective, _, constraints, _ = definition(problem)
+    called = [constraints, chosen, None if references else objective]
+    references = [*references, *filter(None, [Resolver(Path.cwd()).files_for(called)])]
+    dumps(problem, references)  # fails before Ray starts
     with make_executor("ray", ray_options) as executor:
         if isinstance(chosen, Dewco):
-            return describe(_run(chosen, task._replace(map=executor.map), resolved))
+            task = task._replace(map=functools.partial(executor.map, references=references))
+            with surroundings_of(references).entered():
+                return describe(_run(chosen, task, resolved))
         portable = chosen if isinstance(chosen, Optimizer) else chosen.name
         # The user's code goes with the function, which is shipped with all that it needs; a job is plain data.
-        return describe(executor.map(functools.partial(_run, portable, task), [resolved])[0])
+        return describe(executor.map(functools.partial(_run, portable, task), [resolved], references)[0])
 
 
 def _run(algorithm: Any, task: Task, params: dict[str, Any]) -> Outcome:

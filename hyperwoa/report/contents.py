@@ -16,7 +16,10 @@ from hyperwoa.report.figures.canvas import COLOURS
 from hyperwoa.report.figures.comparison import MOST_RANKED, critical_difference_diagram, responses
 from hyperwoa.report.headline import blocks
 from hyperwoa.report.tables import cell_text
-from hyperwoa.text import describe_params, describe_ratio
+from hyperwoa.search.ablation import step_columns
+from hyperwoa.search.held_out import rival_columns
+from hyperwoa.store.results import WITHDRAWN
+from hyperwoa.text import describe_params
 
 _MOST_CURVES = 40
 _MOST_DIVERSITY = 12
@@ -37,7 +40,7 @@ def _first(shown: int, total: int, what: str) -> str:
 
 
 def _search(run_table: RunTable) -> Iterator[Section]:
-    search, trials = run_table.results.search or {}, run_table.results.trials
+    search, trials = run_table.search or {}, run_table.results.trials
     winner = search["winner"]
     changes = pd.DataFrame([(k, cell_text(v)) for k, v in winner["changes"].items()], columns=["parameter", "value"])
     note = "Chosen from {candidates:,} candidates in {training_runs:,} runs; {stop_reason}.".format(**search)
@@ -46,24 +49,31 @@ def _search(run_table: RunTable) -> Iterator[Section]:
     rivals = [
         {
             "against": f"{test['algorithm']} {describe_params(test['changes']) or '(defaults)'}",
-            "gain": float(f"{test['gain']:.3g}"),
-            "95% interval": " to ".join(map(describe_ratio, test["gain_interval"])),
+            **rival_columns(test),
             **{key: test[key] for key in ("p_value", "wins", "ties", "losses", "outcome")},
         }
         for test in (search["defaults"], *search["baselines"])
     ]
-    note = "On pairs of instance and seed that training never met. The gain is the geometric mean ratio of errors."
-    yield Section("Held-out test", note, table=pd.DataFrame(rivals))
-    note = "Estimates from training, which flatter the leader. Trust the held-out test."
-    yield Section("Progress", note, search_figures.progress(trials))
-    note = "Poor candidates leave after a few pairs, so most runs go to the close contests."
-    yield Section("Races", note, search_figures.races(trials))
+    note, table = "On pairs of instance and seed that training never met.", pd.DataFrame(rivals)
+    if "gain" in table:
+        note += " The gain is the geometric mean ratio of errors."
+        table["gain"] = [float(f"{test['gain']:.3g}") for test in (search["defaults"], *search["baselines"])]
+    yield Section("Held-out test", note, table=table)
+    if len(trials):
+        note = "Estimates from training, which flatter the leader. Trust the held-out test."
+        measure = "error" if "gain" in table else "gap to the best value seen,"
+        yield Section("Progress", note, search_figures.progress(trials, measure))
+        note = "Poor candidates leave after a few pairs, so most runs go to the close contests."
+        yield Section("Races", note, search_figures.races(trials))
     if search["importance"]:
         note = "PED-ANOVA: how differently each parameter is spread among the best quarter of the candidates."
         yield Section("Importance", note, search_figures.importance(search["importance"]))
     if search["ablation"]:
         note = "From the defaults to the winner, the most important change first, on training pairs."
-        yield Section("Ablation", note, search_figures.ablation(search["ablation"]))
+        if search["ablation"][0].get("measure") == "value":
+            yield Section("Ablation", note, table=pd.DataFrame(map(step_columns, search["ablation"])))
+        else:
+            yield Section("Ablation", note, search_figures.ablation(search["ablation"]))
 
 
 def _ranking(run_table: RunTable, ranks: pd.DataFrame) -> Iterator[Section]:
@@ -121,7 +131,7 @@ def _measures(run_table: RunTable) -> Iterator[Section]:
 
 
 def sections(run_table: RunTable, ranks: pd.DataFrame) -> Iterator[Section]:
-    if run_table.results.search:
+    if run_table.search and run_table.search["verdict"] != WITHDRAWN:
         yield from _search(run_table)
     if len(ranks) > 1:
         yield from _ranking(run_table, ranks)
@@ -133,7 +143,7 @@ def sections(run_table: RunTable, ranks: pd.DataFrame) -> Iterator[Section]:
         yield Section("Centre bias", note, table=bias.assign(ratio=[float(f"{r:.3g}") for r in bias["ratio"]]))
     if len(ranks):
         yield from _curves(run_table, ranks)
-    if len(ranks) > 1 and not run_table.results.search:
+    if len(ranks) > 1 and run_table.manifest["identity"]["kind"] == "sweep":
         for title, figure in responses(run_table, ranks):
             yield Section(
                 f"Response of {title}", "Pooled over any other swept parameters; lower ranks are better.", figure

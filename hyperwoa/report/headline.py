@@ -6,8 +6,9 @@ import pandas as pd
 from hyperwoa.analysis.comparison import evaluation_spread
 from hyperwoa.analysis.run_table import CELL, PRECISION, RunTable, geometric_mean
 from hyperwoa.stats import ALPHA
-from hyperwoa.store.status import read_status
-from hyperwoa.text import describe_leader, describe_ratio
+from hyperwoa.store.results import describe_damage
+from hyperwoa.store.retired import describe_retired, read_retired
+from hyperwoa.text import describe_apart, describe_leader, describe_ratio
 
 
 def count(number: int, noun: str) -> str:
@@ -24,10 +25,10 @@ def _margin(run_table: RunTable, first: str, second: str) -> str:
     medians = runs[runs["usable"]].groupby(CELL, observed=True)[["error", "best_value"]].median()
     errors, values = (medians[name].unstack().reindex(columns=[first, second]).dropna() for name in medians)
     if len(run_table.problems) == len(values) == 1:
-        name, table = ("error", errors) if len(errors) else ("value", values)
-        return "a median {} of {:.6g} against {:.6g}".format(name, *table.iloc[0])
+        name, table = ("error", errors) if len(errors) and not run_table.beaten else ("value", values)
+        return "a median {} of {} against {}".format(name, *describe_apart(*table.iloc[0]))
     errors = errors[np.isfinite(errors).all(axis=1)].clip(lower=max(PRECISION, run_table.target or 0))
-    if errors.empty:
+    if errors.empty or run_table.beaten:
         return ""
     ratio = geometric_mean(errors[second]) / geometric_mean(errors[first])
     if 0.995 < ratio < 1.005:
@@ -36,14 +37,28 @@ def _margin(run_table: RunTable, first: str, second: str) -> str:
 
 
 def answer(run_table: RunTable, ranks: pd.DataFrame) -> str:
-    if run_table.results.search:
-        return str(run_table.results.search["verdict"])
-    if leader := read_status(run_table.folder).get("leader"):
+    if run_table.search:
+        return str(run_table.search["verdict"])
+    if leader := run_table.status.get("leader"):
         return f"There is no winner yet. So far, on {leader['pairs']} training pairs, the {describe_leader(leader)}."
     if ranks.empty:
         return "There is nothing to compare yet: the study has not got far enough."
     if not run_table.runs["usable"].any():
         return "No run found a feasible point."
+    return _ranked(run_table, ranks) + _troubles(run_table, ranks)
+
+
+def _troubles(run_table: RunTable, ranks: pd.DataFrame) -> str:
+    """Those of the first configuration."""
+    name = ranks["configuration"].iloc[0]
+    runs = run_table.runs[run_table.runs["configuration"] == name]
+    kinds = {"failed": runs["status"] == "failed", "timed out": runs["status"] == "timeout"}
+    kinds["found no feasible point"] = (runs["violation"] > 0) & (runs["status"] == "ok")
+    found = [f"{kind} in {rows.sum():,} ({rows.mean():.0%})" for kind, rows in kinds.items() if rows.any()]
+    return f" But of its {count(len(runs), 'run')}, {name} {' and '.join(found)}." if found else ""
+
+
+def _ranked(run_table: RunTable, ranks: pd.DataFrame) -> str:
     first = ranks.iloc[0]
     if len(ranks) == 1:
         scope = f"{count(len(run_table.runs), 'run')} on {count(len(run_table.problems), 'problem')}"
@@ -52,6 +67,11 @@ def answer(run_table: RunTable, ranks: pd.DataFrame) -> str:
     margins = [f"a mean rank of {first.mean_rank:.2f} against {second.mean_rank:.2f} over {blocks(ranks)}"]
     margins += filter(None, [_margin(run_table, first.configuration, second.configuration)])
     weakest = ranks["p_holm"].max()
+    if first.runs_without_answer > ranks["runs_without_answer"].min():
+        return (
+            f"There is no clear winner: {first.configuration} ranks first and {second.configuration} second, with "
+            f"{' and '.join(margins)}, and another is more reliable."
+        )
     if weakest < ALPHA:
         sureness = f"it beats every other configuration (Holm-corrected p \u2264 {weakest:.2g})"
         return f"{first.configuration} won, ahead of {second.configuration}, with {' and '.join(margins)}; {sureness}."
@@ -65,14 +85,17 @@ def answer(run_table: RunTable, ranks: pd.DataFrame) -> str:
 
 def notices(run_table: RunTable) -> list[str]:
     runs, found = run_table.runs, list(run_table.manifest["notices"])
-    if read_status(run_table.folder).get("state") != "finished":
+    found += run_table.beaten + describe_damage(run_table.folder)
+    if retired := read_retired(run_table.folder):
+        found.append(describe_retired(len(retired)))
+    if not run_table.is_finished:
         found.append(f"The study has not finished: {count(run_table.stored, 'run')} are stored so far.")
     if run_table.not_ok:
         found.append(f"{run_table.not_ok:,} of {count(run_table.stored, 'run')} failed or timed out.")
     if infeasible := int((runs["violation"] > 0).sum()):
         found.append(f"{count(infeasible, 'run')} found no feasible point.")
     if not runs["usable"].all():
-        found.append("Runs without a feasible point rank last in every test, and are left out of means.")
+        found.append("Runs that failed or found no feasible point rank last in every test, and are left out of means.")
     if spread := evaluation_spread(run_table):
         found.append(
             "The comparison is at unequal evaluation counts: on {}, from {:,.0f} to {:,.0f} a run. "

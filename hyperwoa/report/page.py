@@ -2,7 +2,7 @@
 
 import base64
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +10,12 @@ import jinja2
 
 from hyperwoa.analysis.comparison import ranking
 from hyperwoa.analysis.run_table import RunTable, Source
+from hyperwoa.defaults import own_settings
 from hyperwoa.errors import match_name
 from hyperwoa.report import headline
 from hyperwoa.report.contents import Section, sections
 from hyperwoa.report.figures import canvas
+from hyperwoa.report.files import PAGE, require_own_page, write_files
 from hyperwoa.report.tables import EXPORTERS, numeric_columns, text_rows
 from hyperwoa.store.folder import Folder
 
@@ -29,13 +31,13 @@ def _formats(what: str, given: Iterable[str], known: Iterable[str]) -> list[str]
 
 
 def _shown(
-    section: Section, folder: Folder, slug: str, tables: Iterable[str], figures: Iterable[str]
+    section: Section, exports: dict[str, bytes], slug: str, tables: Iterable[str], figures: Iterable[str]
 ) -> dict[str, Any]:
     shown: dict[str, Any] = {"slug": slug, "title": section.title, "note": section.note, "folded": section.folded}
     if section.figure is not None:
         shown["image"] = base64.b64encode(canvas.save(section.figure, "svg")).decode()
         for kind in figures:
-            folder.write(f"report/{slug}.{kind}", canvas.save(section.figure, kind))
+            exports[f"report/{slug}.{kind}"] = canvas.save(section.figure, kind)
     if section.table is not None:
         header, *rows = text_rows(section.table.head(MOST_ROWS))
         shown |= {
@@ -45,26 +47,34 @@ def _shown(
             "total": len(section.table),
         }
         for kind in tables:
-            folder.write(f"report/{slug}.{kind}", EXPORTERS[kind](section.table).encode())
+            exports[f"report/{slug}.{kind}"] = EXPORTERS[kind](section.table).encode()
     return shown
 
 
 def write_page(
-    folder: Folder, parts: Iterable[Section], tables: Iterable[str] = (), figures: Iterable[str] = (), **texts: Any
+    folder: Folder,
+    parts: Iterable[Section],
+    tables: Iterable[str] = (),
+    figures: Iterable[str] = (),
+    beside: Mapping[str, bytes] = {},
+    **texts: Any,
 ) -> str:
-    """`texts` are the template's: title, description, answer, notices and footer."""
+    """`beside` are further files. `texts` are the template's: title, description, answer, notices and footer."""
     shown: dict[str, dict[str, Any]] = {}
+    exports = dict(beside)
+    require_own_page(folder)  # before the work of drawing
     with canvas.styled():
         for section in parts:
             slug = re.sub(r"[^a-z0-9]+", "-", section.title.lower()).strip("-")[:80]
             slug += f"-{len(shown)}" * (slug in shown)
-            shown[slug] = _shown(section, folder, slug, tables, figures)
+            shown[slug] = _shown(section, exports, slug, tables, figures)
     source = Path(__file__).with_name("page.html").read_text("utf-8")
     template = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True).from_string(source)
-    folder.write("report.html", template.render(sections=shown.values(), **texts).encode(errors="backslashreplace"))
-    return folder.show("report.html")
+    write_files(folder, template.render(sections=shown.values(), **texts).encode(errors="backslashreplace"), exports)
+    return folder.show(PAGE)
 
 
+@own_settings()
 def report(results: Source, *, tables: Iterable[str] = (), figures: Iterable[str] = ()) -> str:
     """Write `report.html` into the results folder, and return where it is.
 

@@ -12,6 +12,7 @@ from hyperwoa.analysis.run_table import RunTable
 from hyperwoa.executors.base import Executor
 from hyperwoa.report import headline
 from hyperwoa.report.contents import Section
+from hyperwoa.report.files import require_own_page
 from hyperwoa.report.page import write_page
 from hyperwoa.report.tables import EXPORTERS
 from hyperwoa.reproduce.experiments import PAPERS, Experiment
@@ -54,6 +55,7 @@ def run_papers(
     papers: list[str], folder: Folder, executor: Executor, full: bool, show: Callable[[Outcome], None]
 ) -> tuple[list[Outcome], list[str]]:
     """The outcomes, and a notice for each experiment that an extra is missing for."""
+    require_own_page(folder)
     outcomes, skipped = [], []
     for paper in papers:
         for experiment in PAPERS[paper]:
@@ -80,7 +82,7 @@ def tally(figures: pd.DataFrame) -> pd.DataFrame:
 
 def write_results(folder: Folder, outcomes: list[Outcome], notices: list[str]) -> str:
     figures = all_figures(outcomes)
-    folder.write("figures.csv", EXPORTERS["csv"](figures).encode())
+    beside = {"figures.csv": EXPORTERS["csv"](figures).encode()}
     parts = [Section("Tally", table=tally(figures))]
     parts += [Section(o.study, o.note, table=o.table, folded=len(o.table) > 12) for o in outcomes]
     counts = figures["verdict"].value_counts().reindex(VERDICTS, fill_value=0)
@@ -89,5 +91,12 @@ def write_results(folder: Folder, outcomes: list[Outcome], notices: list[str]) -
     )
     footer = "Each experiment has a folder beside this file, for `hyperwoa report`."
     return write_page(
-        folder, parts, title="The papers, reproduced", description=RULE, answer=answer, notices=notices, footer=footer
+        folder,
+        parts,
+        beside=beside,
+        title="The papers, reproduced",
+        description=RULE,
+        answer=answer,
+        notices=notices,
+        footer=footer,
     )

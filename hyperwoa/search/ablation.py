@@ -1,9 +1,12 @@
 """The ablation: a path from the defaults to the winner, a change at a time, and what each step gains."""
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
+from hyperwoa.search.held_out import Units, compare, describe_values
 from hyperwoa.search.losses import Candidate, Job, Losses
 from hyperwoa.space import Params
+from hyperwoa.text import describe_params, describe_ratio
 
 _MOST_STEPS = 6
 _LEAST_PAIRS, _MOST_PAIRS = 3, 30
@@ -47,7 +50,15 @@ def affordable_pairs(path: Sequence[Candidate], met: int, known: Losses, room: i
     return pairs, runs
 
 
-def gains(path: Sequence[Candidate], pairs: int, losses: Losses) -> list[float]:
-    """The first candidate's error over each later one's."""
-    means = losses.table(path, range(pairs)).mean(axis=0)
-    return [float(10 ** (means[0] - mean)) for mean in means[1:]]
+def gains(path: Sequence[Candidate], units: Sequence[Units], losses: Losses) -> list[dict[str, Any]]:
+    """Each later candidate against the first, as in the held-out test."""
+    tests = [compare(losses, candidate, path[0], units, *path) for candidate in path[1:]]
+    return [{key: test[key] for key in ("gain", "pairs", "measure", "wins", "values")} for test in tests]
+
+
+def step_columns(step: dict[str, Any]) -> dict[str, str]:
+    """A step as a row of a table."""
+    change = {"ablation path from the defaults": describe_params(step["change"])}
+    if step.get("measure") != "value":
+        return {"training gain": describe_ratio(step["gain"]) + "x", **change}
+    return {"training wins": f"{step['wins']} of {step['pairs']}", "median value": describe_values(step), **change}

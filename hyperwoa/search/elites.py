@@ -33,11 +33,12 @@ class Elites:
     def leader(self) -> Candidate:
         return self.members[0]
 
-    def gain(self) -> tuple[float, int]:
-        """The reference's error over the leader's, and the number of pairs that this rests on."""
+    def lead(self) -> dict[str, float]:
+        """`gain`, the reference's error over the leader's, on `pairs` pairs. Without known optima, also `wins`."""
         pairs = sorted(self._trials[self.reference].pairs & self._trials[self.leader].pairs)
-        gaps = np.diff(self._losses.table([self.leader, self.reference], pairs))
-        return float(10 ** np.clip(gaps.mean(), -300, 300)) if pairs else 1.0, len(pairs)
+        gains = self._losses.gains(self.leader, self.reference, pairs)
+        lead = {"gain": float(10 ** np.clip(gains.mean(), -300, 300)) if pairs else 1.0, "pairs": len(pairs)}
+        return lead | ({"wins": int((gains > 0).sum())} if self._losses.has_unknown_optima() else {})
 
     def admit(self, finalists: Sequence[Candidate]) -> list[Candidate]:
         """Score them and the members together, and keep the best. Returns all that were scored."""

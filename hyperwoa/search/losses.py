@@ -8,6 +8,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from hyperwoa.text import ROUNDING
+
 Candidate: TypeAlias = Any  # anything hashable
 
 
@@ -29,8 +31,8 @@ class Cost(NamedTuple):
 class Losses:
     """The costs of one stage, as losses.
 
-    Where the optimum is unknown, the best value seen on that instance stands in for it. An infeasible run is a
-    decade worse than the worst feasible one on its pair, and a failed run two.
+    Where the optimum is unknown or has been beaten, the best value seen on that instance stands in for it. An
+    infeasible run is a decade worse than the worst feasible one on its pair, and a failed run two.
     """
 
     def __init__(self, precision: float = 1e-8, target: float | None = None) -> None:
@@ -49,7 +51,11 @@ class Losses:
     def record(self, job: Job, cost: Cost) -> None:
         self._count += job not in self
         self._costs[job.candidate][job.pair] = cost
-        if cost.error is None and math.isfinite(cost.value):
+        if cost.error is not None and cost.error < -self._precision and cost.instance not in self._values:
+            costs = (other for column in self._costs.values() for other in column.values())
+            if values := sorted(c.value for c in costs if c.instance == cost.instance and math.isfinite(c.value)):
+                self._values[cost.instance] = values
+        elif (cost.error is None or cost.instance in self._values) and math.isfinite(cost.value):
             bisect.insort(self._values.setdefault(cost.instance, []), cost.value)
 
     def has_unknown_optima(self) -> bool:
@@ -60,6 +66,19 @@ class Losses:
         columns = [self._costs[candidate] for candidate in candidates]
         rows = [self._row([column.get(pair) for column in columns]) for pair in pairs]
         return np.array(rows).reshape(len(pairs), len(candidates))
+
+    def costs(self, candidate: Candidate, pairs: Sequence[int]) -> list[Cost]:
+        return [self._costs[candidate][pair] for pair in pairs]
+
+    def gains(self, candidate: Candidate, rival: Candidate, pairs: Sequence[int], *others: Candidate) -> np.ndarray:
+        """The rival's loss less the candidate's, on each pair; 0 where their values differ only by rounding."""
+        own, other, *_ = self.table([candidate, rival, *others], pairs).T
+        both = zip(self.costs(candidate, pairs), self.costs(rival, pairs), strict=True)
+        is_tie = [
+            math.isclose(a.value, b.value, rel_tol=ROUNDING) and (a.violation, a.effort) == (b.violation, b.effort)
+            for a, b in both
+        ]
+        return np.where(is_tie, 0.0, other - own)
 
     def _row(self, costs: list[Cost | None]) -> list[float]:
         losses = [math.nan if cost is None else math.log10(self._gap(cost)) for cost in costs]
@@ -73,13 +92,13 @@ class Losses:
 
     def _gap(self, cost: Cost) -> float:
         """Among runs that reach the target, the quicker wins."""
-        if cost.error is not None:
+        if cost.error is not None and cost.instance not in self._values:
             return self._target * cost.effort if cost.effort else max(cost.error, self._precision)
         values = self._values.get(cost.instance, [0.0])
         best, ties = values[0], bisect.bisect(values, values[0])
         # The floor keeps the run that found the best value from looking infinitely good. The last digits are rounding.
         floor = values[ties + (len(values) - ties) // 10] - best if ties < len(values) else 1.0
-        floor = max(floor, 1e-12 * abs(best))
+        floor = max(floor, ROUNDING * abs(best))
         return floor * cost.effort if cost.effort else max(cost.value - best, 0.0) + floor
 
 

@@ -1,11 +1,12 @@
 """Whole-file reads and atomic writes at a path or URI."""
 
 import contextlib
+import errno
 import json
 import os
 import posixpath
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +15,18 @@ import pyarrow.fs
 import pyarrow.parquet as pq
 
 from hyperwoa.errors import InputError, StudyError
+from hyperwoa.store import checksums
 
+_CANNOT_RENAME = (errno.ENOSYS, errno.ENOTSUP, errno.EXDEV, errno.EPERM)
 _URI = re.compile(r"[a-zA-Z][a-zA-Z0-9+.-]+://")
 
 
 def is_uri(location: str) -> bool:
     return bool(_URI.match(location))
+
+
+class Damaged(InputError):
+    """A file is there, but is not as it was written."""
 
 
 class Folder:
@@ -37,6 +44,9 @@ class Folder:
             raise InputError(f"cannot use {self.label}: {str(error).replace(location, self.label)}") from None
         self.is_local = isinstance(self.fs, pyarrow.fs.LocalFileSystem)
         self._writes_whole_objects = self.fs.type_name in ("s3", "gcs")
+        self.before_change: Callable[[], None] = lambda: None  # raises if this driver may no longer change anything
+        self.damaged: dict[str, str] = {}  # what is wrong with each part that readers have had to skip
+        self._verified: set[tuple[str, int | None]] = set()
 
     def subfolder(self, name: str) -> "Folder":
         base, mark, options = self.location.partition("?") if is_uri(self.location) else (self.location, "", "")
@@ -64,21 +74,39 @@ class Folder:
         """None if there is no such file."""
         try:
             return json.loads(self.read(name)) if self.exists(name) else None
-        except (OSError, ValueError) as error:
+        except OSError as error:
             raise InputError(f"cannot read {self.show(name)}: {error}") from None
+        except (ValueError, RecursionError) as error:
+            raise Damaged(f"{self.show(name)} is damaged: {error}") from None
 
-    def read_table(self, name: str, columns: list[str] | None = None, **options: Any) -> pa.Table:
+    def verify_table(self, name: str, size: int | None = None) -> None:
+        """Once for each `size`, if that is given. A file that cannot be fetched raises OSError instead."""
+        if (name, size) not in self._verified:
+            data = self.read(name)
+            try:
+                checksums.verify(data)
+            except (OSError, ValueError, pa.ArrowException) as error:
+                reason = str(error).strip().partition("\n")[0].rstrip(".")
+                raise Damaged(f"{self.show(name)} is damaged: {reason}") from None
+            if size is not None:
+                self._verified.add((name, size))
+
+    def read_table(
+        self, name: str, columns: list[str] | None = None, size: int | None = None, **options: Any
+    ) -> pa.Table:
+        self.verify_table(name, size)
         with self.fs.open_input_file(self.path(name)) as file:
-            return pq.ParquetFile(file, **options).read(columns, use_threads=False)
+            return pq.ParquetFile(file, page_checksum_verification=True, **options).read(columns, use_threads=False)
 
     @contextlib.contextmanager
     def writing(self, name: str) -> Iterator[None]:
+        self.before_change()
         try:
             yield
         except OSError as error:
             raise StudyError(f"cannot write {self.show(name)}: {error.strerror or error}") from None
 
-    def write(self, name: str, data: bytes | pa.Buffer) -> None:
+    def write(self, name: str, data: bytes | bytearray) -> None:
         """Readers see the old file or the new one, never a part of it."""
         parent, base = posixpath.split(self.path(name))
         draft = posixpath.join(parent, f".{base}.draft")  # pandas skips names that start with a dot
@@ -90,7 +118,7 @@ class Folder:
                         file.write(data)
                         file.flush()
                         os.fsync(file.fileno())
-                    Path(draft).replace(self.path(name))
+                    self._move(draft, self.path(name))
                 finally:
                     Path(draft).unlink(missing_ok=True)
                 return
@@ -100,23 +128,34 @@ class Folder:
             with self.fs.open_output_stream(target, compression=None) as stream:
                 stream.write(data)
             if target == draft:
-                self.fs.move(draft, self.path(name))
+                self._move(draft, self.path(name))
 
     def write_json(self, name: str, value: Any) -> None:
         self.write(name, (json.dumps(value, indent=2) + "\n").encode())
 
     def write_table(self, name: str, table: pa.Table) -> int:
         """Returns the size in bytes."""
-        sink = pa.BufferOutputStream()
-        texts = [field.name for field in table.schema if field.type == pa.string() and field.name != "run_id"]
-        pq.write_table(table, sink, use_dictionary=texts, write_statistics=False)
-        data = sink.getvalue()
-        self.write(name, data)
-        return data.size
+        self.write(name, data := checksums.to_parquet(table))
+        self._verified.add((name, len(data)))
+        return len(data)
 
     def rename(self, name: str, new_name: str) -> None:
         with self.writing(new_name):
-            self.fs.move(self.path(name), self.path(new_name))
+            self._move(self.path(name), self.path(new_name))
+
+    def _move(self, source: str, target: str) -> None:
+        try:
+            if self.is_local:
+                Path(source).replace(target)
+            else:
+                self.fs.move(source, target)
+        except (OSError, NotImplementedError) as error:
+            if isinstance(error, OSError) and error.errno not in _CANNOT_RENAME:
+                raise
+            raise StudyError(
+                f"the storage at {self.label} cannot rename files ({error}), which is how results are kept whole. "
+                "For a mounted bucket, give its URI instead, as in s3://bucket/folder; or else use a disk."
+            ) from None
 
     def delete(self, name: str) -> None:
         with self.writing(name), contextlib.suppress(FileNotFoundError):

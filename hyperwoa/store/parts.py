@@ -6,14 +6,15 @@ parts are deleted, and it is renamed. So no reader ever sees a row twice, and ou
 
 import re
 import time
+import uuid
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
-import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from hyperwoa.errors import InputError
-from hyperwoa.store.folder import Folder
+from hyperwoa.errors import InputError, StudyError
+from hyperwoa.store.folder import Damaged, Folder
 from hyperwoa.store.schema import SCHEMA, to_table
 from hyperwoa.targets.runs import Result, Run
 
@@ -42,7 +43,7 @@ def _list(folder: Folder) -> tuple[list[Part], list[Part]]:
     found = [
         Part(int(match[2]), int(match[3]), size, bool(match[1]))
         for name, size in folder.sizes("runs").items()
-        if (match := _NAME.fullmatch(name))
+        if (match := _NAME.fullmatch(name)) and f"runs/{name}" not in folder.damaged
     ]
     live: list[Part] = []
     stale: list[Part] = []
@@ -52,17 +53,47 @@ def _list(folder: Folder) -> tuple[list[Part], list[Part]]:
 
 
 def scan(folder: Folder, columns: list[str] | None, take: Callable[[pa.Table], T], **options: Any) -> list[T]:
-    """`take` of each part, one part in memory at a time. Safe while a study is writing."""
+    """`take` of each part, one part in memory at a time. Safe while a study is writing.
+
+    Damaged parts are skipped, and entered in `folder.damaged`.
+    """
     while True:
         parts, taken = _list(folder)[0], []
         try:
             for part in parts:
-                taken.append(take(folder.read_table(part.name, columns, **options)))
+                taken.append(take(_read(folder, part, columns, **options)))
+        except Damaged as error:
+            folder.damaged[part.name] = str(error)
         except (OSError, pa.ArrowInvalid) as error:
             if part in _list(folder)[0]:
                 raise InputError(f"cannot read {folder.show(part.name)}: {error}") from None
         else:
             return taken
+
+
+def _read(folder: Folder, part: Part, columns: list[str] | None = None, **options: Any) -> pa.Table:
+    table = folder.read_table(part.name, columns, part.size, **options)
+    if set(table.column_names) != set(SCHEMA.names if columns is None else columns):
+        raise Damaged(f"{folder.show(part.name)} is damaged: it lacks columns")
+    return table
+
+
+def find_damage(folder: Folder) -> list[str]:
+    """The names of the damaged parts."""
+    scan(folder, ["run_id"], len)
+    return list(folder.damaged)
+
+
+def set_aside(folder: Folder) -> list[str]:
+    """Move the damaged parts that have been found out of the way. Returns a notice for each."""
+    notices = []
+    for name, reason in list(folder.damaged.items()):
+        kept = f"damaged/{uuid.uuid4().hex[:8]}-{name.removeprefix('runs/')}.damaged"
+        folder.write(kept, folder.read(name))
+        folder.delete(name)
+        del folder.damaged[name]
+        notices.append(f"{reason}. It was set aside as {folder.show(kept)}, and its runs are computed again.")
+    return notices
 
 
 def read_runs(folder: Folder, columns: list[str] | None = None, where: Any = None, **options: Any) -> pa.Table:
@@ -71,8 +102,9 @@ def read_runs(folder: Folder, columns: list[str] | None = None, where: Any = Non
 
 
 def holds_a_value(folder: Folder) -> bool:
-    """Whether any stored run got as far as a value."""
-    return any(scan(folder, ["best_value"], lambda table: not np.isnan(table[0].to_numpy()).all()))
+    """Whether any stored run was ok, or got as far as a finite value."""
+    works = (pc.field("status") == "ok") | pc.is_finite(pc.field("best_value"))
+    return any(scan(folder, ["status", "best_value"], lambda table: table.filter(works).num_rows))
 
 
 class PartWriter:
@@ -111,14 +143,17 @@ class PartWriter:
         if len(small) < 2 or (len(small) < least and sum(part.size for part in small) < FULL_BYTES):
             return
         merged = Part(small[0].first, small[-1].last, pending=True)
-        table = pa.concat_tables([self._folder.read_table(part.name) for part in small])
+        try:  # checked again, or the merge would give damage a good checksum
+            table = pa.concat_tables([self._folder.read_table(part.name) for part in small])
+        except Damaged as error:
+            raise StudyError(f"{error}. The same command sets it aside and goes on.") from None
         self._parts[start:] = [merged._replace(size=self._folder.write_table(merged.name, table))]
         self._tidy(small)
 
     def remove(self, where: Any) -> None:
-        """Drop the rows that match an Arrow expression on `status`."""
+        """Drop the rows that match an Arrow expression on `status` and `run_id`."""
         for part in self._parts:
-            if self._folder.read_table(part.name, ["status"]).filter(where).num_rows:
+            if self._folder.read_table(part.name, ["run_id", "status"], part.size).filter(where).num_rows:
                 self._folder.write_table(part.name, self._folder.read_table(part.name).filter(~where))
 
     def _tidy(self, stale: list[Part]) -> None:

@@ -2,18 +2,30 @@
 
 import functools
 import os
+import warnings
 from typing import Any
 
 import pandas as pd
 
-from hyperwoa.store.folder import Folder
+from hyperwoa.defaults import own_settings
+from hyperwoa.store.folder import Damaged, Folder
 from hyperwoa.store.manifest import read_manifest
+from hyperwoa.store.optima import describe_beaten, stated_optima
 from hyperwoa.store.parts import read_runs
 from hyperwoa.store.schema import SCHEMA, TRACE_COLUMNS
 from hyperwoa.store.summary import read_compactly, spread_params, summarize
 
 _ORDER = ["stage", "algorithm", "params", "problem", "dim", "rotated", "instance", "repeat"]
 _READ_AT_ONCE_BYTES = 16 * 2**20
+_REMEDY = "Run the study again to mend this."
+_KEYS = {
+    "best.json": {"algorithm"},
+    "search.json": {"winner", "verdict", "defaults", "baselines", "importance", "ablation", "stop_reason"},
+}
+WITHDRAWN = (
+    "This search's verdict is withdrawn. Runs beat the stated optimum, and the release that ran it took those for "
+    "worse, so best.json may not hold the best candidate. Run the study again to choose afresh from the stored runs."
+)
 
 
 class Results:
@@ -29,30 +41,73 @@ class Results:
         self._folder, self._traces = folder, traces
         self._manifest = read_manifest(folder)
         self.study: dict[str, Any] = self._manifest["study"]
-        self.best: dict[str, Any] | None = folder.read_json("best.json")
-        self.search: dict[str, Any] | None = folder.read_json("search.json")
+        self.best: dict[str, Any] | None = read_derived(folder, "best.json")
+        self.search: dict[str, Any] | None = read_derived(folder, "search.json")
+        if self.search and "measure" not in self.search["defaults"] and has_beaten_an_optimum(folder, self._manifest):
+            self.search |= {"verdict": WITHDRAWN, "helped": False}
 
     @functools.cached_property
+    @own_settings()
     def runs(self) -> pd.DataFrame:
-        """One row per run, with the parameters spread into columns."""
+        """One row per stored run, as it is stored, with the parameters spread into columns."""
         columns = [name for name in SCHEMA.names if self._traces or name not in TRACE_COLUMNS]
         table = read_runs(self._folder, columns).sort_by([(name, "ascending") for name in _ORDER])
+        warn_of_damage(self._folder)
         return spread_params(table.to_pandas())
 
     @functools.cached_property
+    @own_settings()
     def summary(self) -> pd.DataFrame:
-        """One row per configuration and problem, from the runs stored so far."""
-        return spread_params(summarize(read_compactly(self._folder)))
+        """One row per configuration and problem, from the runs of the current study that are stored so far."""
+        runs = read_compactly(self._folder, self._manifest)
+        warn_of_damage(self._folder)
+        self._beaten = describe_beaten(runs, self._manifest)
+        return spread_params(summarize(runs))
 
     @functools.cached_property
+    @own_settings()
     def trials(self) -> pd.DataFrame:
         """A search's candidates and scores; empty for a sweep."""
-        if not self._folder.exists("trials.parquet"):
-            return pd.DataFrame()
-        return self._folder.read_table("trials.parquet").to_pandas()
+        trials = read_derived(self._folder, "trials.parquet")
+        return pd.DataFrame() if trials is None else trials.to_pandas()
 
     def __repr__(self) -> str:
         return f"<Results of {self.study['name']!r} in {self._folder.label}>"
+
+
+def read_derived(folder: Folder, name: str, warn: bool = True) -> Any:
+    """A file that running the study again would write anew. None if it is missing or damaged."""
+    try:
+        if not folder.exists(name):
+            return None
+        if name.endswith(".parquet"):
+            return folder.read_table(name)
+        if not isinstance(found := folder.read_json(name), dict) or not _KEYS[name] <= found.keys():
+            raise Damaged(f"{folder.show(name)} is damaged")
+    except Damaged as error:
+        if warn:
+            warnings.warn(f"{error}. {_REMEDY}", stacklevel=4)
+        return None
+    return found
+
+
+def describe_damage(folder: Folder) -> list[str]:
+    return [f"{reason}. Its runs are left out. {_REMEDY}" for reason in folder.damaged.values()]
+
+
+def warn_of_damage(folder: Folder) -> None:
+    for notice in describe_damage(folder):
+        warnings.warn(notice, stacklevel=2)
+
+
+def has_beaten_an_optimum(folder: Folder, manifest: dict[str, Any]) -> bool:
+    return bool(stated_optima(manifest)) and bool((read_compactly(folder, manifest)["error"] < 0).any())
+
+
+def beaten_optima(results: Results) -> list[str]:
+    """A notice for each."""
+    _ = results.summary
+    return results._beaten
 
 
 def origin(results: Results) -> tuple[Folder, dict[str, Any]]:

@@ -8,7 +8,9 @@ import pandas as pd
 import pyarrow as pa
 
 from hyperwoa.store.folder import Folder
+from hyperwoa.store.optima import correct_errors
 from hyperwoa.store.parts import read_runs
+from hyperwoa.store.retired import is_current, read_retired
 from hyperwoa.store.schema import SCHEMA
 
 GROUP = ["stage", "algorithm", "params", "problem", "dim", "rotated"]
@@ -16,15 +18,25 @@ _TEXTS = ["stage", "algorithm", "params", "problem", "direction", "status"]
 _NUMBERS = ["dim", "rotated", "best_value", "error", "violation", "evaluations", "evaluations_to_target", "seconds"]
 
 
-def read_compactly(folder: Folder, *more: str) -> pd.DataFrame:
-    """The columns that statistics need, with texts as categories."""
-    table = read_runs(folder, [*_TEXTS, *_NUMBERS, *more], read_dictionary=_TEXTS)
-    return table.to_pandas(self_destruct=True, split_blocks=True)
+def read_compactly(folder: Folder, manifest: dict[str, Any], *more: str) -> pd.DataFrame:
+    """The current study's runs: the columns that statistics need, with texts as categories and errors corrected."""
+    retired = read_retired(folder)
+    columns = list(dict.fromkeys([*_TEXTS, *_NUMBERS, *more, *["run_id"] * bool(retired)]))
+    table = read_runs(folder, columns, is_current(retired) if retired else None, read_dictionary=_TEXTS)
+    runs = table.to_pandas(self_destruct=True, split_blocks=True)
+    # The first release called a run ok that never had a finite value.
+    worst = np.where(runs["direction"] == "maximize", -np.inf, np.inf)
+    if (never := (runs["best_value"] == worst) & (runs["status"] == "ok") & (runs["violation"] == 0)).any():
+        runs["status"] = runs["status"].astype(str).mask(never, "failed").astype("category")
+    runs["error"] = runs["error"].where(is_usable(runs))
+    correct_errors(runs, manifest)
+    return runs
 
 
 def is_usable(runs: pd.DataFrame) -> pd.Series:
     """Runs that ended with a feasible point; a run that timed out may have."""
-    return runs["best_value"].notna() & (runs["violation"] == 0)
+    has_value = np.isfinite(runs["best_value"]) | (runs["status"] == "ok")
+    return has_value & (runs["violation"] == 0)
 
 
 def summarize(runs: pd.DataFrame, by: list[str] = GROUP) -> pd.DataFrame:

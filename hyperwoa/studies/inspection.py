@@ -12,8 +12,10 @@ from hyperwoa.store.folder import Folder
 from hyperwoa.store.lock import is_locked
 from hyperwoa.store.manifest import read_manifest
 from hyperwoa.store.parts import read_runs, scan
+from hyperwoa.store.results import describe_damage
+from hyperwoa.store.retired import describe_retired, is_current, read_retired
 from hyperwoa.store.schema import SCHEMA, TRACE_COLUMNS
-from hyperwoa.store.status import read_status
+from hyperwoa.store.status import looks_finished, read_status
 from hyperwoa.studies.resume import RUNNER_FILE
 from hyperwoa.studies.study import plan_of
 from hyperwoa.targets.optimizer_on_problem import Limits, Runner
@@ -24,21 +26,27 @@ from hyperwoa.usercode.released_names import load_stored_pickle
 
 def status(folder: Folder) -> dict[str, Any]:
     manifest, noted = read_manifest(folder), read_status(folder)
-    state = noted.get("state", "running")
+    retired = read_retired(folder)
+    counts: collections.Counter[str] = collections.Counter()
+    for part in scan(
+        folder, ["run_id", "status"], lambda table: table.filter(is_current(retired))["status"].value_counts()
+    ):
+        counts.update({entry["values"]: entry["counts"] for entry in part.to_pylist()})
+    state = noted.get("state") or ("finished" if looks_finished(folder, manifest, counts.total()) else "running")
     if is_locked(folder):
         state = "running"
     elif state == "running":
         state = "dead"
-    counts: collections.Counter[str] = collections.Counter()
-    for part in scan(folder, ["status"], lambda table: pc.value_counts(table[0]).to_pylist()):
-        counts.update({entry["values"]: entry["counts"] for entry in part})
     return {
         "name": manifest["study"]["name"],
         "state": state,
         "message": noted.get("message", ""),
-        "planned": noted.get("total", manifest["planned_runs"]),
+        "planned": max(counts.total(), noted.get("total", 0 if state == "finished" else manifest["planned_runs"])),
         "stored": counts.total(),
         **{name: counts[name] for name in ("ok", "failed", "timeout")},
+        "retired": len(retired),
+        "damaged": list(folder.damaged),
+        "notices": describe_damage(folder) + [describe_retired(len(retired))] * bool(retired),
         "eta_seconds": noted.get("eta_seconds") if state == "running" else None,
         "leader": None if state == "finished" else noted.get("leader"),
         "failures": failures(folder) if counts.total() > counts["ok"] else [],
@@ -47,7 +55,8 @@ def status(folder: Folder) -> dict[str, Any]:
 
 def failures(folder: Folder, most: int = 10) -> list[dict[str, Any]]:
     """The commonest causes, each with the id of one run to replay."""
-    table = read_runs(folder, ["run_id", "problem", "status", "message"], pc.field("status") != "ok").to_pandas()
+    failed = (pc.field("status") != "ok") & is_current(read_retired(folder))
+    table = read_runs(folder, ["run_id", "problem", "status", "message"], failed).to_pandas()
     table["cause"] = table["message"].str.strip().str.rpartition("\n")[2] if len(table) else ""
     causes = table.groupby(["problem", "status", "cause"]).agg(runs=("run_id", "size"), run_id=("run_id", "min"))
     return causes.nlargest(most, "runs").reset_index().to_dict("records")
@@ -90,7 +99,8 @@ def replay(folder: Folder, run_id: str, study: str | None = None) -> Replay:
             result = runner.execute(run)
         except Exception as error:
             result = runner.raised(run, error)
-    same_end = result.message.strip().rpartition("\n")[2] == row["message"].strip().rpartition("\n")[2]
+    end_now, end_then = (message.strip().rpartition("\n")[2] for message in (result.message, row["message"]))
+    same_end = end_now == end_then or end_now.startswith(f"{end_then}, ")  # a hint may have been added since
     now, then = [result.best_value, result.evaluations], [row["best_value"], row["evaluations"]]
     now, then = now + np.frombuffer(result.best_x).tolist(), then + row["best_x"]
     same_numbers = np.array_equal(np.array(now, dtype=float), np.array(then, dtype=float), equal_nan=True)

@@ -5,9 +5,10 @@ import os
 import re
 import signal
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
+from hyperwoa.defaults import own_settings
 from hyperwoa.driver.driver import Driver
 from hyperwoa.driver.progress import Progress
 from hyperwoa.errors import InputError, StudyError
@@ -16,7 +17,8 @@ from hyperwoa.executors.base import Executor, Options
 from hyperwoa.store.folder import Folder, is_uri
 from hyperwoa.store.lock import locked
 from hyperwoa.store.parts import PartWriter
-from hyperwoa.store.results import Results, read_ahead
+from hyperwoa.store.results import Results, beaten_optima, read_ahead
+from hyperwoa.store.retired import describe_retired, read_retired
 from hyperwoa.store.status import read_status
 from hyperwoa.store.summary import to_arrow
 from hyperwoa.studies.plan import Plan
@@ -83,6 +85,7 @@ def _sigterm_interrupts() -> Iterator[None]:
         signal.signal(signal.SIGTERM, before or signal.SIG_DFL)
 
 
+@own_settings()
 def execute(
     plan: Plan, folder: Folder, kind: str | Executor, options: Options, retry_failed: bool, visible: bool
 ) -> Results:
@@ -93,19 +96,19 @@ def execute(
     if plan.runner.runs_user_code:
         dumps(plan.runner)  # fails before anything is written or started
     opened = contextlib.nullcontext(kind) if isinstance(kind, Executor) else make_executor(kind, options)
-    with _sigterm_interrupts(), opened as executor, locked(folder) as check_lock:
-        writer, search = open_for_study(folder, plan, retry_failed)
+    with _sigterm_interrupts(), opened as executor, locked(folder):
+        plan, writer, search, notices = open_for_study(folder, plan, retry_failed)
         if search:  # it stands until this driver has found the leader again
             progress.leader = read_status(folder).get("leader")
-        for notice in plan.notices:
+        for notice in (*plan.notices, *notices):
             progress.notify(notice)
 
         def on_tick() -> None:
-            check_lock()
+            folder.before_change()
             write_status(folder, "running", progress)
 
         driver = Driver(plan.runner, folder, writer, executor, progress, on_tick, plan.names)
-        with _recording(folder, writer, progress, check_lock):
+        with _recording(folder, writer, progress):
             if isinstance(plan, SearchPlan) and search:
                 from hyperwoa.studies.search_stages import run_search
 
@@ -117,20 +120,20 @@ def execute(
             writer.compact()
             results = Results(folder)
             folder.write_table("summary.parquet", to_arrow(results.summary))
+        retired = len(read_retired(folder))
+        for notice in (*beaten_optima(results), *[describe_retired(retired)] * bool(retired)):
+            progress.notify(notice)
     return results
 
 
 @contextlib.contextmanager
-def _recording(
-    folder: Folder, writer: PartWriter, progress: Progress, check_lock: Callable[[], None]
-) -> Iterator[None]:
+def _recording(folder: Folder, writer: PartWriter, progress: Progress) -> Iterator[None]:
     """However the study ends, keep the runs that finished and note why it ended."""
     write_status(folder, "running", progress)
     try:
         yield
     except BaseException as error:
-        with contextlib.suppress(StudyError):  # the first error is the one to show
-            check_lock()
+        with contextlib.suppress(InputError, StudyError):  # the first error is the one to show
             write_status(
                 folder, "interrupted" if isinstance(error, KeyboardInterrupt) else "stopped", progress, str(error)
             )

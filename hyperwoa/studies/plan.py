@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,21 +16,21 @@ from hyperwoa.studies.problem_sets import ProblemSets
 from hyperwoa.studies.schema import MAX_LISTED, MAX_RUNS, AlgorithmSpec, StudySpec, at_key
 from hyperwoa.targets.optimizer_on_problem import Limits, Runner
 from hyperwoa.targets.runs import Configuration
-from hyperwoa.usercode.fingerprint import fingerprint
+from hyperwoa.usercode.changes import Code
 from hyperwoa.usercode.reference import Resolver, is_reference, loaded
 
 
 class Plan:
     """What sweeps and searches share."""
 
-    def __init__(self, spec: StudySpec, folder: Path) -> None:
+    def __init__(self, spec: StudySpec, folder: Path, stored_names: Sequence[str]) -> None:
         self.spec, self.folder = spec, folder
-        self.notices: list[str] = []
         if spec.budget.evaluations and spec.budget.evaluations_per_dim:
             raise InputError("budget: give evaluations or evaluations_per_dim, not both")
         self._resolver = Resolver(folder)
         self.runner = Runner(spec.seed, Limits(**dict(spec.budget)), references=self._resolver.references)
-        self.problem_sets = ProblemSets(self.runner, self._resolver)
+        self.problem_sets = ProblemSets(self.runner, self._resolver, stored_names)
+        self.notices, self.codes = self.problem_sets.notices, self.problem_sets.codes
         self.families = self.problem_sets.read("problems", spec.problems)
         self.names = {family.problem for family in self.families}  # all are tried before a study gives up
 
@@ -46,6 +46,13 @@ class Plan:
         kind = "search" if self.spec.tune else "sweep"
         return {"kind": kind, "seed": self.spec.seed, **budget, **self.problem_sets.identities, **optimizers}
 
+    def adopt(self, fingerprints: dict[str, str]) -> None:
+        """Go on with a folder's fingerprints of code that has not changed, by their keys in `identity`."""
+        self.problem_sets.adopt(fingerprints)
+        self.runner.fingerprints |= {
+            key: value for key, value in fingerprints.items() if key in self.runner.fingerprints
+        }
+
     def choose(self, name: Any, params: Any) -> tuple[Algorithm, Params]:
         """An algorithm with the given parameters. A user's optimiser is entered in the runner."""
         if is_reference(name) and not is_configuration_file(name):
@@ -54,7 +61,10 @@ class Plan:
         if callable(found):
             raise InputError(f"wrap {found!r} in hyperwoa.Optimizer to use it as an algorithm")
         if isinstance(found, Optimizer) and ALGORITHMS.get(found.name) is not found:
-            digest = fingerprint((found.function, found.space) if found is name else name)
+            code = (
+                Code((found.function, found.space), [self._resolver.files_for(found)]) if found is name else Code(name)
+            )
+            digest, self.codes[f"optimizer {found.name}"] = code.fingerprint, code
             taken = self.runner.fingerprints.setdefault(f"optimizer {found.name}", digest) != digest
             if taken or found.name in ALGORITHMS:
                 raise InputError(f"another algorithm is called {found.name!r}; give your Optimizer a `name`")

@@ -1,21 +1,24 @@
 """Turns a study's [[problems]] into cases."""
 
 import contextlib
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hyperwoa.errors import InputError, whole_number
 from hyperwoa.problems.lookup import MAX_INSTANCE, expand_names, get_problem, traits_of
-from hyperwoa.problems.problem import MAX_DIM, Problem
+from hyperwoa.problems.problem import MAX_DIM, Problem, is_one_point
 from hyperwoa.problems.user import parse_bounds
 from hyperwoa.studies.schema import MAX_LISTED, ProblemSpec, at_key
 from hyperwoa.targets.optimizer_on_problem import OwnProblem, Runner
 from hyperwoa.targets.runs import Case
+from hyperwoa.usercode.changes import Code
 from hyperwoa.usercode.fingerprint import fingerprint
-from hyperwoa.usercode.reference import Resolver, loaded
+from hyperwoa.usercode.reference import Reference, Resolver, loaded
 
+MAX_PROBLEMS = 10_000
 _BUILT_IN_KEYS = {"names", "dims", "instances", "rotate"}
 
 
@@ -34,17 +37,38 @@ class Family(NamedTuple):
 
 
 class ProblemSets:
-    def __init__(self, runner: Runner, resolver: Resolver) -> None:
+    def __init__(self, runner: Runner, resolver: Resolver, stored_names: Sequence[str]) -> None:
+        """An objective that is one of `stored_names` in another spelling takes that name, and so its runs."""
         self._runner, self._resolver = runner, resolver
+        bases = (re.sub(r" #\d+$", "", name) for name in stored_names)
+        self._spellings = {resolver.canonical(base): base for base in bases}
+        self._stored_names = set(stored_names)
+        self._own_identities: dict[str, dict[str, Any]] = {}
+        self._listed: set[tuple[str, int]] = set()
+        self.codes: dict[str, Code] = {}  # by their keys in `identities`
+        self.notices: list[str] = []
         self.kinds: dict[str, str] = {}  # function, design, bbob, cec or own
-        self.identities: dict[str, Any] = {}  # what a resume compares
+
+    @property
+    def identities(self) -> dict[str, Any]:
+        """What a resume compares."""
+        return {f"{key} of {name}": value for name, own in self._own_identities.items() for key, value in own.items()}
+
+    def adopt(self, fingerprints: dict[str, str]) -> None:
+        """Name runs after these fingerprints, which the same code had when its folder was begun."""
+        for name, own in self._own_identities.items():
+            own |= {key: fingerprints[f"{key} of {name}"] for key in own if f"{key} of {name}" in fingerprints}
+            self._runner.fingerprints[f"problem {name}"] = _digest(own)
 
     def read(self, key: str, specs: list[ProblemSpec]) -> list[Family]:
         families: list[Family] = []
+        cases = 0
         for position, spec in enumerate(specs):
             with at_key(f"{key}[{position}]"):
-                families += self._built_in(spec) if spec.objective is None else [self._own(spec)]
-                if sum(len(family.instances or [0]) for family in families) > MAX_LISTED:
+                listed = self._built_in(spec) if spec.objective is None else [self._own(spec)]
+                families += listed
+                cases += sum(len(family.instances or [0]) for family in listed)
+                if cases > MAX_LISTED:
                     raise InputError(f"the limit is {MAX_LISTED:,} problems x dims x instances")
         return families
 
@@ -56,17 +80,22 @@ class ProblemSets:
         for instance in spec.instances or ():
             whole_number("an instance", instance, 0, MAX_INSTANCE)
         names = dict.fromkeys(name for pattern in spec.names for name in expand_names(_name_of(pattern)))
-        if len(names) * len(spec.dims or [0]) > MAX_LISTED // 100:
-            raise InputError(f"the limit is {MAX_LISTED // 100:,} problems x dims")
         families = []
         for traits in map(traits_of, names):
             self.kinds[traits.name] = traits.kind
             # A problem with one possible dimension keeps it, so that a whole suite can share `dims`.
             for dim in dict.fromkeys(spec.dims if spec.dims and len(traits.dims) > 1 else [traits.default_dim]):
+                self._count(traits.name, dim)
                 rotate = spec.rotate and traits.kind == "function"
-                get_problem(traits.name, dim, int(rotate), rotate=rotate)
                 families.append(Family(traits.name, dim, rotate, traits.has_instances, spec.instances))
+        for family in families:
+            get_problem(family.problem, family.dim, int(family.rotate), rotate=family.rotate)
         return families
+
+    def _count(self, name: str, dim: int) -> None:
+        self._listed.add((name, dim))
+        if len(self._listed) > MAX_PROBLEMS:
+            raise InputError(f"the limit is {MAX_PROBLEMS:,} problems x dims, over all of a study's tables")
 
     def _own(self, spec: ProblemSpec) -> Family:
         for key in sorted(spec.model_fields_set & (_BUILT_IN_KEYS - {"dims"})):
@@ -85,29 +114,45 @@ class ProblemSets:
             "vectorized": spec.vectorized,
             "maximize": spec.direction == "maximize",
             "optimum": spec.optimum,
+            "equality_tolerance": spec.equality_tolerance,
         }
         own = OwnProblem(objective, tuple(map(self._resolver.resolve, spec.constraints)), settings)
-        own.build()
+        problem = own.build()
+        codes = {
+            "objective": self._code(objective, spec.files),
+            "constraints": self._code(own.constraints),
+            "args": self._code(spec.args),
+        }
         identity = {
-            "objective": fingerprint(objective),
-            "constraints": fingerprint(own.constraints),
+            "objective": codes["objective"].fingerprint,
+            "constraints": codes["constraints"].fingerprint,
             "bounds": bounds.tolist() if len(bounds) <= 8 else fingerprint(bounds),
-            "args": fingerprint(spec.args),
+            "args": codes["args"].fingerprint,
             "integers": [int(j) for j in np.flatnonzero(settings["integrality"])],
             "direction": spec.direction,
             "vectorized": spec.vectorized,
             "optimum": spec.optimum,
+            "equality_tolerance": spec.equality_tolerance,
         }
-        digest = fingerprint(identity)
+        digest = _digest(identity)
         name = self._label(spec, target, digest)
         self._runner.problems[name], self._runner.fingerprints[f"problem {name}"] = own, digest
         self.kinds[name] = "own"
-        self.identities |= {f"{key} of {name}": value for key, value in identity.items()}
+        self._own_identities[name] = identity
+        self.codes |= {f"{key} of {name}": code for key, code in codes.items()}
+        self._count(name, len(bounds))
+        if is_one_point(problem):
+            self.notices.append(f"The bounds of {name} fix every variable, so there is nothing to optimise.")
         return Family(name, len(bounds), False, False, None)
+
+    def _code(self, value: Any, files: Iterable[str] = ()) -> Code:
+        return Code(value, [] if isinstance(value, Reference) else [self._resolver.files_for(value, files)])
 
     def _label(self, spec: ProblemSpec, target: Any, digest: str) -> str:
         """A name that no built-in problem and no other problem of the study has."""
         given = spec.objective if isinstance(spec.objective, str) else None
+        if given and given not in self._stored_names:
+            given = self._spellings.get(self._resolver.canonical(given), given)
         base = str(spec.name or given or getattr(target, "__name__", None) or getattr(target, "name", "objective"))
         with contextlib.suppress(InputError):
             base = f"{base} (own)" if expand_names(base) == [base] else base
@@ -116,6 +161,11 @@ class ProblemSets:
             copies += 1
             name = f"{base} #{copies}"
         return name
+
+
+def _digest(identity: dict[str, Any]) -> str:
+    """A setting that came after the first release changes no run's id unless it is set."""
+    return fingerprint({k: value for k, value in identity.items() if value is not None or k != "equality_tolerance"})
 
 
 def _name_of(pattern: Any) -> Any:

@@ -1,27 +1,26 @@
 """What a results folder records of its study, and whether another may continue there."""
 
 import contextlib
-import json
-import os
 import time
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
-import numpy as np
 import pyarrow.compute as pc
-from pydantic import BaseModel
 
 from hyperwoa.driver.progress import Progress
 from hyperwoa.errors import InputError, StudyError
 from hyperwoa.search.losses import Job
 from hyperwoa.store import manifest
-from hyperwoa.store.folder import Folder
-from hyperwoa.store.parts import PartWriter, holds_a_value
+from hyperwoa.store.folder import Damaged, Folder
+from hyperwoa.store.parts import PartWriter, find_damage, holds_a_value, set_aside
+from hyperwoa.store.retired import is_current, read_retired, write_retired
 from hyperwoa.store.schema import FORMAT_VERSION
 from hyperwoa.store.status import STATUS_FILE
+from hyperwoa.studies.identity import as_json, compare, has_the_stored_runs, respelled
 from hyperwoa.studies.plan import Plan
 from hyperwoa.studies.search_plan import SearchPlan
 from hyperwoa.studies.search_record import SearchRecord, resume_search
+from hyperwoa.targets.runs import Case
 from hyperwoa.usercode.shipping import dumps
 
 RUNNER_FILE = "code.pickle"
@@ -29,75 +28,86 @@ _DERIVED = ("summary.parquet", "trials.parquet", "best.json", "search.json")
 _MAX_RUNNER_BYTES = 50 * 2**20
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, BaseModel):
-        return {key: item for key, item in value if item is not None}
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
-    return str(getattr(value, "name", None) or getattr(value, "__name__", None) or type(value).__name__)
-
-
-def _as_json(value: Any) -> Any:
-    return json.loads(json.dumps(value, default=_plain, skipkeys=True))
-
-
 class Opened(NamedTuple):
+    plan: Plan  # under the names that the folder knows
     writer: PartWriter
     search: tuple[SearchRecord, list[Job]] | None  # what a search goes on from
+    notices: list[str]
 
 
 def open_for_study(folder: Folder, plan: Plan, retry_failed: bool) -> Opened:
     """Check that the folder is this study's, and record the study in it. The caller holds the lock."""
-    identity, kinds = _as_json(plan.identity()), plan.problem_sets.kinds
-    stored, drop_all = None, False
-    if folder.exists(manifest.NAME):
-        stored = manifest.read_manifest(folder)
-        if retry_failed:  # runs that timed out may be given longer
-            stored["identity"].pop("budget.timeout_seconds")
-        changed = manifest.differences(stored["identity"], identity)
+    is_damaged = bool(find_damage(folder))
+    stored, notices = _stored_manifest(folder, plan)
+    drop_all = False
+    if stored:
+        plan = respelled(plan, stored)
+        # Runs that timed out may be given longer.
+        changed = compare(plan, stored, ignored=("budget.timeout_seconds",) * retry_failed)
         # A folder in which nothing ever worked has nothing to mix with, so a mended objective may reuse it.
-        drop_all = bool(changed) and not holds_a_value(folder)
+        drop_all = bool(changed) and not is_damaged and not holds_a_value(folder)
         if changed and not drop_all:
             raise InputError(
                 f"{folder.label} holds results of a different study, so nothing was run. What differs:\n  "
                 + "\n  ".join(changed)
                 + "\nUse another folder, or undo the change."
             )
-        if not drop_all:
-            identity, kinds = stored["identity"] | identity, stored["problem_kinds"] | kinds
-    elif folder.sizes("runs") or any(map(folder.exists, (*_DERIVED, STATUS_FILE, RUNNER_FILE))):
-        raise InputError(f"{folder.label} holds files that a study would overwrite, but no {manifest.NAME}")
+    earlier = None if drop_all else stored
+    record = _record(plan, earlier or {})
 
     # Before failures are removed, so that those which a search inherits are run again.
-    search = (
-        resume_search(folder, None if drop_all else stored, plan, retry_failed)
-        if isinstance(plan, SearchPlan)
-        else None
-    )
+    search = resume_search(folder, earlier, plan, retry_failed) if isinstance(plan, SearchPlan) else None
     try:
+        if drop_all:  # first, or a kill would leave the old study's rows under the new one's name
+            PartWriter(folder).remove(pc.field("status") != "ok")
+            write_retired(folder, [])
+        manifest.write_manifest(folder, record | ({"search": asdict(search[0])} if search else {}))
+        notices += set_aside(folder)
         writer = PartWriter(folder)
-        if retry_failed or drop_all:
-            writer.remove(pc.field("status") != "ok")
-        record = {
-            "format_version": FORMAT_VERSION,
-            "study": _as_json(plan.spec),
-            "identity": identity,
-            "problem_kinds": kinds,
-            "planned_runs": plan.total,
-            "notices": plan.notices,
-            "versions": manifest.versions(),
-        }
-        folder.write_json(manifest.NAME, record | ({"search": asdict(search[0])} if search else {}))
+        if retry_failed:
+            writer.remove((pc.field("status") != "ok") & is_current(read_retired(folder)))
         if plan.runner.runs_user_code and len(code := dumps(plan.runner)) <= _MAX_RUNNER_BYTES:
             folder.write(RUNNER_FILE, code)
     except StudyError as error:
         raise InputError(str(error)) from None
-    return Opened(writer, search)
+    return Opened(plan, writer, search, notices)
+
+
+def _stored_manifest(folder: Folder, plan: Plan) -> tuple[dict[str, Any] | None, list[str]]:
+    """None for a new folder. With a notice, if it has had to be made anew."""
+    if not manifest.exists(folder):
+        if not (folder.sizes("runs") or any(map(folder.exists, (*_DERIVED, STATUS_FILE, RUNNER_FILE)))):
+            return None, []
+        trouble = f"{folder.label} holds files that a study would overwrite, but no {manifest.NAME}"
+    else:
+        try:
+            return manifest.read_manifest(folder), []
+        except Damaged:
+            trouble = f"{folder.show(manifest.NAME)} is damaged, or was not written by hyperwoa"
+    if not has_the_stored_runs(plan, folder):
+        raise InputError(f"{trouble}, and no stored runs show that the folder is this study's. Use another folder.")
+    return _record(plan, {}), [
+        f"{manifest.NAME} was lost or damaged. The stored runs are this study's, so it is written anew."
+    ]
+
+
+def _record(plan: Plan, earlier: dict[str, Any]) -> dict[str, Any]:
+    """It remembers the problems and optimisers that the study once had, since their rows are kept."""
+    optima = {name: plan.runner.problem(Case(name, 0)).optimum for name in plan.runner.problems}
+    return {
+        "format_version": FORMAT_VERSION,
+        "study": as_json(plan.spec),
+        "identity": earlier.get("identity", {}) | as_json(plan.identity()),
+        "code": earlier.get("code", {}) | {key: code.record() for key, code in plan.codes.items()},
+        "problem_kinds": earlier.get("problem_kinds", {}) | plan.problem_sets.kinds,
+        "optima": earlier.get("optima", {}) | as_json(optima),
+        "planned_runs": plan.total,
+        "notices": plan.notices,
+        "versions": manifest.versions(),
+    }
 
 
 def write_status(folder: Folder, state: str, progress: Progress, message: str = "") -> None:
     status = {"state": state, "stage": progress.stage, "total": progress.total, "eta_seconds": progress.eta()}
-    with contextlib.suppress(StudyError):  # the results' own writes report a full disk
+    with contextlib.suppress(InputError, StudyError):  # the results' own writes report a full disk
         folder.write_json(STATUS_FILE, status | {"leader": progress.leader, "message": message, "updated": time.time()})

@@ -1,8 +1,9 @@
 """A checked search: its space, its starting points, and its disjoint training and test pairs."""
 
 import itertools
+import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,12 +15,13 @@ from hyperwoa.engine.algorithm import Algorithm
 from hyperwoa.errors import InputError, match_name, whole_number
 from hyperwoa.proposers import NAMES
 from hyperwoa.search.losses import Job, Losses
-from hyperwoa.space import Params, holds
+from hyperwoa.space import Params
 from hyperwoa.studies.plan import Plan
 from hyperwoa.studies.problem_sets import Family
 from hyperwoa.studies.schema import MAX_LISTED, StudySpec, TuneSpec, as_list, at_key
 from hyperwoa.studies.search_space import ALGORITHM, SearchSpace, owners
 from hyperwoa.targets.runs import Case, Configuration, Run
+from hyperwoa.text import describe_params
 
 TRAINING_INSTANCES = range(1, 21)
 FIRST_TEST_INSTANCE = 101
@@ -35,8 +37,8 @@ class Pair(NamedTuple):
 
 
 class SearchPlan(Plan):
-    def __init__(self, spec: StudySpec, folder: Path, tune: TuneSpec) -> None:
-        super().__init__(spec, folder)
+    def __init__(self, spec: StudySpec, folder: Path, stored_names: Sequence[str], tune: TuneSpec) -> None:
+        super().__init__(spec, folder, stored_names)
         self.tune = tune
         with at_key("tune"):
             self.proposer = _proposer(tune)
@@ -55,10 +57,21 @@ class SearchPlan(Plan):
 
         with at_key("tune.params"):
             defaults = [(algorithm, fixed[name]) for name, algorithm in algorithms.items()]
-            self.defaults = self.configure(*defaults[0])
+            own_defaults = [self.configure(*entry) for entry in defaults]
         with at_key("tune.start"):
-            starts = [*defaults, *map(self._start, tune.start)]
-            self.starts = list(dict.fromkeys(self.configure(algorithm, given) for algorithm, given in starts))
+            starts = [self.configure(*self._start(entry)) for entry in tune.start]
+        self._listed_starts = list(dict.fromkeys(own_defaults + starts))
+        allowed = [self._nearest_allowed(configuration) for configuration in own_defaults]
+        self.references = {found.algorithm: found for found in allowed if found}  # each algorithm's defaults
+        self.defaults = next(iter(self.references.values()))
+        self.starts = list(dict.fromkeys([*self.references.values(), *starts]))
+        self.stand_in = ""
+        if self.defaults != own_defaults[0]:
+            nearest = (
+                f"{self.defaults.algorithm} with {describe_params(json.loads(self.defaults.changes)) or 'its defaults'}"
+            )
+            self.stand_in = f"The defaults are forbidden and were not run, so {nearest} stands in for them."
+            self.notices.append(self.stand_in)
         self._pairs = [] if tune.race else self._pool_pairs()
         self.first_pairs = tune.first_test if tune.race else len(self._pairs)
         least = (len(self.starts) + 1) * self.first_pairs
@@ -83,13 +96,21 @@ class SearchPlan(Plan):
         settings |= {
             "proposer": self.proposer if isinstance(self.proposer, str) else type(self.proposer).__name__,
             "space": self.search_space.describe(),
-            "start": [f"{start.algorithm} {start.changes}" for start in self.starts],
+            "start": [f"{start.algorithm} {start.changes}" for start in self._listed_starts],
         }
         training = [f"{f.problem} {f.dim} {f.rotate} {f.instances}" for f in self.families]
         return super().identity() | {f"tune.{k}": v for k, v in settings.items()} | {"problems": training}
 
     def configuration_at(self, point: Params) -> Configuration:
         return Configuration.of(*self.search_space.split(point))
+
+    def configuration_of(self, description: dict[str, Any]) -> Configuration:
+        return Configuration.of(self.runner.algorithm(description["algorithm"]), description["changes"])
+
+    def allows(self, configuration: Configuration) -> bool:
+        return not self.search_space.forbids(
+            self.runner.algorithm(configuration.algorithm), json.loads(configuration.params)
+        )
 
     def new_losses(self) -> Losses:
         return Losses(self.tune.precision, self.runner.limits.target)
@@ -143,10 +164,17 @@ class SearchPlan(Plan):
         algorithms = self.search_space.algorithms
         algorithm = algorithms[match_name("tuned algorithm", named or next(iter(algorithms)), algorithms)]
         given = self.search_space.fixed[algorithm.name] | algorithm.normalize(params)
-        values = self.search_space.keyed(algorithm, algorithm.defaults | given)
-        if any(holds(rule, values) for rule in self.space.forbidden):
+        if self.search_space.forbids(algorithm, algorithm.defaults | given):
             raise InputError(f"{params} is a forbidden combination")
         return algorithm, given
+
+    def _nearest_allowed(self, defaults: Configuration) -> Configuration | None:
+        """None if all of this algorithm's space is forbidden."""
+        if self.allows(defaults):
+            return defaults
+        algorithm = self.runner.algorithm(defaults.algorithm)
+        nearest = self.search_space.nearest_allowed(algorithm, json.loads(defaults.params))
+        return None if nearest is None else Configuration.of(algorithm, nearest)
 
     def _equalize_budget(self, algorithm: Algorithm, fixed: Params) -> None:
         """Under a budget of iterations, the largest population would win by evaluating more."""

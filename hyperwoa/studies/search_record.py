@@ -4,6 +4,7 @@ A reproducible search is replayed: the same calls find their results in the stor
 stored runs as its inheritance: one by arrival, one whose schedule has changed, and one that the first release began.
 """
 
+import functools
 import json
 from dataclasses import asdict, dataclass, field
 from typing import Any
@@ -14,13 +15,14 @@ from hyperwoa.search.losses import Job
 from hyperwoa.store import manifest
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.parts import read_runs
+from hyperwoa.store.results import has_beaten_an_optimum, read_derived
 from hyperwoa.store.status import read_status
 from hyperwoa.studies.schema import TuneSpec
 from hyperwoa.studies.search_plan import Pair, SearchPlan
 from hyperwoa.targets.runs import Case, Configuration
 
 # Raise it with any change to what a reproducible search issues, so that folders in progress inherit their runs.
-SCHEDULER_VERSION = 2
+SCHEDULER_VERSION = 3
 _OUTCOME = ("winner", "training_runs", "candidates", "stop_reason", "importance", "ablation")
 
 
@@ -32,7 +34,7 @@ class SearchRecord:
     outcome: dict[str, Any] | None = None  # and what it found
 
     def save(self, folder: Folder) -> None:
-        folder.write_json(manifest.NAME, manifest.read_manifest(folder) | {"search": asdict(self)})
+        manifest.write_manifest(folder, manifest.read_manifest(folder) | {"search": asdict(self)})
 
 
 def _extent(runs: int, ablation: bool, race: bool, repeats: int) -> dict[str, Any]:
@@ -48,7 +50,7 @@ def _schedule(tune: TuneSpec) -> dict[str, Any]:
 
 
 def _of_first_release(folder: Folder, stored: dict[str, Any]) -> SearchRecord:
-    search, study = folder.read_json("search.json"), stored["study"]
+    search, study = read_derived(folder, "search.json", warn=False), stored["study"]
     if not search or read_status(folder).get("state", "finished") != "finished":
         return SearchRecord({})
     tune, outcome = study["tune"], {key: search[key] for key in _OUTCOME}
@@ -72,6 +74,8 @@ def resume_search(
         wanted |= {"runs": max(tune.runs, record.extent["runs"]), "ablation": record.extent["ablation"]}
     if record.extent != wanted or (retry_failed and rows.filter(pc.field("status") != "ok").num_rows):
         record.extent = record.outcome = None
+    if record.outcome and not _still_stands(folder, stored, record, plan):
+        record.extent = record.outcome = None
 
     if replays:
         rows = rows.filter(pc.field("run_id").isin(record.inherited)) if record.inherited else rows.slice(0, 0)
@@ -79,14 +83,23 @@ def resume_search(
     return record, [] if record.outcome else _jobs(plan, rows.to_pylist())
 
 
+def _still_stands(folder: Folder, stored: dict[str, Any], record: SearchRecord, plan: SearchPlan) -> bool:
+    """Not if some of what it rests on is lost, or if the first release chose its winner wrongly."""
+    if folder.damaged or read_derived(folder, "trials.parquet", warn=False) is None:
+        return False
+    if record.schedule.get("version") == SCHEDULER_VERSION or not record.outcome:
+        return True
+    return plan.allows(plan.configuration_of(record.outcome["winner"])) and not has_beaten_an_optimum(folder, stored)
+
+
 def _jobs(plan: SearchPlan, rows: list[dict[str, Any]]) -> list[Job]:
     numbers = plan.pair_numbers(max((row["repeat"] for row in rows), default=-1))
     configurations: dict[tuple[str, str], Configuration] = {}
-    jobs = []
+    jobs, allows = [], functools.cache(plan.allows)
     for row in rows:
         if (key := (row["algorithm"], row["params"])) not in configurations:
             configurations[key] = Configuration.of(plan.runner.algorithm(key[0]), json.loads(key[1]))
         pair = Pair(Case(*(row[name] for name in Case._fields)), row["repeat"])
-        if pair in numbers:
+        if pair in numbers and allows(configurations[key]):
             jobs.append(Job(configurations[key], numbers[pair]))
     return jobs

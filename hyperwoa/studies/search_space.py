@@ -4,13 +4,28 @@ import contextlib
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from hyperwoa.engine.algorithm import Algorithm
 from hyperwoa.engine.parameters import Parameter
 from hyperwoa.errors import InputError, match_name
-from hyperwoa.space import Choice, Condition, Domain, Float, Int, Params, Space, contains, parse_condition, parse_domain
+from hyperwoa.space import (
+    Choice,
+    Condition,
+    Domain,
+    Float,
+    Int,
+    Params,
+    Space,
+    contains,
+    holds,
+    parse_condition,
+    parse_domain,
+)
 from hyperwoa.studies.schema import TuneSpec, at_key
 
 ALGORITHM = "algorithm"
+_NEAREST_SAMPLES = 300
 
 
 def _checked(algorithm: Algorithm, parameter: Parameter, domain: Domain) -> Domain:
@@ -31,6 +46,38 @@ def _domain(algorithm: Algorithm, parameter: Parameter, spec: Any) -> Domain:
     return _checked(algorithm, parameter, parse_domain(parameter.name, spec, whole))
 
 
+def _is_valid(algorithm: Algorithm, params: Params) -> bool:
+    try:
+        algorithm.check(params)
+    except InputError:
+        return False
+    return True
+
+
+def _met_by(name: str, wanted: Domain, taken: list[Domain]) -> Domain:
+    """`wanted` in the spelling of the values that the parameter takes. It must be able to hold."""
+    options = [option for domain in taken if isinstance(domain, Choice) for option in domain.options]
+    takes = "; ".join(dict.fromkeys(map(str, taken)))
+    if not isinstance(wanted, Choice):
+        ranges = [domain for domain in taken if not isinstance(domain, Choice)]
+        if any(contains(wanted, o) for o in options) or any(
+            r.low <= wanted.high and wanted.low <= r.high for r in ranges
+        ):
+            return wanted
+        raise InputError(f"{name} never lies in {wanted}: it takes {takes}")
+    spelled = []
+    for value in wanted.options:
+        if any(contains(domain, value) for domain in taken):
+            spelled.append(value)
+        elif isinstance(value, str) and (texts := [option for option in options if isinstance(option, str)]):
+            spelled.append(match_name(f"value of {name}", value, texts))
+        else:
+            close = [o for o in options if isinstance(o, int | float) and isinstance(value, int | float)]
+            hint = f" Did you mean {min(close, key=lambda o: abs(o - value))!r}?" if close else ""
+            raise InputError(f"{name} is never {value!r}: it takes {takes}.{hint}")
+    return Choice(tuple(spelled))
+
+
 class SearchSpace:
     """With several algorithms, `algorithm` is a parameter, and the others are named `iwoa.population`."""
 
@@ -40,9 +87,12 @@ class SearchSpace:
         domains: dict[str, Domain] = {ALGORITHM: Choice(tuple(algorithms))} if self._several else {}
         conditions: dict[str, Condition] = {}
         given = self._given(tune.space or {})
+        self._searched = {name: {key: entry[0] for key, entry in own.items()} for name, own in given.items()}
         for name, algorithm in algorithms.items():
             own = given[name] if tune.space else self._declared(algorithm)
             for key, (domain, when, explicit) in own.items():
+                with at_key(f"the `when` of {name}'s {key}"):
+                    when = self._possible(algorithm, when)
                 base = algorithm.defaults | fixed[name]
                 settled = {
                     parent: contains(values, base[parent]) for parent, values in when.items() if parent not in own
@@ -99,6 +149,18 @@ class SearchSpace:
             for name, values in parameters.items()
         }
 
+    def _possible(self, algorithm: Algorithm, condition: Condition) -> Condition:
+        """A user's optimiser does not say which values it allows, so its spaces and its defaults must."""
+        checked = {}
+        for spelling, wanted in condition.items():
+            parameter = algorithm.parameter(spelling)
+            spaces = parameter.allowed, self._searched[algorithm.name].get(parameter.name), parameter.tune
+            taken = [domain for domain in spaces if domain is not None]
+            settled = Choice((parameter.default, self.fixed[algorithm.name].get(parameter.name, parameter.default)))
+            taken += [Choice(tuple(dict.fromkeys(settled.options)))] * bool(taken)
+            checked[parameter.name] = _met_by(parameter.name, wanted, taken) if taken else wanted
+        return checked
+
     def _rules(self, table: Mapping[str, Any], domains: dict[str, Domain]) -> list[Condition]:
         rest = {key: values for key, values in table.items() if key != ALGORITHM}
         if not rest:
@@ -108,7 +170,10 @@ class SearchSpace:
         rules: list[Condition] = []
         for name in sorted(names):
             rule = {
-                self._key(name, key): values for key, values in self._condition(self.algorithms[name], rest).items()
+                self._key(name, key): values
+                for key, values in self._possible(
+                    self.algorithms[name], self._condition(self.algorithms[name], rest)
+                ).items()
             }
             if rule.keys() <= domains.keys():
                 rules.append(rule)
@@ -131,13 +196,37 @@ class SearchSpace:
         point = self.space.locate(self.keyed(algorithm, params) | {ALGORITHM: algorithm.name})
         return point if point is not None and algorithm.resolve(self.split(point)[1]) == params else None
 
+    def forbids(self, algorithm: Algorithm, params: Params) -> bool:
+        """`params` has every parameter. One that has no effect breaks no rule."""
+        values = self.keyed(algorithm, params) | {ALGORITHM: algorithm.name}
+        active: Params = {}
+        for name in self.space.domains:
+            if name in values and self.space.is_active(name, active):
+                active[name] = values[name]
+        return any(holds(rule, active) for rule in self.space.forbidden)
+
+    def nearest_allowed(self, algorithm: Algorithm, params: Params) -> Params | None:
+        """`params` with few and small changes, found by going back towards them from points of the space."""
+        rng, found = np.random.default_rng(0), []
+        for _ in range(_NEAREST_SAMPLES):
+            chosen, given = self.split(self.space.decode(self.space.sample(rng)))
+            if chosen is algorithm:
+                values = params | given
+                for name in given:
+                    back = values | {name: params[name]}
+                    values = back if _is_valid(algorithm, back) and not self.forbids(algorithm, back) else values
+                found.append(values)
+
+        def distance(values: Params) -> tuple[int, float]:
+            changed = [(params[name], value) for name, value in values.items() if value != params[name]]
+            numbers = [pair for pair in changed if all(isinstance(value, int | float) for value in pair)]
+            return len(changed), sum(abs(a - b) / (abs(a) + abs(b)) for a, b in numbers)
+
+        return min(found, key=distance, default=None)
+
     def _accepts(self, point: Params) -> bool:
         algorithm, params = self.split(point)
-        try:
-            algorithm.check(algorithm.defaults | params)
-        except InputError:
-            return False
-        return True
+        return _is_valid(algorithm, algorithm.defaults | params)
 
     def describe(self) -> dict[str, str]:
         space = self.space

@@ -2,22 +2,28 @@
 
 import os
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from hyperwoa.defaults import own_settings
 from hyperwoa.errors import InputError
 from hyperwoa.studies.bundled import find_study
 from hyperwoa.studies.plan import Plan
-from hyperwoa.studies.schema import at_key, parse_spec
+from hyperwoa.studies.schema import StudySpec, at_key, parse_spec
 from hyperwoa.studies.search_plan import SearchPlan
 from hyperwoa.studies.sweep_plan import SweepPlan
 from hyperwoa.textfiles import read_text
 
 
 def make_plan(table: Mapping[str, Any], folder: Path) -> Plan:
-    spec = parse_spec(table)
-    return SearchPlan(spec, folder, spec.tune) if spec.tune else SweepPlan(spec, folder)
+    return plan_for(parse_spec(table), folder)
+
+
+@own_settings()
+def plan_for(spec: StudySpec, folder: Path, stored_names: Sequence[str] = ()) -> Plan:
+    """`stored_names` are the user's problems that the results folder already has."""
+    return SearchPlan(spec, folder, stored_names, spec.tune) if spec.tune else SweepPlan(spec, folder, stored_names)
 
 
 class Study:

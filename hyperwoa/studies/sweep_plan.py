@@ -1,6 +1,6 @@
 """A checked sweep: every configuration on every case."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from hyperwoa.errors import InputError
@@ -10,8 +10,8 @@ from hyperwoa.targets.runs import Case, Run
 
 
 class SweepPlan(Plan):
-    def __init__(self, spec: StudySpec, folder: Path) -> None:
-        super().__init__(spec, folder)
+    def __init__(self, spec: StudySpec, folder: Path, stored_names: Sequence[str]) -> None:
+        super().__init__(spec, folder, stored_names)
         if not spec.algorithms:
             raise InputError("a study needs [[algorithms]] to sweep, or a [tune] table")
         if spec.test_problems:

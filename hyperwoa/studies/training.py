@@ -54,9 +54,9 @@ class Training:
         def show_leader() -> None:
             nonlocal shown
             if shown is not elites.members:  # a new list whenever they are ranked
-                shown, (gain, pairs) = elites.members, elites.gain()
-                if pairs:
-                    driver.progress.leader = described(elites.leader) | {"gain": gain, "pairs": pairs}
+                shown, lead = elites.members, elites.lead()
+                if lead["pairs"]:
+                    driver.progress.leader = described(elites.leader) | lead
 
         order = (ByIssue if tune.reproducible else ByArrival)(self.scheduler, tune.parallel)
         stream(driver, order, plan.training_run, tune.time_limit, show_leader)
@@ -103,7 +103,7 @@ class Training:
         if scheduler.stop_reason == TIME_IS_UP:  # the runs that are left are not the limit then
             room = min(room, ablation.reserved_runs(len(scheduler.losses), len(plan.space.domains)))
         algorithm, goal = plan.runner.algorithm(winner.algorithm), json.loads(winner.params)
-        values = algorithm.resolve(plan.search_space.fixed[winner.algorithm])
+        values = json.loads(plan.references[winner.algorithm].params)
 
         def can_change(now: Params, name: str) -> bool:
             changed = now | {name: goal[name]}
@@ -111,8 +111,7 @@ class Training:
                 algorithm.check(changed)
             except InputError:  # valid only together with a later change
                 return False
-            forbidden = any(holds(rule, plan.search_space.keyed(algorithm, changed)) for rule in plan.space.forbidden)
-            return not forbidden and holds(algorithm.parameters[name].when, now)
+            return not plan.search_space.forbids(algorithm, changed) and holds(algorithm.parameters[name].when, now)
 
         keys = zip(goal, plan.search_space.keyed(algorithm, goal), strict=True)
         weights = {name: importances.get(key, 0.0) for name, key in keys}

@@ -1,5 +1,6 @@
 """The target that is one of our optimisers, or a user's, on a problem within a budget."""
 
+import contextlib
 import functools
 import hashlib
 import json
@@ -16,11 +17,13 @@ from hyperwoa.engine.algorithm import Algorithm
 from hyperwoa.engine.evaluator import Stop
 from hyperwoa.engine.python_calls import own_arithmetic
 from hyperwoa.engine.task import Budget, Task
+from hyperwoa.problems.catalog import BUILT_IN, Design
 from hyperwoa.problems.lookup import get_problem
 from hyperwoa.problems.problem import Problem, definition
-from hyperwoa.problems.user import make_problem, seeded_globals
+from hyperwoa.problems.user import make_problem, seed_numba, seeded_globals
 from hyperwoa.space import Params
-from hyperwoa.targets.runs import ID_LENGTH, Case, Configuration, Result, Run
+from hyperwoa.targets.runs import ID_LENGTH, Case, Configuration, Result, Run, signed_error
+from hyperwoa.usercode.isolation import Isolation
 from hyperwoa.usercode.reference import Reference, loaded
 
 _MESSAGE_LENGTH = 8_000
@@ -85,6 +88,7 @@ class Runner:
     def __post_init__(self) -> None:
         self._built: dict[str, Problem] = {}
         self._params: dict[str, Params] = {}
+        self._isolations: dict[str, Isolation] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Runner, (self.seed, self.limits, self.problems, self.optimizers, self.fingerprints, self.references)
@@ -122,6 +126,9 @@ class Runner:
             self._built[case.problem] = self.problems[case.problem].build()
         return self._built[case.problem]
 
+    def maximizes(self, case: Case) -> bool:
+        return case.problem in self.problems and self.problems[case.problem].settings["maximize"]
+
     def algorithm(self, name: str) -> Algorithm:
         return loaded(self.optimizers[name]) if name in self.optimizers else get_algorithm(name)
 
@@ -132,8 +139,28 @@ class Runner:
         problem = self.problem(run.case)
         definition(problem).objective.native(problem.dim)
         self.algorithm(run.configuration.algorithm).warm_up(self._params_of(run))
+        if self.runs_user_code and self._isolations_of(run):
+            _load_numba_seeding()
 
     def execute(self, run: Run) -> Result:
+        if not self.runs_user_code:
+            return self._execute(run)
+        with contextlib.ExitStack() as stack:
+            for isolation in self._isolations_of(run):
+                stack.enter_context(isolation.around(run.seed))
+            return self._execute(run)
+
+    def _isolations_of(self, run: Run) -> list[Isolation]:
+        parts: dict[str, list[Any]] = {}
+        if (name := run.configuration.algorithm) in self.optimizers:
+            parts[f"optimizer {name}"] = [self.optimizers[name]]
+        if own := self.problems.get(run.case.problem):
+            parts[f"problem {run.case.problem}"] = [own.objective, *own.constraints, own.settings["args"]]
+        for key in parts.keys() - self._isolations.keys():
+            self._isolations[key] = Isolation(key, parts[key], bool(self.timeout or self.limits.seconds))
+        return [self._isolations[key] for key in parts]
+
+    def _execute(self, run: Run) -> Result:
         problem, algorithm = self.problem(run.case), self.algorithm(run.configuration.algorithm)
         began = time.perf_counter()
         with seeded_globals(run.seed, problem, always=algorithm.name in self.optimizers), own_arithmetic():
@@ -151,7 +178,7 @@ class Runner:
             message,
             self._direction(run),
             outcome.value,
-            None if problem.optimum is None or outcome.trouble else abs(outcome.value - problem.optimum),
+            None if outcome.trouble else self._error(run.case, outcome.value),
             outcome.violation,
             outcome.evaluations,
             outcome.iterations,
@@ -171,6 +198,21 @@ class Runner:
         message = message[-_MESSAGE_LENGTH:].encode(errors="backslashreplace").decode()
         return Result(status, message, self._direction(run))
 
+    def _error(self, case: Case, value: float) -> float | None:
+        """Only a user's optimum can be beaten. A built-in one is exact, or rounded."""
+        problem = self.problem(case)
+        if problem.optimum is None:
+            return None
+        error = signed_error(value, problem.optimum, definition(problem).maximize)
+        return error if case.problem in self.problems else abs(error)
+
+    def corrected_error(self, case: Case, value: float, stored: float) -> float | None:
+        """As `store.optima` corrects a stored error."""
+        if case.problem in self.problems:
+            return self._error(case, value)
+        entry = BUILT_IN.get(case.problem)
+        return max(value - entry.minimum, 0.0) if isinstance(entry, Design) else stored
+
     def _params_of(self, run: Run) -> Params:
         text = run.configuration.params
         if text not in self._params:
@@ -180,8 +222,12 @@ class Runner:
         return self._params[text]
 
     def _direction(self, run: Run) -> str:
-        own = self.problems.get(run.case.problem)
-        return "maximize" if own and own.settings["maximize"] else "minimize"
+        return "maximize" if self.maximizes(run.case) else "minimize"
+
+
+@functools.cache
+def _load_numba_seeding() -> None:
+    seed_numba(0)
 
 
 @functools.cache

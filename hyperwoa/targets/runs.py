@@ -5,8 +5,15 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from hyperwoa.engine.algorithm import Algorithm
+from hyperwoa.text import ROUNDING
 
 ID_LENGTH = 20
+
+
+def signed_error(value: Any, optimum: Any, maximize: Any) -> Any:
+    """How far `value` falls short of `optimum`; negative if it beats it by more than rounding. Also for arrays."""
+    error = (1 - 2 * maximize) * (value - optimum)
+    return abs(error) * (1 - 2 * (error < -ROUNDING * abs(optimum)))
 
 
 class Case(NamedTuple):

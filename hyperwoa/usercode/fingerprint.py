@@ -1,68 +1,74 @@
 """A digest of a Python object that stays the same between sessions and changes with its behaviour."""
 
-import contextlib
+import dis
 import functools
 import hashlib
 import pickle
-import sys
+import random
 import types
 from collections.abc import Iterator, Mapping
+from enum import Enum
 from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 
-from hyperwoa.usercode.reference import Reference, is_users_module
+from hyperwoa.usercode.inner_imports import named_by
+from hyperwoa.usercode.reference import Reference
 from hyperwoa.usercode.released_names import released_module
+from hyperwoa.usercode.sources import is_users
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, type(...), PurePath, np.generic)
 
 
-def fingerprint(value: Any) -> str:
+GENERATORS = (np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random)
+
+
+class Reading(Enum):
+    RELEASED = "as the first release read it, whose folders hold no other digest"
+    STABLE = "but for the state of the global generators, which a SciPy distribution holds; run ids come from this"
+    MEANING = "without docstrings and the state of any generator, since runs seed them all; a resume compares this"
+
+
+def fingerprint(value: Any, reading: Reading = Reading.STABLE) -> str:
     """Covers a function's code, defaults and closure, and the globals and user modules that it names."""
     digest = hashlib.blake2b(digest_size=8)
-    for token in _tokens(value, {}):
+    for token in _tokens(value, {}, reading):
         digest.update(token if isinstance(token, bytes) else token.encode(errors="backslashreplace"))
         digest.update(b"\0")
     return digest.hexdigest()
 
 
-def _is_users(value: Any) -> bool:
-    name = getattr(value, "__module__", None)
-    module = sys.modules.get(name or "")
-    return name == "__main__" or module is None or is_users_module(module)
+def _instructions(code: types.CodeType) -> list[Any]:
+    """With constants in place of their numbers, which a docstring would shift."""
+    steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
+    return [(s.opname, s.argval if s.opcode in dis.hasconst or s.opcode in dis.hasname else s.arg) for s in steps]
 
 
-def _names(code: types.CodeType) -> list[str]:
-    nested = [name for item in code.co_consts if isinstance(item, types.CodeType) for name in _names(item)]
-    return sorted({*code.co_names, *nested})
+def _is_ignored_generator(value: Any, reading: Reading) -> bool:
+    if reading is Reading.MEANING:
+        return isinstance(value, GENERATORS)
+    return reading is Reading.STABLE and (value is np.random.random.__self__ or value is random.random.__self__)  # type: ignore[attr-defined]
 
 
-def _function_parts(function: types.FunctionType) -> list[Any]:
-    parts: list[Any] = [function.__code__, function.__defaults__, function.__kwdefaults__]
-    names = _names(function.__code__)
-    used = [function.__globals__[name] for name in names if name in function.__globals__]
-    for cell in function.__closure__ or ():
-        with contextlib.suppress(ValueError):  # an empty cell
-            used.append(cell.cell_contents)
-    modules = [vars(value) for value in used if is_users_module(value)]
-    return parts + used + [module[name] for module in modules for name in names if name in module]
-
-
-def _parts(value: Any) -> Any:
+def _parts(value: Any, reading: Reading) -> Any:
     """What `value` consists of."""
     if isinstance(value, Reference):
         return value.name, [digest for _, digest in value.digests]
+    if _is_ignored_generator(value, reading):
+        return type(value).__name__
     if isinstance(value, types.CodeType):
+        if reading is Reading.MEANING:
+            return _instructions(value), value.co_varnames[: value.co_argcount + value.co_kwonlyargcount]
         return value.co_code, value.co_consts, value.co_names
     if isinstance(value, types.ModuleType):
         return value.__name__
     if isinstance(value, types.FunctionType):
-        if _is_users(value):
-            return _function_parts(value)
+        if is_users(value):
+            return [value.__code__, value.__defaults__, value.__kwdefaults__, *named_by(value)]
         return released_module(value.__module__), value.__qualname__, getattr(value, "__wrapped__", None)
     if isinstance(value, type):
-        if not _is_users(value):
+        if not is_users(value):
             return released_module(value.__module__), value.__qualname__
         members = {k: v for k, v in vars(value).items() if callable(v) or not k.startswith(("__", "_abc"))}
         return value.__bases__, members
@@ -76,7 +82,7 @@ def _parts(value: Any) -> Any:
     if isinstance(value, Mapping):
         return list(value.items())
     if isinstance(value, set | frozenset):
-        return sorted(fingerprint(item) for item in value)
+        return sorted(fingerprint(item, reading) for item in value)
     try:
         reduced = value.__reduce_ex__(4)
     except (TypeError, pickle.PicklingError):
@@ -87,8 +93,10 @@ def _parts(value: Any) -> Any:
     return reduced if isinstance(reduced, str) else [list(p) if isinstance(p, Iterator) else p for p in reduced]
 
 
-def _tokens(value: Any, seen: dict[int, Any]) -> Iterator[str | bytes]:
-    if isinstance(value, _PLAIN):
+def _tokens(value: Any, seen: dict[int, Any], reading: Reading) -> Iterator[str | bytes]:
+    if isinstance(value, np.generic) and reading is Reading.MEANING:  # its repr follows the print options
+        yield f"{value.dtype} {value.item()!r}"
+    elif isinstance(value, _PLAIN):
         yield repr(value)
     elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
         yield f"{value.dtype}{value.shape}"
@@ -98,8 +106,8 @@ def _tokens(value: Any, seen: dict[int, Any]) -> Iterator[str | bytes]:
     else:
         seen[id(value)] = value  # holding it keeps its id from being reused
         yield "("
-        for part in value if isinstance(value, list | tuple) else [_parts(value)]:
-            yield from _tokens(part, seen)
+        for part in value if isinstance(value, list | tuple) else [_parts(value, reading)]:
+            yield from _tokens(part, seen, reading)
         yield ")"
         if isinstance(value, list | tuple):
             del seen[id(value)]

@@ -1,120 +1,55 @@
 """`model.py:loss` in a study file: an object in a user's file, with the files that it depends on."""
 
-import ast
 import contextlib
-import hashlib
 import importlib
 import os
-import sys
-import traceback
 import types
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from hyperwoa.errors import InputError, unknown
+from hyperwoa.usercode.importing import Imported, Surroundings, import_file
+from hyperwoa.usercode.inner_imports import inner_imports
+from hyperwoa.usercode.settings import changed_by
+from hyperwoa.usercode.sources import code_digest, file_digest, imported_files, is_installed_path, users_files_of
 
 # On a worker: where the shipped copy of each of the driver's folders lies.
 relocated: dict[Path, Path] = {}
+imported: dict[tuple[Path, str], Imported] = {}
 
-_modules: dict[tuple[Path, str], types.ModuleType] = {}
-_reads: list[list[str]] = []  # while a file is being imported, the paths opened for reading
 _tolerated: list[list[str]] = []
-_auditing = False
-
-
-def _audit(event: str, args: tuple[Any, ...]) -> None:
-    if _reads and event == "open" and not isinstance(args[0], int) and not args[2] & (os.O_WRONLY | os.O_RDWR):
-        _reads[-1].append(os.fsdecode(args[0]))
-
-
-def _imported_files(path: Path, search: Path, found: dict[Path, None]) -> None:
-    """Add `path` and the files under `search` that it imports, even from inside a function."""
-    if path in found:
-        return
-    found[path] = None
-    try:
-        tree = ast.parse(path.read_bytes())
-    except (SyntaxError, ValueError):
-        return  # importing it will say so
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Import):
-            base, names = search, [alias.name for alias in node.names]
-        elif isinstance(node, ast.ImportFrom) and node.level <= len(path.parents):
-            base = path.parents[node.level - 1] if node.level else search
-            names = [f"{node.module or ''}.{alias.name}".lstrip(".") for alias in node.names]
-        else:
-            continue
-        for name in names:
-            place = base
-            for part in name.split("."):
-                place /= part
-                for candidate in (place.with_suffix(".py"), place / "__init__.py"):
-                    if candidate.is_file():
-                        _imported_files(candidate, search, found)
-
-
-def file_digest(path: Path) -> str:
-    with path.open("rb") as file:
-        if path.suffix == ".py":  # a checkout with other line ends is the same code
-            return hashlib.blake2b(file.read().replace(b"\r\n", b"\n"), digest_size=8).hexdigest()
-        return hashlib.file_digest(file, lambda: hashlib.blake2b(digest_size=8)).hexdigest()
-
-
-def _import(path: Path) -> tuple[types.ModuleType, list[str]]:
-    """Run the file afresh, with its neighbours. Also returns the paths that this read."""
-    global _auditing
-    if not _auditing:
-        sys.addaudithook(_audit)
-        _auditing = True
-    # Another study may have had a neighbour of the same name, or this one an older text.
-    sources: dict[Path, None] = {}
-    _imported_files(path, path.parent, sources)
-    inside = [source.relative_to(path.parent) for source in sources if source.is_relative_to(path.parent)]
-    neighbours = {source.parts[0].removesuffix(".py") for source in inside[1:]}
-    for name in [name for name in sys.modules if name.partition(".")[0] in neighbours]:
-        if is_users_module(sys.modules[name]):
-            del sys.modules[name]
-    sys.path[:] = [str(path.parent), *(entry for entry in sys.path if entry != str(path.parent))]
-    importlib.invalidate_caches()
-
-    module = types.ModuleType(f"hyperwoa_user_{path.stem}")
-    module.__file__ = str(path)
-    sys.modules[module.__name__] = module
-    wrote_bytecode, sys.dont_write_bytecode = sys.dont_write_bytecode, True
-    _reads.append([])
-    try:
-        exec(compile(path.read_bytes(), str(path), "exec"), vars(module))
-    except (Exception, SystemExit) as error:
-        trace = "".join(traceback.format_exception(type(error), error, error.__traceback__.tb_next))  # type: ignore[union-attr]
-        raise InputError(f"importing {path} failed:\n{trace}") from None
-    finally:
-        reads = _reads.pop()
-        sys.dont_write_bytecode = wrote_bytecode
-    return module, reads
 
 
 @dataclass(frozen=True)
 class Reference:
+    """Without a `file` and `name`, it stands for the files that a callable needs."""
+
     root: Path  # the folder that travels to workers
     file: str
     name: str
-    digests: tuple[tuple[str, str], ...]  # of the code, and of the data that it read on import
+    digests: tuple[tuple[str, str], ...]  # of the code beside it, the data that it read on import, and `files`
+    code_digests: tuple[tuple[str, str | None], ...] = ()  # of those that are code, which comments do not change
+    further: tuple[Path, ...] = ()  # the user's modules that it finds elsewhere, as through `sys.path`
 
     def load(self) -> Any:
+        return getattr(self.imported().module, self.name)
+
+    def imported(self) -> Imported:
         root = relocated.get(self.root, self.root)
         key = (root / self.file, repr(self.digests))
-        if key not in _modules:
+        if key not in imported:
             for file, digest in self.digests:
                 if not (root / file).is_file():
                     raise InputError(f"{root / file} is gone; for a replay, name the study file with --study")
-                if file_digest(root / file) != digest:
+                code = dict(self.code_digests).get(file)
+                if file_digest(root / file) != digest and not (code and code == code_digest(root / file)):
                     if not _tolerated:
                         raise InputError(f"{root / file} has changed since the study started")
                     _tolerated[-1].append(str(root / file))
-            _modules[key] = _import(root / self.file)[0]
-        return getattr(_modules[key], self.name)
+            imported[key] = import_file(root / self.file)
+        return imported[key]
 
 
 @contextlib.contextmanager
@@ -131,6 +66,15 @@ def loaded(value: Any) -> Any:
     return value.load() if isinstance(value, Reference) else value
 
 
+def surroundings_of(values: Iterable[Any]) -> Surroundings:
+    """What importing the references among `values` did to the process."""
+    found = Surroundings()
+    for value in values:
+        if isinstance(value, Reference) and value.file:
+            found |= value.imported().surroundings
+    return found
+
+
 def is_reference(value: Any) -> bool:
     return isinstance(value, str) and ":" in value
 
@@ -141,9 +85,9 @@ class Resolver:
     def __init__(self, folder: Path) -> None:
         self.folder = folder.resolve()
         self.references: list[Reference] = []
-        self._imported: dict[Path, tuple[types.ModuleType, list[str]]] = {}
+        self._imported: dict[Path, Imported] = {}
 
-    def resolve(self, text: Any, files: list[str] | None = None) -> Any:
+    def resolve(self, text: Any, files: Iterable[str] = ()) -> Any:
         """A `Reference` for `file.py:name`, the object for `package.module:name`; anything else as it is."""
         if not isinstance(text, str):
             return text
@@ -152,33 +96,61 @@ class Resolver:
             raise InputError(f"{text!r} must name a file and a function in it, as in 'model.py:loss'")
         if not location.endswith(".py"):
             try:
-                return _member(importlib.import_module(location), location, name)
+                with self._searched():
+                    return _member(importlib.import_module(location), location, name)
             except (ImportError, TypeError) as error:
                 raise InputError(f"cannot import {location!r} ({error}); a file's name ends in .py") from None
         path = self._existing(location)
         if path not in self._imported:
-            self._imported[path] = _import(path)
-        module, reads = self._imported[path]
-        _member(module, location, name)
+            self._imported[path] = import_file(path)
+        found = self._imported[path]
+        _member(found.module, location, name)
 
-        sources: dict[Path, None] = {}
-        _imported_files(path, path.parent, sources)
-        declared = [self._existing(file) for file in files or ()]
+        sources, declared = imported_files([path], path.parent), [self._existing(file) for file in files]
         root = Path(os.path.commonpath([self.folder, *sources, *declared]))
         if not path.is_relative_to(self.folder) and not declared:
             root = path.parent
-        data = [p for p in (Path(read).resolve() for read in reads) if p.is_relative_to(root) and _is_own(p, root)]
-        digests = {p.relative_to(root).as_posix(): file_digest(p) for p in (*sources, *declared, *data)}
-        reference = Reference(root, path.relative_to(root).as_posix(), name, tuple(sorted(digests.items())))
-        _modules[path, repr(reference.digests)] = module
+        reads = (Path(read).resolve() for read in found.reads)
+        covered = [*sources, *declared, *(read for read in reads if read.is_relative_to(root) and _is_own(read, root))]
+        with found.surroundings.entered():
+            further = tuple(source for source in imported_files(sources) if source not in covered)
+        reference = Reference(root, path.relative_to(root).as_posix(), name, *_digests(root, covered), further)
+        imported[path, repr(reference.digests)] = found
         self.references.append(reference)
         return reference
 
+    def files_for(self, value: Any, files: Iterable[str] = ()) -> Reference | None:
+        """The `files` of a callable, and the user's modules that it imports only when it is called."""
+        modules = imported_files(file for name in inner_imports(value) for file in users_files_of(name))
+        if not (paths := [*modules, *map(self._existing, files)]):
+            return None
+        root = Path(os.path.commonpath([self.folder, *paths]))
+        self.references.append(Reference(root, "", "", *_digests(root, paths)))
+        return self.references[-1]
+
+    def canonical(self, text: str) -> str:
+        """The same for all spellings of one reference."""
+        location, _, name = (part.strip() for part in text.rpartition(":"))
+        return f"{self._path(location)}:{name}" if location.endswith(".py") else text
+
+    def _searched(self) -> contextlib.AbstractContextManager[Any]:
+        """A module may lie beside a file that the study has named."""
+        paths = [found.surroundings.settings["path"] for found in self._imported.values()]
+        return changed_by({"path": paths[-1]} if paths else {})
+
+    def _path(self, file: str) -> Path:
+        return (self.folder / file.replace("\\", "/")).resolve()
+
     def _existing(self, file: str) -> Path:
-        path = (self.folder / file.replace("\\", "/")).resolve()
-        if not path.is_file():
+        if not (path := self._path(file)).is_file():
             raise InputError(f"there is no file {path}")
         return path
+
+
+def _digests(root: Path, paths: list[Path]) -> tuple[tuple[tuple[str, str], ...], tuple[tuple[str, str | None], ...]]:
+    files = sorted({path.relative_to(root).as_posix() for path in paths})
+    code = tuple((file, code_digest(root / file)) for file in files if file.endswith(".py"))
+    return tuple((file, file_digest(root / file)) for file in files), code
 
 
 def _member(module: types.ModuleType, location: str, name: str) -> Any:
@@ -190,16 +162,3 @@ def _member(module: types.ModuleType, location: str, name: str) -> Any:
 def _is_own(path: Path, root: Path) -> bool:
     hidden = any(part.startswith((".", "__pycache__")) for part in path.relative_to(root).parts)
     return path.is_file() and not hidden and not is_installed_path(str(path))
-
-
-def is_installed_path(path: str) -> bool:
-    """Whether a file belongs to Python, to an installed library or to hyperwoa, rather than to the user."""
-    ours = Path(__file__).parents[1]
-    if path.startswith(str(ours / "tuning")):
-        return False
-    return path.startswith((str(Path(os.__file__).parent), f"{ours}{os.sep}")) or "-packages" in path
-
-
-def is_users_module(module: Any) -> bool:
-    file = vars(module).get("__file__") if isinstance(module, types.ModuleType) else None
-    return isinstance(file, str) and file.endswith(".py") and not is_installed_path(file)

@@ -7,10 +7,11 @@ import pickle
 import shutil
 import sys
 import tempfile
+import types
 import uuid
 import zipfile
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,27 +19,59 @@ from typing import Any
 import cloudpickle
 
 from hyperwoa.errors import InputError
-from hyperwoa.usercode.reference import Reference, is_users_module, relocated
+from hyperwoa.usercode import pools
+from hyperwoa.usercode.reference import Reference, imported, relocated
+from hyperwoa.usercode.sources import is_users, is_users_module
 
 MAX_FOLDER_BYTES = 100 * 2**20
 MAX_FOLDER_FILES = 10_000
 
 
-def dumps(value: Any) -> bytes:
-    """Pickle with the user's own modules inside, or else by name, for workers that can import them."""
+class _Pickler(cloudpickle.Pickler):
+    def __init__(self, file: io.BytesIO, references: Iterable[Reference]) -> None:
+        super().__init__(file)
+        self._references = {id(reference.load()): reference for reference in references if reference.file}
+        self.definitions: list[Any] = []  # the functions and classes that went inside the pickle
+
+    def reducer_override(self, value: Any) -> Any:
+        if id(value) in self._references:
+            return self._references[id(value)].load, ()
+        reduced = super().reducer_override(value)
+        if reduced is not NotImplemented and isinstance(value, type | types.FunctionType) and is_users(value):
+            self.definitions.append(value)
+        return reduced
+
+
+def _pickle(value: Any, references: Iterable[Reference]) -> bytes:
+    pickler = _Pickler(file := io.BytesIO(), references)
+    pickler.dump(value)
+    pickler.dump(list(pickler.definitions))
+    return file.getvalue()
+
+
+def _unpickle(payload: bytes) -> tuple[Any, list[Any]]:
+    unpickler = pickle.Unpickler(io.BytesIO(payload))
+    return unpickler.load(), unpickler.load()
+
+
+def dumps(value: Any, references: Sequence[Reference] = ()) -> bytes:
+    """Pickle with the user's own modules inside, or else by name, for workers that can import them.
+
+    What `references` stand for is loaded from its file again.
+    """
     registered = cloudpickle.list_registry_pickle_by_value()
     modules = [m for n, m in list(sys.modules.items()) if is_users_module(m) and m.__name__ == n not in registered]
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return cloudpickle.dumps(value)
+        return _pickle(value, references)
     except Exception:
         pass
     finally:
         for module in modules:
             cloudpickle.unregister_pickle_by_value(module)
     try:
-        return cloudpickle.dumps(value)
+        return _pickle(value, references)
     except Exception as error:
         raise InputError(
             f"your objective or optimiser cannot be pickled, so it cannot reach a worker: {error}. "
@@ -64,10 +97,11 @@ def _folder_files(root: Path) -> list[Path]:
 
 
 def _archive(root: Path, references: Iterable[Reference]) -> bytes:
-    needed = {root / file for reference in references if reference.root == root for file, _ in reference.digests}
+    here = [reference for reference in references if reference.root == root]
+    needed = {root / file for reference in here for file, _ in reference.digests}
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w", strict_timestamps=False) as archive:
-        for path in sorted(needed.union(_folder_files(root))):
+        for path in sorted(needed.union(_folder_files(root) if any(reference.file for reference in here) else ())):
             archive.write(path, path.relative_to(root))
     return buffer.getvalue()
 
@@ -84,20 +118,22 @@ class Shipment:
     key: str
     payload: bytes
     search_path: list[str]
+    arguments: list[str]
     working_folder: Path
     archives: dict[Path, bytes]
 
     @classmethod
-    def pack(cls, value: Any, references: Iterable[Reference] = ()) -> "Shipment":
-        """The folders of `references` travel too."""
-        references = list(references)
-        archives = {root: _archive(root, references) for root in {reference.root for reference in references}}
-        return cls(uuid.uuid4().hex, dumps(value), list(sys.path), Path.cwd(), archives)
+    def pack(cls, value: Any, references: Sequence[Reference] = (), with_files: bool = False) -> "Shipment":
+        """`with_files`, the folders of `references` travel too."""
+        archives = {root: _archive(root, references) for root in {r.root for r in references if with_files}}
+        search_path = [os.path.abspath(entry) for entry in sys.path]  # noqa: PTH100  (links stay links)
+        return cls(uuid.uuid4().hex, dumps(value, references), search_path, list(sys.argv), Path.cwd(), archives)
 
     def unpack(self) -> Any:
         sys.path.extend(entry for entry in self.search_path if entry not in sys.path)
-        working_folder = self.working_folder
+        sys.argv, working_folder = list(self.arguments), self.working_folder
         relocated.clear()
+        imported.clear()
         for root, data in self.archives.items():
             with zipfile.ZipFile(io.BytesIO(data)) as archive:
                 if _is_here(root, archive):
@@ -105,8 +141,12 @@ class Shipment:
                 relocated[root] = copy = Path(tempfile.mkdtemp(prefix="hyperwoa-"))
                 atexit.register(shutil.rmtree, copy, ignore_errors=True)
                 archive.extractall(copy)
+                entries = (Path(entry).resolve() for entry in self.search_path)
+                sys.path[:0] = [str(copy / entry.relative_to(root)) for entry in entries if entry.is_relative_to(root)]
                 inside = self.working_folder.is_relative_to(root)
                 working_folder = copy / self.working_folder.relative_to(root) if inside else copy
         if working_folder.is_dir():
             os.chdir(working_folder)
-        return pickle.loads(self.payload)
+        value, definitions = _unpickle(self.payload)
+        pools.offer(definitions, lambda: _unpickle(self.payload)[1])
+        return value

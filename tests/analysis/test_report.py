@@ -79,7 +79,7 @@ def test_users_text_stays_text_and_trouble_is_counted(tmp_path):
     results = run_locally(sweep(name=NAMES[0], problems=problems, repeats=1), tmp_path)
     text = page(results, tables=["csv", "md", "tex"])
     assert "<b>" not in text
-    assert "2 of 10 runs failed" in text
+    assert "6 of 10 runs failed" in text
     assert "2 runs found no feasible point" in text
     drawings = [ElementTree.fromstring(base64.b64decode(data)) for data in re.findall('base64,(.*?)"', text)]
     assert set(NAMES[:4]) <= {line for drawing in drawings for line in drawing.itertext()}

@@ -13,14 +13,6 @@ import hyperwoa
 from hyperwoa import InputError, StudyError
 
 
-@pytest.fixture(params=["local", "ray"])
-def run(request, tmp_path):
-    where = {"executor": "local", "workers": 2}
-    if request.param == "ray":
-        where = {"address": request.getfixturevalue("cluster").address}
-    return lambda study, out=tmp_path, **options: hyperwoa.run(study, out, progress=False, **where | options)
-
-
 def study_of(budget=None, repeats=3, **objectives):
     problems = [{"name": name, "objective": f, "bounds": [[-1, 1]]} for name, f in objectives.items()]
     return sweep(problems=problems, algorithms="woa", repeats=repeats, budget={"evaluations": 60} | (budget or {}))

@@ -38,7 +38,8 @@ def quality(candidate):
 
 def cost(job, noise=0.3):
     wobble = np.random.default_rng(list(job)).normal() * noise
-    return Cost(0.0, 10 ** (quality(job.candidate) + job.pair % 3 * 2 + wobble))
+    error = 10 ** (quality(job.candidate) + job.pair % 3 * 2 + wobble)
+    return Cost(error, error)
 
 
 def new_scheduler(runs=600, size=10**6, **rules):
@@ -156,7 +157,7 @@ def test_scores_are_the_true_differences_though_the_pairs_differ():
     simulate(ByIssue(scheduler), 4, cost=lambda job: cost(job, noise=0))
     scores = [trial.score - scheduler.trials[0].score for trial in scheduler.trials.values()]
     assert scores == pytest.approx([quality(candidate) - quality(0) for candidate in scheduler.trials], abs=1e-6)
-    assert scheduler.elites.gain()[0] == pytest.approx(10 ** (quality(0) - quality(scheduler.elites.leader)))
+    assert scheduler.elites.lead()["gain"] == pytest.approx(10 ** (quality(0) - quality(scheduler.elites.leader)))
 
 
 def test_first_test_batch_and_width_shape_the_races():

@@ -96,4 +96,6 @@ def test_a_finished_search_keeps_its_winner_when_a_baseline_is_added(released):
         run_locally(study, released / "search")
     after = run_locally(study, released / "search")
     assert (after.best, len(after.runs)) == (before.best, len(before.runs) + 10)
-    assert after.search | {"baselines": [], "verdict": ""} == before.search | {"verdict": ""}
+    assert after.search["defaults"].items() >= before.search["defaults"].items()
+    changed = {"baselines": [], "verdict": "", "defaults": {}}
+    assert after.search | changed == before.search | changed

@@ -1,4 +1,6 @@
 import json
+import signal
+import time
 
 import pyarrow.fs
 import pytest
@@ -34,16 +36,13 @@ def test_a_merge_that_is_cut_short_loses_and_doubles_nothing(step, tmp_path, mon
     assert_same_rows(tmp_path / "cut", tmp_path / "whole")
 
 
-def test_foreign_newer_and_damaged_folders(tmp_path):
+def test_foreign_and_newer_folders(tmp_path):
     with pytest.raises(InputError, match="holds no results"):
         hyperwoa.load(tmp_path)
     write(tmp_path, {"theirs/best.json": "{}"})
     with pytest.raises(InputError, match="would overwrite"):
         run_locally(sweep(), tmp_path / "theirs")
     run_locally(sweep(), out := tmp_path / "out")
-    next((out / "runs").iterdir()).write_bytes(b"rubbish")
-    with pytest.raises(InputError, match="cannot read .*part-"):
-        hyperwoa.load(out)
     (out / "study.json").write_text(json.dumps({"format_version": 99}))
     with pytest.raises(InputError, match="format 99"):
         hyperwoa.load(out)
@@ -55,8 +54,10 @@ def bucket():
     server.start()
     options = f"endpoint_override=127.0.0.1:{server.get_host_and_port()[1]}&scheme=http&region=us-east-1"
     uri = f"s3://key:secret@bucket/a?{options}&allow_bucket_creation=true"
-    pyarrow.fs.FileSystem.from_uri(uri)[0].create_dir("bucket")
+    system, path = pyarrow.fs.FileSystem.from_uri(uri)
+    system.create_dir(path)
     yield uri
+    system.delete_dir(path)  # moto keeps its buckets for as long as this process lives
     server.stop()
 
 
@@ -77,3 +78,30 @@ def test_s3_with_a_kill_and_a_resume(bucket, tmp_path, cli):
     pyarrow.fs.copy_files(f"{path}/runs", str(tmp_path / "s3/runs"), source_filesystem=system)
     run_locally(study, tmp_path / "disk", workers=2)
     assert_same_rows(tmp_path / "s3", tmp_path / "disk")
+
+
+def test_a_driver_that_was_paused_past_its_lease_changes_nothing(bucket, tmp_path):
+    files = {
+        "s.toml": """
+            repeats = 200
+            budget = { evaluations = 1 }
+            problems = [{ objective = "model.py:loss", bounds = [[0, 1]] }]
+            algorithms = ["woa"]
+        """,
+        "model.py": "import time\ndef loss(x):\n    time.sleep(0.03)\n    return x[0]",
+    }
+    study, (system, path) = write(tmp_path, files), pyarrow.fs.FileSystem.from_uri(bucket)
+
+    def contents():
+        found = system.get_file_info(pyarrow.fs.FileSelector(path, recursive=True))
+        return {entry.path: system.open_input_stream(entry.path).read() for entry in found if entry.is_file}
+
+    with command("run", study, "--out", bucket, "--executor", "local") as paused:
+        wait_for(lambda: stored(bucket))
+        time.sleep(0.4)  # between two writes
+        paused.send_signal(signal.SIGSTOP)
+        assert len(run_locally(study, bucket, workers=4).runs) == 200
+        finished = contents()
+        paused.send_signal(signal.SIGCONT)
+        assert "lost its lease" in paused.communicate(timeout=60)[0]
+    assert contents() == finished

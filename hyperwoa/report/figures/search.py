@@ -27,14 +27,14 @@ def _label_decades(axis: Any, span: float) -> None:
     axis.set_major_formatter(power_of_ten)
 
 
-def progress(trials: pd.DataFrame) -> Figure:
+def progress(trials: pd.DataFrame, measure: str) -> Figure:
     figure = new_figure(3.6)
     panel, leaders = figure.add_subplot(), trials[trials["leader"]].sort_values("runs_spent")
     panel.axhline(0, color="black", linestyle="--", linewidth=1, label="the defaults")
     panel.plot(trials["runs_spent"], trials["score"], ".", color=COLOURS[6], label="a candidate")
     steps = [*leaders["runs_spent"], trials["runs_spent"].max()], [*leaders["score"], leaders["score"].iloc[-1]]
     panel.step(*steps, where="post", color=COLOURS[1], linewidth=2, label="the leader")
-    panel.set(xlabel="training runs", ylabel="error relative to the defaults")
+    panel.set(xlabel="training runs", ylabel=f"{measure} relative to the defaults")
     panel.xaxis.set_major_formatter(short_count)
     _label_decades(panel.yaxis, np.ptp(trials["score"]))
     figure.legend(loc="outside upper center", ncols=3)

@@ -1,0 +1,41 @@
+"""Errors that order runs as their values do, when a stated optimum has been beaten.
+
+The first release stored the distance to the optimum, by which the better of two such runs is the worse.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hyperwoa.problems.catalog import BUILT_IN
+from hyperwoa.targets.runs import signed_error
+
+
+def stated_optima(manifest: dict[str, Any]) -> dict[str, float | None]:
+    """Of the user's own problems."""
+    prefix, identity = "optimum of ", manifest["identity"]
+    optima = {key.removeprefix(prefix): identity[key] for key in identity if key.startswith(prefix)}
+    return {name: value for name, value in optima.items() if value is not None} | manifest.get("optima", {})
+
+
+def correct_errors(runs: pd.DataFrame, manifest: dict[str, Any]) -> None:
+    """A user's optimum that is beaten gives a negative error. A design's is only rounded, and gives 0."""
+    designs = {name: BUILT_IN[name].minimum for name, kind in manifest["problem_kinds"].items() if kind == "design"}
+    if not (optima := stated_optima(manifest) | designs):
+        return
+    optimum = runs["problem"].map(optima).astype(float)
+    errors = signed_error(runs["best_value"], optimum, runs["direction"] == "maximize")
+    errors = np.where(runs["problem"].isin(designs), np.maximum(errors, 0.0), errors)
+    runs["error"] = runs["error"].mask(runs["problem"].isin(optima) & runs["error"].notna(), errors)
+
+
+def describe_beaten(runs: pd.DataFrame, manifest: dict[str, Any]) -> list[str]:
+    """`runs` have corrected errors."""
+    optima, beaten = stated_optima(manifest), runs[runs["error"] < 0]
+    best = beaten.sort_values("error").drop_duplicates("problem")
+    return [
+        f"The stated optimum of {row.problem}, {optima[row.problem]:.12g}, was beaten: the best value is "
+        f"{row.best_value:.12g}. Errors beyond it are negative, and better values still rank first."
+        for row in best.itertuples()
+    ]

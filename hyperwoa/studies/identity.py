@@ -1,0 +1,70 @@
+"""Whether a results folder holds the study that is to run in it."""
+
+import json
+import os
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel
+
+from hyperwoa.errors import InputError
+from hyperwoa.store.folder import Folder
+from hyperwoa.store.parts import read_runs
+from hyperwoa.studies.plan import Plan
+from hyperwoa.studies.study import plan_for
+from hyperwoa.targets.runs import Case, Configuration
+
+_LATER_KEYS = ("budget.seconds", "equality_tolerance of ")  # a folder that lacks one had it unset
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, BaseModel):
+        return {key: item for key, item in value if item is not None}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return str(getattr(value, "name", None) or getattr(value, "__name__", None) or type(value).__name__)
+
+
+def as_json(value: Any) -> Any:
+    return json.loads(json.dumps(value, default=_plain, skipkeys=True))
+
+
+def respelled(plan: Plan, stored: dict[str, Any]) -> Plan:
+    """`./model.py:loss` goes on as the `model.py:loss` that the folder has."""
+    names = [name for name, kind in stored["problem_kinds"].items() if kind == "own"]
+    is_renamed = set(names) - plan.runner.problems.keys() and plan.runner.problems.keys() - set(names)
+    return plan_for(plan.spec, plan.folder, names) if is_renamed else plan
+
+
+def compare(plan: Plan, stored: dict[str, Any], ignored: tuple[str, ...] = ()) -> list[str]:
+    """A line for each difference. Where its code has not changed, the plan takes on the stored fingerprints."""
+    then, lines = stored["identity"], []
+    unchanged: dict[str, str] = {}
+    for key in plan.codes.keys() & then.keys():
+        changes = plan.codes[key].changes(then[key], stored.get("code", {}).get(key))
+        lines += [f"{key}: {change}" for change in changes]
+        unchanged |= {} if changes else {key: then[key]}
+    plan.adopt(unchanged)
+    for key, now in as_json(plan.identity()).items():
+        is_known = " of " not in key or f"objective of {key.partition(' of ')[2]}" in then
+        before = then.get(key, None if is_known and key.startswith(_LATER_KEYS) else now)
+        if before != now and key not in plan.codes and key not in ignored:
+            lines.append(f"{key}: stored {before}, now {now}")
+    return sorted(lines)
+
+
+def has_the_stored_runs(plan: Plan, folder: Folder) -> bool:
+    """Without a study.json, the rows must vouch for the study: their ids cover its seed, budget and code."""
+    columns, runner = ["run_id", "algorithm", "params", *Case._fields, "repeat", "stage"], plan.runner
+    rows = read_runs(folder, columns).to_pandas().drop_duplicates(["algorithm", "problem", "stage"])
+    verdicts = []
+    for row in rows[rows["problem"].isin(list(plan.problem_sets.kinds))].to_dict("records"):
+        try:
+            configuration = Configuration.of(runner.algorithm(row["algorithm"]), json.loads(row["params"]))
+        except InputError:  # an optimiser that the study no longer has
+            continue
+        run = runner.plan(configuration, Case(*(row[name] for name in Case._fields)), row["repeat"], row["stage"])
+        verdicts.append(run.run_id == row["run_id"] and (row["stage"] == "sweep") == (plan.spec.tune is None))
+    return bool(verdicts) and all(verdicts)

@@ -34,6 +34,8 @@ def main() -> None:
     if study.is_file():
         study = study.resolve()
         os.chdir(study.parent)
+    if os.environ.get("OMP_NUM_THREADS") == "1":  # Ray's choice for this process, not yours for the runs
+        del os.environ["OMP_NUM_THREADS"]
     os.execv(sys.executable, [sys.executable, "-m", "hyperwoa", "run", str(study), *passed_on])
 
 

@@ -1,15 +1,18 @@
 # A RayJob for the KubeRay operator: it starts a cluster, runs one study and removes the cluster.
-# The image needs Ray, the hyperwoa wheel and your study's folder at /study. See docs/clusters.md.
+# Build the image from cluster/Dockerfile. See docs/clusters.md.
 apiVersion: ray.io/v1
 kind: RayJob
 metadata:
   name: hyperwoa
 spec:
   # Pods have no lasting disk, so the results go to object storage.
-  entrypoint: cd /study && hyperwoa run curve-fit.toml --out s3://YOUR-BUCKET/curve-fit
+  # One plain command: the operator pastes it into a shell line, where `a && b` would submit only `a`.
+  entrypoint: python /opt/hyperwoa/job.py /study/curve-fit.toml --out s3://YOUR-BUCKET/curve-fit
   shutdownAfterJobFinishes: true
   backoffLimit: 2                         # a second try resumes where the first one stopped
   rayClusterSpec:
+    rayVersion: "2.61.0"                  # the image's, from constraints.txt; authOptions needs it
+    authOptions: {mode: token}            # or the pods get no token, and Ray does not start
     headGroupSpec:
       rayStartParams:
         num-cpus: "0"                     # keeps the driver's pod free of runs

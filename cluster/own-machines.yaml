@@ -13,14 +13,15 @@ auth:
 # Copied from your machine to every node by `ray up`. Run it from the hyperwoa folder.
 file_mounts:
   "~/wheels": ./dist                      # made by: pip wheel --no-deps -w dist .
+  "~/constraints.txt": ./constraints.txt  # the versions to install
   "~/.ray/auth_token": ~/.ray/auth_token  # made by: ray get-auth-token --generate
   "~/study": ./tuning/curve-fit           # your study file, its modules and its data
 
-# Every node needs the same Python (3.11 or later) and the same hyperwoa.
+# Every node needs the same Python (3.11 or later) and the same hyperwoa and Ray, however late it boots.
 setup_commands:
   - test -d ~/venv || python3 -m venv ~/venv
   - grep -q venv/bin ~/.bashrc || echo 'export PATH=~/venv/bin:$PATH' >> ~/.bashrc
-  - ~/venv/bin/pip install "$(ls -t ~/wheels/hyperwoa-*.whl | head -n 1)[cluster]"
+  - ~/venv/bin/pip install -c ~/constraints.txt "$(ls -t ~/wheels/hyperwoa-*.whl | head -n 1)[cluster]"
   - ~/venv/bin/pip install --force-reinstall --no-deps "$(ls -t ~/wheels/hyperwoa-*.whl | head -n 1)"
 
 # `ray stop` ends every Ray process on the machine.

@@ -13,17 +13,18 @@ set -euo pipefail
 head=$(scontrol show hostnames "$SLURM_JOB_NODELIST" | head -n 1)
 port=$((20000 + SLURM_JOB_ID % 10000))
 node=(--num-cpus="$SLURM_CPUS_PER_TASK" --disable-usage-stats --block)
+step=(srun --cpus-per-task="$SLURM_CPUS_PER_TASK")  # from SLURM 22.05, srun does not inherit it
 
 # The nodes read the token from the shared home folder.
 ray get-auth-token --generate >/dev/null
-srun --nodes=1 --ntasks=1 --nodelist="$head" ray start --head --port="$port" --include-dashboard=false "${node[@]}" &
+"${step[@]}" --nodes=1 --ntasks=1 --nodelist="$head" ray start --head --port="$port" --include-dashboard=false "${node[@]}" &
 for _ in $(seq 60); do
   (exec 3<>"/dev/tcp/$head/$port") 2>/dev/null && break
   sleep 2
 done
 if ((SLURM_JOB_NUM_NODES > 1)); then
   workers=$((SLURM_JOB_NUM_NODES - 1))
-  srun --nodes="$workers" --ntasks="$workers" --exclude="$head" ray start --address="$head:$port" "${node[@]}" &
+  "${step[@]}" --nodes="$workers" --ntasks="$workers" --exclude="$head" ray start --address="$head:$port" "${node[@]}" &
 fi
 sleep 10  # for the head's own node to register; the others get work as they join
 

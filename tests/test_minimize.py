@@ -162,6 +162,13 @@ def test_the_cache_moves_when_its_place_cannot_be_written(tmp_path):
     assert list(tmp_path.glob("hyperwoa-cache-*/**/scalable.sphere*.nbc"))
 
 
+def test_each_kind_of_cpu_has_its_own_cache(tmp_path):
+    for cpu in ({}, {"NUMBA_CPU_NAME": "generic"}):
+        code = "import hyperwoa; hyperwoa.get_problem('sphere', 1)([1])"
+        python(code, env=os.environ | {"XDG_CACHE_HOME": str(tmp_path), **cpu})
+    assert len({path.parent for path in tmp_path.glob("**/scalable.sphere*.nbc")}) == 2
+
+
 def test_a_second_process_compiles_nothing():
     code = """
         import hyperwoa

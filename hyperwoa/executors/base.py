@@ -13,7 +13,7 @@ from typing import Any, Protocol, Self, TypeAlias
 import cloudpickle
 
 from hyperwoa.errors import StudyError
-from hyperwoa.executors.packing import Packer
+from hyperwoa.executors.packing import PACK_SECONDS, Packer
 from hyperwoa.usercode.reference import Reference, surroundings_of
 
 # The longest that a caller waits for jobs, before it sees to its other duties.
@@ -63,9 +63,13 @@ class Options:
     custom: dict[str, float] = field(default_factory=dict)
     notify: Callable[[str], None] = lambda message: None
 
-    def thread_limits(self) -> dict[str, str]:
+    def thread_limits(self, on_a_cluster: bool = False) -> dict[str, str]:
         """Variables that keep a worker's libraries to its CPUs, unless the user has set them."""
-        return {name: os.environ.get(name, str(max(1, math.floor(self.cpus)))) for name in _THREAD_VARIABLES}
+        chosen = {name: os.environ[name] for name in _THREAD_VARIABLES if name in os.environ}
+        # `ray submit` and `ray job submit` set this for the driver, so there it is not the user's choice.
+        if chosen.get("OMP_NUM_THREADS") == "1" and (on_a_cluster or "RAY_JOB_CONFIG_JSON_ENV_VAR" in os.environ):
+            del chosen["OMP_NUM_THREADS"]
+        return dict.fromkeys(_THREAD_VARIABLES, str(max(1, math.floor(self.cpus)))) | chosen
 
 
 def attempt(work: Work, job: Any, on_start: Callable[[], None] | None = None) -> tuple[Any, float]:
@@ -89,6 +93,7 @@ class Executor:
         self.options = options
         self.seconds_worked = 0.0  # inside the jobs that have finished
         self._has_work = False
+        self._pack_seconds = PACK_SECONDS
 
     @property
     def workers(self) -> int:
@@ -112,7 +117,7 @@ class Executor:
         if not self._has_work or work is not self._work:
             self._load(work)
             self._work: Work = work
-            self._queue: Packer = Packer(work.kind, self.options.runs_per_task)
+            self._queue: Packer = Packer(work.kind, self.options.runs_per_task, self._pack_seconds)
             self._has_work = True
         self._queue.add(jobs, total)
 

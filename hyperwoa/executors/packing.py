@@ -13,9 +13,9 @@ _SMALLEST_SPLIT_SECONDS = 0.01  # below this, another task costs more than it sa
 class Packer:
     """The queue of jobs that no worker has yet."""
 
-    def __init__(self, kind: Callable[[Any], Hashable], size: int | None) -> None:
+    def __init__(self, kind: Callable[[Any], Hashable], size: int | None, seconds: float = PACK_SECONDS) -> None:
         """Jobs of one `kind` take about as long. A `size` overrides the measurements."""
-        self._kind, self._size = kind, size
+        self._kind, self._size, self._longest = kind, size, seconds
         self._seconds: dict[Hashable, float] = {}  # running estimates
         self._waiting: collections.deque[Any] = collections.deque()
         self._unread: collections.deque[Iterator[Any]] = collections.deque()
@@ -41,7 +41,7 @@ class Packer:
         fair_share = math.ceil(self._left / (2 * slots))  # packs shrink towards the end, so all finish together
         while len(pack) < (self._size or MAX_PACK) and self._refill():
             seconds += self._seconds.get(self._kind(self._waiting[0]), math.inf)
-            full = seconds > PACK_SECONDS or (len(pack) >= fair_share and seconds > _SMALLEST_SPLIT_SECONDS)
+            full = seconds > self._longest or (len(pack) >= fair_share and seconds > _SMALLEST_SPLIT_SECONDS)
             if pack and full and not self._size:
                 break
             pack.append(self._waiting.popleft())

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from hyperwoa.errors import InputError, StudyError
 from hyperwoa.executors.base import Executor, Finished, Options, Work
-from hyperwoa.executors.packing import PACK_SECONDS
+from hyperwoa.executors.ray_autoscaler import has_autoscaler
 from hyperwoa.executors.ray_connection import connect
 from hyperwoa.usercode.shipping import Shipment
 from hyperwoa.version import __version__, source_digest
@@ -19,6 +19,7 @@ MAX_STRIKES = 4  # how often a job's worker may die or run out of memory
 MAX_NODE_LOSSES = 20
 MAX_IN_FLIGHT = 20_000
 _SURVEY_SECONDS = 1.0
+_GPU_PACK_SECONDS = 30.0  # each such task starts a process
 
 
 class _Pack(NamedTuple):
@@ -70,6 +71,8 @@ class RayExecutor(Executor):
         self._retries: collections.deque[_Pack] = collections.deque()
         self._surveyed, self._slots, self._waiting = -math.inf, 0, False
         wanted = {"CPU": options.cpus, "GPU": options.gpus, "memory": options.memory_gb * 2**30, **options.custom}
+        if options.gpus:
+            self._pack_seconds = _GPU_PACK_SECONDS
         self._needs = {name: amount for name, amount in wanted.items() if amount}
 
     def start(self) -> None:
@@ -83,7 +86,7 @@ class RayExecutor(Executor):
         import ray
 
         self._embedded = restored is not None
-        self._environment = {**(restored or {}), **options.thread_limits()}
+        self._environment = {**(restored or {}), **options.thread_limits(on_a_cluster=not self._embedded)}
         self._check_feasible()
         self._task = ray.remote(
             num_cpus=options.cpus,
@@ -91,7 +94,7 @@ class RayExecutor(Executor):
             memory=int(options.memory_gb * 2**30) or None,
             resources=options.custom,
             max_retries=0,  # ours are bounded for out-of-memory kills too, and single out the culprit
-            max_calls=0,
+            max_calls=1 if options.gpus else 0,  # CUDA keeps to the devices that a process first sees
             enable_task_events=not self._embedded,  # only a dashboard would show them
         )(_make_task())
 
@@ -148,7 +151,7 @@ class RayExecutor(Executor):
 
     def _launch(self, work: Work, pack: _Pack) -> Any:
         supervised = bool(pack.strikes or work.timeout) and work.runs_user_code
-        patience = math.inf if self.options.runs_per_task or pack.strikes else 3 * PACK_SECONDS
+        patience = math.inf if self.options.runs_per_task or pack.strikes else 3 * self._pack_seconds
         build = f"{__version__} (build {source_digest()})"
         message = pickle.dumps((pack.jobs, supervised, patience))
         return self._task.remote(build, self._environment, self._key, [self._shipment], message)
@@ -194,7 +197,9 @@ class RayExecutor(Executor):
         if time.monotonic() - self._surveyed > _SURVEY_SECONDS:
             self._surveyed, self._slots = time.monotonic(), sum(map(self._fits, self._nodes()))
             if not self._slots and not self._waiting:
-                self.options.notify(f"No node has {self._wanted()}. Waiting for one to join; Ctrl-C stops.")
+                self.options.notify(
+                    f"No node has {self._wanted()}. Waiting for one to join: see `ray status`. Ctrl-C stops."
+                )
             self._waiting = not self._slots
         slots, workers = max(1, self._slots), self.options.workers
         if workers and not self._embedded:
@@ -212,18 +217,7 @@ class RayExecutor(Executor):
         if any(map(self._fits, nodes)):
             return
         no_workers_yet = not any(node.get("CPU") for node in nodes)
-        if not self._embedded and (no_workers_yet or any(map(self._fits, _autoscaled_nodes()))):
+        if not self._embedded and (no_workers_yet or has_autoscaler()):
             return
         most = max(node.get("CPU", 0) for node in nodes)
         raise InputError(f"each run needs {self._wanted()}, and no node has that; the largest has {most:g} CPUs")
-
-
-def _autoscaled_nodes() -> list[dict[str, float]]:
-    """The resources of each kind of node that an autoscaler says it may add."""
-    import ray
-
-    try:
-        groups = ray._private.state.state.get_cluster_config().node_group_configs
-    except Exception:  # no autoscaler has reported, or this Ray does not tell
-        return []
-    return [dict(group.resources) for group in groups if group.max_count]

@@ -144,6 +144,25 @@ def _require_answer(address: str) -> None:
         raise InputError(f"no Ray cluster answers at {address}: {error}") from None
 
 
+def _require_a_node_here(address: str) -> None:
+    """A driver works through a node on its own machine. Without one, Ray waits for a minute or aborts the process."""
+    import ray
+
+    try:
+        nodes = ray._raylet.GcsClient(address=address).get_all_node_info(timeout=_CONNECT_SECONDS).values()
+        alive = {node.node_id.hex(): node.raylet_socket_name for node in nodes if node.state == node.ALIVE}
+        here = alive.keys() & set(ray._private.services.find_node_ids())
+    except Exception:  # as without a token, which joining will say
+        return
+    if alive and not any(os.path.exists(alive[node]) for node in here):  # noqa: PTH110  (never raises)
+        host = address.rpartition(":")[0]
+        raise InputError(
+            f"this machine is not a node of the Ray cluster at {address}, and HOST:PORT works only from one. Use "
+            f"ray://{host}:10001 instead, submit the study with `ray job submit`, or join the cluster first with "
+            f"`ray start --address={address} --num-cpus=0`."
+        )
+
+
 def _join(stack: contextlib.ExitStack, address: str) -> None:
     if address != "auto":
         _require_answer(address)
@@ -153,6 +172,8 @@ def _join(stack: contextlib.ExitStack, address: str) -> None:
         try:
             if address == "auto":
                 _require_answer(ray._private.services.canonicalize_bootstrap_address("auto"))
+            elif "://" not in address:
+                _require_a_node_here(address)
             stack.callback(ray.shutdown)
             _init(address=address)
         except (ConnectionError, RuntimeError, ray.exceptions.RayError) as error:

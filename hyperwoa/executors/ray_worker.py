@@ -27,7 +27,8 @@ def _unpack(key: str, fetch: Any, threads: int) -> _Unpacked:
         if _current:
             _current.pop().supervisor.close()
         shipment: Shipment = pickle.loads(fetch())
-        threadpoolctl.threadpool_limits(threads)  # for libraries that were loaded before the variables were set
+        # For libraries that were loaded before the variables were set.
+        threadpoolctl.threadpool_limits({"blas": threads, "openmp": int(os.environ["OMP_NUM_THREADS"].split(",")[0])})
         work, supervisor = shipment.unpack(), LocalExecutor(Options(cpus=threads), shipment)
         atexit.register(supervisor.close)
         _current.append(_Unpacked(key, work, supervisor))

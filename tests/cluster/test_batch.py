@@ -1,19 +1,17 @@
-"""Real `ray up`, `ray submit` and `ray job submit`, inside namespaces that have only loopback and end with the test."""
+"""Real `ray up`, `ray submit`, `ray job submit` and SLURM."""
 
 import getpass
 import json
 import os
-import shutil
 import subprocess
-import sys
 from pathlib import Path
 
 import jsonschema
 import pytest
 import yaml
-from helpers import ROOT, assert_same_rows, run_locally, write
+from helpers import ROOT, assert_same_rows, rows, run_locally, write
+from namespaces import isolated, require
 
-ISOLATED = ["unshare", "--net", "--pid", "--fork", "--kill-child", "--mount-proc"]
 STUDY = {
     "fit.toml": """
         repeats = 3
@@ -25,27 +23,6 @@ STUDY = {
     "neighbour.py": "def misfit(x, data):\n    return ((data - x[0]) ** 2).sum()",
     "data.txt": "1\n2\n6\n",
 }
-
-
-def require(*tools):
-    for tool in ("unshare", "ip", *tools):
-        if not shutil.which(tool):
-            pytest.skip(f"needs {tool}")
-    if subprocess.run([*ISOLATED, "true"], capture_output=True).returncode:
-        pytest.skip("needs the right to make network and PID namespaces")
-
-
-def isolated(script, home):
-    """Ray and sshd keep their files in a private /run."""
-    home.mkdir(exist_ok=True)
-    (home / "ray_bootstrap_config.yaml").write_text("{}\n")
-    prelude = "set -eux; ip link set lo up; mount -t tmpfs tmpfs /run; mkdir /run/sshd /run/r\n"
-    environment = os.environ | {"HOME": str(home), "RAY_TMPDIR": "/run/r"}
-    with (home / "log").open("w") as log:
-        done = subprocess.run(
-            [*ISOLATED, "bash", "-c", prelude + script], cwd=ROOT, env=environment, stdout=log, stderr=log, timeout=400
-        )
-    assert done.returncode == 0, (home / "log").read_text()[-6000:]
 
 
 @pytest.fixture
@@ -100,14 +77,31 @@ def test_ray_up_and_ray_submit(tmp_path, expected):
 
 def test_ray_job_submit(tmp_path, expected):
     require()
+    threads = """
+        budget = { evaluations = 1 }
+        problems = [{ objective = "threads.py:count", bounds = [[0, 1]] }]
+        algorithms = ["woa"]
+        resources = { cpus = 2 }
+    """
+    write(tmp_path / "study", {"threads.toml": threads})
+    write(tmp_path / "study", {"threads.py": "import os\ndef count(x):\n    return int(os.environ['OMP_NUM_THREADS'])"})
+    # KubeRay's entrypoint, pasted as the operator does it, with this machine's paths for the image's.
+    entrypoint = yaml.safe_load((ROOT / "cluster/kuberay.yaml").read_text())["spec"]["entrypoint"]
+    entrypoint = entrypoint.replace("/study/curve-fit", f"{tmp_path}/study/fit").replace(
+        "/opt/hyperwoa", f"{ROOT}/cluster"
+    )
     submit = "ray job submit --address http://127.0.0.1:8265 --working-dir"
     script = f"""
         ray get-auth-token --generate >/dev/null
         ray start --head --num-cpus 2 --disable-usage-stats
         {submit} {tmp_path}/study -- hyperwoa run fit.toml --out results/fit
         {submit} cluster -- python job.py mde-woa-designs --out results/mde-woa-designs
+        {submit} {tmp_path}/study -- hyperwoa run threads.toml --out results/threads
+        ray job submit --address http://127.0.0.1:8265 -- {entrypoint.replace("s3://YOUR-BUCKET", "results")}
     """
     isolated(script, tmp_path / "home")
+    assert rows(tmp_path / "home/results/threads")["best_value"].item() == 2
+    assert_same_rows(tmp_path / "home/results/curve-fit", expected / "fit")
     for name in ("fit", "mde-woa-designs"):
         assert_same_rows(tmp_path / "home/results" / name, expected / name)
 
@@ -121,7 +115,49 @@ def test_configs_fit_rays_schema(name):
     assert list(jsonschema.validators.validator_for(schema)(schema).iter_errors(config)) == []
 
 
-def test_the_other_files_parse():
-    assert yaml.safe_load((ROOT / "cluster/kuberay.yaml").read_text())["kind"] == "RayJob"
-    assert subprocess.run(["bash", "-n", ROOT / "cluster/slurm.sbatch"]).returncode == 0
-    assert subprocess.run([sys.executable, ROOT / "cluster/job.py", "--help"], capture_output=True).returncode == 0
+def test_every_install_is_pinned():
+    pins = (ROOT / "constraints.txt").read_text().splitlines()
+    cluster = yaml.safe_load((ROOT / "cluster/kuberay.yaml").read_text())["spec"]["rayClusterSpec"]
+    assert f"ray=={cluster['rayVersion']}" in pins
+    assert cluster["authOptions"] == {"mode": "token"}
+    assert any(pin.startswith("boto3==") for pin in pins)
+    for name in ("aws.yaml", "own-machines.yaml", "Dockerfile"):
+        installs = [line for line in (ROOT / "cluster" / name).read_text().splitlines() if "pip install" in line]
+        assert installs
+        assert all("constraints.txt" in line or "--no-deps" in line for line in installs)
+
+
+def test_slurm(tmp_path, expected):
+    require("/usr/sbin/slurmctld", "/usr/sbin/slurmd", "/usr/sbin/munged", "sbatch")
+    settings = f"""
+        ClusterName=test
+        SlurmctldHost=localhost
+        SlurmUser={getpass.getuser()}
+        AuthInfo=socket=/run/munge.socket
+        StateSaveLocation=/run/slurm
+        SlurmdSpoolDir=/run/slurm
+        ProctrackType=proctrack/linuxproc
+        SelectType=select/cons_tres
+        SlurmdParameters=config_overrides
+        MailProg=/bin/true
+        NodeName=localhost CPUs=2
+        PartitionName=all Nodes=localhost Default=YES
+    """
+    write(tmp_path, {"slurm.conf": settings, "cgroup.conf": "CgroupPlugin=cgroup/v1"})
+    script = f"""
+        export SLURM_CONF={tmp_path}/slurm.conf
+        hostname localhost
+        ip address add 192.0.2.1/32 dev lo  # SLURM resolves no name on a host that has only 127.0.0.1
+        mkdir /run/slurm
+        /usr/sbin/mungekey --keyfile /run/munge.key
+        /usr/sbin/munged --force --key-file /run/munge.key --socket /run/munge.socket --pid-file /run/munge.pid \\
+            --log-file /run/munge.log --seed-file /run/munge.seed
+        /usr/sbin/slurmctld -D &
+        /usr/sbin/slurmd -D &
+        for _ in $(seq 60); do sinfo | grep -q idle && break; sleep 1; done
+        cd {tmp_path}/study
+        timeout 300 sbatch --wait --nodes=1 --cpus-per-task=2 --open-mode=append --output=$HOME/log \\
+            {ROOT}/cluster/slurm.sbatch fit.toml --out {tmp_path}/fit
+    """
+    isolated(script, tmp_path / "home")
+    assert_same_rows(tmp_path / "fit", expected / "fit")

@@ -15,7 +15,7 @@ from hyperwoa.compiled.arrays import argsort, clip, copy, fill
 from hyperwoa.compiled.draws import fill_uniform, uniform
 from hyperwoa.compiled.jit import Record, Vector, inline, kernel
 from hyperwoa.engine.algorithm import KernelAlgorithm
-from hyperwoa.engine.evaluator import Evaluator, evaluate, next_iteration
+from hyperwoa.engine.evaluator import Evaluator, evaluate, is_cut_short, next_iteration
 from hyperwoa.engine.parameters import SPIRAL, SWITCH, UNIT, Parameter, choice, crossover, options, scale
 from hyperwoa.engine.parameters import population as population_parameter
 from hyperwoa.engine.population import (
@@ -106,6 +106,8 @@ def _generation(ev: Evaluator, whales: Swarm, history: History, p: Record, whale
         fill(history.rates, p.crossover)
     group = 1 if p.leader_update == LeaderUpdate.IMMEDIATE.value else size
     for first in range(0, size, group):
+        if is_cut_short(ev, False):
+            return
         for i in range(first, first + group):
             if uniform(state) < whale_share:
                 copy(whales.x[i], whales.trial[i])

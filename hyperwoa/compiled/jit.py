@@ -14,6 +14,7 @@ import numpy as np
 from numba.core.codegen import get_host_cpu_features
 from numpy.typing import NDArray
 
+from hyperwoa.errors import InputError
 from hyperwoa.version import source_digest
 
 Vector: TypeAlias = NDArray[np.floating[Any]]
@@ -22,6 +23,9 @@ Indices: TypeAlias = NDArray[np.int64]
 Record: TypeAlias = Any  # a NumPy structured scalar, whose fields compiled code reads as attributes
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+if numba.config.DISABLE_JIT:
+    raise InputError("hyperwoa's algorithms run only compiled, so NUMBA_DISABLE_JIT must not be set")
 
 # No fastmath: it assumes that there is no NaN. `intrinsics` grants reordering one addition at a time.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}

@@ -318,9 +318,10 @@ def evaluate(ev: Evaluator, whales: Matrix, costs: Vector) -> None:
 
 
 @inline
-def is_cut_short(ev: Evaluator) -> bool:
-    """Gives Python a turn for Ctrl-C and the clock. For loops that do much between two evaluations."""
-    call_hook(ev.state.hook, GLANCE)
+def is_cut_short(ev: Evaluator, glance: bool) -> bool:
+    """By time or an error. A loop that does much between evaluations gives Python a turn with `glance`."""
+    if glance:
+        call_hook(ev.state.hook, GLANCE)
     return ev.state.stop >= Stop.TIME.value
 
 

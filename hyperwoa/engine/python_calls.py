@@ -4,7 +4,7 @@ import contextlib
 import contextvars
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -63,29 +63,42 @@ class PythonCalls:
         return count
 
     def _fill_values(self, fill: Callable[[Matrix, Any], None], count: int) -> int:
-        points, values = self._ev.points, self._ev.outputs[0]
-        rows = np.arange(count)
+        points = self._ev.points[:count].copy()
+        rows: Sequence[int] = range(count)
         if self._is_guarded:
-            values[:count], rows = np.nan, rows[self._ev.outputs[3, :count] == 0]
-        calls = [rows] if self._is_vectorized and len(rows) else list(rows[:, None])
-        if self._may_hide_an_axis and len(rows):
+            self._ev.outputs[0, :count] = np.nan
+            rows = np.flatnonzero(self._ev.outputs[3, :count] == 0).tolist()
+        if self._is_vectorized:
+            self._fill_together(fill, rows)
+            return count
+        for row in rows:
+            try:
+                self._call(fill, points[row : row + 1], self._values[row:])
+            except Exception as error:
+                self._mention_keep_feasible(error, [row])
+                raise
+            if time.perf_counter() > self._deadline:
+                return row + 1
+        return count
+
+    def _fill_together(self, fill: Callable[[Matrix, Any], None], rows: Sequence[int]) -> None:
+        calls = [rows] if rows else []
+        if self._may_hide_an_axis and rows:
             # As many points as variables would let a sum over the wrong axis pass, so the first such call is split.
-            calls, self._may_hide_an_axis = np.split(rows, [1]) if len(rows) == points.shape[1] else calls, False
-        for called in calls:
+            calls, self._may_hide_an_axis = [rows[:1], rows[1:]] if len(rows) == len(self._ev.lower) else calls, False
+        for called in map(np.array, calls):
             found = np.empty(len(called))
             try:
-                self._call(fill, points[called], found)
+                self._call(fill, self._ev.points[called], found)
             except Exception as error:
-                self._mention_keep_feasible(error, points[called])
+                self._mention_keep_feasible(error, called)
                 raise
-            values[called] = found
-            if not self._is_vectorized and time.perf_counter() > self._deadline:
-                return int(called[0]) + 1
-        return count
+            self._ev.outputs[0, called] = found
 
     def _add_violations(self, count: int) -> None:
         _, total, largest, withheld = self._ev.outputs[:, :count]
-        withheld[:] = 0
+        if self._is_guarded:
+            withheld[:] = 0
         for constraint in self._constraints:
             excess = np.maximum(self._call(constraint, self._ev.points[:count]), 0.0)
             total += excess.sum(axis=1)
@@ -93,9 +106,9 @@ class PythonCalls:
             if self._is_guarded:
                 withheld += ((excess != 0) & constraint.keep_feasible).any(axis=1)
 
-    def _mention_keep_feasible(self, error: Exception, points: Matrix) -> None:
+    def _mention_keep_feasible(self, error: Exception, rows: Any) -> None:
         with contextlib.suppress(Exception):  # the objective's error is the one to show
-            if not all((constraint(points) <= 0).all() for constraint in self._constraints):
+            if not all((constraint(self._ev.points[rows]) <= 0).all() for constraint in self._constraints):
                 cause = f"{type(error).__name__}: {error}".partition("\n")[0]
                 error.add_note(
                     f"{cause}, at a point that violates a constraint. The objective is never called outside "

@@ -1,6 +1,7 @@
 """Users' constraints, in each of SciPy's forms or as a plain g(x) <= 0."""
 
 import contextlib
+import functools
 import reprlib
 import warnings
 from collections.abc import Callable, Mapping
@@ -80,13 +81,17 @@ class Between:
         else:
             returned = [self.function(point, *self.args) for point in points.copy()]
             values = _numbers(returned, shown=returned[0]).reshape(len(points), -1)
-        for limit in (self.lower, self.upper, self.keep_feasible):
-            if np.size(limit) not in (1, values.shape[1]):
+        for size in self._sizes:
+            if size != values.shape[1]:
                 raise InputError(
-                    f"a constraint must return real numbers that fit its limits: it has {np.size(limit)} limits, "
+                    f"a constraint must return real numbers that fit its limits: it has {size} limits, "
                     f"but returned {values.shape[1]} for each point"
                 )
         return values
+
+    @functools.cached_property
+    def _sizes(self) -> set[int]:
+        return {np.size(limit) for limit in (self.lower, self.upper, self.keep_feasible)} - {1}
 
     def _by_columns(self, points: Matrix) -> Matrix:
         count, returned = len(points), self.function(points.copy().T, *self.args)

@@ -1,6 +1,5 @@
 """What users' functions return, as real numbers."""
 
-import contextlib
 import math
 import numbers
 import reprlib
@@ -16,15 +15,15 @@ def describe(value: Any) -> str:
 
 def real_array(value: Any, kinds: str = "fiub") -> np.ndarray | None:
     """`value` as floats, with NaN where it is masked. None unless it is all real numbers of these NumPy kinds."""
-    with contextlib.suppress(TypeError, ValueError):
+    try:
         array = np.asarray(_unmasked(value))
         if array.dtype.kind == "O":  # as decimals, fractions and very large integers are
             array = np.array([_number(item) for item in array.flat]).reshape(array.shape)
         if array.dtype.kind == "c" and not array.imag.any():
             array = array.real
-        if array.dtype.kind in kinds:
-            return array.astype(float)
-    return None
+    except (TypeError, ValueError):
+        return None
+    return array.astype(float) if array.dtype.kind in kinds else None
 
 
 def _unmasked(value: Any) -> Any:

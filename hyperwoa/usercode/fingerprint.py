@@ -66,7 +66,12 @@ def _parts(value: Any, reading: Reading) -> Any:
     if isinstance(value, types.FunctionType):
         if is_users(value):
             return [value.__code__, value.__defaults__, value.__kwdefaults__, *named_by(value)]
-        return released_module(value.__module__), value.__qualname__, getattr(value, "__wrapped__", None)
+        is_ours = value.__module__.startswith("hyperwoa.")  # whose decorators come and go
+        return (
+            released_module(value.__module__),
+            value.__qualname__,
+            None if is_ours else getattr(value, "__wrapped__", None),
+        )
     if isinstance(value, type):
         if not is_users(value):
             return released_module(value.__module__), value.__qualname__

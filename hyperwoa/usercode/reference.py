@@ -106,7 +106,7 @@ class Resolver:
         found = self._imported[path]
         _member(found.module, location, name)
 
-        sources, declared = imported_files([path], path.parent), [self._existing(file) for file in files]
+        sources, declared = imported_files([path], path.parent), self._declared(files)
         root = Path(os.path.commonpath([self.folder, *sources, *declared]))
         if not path.is_relative_to(self.folder) and not declared:
             root = path.parent
@@ -122,7 +122,7 @@ class Resolver:
     def files_for(self, value: Any, files: Iterable[str] = ()) -> Reference | None:
         """The `files` of a callable, and the user's modules that it imports only when it is called."""
         modules = imported_files(file for name in inner_imports(value) for file in users_files_of(name))
-        if not (paths := [*modules, *map(self._existing, files)]):
+        if not (paths := [*modules, *self._declared(files)]):
             return None
         root = Path(os.path.commonpath([self.folder, *paths]))
         self.references.append(Reference(root, "", "", *_digests(root, paths)))
@@ -140,6 +140,14 @@ class Resolver:
 
     def _path(self, file: str) -> Path:
         return (self.folder / file.replace("\\", "/")).resolve()
+
+    def _declared(self, files: Iterable[str]) -> list[Path]:
+        """A folder stands for the files in it, but for hidden ones."""
+        found = []
+        for file in files:
+            inside = sorted(path for path in self._path(file).rglob("*") if _is_own(path, self._path(file)))
+            found += inside or [self._existing(file)]
+        return found
 
     def _existing(self, file: str) -> Path:
         if not (path := self._path(file)).is_file():

@@ -2,6 +2,7 @@
 
 import contextlib
 import decimal
+import locale
 import multiprocessing
 import os
 import signal
@@ -78,6 +79,8 @@ _SETTINGS: dict[str, tuple[Callable[[], Any], Callable[[Any], Any]]] = {
     "umask": (_umask, os.umask),
     "recursion": (sys.getrecursionlimit, sys.setrecursionlimit),
     "float errors": (np.geterr, lambda errors: np.seterr(**errors)),
+    "print options": (np.get_printoptions, lambda options: np.set_printoptions(**options)),
+    "locale": (lambda: locale.setlocale(locale.LC_ALL), lambda name: locale.setlocale(locale.LC_ALL, name)),
     "warnings": (lambda: list(warnings.filters), _set_filters),
     "decimals": (_decimals, _set_decimals),
     "alarm": (_alarm, _set_alarm),
@@ -114,3 +117,6 @@ def changed_by(earlier: Settings) -> Iterator[Settings]:
                 if name == "environment":
                     value = {key: value.get(key) for key in old | value if old.get(key) != value.get(key)}
                 changes[name] = value
+        for descriptor, name in enumerate(("stdout", "stderr"), 1):
+            if getattr(getattr(sys, name), "closed", False):  # which leaves the descriptor open
+                setattr(sys, name, os.fdopen(descriptor, "w", buffering=1, closefd=False))

@@ -35,8 +35,9 @@ MESSY = """
         warnings.simplefilter("error")
         decimal.getcontext().prec = 2
         sys.path.clear()
-        sys.stdout = io.StringIO()
         sys.stdout.close()
+        sys.stdout = io.StringIO()
+        np.set_printoptions(precision=1)
         signal.signal(signal.SIGALRM, lambda *_: 1 / 0)
         signal.alarm(30)
         calls += 1; seen.append(x); tally["a"] += 1; scratch[0] += 1; Model.made += 1; model.uses += 1; memo[calls] = 1
@@ -46,6 +47,7 @@ MESSY = """
         print(end="")
         warnings.warn("harmless")
         np.float64(1) / 0
+        assert str(np.array([0.125])) == "[0.125]"
         assert "LEFT_BEHIND" not in os.environ and sys.path and not signal.alarm(0)
         return float(open("data.txt").read()) + calls + float(decimal.Decimal(1) / 8)
 """

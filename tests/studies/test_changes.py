@@ -129,6 +129,13 @@ def test_a_value_from_the_command_line_is_part_of_the_objective(tmp_path, monkey
         resume("asks.py:loss")
 
 
+def test_a_folder_in_files_stands_for_all_in_it(tmp_path):
+    resume(sum, files="lib")
+    write(tmp_path, {"lib/more/new.csv": "1"})
+    with pytest.raises(InputError, match="lib/more/new.csv is new"):
+        resume(sum, files="lib")
+
+
 def test_a_tolerance_is_part_of_the_problem():
     resume("model.py:loss")
     with pytest.raises(InputError, match="equality_tolerance of model.py:loss: stored None, now 0.1"):

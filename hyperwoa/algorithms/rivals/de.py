@@ -32,7 +32,7 @@ def _de(ev: Evaluator, swarm: Swarm, p: Record) -> None:
         if p.scale_decay:
             centre *= 2.0 ** math.exp(1.0 - 1.0 / (1.0 - state.progress))  # CDEWOA, Table IV
         for i in range(len(swarm.x)):
-            if is_long_way_round(p.radius, i) and is_cut_short(ev):
+            if is_cut_short(ev, is_long_way_round(p.radius, i)):
                 break
             factor = centre + p.scale_spread * (2.0 * uniform(state) - 1.0)
             mutate(state, swarm, i, p.strategy, factor, p.radius, p.weight)

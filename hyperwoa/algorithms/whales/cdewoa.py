@@ -6,7 +6,7 @@ from hyperwoa.compiled.arrays import copy
 from hyperwoa.compiled.draws import uniform
 from hyperwoa.compiled.jit import Record, Vector, kernel
 from hyperwoa.engine.algorithm import KernelAlgorithm
-from hyperwoa.engine.evaluator import Evaluator, next_iteration
+from hyperwoa.engine.evaluator import Evaluator, is_cut_short, next_iteration
 from hyperwoa.engine.parameters import SPIRAL, SWITCH, Parameter, crossover, population, scale
 from hyperwoa.engine.population import Swarm, evaluate_start, offer_leader, try_trial
 from hyperwoa.operators.mutations import complementary, cross, pull_towards, two_others
@@ -29,6 +29,8 @@ def _cdewoa(ev: Evaluator, swarm: Swarm, p: Record, history: Vector) -> tuple[in
         watched = 1 if stuck and p.restart_window else watched + 1
         jumps += stuck
         for i in range(len(swarm.x)):
+            if is_cut_short(ev, False):
+                break
             draw, trial = uniform(state), swarm.trial[i]
             differential = draw >= 0.66  # Eq. 26
             if differential:

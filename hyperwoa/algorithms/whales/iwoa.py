@@ -5,7 +5,7 @@ from enum import IntEnum
 from hyperwoa.compiled.draws import below, fill_uniform, uniform
 from hyperwoa.compiled.jit import Record, inline, kernel
 from hyperwoa.engine.algorithm import KernelAlgorithm
-from hyperwoa.engine.evaluator import Evaluator, next_iteration
+from hyperwoa.engine.evaluator import Evaluator, is_cut_short, next_iteration
 from hyperwoa.engine.parameters import SPIRAL, UNIT, Parameter, choice, crossover, population, scale
 from hyperwoa.engine.population import Swarm, evaluate_start, offer_leader, restart, scatter, try_trial
 from hyperwoa.operators.mutations import best_1, draw_crossover
@@ -52,6 +52,8 @@ def _exploit(state: Record, swarm: Swarm, i: int, p: Record) -> None:
 @inline
 def _generation(ev: Evaluator, swarm: Swarm, p: Record, explore_share: float) -> None:
     for i in range(len(swarm.x)):
+        if is_cut_short(ev, False):
+            return
         if uniform(ev.state) < explore_share:
             _explore(ev.state, swarm, i, p)
         else:

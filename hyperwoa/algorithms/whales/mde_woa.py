@@ -39,7 +39,7 @@ def _mde_woa(ev: Evaluator, swarm: Swarm, p: Record) -> tuple[int]:
         aged = age >= p.lifespan and p.mutation != Mutation.NONE.value
         aged_iterations += aged
         for i in range(len(swarm.x)):
-            if is_long_way_round(p.radius, i) and is_cut_short(ev):
+            if is_cut_short(ev, is_long_way_round(p.radius, i)):
                 break
             spirals = uniform(state) >= 0.5
             differential = aged and not (spirals and p.keep_spiral != 0)

@@ -103,7 +103,7 @@ class Training:
         if scheduler.stop_reason == TIME_IS_UP:  # the runs that are left are not the limit then
             room = min(room, ablation.reserved_runs(len(scheduler.losses), len(plan.space.domains)))
         algorithm, goal = plan.runner.algorithm(winner.algorithm), json.loads(winner.params)
-        values = json.loads(plan.references.get(winner.algorithm, winner).params)
+        values = json.loads((plan.references.get(winner.algorithm) or winner).params)
 
         def can_change(now: Params, name: str) -> bool:
             changed = now | {name: goal[name]}

@@ -24,6 +24,7 @@ from hyperwoa.errors import InputError
 from hyperwoa.executors.janitor import watching
 
 _CONNECT_SECONDS = 4
+_CLIENT_TRIES = 4
 _HTTP2_GREETING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\x04\0\0\0\0\0"
 _LONGEST_TEMP_ROOT = 20  # Ray's sockets lie deep inside it, and their paths may have 107 bytes
 
@@ -163,6 +164,19 @@ def _require_a_node_here(address: str) -> None:
         )
 
 
+def _init_patiently(address: str) -> None:
+    """Now and then the head fails to start the process that serves a `ray://` client, and the next try works."""
+    import ray
+
+    for tries_left in reversed(range(_CLIENT_TRIES)):
+        try:
+            return _init(address=address)
+        except ConnectionError as error:
+            if not (tries_left and "Starting Ray client server failed" in str(error)):
+                raise
+            ray.shutdown()
+
+
 def _join(stack: contextlib.ExitStack, address: str) -> None:
     if address != "auto":
         _require_answer(address)
@@ -175,7 +189,7 @@ def _join(stack: contextlib.ExitStack, address: str) -> None:
             elif "://" not in address:
                 _require_a_node_here(address)
             stack.callback(ray.shutdown)
-            _init(address=address)
+            _init_patiently(address)
         except (ConnectionError, RuntimeError, ray.exceptions.RayError) as error:
             raise InputError(f"cannot join the Ray cluster at {address}: {error}") from None
 

@@ -8,8 +8,10 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from hyperwoa.errors import InputError, match_name, real_number, unknown, whole_number
+from hyperwoa.expressions.expression import Expression
 
 Params: TypeAlias = dict[str, Any]
+_KEYS = ("low", "high", "log", "choices", "ordered", "when")
 
 
 @dataclass(frozen=True)
@@ -83,9 +85,18 @@ class Choice:
         return ", ".join(str(o).lower() if isinstance(o, bool) else str(o) for o in self.options)
 
 
+@dataclass(frozen=True)
+class Ordered(Choice):
+    """Neighbouring options are alike."""
+
+    def __str__(self) -> str:
+        return f"{super().__str__()} (ordered)"
+
+
 Domain: TypeAlias = Float | Int | Choice
 # Holds when every parameter that it names has a value in the given domain.
 Condition: TypeAlias = Mapping[str, Domain]
+Rule: TypeAlias = Condition | Expression
 
 
 def contains(domain: Domain, value: Any) -> bool:
@@ -94,20 +105,28 @@ def contains(domain: Domain, value: Any) -> bool:
     return isinstance(value, int | float) and domain.low <= value <= domain.high
 
 
-def holds(condition: Condition, params: Mapping[str, Any]) -> bool:
+def describe_rule(rule: Rule) -> str:
+    if isinstance(rule, Expression):
+        return rule.text
+    return " and ".join(f"{name} is {domain}" for name, domain in rule.items())
+
+
+def holds(condition: Rule, params: Mapping[str, Any]) -> bool:
+    if isinstance(condition, Expression):
+        return condition.holds(params)
     return all(name in params and contains(domain, params[name]) for name, domain in condition.items())
 
 
 def parse_domain(label: str, spec: Any, whole: bool | None = None) -> Domain:
-    """Read `{low, high, log}`, `{choices}`, a list of values, or one value.
+    """Read `{low, high, log}`, `{choices, ordered}`, a list of values, or one value.
 
     A range holds integers if `whole` says so or, failing that, if both ends are written as integers.
     """
     if not isinstance(spec, Mapping):
         spec = {"choices": spec}
     for key in spec:
-        if key not in ("low", "high", "log", "choices", "when"):
-            raise unknown(f"key in {label}", key, ("low", "high", "log", "choices", "when"))
+        if key not in _KEYS:
+            raise unknown(f"key in {label}", key, _KEYS)
     if "choices" in spec:
         if spec.keys() & {"low", "high", "log"}:
             raise InputError(f"{label} has both choices and a range")
@@ -116,7 +135,8 @@ def parse_domain(label: str, spec: Any, whole: bool | None = None) -> Domain:
         options = [option.item() if isinstance(option, np.generic) else option for option in options]
         if not options or not all(isinstance(option, str | int | float | None) for option in options):
             raise InputError(f"{label} needs one or more numbers, texts or booleans, not {options!r}")
-        return Choice(tuple(dict.fromkeys(options)))
+        is_ordered = Choice((False, True)).check(f"{label}.ordered", spec.get("ordered", False))
+        return (Ordered if is_ordered else Choice)(tuple(dict.fromkeys(options)))
     if not {"low", "high"} <= spec.keys():
         raise InputError(f"{label} needs low and high, or choices")
     low, high = (real_number(f"{label}.{end}", spec[end]) for end in ("low", "high"))
@@ -143,8 +163,8 @@ class Space:
     """Parameters to search. One with a condition exists only where that holds for its parents."""
 
     domains: Mapping[str, Domain]
-    conditions: Mapping[str, Condition] = field(default_factory=dict)
-    forbidden: Sequence[Condition] = ()
+    conditions: Mapping[str, Rule] = field(default_factory=dict)
+    forbidden: Sequence[Rule] = ()
     # Rules that the tuned algorithm itself imposes between its parameters.
     accepts: Callable[[Params], bool] | None = None
 
@@ -159,6 +179,24 @@ class Space:
             ordered.update({name: self.domains[name] for name in ready})
         object.__setattr__(self, "domains", ordered)
 
+    def describe(self) -> dict[str, str]:
+        described = {
+            name: str(domain) + (f" when {describe_rule(self.conditions[name])}" if name in self.conditions else "")
+            for name, domain in self.domains.items()
+        }
+        return described | ({"forbidden": "; ".join(map(describe_rule, self.forbidden))} if self.forbidden else {})
+
+    def active(self, values: Params) -> Params:
+        """Those of `values` that are in the space and have an effect."""
+        params: Params = {}
+        for name in self.domains:
+            if name in values and self.is_active(name, params):
+                params[name] = values[name]
+        return params
+
+    def forbids(self, params: Params) -> bool:
+        return any(holds(rule, params) for rule in self.forbidden)
+
     def is_active(self, name: str, params: Params) -> bool:
         return name not in self.conditions or holds(self.conditions[name], params)
 
@@ -167,7 +205,7 @@ class Space:
         return bool(self.forbidden or self.accepts)
 
     def allows(self, params: Params) -> bool:
-        return not any(holds(rule, params) for rule in self.forbidden) and (not self.accepts or self.accepts(params))
+        return not self.forbids(params) and (not self.accepts or self.accepts(params))
 
     def decode(self, units: Sequence[float] | np.ndarray) -> Params:
         """The point of the space at `units` in the unit cube."""
@@ -199,3 +237,27 @@ class Space:
             if not self.is_restricted or self.allows(self.decode(units)):
                 return units
         raise InputError("10,000 random points of the space were all forbidden or invalid")
+
+
+def checked_against(name: str, wanted: Domain, taken: list[Domain]) -> Domain:
+    """`wanted` in the spelling of the values that the parameter takes. It must be able to hold."""
+    options = [option for domain in taken if isinstance(domain, Choice) for option in domain.options]
+    takes = "; ".join(dict.fromkeys(map(str, taken)))
+    if not isinstance(wanted, Choice):
+        ranges = [domain for domain in taken if not isinstance(domain, Choice)]
+        if any(contains(wanted, o) for o in options) or any(
+            r.low <= wanted.high and wanted.low <= r.high for r in ranges
+        ):
+            return wanted
+        raise InputError(f"{name} never lies in {wanted}: it takes {takes}")
+    spelled = []
+    for value in wanted.options:
+        if any(contains(domain, value) for domain in taken):
+            spelled.append(value)
+        elif isinstance(value, str) and (texts := [option for option in options if isinstance(option, str)]):
+            spelled.append(match_name(f"value of {name}", value, texts))
+        else:
+            close = [o for o in options if isinstance(o, int | float) and isinstance(value, int | float)]
+            hint = f" Did you mean {min(close, key=lambda o: abs(o - value))!r}?" if close else ""
+            raise InputError(f"{name} is never {value!r}: it takes {takes}.{hint}")
+    return Choice(tuple(spelled))

@@ -1,13 +1,16 @@
 """Points of the unit cube as a model sees them, many at a time."""
 
+from typing import Any
+
 import numpy as np
 
-from hyperwoa.space import Choice, Domain, Float, Int, Space, contains
+from hyperwoa.expressions.expression import Expression
+from hyperwoa.space import Choice, Domain, Float, Int, Ordered, Space, contains
 
 
 def column_owners(space: Space) -> np.ndarray:
     """The parameter that each column of `features` belongs to."""
-    widths = [len(domain.options) if isinstance(domain, Choice) else 1 for domain in space.domains.values()]
+    widths = [len(domain.options) if type(domain) is Choice else 1 for domain in space.domains.values()]
     return np.repeat(np.arange(len(widths)), widths)
 
 
@@ -15,22 +18,41 @@ def features(space: Space, units: np.ndarray) -> np.ndarray:
     """Rows of `units` that decode to one point get the same features.
 
     A number keeps its unit coordinate, or 0.5 where it is inactive. A choice has a column for each option, so that
-    any two lie about 1 apart.
+    any two lie about 1 apart; an ordered one is a number.
     """
     values: dict[str, np.ndarray] = {}  # for a choice, the option's position
     active: dict[str, np.ndarray] = {}
     columns = []
     for (name, domain), unit in zip(space.domains.items(), units.T, strict=True):
-        active[name] = np.ones(len(units), dtype=bool)
-        for parent, wanted in space.conditions.get(name, {}).items():
-            active[name] &= active[parent] & _among(space.domains[parent], values[parent], wanted)
+        active[name], rule = np.ones(len(units), dtype=bool), space.conditions.get(name, {})
+        if isinstance(rule, Expression):
+            active[name] &= _holds(rule, space, values, active)
+        else:
+            for parent, wanted in rule.items():
+                active[name] &= active[parent] & _among(space.domains[parent], values[parent], wanted)
         if isinstance(domain, Choice):
             values[name] = np.minimum((unit * len(domain.options)).astype(int), len(domain.options) - 1)
+        if isinstance(domain, Ordered):
+            columns.append(np.where(active[name], (values[name] + 0.5) / len(domain.options), 0.5)[:, None])
+        elif isinstance(domain, Choice):
             columns.append(0.7 * ((values[name][:, None] == np.arange(len(domain.options))) & active[name][:, None]))
         else:
             values[name], snapped = _number(domain, unit)
             columns.append(np.where(active[name], snapped, 0.5)[:, None])
     return np.hstack(columns)
+
+
+def _holds(rule: Expression, space: Space, values: dict[str, np.ndarray], active: dict[str, np.ndarray]) -> Any:
+    """Most rules name a few choices, so they are worked out once for each combination."""
+    parents = list(rule.keys())
+    rows = list(zip(*(np.where(active[name], values[name], np.inf).tolist() for name in parents), strict=True))
+    domains, truths = [space.domains[name] for name in parents], {}
+    for row in set(rows):
+        given = zip(parents, domains, row, strict=True)
+        truths[row] = rule.holds(
+            {n: d.options[int(v)] if isinstance(d, Choice) else v for n, d, v in given if v != np.inf}
+        )
+    return np.array([truths[row] for row in rows]) if parents else rule.holds({})
 
 
 def _number(domain: Float | Int, unit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

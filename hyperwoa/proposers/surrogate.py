@@ -28,7 +28,7 @@ def without_outliers(scores: Any) -> np.ndarray:
 
 def neighbours(space: Space, parents: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
     """In the unit cube. Each moves about five numbers by a small or large step, and redraws about one parameter."""
-    is_number, dim = [not isinstance(domain, Choice) for domain in space.domains.values()], len(space.domains)
+    is_number, dim = [type(domain) is not Choice for domain in space.domains.values()], len(space.domains)
     units = parents[rng.integers(len(parents), size=count)]
     steps = rng.normal(size=units.shape) * rng.choice([0.05, 0.12, 0.3], size=(count, 1))
     moves = is_number & (rng.random(units.shape) < np.clip(5 / dim, 0.3, 0.7))

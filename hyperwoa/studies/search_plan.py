@@ -95,7 +95,7 @@ class SearchPlan(Plan):
         settings = {key: getattr(self.tune, key) for key in ("race", "batch", "first_test", "width", "precision")}
         settings |= {
             "proposer": self.proposer if isinstance(self.proposer, str) else type(self.proposer).__name__,
-            "space": self.search_space.describe(),
+            "space": self.space.describe(),
             "start": [f"{start.algorithm} {start.changes}" for start in self._listed_starts],
         }
         training = [f"{f.problem} {f.dim} {f.rotate} {f.instances}" for f in self.families]

@@ -17,8 +17,9 @@ from hyperwoa.space import (
     Int,
     Params,
     Space,
+    checked_against,
     contains,
-    holds,
+    describe_rule,
     parse_condition,
     parse_domain,
 )
@@ -30,7 +31,7 @@ _NEAREST_SAMPLES = 300
 
 def _checked(algorithm: Algorithm, parameter: Parameter, domain: Domain) -> Domain:
     if isinstance(domain, Choice):
-        return Choice(tuple(dict.fromkeys(algorithm.check_value(parameter, o) for o in domain.options)))
+        return type(domain)(tuple(dict.fromkeys(algorithm.check_value(parameter, o) for o in domain.options)))
     if isinstance(parameter.allowed, Choice):
         raise InputError(f"{parameter.name} takes choices, not a range: {parameter.allowed}")
     algorithm.check_value(parameter, domain.low)
@@ -54,30 +55,6 @@ def _is_valid(algorithm: Algorithm, params: Params) -> bool:
     return True
 
 
-def _met_by(name: str, wanted: Domain, taken: list[Domain]) -> Domain:
-    """`wanted` in the spelling of the values that the parameter takes. It must be able to hold."""
-    options = [option for domain in taken if isinstance(domain, Choice) for option in domain.options]
-    takes = "; ".join(dict.fromkeys(map(str, taken)))
-    if not isinstance(wanted, Choice):
-        ranges = [domain for domain in taken if not isinstance(domain, Choice)]
-        if any(contains(wanted, o) for o in options) or any(
-            r.low <= wanted.high and wanted.low <= r.high for r in ranges
-        ):
-            return wanted
-        raise InputError(f"{name} never lies in {wanted}: it takes {takes}")
-    spelled = []
-    for value in wanted.options:
-        if any(contains(domain, value) for domain in taken):
-            spelled.append(value)
-        elif isinstance(value, str) and (texts := [option for option in options if isinstance(option, str)]):
-            spelled.append(match_name(f"value of {name}", value, texts))
-        else:
-            close = [o for o in options if isinstance(o, int | float) and isinstance(value, int | float)]
-            hint = f" Did you mean {min(close, key=lambda o: abs(o - value))!r}?" if close else ""
-            raise InputError(f"{name} is never {value!r}: it takes {takes}.{hint}")
-    return Choice(tuple(spelled))
-
-
 class SearchSpace:
     """With several algorithms, `algorithm` is a parameter, and the others are named `iwoa.population`."""
 
@@ -99,7 +76,7 @@ class SearchSpace:
                 }
                 if not all(settled.values()):
                     if explicit:
-                        raise InputError(f"tune.space: {key} has no effect unless {_describe(when)}")
+                        raise InputError(f"tune.space: {key} has no effect unless {describe_rule(when)}")
                     continue
                 domains[self._key(name, key)] = domain
                 parents = {self._key(name, parent): values for parent, values in when.items() if parent in own}
@@ -158,7 +135,7 @@ class SearchSpace:
             taken = [domain for domain in spaces if domain is not None]
             settled = Choice((parameter.default, self.fixed[algorithm.name].get(parameter.name, parameter.default)))
             taken += [Choice(tuple(dict.fromkeys(settled.options)))] * bool(taken)
-            checked[parameter.name] = _met_by(parameter.name, wanted, taken) if taken else wanted
+            checked[parameter.name] = checked_against(parameter.name, wanted, taken) if taken else wanted
         return checked
 
     def _rules(self, table: Mapping[str, Any], domains: dict[str, Domain]) -> list[Condition]:
@@ -198,12 +175,7 @@ class SearchSpace:
 
     def forbids(self, algorithm: Algorithm, params: Params) -> bool:
         """`params` has every parameter. One that has no effect breaks no rule."""
-        values = self.keyed(algorithm, params) | {ALGORITHM: algorithm.name}
-        active: Params = {}
-        for name in self.space.domains:
-            if name in values and self.space.is_active(name, active):
-                active[name] = values[name]
-        return any(holds(rule, active) for rule in self.space.forbidden)
+        return self.space.forbids(self.space.active(self.keyed(algorithm, params) | {ALGORITHM: algorithm.name}))
 
     def nearest_allowed(self, algorithm: Algorithm, params: Params) -> Params | None:
         """`params` with few and small changes, found by going back towards them from points of the space."""
@@ -228,14 +200,6 @@ class SearchSpace:
         algorithm, params = self.split(point)
         return _is_valid(algorithm, algorithm.defaults | params)
 
-    def describe(self) -> dict[str, str]:
-        space = self.space
-        described = {
-            name: str(domain) + (f" when {_describe(space.conditions[name])}" if name in space.conditions else "")
-            for name, domain in space.domains.items()
-        }
-        return described | ({"forbidden": "; ".join(map(_describe, space.forbidden))} if space.forbidden else {})
-
 
 def owners(algorithms: dict[str, Algorithm], spelling: str) -> list[tuple[Algorithm, Parameter]]:
     """The algorithms that have this parameter; at least one must."""
@@ -248,7 +212,3 @@ def owners(algorithms: dict[str, Algorithm], spelling: str) -> list[tuple[Algori
     if not found:
         raise errors[0]
     return found
-
-
-def _describe(condition: Condition) -> str:
-    return " and ".join(f"{name} is {domain}" for name, domain in condition.items())

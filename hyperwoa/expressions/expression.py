@@ -1,0 +1,142 @@
+"""A parsed condition, and its value. As in R, an inactive parameter is missing, and so is what depends on it."""
+
+import math
+import operator
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+from hyperwoa.errors import InputError, unknown
+from hyperwoa.expressions.parser import Node, parse
+
+_COMPARISONS: dict[str, Callable[[Any, Any], bool]] = {
+    "==": operator.eq,
+    "!=": operator.ne,
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+}
+_ARITHMETIC: dict[str, Callable[..., Any]] = {
+    **{"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "^": math.pow},
+    **{"%%": operator.mod, "%/%": operator.floordiv, "as.numeric()": float, "as.integer()": math.trunc},
+    **{"abs()": abs, "sqrt()": math.sqrt, "exp()": math.exp, "log()": math.log, "log2()": math.log2},
+    **{"log10()": math.log10, "floor()": math.floor, "ceiling()": math.ceil, "round()": round, "trunc()": math.trunc},
+    **{"min()": lambda *values: min(values), "max()": lambda *values: max(values)},
+}
+_FUNCTIONS = [*(name for name in _ARITHMETIC if name.endswith("()")), "is.na()", "c()"]
+
+
+def _number(value: Any) -> float | None:
+    try:
+        return None if math.isnan(number := float(value)) else number
+    except (TypeError, ValueError, OverflowError):
+        return None
+
+
+def _text(value: Any) -> str:
+    return str(value).upper() if isinstance(value, bool) else str(value)
+
+
+def compare(sign: str, left: Any, right: Any) -> bool | None:
+    """Text that spells a number is that number beside one."""
+    if left is None or right is None:
+        return None
+    numbers = _number(left), _number(right)
+    if None in numbers or (isinstance(left, str) and isinstance(right, str)):
+        return _COMPARISONS[sign](_text(left), _text(right))
+    return _COMPARISONS[sign](*numbers)
+
+
+def _truth(value: Any) -> bool | None:
+    number = {"TRUE": 1, "FALSE": 0}.get(value.upper(), _number(value)) if isinstance(value, str) else value
+    return None if number is None else bool(number)
+
+
+def _is_in(value: Any, members: Node, params: Mapping[str, Any]) -> bool:
+    if members.kind == "c()":
+        return any(_is_in(value, member, params) for member in members.operands)
+    if members.kind != ":":
+        member = _value(members, params)
+        return value is member or bool(compare("==", value, member))
+    number, first, last = _number(value), *(_number(_value(end, params)) for end in members.operands)
+    if number is None or first is None or last is None:
+        return False
+    return min(first, last) <= number <= max(first, last) and (number - first).is_integer()
+
+
+def _value(node: Node, params: Mapping[str, Any]) -> Any:
+    kind = node.kind
+    if kind in ("value", "name"):
+        return node.value if kind == "value" else params.get(node.value)
+    if kind in ("in", "not in"):
+        return _is_in(_value(node.operands[0], params), node.operands[1], params) == (kind == "in")
+    values = [_value(operand, params) for operand in node.operands]
+    if kind in _COMPARISONS:
+        return compare(kind, *values)
+    if kind in ("and", "or"):
+        truths, decisive = list(map(_truth, values)), kind == "or"
+        return decisive if decisive in truths else None if None in truths else not decisive
+    if kind == "not":
+        return None if (truth := _truth(values[0])) is None else not truth
+    if kind == "is.na()":
+        return values[0] is None
+    try:
+        return _ARITHMETIC[kind](*map(_number, values))
+    except (TypeError, ValueError, ArithmeticError):
+        return None
+
+
+def _walk(node: Node) -> Iterator[Node]:
+    yield node
+    for operand in node.operands:
+        yield from _walk(operand)
+
+
+def _check(node: Node, is_members: bool = False) -> None:
+    kind, count = node.kind, len(node.operands)
+    if kind.endswith("()") and kind not in _FUNCTIONS:
+        raise unknown("function", kind, _FUNCTIONS)
+    if kind in ("c()", ":") and not is_members:
+        raise InputError("a list or a range may only follow `in` or `%in%`")
+    if kind.endswith("()") and kind != "c()" and (count < 1 or (count > 1 and kind not in ("min()", "max()"))):
+        raise InputError(f"{kind} cannot take {count} arguments")
+    for position, operand in enumerate(node.operands):
+        _check(operand, kind == "c()" or (kind in ("in", "not in") and position == 1))
+
+
+class Expression:
+    """
+    >>> Expression("mode %in% c('a', 'b') & !(size > 5)").holds({"mode": "a", "size": 3})
+    True
+    >>> Expression("mode == 'c' or not size > 5").holds({"mode": "a"})
+    False
+    """
+
+    def __init__(self, text: str) -> None:
+        self.text = text.strip()
+        try:
+            self._tree = parse(text)
+            _check(self._tree)
+        except InputError as error:
+            raise InputError(f"in the condition {self.text[:80]!r}, {error}") from None
+        self._names = dict.fromkeys(node.value for node in _walk(self._tree) if node.kind == "name")
+
+    def keys(self) -> Any:
+        """The parameters that it names, as a table of values would give them."""
+        return self._names.keys()
+
+    def value(self, params: Mapping[str, Any]) -> Any:
+        return _value(self._tree, params)
+
+    def holds(self, params: Mapping[str, Any]) -> bool:
+        return _truth(self.value(params)) is True
+
+    def matches(self) -> Iterator[tuple[str, Any]]:
+        """Each parameter with each value that it is tested for."""
+        for node in _walk(self._tree):
+            if node.kind in ("==", "!=", "in", "not in") and node.operands[0].kind == "name":
+                members = node.operands[1].operands if node.operands[1].kind == "c()" else node.operands[1:]
+                yield from ((node.operands[0].value, member.value) for member in members if member.kind == "value")
+
+    def __str__(self) -> str:
+        return self.text

@@ -40,7 +40,8 @@ class RunTable:
         self.is_finished = state == "finished" if state else looks_finished(self.folder, self.manifest, len(runs))
         # While a search goes on, its search.json is that of an earlier ending.
         self.search = self.results.search if self.is_finished else None
-        self.stored, self.not_ok = len(runs), int((runs["status"] != "ok").sum())
+        self.stored, self.not_ok = len(runs), int(runs["status"].isin(["failed", "timeout"]).sum())
+        self.users_target: dict[str, Any] | None = self.manifest.get("target")
         runs = runs[runs["stage"] != "train"].reset_index(drop=True)
         kinds = self.manifest["problem_kinds"]
         runs["function"] = runs["problem"].astype(str)
@@ -68,6 +69,9 @@ class RunTable:
 
     def _configurations(self, runs: pd.DataFrame) -> pd.Series:
         best = dict(self.results.best or {})
+        if self.users_target and "defaults" in self.users_target:
+            roles = {self.users_target["defaults"]: "defaults", json.dumps(best, sort_keys=True): "winner"}
+            return runs["params"].astype(str).map(roles).fillna("candidate")
         algorithm = best.pop("algorithm", None)
         tuned = (runs["algorithm"] == algorithm) & (runs["params"] == json.dumps(best, sort_keys=True))
         return configuration_labels(runs[~tuned]).reindex(runs.index, fill_value=f"{algorithm} (winner)")

@@ -1,6 +1,8 @@
 """The `hyperwoa` command. Each command imports what it needs, so that `--help` is quick."""
 
+import shlex
 import sys
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -115,6 +117,22 @@ def replay(
 
     if not print_replay(folder, run_id, study):
         raise typer.Exit(RUNS_FAILED)
+
+
+@app.command("import")
+def import_(
+    scenario: Annotated[str, typer.Argument(help="An irace scenario file.")],
+    out: Annotated[str | None, typer.Option(help="The study file to write. Default: study.toml beside it.")] = None,
+) -> None:
+    """Turn an irace scenario into a study file that calls the same target runner."""
+    from hyperwoa.cli.text import say
+    from hyperwoa.irace.study_file import import_scenario
+
+    file = Path(scenario).expanduser()
+    study = file.parent / "study.toml" if out is None else Path(out).expanduser()
+    for note in import_scenario(file, study):
+        say(f"note: {note}")
+    say(f"Wrote {study}. To tune: hyperwoa run {shlex.quote(str(study))}")
 
 
 @app.command("list")

@@ -9,15 +9,19 @@ from typing import Any
 
 import pandas as pd
 
+from hyperwoa.analysis.run_table import RunTable
 from hyperwoa.cli.text import print_table, say
 from hyperwoa.executors.base import Options
 from hyperwoa.search.ablation import step_columns
-from hyperwoa.search.held_out import rival_columns
+from hyperwoa.search.held_out import rival_columns, rival_name
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.labels import configuration_labels, natural_order, problem_labels
+from hyperwoa.store.results import Results
+from hyperwoa.store.summary import summarize
 from hyperwoa.studies import inspection
 from hyperwoa.studies.launch import execute, results_folder
 from hyperwoa.studies.study import plan_of
+from hyperwoa.studies.target_plan import TargetPlan
 from hyperwoa.text import describe_leader, describe_params
 
 _MOST_ROWS = 80
@@ -43,12 +47,16 @@ def run_study(
     summary = results.summary
     say(f"\n{plan.spec.name}\n")
     if results.search:
-        _print_search(results.search)
+        _print_search(results.search, isinstance(plan, TargetPlan))
+    elif isinstance(plan, TargetPlan):
+        _print_costs(results, plan.cost_name)
     else:
         _print_summary(summary, folder)
-    failed = int(summary["failed"].sum() + summary["timeouts"].sum())
+    # Where the cost is time, a timeout is a result like any other.
+    timeouts_count = not (isinstance(plan, TargetPlan) and plan.is_timed)
+    failed = int(summary["failed"].sum() + summary["timeouts"].sum() * timeouts_count)
     if failed:
-        say(f"\n{failed:,} runs failed or timed out; --retry-failed runs them again.")
+        say(f"\n{failed:,} runs failed{' or timed out' * timeouts_count}; --retry-failed runs them again.")
         _print_failures(inspection.failures(folder))
     say(f"\nParquet files: {folder.show('runs')}, {folder.show('summary.parquet')}")
     if results.search:
@@ -67,18 +75,29 @@ def _print_summary(summary: pd.DataFrame, folder: Folder) -> None:
         say(f"... and {len(table) - _MOST_ROWS:,} more rows in {folder.show('summary.parquet')}")
 
 
+def _print_costs(results: Results, cost: str) -> None:
+    """Over all instances, the best first."""
+    table = summarize(RunTable(results).runs, ["configuration"])
+    table = table.sort_values("mean", ascending=table["direction"][0] == "minimize", kind="stable")
+    columns = ["configuration", "runs", *(name for name in ("failed", "timeouts") if table[name].any())]
+    rows = table[[*columns, "mean", "median", "best", "worst"]].head(_MOST_ROWS).itertuples(index=False)
+    print_table([*columns, f"mean {cost}", "median", "best", "worst"], rows)
+    if len(table) > _MOST_ROWS:
+        say(f"... and {len(table) - _MOST_ROWS:,} more configurations")
+
+
 def _print_rows(rows: Iterable[dict[str, Any]]) -> None:
     rows = list(rows)
     print_table(list(rows[0]), [list(row.values()) for row in rows])
 
 
-def _print_search(search: dict[str, Any]) -> None:
+def _print_search(search: dict[str, Any], of_a_target: bool) -> None:
     winner = search["winner"]
     say(f"Winner: {winner['algorithm']} with {describe_params(winner['changes']) or 'its defaults'}")
     say("Chosen from {candidates:,} candidates in {training_runs:,} runs; {stop_reason}.\n".format(**search))
     _print_rows(
         {
-            "held-out test against": f"{test['algorithm']} {describe_params(test['changes']) or '(defaults)'}",
+            "held-out test against": rival_name(test, of_a_target),
             **rival_columns(test),
             "p": f"{test['p_value']:.2g}",
             "win/tie/loss": f"{test['wins']}/{test['ties']}/{test['losses']}",
@@ -110,7 +129,10 @@ def print_status(location: str, as_json: bool) -> None:
         "interrupted": " (the same command resumes it)",
     }
     say(f"{status['name']}: {status['state']}{notes.get(status['state'], '')}")
-    say("{stored} of {planned} runs stored: {ok} ok, {failed} failed, {timeout} timed out".format(**status))
+    say(
+        "{stored} of {planned} runs stored: {ok} ok, {failed} failed, {timeout} timed out".format(**status)
+        + f", {status['capped']} capped" * bool(status["capped"])
+    )
     if status["eta_seconds"] is not None:
         say(f"ETA {datetime.timedelta(seconds=round(status['eta_seconds']))}")
     if status["leader"]:
@@ -123,11 +145,13 @@ def print_status(location: str, as_json: bool) -> None:
 
 def print_replay(location: str, run_id: str, study: str | None) -> bool:
     row, result, matches, changed = inspection.replay(Folder(location), run_id, study)
-    say("{algorithm} on {problem}, {dim} variables, instance {instance}, seed {seed}".format(**row))
+    case = "{problem}, {dim} variables, instance {instance}" if row["dim"] else "{problem} with {params}"
+    say(f"{{algorithm}} on {case}, seed {{seed}}".format(**row))
     for file in changed:
         say(f"{file} has changed since the study ran.")
     for label, source in (("stored", row), ("replay", result._asdict())):
-        say(label + ": {status}, best value {best_value!r} after {evaluations:,} evaluations".format(**source))
+        value = "best value {best_value!r} after {evaluations:,} evaluations" if row["dim"] else "cost {best_value!r}"
+        say(f"{label}: {{status}}, {value}".format(**source))
     if result.message:
         say(result.message.rstrip())
     say("The replay matches the stored row." if matches else "The replay DIFFERS from the stored row.")

@@ -19,14 +19,14 @@ from hyperwoa.search.losses import Cost
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.parts import PartWriter, holds_a_value, read_runs, scan
 from hyperwoa.store.retired import read_retired, write_retired
-from hyperwoa.targets.optimizer_on_problem import Runner
+from hyperwoa.targets.base import Target
 from hyperwoa.targets.runs import ID_LENGTH, Result, Run
+from hyperwoa.targets.users_target import CAPPED
 
 EARLY_FAILURES = 10
 # A search's first runs share their seed, and a fault may be that seed's alone. So it takes several, or many more runs.
-_EARLY_SEEDS, _EARLY_FAILURES_ON_FEWER = 3, 50
+_EARLY_SEEDS = 3
 _ID = f"S{ID_LENGTH}"
-_TIMED_BUDGET = 10**9  # stands in for the evaluations of a budget of seconds
 _CHUNK = 1_000
 _REPORT_SECONDS = 2.0
 
@@ -40,16 +40,21 @@ class _Measurement(NamedTuple):
     evaluations_to_target: int | None
     direction: str
     status: str
+    seconds: float | None
 
 
 def _has_worked(status: str, value: float | None) -> bool:
     return status == "ok" or (value is not None and math.isfinite(value))
 
 
+def _as_stored(run: Run, result: Result) -> Run:
+    return run._replace(run_id=run.capped_id) if result.status == CAPPED else run
+
+
 class Driver:
     def __init__(
         self,
-        runner: Runner,
+        runner: Target,
         folder: Folder,
         writer: PartWriter,
         executor: Executor,
@@ -88,10 +93,11 @@ class Driver:
 
         The runs must be distinct, and none may be under way.
         """
-        stored = [run for run in runs if run.run_id in self._measured]
-        missing = [run for run in runs if run.run_id not in self._measured]
+        stored = [run for run in runs if self._measurement(run)]
+        missing = [run for run in runs if not self._measurement(run)]
         self.progress.stored += sum(run.run_id not in self._counted for run in stored)
         self._counted.update(run.run_id for run in runs)
+        self._counted.update(run.capped_id for run in runs if run.cap)
         if missing:
             self.executor.submit(self.runner, missing, len(missing))
         return [(run, self._cost(run)) for run in stored]
@@ -101,8 +107,9 @@ class Driver:
         batch = [] if self.executor.is_idle else self.executor.collect(timeout)
         self._keep(batch)
         for run, r in batch:
-            measured = _Measurement(r.best_value, r.error, r.violation, r.evaluations_to_target, r.direction, r.status)
-            self._measured[run.run_id] = measured
+            self._measured[_as_stored(run, r).run_id] = _Measurement._make(
+                getattr(r, name) for name in _Measurement._fields
+            )
         return [(run, self._cost(run)) for run, _ in batch]
 
     def measure(self, runs: Sequence[Run], parallel: int | None) -> list[Cost]:
@@ -137,17 +144,26 @@ class Driver:
         columns = read_runs(self._folder, ["run_id", *_Measurement._fields]).to_pydict().values()
         return {run_id: _Measurement(*row) for run_id, *row in zip(*columns, strict=True)}
 
+    def _measurement(self, run: Run) -> _Measurement | None:
+        """Only a run that may be capped can do with one that was. That comes first, as it did in time."""
+        return (self._measured.get(run.capped_id) if run.cap else None) or self._measured.get(run.run_id)
+
     def _cost(self, run: Run) -> Cost:
-        value, error, violation, to_target, direction, status = self._measured[run.run_id]
+        value, error, violation, to_target, direction, status, seconds = (
+            self._measurement(run) or self._measured[run.run_id]
+        )
+        seconds = seconds or 0.0
+        if status == CAPPED:
+            return Cost(seconds, None, run.case, seconds=seconds, is_capped=True)
         if value is None or violation or not _has_worked(status, value):
-            return Cost(math.inf, None, run.case, violation or 0.0)
+            return Cost(math.inf, None, run.case, violation or 0.0, seconds=seconds)
         error = None if error is None else self.runner.corrected_error(run.case, value, error)
-        effort = to_target / (self.runner.limits.evaluations_at(run.case.dim) or _TIMED_BUDGET) if to_target else None
-        return Cost(-value if direction == "maximize" else value, error, run.case, 0.0, effort)
+        effort = self.runner.effort(run.case, to_target) if to_target else None
+        return Cost(-value if direction == "maximize" else value, error, run.case, 0.0, effort, seconds)
 
     def _keep(self, batch: list[tuple[Run, Result]]) -> None:
-        self._writer.add(batch)
-        self.progress.advance(len(batch), sum(result.status != "ok" for _, result in batch))
+        self._writer.add([(_as_stored(run, result), result) for run, result in batch])
+        self.progress.advance(len(batch), sum(self.runner.is_trouble(result) for _, result in batch))
         if not self._any_value:
             self._watch_first_runs(batch)
         if time.monotonic() - self._reported > _REPORT_SECONDS:
@@ -161,7 +177,7 @@ class Driver:
             self._failed_seeds.add(run.seed)
             where = f"{run.configuration.algorithm} on {run.case.problem} (run {run.run_id})"
             self._first_failure = self._first_failure or f"{where}:\n{result.message}"
-        enough = EARLY_FAILURES if len(self._failed_seeds) >= _EARLY_SEEDS else _EARLY_FAILURES_ON_FEWER
+        enough = EARLY_FAILURES if len(self._failed_seeds) >= _EARLY_SEEDS else self.runner.most_early_failures
         if self.progress.computed >= enough and not self._untried:
             self.require_a_value()
 

@@ -76,7 +76,7 @@ def stream(
                 jobs, thought = thought.result(), None
                 on_news()
                 if order.scheduler.finished:
-                    return
+                    break
                 runs, may_have_jobs = list(map(run_of, jobs)), bool(jobs)
                 jobs_by_id.update(zip((run.run_id for run in runs), jobs, strict=True))
                 receive(driver.request(runs))
@@ -88,5 +88,6 @@ def stream(
     while not executor.is_idle:
         executor.withdraw()
         receive(driver.collect())
-    order.stop(TIME_IS_UP, arrived)
-    on_news()
+    if not order.scheduler.finished:
+        order.stop(TIME_IS_UP, arrived)
+        on_news()

@@ -14,6 +14,7 @@ import cloudpickle
 
 from hyperwoa.errors import StudyError
 from hyperwoa.executors.packing import PACK_SECONDS, Packer
+from hyperwoa.usercode.parcels import Parcel
 from hyperwoa.usercode.reference import Reference, surroundings_of
 
 # The longest that a caller waits for jobs, before it sees to its other duties.
@@ -36,6 +37,12 @@ class Work(Protocol):
     @property
     def runs_user_code(self) -> bool:
         """Whether a job might hang or end its process."""
+
+    @property
+    def parcels(self) -> Sequence[Parcel]:
+        """The files that single jobs need."""
+
+    def parcel(self, job: Any) -> Parcel | None: ...
 
     def kind(self, job: Any) -> Hashable:
         """Jobs of one kind take about as long."""
@@ -184,6 +191,10 @@ class _Calls:
     references: Sequence[Reference]
     timeout: None = None
     runs_user_code: bool = True
+    parcels: Sequence[Parcel] = ()
+
+    def parcel(self, job: Any) -> None:
+        return None
 
     def kind(self, job: Any) -> None:
         return None

@@ -12,6 +12,7 @@ from hyperwoa.errors import InputError, StudyError
 from hyperwoa.executors.base import Executor, Finished, Options, Work
 from hyperwoa.executors.ray_autoscaler import has_autoscaler
 from hyperwoa.executors.ray_connection import connect
+from hyperwoa.usercode.parcels import MOST_SENT_BYTES
 from hyperwoa.usercode.shipping import Shipment
 from hyperwoa.version import __version__, source_digest
 
@@ -31,7 +32,7 @@ class _Pack(NamedTuple):
 def _make_task() -> Any:
     # Nested, so that it is pickled whole and runs on a worker with any hyperwoa, or with none.
     def hyperwoa_runs(
-        build: str, environment: dict[str, str | None], key: str, shipment: list[Any], pack: bytes
+        build: str, environment: dict[str, str | None], key: str, stored: dict[str, Any], pack: bytes
     ) -> Any:
         import importlib
         import os
@@ -57,7 +58,7 @@ def _make_task() -> Any:
             return f"on the worker {socket.gethostname()} hyperwoa is {found}, but the driver has version {build}"
         from hyperwoa.executors.ray_worker import run_pack
 
-        return run_pack(key, lambda: ray.get(shipment[0]), *pickle.loads(pack))
+        return run_pack(key, lambda name: ray.get(stored[name]), *pickle.loads(pack))
 
     return hyperwoa_runs
 
@@ -68,6 +69,7 @@ class RayExecutor(Executor):
         self._stack = contextlib.ExitStack()
         self._task: Any = None
         self._flying: dict[Any, _Pack] = {}
+        self._parcels: dict[str, Any] = {}  # in the object store, by digest
         self._retries: collections.deque[_Pack] = collections.deque()
         self._surveyed, self._slots, self._waiting = -math.inf, 0, False
         wanted = {"CPU": options.cpus, "GPU": options.gpus, "memory": options.memory_gb * 2**30, **options.custom}
@@ -131,6 +133,7 @@ class RayExecutor(Executor):
     def close(self) -> None:
         self.cancel()
         self._task = self._shipment = None
+        self._parcels.clear()
         self._has_work = False
         self._stack.close()
 
@@ -138,7 +141,8 @@ class RayExecutor(Executor):
         self.start()
         import ray
 
-        shipment = Shipment.pack(work, work.references, with_files=not self._embedded)
+        shipment = Shipment.pack(work, work.references, not self._embedded, {parcel.path for parcel in work.parcels})
+        self._sends_parcels = not self._embedded and sum(parcel.size for parcel in work.parcels) <= MOST_SENT_BYTES
         self._key, self._shipment = shipment.key, ray.put(pickle.dumps(shipment))
 
     def _hand_out(self) -> None:
@@ -150,11 +154,19 @@ class RayExecutor(Executor):
             self._flying[self._launch(self._work, pack)] = pack
 
     def _launch(self, work: Work, pack: _Pack) -> Any:
+        import ray
+
         supervised = bool(pack.strikes or work.timeout) and work.runs_user_code
         patience = math.inf if self.options.runs_per_task or pack.strikes else 3 * self._pack_seconds
         build = f"{__version__} (build {source_digest()})"
-        message = pickle.dumps((pack.jobs, supervised, patience))
-        return self._task.remote(build, self._environment, self._key, [self._shipment], message)
+        parcels = set(filter(None, map(work.parcel, pack.jobs))) if self._sends_parcels else set()
+        for parcel in parcels:
+            if parcel.digest not in self._parcels:
+                self._parcels[parcel.digest] = ray.put(parcel.locate().read_bytes())
+        # Inside a dictionary, these move only to a node that asks for them.
+        stored = {self._key: self._shipment} | {parcel.digest: self._parcels[parcel.digest] for parcel in parcels}
+        message = pickle.dumps((pack.jobs, parcels, supervised, patience))
+        return self._task.remote(build, self._environment, self._key, stored, message)
 
     def _answers(self, ref: Any, pack: _Pack) -> Finished:
         import ray

@@ -1,6 +1,7 @@
 """What a Ray task does with its pack of jobs."""
 
 import atexit
+import functools
 import os
 import pickle
 import time
@@ -10,6 +11,7 @@ import threadpoolctl
 
 from hyperwoa.executors.base import Options, Work, attempt
 from hyperwoa.executors.local import LocalExecutor
+from hyperwoa.usercode.parcels import Parcel
 from hyperwoa.usercode.shipping import Shipment
 
 
@@ -26,7 +28,7 @@ def _unpack(key: str, fetch: Any, threads: int) -> _Unpacked:
     if not _current or _current[0].key != key:
         if _current:
             _current.pop().supervisor.close()
-        shipment: Shipment = pickle.loads(fetch())
+        shipment: Shipment = pickle.loads(fetch(key))
         # For libraries that were loaded before the variables were set.
         threadpoolctl.threadpool_limits({"blas": threads, "openmp": int(os.environ["OMP_NUM_THREADS"].split(",")[0])})
         work, supervisor = shipment.unpack(), LocalExecutor(Options(cpus=threads), shipment)
@@ -35,12 +37,16 @@ def _unpack(key: str, fetch: Any, threads: int) -> _Unpacked:
     return _current[0]
 
 
-def run_pack(key: str, fetch: Any, jobs: list[Any], supervised: bool, patience: float) -> list[tuple[Any, float]]:
+def run_pack(
+    key: str, fetch: Any, jobs: list[Any], parcels: set[Parcel], supervised: bool, patience: float
+) -> list[tuple[Any, float]]:
     """(result, seconds) for the first jobs: all of them, unless they take longer than `patience` seconds.
 
     Supervised jobs run in a child process, where a crash or a hang costs only the job that caused it.
     """
     _, work, supervisor = _unpack(key, fetch, int(os.environ["OPENBLAS_NUM_THREADS"]))
+    for parcel in parcels:
+        parcel.receive(functools.partial(fetch, parcel.digest))
     answers, spent = [], 0.0
     for job in jobs:
         if supervised:

@@ -84,6 +84,12 @@ def seeded_globals(seed: int, problem: Problem, always: bool = False) -> Iterato
     if not (always or problem._constraints or isinstance(objective, UserFunction)):
         yield
         return
+    with seeded(seed):
+        yield
+
+
+@contextlib.contextmanager
+def seeded(seed: int) -> Iterator[None]:
     seed_numba(seed % 2**32)
     numpy_state, python_state = np.random.get_state(), random.getstate()
     np.random.seed(seed % 2**32)

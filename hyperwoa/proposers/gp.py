@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hyperwoa.proposers.base import Key, key_of
+from hyperwoa.proposers.base import Key, Proposer, key_of
 from hyperwoa.proposers.features import column_owners, features
 from hyperwoa.proposers.random import RandomSearch
 from hyperwoa.proposers.surrogate import Surrogate, neighbours, one_thread, without_outliers
@@ -30,7 +30,8 @@ class _Scored(NamedTuple):
 class GaussianProcess:
     def __init__(self, space: Space, seed: int) -> None:
         self._space, self._rng = space, np.random.default_rng([seed, 1])
-        self._opening, self._opening_size = RandomSearch(space, seed), min(8 * len(space.domains), 64)
+        self._opening: Proposer = RandomSearch(space, seed)
+        self._opening_size, self._boldness = min(8 * len(space.domains), 64), _BOLDNESS
         self._model, self._fitted_at = Surrogate(column_owners(space)), 0
         self._scored: dict[Key, _Scored] = {}
         self._in_flight: dict[Key, np.ndarray] = {}
@@ -81,9 +82,7 @@ class GaussianProcess:
     def _choose(self, count: int) -> list[Params]:
         """The model's favourite in a pool of new points, then the favourite of each draw."""
         space, rng, model = self._space, self._rng, self._model
-        near = neighbours(space, self._most_promising(self._condition()), 200, rng)
-        nearer = neighbours(space, self._most_promising(near), 100, rng)
-        pool = np.vstack([near, nearer, rng.random((50, len(space.domains)))])
+        pool = self._pool(self._condition())
         x = features(space, pool)
         means = model.mean(x)
         kept = np.union1d(np.argsort(means, kind="stable")[:120], np.arange(0, len(pool), 4))
@@ -96,7 +95,7 @@ class GaussianProcess:
 
         chosen: dict[Key, Params] = {}
         used = np.zeros(len(pool), dtype=bool)
-        for draw in means + _BOLDNESS * deviations:
+        for draw in means + self._boldness * deviations:
             while not used.all():
                 position = np.where(used, math.inf, draw).argmin()
                 used[position], point = True, space.decode(pool[position].tolist())
@@ -105,6 +104,12 @@ class GaussianProcess:
                     chosen[key] = point
                     break
         return [*chosen.values(), *self._opening.ask(count - len(chosen))]
+
+    def _pool(self, known: np.ndarray) -> np.ndarray:
+        space, rng = self._space, self._rng
+        near = neighbours(space, self._most_promising(known), 200, rng)
+        nearer = neighbours(space, self._most_promising(near), 100, rng)
+        return np.vstack([near, nearer, rng.random((50, len(space.domains)))])
 
     def _most_promising(self, units: np.ndarray) -> np.ndarray:
         best = units[np.argsort(self._model.mean(features(self._space, units)), kind="stable")[:30]]

@@ -1,5 +1,6 @@
 """What the report shows, in order."""
 
+import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -14,12 +15,13 @@ from hyperwoa.report.figures import convergence
 from hyperwoa.report.figures import search as search_figures
 from hyperwoa.report.figures.canvas import COLOURS
 from hyperwoa.report.figures.comparison import MOST_RANKED, critical_difference_diagram, responses
+from hyperwoa.report.figures.pairs import pairs
 from hyperwoa.report.headline import blocks
 from hyperwoa.report.tables import cell_text
 from hyperwoa.search.ablation import step_columns
-from hyperwoa.search.held_out import rival_columns
+from hyperwoa.search.held_out import rival_columns, rival_name
 from hyperwoa.store.results import WITHDRAWN
-from hyperwoa.text import describe_params
+from hyperwoa.store.summary import summarize
 
 _MOST_CURVES = 40
 _MOST_DIVERSITY = 12
@@ -44,11 +46,15 @@ def _search(run_table: RunTable) -> Iterator[Section]:
     winner = search["winner"]
     changes = pd.DataFrame([(k, cell_text(v)) for k, v in winner["changes"].items()], columns=["parameter", "value"])
     note = "Chosen from {candidates:,} candidates in {training_runs:,} runs; {stop_reason}.".format(**search)
-    note += f" It is {winner['algorithm']} at its defaults{', with these changes' if len(changes) else ''}."
+    if run_table.users_target:
+        defaults = json.loads(run_table.users_target["defaults"])
+        changes["default"] = [cell_text(defaults.get(name)) for name in changes["parameter"]]
+    else:
+        note += f" It is {winner['algorithm']} at its defaults{', with these changes' if len(changes) else ''}."
     yield Section("The winner", f"{note} best.json holds it.", table=changes if len(changes) else None)
     rivals = [
         {
-            "against": f"{test['algorithm']} {describe_params(test['changes']) or '(defaults)'}",
+            "against": rival_name(test, bool(run_table.users_target)),
             **rival_columns(test),
             **{key: test[key] for key in ("p_value", "wins", "ties", "losses", "outcome")},
         }
@@ -58,10 +64,20 @@ def _search(run_table: RunTable) -> Iterator[Section]:
     if "gain" in table:
         note += " The gain is the geometric mean ratio of errors."
         table["gain"] = [float(f"{test['gain']:.3g}") for test in (search["defaults"], *search["baselines"])]
-    yield Section("Held-out test", note, table=table)
+    if run_table.users_target and not len(run_table.runs):
+        yield Section("On the training instances", "Nothing was held out.", table=table)
+    else:
+        yield Section("Held-out test", note, table=table)
+    if run_table.users_target and len(run_table.configurations) == 2:
+        yield Section(
+            "Run by run",
+            "Each point is one held-out pair of instance and seed.",
+            pairs(run_table, "defaults", "winner"),
+        )
     if len(trials):
         note = "Estimates from training, which flatter the leader. Trust the held-out test."
         measure = "error" if "gain" in table else "gap to the best value seen,"
+        measure = "smoothed time," if (run_table.users_target or {}).get("is_timed") else measure
         yield Section("Progress", note, search_figures.progress(trials, measure))
         note = "Poor candidates leave after a few pairs, so most runs go to the close contests."
         yield Section("Races", note, search_figures.races(trials))
@@ -79,12 +95,14 @@ def _search(run_table: RunTable) -> Iterator[Section]:
 def _ranking(run_table: RunTable, ranks: pd.DataFrame) -> Iterator[Section]:
     first = ranks["configuration"].iloc[0]
     note = (
-        f"Mean ranks over {blocks(ranks)}; Friedman's p = {ranks.attrs['friedman_p']:.2g}. The diagram uses "
+        f"Mean ranks over {blocks(run_table, ranks)}; Friedman's p = {ranks.attrs['friedman_p']:.2g}. The diagram uses "
         f"Nemenyi's critical difference. The table has the sharper signed-rank test of {first} against each row."
     )
     table = ranks.round({"mean_rank": 2, "effect": 2}).rename(columns={"wins": "first_wins", "losses": "first_loses"})
     note += _first(MOST_RANKED, len(ranks), "configurations")
     yield Section("Ranking", note, critical_difference_diagram(ranks), table, folded=len(ranks) > MOST_RANKED)
+    if run_table.users_target:  # an instance has too few runs for a test of its own
+        return
     tests = compare(run_table, first, rivals=list(ranks["configuration"][:MOST_RANKED]))
     note = f"Problems on which {first} is better, not clearly different or worse, by Holm-corrected rank-sum tests."
     yield Section("Wins, ties and losses", note, table=win_tie_loss(tests).drop(columns="reference"))
@@ -130,9 +148,29 @@ def _measures(run_table: RunTable) -> Iterator[Section]:
         yield Section("DEWCO's choices", "How often each start won.", table=chosen.round({"share": 2}), folded=True)
 
 
+def _of_a_target(run_table: RunTable, ranks: pd.DataFrame) -> Iterator[Section]:
+    if len(ranks) > 1 and run_table.manifest["identity"]["kind"] == "sweep":
+        yield from _ranking(run_table, ranks)
+        note = "The first two configurations. Each point is one pair of instance and seed."
+        yield Section("Run by run", note, pairs(run_table, *ranks["configuration"][1::-1]))
+        for title, figure in responses(run_table, ranks):
+            yield Section(f"Response of {title}", "Pooled over any other swept parameters.", figure)
+    if not len(run_table.runs):
+        return
+    note = f"The {(run_table.users_target or {})['cost']}, over the runs that have one."
+    for title, by in (("Results", CELL[1:]), ("Results by instance", CELL))[: 1 + (len(run_table.problems) > 1)]:
+        table = summarize(run_table.runs, by)
+        columns = [*by, "runs", *(name for name in _TROUBLE if table[name].any()), "mean", "median", "best", "worst"]
+        table = table[columns].rename(columns={"problem": "instance"})
+        yield Section(title, note, table=table, folded=len(table) > 40)
+
+
 def sections(run_table: RunTable, ranks: pd.DataFrame) -> Iterator[Section]:
     if run_table.search and run_table.search["verdict"] != WITHDRAWN:
         yield from _search(run_table)
+    if run_table.users_target:
+        yield from _of_a_target(run_table, ranks)
+        return
     if len(ranks) > 1:
         yield from _ranking(run_table, ranks)
     if len(bias := centre_bias(run_table)):

@@ -15,13 +15,22 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
-def blocks(ranks: pd.DataFrame) -> str:
-    return count(ranks.attrs["blocks"], "problem" if ranks.attrs["over"] == "problems" else "paired run")
+def _noun(run_table: RunTable) -> str:
+    return "instance" if run_table.users_target else "problem"
+
+
+def blocks(run_table: RunTable, ranks: pd.DataFrame) -> str:
+    return count(ranks.attrs["blocks"], _noun(run_table) if ranks.attrs["over"] == "problems" else "paired run")
 
 
 def _margin(run_table: RunTable, first: str, second: str) -> str:
     """By how much, in the problems' own terms."""
     runs = run_table.runs[run_table.runs["configuration"].isin([first, second])]
+    if run_table.users_target:
+        costs = runs[runs["usable"]].groupby([*CELL, "repeat"], observed=True)["best_value"].first()
+        means = costs.unstack("configuration").reindex(columns=[first, second]).dropna().mean()
+        noun = run_table.users_target["cost"]
+        return "a mean {} of {} against {}".format(noun, *describe_apart(*means)) if means.notna().all() else ""
     medians = runs[runs["usable"]].groupby(CELL, observed=True)[["error", "best_value"]].median()
     errors, values = (medians[name].unstack().reindex(columns=[first, second]).dropna() for name in medians)
     if len(run_table.problems) == len(values) == 1:
@@ -44,7 +53,7 @@ def answer(run_table: RunTable, ranks: pd.DataFrame) -> str:
     if ranks.empty:
         return "There is nothing to compare yet: the study has not got far enough."
     if not run_table.runs["usable"].any():
-        return "No run found a feasible point."
+        return "No run gave a cost." if run_table.users_target else "No run found a feasible point."
     return _ranked(run_table, ranks) + _troubles(run_table, ranks)
 
 
@@ -61,10 +70,10 @@ def _troubles(run_table: RunTable, ranks: pd.DataFrame) -> str:
 def _ranked(run_table: RunTable, ranks: pd.DataFrame) -> str:
     first = ranks.iloc[0]
     if len(ranks) == 1:
-        scope = f"{count(len(run_table.runs), 'run')} on {count(len(run_table.problems), 'problem')}"
+        scope = f"{count(len(run_table.runs), 'run')} on {count(len(run_table.problems), _noun(run_table))}"
         return f"{first.configuration} is the only configuration, with {scope}, so there is nothing to rank."
     second = ranks.iloc[1]
-    margins = [f"a mean rank of {first.mean_rank:.2f} against {second.mean_rank:.2f} over {blocks(ranks)}"]
+    margins = [f"a mean rank of {first.mean_rank:.2f} against {second.mean_rank:.2f} over {blocks(run_table, ranks)}"]
     margins += filter(None, [_margin(run_table, first.configuration, second.configuration)])
     weakest = ranks["p_holm"].max()
     if first.runs_without_answer > ranks["runs_without_answer"].min():
@@ -95,7 +104,8 @@ def notices(run_table: RunTable) -> list[str]:
     if infeasible := int((runs["violation"] > 0).sum()):
         found.append(f"{count(infeasible, 'run')} found no feasible point.")
     if not runs["usable"].all():
-        found.append("Runs that failed or found no feasible point rank last in every test, and are left out of means.")
+        kind = "without a cost" if run_table.users_target else "that failed or found no feasible point"
+        found.append(f"Runs {kind} rank last in every test, and are left out of means.")
     if spread := evaluation_spread(run_table):
         found.append(
             "The comparison is at unequal evaluation counts: on {}, from {:,.0f} to {:,.0f} a run. "

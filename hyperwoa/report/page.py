@@ -88,6 +88,7 @@ def report(results: Source, *, tables: Iterable[str] = (), figures: Iterable[str
     budget = [
         f"{key[7:].replace('_', ' ')} {value:g}" for key, value in identity.items() if key[:7] == "budget." and value
     ]
+    budget = budget or ["no timeout" if run_table.users_target else "default budget"]
     versions = ", ".join(f"{name} {version}" for name, version in run_table.manifest["versions"].items())
     return write_page(
         run_table.folder,
@@ -98,5 +99,5 @@ def report(results: Source, *, tables: Iterable[str] = (), figures: Iterable[str
         description=study["description"],
         answer=headline.answer(run_table, ranks),
         notices=headline.notices(run_table),
-        footer=f"{run_table.stored:,} runs; seed {study['seed']}; {', '.join(budget) or 'default budget'}. {versions}.",
+        footer=f"{run_table.stored:,} runs; seed {study['seed']}; {', '.join(budget)}. {versions}.",
     )

@@ -3,18 +3,20 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from hyperwoa.search.capping import SKIPPED
 from hyperwoa.search.held_out import Units, compare, describe_values
-from hyperwoa.search.losses import Candidate, Job, Losses
+from hyperwoa.search.losses import Candidate, Losses
 from hyperwoa.space import Params
 from hyperwoa.text import describe_params, describe_ratio
 
+SHARE = 0.05  # of the training budget, at most
 _MOST_STEPS = 6
 _LEAST_PAIRS, _MOST_PAIRS = 3, 30
 
 
 def reserved_runs(runs: int, parameters: int) -> int:
-    """Training runs to keep back: a twentieth at most."""
-    return min(runs // 20, _MOST_PAIRS * min(parameters, _MOST_STEPS))
+    """Training runs to keep back."""
+    return min(runs // round(1 / SHARE), _MOST_PAIRS * min(parameters, _MOST_STEPS))
 
 
 def most_steps(room: int) -> int:
@@ -43,7 +45,7 @@ def affordable_pairs(path: Sequence[Candidate], met: int, known: Losses, room: i
     """How many of the first `met` pairs the whole path can meet with at most `room` new runs, and those runs."""
     pairs = runs = 0
     while len(path) > 1 and pairs < min(met, _MOST_PAIRS):
-        more = sum(Job(candidate, pairs) not in known for candidate in path)
+        more = sum(known.known(candidate).get(pairs, SKIPPED).is_capped for candidate in path)
         if more and runs + more > room:
             break
         pairs, runs = pairs + 1, runs + more
@@ -53,7 +55,7 @@ def affordable_pairs(path: Sequence[Candidate], met: int, known: Losses, room: i
 def gains(path: Sequence[Candidate], units: Sequence[Units], losses: Losses) -> list[dict[str, Any]]:
     """Each later candidate against the first, as in the held-out test."""
     tests = [compare(losses, candidate, path[0], units, *path) for candidate in path[1:]]
-    return [{key: test[key] for key in ("gain", "pairs", "measure", "wins", "values")} for test in tests]
+    return [{key: test[key] for key in ("gain", "pairs", "measure", "wins", "average", "values")} for test in tests]
 
 
 def step_columns(step: dict[str, Any]) -> dict[str, str]:
@@ -61,4 +63,4 @@ def step_columns(step: dict[str, Any]) -> dict[str, str]:
     change = {"ablation path from the defaults": describe_params(step["change"])}
     if step.get("measure") != "value":
         return {"training gain": describe_ratio(step["gain"]) + "x", **change}
-    return {"training wins": f"{step['wins']} of {step['pairs']}", "median value": describe_values(step), **change}
+    return {"training wins": f"{step['wins']} of {step['pairs']}", step["average"]: describe_values(step), **change}

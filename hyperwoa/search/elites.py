@@ -1,6 +1,6 @@
 """The elites: the few best candidates so far. They meet every pair, so all scores are measured against them."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -58,10 +58,10 @@ class Elites:
         self._trials[self.leader].has_led = True
         return field
 
-    def choose_afresh(self) -> None:
+    def choose_afresh(self, barred: Container[Candidate]) -> None:
         """From trials that have pairs but no scores. Those that met the most pairs got furthest in their races."""
         trials = self._trials
-        furthest = sorted(trials, key=lambda candidate: -len(trials[candidate].pairs))
+        furthest = sorted((c for c in trials if c not in barred), key=lambda candidate: -len(trials[candidate].pairs))
         enough = len(trials[furthest[0]].pairs) / 2
         deep = [candidate for candidate in furthest if len(trials[candidate].pairs) >= enough]
         scored = self.admit(deep)

@@ -8,7 +8,7 @@ import numpy as np
 
 from hyperwoa.search.losses import Candidate, Losses
 from hyperwoa.stats import ALPHA, mean_interval, signed_rank
-from hyperwoa.text import describe_apart, describe_ratio
+from hyperwoa.text import describe_apart, describe_params, describe_ratio
 
 _MOST_NAMED = 3  # problems whose values a verdict gives
 
@@ -18,6 +18,8 @@ class Units(NamedTuple):
 
     problem: str
     sign: int = 1  # -1 where they are maximised
+    average: str = "median"  # or "mean"
+    noun: str = "value"
 
 
 def compare(
@@ -50,7 +52,8 @@ def compare(
         "wins": int((gains > 0).sum()),
         "ties": int((gains == 0).sum()),
         "losses": int((gains < 0).sum()),
-        "values": [_medians(kind, values[:, [unit == kind for unit in units]]) for kind in dict.fromkeys(units)],
+        "average": f"{units[0].average} {units[0].noun}",
+        "values": [_averages(kind, values[:, [unit == kind for unit in units]]) for kind in dict.fromkeys(units)],
         "without_answer": dict(zip(("winner", "rival"), (values == math.inf).sum(axis=1).tolist(), strict=True)),
     }
 
@@ -63,14 +66,17 @@ def _decades_between(own: np.ndarray, other: np.ndarray) -> np.ndarray | None:
     return np.sign(own) * (np.log10(np.abs(other) + (own == 0)) - np.log10(np.abs(own) + (own == 0)))
 
 
-def _medians(units: Units, values: np.ndarray) -> dict[str, Any]:
-    found = [side[np.isfinite(side)] for side in values]
-    winner, rival = (units.sign * float(np.median(side)) + 0.0 if len(side) else None for side in found)
+def _averages(units: Units, values: np.ndarray) -> dict[str, Any]:
+    both = np.isfinite(values).all(axis=0)
+    # A mean over unlike instances must be over the same ones.
+    found = [side[both if units.average == "mean" and both.any() else np.isfinite(side)] for side in values]
+    average = np.mean if units.average == "mean" else np.median
+    winner, rival = (units.sign * float(average(side)) + 0.0 if len(side) else None for side in found)
     return {"problem": units.problem, "winner": winner, "rival": rival}
 
 
 def describe_values(test: dict[str, Any]) -> str:
-    """The winner's median values against the rival's."""
+    """The winner's average values against the rival's."""
     values = test["values"]
     texts = [" against ".join(describe_apart(entry["winner"], entry["rival"])) for entry in values[:_MOST_NAMED]]
     if len(values) == 1:
@@ -79,14 +85,28 @@ def describe_values(test: dict[str, Any]) -> str:
     return named + f", and {len(values) - _MOST_NAMED} more in search.json" * (len(values) > _MOST_NAMED)
 
 
+def rival_name(test: dict[str, Any], of_a_target: bool) -> str:
+    return "the defaults" if of_a_target else f"{test['algorithm']} {describe_params(test['changes']) or '(defaults)'}"
+
+
 def rival_columns(test: dict[str, Any]) -> dict[str, Any]:
     """How far apart the two are, for a table."""
     if test.get("measure") == "value":
-        return {"median value, the winner's first": describe_values(test)}
+        return {f"{test['average']}, the winner's first": describe_values(test)}
     return {
         "gain": describe_ratio(test["gain"]) + "x",
         "95% interval": " to ".join(map(describe_ratio, test["gain_interval"])),
     }
+
+
+def training_verdict(test: dict[str, Any]) -> str:
+    """For a deterministic target without instances to hold out."""
+    instances = f"the {test['pairs']} training instances" if test["pairs"] > 1 else "its one run"
+    return (
+        f"Tuning {'helped' if test['outcome'] == 'better' else 'did not help'} on {instances}: the winner's "
+        f"{test['average']} against the defaults' is {describe_values(test)}. The target is deterministic and "
+        "nothing was held out, so this says nothing of other instances."
+    )
 
 
 def verdict(test: dict[str, Any], kept_defaults: bool, with_values: bool) -> str:
@@ -99,7 +119,7 @@ def verdict(test: dict[str, Any], kept_defaults: bool, with_values: bool) -> str
     )
     finding = "is worse than" if test["outcome"] == "worse" else "is not clearly better than"
     tally = "wins {wins}, ties {ties} and loses {losses}".format(**test)
-    values = f"median value against the defaults' is {describe_values(test)}, and it {tally}"
+    values = f"{test['average']} against the defaults' is {describe_values(test)}, and it {tally}"
     if test["measure"] == "value":
         if test["outcome"] == "better":
             return f"Tuning helped: the winner's {values} of {pairs} ({p_value})."

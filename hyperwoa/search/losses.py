@@ -3,7 +3,7 @@
 import bisect
 import collections
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -26,6 +26,8 @@ class Cost(NamedTuple):
     instance: Hashable = None  # values on one instance can be compared
     violation: float = 0.0
     effort: float | None = None  # the share of its budget at which the run reached the target
+    seconds: float = 0.0
+    is_capped: bool = False  # then `value` is only what it had taken by then; 0 if it was not even started
 
 
 class Losses:
@@ -35,12 +37,19 @@ class Losses:
     infeasible run is a decade worse than the worst feasible one on its pair, and a failed run two.
     """
 
+    _FLOOR_RANK = 10  # the floor of a gap is that of the best one in so many
+
     def __init__(self, precision: float = 1e-8, target: float | None = None) -> None:
         """Errors below `precision` are equal. `target` is the error at which runs stop."""
         self._precision, self._target = precision, max(target or 0.0, precision)
         self._costs: dict[Candidate, dict[int, Cost]] = collections.defaultdict(dict)
         self._values: dict[Hashable, list[float]] = {}  # sorted, for each instance whose optimum is unknown
-        self._count = 0
+        self._count, self.seconds = 0, 0.0
+
+    @property
+    def ignores_seeds(self) -> bool:
+        """Whether the costs so far show that another seed gives the same cost."""
+        return False
 
     def __len__(self) -> int:
         return self._count
@@ -49,7 +58,8 @@ class Losses:
         return job.pair in self._costs.get(job.candidate, ())
 
     def record(self, job: Job, cost: Cost) -> None:
-        self._count += job not in self
+        self._count += job not in self and not (cost.is_capped and not cost.value)
+        self.seconds += cost.seconds
         self._costs[job.candidate][job.pair] = cost
         if cost.error is not None and cost.error < -self._precision and cost.instance not in self._values:
             costs = (other for column in self._costs.values() for other in column.values())
@@ -66,6 +76,10 @@ class Losses:
         columns = [self._costs[candidate] for candidate in candidates]
         rows = [self._row([column.get(pair) for column in columns]) for pair in pairs]
         return np.array(rows).reshape(len(pairs), len(candidates))
+
+    def known(self, candidate: Candidate) -> Mapping[int, Cost]:
+        """By pair."""
+        return self._costs.get(candidate, {})
 
     def costs(self, candidate: Candidate, pairs: Sequence[int]) -> list[Cost]:
         return [self._costs[candidate][pair] for pair in pairs]
@@ -97,7 +111,7 @@ class Losses:
         values = self._values.get(cost.instance, [0.0])
         best, ties = values[0], bisect.bisect(values, values[0])
         # The floor keeps the run that found the best value from looking infinitely good. The last digits are rounding.
-        floor = values[ties + (len(values) - ties) // 10] - best if ties < len(values) else 1.0
+        floor = values[ties + (len(values) - ties) // self._FLOOR_RANK] - best if ties < len(values) else 1.0
         floor = max(floor, ROUNDING * abs(best))
         return floor * cost.effort if cost.effort else max(cost.value - best, 0.0) + floor
 

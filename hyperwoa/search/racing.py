@@ -24,6 +24,10 @@ class Rules:
     elites: int = 4  # the best candidates so far, which every race is measured against
     problems: int = 1  # pairs come in rounds that have each problem once
     race: bool = True  # if not, every candidate meets the first `first_test` pairs, and no others
+    most_pairs: int | None = None  # that there are, as of a deterministic target
+    instances: int | None = None  # the first so many pairs are all that is needed, should seeds prove not to matter
+    seconds: float | None = None  # the most in all jobs together
+    capping: bool = False  # the costs are times, and a job may be stopped
 
     def depth(self, spent: int) -> int:
         """The pairs of a full race. They grow, since ever smaller differences are left to tell."""
@@ -31,7 +35,10 @@ class Rules:
             return self.first_test
         rounds = max(1, round(_DEPTH * math.sqrt(spent) / self.problems))
         # With very many problems, a whole round must not take the search's runs from its candidates.
-        return max(2 * self.first_test, min(rounds * self.problems, spent // 10))
+        return self.at_most(max(2 * self.first_test, min(rounds * self.problems, spent // 10)))
+
+    def at_most(self, pairs: int) -> int:
+        return pairs if self.most_pairs is None else min(pairs, max(self.most_pairs, self.first_test))
 
     def pairs(self, race: int, spent: int) -> list[int]:
         """Each race starts at another pair, or the first few would decide the whole search."""

@@ -2,18 +2,23 @@
 
 import collections
 import itertools
+import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
 
+from hyperwoa.search import capping
 from hyperwoa.search.elites import Elites, Trial
 from hyperwoa.search.losses import Candidate, Cost, Job, Losses
 from hyperwoa.search.racing import Rules, eliminate
 
 RUNS_SPENT = "the training runs are spent"
+SECONDS_SPENT = "the solver time is spent"
+CAPPED = "was capped"
 EXHAUSTED = "the proposer has no new candidates"
+_RUNS_BEFORE_A_TIME = 4  # first steps that may start while nothing is known of how long a run takes
 _STALE_BATCHES = 20  # in a row without a new candidate, after which the space counts as exhausted
 
 
@@ -71,6 +76,8 @@ class Scheduler:
         self._queue: collections.deque[Job] = collections.deque()
         self._awaiting: dict[Job, list[_Race]] = {}  # queued or in flight
         self._play_off_is_due = rules.race
+        self.caps: dict[Job, float] = {}  # of the jobs in flight that have one
+        self._capped: set[Candidate] = set()
 
     @property
     def spent(self) -> int:
@@ -87,15 +94,26 @@ class Scheduler:
 
     def next_job(self) -> Job | None:
         """None if the search has finished, or needs a result before it can go on."""
-        while not (self._queue or self.stop_reason) and (self._stale < self._patience or not self._races):
-            self._open_race()
-        if self.stop_reason and self._play_off_is_due and all(race.is_in_last_step for race in self._races):
-            self._open_play_off()
-        return self._queue.popleft() if self._queue else None
+        if self.rules.seconds and self.losses.seconds >= self.rules.seconds and not self.finished:
+            self.stop(SECONDS_SPENT)
+        while True:
+            while not (self._queue or self.stop_reason) and (self._stale < self._patience or not self._races):
+                if not self._open_race():
+                    break
+            if self.stop_reason and self._play_off_is_due and all(race.is_in_last_step for race in self._races):
+                self._open_play_off()
+            if not self._queue:
+                return None
+            job = self._queue.popleft()
+            if (seconds := self._cap(job)) > 0:
+                self.caps |= {job: seconds} if seconds < math.inf else {}
+                return job
+            self.report(job, capping.SKIPPED)
 
     def report(self, job: Job, cost: Cost) -> None:
-        self.losses.record(job, cost)
-        for race in self._awaiting.pop(job):
+        self._record(job, cost)
+        self.caps.pop(job, None)
+        for race in self._awaiting.pop(job, ()):
             race.awaited -= 1
             if not race.awaited:
                 self._end_step(race)
@@ -103,19 +121,19 @@ class Scheduler:
     def inherit(self, results: Iterable[tuple[Job, Cost]]) -> None:
         """Before the first job: go on from results that were had in any other way. They count as spent."""
         for job, cost in results:
-            self.losses.record(job, cost)
+            self._record(job, cost)
             trial = self.trials.setdefault(job.candidate, Trial(race=0, runs_spent=len(self.losses), fate="inherited"))
             trial.pairs.add(job.pair)
         if not self.losses:
             return
-        self.elites.choose_afresh()
+        self.elites.choose_afresh(barred=self._capped)
         self._tell(self.trials)
         # A seeded proposer may suggest them all again.
         self._patience += len(self.trials) // self.rules.batch
         # Their races may have been cut short, so the starts and the most promising get another.
         enough = self.rules.depth(self.spent) // 2 if self.rules.race else self.rules.first_test
         cut_short = [c for c, trial in self.trials.items() if len(trial.pairs) < enough]
-        cut_short = [candidate for candidate in cut_short if candidate not in self.elites.members]
+        cut_short = [candidate for candidate in cut_short if candidate not in {*self.elites.members, *self._capped}]
         cut_short.sort(key=lambda candidate: self.trials[candidate].score)
         starts = [self.elites.reference, *self._entries]
         entries = [start for start in starts if start not in self.trials or start in cut_short]
@@ -127,7 +145,7 @@ class Scheduler:
     def stop(self, reason: str, results: Iterable[tuple[Job, Cost]] = ()) -> None:
         """End at once, with these last results. Each race is judged on the pairs that all in it have met."""
         for job, cost in results:
-            self.losses.record(job, cost)
+            self._record(job, cost)
         self.stop_reason, self._play_off_is_due = reason, False
         self._queue.clear()
         self._awaiting.clear()
@@ -137,17 +155,52 @@ class Scheduler:
             self._score(race, met)
             self._finish(race, "out of runs")
 
-    def _open_race(self) -> None:
-        """A race opens only if the runs that are left can see it through, and those before it too."""
+    def _record(self, job: Job, cost: Cost) -> None:
+        self.losses.record(job, cost)
+        if cost.is_capped:
+            self._capped.add(job.candidate)
+        if self.rules.most_pairs is None and self.rules.instances and self.losses.ignores_seeds:
+            self.rules = replace(self.rules, most_pairs=self.rules.instances)
+
+    def _cap(self, job: Job) -> float:
+        """Only a race's own candidates have one. Those that others are measured against must finish."""
+        if not self.rules.capping or job.candidate in self.elites.members or job.candidate == self.elites.reference:
+            return math.inf
+        if any(job.candidate not in race.alive for race in self._awaiting[job]):
+            return math.inf
+        if job.candidate in self._capped:
+            return 0.0
+        pairs, known = self._awaiting[job][0].pairs, self.losses.known
+        return capping.cap(known(job.candidate), known(self.elites.leader), pairs[: pairs.index(job.pair) + 1])
+
+    @property
+    def most_runs(self) -> int:
+        """Under a budget of seconds, an estimate."""
+        rules, losses = self.rules, self.losses
+        if not (rules.seconds and losses.seconds):
+            return (
+                min(rules.runs, _RUNS_BEFORE_A_TIME * rules.batch * rules.first_test) if rules.seconds else rules.runs
+            )
+        return min(rules.runs, int(len(losses) * rules.seconds / losses.seconds))
+
+    def _open_race(self) -> bool:
+        """A race opens only if the runs that are left can see it through, and those before it too.
+
+        Returns False if that cannot be known before more results are in.
+        """
         rules = self.rules
         room, depth = self._room(), rules.depth(self.spent)
         wanted = rules.batch + len(self._entries)
         fitting = next((n for n in range(wanted, 0, -1) if rules.most_jobs(n, n, 0, depth) <= room), 0)
         if len(self.trials) == 1:  # however few the runs, the starting candidates and one more are tried
             fitting = max(fitting, len(self._entries) + 1)
+        is_estimate = bool((rules.seconds or rules.capping) and self._races)  # they may need less than it seems
+        if fitting < wanted and is_estimate:
+            return False
+        spent = RUNS_SPENT if self.most_runs == rules.runs else SECONDS_SPENT
         if not fitting or self._stale >= self._patience:
-            self.stop_reason = EXHAUSTED if fitting else RUNS_SPENT
-            return
+            self.stop_reason = EXHAUSTED if fitting else spent
+            return True
         asked = self._candidates.ask(rules.batch)
         self._tell(candidate for candidate in dict.fromkeys(asked) if candidate in self.trials)
         newcomers = [candidate for candidate in dict.fromkeys([*self._entries, *asked]) if candidate not in self.trials]
@@ -155,13 +208,14 @@ class Scheduler:
         if newcomers:
             self._enter(newcomers[:fitting])
         if len(newcomers) > fitting:
-            self.stop_reason = RUNS_SPENT
+            self.stop_reason = "" if rules.seconds or rules.capping else spent
+        return True
 
     def _room(self) -> int:
         rules, races = self.rules, self._races
         promised = sum(rules.most_jobs(race.entrants, len(race.alive), race.met, len(race.pairs)) for race in races)
         for_elites = len(self._missing(self.elites.members, range(rules.depth(self.spent))))
-        return rules.runs - self.spent - promised - for_elites
+        return self.most_runs - self.spent - promised - for_elites
 
     def _enter(self, entrants: list[Candidate]) -> None:
         self._opened += 1
@@ -174,9 +228,9 @@ class Scheduler:
     def _open_play_off(self) -> None:
         """The runs that are left over go to the elites and the last finalists, on fresh pairs."""
         self._play_off_is_due = False
-        finalists = [candidate for race in self._races for candidate in race.alive]
+        finalists = [candidate for race in self._races for candidate in race.alive if candidate not in self._capped]
         if len(finalists) + len(self.elites.members) > 1:
-            race = _Race(len(finalists), finalists, list(range(2 * self.rules.depth(self.spent))))
+            race = _Race(len(finalists), finalists, list(range(self.rules.at_most(2 * self.rules.depth(self.spent)))))
             self._races.append(race)
             self._begin_step(race, len(race.pairs))
 
@@ -197,6 +251,8 @@ class Scheduler:
             self._finish(race, "out of runs")
             return
         race.met = end
+        if self.rules.capping:  # the others' caps come from the leader's times
+            jobs.sort(key=lambda job: job.candidate != self.elites.leader)
         self._queue += jobs
         self._awaiting |= {job: [] for job in jobs}
         for pair, candidate in itertools.product(race.pairs[:end], field):
@@ -213,6 +269,7 @@ class Scheduler:
             return
         self._tell(race.alive)
         fates = eliminate(table, len(race.alive), self.rules.places(race.entrants, race.met))
+        fates = [CAPPED if c in self._capped else fate for c, fate in zip(race.alive, fates, strict=True)]
         for candidate, fate in zip(race.alive, fates, strict=True):
             self.trials[candidate].fate = fate
         race.alive = [candidate for candidate, fate in zip(race.alive, fates, strict=True) if not fate]
@@ -242,8 +299,9 @@ class Scheduler:
         self._races.remove(race)
         self._stale = 0  # with these scores, the proposer may find something new
         for candidate in race.alive:
-            self.trials[candidate].fate = fate
-        self._tell(self.elites.admit(race.alive))
+            self.trials[candidate].fate = CAPPED if candidate in self._capped else fate
+        self._tell(candidate for candidate in race.alive if candidate in self._capped)
+        self._tell(self.elites.admit([candidate for candidate in race.alive if candidate not in self._capped]))
 
     def _tell(self, candidates: Iterable[Candidate]) -> None:
         for candidate in candidates:

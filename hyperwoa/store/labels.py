@@ -18,7 +18,9 @@ def natural_order(text: str) -> str:
 
 
 def varied_params(params: list[dict[str, Any]]) -> list[str]:
-    return [name for name in params[0] if any(other.get(name) != params[0][name] for other in params)]
+    return [
+        name for name in {k: 0 for p in params for k in p} if any(p.get(name) != params[0].get(name) for p in params)
+    ]
 
 
 def _names(algorithm: str, texts: list[str]) -> list[str]:
@@ -29,11 +31,11 @@ def _names(algorithm: str, texts: list[str]) -> list[str]:
     if len(varied) > _MOST_NAMED:
         defaults = ALGORITHMS[algorithm].defaults if algorithm in ALGORITHMS else {}
         return [
-            f"{algorithm} (defaults)" if p.items() <= defaults.items() else f"{algorithm} #{n}"
+            f"{algorithm} (defaults)" if defaults and p.items() <= defaults.items() else f"{algorithm} #{n}"
             for n, p in enumerate(params, 1)
         ]
     for digits in (4, 17):
-        names = [f"{algorithm} {describe_params({k: p.get(k) for k in varied}, digits)}" for p in params]
+        names = [f"{algorithm} {describe_params({k: p[k] for k in varied if k in p}, digits)}".strip() for p in params]
         if len(set(names)) == len(names):
             break
     return names

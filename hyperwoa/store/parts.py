@@ -24,6 +24,8 @@ MERGE_PARTS = 24
 _BUFFER_BYTES = 48 * 2**20
 _NAME = re.compile(r"(_?)part-(\d+)-(\d+)\.parquet")
 
+IS_TROUBLE = pc.field("status").isin(["failed", "timeout"])
+
 T = TypeVar("T")
 
 

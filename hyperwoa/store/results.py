@@ -1,6 +1,7 @@
 """A results folder as DataFrames."""
 
 import functools
+import json
 import os
 import warnings
 from typing import Any
@@ -19,7 +20,7 @@ _ORDER = ["stage", "algorithm", "params", "problem", "dim", "rotated", "instance
 _READ_AT_ONCE_BYTES = 16 * 2**20
 _REMEDY = "Run the study again to mend this."
 _KEYS = {
-    "best.json": {"algorithm"},
+    "best.json": set(),
     "search.json": {"winner", "verdict", "defaults", "baselines", "importance", "ablation", "stop_reason"},
 }
 WITHDRAWN = (
@@ -33,7 +34,8 @@ class Results:
 
     Attributes:
         study: The resolved study, as a dictionary.
-        best: A search's winner: `algorithm` and its parameters. Pass it to `minimize` as `params`.
+        best: A search's winner: `algorithm` and its parameters. Pass it to `minimize` as `params`. Of a
+            target, it is the parameters alone.
         search: A search's test stage, importances and ablation, as a dictionary.
     """
 
@@ -42,6 +44,8 @@ class Results:
         self._manifest = read_manifest(folder)
         self.study: dict[str, Any] = self._manifest["study"]
         self.best: dict[str, Any] | None = read_derived(folder, "best.json")
+        if self.best is not None and "target" not in self._manifest and "algorithm" not in self.best:
+            self.best = None
         self.search: dict[str, Any] | None = read_derived(folder, "search.json")
         if self.search and "measure" not in self.search["defaults"] and has_beaten_an_optimum(folder, self._manifest):
             self.search |= {"verdict": WITHDRAWN, "helped": False}
@@ -53,7 +57,8 @@ class Results:
         columns = [name for name in SCHEMA.names if self._traces or name not in TRACE_COLUMNS]
         table = read_runs(self._folder, columns).sort_by([(name, "ascending") for name in _ORDER])
         warn_of_damage(self._folder)
-        return spread_params(table.to_pandas())
+        runs = table.to_pandas()
+        return spread_params(_with_numbers(runs) if "target" in self._manifest else runs)
 
     @functools.cached_property
     @own_settings()
@@ -73,6 +78,13 @@ class Results:
 
     def __repr__(self) -> str:
         return f"<Results of {self.study['name']!r} in {self._folder.label}>"
+
+
+def _with_numbers(runs: pd.DataFrame) -> pd.DataFrame:
+    """A target's `cost`, and the further numbers that its function returned."""
+    numbers = pd.DataFrame([json.loads(text) for text in runs["details"]], index=runs.index)
+    numbers = numbers.rename(columns=lambda name: f"detail_{name}" if name in SCHEMA.names else name)
+    return pd.concat([runs.assign(cost=runs["best_value"]), numbers], axis=1)
 
 
 def read_derived(folder: Folder, name: str, warn: bool = True) -> Any:

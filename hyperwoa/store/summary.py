@@ -12,6 +12,7 @@ from hyperwoa.store.optima import correct_errors
 from hyperwoa.store.parts import read_runs
 from hyperwoa.store.retired import is_current, read_retired
 from hyperwoa.store.schema import SCHEMA
+from hyperwoa.targets.users_target import CAPPED
 
 GROUP = ["stage", "algorithm", "params", "problem", "dim", "rotated"]
 _TEXTS = ["stage", "algorithm", "params", "problem", "direction", "status"]
@@ -70,6 +71,9 @@ def summarize(runs: pd.DataFrame, by: list[str] = GROUP) -> pd.DataFrame:
         )
     table = table.reset_index()
     table = table.astype({name: str for name in table if isinstance(table[name].dtype, pd.CategoricalDtype)})
+    if (capped := runs["status"] == CAPPED).any():  # they have no value, so the other columns leave them out
+        counts = capped.groupby([runs[name] for name in (*by, "direction")], observed=True, sort=False).sum()
+        table.insert(table.columns.get_loc("infeasible"), CAPPED, counts.to_numpy())
     maximized = table["direction"] == "maximize"
     table.loc[maximized, ["best", "worst"]] = table.loc[maximized, ["worst", "best"]].to_numpy()
     table["expected_running_time"] /= table["successes"]

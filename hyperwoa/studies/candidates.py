@@ -1,9 +1,6 @@
 """A proposer's points as the scheduler's candidates, which are configurations."""
 
-import json
-
 from hyperwoa.compiled.draws import derive_seed
-from hyperwoa.proposers import make_proposer
 from hyperwoa.proposers.base import Key, key_of
 from hyperwoa.space import Params
 from hyperwoa.studies.search_plan import SearchPlan
@@ -14,7 +11,7 @@ class ProposedConfigurations:
     def __init__(self, plan: SearchPlan) -> None:
         self._plan = plan
         seed = derive_seed(plan.spec.seed, "proposer")
-        self._proposer = make_proposer(plan.proposer, plan.space, plan.tune.batch, seed)
+        self._proposer = plan.new_proposer(seed)
         self._points: dict[Configuration, dict[Key, Params]] = {}
 
     def ask(self, count: int) -> list[Configuration]:
@@ -31,7 +28,6 @@ class ProposedConfigurations:
     def points_of(self, configuration: Configuration) -> list[Params]:
         """None for a starting or inherited configuration that lies outside the space."""
         if configuration not in self._points:
-            algorithm = self._plan.runner.algorithm(configuration.algorithm)
-            point = self._plan.search_space.locate(algorithm, json.loads(configuration.params))
+            point = self._plan.locate(configuration)
             self._points[configuration] = {} if point is None else {key_of(point): point}
         return list(self._points[configuration].values())

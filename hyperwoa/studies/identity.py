@@ -12,8 +12,9 @@ from hyperwoa.store.folder import Folder
 from hyperwoa.store.parts import read_runs
 from hyperwoa.studies.plan import Plan
 from hyperwoa.studies.study import plan_for
-from hyperwoa.targets.runs import Case, Configuration
+from hyperwoa.targets.runs import Case
 
+_MOST_SHOWN = 20
 _LATER_KEYS = ("budget.seconds", "equality_tolerance of ")  # a folder that lacks one had it unset
 
 
@@ -34,7 +35,8 @@ def as_json(value: Any) -> Any:
 def respelled(plan: Plan, stored: dict[str, Any]) -> Plan:
     """`./model.py:loss` goes on as the `model.py:loss` that the folder has."""
     names = [name for name, kind in stored["problem_kinds"].items() if kind == "own"]
-    is_renamed = set(names) - plan.runner.problems.keys() and plan.runner.problems.keys() - set(names)
+    own = {name for name, kind in plan.kinds.items() if kind == "own"}
+    is_renamed = set(names) - own and own - set(names)
     return plan_for(plan.spec, plan.folder, names) if is_renamed else plan
 
 
@@ -51,8 +53,10 @@ def compare(plan: Plan, stored: dict[str, Any], ignored: tuple[str, ...] = ()) -
         is_known = " of " not in key or f"objective of {key.partition(' of ')[2]}" in then
         before = then.get(key, None if is_known and key.startswith(_LATER_KEYS) else now)
         if before != now and key not in plan.codes and key not in ignored:
-            lines.append(f"{key}: stored {before}, now {now}")
-    return sorted(lines)
+            lines.append(
+                f"{key}: it has changed" if key.startswith("instance ") else f"{key}: stored {before}, now {now}"
+            )
+    return sorted(lines)[:_MOST_SHOWN] + [f"and {len(lines) - _MOST_SHOWN:,} more"] * (len(lines) > _MOST_SHOWN)
 
 
 def has_the_stored_runs(plan: Plan, folder: Folder) -> bool:
@@ -60,11 +64,13 @@ def has_the_stored_runs(plan: Plan, folder: Folder) -> bool:
     columns, runner = ["run_id", "algorithm", "params", *Case._fields, "repeat", "stage"], plan.runner
     rows = read_runs(folder, columns).to_pandas().drop_duplicates(["algorithm", "problem", "stage"])
     verdicts = []
-    for row in rows[rows["problem"].isin(list(plan.problem_sets.kinds))].to_dict("records"):
+    for row in rows[rows["problem"].isin(list(plan.kinds))].to_dict("records"):
         try:
-            configuration = Configuration.of(runner.algorithm(row["algorithm"]), json.loads(row["params"]))
+            configuration = plan.configuration_from(row["algorithm"], json.loads(row["params"]))
         except InputError:  # an optimiser that the study no longer has
             continue
         run = runner.plan(configuration, Case(*(row[name] for name in Case._fields)), row["repeat"], row["stage"])
-        verdicts.append(run.run_id == row["run_id"] and (row["stage"] == "sweep") == (plan.spec.tune is None))
+        verdicts.append(
+            row["run_id"] in (run.run_id, run.capped_id) and (row["stage"] == "sweep") == (plan.spec.tune is None)
+        )
     return bool(verdicts) and all(verdicts)

@@ -1,6 +1,7 @@
 """Looks into a results folder: how far its study has got, and whether one of its rows reproduces."""
 
 import collections
+import json
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -11,15 +12,17 @@ from hyperwoa.errors import InputError
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.lock import is_locked
 from hyperwoa.store.manifest import read_manifest
-from hyperwoa.store.parts import read_runs, scan
+from hyperwoa.store.parts import IS_TROUBLE, read_runs, scan
 from hyperwoa.store.results import describe_damage
 from hyperwoa.store.retired import describe_retired, is_current, read_retired
 from hyperwoa.store.schema import SCHEMA, TRACE_COLUMNS
 from hyperwoa.store.status import looks_finished, read_status
 from hyperwoa.studies.resume import RUNNER_FILE
 from hyperwoa.studies.study import plan_of
+from hyperwoa.targets.base import Target
 from hyperwoa.targets.optimizer_on_problem import Limits, Runner
 from hyperwoa.targets.runs import Case, Configuration, Result, Run
+from hyperwoa.targets.users_target import CAPPED, UsersTarget
 from hyperwoa.usercode.reference import tolerating_changes
 from hyperwoa.usercode.released_names import load_stored_pickle
 
@@ -44,18 +47,19 @@ def status(folder: Folder) -> dict[str, Any]:
         "planned": max(counts.total(), noted.get("total", 0 if state == "finished" else manifest["planned_runs"])),
         "stored": counts.total(),
         **{name: counts[name] for name in ("ok", "failed", "timeout")},
+        CAPPED: counts[CAPPED],
         "retired": len(retired),
         "damaged": list(folder.damaged),
         "notices": describe_damage(folder) + [describe_retired(len(retired))] * bool(retired),
         "eta_seconds": noted.get("eta_seconds") if state == "running" else None,
         "leader": None if state == "finished" else noted.get("leader"),
-        "failures": failures(folder) if counts.total() > counts["ok"] else [],
+        "failures": failures(folder) if counts["failed"] + counts["timeout"] else [],
     }
 
 
 def failures(folder: Folder, most: int = 10) -> list[dict[str, Any]]:
     """The commonest causes, each with the id of one run to replay."""
-    failed = (pc.field("status") != "ok") & is_current(read_retired(folder))
+    failed = IS_TROUBLE & is_current(read_retired(folder))
     table = read_runs(folder, ["run_id", "problem", "status", "message"], failed).to_pandas()
     table["cause"] = table["message"].str.strip().str.rpartition("\n")[2] if len(table) else ""
     causes = table.groupby(["problem", "status", "cause"]).agg(runs=("run_id", "size"), run_id=("run_id", "min"))
@@ -69,13 +73,19 @@ class Replay(NamedTuple):
     changed_files: list[str]
 
 
-def _runner(folder: Folder, row: dict[str, Any], study: str | None) -> Runner:
+def _runner(folder: Folder, row: dict[str, Any], study: str | None) -> Target:
     manifest = read_manifest(folder)
     identity = manifest["identity"]
     limits = Limits(*(identity.get(f"budget.{name}") for name in Limits._fields))
     if study is not None:
-        return replace(plan_of(study).runner, limits=limits)
-    if manifest["problem_kinds"][row["problem"]] != "own" and f"optimizer {row['algorithm']}" not in identity:
+        runner = plan_of(study).runner
+        if isinstance(runner, UsersTarget) and row["problem"] not in runner.instances:
+            raise InputError(f"{study} has no instance {row['problem']}")
+        return replace(runner, limits=limits) if isinstance(runner, Runner) else runner
+    if (
+        manifest["problem_kinds"][row["problem"]] not in ("own", "instance")
+        and f"optimizer {row['algorithm']}" not in identity
+    ):
         return Runner(identity["seed"], limits)
     if not folder.exists(RUNNER_FILE):
         raise InputError(f"{folder.label} does not hold this run's code; name the study file with --study")
@@ -93,6 +103,7 @@ def replay(folder: Folder, run_id: str, study: str | None = None) -> Replay:
     runner = _runner(folder, row, study)
     configuration, case = (Configuration(row["algorithm"], row["params"], ""), Case(*(row[k] for k in Case._fields)))
     run = Run(row["run_id"], configuration, case, row["repeat"], row["seed"], row["stage"])
+    run = run._replace(cap=json.loads(row["details"])["cap"]) if row["status"] == CAPPED else run
     with tolerating_changes() as changed:
         runner.prepare(run)
         try:
@@ -104,5 +115,6 @@ def replay(folder: Folder, run_id: str, study: str | None = None) -> Replay:
     now, then = [result.best_value, result.evaluations], [row["best_value"], row["evaluations"]]
     now, then = now + np.frombuffer(result.best_x).tolist(), then + row["best_x"]
     same_numbers = np.array_equal(np.array(now, dtype=float), np.array(then, dtype=float), equal_nan=True)
-    matches = result.status == row["status"] and same_end and same_numbers
+    is_timed = isinstance(runner, UsersTarget) and runner.is_timed  # then no two runs cost the same
+    matches = result.status == row["status"] and same_end and (same_numbers or is_timed)
     return Replay(row, result, matches, changed)

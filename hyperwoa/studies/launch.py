@@ -21,11 +21,10 @@ from hyperwoa.store.results import Results, beaten_optima, read_ahead
 from hyperwoa.store.retired import describe_retired, read_retired
 from hyperwoa.store.status import read_status
 from hyperwoa.store.summary import to_arrow
-from hyperwoa.studies.plan import Plan
+from hyperwoa.studies.plan import Plan, SweepPlan
 from hyperwoa.studies.resume import open_for_study, write_status
 from hyperwoa.studies.search_plan import SearchPlan
 from hyperwoa.studies.study import Study, plan_of
-from hyperwoa.studies.sweep_plan import SweepPlan
 from hyperwoa.usercode.shipping import dumps
 
 

@@ -1,38 +1,26 @@
 """A study with its names resolved and everything checked, before anything starts."""
 
-import itertools
-import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from hyperwoa.algorithms.registry import ALGORITHMS, choose, is_configuration_file
-from hyperwoa.engine.algorithm import Algorithm
-from hyperwoa.engine.optimizer import Optimizer
-from hyperwoa.engine.task import Budget
-from hyperwoa.errors import InputError
 from hyperwoa.space import Params
-from hyperwoa.studies.problem_sets import ProblemSets
-from hyperwoa.studies.schema import MAX_LISTED, MAX_RUNS, AlgorithmSpec, StudySpec, at_key
-from hyperwoa.targets.optimizer_on_problem import Limits, Runner
-from hyperwoa.targets.runs import Configuration
+from hyperwoa.studies.schema import StudySpec
+from hyperwoa.targets.base import Target
+from hyperwoa.targets.runs import Case, Configuration, Run
 from hyperwoa.usercode.changes import Code
-from hyperwoa.usercode.reference import Resolver, is_reference, loaded
 
 
 class Plan:
-    """What sweeps and searches share."""
+    """What all studies share, whatever their target and whether they sweep or search."""
 
-    def __init__(self, spec: StudySpec, folder: Path, stored_names: Sequence[str]) -> None:
-        self.spec, self.folder = spec, folder
-        if spec.budget.evaluations and spec.budget.evaluations_per_dim:
-            raise InputError("budget: give evaluations or evaluations_per_dim, not both")
-        self._resolver = Resolver(folder)
-        self.runner = Runner(spec.seed, Limits(**dict(spec.budget)), references=self._resolver.references)
-        self.problem_sets = ProblemSets(self.runner, self._resolver, stored_names)
-        self.notices, self.codes = self.problem_sets.notices, self.problem_sets.codes
-        self.families = self.problem_sets.read("problems", spec.problems)
-        self.names = {family.problem for family in self.families}  # all are tried before a study gives up
+    spec: StudySpec
+    folder: Path
+    runner: Target
+    notices: list[str]
+    codes: dict[str, Code]  # by their keys in `identity`
+    kinds: dict[str, str]  # of each problem
+    names: set[str]  # the problems and algorithms that are all tried before a study gives up
 
     @property
     def total(self) -> int:
@@ -41,69 +29,37 @@ class Plan:
 
     def identity(self) -> dict[str, Any]:
         """What must stay the same within one results folder."""
-        budget = {f"budget.{key}": value for key, value in self.runner.limits._asdict().items()}
-        optimizers = {key: value for key, value in self.runner.fingerprints.items() if key.startswith("optimizer")}
-        kind = "search" if self.spec.tune else "sweep"
-        return {"kind": kind, "seed": self.spec.seed, **budget, **self.problem_sets.identities, **optimizers}
+        raise NotImplementedError
 
     def adopt(self, fingerprints: dict[str, str]) -> None:
         """Go on with a folder's fingerprints of code that has not changed, by their keys in `identity`."""
-        self.problem_sets.adopt(fingerprints)
         self.runner.fingerprints |= {
             key: value for key, value in fingerprints.items() if key in self.runner.fingerprints
         }
 
-    def choose(self, name: Any, params: Any) -> tuple[Algorithm, Params]:
-        """An algorithm with the given parameters. A user's optimiser is entered in the runner."""
-        if is_reference(name) and not is_configuration_file(name):
-            name = self._resolver.resolve(name)
-        found = loaded(name)
-        if callable(found):
-            raise InputError(f"wrap {found!r} in hyperwoa.Optimizer to use it as an algorithm")
-        if isinstance(found, Optimizer) and ALGORITHMS.get(found.name) is not found:
-            code = (
-                Code((found.function, found.space), [self._resolver.files_for(found)]) if found is name else Code(name)
-            )
-            digest, self.codes[f"optimizer {found.name}"] = code.fingerprint, code
-            taken = self.runner.fingerprints.setdefault(f"optimizer {found.name}", digest) != digest
-            if taken or found.name in ALGORITHMS:
-                raise InputError(f"another algorithm is called {found.name!r}; give your Optimizer a `name`")
-            self.runner.optimizers[found.name] = name
-        return choose(found, params, self.folder)
+    def configuration_from(self, algorithm: str, params: Params) -> Configuration:
+        """As a row or a stored outcome describes it."""
+        raise NotImplementedError
 
-    def configure(self, algorithm: Algorithm, given: Params) -> Configuration:
-        dim, limits = max(family.dim for family in self.families), self.runner.limits
-        algorithm.check_task(
-            algorithm.defaults | given,
-            dim,
-            Budget(limits.evaluations_at(dim), limits.iterations, seconds=limits.seconds),
-        )
-        return Configuration.of(algorithm, given)
+    def for_readers(self) -> dict[str, Any]:
+        """Further entries of study.json."""
+        return {}
 
-    def configurations(self, runs_each: int) -> list[Configuration]:
-        """Every point of every [[algorithms]] grid, once."""
-        count = sum(math.prod(map(len, spec.grid.values())) for spec in self.spec.algorithms)
-        if count * runs_each > MAX_RUNS or count > MAX_LISTED:
-            raise InputError(
-                f"this study has {count * runs_each:,} runs of {count:,} configurations; the limit is "
-                f"{MAX_RUNS:,} runs and {MAX_LISTED:,} configurations"
-            )
-        found: dict[Configuration, None] = {}
-        for position, spec in enumerate(self.spec.algorithms):
-            with at_key(f"algorithms[{position}]"):
-                found.update(dict.fromkeys(self._grid(spec)))
-        return list(found)
 
-    def _grid(self, spec: AlgorithmSpec) -> Iterator[Configuration]:
-        if spec.name is None and not is_configuration_file(spec.params):
-            raise InputError("`name` is required")
-        algorithm, fixed = self.choose(spec.name, spec.params)
-        # A grid may vary what a best.json holds, but not contradict the study's own params.
-        written = (
-            algorithm.normalize(spec.params) if isinstance(spec.params, dict) and "algorithm" not in spec.params else {}
-        )
-        for values in itertools.product(*spec.grid.values()):
-            point = algorithm.normalize(dict(zip(spec.grid, values, strict=True)))
-            for name in point.keys() & written.keys():
-                raise InputError(f"{name} is in both params and grid")
-            yield self.configure(algorithm, fixed | point)
+class SweepPlan(Plan):
+    """Every configuration on every case."""
+
+    grid: Sequence[Configuration]
+    cases: Sequence[Case]
+    repeats: int
+
+    @property
+    def total(self) -> int:
+        return len(self.grid) * len(self.cases) * self.repeats
+
+    def runs(self) -> Iterator[Run]:
+        """Repeat by repeat, so that an unfinished sweep is still a fair comparison."""
+        for repeat in range(self.repeats):
+            for configuration in self.grid:
+                for case in self.cases:
+                    yield self.runner.plan(configuration, case, repeat, "sweep")

@@ -12,7 +12,7 @@ from hyperwoa.errors import InputError, StudyError
 from hyperwoa.search.losses import Job
 from hyperwoa.store import manifest
 from hyperwoa.store.folder import Damaged, Folder
-from hyperwoa.store.parts import PartWriter, find_damage, holds_a_value, set_aside
+from hyperwoa.store.parts import IS_TROUBLE, PartWriter, find_damage, holds_a_value, set_aside
 from hyperwoa.store.retired import is_current, read_retired, write_retired
 from hyperwoa.store.schema import FORMAT_VERSION
 from hyperwoa.store.status import STATUS_FILE
@@ -20,7 +20,6 @@ from hyperwoa.studies.identity import as_json, compare, has_the_stored_runs, res
 from hyperwoa.studies.plan import Plan
 from hyperwoa.studies.search_plan import SearchPlan
 from hyperwoa.studies.search_record import SearchRecord, resume_search
-from hyperwoa.targets.runs import Case
 from hyperwoa.usercode.shipping import dumps
 
 RUNNER_FILE = "code.pickle"
@@ -65,7 +64,7 @@ def open_for_study(folder: Folder, plan: Plan, retry_failed: bool) -> Opened:
         notices += set_aside(folder)
         writer = PartWriter(folder)
         if retry_failed:
-            writer.remove((pc.field("status") != "ok") & is_current(read_retired(folder)))
+            writer.remove(IS_TROUBLE & is_current(read_retired(folder)))
         if plan.runner.runs_user_code and len(code := dumps(plan.runner)) <= _MAX_RUNNER_BYTES:
             folder.write(RUNNER_FILE, code)
     except StudyError as error:
@@ -93,14 +92,13 @@ def _stored_manifest(folder: Folder, plan: Plan) -> tuple[dict[str, Any] | None,
 
 def _record(plan: Plan, earlier: dict[str, Any]) -> dict[str, Any]:
     """It remembers the problems and optimisers that the study once had, since their rows are kept."""
-    optima = {name: plan.runner.problem(Case(name, 0)).optimum for name in plan.runner.problems}
     return {
         "format_version": FORMAT_VERSION,
         "study": as_json(plan.spec),
         "identity": earlier.get("identity", {}) | as_json(plan.identity()),
         "code": earlier.get("code", {}) | {key: code.record() for key, code in plan.codes.items()},
-        "problem_kinds": earlier.get("problem_kinds", {}) | plan.problem_sets.kinds,
-        "optima": earlier.get("optima", {}) | as_json(optima),
+        "problem_kinds": earlier.get("problem_kinds", {}) | plan.kinds,
+        **{key: earlier.get(key, {}) | entries for key, entries in as_json(plan.for_readers()).items()},
         "planned_runs": plan.total,
         "notices": plan.notices,
         "versions": manifest.versions(),

@@ -40,6 +40,7 @@ Count = Annotated[int, BeforeValidator(_number), Field(ge=1, le=10**18)]
 Real = Annotated[float, BeforeValidator(_number), Field(allow_inf_nan=False)]
 Positive = Annotated[Real, Field(gt=0)]
 Amount = Annotated[Real, Field(ge=0)]
+Direction = Annotated[Literal["minimize", "maximize"], BeforeValidator(_direction)]
 
 
 class Table(BaseModel):
@@ -78,7 +79,7 @@ class ProblemSpec(Table):
     constraints: Annotated[list[Any], Listed] = []
     equality_tolerance: Amount | None = None
     integers: Annotated[list[Any], Listed] = []
-    direction: Annotated[Literal["minimize", "maximize"], BeforeValidator(_direction)] = "minimize"
+    direction: Direction = "minimize"
     vectorized: bool = False
     optimum: Real | None = None
     files: Annotated[list[str], Listed] = []
@@ -91,12 +92,14 @@ class AlgorithmSpec(Table):
 
 
 class TuneSpec(Table):
-    algorithm: Annotated[list[Any], Listed, Field(min_length=1)]
-    runs: Annotated[Count, Field(le=MAX_RUNS)]
+    algorithm: Annotated[list[Any], Listed] = []
+    runs: Annotated[Count, Field(le=MAX_RUNS)] | None = None
+    solver_seconds: Positive | None = None
+    capping: bool = True
     proposer: Any = "gp"
     params: Any = None
     space: dict[str, Any] | None = None
-    forbidden: Annotated[list[dict[str, Any]], Listed] = []
+    forbidden: Annotated[list[Any], Listed] = []
     start: Annotated[list[Any], Listed] = []
     race: bool = True
     batch: Annotated[Count, Field(le=10_000)] = 12
@@ -108,6 +111,25 @@ class TuneSpec(Table):
     reproducible: bool = True
     parallel: Annotated[Count, Field(le=1_000_000)] | None = None
     time_limit: Positive | None = None
+
+
+class TargetSpec(Table):
+    command: Any = None
+    function: Any = None
+    name: str | None = None
+    cost: str | None = None
+    prints_time: bool = False
+    direction: Direction = "minimize"
+    instances: Any = None
+    test_instances: Any = None
+    deterministic: bool | None = None
+    exit_codes: Annotated[list[Annotated[int, BeforeValidator(_number)]], Listed, Field(min_length=1)] = [0]
+    timeout_seconds: Positive | None = None
+    penalty: Annotated[Real, Field(ge=1)] = 10
+    defaults: dict[str, Any] | None = None
+    grid: dict[str, Annotated[list[Any], Listed, Field(min_length=1)]] = {}
+    files: Annotated[list[str], Listed] = []
+    folder: str | None = None
 
 
 class ResourceSpec(Table):
@@ -130,7 +152,8 @@ class StudySpec(Table):
     seed: Whole = 0
     repeats: Count = 1
     budget: BudgetSpec = Field(default_factory=BudgetSpec)
-    problems: Annotated[Problems, Field(min_length=1)]
+    problems: Problems = []
+    target: TargetSpec | None = None
     algorithms: Annotated[list[AlgorithmSpec], BeforeValidator(lambda entries: _named(entries, "name"))] = []
     tune: TuneSpec | None = None
     test_problems: Problems = []

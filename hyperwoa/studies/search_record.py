@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from hyperwoa.search.losses import Job
 from hyperwoa.store import manifest
 from hyperwoa.store.folder import Folder
-from hyperwoa.store.parts import read_runs
+from hyperwoa.store.parts import IS_TROUBLE, read_runs
 from hyperwoa.store.results import has_beaten_an_optimum, read_derived
 from hyperwoa.store.status import read_status
 from hyperwoa.studies.schema import TuneSpec
@@ -42,7 +42,8 @@ def _extent(runs: int, ablation: bool, race: bool, repeats: int) -> dict[str, An
 
 
 def extent_of(plan: SearchPlan) -> dict[str, Any]:
-    return _extent(plan.tune.runs, plan.tune.ablation, plan.tune.race, plan.spec.repeats)
+    extent = _extent(plan.most_runs, plan.tune.ablation, plan.tune.race, plan.spec.repeats)
+    return extent | ({"solver_seconds": plan.tune.solver_seconds} if plan.tune.solver_seconds else {})
 
 
 def _schedule(tune: TuneSpec) -> dict[str, Any]:
@@ -71,8 +72,10 @@ def resume_search(
 
     wanted = extent_of(plan)
     if record.extent and not (replays and not record.inherited):  # there is no shorter search to go back to
-        wanted |= {"runs": max(tune.runs, record.extent["runs"]), "ablation": record.extent["ablation"]}
-    if record.extent != wanted or (retry_failed and rows.filter(pc.field("status") != "ok").num_rows):
+        wanted |= {"runs": max(plan.most_runs, record.extent["runs"]), "ablation": record.extent["ablation"]}
+        if "solver_seconds" in wanted.keys() & record.extent.keys():
+            wanted["solver_seconds"] = max(wanted["solver_seconds"], record.extent["solver_seconds"])
+    if record.extent != wanted or (retry_failed and rows.filter(IS_TROUBLE).num_rows):
         record.extent = record.outcome = None
     if record.outcome and not _still_stands(folder, stored, record, plan):
         record.extent = record.outcome = None
@@ -98,8 +101,8 @@ def _jobs(plan: SearchPlan, rows: list[dict[str, Any]]) -> list[Job]:
     jobs, allows = [], functools.cache(plan.allows)
     for row in rows:
         if (key := (row["algorithm"], row["params"])) not in configurations:
-            configurations[key] = Configuration.of(plan.runner.algorithm(key[0]), json.loads(key[1]))
+            configurations[key] = plan.configuration_from(key[0], json.loads(key[1]))
         pair = Pair(Case(*(row[name] for name in Case._fields)), row["repeat"])
         if pair in numbers and allows(configurations[key]):
             jobs.append(Job(configurations[key], numbers[pair]))
-    return jobs
+    return list(dict.fromkeys(jobs))  # one may be stored both capped and whole

@@ -139,6 +139,8 @@ class SearchSpace:
         return checked
 
     def _rules(self, table: Mapping[str, Any], domains: dict[str, Domain]) -> list[Condition]:
+        if not isinstance(table, Mapping):
+            raise InputError(f'each entry must be a table such as {{ strategy = "best" }}, not {table!r}')
         rest = {key: values for key, values in table.items() if key != ALGORITHM}
         if not rest:
             raise InputError("a combination needs at least one parameter")

@@ -1,20 +1,17 @@
 """A whole search: training, then the ablation beside the held-out test, and the files that record them."""
 
-import collections
-import json
 from typing import Any
 
 from hyperwoa.driver.driver import Driver
 from hyperwoa.driver.streaming import TIME_IS_UP
 from hyperwoa.search import ablation, held_out
-from hyperwoa.search.held_out import Units
 from hyperwoa.search.losses import Job, Losses
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.summary import to_arrow
 from hyperwoa.studies.search_plan import SearchPlan
 from hyperwoa.studies.search_record import SearchRecord, extent_of
 from hyperwoa.studies.training import Training, described
-from hyperwoa.targets.runs import Configuration, Run
+from hyperwoa.targets.runs import Configuration
 
 
 def run_search(plan: SearchPlan, driver: Driver, folder: Folder, record: SearchRecord, inherited: list[Job]) -> None:
@@ -29,7 +26,9 @@ def run_search(plan: SearchPlan, driver: Driver, folder: Folder, record: SearchR
     testing = [Job(candidate, pair) for pair in range(len(plan.test_pairs)) for candidate in (winner, *rivals)]
     ablating = [Job(candidate, pair) for pair in range(path_pairs) for candidate in path]
     if is_trained:
-        driver.progress.stored = max(0, outcome["training_runs"] - len(ablating))
+        driver.progress.stored = max(
+            0, outcome["training_runs"] - len(ablating) - len(testing) * (not plan.is_held_out)
+        )
     runs = [*map(plan.test_run, testing), *map(plan.training_run, ablating)]
     driver.retire("test", but=runs)
     costs = driver.measure(runs, plan.tune.parallel)
@@ -39,11 +38,11 @@ def run_search(plan: SearchPlan, driver: Driver, folder: Folder, record: SearchR
 
     search = outcome | _verdict(plan, winner, rivals, tested)
     if steps:
-        units = _units(plan, [plan.training_run(Job(winner, pair)) for pair in range(path_pairs)])
+        units = plan.units([plan.training_run(Job(winner, pair)).case for pair in range(path_pairs)])
         gains = zip(steps, ablation.gains(path, units, ablated), strict=True)
         search["ablation"] = [{"change": step["change"], **gain} for step, gain in gains]
     folder.write_json("search.json", search)
-    folder.write_json("best.json", {"algorithm": winner.algorithm, **json.loads(winner.params)})
+    folder.write_json("best.json", plan.best(winner))
 
 
 def _train(
@@ -64,18 +63,14 @@ def _train(
     return outcome
 
 
-def _units(plan: SearchPlan, runs: list[Run]) -> list[Units]:
-    dims = collections.Counter(problem for problem, _ in {run.case[:2] for run in runs})
-    return [
-        Units(f"{case.problem}{f' {case.dim}D' * (dims[case.problem] > 1)}", -1 if plan.runner.maximizes(case) else 1)
-        for case in (run.case for run in runs)
-    ]
-
-
 def _verdict(plan: SearchPlan, winner: Configuration, rivals: list[Configuration], losses: Losses) -> dict[str, Any]:
-    units = _units(plan, [plan.test_run(Job(winner, pair)) for pair in range(len(plan.test_pairs))])
+    units = plan.units([pair.case for pair in plan.test_pairs])
     first, *others = (described(rival) | held_out.compare(losses, winner, rival, units, *rivals) for rival in rivals)
-    verdict = held_out.verdict(first, winner == plan.defaults, with_values=bool(plan.runner.problems))
+    verdict = held_out.verdict(first, winner == plan.defaults, with_values="own" in plan.kinds.values())
+    if not plan.is_held_out and winner != plan.defaults:
+        is_better = losses.gains(winner, plan.defaults, range(len(units))).mean() > 0
+        first |= {"outcome": "better" if is_better else "no clear difference"}
+        verdict = held_out.training_verdict(first)
     return {
         "verdict": verdict + held_out.caveats(first, others) + f" {plan.stand_in}" * bool(plan.stand_in),
         "helped": first["outcome"] == "better",

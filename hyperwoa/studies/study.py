@@ -9,10 +9,12 @@ from typing import Any
 from hyperwoa.defaults import own_settings
 from hyperwoa.errors import InputError
 from hyperwoa.studies.bundled import find_study
+from hyperwoa.studies.optimizer_plan import OptimizerSweep
+from hyperwoa.studies.optimizer_search import OptimizerSearch
 from hyperwoa.studies.plan import Plan
 from hyperwoa.studies.schema import StudySpec, at_key, parse_spec
-from hyperwoa.studies.search_plan import SearchPlan
-from hyperwoa.studies.sweep_plan import SweepPlan
+from hyperwoa.studies.target_plan import TargetSweep
+from hyperwoa.studies.target_search import TargetSearch
 from hyperwoa.textfiles import read_text
 
 
@@ -23,7 +25,15 @@ def make_plan(table: Mapping[str, Any], folder: Path) -> Plan:
 @own_settings()
 def plan_for(spec: StudySpec, folder: Path, stored_names: Sequence[str] = ()) -> Plan:
     """`stored_names` are the user's problems that the results folder already has."""
-    return SearchPlan(spec, folder, stored_names, spec.tune) if spec.tune else SweepPlan(spec, folder, stored_names)
+    if spec.target:
+        return (
+            TargetSearch(spec, folder, spec.target, spec.tune) if spec.tune else TargetSweep(spec, folder, spec.target)
+        )
+    return (
+        OptimizerSearch(spec, folder, stored_names, spec.tune)
+        if spec.tune
+        else OptimizerSweep(spec, folder, stored_names)
+    )
 
 
 class Study:

@@ -2,20 +2,18 @@
 
 import json
 import math
+import statistics
 from typing import Any
 
 import pandas as pd
 
 from hyperwoa.driver.driver import Driver
 from hyperwoa.driver.streaming import TIME_IS_UP, stream
-from hyperwoa.errors import InputError
 from hyperwoa.search import ablation
 from hyperwoa.search.importance import importance
 from hyperwoa.search.losses import Job
 from hyperwoa.search.ordering import ByArrival, ByIssue
-from hyperwoa.search.racing import Rules
 from hyperwoa.search.scheduler import Scheduler
-from hyperwoa.space import Params, holds
 from hyperwoa.store.summary import spread_params
 from hyperwoa.studies.candidates import ProposedConfigurations
 from hyperwoa.studies.search_plan import SearchPlan
@@ -26,40 +24,35 @@ def described(configuration: Configuration) -> dict[str, Any]:
     return {"algorithm": configuration.algorithm, "changes": json.loads(configuration.changes)}
 
 
-def _rules(plan: SearchPlan) -> Rules:
-    tune, parameters = plan.tune, len(plan.space.domains)
-    reserved = ablation.reserved_runs(tune.runs, parameters) if tune.ablation else 0
-    return Rules(
-        runs=max(tune.runs - reserved, (len(plan.starts) + 1) * plan.first_pairs),
-        batch=tune.batch,
-        first_test=plan.first_pairs,
-        width=tune.width,
-        elites=math.floor(2 + math.log2(parameters)),  # as irace has it
-        problems=len(plan.families),
-        race=tune.race,
-    )
-
-
 class Training:
     def __init__(self, plan: SearchPlan) -> None:
         self._plan, self._candidates = plan, ProposedConfigurations(plan)
-        self.scheduler = Scheduler(_rules(plan), self._candidates, plan.new_losses(), plan.starts)
+        self.scheduler = Scheduler(plan.rules(), self._candidates, plan.new_losses(), plan.starts)
 
     def run(self, driver: Driver, inherited: list[Job]) -> None:
         plan, tune, elites = self._plan, self._plan.tune, self.scheduler.elites
-        costs = driver.measure([plan.training_run(job) for job in inherited], tune.parallel)
+        # With a cap that it cannot reach, a job takes a capped row if there is one, and is otherwise run whole.
+        costs = driver.measure([plan.training_run(job, math.inf) for job in inherited], tune.parallel)
         self.scheduler.inherit(zip(inherited, costs, strict=True))
         shown = None
 
         def show_leader() -> None:
             nonlocal shown
+            if tune.solver_seconds:  # the number of runs shows only as the search goes
+                driver.progress.total = plan.total - (tune.runs or 0) + self.scheduler.most_runs
             if shown is not elites.members:  # a new list whenever they are ranked
                 shown, lead = elites.members, elites.lead()
                 if lead["pairs"]:
                     driver.progress.leader = described(elites.leader) | lead
 
         order = (ByIssue if tune.reproducible else ByArrival)(self.scheduler, tune.parallel)
-        stream(driver, order, plan.training_run, tune.time_limit, show_leader)
+        stream(
+            driver,
+            order,
+            lambda job: plan.training_run(job, self.scheduler.caps.get(job)),
+            tune.time_limit,
+            show_leader,
+        )
 
     def outcome(self) -> dict[str, Any]:
         """The ablation's steps have their configurations in place of gains, since they have yet to be run."""
@@ -99,28 +92,13 @@ class Training:
     def _ablation(self, importances: dict[str, float]) -> tuple[list[dict[str, Any]], int]:
         """Its steps, and the runs that they need of those that training left over."""
         plan, scheduler, winner = self._plan, self.scheduler, self.scheduler.elites.leader
-        room = plan.tune.runs - len(scheduler.losses)
+        room, losses = plan.most_runs - len(scheduler.losses), scheduler.losses
+        if plan.tune.solver_seconds:  # its runs are not capped, and the first may be as slow as the defaults
+            slow = statistics.fmean([cost.seconds for cost in losses.known(plan.defaults).values()] or [0.0])
+            room = min(room, int(max(0.0, plan.tune.solver_seconds - losses.seconds) / max(slow, 1e-9)))
         if scheduler.stop_reason == TIME_IS_UP:  # the runs that are left are not the limit then
             room = min(room, ablation.reserved_runs(len(scheduler.losses), len(plan.space.domains)))
-        algorithm, goal = plan.runner.algorithm(winner.algorithm), json.loads(winner.params)
-        values = json.loads((plan.references.get(winner.algorithm) or winner).params)
-
-        def can_change(now: Params, name: str) -> bool:
-            changed = now | {name: goal[name]}
-            try:
-                algorithm.check(changed)
-            except InputError:  # valid only together with a later change
-                return False
-            return not plan.search_space.forbids(algorithm, changed) and holds(algorithm.parameters[name].when, now)
-
-        keys = zip(goal, plan.search_space.keyed(algorithm, goal), strict=True)
-        weights = {name: importances.get(key, 0.0) for name, key in keys}
-        switches = winner.algorithm != plan.defaults.algorithm
-        changes = ablation.changes(values, goal, weights, can_change, ablation.most_steps(room) - switches)
-        steps = [({"algorithm": winner.algorithm}, Configuration.of(algorithm, values))] * switches
-        for change in changes:
-            values |= change
-            steps.append((change, Configuration.of(algorithm, values)))
+        steps = plan.ablation_steps(winner, importances, ablation.most_steps(room))
         path = [plan.defaults, *(configuration for _, configuration in steps)]
         pairs, runs = ablation.affordable_pairs(path, len(scheduler.trials[winner].pairs), scheduler.losses, room)
         return [{"change": change, "pairs": pairs, "gives": described(c)} for change, c in steps if pairs], runs

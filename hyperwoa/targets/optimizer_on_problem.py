@@ -2,12 +2,8 @@
 
 import contextlib
 import functools
-import hashlib
 import json
-import socket
 import time
-import traceback
-from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -22,11 +18,12 @@ from hyperwoa.problems.lookup import get_problem
 from hyperwoa.problems.problem import Problem, definition
 from hyperwoa.problems.user import make_problem, seed_numba, seeded_globals
 from hyperwoa.space import Params
-from hyperwoa.targets.runs import ID_LENGTH, Case, Configuration, Result, Run, signed_error
+from hyperwoa.targets.base import Target, node_name
+from hyperwoa.targets.runs import Case, Configuration, Result, Run, run_id_of, signed_error
 from hyperwoa.usercode.isolation import Isolation
 from hyperwoa.usercode.reference import Reference, loaded
 
-_MESSAGE_LENGTH = 8_000
+_TIMED_BUDGET = 10**9  # stands in for the evaluations of a budget of seconds
 
 
 def default_evaluations(dim: int) -> int:
@@ -75,9 +72,7 @@ def _built_in(case: Case) -> Problem:
 
 
 @dataclass(eq=False)
-class Runner:
-    """Names and executes the runs of one study. Executors send it to each worker once."""
-
+class Runner(Target):
     seed: int
     limits: Limits
     problems: dict[str, OwnProblem] = field(default_factory=dict)
@@ -116,8 +111,7 @@ class Runner:
             seed,
             *filter(None, [self.limits.seconds]),
         )
-        run_id = hashlib.blake2b(repr(identity).encode(), digest_size=ID_LENGTH // 2).hexdigest()
-        return Run(run_id, configuration, case, repeat, seed, stage)
+        return Run(run_id_of(*identity), configuration, case, repeat, seed, stage)
 
     def problem(self, case: Case) -> Problem:
         if case.problem not in self.problems:
@@ -131,9 +125,6 @@ class Runner:
 
     def algorithm(self, name: str) -> Algorithm:
         return loaded(self.optimizers[name]) if name in self.optimizers else get_algorithm(name)
-
-    def kind(self, run: Run) -> Hashable:
-        return run.configuration.algorithm, run.case.problem, run.case.dim
 
     def prepare(self, run: Run) -> None:
         problem = self.problem(run.case)
@@ -176,7 +167,7 @@ class Runner:
         return Result(
             status,
             message,
-            self._direction(run),
+            self.direction(run),
             outcome.value,
             None if outcome.trouble else self._error(run.case, outcome.value),
             outcome.violation,
@@ -185,18 +176,11 @@ class Runner:
             outcome.evaluations_to_target,
             outcome.nan_evaluations,
             seconds,
-            _node(),
+            node_name(),
             json.dumps(outcome.details) if outcome.details else "{}",
             outcome.x.tobytes(),
             outcome.trace.T.tobytes(),
         )
-
-    def raised(self, run: Run, error: BaseException) -> Result:
-        return self.lost(run, "failed", "".join(traceback.format_exception(error)))._replace(node=_node())
-
-    def lost(self, run: Run, status: str, message: str) -> Result:
-        message = message[-_MESSAGE_LENGTH:].encode(errors="backslashreplace").decode()
-        return Result(status, message, self._direction(run))
 
     def _error(self, case: Case, value: float) -> float | None:
         """Only a user's optimum can be beaten. A built-in one is exact, or rounded."""
@@ -213,6 +197,9 @@ class Runner:
         entry = BUILT_IN.get(case.problem)
         return max(value - entry.minimum, 0.0) if isinstance(entry, Design) else stored
 
+    def effort(self, case: Case, evaluations: int) -> float:
+        return evaluations / (self.limits.evaluations_at(case.dim) or _TIMED_BUDGET)
+
     def _params_of(self, run: Run) -> Params:
         text = run.configuration.params
         if text not in self._params:
@@ -221,15 +208,7 @@ class Runner:
             self._params[text] = json.loads(text)
         return self._params[text]
 
-    def _direction(self, run: Run) -> str:
-        return "maximize" if self.maximizes(run.case) else "minimize"
-
 
 @functools.cache
 def _load_numba_seeding() -> None:
     seed_numba(0)
-
-
-@functools.cache
-def _node() -> str:
-    return socket.gethostname()

@@ -1,13 +1,20 @@
 """A run is a pure function of its configuration, case, budget and seed. Their hash is its id."""
 
+import hashlib
 import json
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from hyperwoa.engine.algorithm import Algorithm
 from hyperwoa.text import ROUNDING
 
+if TYPE_CHECKING:  # a worker that runs a command needs no numba
+    from hyperwoa.engine.algorithm import Algorithm
+
 ID_LENGTH = 20
+
+
+def run_id_of(*identity: Any) -> str:
+    return hashlib.blake2b(repr(identity).encode(errors="backslashreplace"), digest_size=ID_LENGTH // 2).hexdigest()
 
 
 def signed_error(value: Any, optimum: Any, maximize: Any) -> Any:
@@ -17,6 +24,8 @@ def signed_error(value: Any, optimum: Any, maximize: Any) -> Any:
 
 
 class Case(NamedTuple):
+    """Of a user's target, `problem` is the instance and `dim` is 0."""
+
     problem: str
     dim: int
     instance: int = 0
@@ -29,7 +38,7 @@ class Configuration(NamedTuple):
     changes: str  # JSON of those that are not at their default
 
     @classmethod
-    def of(cls, algorithm: Algorithm, given: Mapping[str, Any]) -> "Configuration":
+    def of(cls, algorithm: "Algorithm", given: Mapping[str, Any]) -> "Configuration":
         params, defaults = algorithm.resolve(given), algorithm.defaults
         changes = {name: value for name, value in params.items() if value != defaults[name]}
         return cls(algorithm.name, json.dumps(params, sort_keys=True), json.dumps(changes, sort_keys=True))
@@ -42,6 +51,12 @@ class Run(NamedTuple):
     repeat: int
     seed: int
     stage: str
+    cap: float | None = None  # seconds after which it may be stopped, since it can no longer win
+
+    @property
+    def capped_id(self) -> str:
+        """A run that was capped is stored under another id, so that it never stands in for the whole run."""
+        return run_id_of(self.run_id, "capped")
 
 
 class Result(NamedTuple):

@@ -32,6 +32,7 @@ class Reference:
     digests: tuple[tuple[str, str], ...]  # of the code beside it, the data that it read on import, and `files`
     code_digests: tuple[tuple[str, str | None], ...] = ()  # of those that are code, which comments do not change
     further: tuple[Path, ...] = ()  # the user's modules that it finds elsewhere, as through `sys.path`
+    with_folder: bool = False  # all of `root` travels even without a `file`, as for a command's scripts
 
     def load(self) -> Any:
         return getattr(self.imported().module, self.name)
@@ -40,16 +41,20 @@ class Reference:
         root = relocated.get(self.root, self.root)
         key = (root / self.file, repr(self.digests))
         if key not in imported:
-            for file, digest in self.digests:
-                if not (root / file).is_file():
-                    raise InputError(f"{root / file} is gone; for a replay, name the study file with --study")
-                code = dict(self.code_digests).get(file)
-                if file_digest(root / file) != digest and not (code and code == code_digest(root / file)):
-                    if not _tolerated:
-                        raise InputError(f"{root / file} has changed since the study started")
-                    _tolerated[-1].append(str(root / file))
+            self.require_unchanged()
             imported[key] = import_file(root / self.file)
         return imported[key]
+
+    def require_unchanged(self) -> None:
+        root = relocated.get(self.root, self.root)
+        for file, digest in self.digests:
+            if not (root / file).is_file():
+                raise InputError(f"{root / file} is gone; for a replay, name the study file with --study")
+            code = dict(self.code_digests).get(file)
+            if file_digest(root / file) != digest and not (code and code == code_digest(root / file)):
+                if not _tolerated:
+                    raise InputError(f"{root / file} has changed since the study started")
+                _tolerated[-1].append(str(root / file))
 
 
 @contextlib.contextmanager
@@ -126,6 +131,15 @@ class Resolver:
             return None
         root = Path(os.path.commonpath([self.folder, *paths]))
         self.references.append(Reference(root, "", "", *_digests(root, paths)))
+        return self.references[-1]
+
+    def files_of_command(self, named: list[Path], files: Iterable[str]) -> Reference:
+        """What lies outside the study's folder does not travel, and must be on every node."""
+        paths = [*named, *self._declared(files)]
+        paths += [file for path in paths if path.suffix == ".py" for file in imported_files([path], path.parent)]
+        inside = [path for path in paths if path.is_relative_to(self.folder)]
+        outside = tuple(dict.fromkeys(path for path in paths if path not in inside))
+        self.references.append(Reference(self.folder, "", "", *_digests(self.folder, inside), outside, bool(inside)))
         return self.references[-1]
 
     def canonical(self, text: str) -> str:

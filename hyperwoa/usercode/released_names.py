@@ -14,7 +14,7 @@ _MOVED = {
     "optimize": ("optimize.minimize",),
     "runs": ("targets.optimizer_on_problem", "targets.runs"),
     "studies.execute": ("studies.launch",),
-    "studies.plan": ("studies.plan", "studies.sweep_plan"),
+    "studies.plan": ("studies.plan", "studies.optimizer_plan"),
     "studies.spec": ("studies.schema",),
 }
 _SUCCESSORS = {f"hyperwoa.{old}": [f"hyperwoa.{name}" for name in new] for old, new in _MOVED.items()}

@@ -11,7 +11,7 @@ import types
 import uuid
 import zipfile
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Set
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -79,7 +79,7 @@ def dumps(value: Any, references: Sequence[Reference] = ()) -> bytes:
         ) from error
 
 
-def _folder_files(root: Path) -> list[Path]:
+def _folder_files(root: Path, left_out: Set[Path]) -> list[Path]:
     """All but hidden files, environments and results; nothing if that is too much."""
     files, size = [], 0
     for folder, subfolders, names in os.walk(root):
@@ -88,7 +88,7 @@ def _folder_files(root: Path) -> list[Path]:
             continue
         subfolders[:] = [name for name in subfolders if not name.startswith((".", "__pycache__"))]
         for path in (Path(folder, name) for name in names if not name.startswith(".")):
-            if path.is_file() and os.access(path, os.R_OK):
+            if path not in left_out and path.is_file() and os.access(path, os.R_OK):
                 files.append(path)
                 size += path.stat().st_size
         if size > MAX_FOLDER_BYTES or len(files) > MAX_FOLDER_FILES:
@@ -96,12 +96,14 @@ def _folder_files(root: Path) -> list[Path]:
     return files
 
 
-def _archive(root: Path, references: Iterable[Reference]) -> bytes:
+def _archive(root: Path, references: Iterable[Reference], left_out: Set[Path]) -> bytes:
     here = [reference for reference in references if reference.root == root]
     needed = {root / file for reference in here for file, _ in reference.digests}
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w", strict_timestamps=False) as archive:
-        for path in sorted(needed.union(_folder_files(root) if any(reference.file for reference in here) else ())):
+        for path in sorted(
+            needed.union(_folder_files(root, left_out) if any(r.file or r.with_folder for r in here) else ())
+        ):
             archive.write(path, path.relative_to(root))
     return buffer.getvalue()
 
@@ -123,9 +125,15 @@ class Shipment:
     archives: dict[Path, bytes]
 
     @classmethod
-    def pack(cls, value: Any, references: Sequence[Reference] = (), with_files: bool = False) -> "Shipment":
-        """`with_files`, the folders of `references` travel too."""
-        archives = {root: _archive(root, references) for root in {r.root for r in references if with_files}}
+    def pack(
+        cls,
+        value: Any,
+        references: Sequence[Reference] = (),
+        with_files: bool = False,
+        left_out: Set[Path] = frozenset(),
+    ) -> "Shipment":
+        """`with_files`, the folders of `references` travel too, but for the files that are `left_out`."""
+        archives = {root: _archive(root, references, left_out) for root in {r.root for r in references if with_files}}
         search_path = [os.path.abspath(entry) for entry in sys.path]  # noqa: PTH100  (links stay links)
         return cls(uuid.uuid4().hex, dumps(value, references), search_path, list(sys.argv), Path.cwd(), archives)
 
@@ -140,7 +148,8 @@ class Shipment:
                     continue
                 relocated[root] = copy = Path(tempfile.mkdtemp(prefix="hyperwoa-"))
                 atexit.register(shutil.rmtree, copy, ignore_errors=True)
-                archive.extractall(copy)
+                for item in archive.infolist():  # with their modes, since some are programs
+                    Path(archive.extract(item, copy)).chmod(item.external_attr >> 16 & 0o777 | 0o400)
                 entries = (Path(entry).resolve() for entry in self.search_path)
                 sys.path[:0] = [str(copy / entry.relative_to(root)) for entry in entries if entry.is_relative_to(root)]
                 inside = self.working_folder.is_relative_to(root)

@@ -43,6 +43,10 @@ def critical_difference_diagram(ranks: pd.DataFrame) -> Figure:
     return figure
 
 
+def _hashable(params: dict[str, Any]) -> dict[str, Any]:
+    return {name: json.dumps(value) if isinstance(value, list | dict) else value for name, value in params.items()}
+
+
 def _levels(values: Any) -> list[Any]:
     return sorted(set(values), key=lambda value: (0, value) if isinstance(value, int | float) else (1, str(value)))
 
@@ -72,7 +76,7 @@ def _response_curves(runs: pd.DataFrame, name: str, values: dict[str, Any], mean
         panel.fill_between(range(len(levels)), low, high, color=COLOURS[0], alpha=0.15, linewidth=0)
         panel.plot(median, **style)
         scale.label(panel)
-        panel.set_ylabel(column.replace("_", " "))
+        panel.set_ylabel("cost" if (own["dim"] == 0).any() else column.replace("_", " "))
     positions, labels = _tick_labels(levels, 12)
     crowded = max(map(len, labels)) * len(labels) > (22 if len(axes) > 2 else 50)
     for panel in axes:
@@ -109,7 +113,7 @@ def responses(run_table: RunTable, ranks: pd.DataFrame) -> Iterator[tuple[str, F
     all_ranks = ranks.set_index("configuration")["mean_rank"]
     for algorithm, runs in run_table.runs.groupby("algorithm", observed=True):
         texts = runs.drop_duplicates("configuration").set_index("configuration")["params"]
-        params = {configuration: json.loads(text) for configuration, text in texts.items()}
+        params = {configuration: _hashable(json.loads(text)) for configuration, text in texts.items()}
         swept, mean_ranks = varied_params(list(params.values())), all_ranks.reindex(list(params))
         for name in swept:
             values = {configuration: own[name] for configuration, own in params.items()}

@@ -17,6 +17,7 @@ _FATES = {
     "finished": COLOURS[4],
     "lost a rank test": COLOURS[0],
     "fell behind": COLOURS[6],
+    "was capped": "#BBBBBB",
     "out of runs": COLOURS[7],
     "inherited": COLOURS[3],
 }

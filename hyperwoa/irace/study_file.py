@@ -1,0 +1,59 @@
+"""Writes an imported scenario as a study file that a person can go on to edit."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from hyperwoa.errors import InputError
+from hyperwoa.irace.scenario import Scenario
+from hyperwoa.text import printable
+
+_WIDTH = 110
+_MOST_SHOWN = 30
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _inline(name)
+
+
+def _inline(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{_key(name)} = {_inline(item)}" for name, item in value.items()) + " }"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_inline, value))}]"
+    if isinstance(value, str) and re.search(r'["\\]', value) and "'" not in value and value.isprintable():
+        return f"'{value}'"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")  # TOML's strings and numbers include JSON's
+
+
+def _entries(table: dict[str, Any]) -> str:
+    lines = []
+    for name, value in table.items():
+        line = f"{_key(name)} = {_inline(value)}"
+        if isinstance(value, list) and len(line) > _WIDTH:
+            line = "\n".join([f"{_key(name)} = [", *(f"    {_inline(item)}," for item in value), "]"])
+        lines.append(f"{line}\n")
+    return "".join(lines)
+
+
+def import_scenario(scenario_file: Path, out: Path) -> list[str]:
+    """Returns a note on each thing that was not carried over. They head the file too."""
+    if out.exists():
+        raise InputError(f"{out} exists, so nothing was written. Move it away, or choose another --out.")
+    scenario = Scenario(scenario_file, out.parent)
+    study, notes, obstacles = scenario.study(), scenario.remarks.notes, scenario.remarks.obstacles
+    if obstacles:
+        more = [f"and {len(obstacles) - _MOST_SHOWN:,} more"] * (len(obstacles) > _MOST_SHOWN)
+        shown = "\n  ".join([*obstacles[:_MOST_SHOWN], *more, *notes[:_MOST_SHOWN]])
+        raise InputError(f"nothing was written, since a study without these would tune something else:\n  {shown}")
+    target, tune = study.pop("target"), study.pop("tune")
+    tables = {"tune.space": tune.pop("space")}
+    comments = "".join(f"# {' '.join(printable(note).split())}\n" for note in notes)
+    parts = [f"\n[{name}]\n{_entries(table)}" for name, table in ({"target": target, "tune": tune} | tables).items()]
+    try:
+        out.parent.mkdir(parents=True, exist_ok=True)
+        out.write_text(comments + _entries(study) + "".join(parts), "utf-8", "backslashreplace")
+    except OSError as error:
+        raise InputError(f"cannot write {out}: {error.strerror}") from None
+    return notes

@@ -1,0 +1,90 @@
+"""Checks a [target]'s command, and finds the program and the files that it names."""
+
+import os
+import re
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from hyperwoa.errors import InputError, unknown
+from hyperwoa.targets import template
+from hyperwoa.targets.command import FOLDER
+
+
+def read_command(command: Any, folder: Path) -> tuple[template.Groups, list[Path]]:
+    """The command for a run in any folder on any node, and the files that it names."""
+    if not isinstance(command, list | tuple) or not command:
+        example = '["./solver", "--decay={decay}", "{instance}"]'
+        raise InputError(f"it must be a list of arguments, such as {example}. It never goes through a shell.")
+    groups = template.grouped([os.fspath(entry) if isinstance(entry, os.PathLike) else entry for entry in command])
+    if not groups or list(template.placeholders(groups[0][0])):
+        raise InputError("its first argument must name the program, without a placeholder")
+    named = [program := _program(groups[0][0], folder)]
+    if os.sep in groups[0][0] or not shutil.which(groups[0][0]):
+        groups[0][0] = _portable(program, folder)
+    for group in groups:
+        for position, argument in enumerate(group):
+            flag, text = re.fullmatch(r"(-[^=]*=)?(.*)", argument, re.DOTALL).groups("")  # type: ignore[union-attr]
+            path = Path(os.path.normpath(folder / text))
+            if (group is groups[0] and not position) or list(template.placeholders(argument)):
+                continue
+            is_file = os.path.isfile(path)  # noqa: PTH113  (Path's would raise for a long argument)
+            if Path(text).is_absolute() and not (is_file and _is_script(path)):
+                continue  # it may be where the program writes, as a log is
+            if is_file or (os.sep in text and os.path.isdir(path)):  # noqa: PTH112
+                group[position] = flag + _portable(path, folder)
+                named += [path] * is_file
+    return groups, named
+
+
+def _is_script(path: Path) -> bool:
+    return path.suffix.lower() in (".py", ".sh", ".r", ".jl", ".pl", ".rb", ".js", ".jar") or os.access(path, os.X_OK)
+
+
+def _program(name: str, folder: Path) -> Path:
+    found = None if os.sep in name else shutil.which(name)
+    path = Path(os.path.normpath(folder / (found or os.path.expanduser(name))))  # noqa: PTH111
+    if not os.path.isfile(path):  # noqa: PTH113
+        hint = " Give each argument as its own entry." if " " in name else ""
+        raise InputError(f"there is no program {path if os.sep in name else f'{name!r} on PATH or in {folder}'}.{hint}")
+    if not os.access(path, os.X_OK):
+        raise InputError(f"{path} is not executable. Use chmod +x, or put its interpreter first.")
+    return path
+
+
+def _portable(path: Path, folder: Path) -> str:
+    if path.is_relative_to(folder):
+        return f"{{{FOLDER}}}/{template.escaped(str(path.relative_to(folder)))}"
+    return template.escaped(str(path))
+
+
+def check_placeholders(
+    groups: template.Groups, samples: Mapping[str, list[Any]], lacking: Mapping[str, str]
+) -> set[str]:
+    """Returns those used. `samples` are values of each parameter; `lacking` says what one of our names would need."""
+    used = set()
+    samples = {"instance": [], "scratch": ["x"], "timeout": [1.5], FOLDER: [], **samples}
+    for name, form in (field for group in groups for argument in group for field in template.placeholders(argument)):
+        if name not in samples and name not in template.OWN_NAMES:
+            error = unknown("placeholder", name, [key for key in (*samples, *template.OWN_NAMES) if key != FOLDER])
+            raise InputError(f"{error} For the text {{{name}}} itself, write {{{{{name}}}}}.")
+        if name in lacking:
+            raise InputError(f"{{{name}}} needs {lacking[name]}")
+        for value in samples.get(name, [1]):
+            try:
+                template.filled([[f"{{{name}:{form}}}"]], {name: value})
+            except (TypeError, ValueError) as error:
+                raise InputError(f"{{{name}:{form}}} cannot write {value!r}: {error}") from None
+        used.add(name)
+    return used
+
+
+def check_pattern(pattern: str) -> str:
+    try:
+        groups = re.compile(pattern.encode()).groups
+    except (re.error, RecursionError, OverflowError) as error:
+        raise InputError(f"{pattern!r} is no regular expression: {error}") from None
+    if groups != 1:
+        raise InputError(f'it must be "time", or a pattern with one group around the number; {pattern!r} has {groups}')
+    return pattern

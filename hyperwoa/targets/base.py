@@ -1,0 +1,76 @@
+"""What the driver and the plans need of any target, besides what executors need of their work."""
+
+import functools
+import socket
+import traceback
+from collections.abc import Hashable, Sequence
+
+from hyperwoa.targets.runs import Case, Configuration, Result, Run
+from hyperwoa.usercode.parcels import Parcel
+from hyperwoa.usercode.reference import Reference
+
+_MESSAGE_LENGTH = 8_000
+
+
+class Target:
+    """Names and executes the runs of one study. Executors send it to each worker once."""
+
+    references: list[Reference]
+    fingerprints: dict[str, str]
+    most_early_failures = 50  # after which a study without a value stops, on however few seeds
+
+    @property
+    def timeout(self) -> float | None:
+        """After which the executor kills a run that has not ended by itself."""
+        raise NotImplementedError
+
+    @property
+    def runs_user_code(self) -> bool:
+        return True
+
+    @property
+    def parcels(self) -> Sequence[Parcel]:
+        return ()
+
+    def parcel(self, run: Run) -> Parcel | None:
+        return None
+
+    def plan(self, configuration: Configuration, case: Case, repeat: int, stage: str) -> Run:
+        raise NotImplementedError
+
+    def maximizes(self, case: Case) -> bool:
+        raise NotImplementedError
+
+    def corrected_error(self, case: Case, value: float, stored: float) -> float | None:
+        return stored
+
+    def is_trouble(self, result: Result) -> bool:
+        return result.status != "ok"
+
+    def effort(self, case: Case, evaluations: int) -> float:
+        """The share of a run's budget that so many evaluations are."""
+        return 1.0
+
+    def kind(self, run: Run) -> Hashable:
+        return run.configuration.algorithm, run.case.problem, run.case.dim
+
+    def prepare(self, run: Run) -> None:
+        raise NotImplementedError
+
+    def execute(self, run: Run) -> Result:
+        raise NotImplementedError
+
+    def raised(self, run: Run, error: BaseException) -> Result:
+        return self.lost(run, "failed", "".join(traceback.format_exception(error)))._replace(node=node_name())
+
+    def lost(self, run: Run, status: str, message: str) -> Result:
+        message = message[-_MESSAGE_LENGTH:].encode(errors="backslashreplace").decode()
+        return Result(status, message, self.direction(run))
+
+    def direction(self, run: Run) -> str:
+        return "maximize" if self.maximizes(run.case) else "minimize"
+
+
+@functools.cache
+def node_name() -> str:
+    return socket.gethostname()

@@ -1,0 +1,122 @@
+"""The target that is a user's program."""
+
+import functools
+import json
+import math
+import shlex
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+from dataclasses import dataclass
+from typing import Any
+
+from hyperwoa.targets import template, warden
+from hyperwoa.targets.runs import Result, Run, run_id_of
+from hyperwoa.targets.users_target import UsersTarget
+from hyperwoa.usercode.reference import Reference, relocated
+
+FOLDER = "_study_folder"  # the placeholder that stands before each path in the study's folder
+_SHOWN_OUTPUT = 2_500  # characters from the end of each stream
+_OWN_CLOCK_SLACK, _OWN_CLOCK_SECONDS = 1.5, 1.0  # for a program that is told its limit, and ends by itself
+
+
+class _Warden:
+    """The link to this worker's `warden` process, which ends when the link does."""
+
+    def __init__(self) -> None:
+        ours, theirs = socket.socketpair()
+        with ours, theirs:
+            for end in (ours, theirs):
+                end.setblocking(True)
+            line = [sys.executable, "-I", "-S", warden.__file__, str(theirs.fileno())]
+            subprocess.run(
+                line, pass_fds=[theirs.fileno()], stdin=subprocess.DEVNULL, start_new_session=True, check=True
+            )
+            self._link = ours.makefile("rw", encoding="ascii")
+
+    def ask(self, request: dict[str, Any]) -> dict[str, Any]:
+        try:
+            print(json.dumps(request), file=self._link, flush=True)
+            return json.loads(self._link.readline())
+        except BaseException:
+            self._link.close()
+            raise
+
+
+@dataclass(eq=False, kw_only=True)
+class CommandTarget(UsersTarget):
+    groups: template.Groups
+    files: Reference  # its root is the study's folder
+    pattern: str | None  # of the cost in the output; None for the last number
+    measures_time: bool  # or else the cost is printed
+    exit_codes: list[int]
+    folder: str | None  # to run in; by default the run's scratch folder
+
+    @property
+    def timeout(self) -> None:
+        return None  # the warden sees to it
+
+    @functools.cached_property
+    def _warden(self) -> _Warden:
+        self.files.require_unchanged()
+        return _Warden()
+
+    def prepare(self, run: Run) -> None:
+        _ = self._warden
+
+    def execute(self, run: Run) -> Result:
+        root, limit = relocated.get(self.files.root, self.files.root), self.limit(run)
+        instance, forms = self.instances[run.case.problem], self._timeout_forms
+        told = max((template.rounded_up(limit, form) for form in forms), default=limit) if limit < math.inf else None
+        if forms and told and not self.measures_time:
+            limit = _OWN_CLOCK_SLACK * told + _OWN_CLOCK_SECONDS
+            run = run._replace(cap=run.cap and told)
+        scratch = warden.new_scratch_name()
+        values = {
+            "instance": instance.value(),
+            "instance_id": instance.number,
+            "configuration_id": 1 + int(run_id_of(run.configuration.params), 16) % (2**31 - 1),
+            "seed": run.seed,
+            "scratch": scratch,
+            "timeout": told,
+            FOLDER: str(root),
+        }
+        arguments = template.filled(self.groups, values | json.loads(run.configuration.params))
+        folder = scratch if self.folder is None else str(root / self.folder)
+        request = {"arguments": arguments, "scratch": scratch, "folder": folder, "pattern": self.pattern}
+        try:
+            answer = self._warden.ask(request | {"limit": None if limit == math.inf else limit})
+        except (OSError, ValueError):  # something has killed it; the next run gets another
+            del self._warden
+            shutil.rmtree(scratch, ignore_errors=True)
+            return self.failed(run, f"$ {shlex.join(arguments)}\nthe process that watched over it was killed", 0.0)
+        return self._judge(run, arguments, answer)
+
+    @functools.cached_property
+    def _timeout_forms(self) -> list[str]:
+        fields = (field for group in self.groups for argument in group for field in template.placeholders(argument))
+        return [form for name, form in fields if name == "timeout"]
+
+    def _judge(self, run: Run, arguments: list[str], answer: dict[str, Any]) -> Result:
+        seconds, code = answer["seconds"], answer["code"]
+        ends = [answer[stream][-_SHOWN_OUTPUT:].strip() for stream in ("stdout", "stderr")]
+        context = "".join(f"{text}\n" for text in (f"$ {shlex.join(arguments)}"[:_SHOWN_OUTPUT], *ends) if text)
+        if answer["error"]:
+            return self.failed(run, f"{context}it could not be started: {answer['error']}", seconds)
+        if answer["stopped"]:
+            return self.stopped(run, seconds, context)
+        if code not in self.exit_codes:
+            cause = f"exit code {code}" if code >= 0 else f"signal {-code} ({signal.strsignal(-code)})"
+            return self.failed(run, f"{context}it ended with {cause}, and exit_codes is {self.exit_codes}", seconds)
+        try:
+            cost = seconds if self.measures_time else float(answer["cost"])
+        except TypeError:
+            sought = f"a match of the pattern {self.pattern}" if self.pattern else "a number"
+            return self.failed(run, f"{context}there is no cost in its output, which lacks {sought}", seconds)
+        except ValueError:
+            return self.failed(run, f"{context}its cost, {answer['cost'][:80]!r}, is no number", seconds)
+        if not math.isfinite(cost):
+            return self.failed(run, f"{context}its cost, {cost}, is no finite number", seconds)
+        return self.finished(run, cost, seconds, {})

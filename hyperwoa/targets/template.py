@@ -1,0 +1,84 @@
+"""A command as a list of arguments with placeholders, such as `--decay={decay}`."""
+
+import math
+import re
+import shlex
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from hyperwoa.errors import InputError, plain_name
+
+Groups: TypeAlias = list[list[str]]  # the arguments of a group are passed, or left out, together
+
+OWN_NAMES = ("instance", "seed", "scratch", "timeout", "instance_id", "configuration_id")
+WORDS = "words"  # the format that splits an argument as a shell would
+# Other braces are text, as in an awk program.
+_FIELD = r"[^\W\d][\w.\-]*(?::[\w.+\-#%]*)?"
+_PLACEHOLDER = re.compile(rf"\{{(\{{{_FIELD}\}})\}}|\{{({_FIELD})\}}")
+
+
+def placeholders(argument: str) -> Iterator[tuple[str, str]]:
+    """The name and format of each."""
+    for match in _PLACEHOLDER.finditer(argument):
+        if match[2]:
+            name, _, form = match[2].partition(":")
+            yield name, form
+
+
+def escaped(text: str) -> str:
+    return re.sub(rf"\{{{_FIELD}\}}", r"{\g<0>}", text)
+
+
+def grouped(command: Sequence[Any]) -> Groups:
+    """`"--decay", "{decay}"` are a group by themselves, since the flag has the parameter's name."""
+    groups: Groups = []
+    flag = ""
+    for entry in command:
+        arguments = list(entry) if isinstance(entry, list | tuple) else [entry]
+        for argument in arguments:
+            if not isinstance(argument, str | int | float) or "\0" in str(argument):
+                raise InputError(f"an argument must be text or a number, not {argument!r}")
+        texts = list(map(as_text, arguments))
+        if (
+            flag
+            and isinstance(entry, str)
+            and entry[:1] == "{"
+            and [flag] == [plain_name(n) for n, _ in placeholders(entry)]
+        ):
+            groups[-1] += texts
+        elif texts:
+            groups.append(texts)
+        flag = plain_name(entry.lstrip("-")) if isinstance(entry, str) and entry.startswith("-") else ""
+    return groups
+
+
+def as_text(value: Any, form: str = "") -> str:
+    if form not in ("", WORDS):
+        return format(value, form)
+    if isinstance(value, float) and form == WORDS:
+        return np.format_float_positional(value, trim="-")  # as R writes it
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def rounded_up(seconds: float, form: str) -> float:
+    """A limit that is written with few digits must not become shorter."""
+    digits = re.fullmatch(r"\.(\d)f", form)
+    return math.ceil(round(seconds * 10 ** int(digits[1]), 6)) / 10 ** int(digits[1]) if digits else seconds
+
+
+def filled(groups: Groups, values: Mapping[str, Any]) -> list[str]:
+    """Without the groups that name something which `values` lacks."""
+
+    def fill(match: re.Match[str]) -> str:
+        name, _, form = (match[2] or "").partition(":")
+        return match[1] or as_text(values[name], form)
+
+    arguments = []
+    for group in groups:
+        if all(values.get(name) is not None for argument in group for name, _ in placeholders(argument)):
+            for argument in group:
+                text = _PLACEHOLDER.sub(fill, argument)
+                arguments += shlex.split(text) if any(form == WORDS for _, form in placeholders(argument)) else [text]
+    return arguments

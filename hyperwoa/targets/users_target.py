@@ -1,0 +1,96 @@
+"""What a user's function and a user's command share: instances, seeds, ids, and time as a cost."""
+
+import json
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
+
+from hyperwoa.targets.base import Target, node_name
+from hyperwoa.targets.runs import Case, Configuration, Result, Run, run_id_of
+from hyperwoa.usercode.parcels import Parcel
+from hyperwoa.usercode.reference import Reference
+
+CAPPED = "capped"
+NO_INSTANCE = "(no instance)"
+
+
+class Instance(NamedTuple):
+    number: int  # from 1
+    label: Any = None  # of one that is no file
+    parcel: Parcel | None = None
+
+    def value(self) -> Any:
+        return str(self.parcel.locate()) if self.parcel else self.label
+
+
+@dataclass(eq=False, kw_only=True)
+class UsersTarget(Target):
+    seed: int
+    instances: dict[str, Instance]  # by their names in results
+    maximize: bool
+    is_deterministic: bool
+    is_timed: bool  # the cost is a time
+    timeout_seconds: float | None
+    penalty: float  # a timeout costs this many times the timeout
+    references: list[Reference]
+    fingerprints: dict[str, str] = field(default_factory=dict)  # by "target"
+
+    most_early_failures = 20
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {entry.name: getattr(self, entry.name) for entry in fields(self)}
+
+    @property
+    def parcels(self) -> Sequence[Parcel]:
+        return [instance.parcel for instance in self.instances.values() if instance.parcel]
+
+    def parcel(self, run: Run) -> Parcel | None:
+        return self.instances[run.case.problem].parcel
+
+    def maximizes(self, case: Case) -> bool:
+        return self.maximize
+
+    def plan(self, configuration: Configuration, case: Case, repeat: int, stage: str) -> Run:
+        """A deterministic target has one run for each instance, whatever the stage."""
+        occasion = () if self.is_deterministic else (repeat, stage)
+        seed = 1 + int(run_id_of(self.seed, case.problem, *occasion), 16) % (2**31 - 2)  # some programs refuse 0
+        parcel = self.instances[case.problem].parcel
+        identity = self.fingerprints["target"], configuration.params, case.problem, parcel and parcel.digest
+        return Run(run_id_of(*identity, *occasion, seed), configuration, case, repeat, seed, stage)
+
+    def is_trouble(self, result: Result) -> bool:
+        return result.status == "failed" or (result.status == "timeout" and not self.is_timed)
+
+    def limit(self, run: Run) -> float:
+        """The seconds that this run may take."""
+        return min(self.timeout_seconds or math.inf, run.cap or math.inf)
+
+    def finished(self, run: Run, cost: float, seconds: float, details: dict[str, Any]) -> Result:
+        if not math.isfinite(cost):
+            return self.failed(run, f"the cost is {cost}, which is no finite number", seconds)
+        seconds = min(max(cost, 1e-9), self.limit(run)) if self.is_timed else seconds  # by the target's own clock
+        if self.is_timed and cost >= self.limit(run):
+            return self.stopped(run, seconds, "")
+        return self._result(run, "ok", "", seconds)._replace(best_value=cost, details=json.dumps(details))
+
+    def failed(self, run: Run, message: str, seconds: float) -> Result:
+        return self._result(run, "failed", message, seconds)
+
+    def stopped(self, run: Run, seconds: float, context: str) -> Result:
+        """A capped run has no cost. A timeout has one only where the cost is time."""
+        if run.cap and run.cap < (self.timeout_seconds or math.inf):
+            message = f"stopped after {run.cap:.3g} s, when it could no longer beat the leader"
+            return self._result(run, CAPPED, message, seconds)._replace(details=json.dumps({"cap": run.cap}))
+        result = self._result(run, "timeout", f"{context}stopped at the timeout of {self.timeout_seconds:g} s", seconds)
+        return result._replace(best_value=self.penalty * self.limit(run)) if self.is_timed else result
+
+    def lost(self, run: Run, status: str, message: str) -> Result:
+        if status == "timeout":
+            return self.stopped(run._replace(cap=None), self.timeout_seconds or 0.0, "")
+        return super().lost(run, status, message)
+
+    def _result(self, run: Run, status: str, message: str, seconds: float) -> Result:
+        return (
+            super().lost(run, status, message)._replace(violation=0.0, evaluations=1, seconds=seconds, node=node_name())
+        )

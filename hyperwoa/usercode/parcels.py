@@ -1,0 +1,82 @@
+"""Files that single jobs need, such as instances. Each is read in place, or else copied once to each node."""
+
+import functools
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import filelock
+
+from hyperwoa.errors import InputError
+
+MOST_SENT_BYTES = 2**30  # a larger set is only read in place
+_MOST_HASHED_BYTES = 2**28
+_SAMPLES, _SAMPLE_BYTES = 64, 2**16
+
+
+@functools.lru_cache(maxsize=200_000)
+def _digest(path: Path, size: int, modified: int, changed: int) -> str:
+    with path.open("rb") as file:
+        if size <= _MOST_HASHED_BYTES:
+            return hashlib.file_digest(file, lambda: hashlib.blake2b(digest_size=8)).hexdigest()
+        # Reading it all would hold up every start, so its time stamp vouches for the rest.
+        digest = hashlib.blake2b(repr((size, modified // 10**9)).encode(), digest_size=8)
+        for sample in range(_SAMPLES):
+            file.seek((size - _SAMPLE_BYTES) * sample // (_SAMPLES - 1))
+            digest.update(file.read(_SAMPLE_BYTES))
+        return digest.hexdigest()
+
+
+class Parcel(NamedTuple):
+    path: Path
+    size: int
+    digest: str
+
+    @classmethod
+    def of(cls, path: Path) -> "Parcel":
+        try:
+            stat = path.stat()
+            return cls(path, stat.st_size, _digest(path, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns))
+        except OSError as error:
+            raise InputError(f"cannot read {path}: {error.strerror}") from None
+
+    @property
+    def _copy(self) -> Path:
+        root = Path(tempfile.gettempdir(), f"hyperwoa-instances-{os.getuid()}")
+        root.mkdir(mode=0o700, exist_ok=True)
+        if root.stat().st_uid != os.getuid():
+            raise InputError(f"{root} belongs to another user; set TMPDIR on this node")
+        return root / self.digest / self.path.name
+
+    def find(self) -> Path | None:
+        """Where this node has it, as it was when the study started."""
+        try:
+            if Parcel.of(self.path) == self:
+                return self.path
+        except InputError:
+            pass
+        return self._copy if self._copy.is_file() else None
+
+    def locate(self) -> Path:
+        if found := self.find():
+            return found
+        if self.path.exists():
+            raise InputError(f"{self.path} has changed since the study started")
+        raise InputError(
+            f"this node has no {self.path}. Instances of over {MOST_SENT_BYTES / 2**30:g} GiB in all are not sent, "
+            "so they must be at the same path on every node."
+        )
+
+    def receive(self, fetch: Callable[[], bytes]) -> None:
+        """Of a node's workers, the first that needs it fetches it."""
+        if self.find():
+            return
+        self._copy.parent.mkdir(exist_ok=True)
+        with filelock.FileLock(f"{self._copy.parent}.lock"):
+            if not self._copy.is_file():
+                draft = self._copy.parent.with_suffix(".draft")
+                draft.write_bytes(fetch())
+                draft.replace(self._copy)

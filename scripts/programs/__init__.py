@@ -1,0 +1,1 @@
+"""Real programs and a real model, tuned by hyperwoa and by its peers."""

@@ -10,6 +10,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+import hyperwoa
+
 # Set before Ray is imported. A head asks the cloud metadata addresses who it is, unless this file is in its home.
 HOME = Path(tempfile.mkdtemp(prefix="hw", dir="/tmp"))
 atexit.register(shutil.rmtree, HOME, ignore_errors=True)
@@ -51,3 +53,11 @@ def cluster():
 
     with ray_cluster() as running:
         yield running
+
+
+@pytest.fixture(params=["local", "ray"])
+def run(request, tmp_path):
+    where = {"executor": "local", "workers": 2}
+    if request.param == "ray":
+        where = {"address": request.getfixturevalue("cluster").address}
+    return lambda study, out=tmp_path, **options: hyperwoa.run(study, out, progress=False, **where | options)

@@ -38,7 +38,15 @@ def test_links_lead_somewhere(page):
 
 
 @pytest.mark.parametrize(
-    "name", ["optimize.minimize", "problems.lookup", "engine.optimizer", "studies.study", "search.scheduler"]
+    "name",
+    [
+        "optimize.minimize",
+        "problems.lookup",
+        "engine.optimizer",
+        "studies.study",
+        "search.scheduler",
+        "expressions.expression",
+    ],
 )
 def test_docstring_examples(name):
     failed, attempted = doctest.testmod(importlib.import_module(f"hyperwoa.{name}"))

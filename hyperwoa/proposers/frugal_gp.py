@@ -2,13 +2,16 @@
 
 import numpy as np
 
+from hyperwoa.proposers.features import column_owners
 from hyperwoa.proposers.gp import GaussianProcess
 from hyperwoa.proposers.random import RandomSearch
-from hyperwoa.proposers.surrogate import neighbours
+from hyperwoa.proposers.surrogate import Surrogate, neighbours
 from hyperwoa.space import Params, Space, contains
 
 _CLIMBS = 3
-_BOLDNESS = 1.0
+_REFIT_GROWTH = 1.2
+_MOST_OPENING = 16
+_BOLDNESS = 1.5
 
 
 class NearDefaults(RandomSearch):
@@ -22,7 +25,7 @@ class NearDefaults(RandomSearch):
         space, rng, points = self._space, self._rng, []
         least = min(1.0, 2 / len(space.domains))
         for _ in range(count):
-            units, share = space.sample(rng), rng.uniform(least, max(0.6, min(1.0, 4 * least)))
+            units, share = space.sample(rng), rng.uniform(least, 1.0)
             near = space.decode(
                 np.where(rng.random(len(units)) < share, units, space.encode(self._defaults, rng)).tolist()
             )
@@ -33,7 +36,9 @@ class NearDefaults(RandomSearch):
 class FrugalGaussianProcess(GaussianProcess):
     def __init__(self, space: Space, seed: int, defaults: Params | None) -> None:
         super().__init__(space, seed)
-        self._opening_size, self._boldness = min(8 + 2 * len(space.domains), 32), _BOLDNESS
+        self._opening_size, self._boldness = min(8 + 2 * len(space.domains), _MOST_OPENING), _BOLDNESS
+        # Long lengths make the model nearly additive, and a wide prior lets it find the few parameters that matter.
+        self._model, self._refit_growth = Surrogate(column_owners(space), length=1, spread=2, steps=30), _REFIT_GROWTH
         if defaults:
             self._opening = NearDefaults(space, seed, defaults)
 

@@ -32,7 +32,7 @@ class GaussianProcess:
         self._space, self._rng = space, np.random.default_rng([seed, 1])
         self._opening: Proposer = RandomSearch(space, seed)
         self._opening_size, self._boldness = min(8 * len(space.domains), 64), _BOLDNESS
-        self._model, self._fitted_at = Surrogate(column_owners(space)), 0
+        self._model, self._fitted_at, self._refit_growth = Surrogate(column_owners(space)), 0, _REFIT_GROWTH
         self._scored: dict[Key, _Scored] = {}
         self._in_flight: dict[Key, np.ndarray] = {}
         self._has_news = False
@@ -72,7 +72,7 @@ class GaussianProcess:
             noisiness = _LEAST_NOISE + (1 - _LEAST_NOISE) * fewest / pairs
             return units, features(self._space, units), without_outliers(scores), noisiness
 
-        if len(ranked) >= _REFIT_GROWTH * self._fitted_at:
+        if len(ranked) >= self._refit_growth * self._fitted_at:
             self._model.fit(*sample(_MOST_FITTED)[1:])
             self._fitted_at = len(ranked)
         units, *observed = sample(_MOST_MODELLED)

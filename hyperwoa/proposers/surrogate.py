@@ -50,17 +50,24 @@ class Surrogate:
     _x: np.ndarray
     _y: np.ndarray  # standardised
 
-    def __init__(self, owners: np.ndarray) -> None:
-        """`owners` gives the parameter that each column of a point belongs to."""
+    def __init__(self, owners: np.ndarray, length: float = 0.3, spread: float = 1.0, steps: int = 12) -> None:
+        """`owners` gives the parameter that each column of a point belongs to.
+
+        `length` is the expected one, for each square root of the parameters, and `spread` the deviation of its
+        logarithm. A fit takes at most `steps`.
+        """
         self._owners, count = owners, owners.max() + 1
-        # The logarithms of the lengths, the signal's variance and the noise's, each with a unit normal prior.
-        self._settings = self._prior = np.log([*np.full(count, 0.3 * np.sqrt(count)), 1.0, 0.1])
+        # The logarithms of the lengths, the signal's variance and the noise's, each with a normal prior.
+        self._settings = self._prior = np.log([*np.full(count, length * np.sqrt(count)), 1.0, 0.1])
+        self._spreads, self._steps = np.array([*np.full(count, spread), 1.0, 1.0]), steps
 
     def fit(self, x: np.ndarray, y: np.ndarray, noisiness: np.ndarray) -> None:
         """Choose the kernel's settings, and condition. `noisiness` is each observation's share of the noise."""
         self._observe(x, y, noisiness)
         bounds = [(centre - 4, centre + 4) for centre in self._prior]
-        found = optimize.minimize(self._adopt, self._settings, jac=True, bounds=bounds, options={"maxiter": 12})
+        found = optimize.minimize(
+            self._adopt, self._settings, jac=True, bounds=bounds, options={"maxiter": self._steps}
+        )
         self._settings = found.x
         self._adopt(found.x)
 
@@ -97,9 +104,9 @@ class Surrogate:
         by_column = 2 * (slope.sum(axis=1) @ x**2 - ((slope @ x) * x).sum(axis=0))
         by_noise = self._noise * (slack * self._noisiness).trace()
         gradient = [*np.bincount(self._owners, by_column), (slack * covariance).sum(), by_noise]
-        offset = settings - self._prior
+        offset = (settings - self._prior) / self._spreads
         misfit = self._y @ self._weights / 2 + np.log(np.diag(factor[0])).sum()
-        return misfit + offset @ offset / 2, np.array(gradient) / 2 + offset
+        return misfit + offset @ offset / 2, np.array(gradient) / 2 + offset / self._spreads
 
     def _covariance(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         return self._signal * _matern(cdist(first / self._lengths, second / self._lengths))

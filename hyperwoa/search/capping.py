@@ -6,14 +6,14 @@ from collections.abc import Mapping, Sequence
 from hyperwoa.search.losses import Cost
 
 SKIPPED = Cost(0.0, is_capped=True)
-_JITTER_SECONDS = 0.005
-_SLACK = 1.0
+_JITTER_SECONDS = 0.002
+_SLACK = 0.5
 
 
 def cap(own: Mapping[int, Cost], leader: Mapping[int, Cost], pairs: Sequence[int]) -> float:
     """The seconds left for the last of `pairs`, if the candidate's total on them is to stay near the leader's.
 
-    On few pairs it may be well behind, since that may be luck: twice on one pair, and a quarter more on 16.
+    On few pairs it may be well behind, since that may be luck: by a half on one pair, and an eighth on 16.
     """
     times = {pair: cost.value for pair, cost in leader.items()}
     if not times:

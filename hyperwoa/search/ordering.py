@@ -7,8 +7,6 @@ from collections.abc import Sequence
 from hyperwoa.search.losses import Cost, Job
 from hyperwoa.search.scheduler import Scheduler
 
-_GROWTH = 16  # one more job in flight for every so many that were issued
-
 
 class Order:
     """Stands between the scheduler and whoever runs its jobs."""
@@ -28,7 +26,7 @@ class Order:
     def _lag(self) -> int:
         """The jobs that can be in flight at little cost in quality: a first step, and a share of what is known."""
         rules = self.scheduler.rules
-        return max(rules.batch * rules.first_test, rules.width) + self._issued // _GROWTH
+        return max(rules.batch * rules.first_test, rules.width) + self._issued // rules.growth
 
 
 class ByIssue(Order):

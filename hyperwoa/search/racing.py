@@ -24,6 +24,7 @@ class Rules:
     elites: int = 4  # the best candidates so far, which every race is measured against
     problems: int = 1  # pairs come in rounds that have each problem once
     race: bool = True  # if not, every candidate meets the first `first_test` pairs, and no others
+    growth: int = 16  # by default, one more job is in flight for every so many that were issued
     most_pairs: int | None = None  # that there are, as of a deterministic target
     instances: int | None = None  # the first so many pairs are all that is needed, should seeds prove not to matter
     seconds: float | None = None  # the most in all jobs together

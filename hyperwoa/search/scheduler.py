@@ -171,7 +171,10 @@ class Scheduler:
         if job.candidate in self._capped:
             return 0.0
         pairs, known = self._awaiting[job][0].pairs, self.losses.known
-        return capping.cap(known(job.candidate), known(self.elites.leader), pairs[: pairs.index(job.pair) + 1])
+        pairs = pairs[: pairs.index(job.pair) + 1]
+        # One of its own race that has finished these pairs may be ahead of the leader.
+        ahead = [c for c in self._awaiting[job][0].alive if c not in self._capped and known(c).keys() >= set(pairs)]
+        return min(capping.cap(known(job.candidate), known(rival), pairs) for rival in (self.elites.leader, *ahead))
 
     @property
     def most_runs(self) -> int:

@@ -9,7 +9,8 @@ from hyperwoa.search.losses import Candidate, Cost, Job, Losses
 
 _EQUAL_REPEATS = 8  # with none that differs, after which seeds count as having no effect
 _TYPICAL_OF = 12  # runs
-_CAPPED_FACTOR = 2.0
+_CAPPED_FACTOR = 1.3
+_SOFTENING = 0.05  # of a typical time
 
 
 class QualityLosses(Losses):
@@ -34,16 +35,16 @@ class QualityLosses(Losses):
 
 
 class TimeLosses(Losses):
-    """The logarithm of the time plus a typical time: like the mean among quick runs, but one slow run decides nothing.
+    """The logarithm of the time, softened so that runs which take next to none do not count for much.
 
-    A capped run counts as twice its time, or twice the median of the finished runs on its pair if that is more.
+    A capped run counts as somewhat more than its time, or than the median of the finished runs on its pair.
     """
 
     def __init__(self) -> None:
         super().__init__()
         self._early: list[float] = []
         self._finished: dict[Hashable, list[float]] = {}
-        self._typical = 1.0
+        self._floor = 1.0
 
     def has_unknown_optima(self) -> bool:
         return True
@@ -53,11 +54,11 @@ class TimeLosses(Losses):
             bisect.insort(self._finished.setdefault(job.pair, []), cost.value)
             if len(self._early) < _TYPICAL_OF:  # then it stays, or scores would drift
                 self._early.append(cost.value)
-                self._typical = max(statistics.median(self._early) / 2, 1e-9)
+                self._floor = max(statistics.median(self._early) * _SOFTENING, 1e-9)
         super().record(job, cost._replace(instance=job.pair))
 
     def _gap(self, cost: Cost) -> float:
         if not cost.is_capped:
-            return max(cost.value, 0.0) + self._typical
-        finished = self._finished.get(cost.instance, [self._typical])
-        return _CAPPED_FACTOR * max(cost.value, finished[len(finished) // 2]) + self._typical
+            return max(cost.value, 0.0) + self._floor
+        finished = self._finished.get(cost.instance, [self._floor])
+        return _CAPPED_FACTOR * max(cost.value, finished[len(finished) // 2]) + self._floor

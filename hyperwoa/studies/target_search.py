@@ -30,7 +30,8 @@ from hyperwoa.text import describe_params
 from hyperwoa.textfiles import read_text
 
 TEST_PAIRS, TEST_SEEDS = 30, 10  # the least that a test has by default, with instances and with one or none
-_MOST_ELITES = 3
+_MOST_ELITES = 2
+_GROWTH = 8
 _LEAST_FOR_A_TEST = 6  # pairs; with fewer, the signed-rank test cannot reach 0.05
 
 
@@ -60,7 +61,7 @@ class TargetSearch(TargetPlan, SearchPlan):
     def _with_defaults(self, tune: TuneSpec) -> TuneSpec:
         """A target's runs are costly, so its races are smaller and begin sooner than an optimiser's."""
         count = len(self._training)
-        first_test = 1 if count == 1 else min(3, count)
+        first_test = 1 if count == 1 or self.is_timed else min(3, count)
         chosen = {
             "reproducible": not self.is_timed,
             "first_test": first_test,
@@ -132,6 +133,7 @@ class TargetSearch(TargetPlan, SearchPlan):
         return replace(
             rules,
             elites=min(rules.elites, _MOST_ELITES),
+            growth=_GROWTH,
             instances=count,
             most_pairs=count if self.runner.is_deterministic else None,
             capping=self.is_timed and self.tune.capping and self.tune.race,

@@ -56,7 +56,7 @@ def _params(space: Space, words: list[str]) -> dict[str, Any]:
 def irace(program: str, seed: int, seconds: float) -> dict[str, Any]:
     plan: Any = plan_of(study(program, seed))
     defaults, spent, runs = json.loads(plan.defaults.params), 0.0, 0
-    tried = set()
+    tried: set[Any] = set()
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "parameters.txt").write_text(_parameters(plan.space))
         Path(folder, "defaults.txt").write_text(

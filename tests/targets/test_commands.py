@@ -1,0 +1,247 @@
+"""A user's program as the target."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import psutil
+import pytest
+from helpers import assert_same_rows, command, is_running, rows, run_locally, wait_for, write
+from hypothesis import given
+from hypothesis import strategies as st
+from namespaces import require
+
+import hyperwoa
+from hyperwoa import InputError, StudyError
+from hyperwoa.targets.warden import Output
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def script(text, name="solver.sh"):
+    write(Path.cwd(), {name: f"#!/bin/bash\n{text}\n"}).chmod(0o755)
+    return f"./{name}"
+
+
+def study(*arguments, tune=None, repeats=1, **keys):
+    return hyperwoa.Study(
+        target={"command": list(arguments), **keys}, repeats=repeats, **{"tune": tune} if tune else {}
+    )
+
+
+def test_any_text_stays_one_argument(run, tmp_path):
+    values = ["a b", "$(touch pwned)", "; touch pwned", "'\"", "*", "", "{x}", "é\n"]
+    write(tmp_path, {"in put/$x; y.txt": "7"})
+    solver = script(f'printf "%s\\0" "$@" > {tmp_path}/$RANDOM$$.args; cat "$2"')
+    found = run(
+        study(solver, "--x={x}", "{instance}", "{{x}}", "{print $1}", instances="in put/*", grid={"x": values}), "out"
+    )
+    assert found.runs["cost"].tolist() == [7] * len(values)
+    seen = {path.read_text() for path in tmp_path.glob("*.args")}
+    assert seen == {f"--x={value}\0{tmp_path}/in put/$x; y.txt\0{{x}}\0{{print $1}}\0" for value in values}
+
+
+def test_an_inactive_parameters_argument_is_left_out(tmp_path):
+    solver = script(f'echo "$*" >> {tmp_path}/log; echo $#')
+    depth = {"choices": [1], "when": "mode == 'deep' or not (quick or mode in ['flat'])"}
+    space = {"mode": ["flat", "deep", "other"], "quick": [True, False], "depth": depth}
+    arguments = solver, "{mode}", "{quick}", "-d={depth}", "--depth", "{depth}", ["-x", "{depth}"], "-v"
+    results = run_locally(
+        study(*arguments, tune={"runs": 50, "space": space, "forbidden": "mode == 'flat' and quick"}), "out"
+    )
+    deep = [f"{start} -d=1 --depth 1 -x 1 -v" for start in ("deep true", "deep false", "other false")]
+    assert sorted((tmp_path / "log").read_text().splitlines()) == sorted([*deep, "flat false -v", "other true -v"])
+    assert "depth" not in results.best
+    assert results.best == json.loads((tmp_path / "out/best.json").read_text())
+
+
+def test_each_run_has_a_scratch_folder(tmp_path):
+    solver = script(f'ls | wc -l; touch mine; [ "$1" = "$PWD" -a "$1" = "$TMPDIR" ] && echo "$1" >> {tmp_path}/log')
+    assert run_locally(study(solver, "{scratch}", "{seed}", repeats=3), "out").runs["cost"].tolist() == [0] * 3
+    folders = set((tmp_path / "log").read_text().split())
+    assert len(folders) == 3
+    assert not any(map(os.path.exists, folders))
+
+
+def test_failures_keep_the_command_and_the_end_of_the_output(run, cli):
+    solver = script("""
+        case $1 in
+            good) echo 1; exit 10;;
+            code) seq 9999; echo oops >&2; exit 3;;
+            mute) exit 10;;
+            nan) echo step 5 cost nan; exit 10;;
+            killed) kill -9 $$;;
+            slow) echo 1; sleep 60;;
+        esac
+    """)
+    kinds = ["good", "code", "mute", "nan", "killed", "slow"]
+    runs = run(study(solver, "{instance}", instances=kinds, exit_codes=[10], timeout_seconds=2), "out").runs
+    runs = runs.set_index("problem").loc[kinds]
+    assert runs["status"].tolist() == ["ok", "failed", "failed", "failed", "failed", "timeout"]
+    assert runs["cost"].count() == 1
+    assert "solver.sh code\n" in runs["message"]["code"]
+    assert "9999\noops\nit ended with exit code 3" in runs["message"]["code"]
+    for kind, text in {"mute": "no cost in its output", "nan": "no finite number", "killed": "signal 9"}.items():
+        assert text in runs["message"][kind]
+    for kind in ("good", "code"):
+        assert cli("replay", "out", runs["run_id"][kind])[0] == 0
+
+
+def test_if_the_first_runs_all_fail_it_stops_and_shows_one():
+    with pytest.raises(StudyError, match=r"(?s)all failed.*solver.sh 0\.\d+\nno licence"):
+        run_locally(
+            study(
+                script("echo no licence; exit 1"), "{x}", tune={"runs": 9999, "space": {"x": {"low": 0.1, "high": 0.9}}}
+            ),
+            "out",
+        )
+    assert len(rows("out")) < 40
+
+
+def test_a_flood_of_output_costs_no_memory(tmp_path):
+    solver = script(f"echo conflicts : 42; yes line 1 | head -c 1G; grep VmHWM /proc/$PPID/status > {tmp_path}/peak")
+    assert run_locally(study(solver, cost=r"conflicts\s*:\s*(\d+)"), "out").runs["cost"].item() == 42
+    assert int((tmp_path / "peak").read_text().split()[1]) < 100_000  # KiB
+
+
+@given(st.integers(0, 200_000), st.integers(0, 200_000), st.sampled_from([1_000, 4_096, 65_536]), st.booleans())
+def test_the_cost_is_found_wherever_the_output_is_cut(before, after, chunk, by_pattern):
+    text = b"cost=1 x2 " + b"." * before + b" cost=-1234.5e-1 " + b"x" * after
+    output = Output(r"cost=(\S+)" if by_pattern else None)
+    for start in range(0, len(text), chunk):
+        output.add(text[start : start + chunk])
+    assert output.cost() == "-1234.5e-1"
+
+
+TREE = """
+(setsid bash -c 'echo $$ >> {0}/pids; exec sleep 600' &)
+bash -c 'trap "" TERM; echo $$ >> {0}/pids; sleep 600' &
+echo $$ >> {0}/pids; echo $PWD > {0}/scratch; until [ $(wc -l < {0}/pids) = 3 ]; do sleep 0.01; done; echo 1; $1
+"""
+
+
+def pids(folder):
+    found = (folder / "pids").read_text().split() if (folder / "pids").exists() else []
+    return list(map(int, found)) if len(found) == 3 else []
+
+
+@pytest.mark.parametrize(("ending", "status"), [("wait", "timeout"), ("true", "ok")])
+def test_the_whole_tree_ends_with_the_run(ending, status, run, tmp_path):
+    timed = study(script(TREE.format(tmp_path)), ending, cost="time", timeout_seconds=2)
+    (row,) = run(timed, "out").runs.itertuples()
+    assert (row.status, row.cost == 20) == (status, status == "timeout")
+    assert [is_running(pid) for pid in pids(tmp_path)] == [False] * 3
+
+
+@pytest.mark.parametrize("sign", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("where", ["local", "cluster", "embedded"])
+def test_the_whole_tree_ends_with_the_driver_and_nothing_else(sign, where, tmp_path, request):
+    file = write(tmp_path, {"s.toml": f'target = {{ command = ["{script(TREE.format(tmp_path))}", "wait"] }}'})
+    options = {"local": ["--executor", "local"], "embedded": []}.get(where)
+    options = ["--address", request.getfixturevalue("cluster").address] if options is None else options
+    with subprocess.Popen(["sleep", "600"]) as bystander, command("run", file, *options) as driver:
+        try:
+            tree = wait_for(lambda: pids(tmp_path))
+            warden = psutil.Process(tree[0]).ppid()
+            driver.send_signal(sign)
+            wait_for(lambda: not any(map(is_running, [*tree, warden])), 60)
+            wait_for(lambda: not Path((tmp_path / "scratch").read_text().strip()).exists(), 10)
+            assert bystander.poll() is None
+        finally:
+            bystander.kill()
+
+
+@pytest.mark.parametrize(
+    ("target", "message"),
+    [
+        ({"command": ["./nowhere"]}, "there is no program .*nowhere"),
+        ({"command": ["no-such-solver"]}, "no program 'no-such-solver' on PATH"),
+        ({"command": ["./a.cnf"]}, "not executable"),
+        ({"command": "echo {x}"}, "must be a list"),
+        ({"command": ["echo", "{decai}"]}, "unknown placeholder 'decai'. Did you mean 'decay'"),
+        ({"command": ["echo", "{decay:d}"]}, "cannot write 0.5"),
+        ({"command": ["echo", "{instance}"]}, "needs target.instances"),
+        ({"instances": "train/*.cnf"}, "no file matches 'train/"),
+        ({"instances": ["a.cnf", "b.cnf"]}, "there is no file .*b.cnf"),
+        ({"cost": r"\d+"}, "one group"),
+        ({"cost": "("}, "no regular expression"),
+        ({"cost": "time", "direction": "max"}, "only be minimised"),
+        ({"function": sum}, "either a `command` or a `function`"),
+        ({"exitcodes": [1]}, "Did you mean 'exit_codes'"),
+    ],
+)
+def test_mistakes_show_before_anything_starts(target, message, tmp_path):
+    write(tmp_path, {"a.cnf": ""})
+    with pytest.raises(InputError, match=message):
+        hyperwoa.Study(target={"command": ["echo"], "defaults": {"decay": 0.5}} | target)
+
+
+@pytest.mark.parametrize(
+    ("file", "message"),
+    [
+        ("in/a", "instance in/a: it has changed"),
+        ("solve.py", "solve.py has changed"),
+        ("helper.py", "helper.py has changed"),
+    ],
+)
+def test_a_changed_instance_or_program_is_noticed(file, message, tmp_path):
+    solver = "import sys, helper\nprint(helper.K * int(open(sys.argv[1]).read()) + 1)"
+    write(tmp_path, {"in/a": "1", "solve.py": solver, "helper.py": "K = 1"})
+
+    def again():
+        return run_locally(study(sys.executable, "solve.py", "{instance}", instances="in"), "out").runs["cost"].tolist()
+
+    assert again() == [2]
+    write(tmp_path, {"in/b": "5"})
+    assert again() == [2, 6]
+    (tmp_path / file).write_text((tmp_path / file).read_text().replace("1", "3"))
+    with pytest.raises(InputError, match=message):
+        again()
+
+
+def test_instances_and_scripts_reach_workers_that_cannot_read_them(cluster, tmp_path, monkeypatch):
+    """The driver's folder is there only in its own mount namespace."""
+    require()
+    files = {f"in/{n}.txt": f"{n} {tmp_path}" for n in range(6)}
+    files["s.toml"] = 'repeats = 4\n[target]\ncommand = ["./solver.sh", "{instance}", "{seed}"]\ninstances = "in/*"'
+    write(tmp_path / "source", files | {"offset": "100"})
+    script(
+        f'stat -c "%n %i %.9Y" "$1" >> {tmp_path}/log; read n _ < "$1"; echo $((n + $(cat "${{0%/*}}/offset")))',
+        "source/solver.sh",
+    )
+    (tmp_path / "private").mkdir()
+    line = f"mount --bind source private; hyperwoa run private/s.toml --out out --address {cluster.address}"
+    subprocess.run(["unshare", "--mount", "bash", "-ec", line], check=True, timeout=200)
+    assert rows("out").groupby("problem")["best_value"].agg(set).tolist() == [{100 + n} for n in range(6)]
+    copies = set((tmp_path / "log").read_text().splitlines())
+    assert len(copies) == 6  # these nodes have one temporary folder, so each was written once
+    for copy in copies:
+        Path(copy.split()[0]).unlink()
+
+
+def test_a_very_large_set_is_read_in_place(cluster, tmp_path):
+    with (tmp_path / "huge.bin").open("wb") as file:
+        file.truncate(20 * 2**30)
+    huge = study(script(f'[ "$1" = {tmp_path}/huge.bin ] && echo 1'), "{instance}", instances="*.bin")
+    assert hyperwoa.run(huge, "out", address=cluster.address, progress=False).runs["cost"].item() == 1
+
+
+@pytest.mark.parametrize("count", [1, 4, 21])
+def test_a_deterministic_target_is_never_run_twice_on_an_instance(count, run, tmp_path):
+    solver = script(f'echo "$*" >> {tmp_path}/log; echo $(( ($1 - 7) ** 2 * $2 - 50 ))')
+    tune = {"runs": 200, "space": {"x": {"low": 0, "high": 30}}}
+    searched = study(solver, "{x}", "{instance}", instances=list(range(1, count + 1)), defaults={"x": 20}, tune=tune)
+    results = run(searched, "out")
+    calls = (tmp_path / "log").read_text().splitlines()
+    assert len(calls) == len(set(calls)) == len(results.runs)
+    assert (results.best, results.search["helped"]) == ({"x": 7}, True)
+    assert ("nothing was held out" in results.search["verdict"]) == (count < 8)
+    hyperwoa.analysis.report("out")
+    run_locally(searched, "again")
+    assert_same_rows("out", "again")

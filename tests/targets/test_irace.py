@@ -164,3 +164,12 @@ def test_real_solvers_scenarios(name, parameters, conditions, tmp_path):
     (folder / "target-runner").chmod(0o755)
     study.write_text(study.read_text().replace(f"runs = {table['tune']['runs']}", "runs = 60"))
     assert set(run_locally(study, tmp_path / "out").runs["status"]) == {"ok"}
+
+
+def test_a_launcher_comes_before_the_runner(tmp_path):
+    settings = 'trainInstancesDir = "inputs"\nmaxExperiments = 20\ntargetRunnerLauncher = "bash"\nexecDir = "arena"'
+    file = scenario(tmp_path, scenario=settings, parameters='a "-a " c (1)')
+    (tmp_path / "target-runner").chmod(0o644)
+    import_scenario(file, tmp_path / "elsewhere/s.toml")
+    run_locally(tmp_path / "elsewhere/s.toml", tmp_path / "out")
+    assert calls(tmp_path)[1] == {"-a|1|"}

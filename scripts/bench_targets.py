@@ -1,8 +1,8 @@
 """Tunes real programs beside irace, and scikit-learn models beside TPE; and times a command that does nothing.
 
-    python scripts/bench_targets.py [programs] [models] [overhead] [--seeds 5] [--first-seed 1]
+    python scripts/bench_targets.py [programs] [capping] [models] [overhead] [--seeds 5] [--first-seed 1]
 
-It needs Debian's minisat, coinor-cbc and r-cran-irace, and takes about half an hour on two idle cores.
+It needs Debian's minisat, coinor-cbc and r-cran-irace, and takes about 40 minutes on two idle cores.
 """
 
 import argparse
@@ -46,6 +46,20 @@ def bench_programs(pool: Executor, seeds: range) -> None:
     print(table.groupby(["program", "tuner"], sort=False).agg(columns).round(1).to_string(), flush=True)
 
 
+def bench_capping(pool: Executor, seeds: range) -> None:
+    """Random candidates, which are the same with and without it, and mostly poor."""
+    scenarios.write_instances()
+    ways = [(program, capping, seed) for program in scenarios.SECONDS for capping in (True, False) for seed in seeds]
+    started = [
+        pool.submit(tuners.ours, p, seed, 10, capping=on, proposer="random", ablation=False) for p, on, seed in ways
+    ]
+    table = pd.DataFrame(
+        {"program": p, "capping": on, **run.result()} for (p, on, _), run in zip(ways, started, strict=True)
+    )
+    sums = table.groupby(["program", "capping"], sort=False)[["seconds", "candidates"]].sum()
+    print((1000 * sums["seconds"] / sums["candidates"]).round().rename("ms for each candidate").to_frame(), flush=True)
+
+
 def _model_score(model: str, tuner: str, seed: int) -> dict[str, Any]:
     best = models.scenario(model)[2] if tuner == "defaults" else getattr(models, tuner)(model, seed)
     return {"model": model, "tuner": tuner, "cost": models.score(model, best)}
@@ -83,7 +97,7 @@ def bench_overhead(pool: Executor, seeds: range) -> None:
 
 
 if __name__ == "__main__":
-    parts = {"programs": bench_programs, "models": bench_models, "overhead": bench_overhead}
+    parts = {"programs": bench_programs, "capping": bench_capping, "models": bench_models, "overhead": bench_overhead}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--seeds", type=int, default=5)

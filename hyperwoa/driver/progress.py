@@ -59,6 +59,7 @@ class Progress:
             self._first_result, self._uncounted = now, computed  # start-up would spoil the rate
         self.computed += computed
         self.failed += failed
+        self.total = max(self.total, self.done)  # under a budget of time it is an estimate
         if self._bar and now - self._shown > 0.2:
             self._draw(self._bar)
             self._shown = now

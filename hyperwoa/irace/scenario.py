@@ -74,6 +74,8 @@ class Scenario:
 
     def _written(self, path: Path) -> str:
         """Relative within the study's folder, which can then move."""
+        if path == self._home:
+            return "."
         return os.path.join(".", path.relative_to(self._home)) if path.is_relative_to(self._home) else str(path)  # noqa: PTH118
 
     def _note_if_missing(self, name: str, path: Path) -> None:

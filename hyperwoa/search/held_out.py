@@ -20,6 +20,7 @@ class Units(NamedTuple):
     sign: int = 1  # -1 where they are maximised
     average: str = "median"  # or "mean"
     noun: str = "value"
+    adds_up: bool = False  # as times do, so that a worse mean is no gain, however many pairs are won
 
 
 def compare(
@@ -36,6 +37,7 @@ def compare(
     p_value = signed_rank(np.zeros_like(gains), gains).p_value
     sure, by_value = p_value < ALPHA, losses.has_unknown_optima()
     values = np.array([[cost.value for cost in losses.costs(side, pairs)] for side in (winner, rival)])
+    is_better = sure and low > 0 and not (units[0].adds_up and values[0].mean() > values[1].mean())
     decades = _decades_between(*values) if by_value else gains
     ratios = (
         [None] * 3
@@ -43,7 +45,7 @@ def compare(
         else (10 ** np.clip([decades.mean(), *mean_interval(decades)], -300, 300)).tolist()
     )
     return {
-        "outcome": "better" if sure and low > 0 else "worse" if sure and high < 0 else "no clear difference",
+        "outcome": "better" if is_better else "worse" if sure and high < 0 else "no clear difference",
         "measure": "value" if by_value else "error",
         "gain": ratios[0],
         "gain_interval": ratios[1:],
@@ -129,6 +131,14 @@ def verdict(test: dict[str, Any], kept_defaults: bool, with_values: bool) -> str
     if test["outcome"] == "better":
         return f"Tuning helped: the winner's error is {gain} times lower than the defaults' {evidence}"
     return f"Tuning did not help: the winner {finding} the defaults, with a gain of {gain} {evidence}"
+
+
+def mean_caveat(test: dict[str, Any], sign: int) -> str:
+    own, other = test["values"][0]["winner"], test["values"][0]["rival"]
+    is_worse = test["average"].startswith("mean") and None not in (own, other) and sign * own > sign * other
+    return " Each instance counts alike here; the mean is worse because of the few with large costs." * (
+        is_worse and test["outcome"] == "better"
+    )
 
 
 def caveats(defaults: dict[str, Any], baselines: list[dict[str, Any]]) -> str:

@@ -71,6 +71,7 @@ def _verdict(plan: SearchPlan, winner: Configuration, rivals: list[Configuration
         is_better = losses.gains(winner, plan.defaults, range(len(units))).mean() > 0
         first |= {"outcome": "better" if is_better else "no clear difference"}
         verdict = held_out.training_verdict(first)
+    verdict += held_out.mean_caveat(first, units[0].sign)
     return {
         "verdict": verdict + held_out.caveats(first, others) + f" {plan.stand_in}" * bool(plan.stand_in),
         "helped": first["outcome"] == "better",

@@ -171,7 +171,9 @@ class TargetSearch(TargetPlan, SearchPlan):
         return TimeLosses() if self.is_timed else QualityLosses()
 
     def units(self, cases: Sequence[Case]) -> list[Units]:
-        return [Units("all instances", -1 if self.runner.maximize else 1, "mean", self.cost_name)] * len(cases)
+        return [Units("all instances", -1 if self.runner.maximize else 1, "mean", self.cost_name, self.is_timed)] * len(
+            cases
+        )
 
     def best(self, winner: Configuration) -> Params:
         return json.loads(winner.params)

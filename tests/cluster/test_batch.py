@@ -85,6 +85,8 @@ def test_ray_job_submit(tmp_path, expected):
     """
     write(tmp_path / "study", {"threads.toml": threads})
     write(tmp_path / "study", {"threads.py": "import os\ndef count(x):\n    return int(os.environ['OMP_NUM_THREADS'])"})
+    target = 'target = { command = ["./count.sh", "{instance}"], instances = "*.txt" }'
+    write(tmp_path / "study", {"count.sh": '#!/bin/sh\nwc -l < "$1"', "count.toml": target}).chmod(0o755)
     # KubeRay's entrypoint, pasted as the operator does it, with this machine's paths for the image's.
     entrypoint = yaml.safe_load((ROOT / "cluster/kuberay.yaml").read_text())["spec"]["entrypoint"]
     entrypoint = entrypoint.replace("/study/curve-fit", f"{tmp_path}/study/fit").replace(
@@ -97,10 +99,12 @@ def test_ray_job_submit(tmp_path, expected):
         {submit} {tmp_path}/study -- hyperwoa run fit.toml --out results/fit
         {submit} cluster -- python job.py mde-woa-designs --out results/mde-woa-designs
         {submit} {tmp_path}/study -- hyperwoa run threads.toml --out results/threads
+        {submit} {tmp_path}/study -- hyperwoa run count.toml --out results/count
         ray job submit --address http://127.0.0.1:8265 -- {entrypoint.replace("s3://YOUR-BUCKET", "results")}
     """
     isolated(script, tmp_path / "home")
     assert rows(tmp_path / "home/results/threads")["best_value"].item() == 2
+    assert rows(tmp_path / "home/results/count")["best_value"].item() == 3
     assert_same_rows(tmp_path / "home/results/curve-fit", expected / "fit")
     for name in ("fit", "mde-woa-designs"):
         assert_same_rows(tmp_path / "home/results" / name, expected / name)

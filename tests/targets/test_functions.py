@@ -82,6 +82,19 @@ def test_costs_of_any_sign_and_scale_count_alike(sign, tmp_path):
     assert results.search["helped"]
 
 
+@pytest.mark.parametrize("is_time", [True, False])
+def test_many_small_wins_and_a_worse_mean(is_time, tmp_path):
+    def cost(params, instance, seed):
+        return (500 if instance == 100 else 1) if params["bold"] else 3
+
+    keys = {"instances": [1, 2, 3], "test_instances": list(range(100, 130)), "prints_time": is_time}
+    found = run_locally(
+        study(cost, {"runs": 40, "space": {"bold": [0, 1]}}, defaults={"bold": 0}, **keys), tmp_path
+    ).search
+    assert "17.63 against 3, and it wins 29" in found["verdict"]
+    assert found["helped"] == ("the mean is worse" in found["verdict"]) == (not is_time)
+
+
 def test_runs_go_to_new_candidates_once_the_seed_proves_not_to_matter(tmp_path):
     results = run_locally(study(lambda params, instance, seed: params["x"], {"runs": 200}), tmp_path)
     assert results.search["candidates"] > 150

@@ -100,8 +100,12 @@ def test_a_driver_that_was_paused_past_its_lease_changes_nothing(bucket, tmp_pat
         wait_for(lambda: stored(bucket))
         time.sleep(0.4)  # between two writes
         paused.send_signal(signal.SIGSTOP)
+        pause = time.time()
         assert len(run_locally(study, bucket, workers=4).runs) == 200
         finished = contents()
         paused.send_signal(signal.SIGCONT)
         assert "lost its lease" in paused.communicate(timeout=60)[0]
-    assert contents() == finished
+    after = contents()
+    if lease := after.pop(f"{path}/.lock", None):  # only a renewal that was on its way at the pause may land
+        assert json.loads(lease)["renewed"] < pause
+    assert after == finished

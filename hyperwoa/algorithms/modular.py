@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from hyperwoa.compiled.aliases import Record, Vector
 from hyperwoa.compiled.arrays import argsort, clip, copy, fill
 from hyperwoa.compiled.draws import fill_uniform, uniform
-from hyperwoa.compiled.jit import Record, Vector, inline, kernel
+from hyperwoa.compiled.jit import inline, kernel
 from hyperwoa.engine.algorithm import KernelAlgorithm
 from hyperwoa.engine.evaluator import Evaluator, evaluate, is_cut_short, next_iteration
 from hyperwoa.engine.parameters import SPIRAL, SWITCH, UNIT, Parameter, choice, crossover, options, scale

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 
+from hyperwoa.compiled.aliases import Indices, Vector
 from hyperwoa.compiled.intrinsics import add
-from hyperwoa.compiled.jit import Indices, Vector, inline, operator
+from hyperwoa.compiled.jit import inline, operator
 
 
 @inline

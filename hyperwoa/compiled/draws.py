@@ -10,8 +10,9 @@ import statistics
 
 import numpy as np
 
+from hyperwoa.compiled.aliases import Indices, Record, Vector
 from hyperwoa.compiled.intrinsics import from_bits, to_bits
-from hyperwoa.compiled.jit import Indices, Record, Vector, inline, operator
+from hyperwoa.compiled.jit import inline, operator
 from hyperwoa.compiled.vecmath import cos_turns, log, sin_turns
 
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)

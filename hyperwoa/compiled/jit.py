@@ -6,21 +6,14 @@ import os
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeVar
 
 import llvmlite.binding
 import numba
-import numpy as np
 from numba.core.codegen import get_host_cpu_features
-from numpy.typing import NDArray
 
 from hyperwoa.errors import InputError
 from hyperwoa.version import source_digest
-
-Vector: TypeAlias = NDArray[np.floating[Any]]
-Matrix: TypeAlias = NDArray[np.floating[Any]]
-Indices: TypeAlias = NDArray[np.int64]
-Record: TypeAlias = Any  # a NumPy structured scalar, whose fields compiled code reads as attributes
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hyperwoa.compiled.jit import Record
+from hyperwoa.compiled.aliases import Record
 from hyperwoa.engine.evaluator import Handling
 from hyperwoa.engine.parameters import Parameter, choice
 from hyperwoa.engine.population import new_swarm

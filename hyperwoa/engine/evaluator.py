@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
+from hyperwoa.compiled.aliases import Matrix, Record, Vector
 from hyperwoa.compiled.arrays import add_scaled, clip, copy, fill
 from hyperwoa.compiled.draws import uniform
 from hyperwoa.compiled.intrinsics import add, call_hook, call_procedure, stash, unstasher
-from hyperwoa.compiled.jit import MATRIX, VECTOR, Matrix, Record, Vector, address_of, inline, kernel
+from hyperwoa.compiled.jit import MATRIX, VECTOR, address_of, inline, kernel
 from hyperwoa.problems.instances import Move, moved_value
 
 

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from hyperwoa.compiled.aliases import Matrix, Vector
 from hyperwoa.compiled.arrays import copy
 from hyperwoa.compiled.draws import derive_seed
-from hyperwoa.compiled.jit import Matrix, Vector, kernel
+from hyperwoa.compiled.jit import kernel
 from hyperwoa.engine.algorithm import Algorithm, open_session
 from hyperwoa.engine.evaluator import Evaluator, evaluate, next_iteration
 from hyperwoa.engine.parameters import MAX_POPULATION, Parameter

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hyperwoa.compiled.aliases import Indices, Matrix, Vector
 from hyperwoa.compiled.arrays import argmin, argsort, copy
 from hyperwoa.compiled.draws import fill_permutation, fill_uniform
-from hyperwoa.compiled.jit import Indices, Matrix, Vector, inline, operator
+from hyperwoa.compiled.jit import inline, operator
 from hyperwoa.engine.evaluator import Evaluator, evaluate
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from hyperwoa.compiled.jit import Matrix
+from hyperwoa.compiled.aliases import Matrix
 from hyperwoa.engine.evaluator import Evaluator
 from hyperwoa.problems.problem import Problem, definition
 

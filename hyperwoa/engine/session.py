@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from hyperwoa.compiled.aliases import Matrix, Vector
 from hyperwoa.compiled.draws import derive_seed
-from hyperwoa.compiled.jit import Matrix, Vector
 from hyperwoa.engine.evaluator import (
     BLANK,
     GLANCE,

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from hyperwoa.compiled.jit import Matrix, Vector
+from hyperwoa.compiled.aliases import Matrix, Vector
 from hyperwoa.engine.evaluator import Stop
 from hyperwoa.problems.problem import Problem
 

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hyperwoa.compiled.aliases import Indices, Matrix, Record, Vector
 from hyperwoa.compiled.arrays import clip, copy
 from hyperwoa.compiled.draws import below, fill_normal, fill_uniform, other_than
-from hyperwoa.compiled.jit import Indices, Matrix, Record, Vector, inline, operator
+from hyperwoa.compiled.jit import inline, operator
 from hyperwoa.compiled.vecmath import cos_turns, sin_turns
 from hyperwoa.engine.population import Swarm
 from hyperwoa.operators.mutations import pull_towards

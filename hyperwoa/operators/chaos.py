@@ -5,8 +5,9 @@ from enum import IntEnum
 
 import numpy as np
 
+from hyperwoa.compiled.aliases import Record, Vector
 from hyperwoa.compiled.draws import uniform
-from hyperwoa.compiled.jit import Record, Vector, inline, operator
+from hyperwoa.compiled.jit import inline, operator
 from hyperwoa.compiled.vecmath import cos, sin_turns
 
 

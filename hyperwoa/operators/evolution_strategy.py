@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hyperwoa.compiled.aliases import Indices, Matrix, Vector
 from hyperwoa.compiled.arrays import add_scaled, argsort, clip, copy, dot, fill
 from hyperwoa.compiled.draws import fill_coarse_normal
 from hyperwoa.compiled.intrinsics import BLOCK, add_block
-from hyperwoa.compiled.jit import Indices, Matrix, Vector, inline, kernel, operator
+from hyperwoa.compiled.jit import inline, kernel, operator
 from hyperwoa.engine.evaluator import Evaluator, evaluate, next_iteration
 
 FULL_MATRIX_DIMS = 64

@@ -2,9 +2,10 @@
 
 from enum import IntEnum
 
+from hyperwoa.compiled.aliases import Record, Vector
 from hyperwoa.compiled.arrays import copy
 from hyperwoa.compiled.draws import below, fill_uniform, other_than
-from hyperwoa.compiled.jit import Record, Vector, inline
+from hyperwoa.compiled.jit import inline
 from hyperwoa.engine.population import Swarm
 from hyperwoa.errors import InputError
 from hyperwoa.space import Params

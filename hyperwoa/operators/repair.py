@@ -2,8 +2,9 @@
 
 from enum import IntEnum
 
+from hyperwoa.compiled.aliases import Vector
 from hyperwoa.compiled.draws import uniform
-from hyperwoa.compiled.jit import Vector, inline
+from hyperwoa.compiled.jit import inline
 from hyperwoa.engine.evaluator import Evaluator
 
 

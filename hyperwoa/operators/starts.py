@@ -2,9 +2,10 @@
 
 from enum import IntEnum
 
+from hyperwoa.compiled.aliases import Matrix
 from hyperwoa.compiled.arrays import fill
 from hyperwoa.compiled.draws import fill_permutation, uniform
-from hyperwoa.compiled.jit import Matrix, operator
+from hyperwoa.compiled.jit import operator
 from hyperwoa.engine.evaluator import Evaluator
 from hyperwoa.engine.parameters import options
 from hyperwoa.engine.population import Swarm, keep_best_of_union, scatter, stretch_to_box

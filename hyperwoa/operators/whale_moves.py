@@ -3,8 +3,9 @@
 Equation numbers are those of the CDEWOA paper.
 """
 
+from hyperwoa.compiled.aliases import Record, Vector
 from hyperwoa.compiled.draws import fill_uniform, uniform
-from hyperwoa.compiled.jit import Record, Vector, inline, operator
+from hyperwoa.compiled.jit import inline, operator
 from hyperwoa.compiled.vecmath import cos_turns, exp
 from hyperwoa.engine.evaluator import Evaluator
 from hyperwoa.engine.population import Swarm

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hyperwoa.compiled.jit import VECTOR, Matrix, Vector, address_of
+from hyperwoa.compiled.aliases import Matrix, Vector
+from hyperwoa.compiled.jit import VECTOR, address_of
 from hyperwoa.problems.catalog import BUILT_IN, PAPER_BOXES, Design, Function
 from hyperwoa.problems.instances import Move, seeded_move, value_at
 from hyperwoa.problems.problem import Native, Problem

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from hyperwoa.compiled.jit import Matrix
+from hyperwoa.compiled.aliases import Matrix
 from hyperwoa.errors import InputError, real_number
 from hyperwoa.problems.values import real_array
 

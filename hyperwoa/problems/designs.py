@@ -2,7 +2,8 @@
 
 import math
 
-from hyperwoa.compiled.jit import Vector, inline, kernel
+from hyperwoa.compiled.aliases import Vector
+from hyperwoa.compiled.jit import inline, kernel
 
 
 @kernel

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from hyperwoa.compiled.jit import Matrix, Vector, inline, kernel
+from hyperwoa.compiled.aliases import Matrix, Vector
+from hyperwoa.compiled.jit import inline, kernel
 from hyperwoa.problems.scalable import levy_sum
 
 _KOWALIK_A = np.array([0.1957, 0.1947, 0.1735, 0.16, 0.0844, 0.0627, 0.0456, 0.0342, 0.0323, 0.0235, 0.0246])

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hyperwoa.compiled.aliases import Matrix, Vector
 from hyperwoa.compiled.arrays import clip, dot
 from hyperwoa.compiled.draws import derive_seed
 from hyperwoa.compiled.intrinsics import call_function
-from hyperwoa.compiled.jit import Matrix, Vector, inline, kernel
+from hyperwoa.compiled.jit import inline, kernel
 from hyperwoa.errors import whole_number
 
 MAX_ROTATED_DIM = 2_000

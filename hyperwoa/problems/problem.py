@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from hyperwoa.compiled.jit import Matrix, Vector
+from hyperwoa.compiled.aliases import Matrix, Vector
 from hyperwoa.errors import InputError
 from hyperwoa.problems.constraints import Between
 from hyperwoa.problems.instances import Move

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
+from hyperwoa.compiled.aliases import Vector
 from hyperwoa.compiled.arrays import dot, summed
 from hyperwoa.compiled.intrinsics import add, multiply
-from hyperwoa.compiled.jit import Vector, inline, kernel
+from hyperwoa.compiled.jit import inline, kernel
 from hyperwoa.compiled.vecmath import cos, cos_turns, exp, log, sin, sin_turns
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hyperwoa.compiled.jit import Matrix
+from hyperwoa.compiled.aliases import Matrix
 from hyperwoa.errors import import_extra
 from hyperwoa.problems.problem import Problem
 

@@ -13,7 +13,8 @@ import numba
 import numpy as np
 from numba.core.errors import NumbaError
 
-from hyperwoa.compiled.jit import Matrix, Vector, address_of, kernel
+from hyperwoa.compiled.aliases import Matrix, Vector
+from hyperwoa.compiled.jit import address_of, kernel
 from hyperwoa.errors import InputError
 from hyperwoa.problems.constraints import parse_constraints
 from hyperwoa.problems.instances import Move

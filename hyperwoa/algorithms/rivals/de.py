@@ -2,8 +2,9 @@
 
 import math
 
+from hyperwoa.compiled.aliases import Record
 from hyperwoa.compiled.draws import uniform
-from hyperwoa.compiled.jit import Record, kernel
+from hyperwoa.compiled.jit import kernel
 from hyperwoa.engine.algorithm import KernelAlgorithm
 from hyperwoa.engine.evaluator import Evaluator, is_cut_short, next_iteration
 from hyperwoa.engine.parameters import SWITCH, UNIT, Parameter, choice, crossover, population, scale

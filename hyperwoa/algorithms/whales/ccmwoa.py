@@ -1,6 +1,7 @@
 """CCMWOA (Luo, Chen, Heidari, Xu, Zhang and Li, 2019): Algorithm 1."""
 
-from hyperwoa.compiled.jit import Record, kernel
+from hyperwoa.compiled.aliases import Record
+from hyperwoa.compiled.jit import kernel
 from hyperwoa.engine.algorithm import KernelAlgorithm
 from hyperwoa.engine.evaluator import Evaluator, evaluate, next_iteration
 from hyperwoa.engine.parameters import SPIRAL, SWITCH, Parameter, choice, population

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from hyperwoa.compiled.aliases import Record, Vector
 from hyperwoa.compiled.arrays import copy
 from hyperwoa.compiled.draws import uniform
-from hyperwoa.compiled.jit import Record, Vector, kernel
+from hyperwoa.compiled.jit import kernel
 from hyperwoa.engine.algorithm import KernelAlgorithm
 from hyperwoa.engine.evaluator import Evaluator, is_cut_short, next_iteration
 from hyperwoa.engine.parameters import SPIRAL, SWITCH, Parameter, crossover, population, scale

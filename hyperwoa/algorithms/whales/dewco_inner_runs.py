@@ -8,10 +8,11 @@ import numba
 import numpy as np
 
 from hyperwoa.algorithms.whales.woa import WOA
+from hyperwoa.compiled.aliases import Matrix, Record
 from hyperwoa.compiled.arrays import copy
 from hyperwoa.compiled.draws import derive_seed
 from hyperwoa.compiled.intrinsics import call_procedure
-from hyperwoa.compiled.jit import Matrix, Record, address_of, kernel
+from hyperwoa.compiled.jit import address_of, kernel
 from hyperwoa.engine.algorithm import open_session
 from hyperwoa.engine.evaluator import BLANK, STATE, Evaluator, Stop
 from hyperwoa.engine.population import Swarm, new_swarm

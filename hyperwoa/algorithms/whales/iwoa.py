@@ -2,8 +2,9 @@
 
 from enum import IntEnum
 
+from hyperwoa.compiled.aliases import Record
 from hyperwoa.compiled.draws import below, fill_uniform, uniform
-from hyperwoa.compiled.jit import Record, inline, kernel
+from hyperwoa.compiled.jit import inline, kernel
 from hyperwoa.engine.algorithm import KernelAlgorithm
 from hyperwoa.engine.evaluator import Evaluator, is_cut_short, next_iteration
 from hyperwoa.engine.parameters import SPIRAL, UNIT, Parameter, choice, crossover, population, scale

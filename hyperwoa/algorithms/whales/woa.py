@@ -1,6 +1,7 @@
 """WOA (Mirjalili and Lewis, 2016), as the authors' code has it, with DEWCO's options for the start."""
 
-from hyperwoa.compiled.jit import Record, kernel
+from hyperwoa.compiled.aliases import Record
+from hyperwoa.compiled.jit import kernel
 from hyperwoa.engine.algorithm import KernelAlgorithm
 from hyperwoa.engine.evaluator import Evaluator, evaluate, next_iteration
 from hyperwoa.engine.parameters import SPIRAL, UNIT, Parameter, choice, population

@@ -45,6 +45,7 @@ from hyperwoa.operators.evolution_strategy import (
     evolve,
     new_evolution_strategy,
     offspring_count,
+    size_factor,
 )
 from hyperwoa.operators.gaussian_mutation import Gaussian, mutate_gaussian
 from hyperwoa.operators.local_search import SHRINK_RATE, search_chaotically
@@ -196,8 +197,8 @@ def _modular(
     starts = 0
     if p["opening_net"] and not state["stop"]:
         ranked = np.argsort(swarm.cost, kind="stable")
-        x0_leads = len(ev.start) and ranked[0] == 0
-        es.mean[:] = swarm.leader if x0_leads else swarm.x[ranked[: len(ranked) // 2]].mean(axis=0)
+        is_given = ranked[0] < len(ev.start)
+        es.mean[:] = swarm.leader if is_given else swarm.x[ranked[: len(ranked) // 2]].mean(axis=0)
         evolve(ev, es, offspring, first_sigma, learning)
         starts += 1
     size = _evolve_population(ev, swarm, history, p, float(1.0 - p["closing_share"] * (1.0 - state["progress"])))
@@ -216,12 +217,33 @@ def _workspace(params: Params, dim: int) -> tuple[Any, ...]:
     return history, new_evolution_strategy(dim, params["net_size"]), offspring_count(dim, params["net_size"])
 
 
+def _nearest_multiple(number: int, of: int) -> int:
+    return of * max(1, round(number / of))
+
+
+class Modular(KernelAlgorithm):
+    def for_workers(self, workers: int, dim: int) -> Params:
+        """Every batch is a whole number of rounds of the workers."""
+        defaults = self.defaults
+        population = _nearest_multiple(defaults["population"], workers)
+        opposites = workers * round(defaults["opposition_ratio"] * defaults["population"] / workers)
+        offspring = _nearest_multiple(offspring_count(dim, defaults["net_size"]), math.lcm(2, workers))
+        return {
+            "population": population,
+            "opposition_ratio": opposites / population,
+            "net_size": size_factor(dim, offspring),
+            "leader_update": "deferred",
+            "shrink": 0.0,
+            "local_steps": 0,
+        }
+
+
 _STRATEGIES = Choice((*options(Strategy).options, "current-to-pbest"))
 _WITH_PBEST = {"strategy": Choice(("current-to-pbest",))}
 _ON = Choice((True,))
 
 # The defaults are the winner of tuning/modular.toml on the first release, to three digits.
-MODULAR = KernelAlgorithm(
+MODULAR = Modular(
     "modular",
     "The papers' operators as switches, with SHADE's adaptation and an evolution strategy",
     (
@@ -253,7 +275,7 @@ MODULAR = KernelAlgorithm(
         Parameter("patience", 50, Int(1, 10**9), Int(5, 200, log=True), when={"restarts": _ON}),
         Parameter("opening_net", True, SWITCH, SWITCH),
         Parameter("closing_share", 0.38, UNIT, UNIT),
-        Parameter("net_size", 1.78, Float(0.1, 20), Float(0.5, 4, log=True)),
+        Parameter("net_size", 1.78, Float(0.1, 10_000), Float(0.5, 4, log=True)),
         Parameter("net_radius", 0.0615, Float(1e-6, 1), Float(0.03, 0.4, log=True)),
         Parameter("net_learning", 1.16, Float(0.01, 10), Float(0.5, 4, log=True)),
     ),

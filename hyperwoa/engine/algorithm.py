@@ -47,6 +47,14 @@ class Algorithm:
         if params.get("population", 1) * dim > MAX_COORDINATES:
             raise InputError(f"population times dimension may be at most {MAX_COORDINATES:,}")
 
+    def batch_size(self, params: Params) -> int:
+        """How many points an iteration evaluates at once, and so how many workers it can use."""
+        return params["population"]
+
+    def for_workers(self, workers: int, dim: int) -> Params:
+        """The parameters that fill so many workers, for when the user has chosen none."""
+        return {}
+
     def warm_up(self, params: Params) -> None:
         """Import, and compile or load the kernel, so that this counts towards no run's time."""
 
@@ -103,16 +111,21 @@ class KernelAlgorithm(Algorithm):
         counters: tuple[str, ...] = (),
         check: Callable[[Params], None] | None = None,
         workspace: Callable[[Params, int], tuple[Any, ...]] | None = None,
+        one_at_a_time: bool = False,
     ) -> None:
         """`counters` names what the kernel returns. `workspace(params, dim)` gives it further arguments."""
         super().__init__(name, summary, parameters)
         self.kernel, self._counters, self._check, self._workspace = kernel, counters, check, workspace
+        self._one_at_a_time = one_at_a_time
         self.dtype = np.dtype([(p.name, np.float64 if isinstance(p.allowed, Float) else np.int64) for p in parameters])
         self._choices = {p.name: p.allowed.options for p in parameters if isinstance(p.allowed, Choice)}
 
     def check(self, params: Params) -> None:
         if self._check:
             self._check(params)
+
+    def batch_size(self, params: Params) -> int:
+        return 1 if self._one_at_a_time or params.get("leader_update") == "immediate" else params["population"]
 
     def record(self, params: Params) -> Record:
         """`params` as the kernel takes them."""

@@ -29,6 +29,7 @@ class Stop(IntEnum):
     TIME = 5  # the budget of seconds
     TIMEOUT = 6
     ERROR = 7
+    EXHAUSTED = 8  # every point of a discrete space has been evaluated
 
 
 class Handling(IntEnum):
@@ -71,7 +72,7 @@ STATE = np.dtype(
         ("evaluations_to_target", np.int64),  # 0 until the target is reached
         ("nan_evaluations", np.int64),
         ("infinite_evaluations", np.int64),
-        ("served", np.int64),  # the points of its last batch that Python got through before time was up
+        ("served", np.int64),  # the points of its last batch that Python got through before the run was stopped
         ("next_poll", np.int64),  # the count of evaluations at which Python gets its next turn
         ("trace_length", np.int64),
         ("sign", np.float64),  # -1 to maximise
@@ -85,6 +86,7 @@ STATE = np.dtype(
         ("next_trace", np.float64),  # the progress at which the trace gets its next point
         # What the problem needs
         ("in_python", np.bool_),  # the objective or a constraint is served by the hook
+        ("has_checkpoints", np.bool_),  # see `_next_checkpoint`
         ("constrained", np.bool_),
         ("stepped", np.bool_),  # some variables lie on a grid, as integers do
         ("noisy", np.bool_),  # a uniform draw is added to each value
@@ -99,7 +101,7 @@ class Evaluator(NamedTuple):
     lower: Vector  # the box that algorithms search; half a step wider than the problem's for stepped variables
     upper: Vector
     grid: Matrix  # rows: step, lowest and highest value on the grid
-    start: Vector  # x0, or empty
+    start: Matrix  # the points that the user gave to start from
     best_x: Vector
     points: Matrix  # what the objective sees
     outputs: Matrix  # rows: value, total violation, largest violation, 1 if `keep_feasible` withheld the point
@@ -113,8 +115,8 @@ _VECTOR, _MATRIX = np.empty(0), np.empty((0, 0))
 BLANK = Evaluator(
     state=np.zeros(1, STATE)[0],
     move=Move(),
-    **dict.fromkeys(("lower", "upper", "start", "best_x", "limit_values"), _VECTOR),
-    **dict.fromkeys(("grid", "points", "outputs", "spare", "trace"), _MATRIX),
+    **dict.fromkeys(("lower", "upper", "best_x", "limit_values"), _VECTOR),
+    **dict.fromkeys(("grid", "start", "points", "outputs", "spare", "trace"), _MATRIX),
 )
 _KIND = numba.typeof(BLANK)
 _unstash = unstasher(_KIND)
@@ -195,7 +197,7 @@ def _evaluate_some(ev: Evaluator, whales: Matrix, costs: Vector, count: int) -> 
     _stage(ev, whales, count)
     _compute(ev, count)
     if state.stop:
-        count = 0 if state.stop == Stop.ERROR.value else state.served
+        count = state.served
     for i in range(count):
         costs[i] = _record(ev, i)
     if state.evaluations >= state.next_poll:
@@ -208,7 +210,7 @@ def _evaluate_some(ev: Evaluator, whales: Matrix, costs: Vector, count: int) -> 
 def _check_budget(state: Record) -> None:
     if state.evaluations_to_target and not state.stop:
         state.stop = Stop.TARGET.value
-    elif state.evaluations == state.max_evaluations and not state.stop:
+    elif state.evaluations >= state.max_evaluations and not state.stop:
         state.stop = Stop.EVALUATIONS.value
 
 
@@ -227,7 +229,7 @@ def _evaluate_many(stashed: int, whales: Matrix, costs: Vector) -> None:
     state, done = ev.state, 0
     while done < len(whales) and not state.stop:
         count = min(len(whales) - done, len(ev.points), state.max_evaluations - state.evaluations)
-        if not state.in_python:
+        if state.has_checkpoints:
             count = min(count, _next_checkpoint(state.evaluations) - state.evaluations)
         end = done + count
         while done < end and not state.stop:  # polls follow the clock, so they must not decide where a run ends

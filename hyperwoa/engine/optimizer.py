@@ -56,12 +56,13 @@ class Objective:
         evaluations_left: What remains of the budget. Under a budget of seconds it is an estimate, and an
             optimiser that reads it is started again after a twentieth of the time, once its pace is known.
         x0: The point to start from, or None. It has been evaluated, and only the first start is given it.
+            With `init` it is the best of those points.
     """
 
     def __init__(self, session: Session, window: int) -> None:
         self._session = session
         self.bounds = np.column_stack([session.evaluator.lower, session.evaluator.upper])
-        self.x0: Vector | None = session.evaluator.start.copy() if len(session.evaluator.start) else None
+        self.x0: Vector | None = None
         self._recent = np.zeros((window, len(self.bounds)))
         self._was_misled = False  # by an estimate made before the pace was known
 
@@ -90,6 +91,12 @@ class Objective:
         if _feed(self._session.evaluator, rows, costs, self._recent) or self._must_start_again:
             raise _RunOver
         return costs if points.ndim == 2 else float(costs[0])
+
+
+def _in_evaluations(budget: Budget, window: int) -> Budget:
+    if budget.iterations and (budget.evaluations or np.inf) > budget.iterations * window:
+        return budget._replace(evaluations=budget.iterations * window)
+    return budget
 
 
 class Optimizer(Algorithm):
@@ -145,18 +152,21 @@ class Optimizer(Algorithm):
             raise InputError(f"{self.name} has no population, so it needs a budget of evaluations")
 
     def run(self, task: Task, params: Params) -> Outcome:
-        window, budget = params.get("population", _WINDOW), task.budget
-        if budget.iterations and (budget.evaluations or np.inf) > budget.iterations * window:
-            budget = budget._replace(evaluations=budget.iterations * window)
-        with open_session(task._replace(budget=budget), params, window) as session:
+        window, revised = params.get("population", _WINDOW), task.revised
+        task = task._replace(
+            budget=_in_evaluations(task.budget, window),
+            revised=revised and (lambda: _in_evaluations(revised(), window)),
+        )
+        with open_session(task, params, window) as session:
             objective = Objective(session, window)
-            if task.x0 is not None:
+            if task.start is not None:
                 with contextlib.suppress(_RunOver):
-                    objective(task.x0)
+                    objective.x0 = task.start[np.argmin(objective(task.start))].copy()
             for attempt in itertools.count():
                 if session.state["stop"]:
                     break
                 before, seed = session.state["evaluations"], derive_seed(task.seed, attempt) % (2**31 - 1)
+                budget = session.budget
                 try:
                     self.function(objective, seed, **{name: params[name] for name in self._own})
                 except (_RunOver, Exception):
@@ -165,9 +175,14 @@ class Optimizer(Algorithm):
                         raise
                 if session.state["evaluations"] == before and not session.state["stop"]:
                     raise InputError(f"{self.name} returned without calling the objective")
-                objective.x0, objective._was_misled = None, False
+                # One that ended with a budget that has since grown goes on from the best point.
+                objective.x0 = None if session.budget == budget else session.evaluator.best_x.copy()
+                objective._was_misled = False
             session.raise_pending()
             return session.outcome()
+
+    def batch_size(self, params: Params) -> int:
+        return params.get("population", _WINDOW)
 
     def warm_up(self, params: Params) -> None:
         if not _feed.signatures:  # type: ignore[attr-defined]

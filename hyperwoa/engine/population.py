@@ -81,9 +81,9 @@ def stretch_to_box(ev: Evaluator, units: Vector) -> None:
 
 @inline
 def evaluate_start(ev: Evaluator, swarm: Swarm) -> None:
-    """Evaluate the first population, with x0 as its first whale."""
-    if len(ev.start):
-        copy(ev.start, swarm.x[0])
+    """Evaluate the first population, with the user's points as its first whales."""
+    for i in range(min(len(ev.start), len(swarm.x))):
+        copy(ev.start[i], swarm.x[i])
     evaluate(ev, swarm.x, swarm.cost)
     copy(swarm.x[0], swarm.leader)  # stands if every cost is infinite
     update_leader(swarm)

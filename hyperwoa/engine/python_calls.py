@@ -4,15 +4,18 @@ import contextlib
 import contextvars
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
-from hyperwoa.compiled.aliases import Matrix
+from hyperwoa.compiled.aliases import Vector
 from hyperwoa.engine.evaluator import Evaluator
+from hyperwoa.problems.functions import Functions
 from hyperwoa.problems.problem import Problem, definition
 
+_PENDING = 1.2345e-321  # marks a value that is yet to come; counting them as they come would slow every call
+_SALVAGE_SECONDS = 1.0  # that constraints may still take after an error or Ctrl-C
 _users_context: contextvars.ContextVar[contextvars.Context | None] = contextvars.ContextVar("users", default=None)
 
 
@@ -37,80 +40,66 @@ def as_the_user() -> Callable[..., Any]:
     return _plainly if context is None else context.run
 
 
+class ObjectiveStopped(Exception):
+    """Stands for a StopIteration, which would silently end any loop that it passed through."""
+
+
+def functions_of(problem: Problem, is_compiled: bool) -> Functions:
+    objective, steps, constraints, _ = definition(problem)
+    fitted = [constraint.fitted(problem.bounds, steps) for constraint in constraints]
+    return Functions(None if is_compiled else objective, fitted, problem.dim)
+
+
 class PythonCalls:
-    def __init__(self, problem: Problem, ev: Evaluator, deadline: float) -> None:
-        objective, steps, constraints, _ = definition(problem)
-        self._call, self._ev, self._deadline = as_the_user(), ev, deadline
-        self._fill = None if ev.state["objective"] else objective.fill
-        self._constraints = [constraint.fitted(problem.bounds, steps) for constraint in constraints]
-        self._is_guarded = bool(self._fill and constraints) and any(np.any(c.keep_feasible) for c in constraints)
-        self._is_vectorized = getattr(objective, "vectorized", True)
-        self._may_hide_an_axis = getattr(objective, "vectorized", False) and problem.dim > 1
-        self._is_simple = not constraints and deadline == math.inf
+    def __init__(self, problem: Problem, ev: Evaluator, deadline: float, tick: Callable[[Vector], None] | None) -> None:
+        """`tick` gets the values of the batch so far, after each call of a slow objective."""
+        self._functions = functions = as_the_user()(functions_of, problem, bool(ev.state["objective"]))
+        self._call, self._ev, self._deadline, self._tick = as_the_user(), ev, deadline, tick
+        is_plain = functions.objective and not functions.constraints and deadline == math.inf
+        self._fill = functions.objective.fill if is_plain else None
         self._values = ev.outputs[0].data
+        self.is_slow = tick is not None  # until the session knows better
+        self.served = 0  # of the batch in which something was raised
 
     def serve(self, count: int) -> int:
         """Returns how many of the points were evaluated: all, unless the deadline passed."""
-        if self._is_simple and self._fill and not self._may_hide_an_axis:
-            self._call(self._fill, self._ev.points[:count].copy(), self._values)
-            return count
-        if self._is_guarded:
-            self._add_violations(count)
-        if self._fill:
-            count = self._fill_values(self._fill, count)
-        if self._constraints and not self._is_guarded:
-            self._add_violations(count)
+        if count > 1 and not self._functions.is_vectorized:
+            self._ev.outputs[0, :count] = _PENDING
+        try:
+            if self._fill and not (self.is_slow or self._functions.may_hide_an_axis):
+                self._call(self._fill, self._ev.points[:count].copy(), self._values)
+                return count
+            return self._call(self._serve_with_care, count)
+        except BaseException:
+            if count > 1 and not self._functions.is_vectorized:
+                with contextlib.suppress(Exception):  # the first error is the one to show
+                    self._call(self._salvage, count)
+            raise
+
+    def _serve_with_care(self, count: int) -> int:
+        functions, points, outputs = self._functions, self._ev.points, self._ev.outputs
+        self._done = 0
+        limits = functions.limits(points[:count]) if functions.is_guarded else None
+        count = functions.fill(points[:count], outputs[0, :count], limits, self._go_on)
+        if functions.constraints:
+            limits = functions.limits(points[:count]) if limits is None else [values[:count] for values in limits]
+            functions.add_violations(limits, outputs[:, :count])
         return count
 
-    def _fill_values(self, fill: Callable[[Matrix, Any], None], count: int) -> int:
-        points = self._ev.points[:count].copy()
-        rows: Sequence[int] = range(count)
-        if self._is_guarded:
-            self._ev.outputs[0, :count] = np.nan
-            rows = np.flatnonzero(self._ev.outputs[3, :count] == 0).tolist()
-        if self._is_vectorized:
-            self._fill_together(fill, rows)
-            return count
-        for row in rows:
-            try:
-                self._call(fill, points[row : row + 1], self._values[row:])
-            except Exception as error:
-                self._mention_keep_feasible(error, [row])
-                raise
-            if time.perf_counter() > self._deadline:
-                return row + 1
-        return count
+    def _go_on(self, done: int) -> bool:
+        self._done = done
+        if self.is_slow and self._tick:
+            self._tick(np.full(done, np.nan) if self._functions.constraints else self._ev.outputs[0, :done])
+        return time.perf_counter() <= self._deadline
 
-    def _fill_together(self, fill: Callable[[Matrix, Any], None], rows: Sequence[int]) -> None:
-        calls = [rows] if rows else []
-        if self._may_hide_an_axis and rows:
-            # As many points as variables would let a sum over the wrong axis pass, so the first such call is split.
-            calls, self._may_hide_an_axis = [rows[:1], rows[1:]] if len(rows) == len(self._ev.lower) else calls, False
-        for called in map(np.array, calls):
-            found = np.empty(len(called))
-            try:
-                self._call(fill, self._ev.points[called], found)
-            except Exception as error:
-                self._mention_keep_feasible(error, called)
-                raise
-            self._ev.outputs[0, called] = found
-
-    def _add_violations(self, count: int) -> None:
-        _, total, largest, withheld = self._ev.outputs[:, :count]
-        if self._is_guarded:
-            withheld[:] = 0
-        for constraint in self._constraints:
-            excess = np.maximum(self._call(constraint, self._ev.points[:count]), 0.0)
-            total += excess.sum(axis=1)
-            np.maximum(largest, excess.max(axis=1, initial=0.0), out=largest)
-            if self._is_guarded:
-                withheld += ((excess != 0) & constraint.keep_feasible).any(axis=1)
-
-    def _mention_keep_feasible(self, error: Exception, rows: Any) -> None:
-        with contextlib.suppress(Exception):  # the objective's error is the one to show
-            if not all((constraint(self._ev.points[rows]) <= 0).all() for constraint in self._constraints):
-                cause = f"{type(error).__name__}: {error}".partition("\n")[0]
-                error.add_note(
-                    f"{cause}, at a point that violates a constraint. The objective is never called outside "
-                    "a NonlinearConstraint or LinearConstraint that has keep_feasible=True."
-                )
+    def _salvage(self, count: int) -> None:
+        """Let the points count that the objective had got through."""
+        functions, points, outputs = self._functions, self._ev.points, self._ev.outputs
+        if not functions.constraints:
+            self.served = int(np.sum(outputs[0, :count] != _PENDING))
+            return
+        give_up = time.perf_counter() + _SALVAGE_SECONDS
+        while self.served < self._done and time.perf_counter() < give_up:
+            row = slice(self.served, self.served + 1)
+            functions.add_violations(functions.limits(points[row]), outputs[:, row])
+            self.served += 1

@@ -22,14 +22,15 @@ from hyperwoa.engine.evaluator import (
     Stop,
     link,
 )
-from hyperwoa.engine.python_calls import PythonCalls, as_the_user
-from hyperwoa.engine.task import Outcome, Task
+from hyperwoa.engine.python_calls import ObjectiveStopped, PythonCalls, as_the_user
+from hyperwoa.engine.task import Budget, Outcome, Task
 from hyperwoa.problems.instances import Move
 from hyperwoa.problems.problem import Native, Problem, definition
-from hyperwoa.problems.user import UserFunction
+from hyperwoa.problems.user_function import UserFunction
 
 _HOOK = ctypes.CFUNCTYPE(None, ctypes.c_int64)
 _POLL_SECONDS = 0.02
+_SLOW_SECONDS = 0.1  # between polls; from there on, progress is shown after each evaluation
 _LONGEST_STRIDE = 2**22
 
 
@@ -52,8 +53,8 @@ class Session:
         problem, budget = task.problem, task.budget
         objective, steps, constraints, maximize = definition(problem)
         # Beside Python's constraints, a user's compiled function gains little, and must be kept from some points.
-        native = None if constraints and isinstance(objective, UserFunction) else objective.native(problem.dim)
-        native = native or Native(0, Move())
+        is_called = (constraints or task.supplier) and isinstance(objective, UserFunction)
+        native = (not is_called and objective.native(problem.dim)) or Native(0, Move())
         self._task = task
         self._error: BaseException | None = None
         self.is_timed = budget.seconds is not None
@@ -64,16 +65,17 @@ class Session:
         self.states = np.zeros(1, STATE)
         self.state = state = self.states[0]
         state["objective"], state["limits"], state["noisy"] = (native.address, native.limits_address, native.noisy)
-        state["in_python"] = not native.address or bool(constraints)
+        state["in_python"] = in_python = not native.address or bool(constraints or task.supplier)
+        # A supplier does not change where a run finds its target reached.
+        is_mimicked = task.supplier and budget.target is not None and not constraints and objective.native(problem.dim)
+        state["has_checkpoints"] = not in_python or bool(is_mimicked)
         state["constrained"] = bool(native.limits_address or constraints)
         state["stepped"] = steps is not None
         state["reports_iterations"] = task.callback is not None
         state["handling"], state["penalty"] = handling, penalty
-        state["max_evaluations"] = budget.evaluations or UNLIMITED
-        state["max_iterations"] = budget.iterations or UNLIMITED
-        state["sign"] = sign = -1.0 if maximize else 1.0
-        state["target"] = math.nan if budget.target is None else sign * budget.target
+        state["sign"] = self._sign = -1.0 if maximize else 1.0
         state["best_rank"], state["best_value"] = math.inf, math.nan
+        self._set_budget(budget)
 
         lower, upper, grid = search_box(problem)
         self.evaluator = Evaluator(
@@ -81,7 +83,7 @@ class Session:
             lower,
             upper,
             grid,
-            start=BLANK.start if task.x0 is None else np.array(task.x0),
+            start=BLANK.start if task.start is None else np.array(task.start),
             best_x=np.full(problem.dim, np.nan),
             points=np.empty((batch, problem.dim)),
             outputs=np.zeros((4, batch)),
@@ -92,7 +94,9 @@ class Session:
             trace=np.empty((3, TRACE_LENGTH)),
         )
         self._stash = link(self.evaluator)
-        self._calls = PythonCalls(problem, self.evaluator, self._deadline) if state["in_python"] else None
+        self._tick = task.watcher.tick if task.watcher and task.watcher.wants_ticks else None
+        is_served = in_python and not task.supplier
+        self._calls = PythonCalls(problem, self.evaluator, self._deadline, self._tick) if is_served else None
         self.stride = 1  # evaluations between polls
         state["random"], state["next_poll"] = derive_seed("run", task.seed), self.stride
 
@@ -101,6 +105,8 @@ class Session:
         next(self._server)
         self._hook = _HOOK(self._server.send)
         self.state["hook"] = ctypes.c_void_p.from_buffer(self._hook).value
+        if self._task.watcher:
+            self._task.watcher.follow(self.outcome)
         return self
 
     def __exit__(self, *exception: object) -> None:
@@ -150,7 +156,7 @@ class Session:
         Ctrl-C strikes on entry: a generator is then already inside its `try`, and a function is not.
         """
         callback, state, call = self._task.callback, self.state, as_the_user()
-        serve = self._calls.serve if self._calls else int
+        serve, source = (self._calls.serve, self._calls) if self._calls else (self._supply, self._task.supplier)
         last_poll = time.perf_counter()
         try:
             while True:
@@ -166,16 +172,41 @@ class Session:
                     self._read_clock()
                 else:
                     now = self._read_clock()
+                    if self._tick:
+                        self._tick(BLANK.best_x)
+                        if self._calls:
+                            self._calls.is_slow = now - last_poll > _SLOW_SECONDS
                     growth = min(8.0, self._poll_seconds / max(now - last_poll, 1e-9))
                     self.stride, last_poll = max(1, min(int(self.stride * growth), _LONGEST_STRIDE)), now
                     state["next_poll"] = state["evaluations"] + self.stride
         except GeneratorExit:
             return
         except BaseException as error:
-            state["stop"] = Stop.ERROR
+            state["stop"], state["served"] = Stop.ERROR, source.served if source else 0
             self._error = error
+            if isinstance(error, StopIteration):
+                self._error = ObjectiveStopped("the objective raised StopIteration")
+                self._error.__cause__ = error
         while True:
             yield
+
+    def _supply(self, count: int) -> int:
+        task, ev, state = self._task, self.evaluator, self.state
+        assert task.supplier
+        if stop := task.supplier.serve(ev.points[:count], ev.outputs[:, :count], self._tick):
+            state["stop"], state["served"] = stop, task.supplier.served
+        task.supplier.served = 0  # so that an error elsewhere counts no point twice
+        if task.revised and (budget := task.revised()) != self.budget:
+            self._set_budget(budget)
+            if state["best_violation"] == 0 and self._sign * state["best_value"] <= state["target"]:
+                state["evaluations_to_target"] = state["evaluations"]
+        return count
+
+    def _set_budget(self, budget: Budget) -> None:
+        self.budget, state = budget, self.state
+        state["max_evaluations"] = budget.evaluations or UNLIMITED
+        state["max_iterations"] = budget.iterations or UNLIMITED
+        state["target"] = math.nan if budget.target is None else self._sign * budget.target
 
     def _read_clock(self) -> float:
         now, budget = time.perf_counter(), self._task.budget

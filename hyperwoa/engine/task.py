@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from hyperwoa.compiled.aliases import Matrix, Vector
 from hyperwoa.engine.evaluator import Stop
@@ -71,12 +71,36 @@ class Outcome:
 Map = Callable[[Callable[[Any], Any], list[Any]], Any]
 
 
+class Supplier(Protocol):
+    """Gets values in place of calls to the problem's functions: from workers, a log, or whoever is asked."""
+
+    served: int  # how many points of the last batch have values; they have been moved to its front
+
+    def serve(self, points: Matrix, outputs: Matrix, tick: Callable[[Vector], None] | None) -> Stop:
+        """Fill the evaluator's `outputs`, and say whether the run must stop. See `Watcher.tick`."""
+
+
+class Watcher(Protocol):
+    """Looks on while a run goes, for its progress and for the best point if it is cut short."""
+
+    wants_ticks: bool
+
+    def follow(self, so_far: Callable[[], Any]) -> None:
+        """From now on, this function gives the `Outcome` so far, or None."""
+
+    def tick(self, values: Vector) -> None:
+        """Time has passed. `values` have come in but are not counted yet; those not known to be feasible are NaN."""
+
+
 class Task(NamedTuple):
     """All that an algorithm is handed besides its parameters."""
 
     problem: Problem
     budget: Budget
     seed: int
-    x0: Vector | None = None
+    start: Matrix | None = None  # points of the first population
     callback: Callable[[Outcome, float], bool] | None = None  # gets the share of the budget spent
     map: Map = map
+    supplier: Supplier | None = None
+    watcher: Watcher | None = None
+    revised: Callable[[], Budget] | None = None  # the budget as of now, which a resumed run may have changed

@@ -43,6 +43,11 @@ def offspring_count(dim: int, factor: float) -> int:
     return 2 * max(2, round(factor * (2 + 1.5 * math.log(dim))))
 
 
+def size_factor(dim: int, offspring: int) -> float:
+    """The inverse of `offspring_count`."""
+    return offspring / 2 / (2 + 1.5 * math.log(dim))
+
+
 def new_evolution_strategy(dim: int, factor: float) -> EvolutionStrategy:
     size, width = offspring_count(dim, factor) << MOST_DOUBLINGS, -(-dim // BLOCK) * BLOCK
     z, y = np.zeros((2, size + 1, width), np.float32)

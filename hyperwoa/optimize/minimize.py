@@ -206,7 +206,7 @@ def _start(problem: Problem, x0: Any) -> np.ndarray | None:
         raise InputError(f"x0 has shape {point.shape}, but the bounds cover {problem.dim} variables")
     for j in np.flatnonzero(~((problem.bounds[:, 0] <= point) & (point <= problem.bounds[:, 1]))):
         raise InputError(f"x0[{j}] = {point[j]:g} lies outside its bounds {problem.bounds[j].tolist()}")
-    return point
+    return point[None]
 
 
 def _adapt(callback: Any, describe: Callable[[Outcome], dict[str, Any]]) -> Callable[[Outcome, float], bool]:

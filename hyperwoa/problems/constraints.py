@@ -38,7 +38,13 @@ class Between:
 
     def __call__(self, points: Matrix) -> Matrix:
         """A row for each point, above 0 where a component is violated."""
-        values = self._values(points)
+        return self.excess(self.values(points))
+
+    @property
+    def is_linear(self) -> bool:
+        return isinstance(self.function, _Product)
+
+    def excess(self, values: Matrix) -> Matrix:
         below = np.subtract(self.lower, values, where=self.lower > -np.inf, out=np.full(values.shape, -np.inf))
         above = np.subtract(values, self.upper, where=self.upper < np.inf, out=np.full(values.shape, -np.inf))
         tolerance = EQUALITY_TOLERANCE if self.tolerance is None else self.tolerance
@@ -72,10 +78,10 @@ class Between:
         probed = []
         for point in points:
             with contextlib.suppress(Exception), np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-                probed.append(self._values(point[None])[0])
+                probed.append(self.values(point[None])[0])
         return probed
 
-    def _values(self, points: Matrix) -> Matrix:
+    def values(self, points: Matrix) -> Matrix:
         if self.vectorized:
             values = self._by_columns(points)
         else:

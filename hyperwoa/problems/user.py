@@ -1,81 +1,21 @@
 """Users' objectives and bounds, checked and turned into problems."""
 
 import contextlib
-import functools
-import pickle
 import random
 import reprlib
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
-import numba
 import numpy as np
-from numba.core.errors import NumbaError
 
 from hyperwoa.compiled.aliases import Matrix, Vector
-from hyperwoa.compiled.jit import address_of, kernel
 from hyperwoa.errors import InputError
 from hyperwoa.problems.constraints import parse_constraints
-from hyperwoa.problems.instances import Move
-from hyperwoa.problems.problem import MAX_DIM, Native, Problem
-from hyperwoa.problems.values import describe, real_array
-
-
-def _as_numbers(value: Any, count: int) -> Vector:
-    array = real_array(value)
-    if array is not None and array.size == count == max(array.shape, default=1):
-        return array.ravel()
-    wanted = "one real number" if count == 1 else f"{count} real numbers, one for each column of x"
-    raise InputError(f"the objective must return {wanted}, but it returned {describe(value)}")
-
-
-@functools.lru_cache(maxsize=64)
-def _bind(function: Any, pickled_args: bytes) -> Any:
-    """A numba objective with its arguments compiled in, or None if numba cannot do that."""
-    args = pickle.loads(pickled_args)
-    bound = numba.njit((lambda x: float(function(x, *args))) if args else (lambda x: float(function(x))))
-    try:
-        address_of(bound)
-    except (NumbaError, TypeError, NotImplementedError):
-        return None
-    return bound if bound.nopython_signatures[0].return_type == numba.float64 else None
-
-
-@dataclass(frozen=True, eq=False)
-class UserFunction:
-    function: Callable[..., Any]
-    args: tuple[Any, ...] = ()
-    vectorized: bool = False
-
-    def native(self, dim: int) -> Native | None:
-        if self.vectorized or not numba.extending.is_jitted(self.function):
-            return None
-        try:
-            bound = _bind(self.function, pickle.dumps(self.args))
-        except (pickle.PicklingError, TypeError):
-            return None
-        # A move by zero hands the function a copy of each point, which it is free to change.
-        return bound and Native(address_of(bound), Move(np.zeros((2, dim))))
-
-    def fill(self, points: Matrix, out: Any) -> None:
-        function, args = self.function, self.args
-        if self.vectorized:
-            returned = function(points.T, *args)
-            try:
-                np.asarray(out)[: len(points)] = _as_numbers(returned, len(points))
-            except InputError as error:
-                raise InputError(f"given x of shape {points.T.shape}, {error}") from None
-            return
-        for i in range(len(points)):
-            value = function(points[i], *args) if args else function(points[i])
-            out[i] = value if isinstance(value, float) else _as_numbers(value, 1)[0]
-
-
-@kernel
-def seed_numba(seed: int) -> None:
-    np.random.seed(seed)
-    random.seed(seed)
+from hyperwoa.problems.jitted import seed_numba
+from hyperwoa.problems.problem import MAX_DIM, Problem
+from hyperwoa.problems.user_function import UserFunction
+from hyperwoa.problems.values import describe
 
 
 @contextlib.contextmanager

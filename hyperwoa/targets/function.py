@@ -11,7 +11,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from hyperwoa.errors import InputError
-from hyperwoa.problems.user import seed_numba, seeded
+from hyperwoa.problems.jitted import seed_numba
+from hyperwoa.problems.user import seeded
 from hyperwoa.problems.values import describe, real_array
 from hyperwoa.targets.runs import Result, Run
 from hyperwoa.targets.users_target import UsersTarget

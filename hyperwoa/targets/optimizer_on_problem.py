@@ -14,9 +14,10 @@ from hyperwoa.engine.evaluator import Stop
 from hyperwoa.engine.python_calls import own_arithmetic
 from hyperwoa.engine.task import Budget, Task
 from hyperwoa.problems.catalog import BUILT_IN, Design
+from hyperwoa.problems.jitted import seed_numba
 from hyperwoa.problems.lookup import get_problem
 from hyperwoa.problems.problem import Problem, definition
-from hyperwoa.problems.user import make_problem, seed_numba, seeded_globals
+from hyperwoa.problems.user import make_problem, seeded_globals
 from hyperwoa.space import Params
 from hyperwoa.targets.base import Target, node_name
 from hyperwoa.targets.runs import Case, Configuration, Result, Run, run_id_of, signed_error

@@ -26,12 +26,15 @@ def x0_in_unit_cube(objective: Objective) -> np.ndarray | None:
 
 
 class Baseline(Optimizer):
-    def __init__(self, name: str, module: str, function: Any, **space: Any) -> None:
+    def __init__(self, name: str, module: str, function: Any, *, one_at_a_time: bool = False, **space: Any) -> None:
         super().__init__(function, space=space, name=name)
-        self._module = module
+        self._module, self._one_at_a_time = module, one_at_a_time
 
     def check(self, params: Params) -> None:
         import_extra(self._module, "baselines", self.name)
+
+    def batch_size(self, params: Params) -> int:
+        return 1 if self._one_at_a_time else super().batch_size(params)
 
     def warm_up(self, params: Params) -> None:
         warm_up_once(self, evaluations=100)

@@ -34,7 +34,7 @@ def _niapy(name: str, kind: str, summary: str, **settings: Any) -> Optimizer:
             raise optimizer.exception
 
     run.__doc__ = f"{summary}, from niapy"
-    return Baseline(name, "niapy", run, population=POPULATION)
+    return Baseline(name, "niapy", run, one_at_a_time=True, population=POPULATION)
 
 
 # niapy's default limit on the speed wraps around, which turns the flight into a random walk.

@@ -15,7 +15,7 @@ def _mfo(objective: Objective, seed: int, population: int = 30) -> None:
         costs = np.concatenate([flame_costs, objective(moths)])
         kept = np.argsort(costs, kind="stable")[:population]
         flames, flame_costs = np.vstack([flames, moths])[kept], costs[kept]
-        spent = 1 - objective.evaluations_left / budget
+        spent = max(0.0, 1 - objective.evaluations_left / budget)  # a resumed run may have more left
         goals = flames[np.minimum(np.arange(population), round((population - 1) * (1 - spent)))]
         turn = rng.uniform(-1 - spent, 1, moths.shape)
         moths = np.clip(goals + np.abs(flames - moths) * np.exp(turn) * np.cos(2 * np.pi * turn), lower, upper)

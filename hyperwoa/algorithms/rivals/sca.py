@@ -16,7 +16,7 @@ def _sca(objective: Objective, seed: int, population: int = 30) -> None:
         if costs.min() < best_cost:
             best, best_cost = x[costs.argmin()], costs.min()
         turn, weight = rng.random((2, *x.shape))  # the sine and the cosine of a random turn are alike
-        reach = 2 * objective.evaluations_left / budget * np.sin(2 * np.pi * turn)
+        reach = 2 * min(objective.evaluations_left, budget) / budget * np.sin(2 * np.pi * turn)
         x = np.clip(x + reach * np.abs(2 * weight * best - x), lower, upper)
 
 

@@ -34,6 +34,7 @@ SCIPY_DE = Baseline(
     "scipy-de",
     "scipy",
     _scipy_de,
+    one_at_a_time=True,
     popsize={"low": 2, "high": 30, "log": True},
     strategy=["best1bin", "rand1bin", "currenttobest1bin"],
     recombination={"low": 0.0, "high": 1.0},

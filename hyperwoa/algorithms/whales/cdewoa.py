@@ -63,4 +63,5 @@ CDEWOA = KernelAlgorithm(
     _cdewoa,
     counters=("jumps",),
     workspace=lambda params, dim: (np.zeros(params["window"]),),
+    one_at_a_time=True,
 )

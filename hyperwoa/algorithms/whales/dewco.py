@@ -3,19 +3,21 @@
 import itertools
 import math
 import time
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from hyperwoa.algorithms.whales.dewco_inner_runs import Ending, InnerRuns
 from hyperwoa.algorithms.whales.woa import CHAOS_FILL, WOA
+from hyperwoa.compiled.aliases import Vector
 from hyperwoa.compiled.draws import derive_seed
 from hyperwoa.engine.algorithm import Algorithm, open_session, warm_up_once
 from hyperwoa.engine.evaluator import TRACE_LENGTH, Stop
 from hyperwoa.engine.parameters import SPIRAL, UNIT, Parameter, population
 from hyperwoa.engine.population import new_swarm
 from hyperwoa.engine.python_calls import as_the_user
-from hyperwoa.engine.task import Budget, Outcome, Task
+from hyperwoa.engine.task import Budget, Outcome, Task, Watcher
 from hyperwoa.operators.starts import MAPS, OPPOSITIONS
 from hyperwoa.proposers import NAMES
 from hyperwoa.proposers.generational import make_generational
@@ -28,14 +30,41 @@ _TRAINING_TRACE = 24  # the most points that training adds to the trace
 class _Training:
     """The inner runs so far, counted as if they had run one after the other."""
 
-    def __init__(self) -> None:
+    def __init__(self, watcher: Watcher | None) -> None:
+        """It is the inner runs' watcher, and passes on to the run's own."""
+        self._watcher, self.wants_ticks = watcher, bool(watcher and watcher.wants_ticks)
+        self._under_way: Callable[[], Outcome] | None = None
+        if watcher:
+            watcher.follow(self._so_far)
         self.start: Params = {}  # the winner's
         self.stop = Stop.RUNNING
         self.evaluations = self._nan_evaluations = self._infinite_evaluations = 0
         self.evaluations_to_target: int | None = None
         self.trace: list[tuple[float, float, float]] = []  # a point for each run
 
+    def follow(self, so_far: Callable[[], Outcome]) -> None:
+        self._under_way = so_far
+
+    def tick(self, values: Vector) -> None:
+        if self._watcher:
+            self._watcher.tick(values)
+
+    def _so_far(self) -> Outcome | None:
+        inner = self._under_way() if self._under_way else None
+        if not self.trace or not inner:
+            return self.outcome() if self.trace else inner
+        trained = self.outcome()
+        return replace(
+            min(trained, inner, key=lambda outcome: outcome.rank),
+            evaluations=trained.evaluations + inner.evaluations,
+            nan_evaluations=trained.nan_evaluations + inner.nan_evaluations,
+            infinite_evaluations=trained.infinite_evaluations + inner.infinite_evaluations,
+            iterations=0,
+            trace=trained.trace,
+        )
+
     def add(self, start: Params, ending: Ending) -> None:
+        self._under_way = None
         if not self.trace or ending.best_rank < self.best.best_rank:
             self.start = start
             self.best: Ending = ending
@@ -69,10 +98,16 @@ def _train(task: Task, params: Params, woa_params: Params) -> _Training:
     budget, size, first_seed = task.budget, params["population"], derive_seed(task.seed)
     proposer = make_generational(params["proposer"], _SPACE, params["outer_population"], first_seed)
     allowance = params["training_share"] * budget.evaluations if budget.evaluations else math.inf
+    if task.start is not None and len(task.start) > 1:  # the first population is given, so there is none to choose
+        allowance = 0
     seconds = budget._replace(seconds=budget.seconds and params["training_share"] * budget.seconds).most_seconds
     deadline = time.perf_counter() + seconds
     inner_budget = Budget(None, params["inner_iterations"], budget.target, None if seconds == math.inf else seconds)
-    inner, training = InnerRuns(Task(task.problem, inner_budget, 0, task.x0), woa_params), _Training()
+    training = _Training(task.watcher)
+    watcher = training if task.watcher and task.map is map else None
+    inner = InnerRuns(
+        Task(task.problem, inner_budget, 0, task.start, supplier=task.supplier, watcher=watcher), woa_params
+    )
     per_call = inner.most_per_call if task.map is map else 1
     for _ in range(params["outer_iterations"] + 1):
         starts = proposer.ask()
@@ -87,9 +122,14 @@ def _train(task: Task, params: Params, woa_params: Params) -> _Training:
             if ending.stop == Stop.TIMEOUT or time.perf_counter() > deadline:
                 training.stop = Stop.TIMEOUT if seconds == budget.timeout else Stop.RUNNING
                 return training
+            if ending.stop in (Stop.EVALUATIONS, Stop.EXHAUSTED):  # from a supplier
+                training.stop = Stop(ending.stop)
+                return training
+        if task.revised and task.revised() != budget:  # the test stage takes the new one up
+            training.evaluations_to_target = None
         if training.evaluations_to_target:
             training.stop = Stop.TARGET
-        elif training.evaluations == budget.evaluations:
+        elif training.evaluations == (task.revised() if task.revised else budget).evaluations:
             training.stop = Stop.EVALUATIONS
         elif fitting and task.callback and as_the_user()(task.callback, training.outcome(), 0.0):
             training.stop = Stop.CALLBACK

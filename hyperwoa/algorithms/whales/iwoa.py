@@ -106,6 +106,7 @@ IWOA = KernelAlgorithm(
     "WOA whose exploration is DE/best/1, with greedy selection",
     (*_SHARED, choice("phases", Phases.BOTH, tuned=False)),
     _iwoa,
+    one_at_a_time=True,
 )
 IWOA_PLUS = KernelAlgorithm(
     "iwoa-plus",
@@ -118,6 +119,7 @@ IWOA_PLUS = KernelAlgorithm(
     ),
     _iwoa_plus,
     counters=("mode_changes", "reinitializations"),
+    one_at_a_time=True,
 )
 ALGORITHMS = (
     IWOA,

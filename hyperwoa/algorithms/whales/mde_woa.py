@@ -80,6 +80,7 @@ MDE_WOA = KernelAlgorithm(
     _mde_woa,
     counters=("de_iterations",),
     check=check_ring,
+    one_at_a_time=True,
 )
 ALGORITHMS = (
     MDE_WOA,

@@ -19,6 +19,7 @@ from hyperwoa.usercode.reference import Reference, surroundings_of
 
 # The longest that a caller waits for jobs, before it sees to its other duties.
 TICK_SECONDS = 0.25
+MAX_STRIKES = 4  # how often a job's worker may be killed, as for want of memory
 
 Finished: TypeAlias = list[tuple[Any, Any]]  # each job with its result
 
@@ -33,6 +34,10 @@ class Work(Protocol):
 
     @property
     def timeout(self) -> float | None: ...
+
+    @property
+    def grace(self) -> float:
+        """How long after its timeout a job may take to stop by itself, before it is killed."""
 
     @property
     def runs_user_code(self) -> bool:
@@ -93,6 +98,17 @@ def attempt(work: Work, job: Any, on_start: Callable[[], None] | None = None) ->
     return result, time.perf_counter() - began
 
 
+def portable(error: BaseException) -> BaseException:
+    """A copy that can be sent to the driver, with its traceback as a note."""
+    trace = "".join(traceback.format_exception(error))
+    try:
+        error = cloudpickle.loads(cloudpickle.dumps(error))
+    except Exception:
+        error = RuntimeError(repr(error))
+    error.add_note(f"On the worker:\n{trace}")
+    return error
+
+
 class Executor:
     """Jobs are submitted at any time, and start and finish in calls to `collect`. It has one work at a time."""
 
@@ -115,6 +131,9 @@ class Executor:
     @property
     def is_idle(self) -> bool:
         return not (self._has_work and (len(self._queue) or self.handed_out))
+
+    def start(self) -> None:
+        """Get ready now, rather than at the first job. Only then does `workers` know a cluster's size."""
 
     def runs_in_this_process(self, work: Work) -> bool:
         return False
@@ -190,6 +209,7 @@ class _Calls:
     function: Callable[[Any], Any]
     references: Sequence[Reference]
     timeout: None = None
+    grace: float = 0.0
     runs_user_code: bool = True
     parcels: Sequence[Parcel] = ()
 
@@ -207,13 +227,7 @@ class _Calls:
             return self.function(job[1]), None
 
     def raised(self, job: Any, error: BaseException) -> tuple[None, BaseException]:
-        trace = "".join(traceback.format_exception(error))
-        try:
-            error = cloudpickle.loads(cloudpickle.dumps(error))
-        except Exception:
-            error = RuntimeError(repr(error))
-        error.add_note(f"On the worker:\n{trace}")
-        return None, error
+        return None, portable(error)
 
     def lost(self, job: Any, status: str, message: str) -> tuple[None, BaseException]:
         return None, StudyError(message)

@@ -19,7 +19,7 @@ import cloudpickle
 from hyperwoa.executors.base import attempt
 from hyperwoa.usercode.shipping import Shipment
 
-STARTED = "started"
+LOADED, STARTED = "loaded", "started"
 _PR_SET_PDEATHSIG = 1
 _MAIN = "import sys; sys.path[:] = sys.argv[3:]; from hyperwoa.executors.child import serve; serve(*sys.argv[1:3])"
 
@@ -41,20 +41,20 @@ class Child:
             )
         self.connection = Connection(ours.detach())
         self.jobs: list[Any] = []  # sent and not yet answered
-        self.deadline = math.inf
+        self.deadline, self.has_loaded = math.inf, False
         self.send(shipment)
 
     def send(self, message: Any) -> None:
         with contextlib.suppress(OSError):  # a dead child shows when its answer is read
             self.connection.send(message)
 
-    def kill(self) -> str:
-        """End it with everything that it started, and say how it had died if it had."""
+    def kill(self) -> int:
+        """End it with everything that it started. Returns its exit code, or minus the signal that it died of."""
         with contextlib.suppress(ProcessLookupError, PermissionError):
             os.killpg(self._process.pid, signal.SIGKILL)
         code = self._process.wait()
         self.connection.close()
-        return f"exit code {code}" if code >= 0 else f"signal {-code}, {signal.strsignal(-code)}"
+        return code
 
 
 def _die_with(parent: int) -> None:
@@ -82,6 +82,7 @@ def serve(descriptor: str, parent: str) -> None:
         except Exception:
             connection.send(traceback.format_exc())
             return
+        connection.send(LOADED)
         announce = (lambda: connection.send(STARTED)) if work.timeout else None
         while True:
             for job in connection.recv():

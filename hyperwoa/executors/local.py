@@ -1,17 +1,15 @@
 """Runs jobs on this machine without Ray: in this process if they are built in, else in child processes."""
 
 import math
+import signal
 import time
 from multiprocessing.connection import wait
 from typing import Any
 
 from hyperwoa.errors import StudyError
-from hyperwoa.executors.base import Executor, Finished, Options, Work, attempt
-from hyperwoa.executors.child import STARTED, Child
+from hyperwoa.executors.base import MAX_STRIKES, Executor, Finished, Options, Work, attempt
+from hyperwoa.executors.child import LOADED, STARTED, Child
 from hyperwoa.usercode.shipping import Shipment
-
-# How long after its timeout a run may take to stop by itself, keeping its best point, before it is killed.
-GRACE_SECONDS = 1.0
 
 
 class LocalExecutor(Executor):
@@ -20,7 +18,7 @@ class LocalExecutor(Executor):
         super().__init__(options)
         self._given = shipment
         self._children: list[Child] = []
-        self._crashed: list[Any] = []  # jobs whose process has died once
+        self._deaths: list[tuple[Any, float]] = []  # a job whose process died, and its share of the blame
 
     @property
     def workers(self) -> int:
@@ -38,7 +36,8 @@ class LocalExecutor(Executor):
             return [self._note(job, *attempt(self._work, job)) for job in self._queue.take_one()]
         if not (busy := self._hand_out()):
             return []
-        wait([child.connection for child in busy], timeout)
+        until_overdue = min(child.deadline for child in busy) - time.monotonic()
+        wait([child.connection for child in busy], max(0.0, min(timeout, until_overdue)))
         finished = [pair for child in busy for pair in self._answers(child)]
         self._hand_out()
         return finished
@@ -72,8 +71,10 @@ class LocalExecutor(Executor):
         try:
             while child.jobs and child.connection.poll():
                 answer = child.connection.recv()
-                if answer == STARTED:
-                    child.deadline = time.monotonic() + (work.timeout or 0) + GRACE_SECONDS
+                if answer == LOADED:
+                    child.has_loaded = True
+                elif answer == STARTED:
+                    child.deadline = time.monotonic() + (work.timeout or 0) + work.grace
                 elif isinstance(answer, str):
                     raise StudyError(f"a worker could not load your code:\n{answer}")
                 else:
@@ -85,13 +86,24 @@ class LocalExecutor(Executor):
             return finished
 
         self._children.remove(child)
-        cause, (job, *others) = child.kill(), child.jobs
+        code, (job, *others) = child.kill(), child.jobs
         self._queue.put_back(others)
         if not died:
             finished.append((job, work.lost(job, "timeout", f"killed after the timeout of {work.timeout:g} s")))
-        elif any(job is earlier for earlier in self._crashed):
-            finished.append((job, work.lost(job, "failed", f"the run crashed its process twice ({cause})")))
-        else:  # something else may have killed the process
-            self._crashed.append(job)
+            return finished
+        self._deaths.append((job, _blame(code, child.has_loaded)))
+        shares = [share for earlier, share in self._deaths if earlier is job]
+        if sum(shares) < 1:
             self._queue.put_back([job])
+        else:
+            cause = f"exit code {code}" if code >= 0 else f"signal {-code}, {signal.strsignal(-code)}"
+            often = "twice" if len(shares) == 2 else f"{len(shares)} times"
+            finished.append((job, work.lost(job, "failed", f"the run crashed its process {often} ({cause})")))
         return finished
+
+
+def _blame(code: int, has_loaded: bool) -> float:
+    """A job is given up when these add up to 1. SIGKILL comes from outside, all the more before the job began."""
+    if code != -signal.SIGKILL:
+        return 1 / 2
+    return 1 / MAX_STRIKES if has_loaded else 1 / MAX_STRIKES**2

@@ -9,14 +9,13 @@ import time
 from typing import Any, NamedTuple
 
 from hyperwoa.errors import InputError, StudyError
-from hyperwoa.executors.base import Executor, Finished, Options, Work
+from hyperwoa.executors.base import MAX_STRIKES, Executor, Finished, Options, Work
 from hyperwoa.executors.ray_autoscaler import has_autoscaler
 from hyperwoa.executors.ray_connection import connect
 from hyperwoa.usercode.parcels import MOST_SENT_BYTES
 from hyperwoa.usercode.shipping import Shipment
 from hyperwoa.version import __version__, source_digest
 
-MAX_STRIKES = 4  # how often a job's worker may die or run out of memory
 MAX_NODE_LOSSES = 20
 MAX_IN_FLIGHT = 20_000
 _SURVEY_SECONDS = 1.0

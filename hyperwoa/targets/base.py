@@ -17,6 +17,7 @@ class Target:
 
     references: list[Reference]
     fingerprints: dict[str, str]
+    grace = 1.0  # so that a run can stop by itself, and keep its best point
     most_early_failures = 50  # after which a study without a value stops, on however few seeds
 
     @property

@@ -1,6 +1,5 @@
 """`hyperwoa run`, `status` and `replay`."""
 
-import datetime
 import json
 import shlex
 import sys
@@ -11,15 +10,17 @@ import pandas as pd
 
 from hyperwoa.analysis.run_table import RunTable
 from hyperwoa.cli.text import print_table, say
+from hyperwoa.driver.bars import describe_eta
 from hyperwoa.executors.base import Options
 from hyperwoa.search.ablation import step_columns
 from hyperwoa.search.held_out import rival_columns, rival_name
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.labels import configuration_labels, natural_order, problem_labels
+from hyperwoa.store.location import results_folder
 from hyperwoa.store.results import Results
 from hyperwoa.store.summary import summarize
 from hyperwoa.studies import inspection
-from hyperwoa.studies.launch import execute, results_folder
+from hyperwoa.studies.launch import execute
 from hyperwoa.studies.study import plan_of
 from hyperwoa.studies.target_plan import TargetPlan
 from hyperwoa.text import describe_leader, describe_params
@@ -134,7 +135,7 @@ def print_status(location: str, as_json: bool) -> None:
         + f", {status['capped']} capped" * bool(status["capped"])
     )
     if status["eta_seconds"] is not None:
-        say(f"ETA {datetime.timedelta(seconds=round(status['eta_seconds']))}")
+        say(describe_eta(status["eta_seconds"]))
     if status["leader"]:
         say(f"So far, on {status['leader']['pairs']} training pairs, the {describe_leader(status['leader'])}")
     for line in filter(None, [status["message"], *status["notices"]]):

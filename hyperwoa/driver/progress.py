@@ -1,28 +1,16 @@
-"""A progress bar with an ETA on a terminal; plain lines anywhere else."""
+"""A study's progress: a bar with an ETA on a terminal or in a notebook; plain lines anywhere else."""
 
-import datetime
 import math
 import time
-from collections.abc import Iterator
 from typing import Any
 
-from rich import progress
-from rich.console import Console, RenderableType
+from rich.console import Console
 from rich.text import Text
 
+from hyperwoa.driver.bars import LINE_SECONDS, REDRAW_SECONDS, Bar, describe_eta, make_bar
 from hyperwoa.text import describe_leader, printable
 
-_LINE_SECONDS = 10.0
 _MOST_NAMED = 3  # of the leader's changes
-
-
-class _Bar(progress.Progress):
-    footnote = ""  # on a line of its own, or it would crowd out the bar
-
-    def get_renderables(self) -> Iterator[RenderableType]:
-        yield from super().get_renderables()
-        if self.footnote:
-            yield Text(self.footnote, no_wrap=True, overflow="ellipsis")
 
 
 class Progress:
@@ -35,11 +23,7 @@ class Progress:
         self._console = Console(stderr=True, quiet=not visible, soft_wrap=True)
         self._first_result: float | None = None
         self._shown, self._next_line = time.monotonic(), time.monotonic() + 2
-        self._bar: _Bar | None = None
-        if visible and self._console.is_terminal:
-            columns = progress.BarColumn(bar_width=16), progress.TextColumn("{task.description}", markup=False)
-            self._bar = _Bar(*columns, console=self._console, refresh_per_second=4)
-            self._task = self._bar.add_task("starting", total=total)
+        self._bar = make_bar(self._console) if visible else None
 
     @property
     def done(self) -> int:
@@ -60,12 +44,12 @@ class Progress:
         self.computed += computed
         self.failed += failed
         self.total = max(self.total, self.done)  # under a budget of time it is an estimate
-        if self._bar and now - self._shown > 0.2:
+        if self._bar and now - self._shown > REDRAW_SECONDS:
             self._draw(self._bar)
             self._shown = now
         elif not self._bar and now > self._next_line:
             self._print()
-            self._next_line = now + _LINE_SECONDS
+            self._next_line = now + LINE_SECONDS
 
     def close(self, finished: bool) -> None:
         if finished:
@@ -84,10 +68,8 @@ class Progress:
         seconds = (now - self._first_result) * (self.total - self.done) / (self.computed - self._uncounted)
         return max(0.0, min(seconds, self.deadline - now))
 
-    def _draw(self, bar: _Bar) -> None:
-        bar.footnote = self._leader_line()
-        bar.start()
-        bar.update(self._task, total=self.total, completed=self.done, description=self._line())
+    def _draw(self, bar: Bar) -> None:
+        bar.draw(self.done / self.total if self.total else 1.0, self._line(), self._leader_line())
 
     def _print(self) -> None:
         self.notify(", ".join(filter(None, (self._line(), self._leader_line()))))
@@ -99,7 +81,7 @@ class Progress:
         if self.failed:
             parts.append(f"{self.failed:,} failed")
         if (eta := self.eta()) is not None:
-            parts.append(f"ETA {datetime.timedelta(seconds=round(eta))}")
+            parts.append(describe_eta(eta))
         if self.busy:
             share, workers = self.busy
             parts.append(f"{share:.0%} of {workers:,} worker{'s' * (workers != 1)} busy")

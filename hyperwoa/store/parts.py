@@ -1,4 +1,4 @@
-"""The Parquet parts under `runs/`: written as results arrive, and merged so that they stay few.
+"""The Parquet parts under `runs/` or `evaluations/`: written as results arrive, and merged so that they stay few.
 
 A part's name holds the range of writes in it. A merge is written under a name that pandas skips, the old
 parts are deleted, and it is renamed. So no reader ever sees a row twice, and ours never miss one.
@@ -18,6 +18,7 @@ from hyperwoa.store.folder import Damaged, Folder
 from hyperwoa.store.schema import SCHEMA, to_table
 from hyperwoa.targets.runs import Result, Run
 
+RUNS = "runs"
 FLUSH_SECONDS = 1.0
 FULL_BYTES = 24 * 2**20  # a part this large is never merged again
 MERGE_PARTS = 24
@@ -30,6 +31,7 @@ T = TypeVar("T")
 
 
 class Part(NamedTuple):
+    subfolder: str
     first: int
     last: int
     size: int = 0
@@ -37,15 +39,15 @@ class Part(NamedTuple):
 
     @property
     def name(self) -> str:
-        return f"runs/{'_' * self.pending}part-{self.first:08d}-{self.last:08d}.parquet"
+        return f"{self.subfolder}/{'_' * self.pending}part-{self.first:08d}-{self.last:08d}.parquet"
 
 
-def _list(folder: Folder) -> tuple[list[Part], list[Part]]:
+def list_parts(folder: Folder, subfolder: str) -> tuple[list[Part], list[Part]]:
     """The parts that hold each row once, and those that a merge has superseded."""
     found = [
-        Part(int(match[2]), int(match[3]), size, bool(match[1]))
-        for name, size in folder.sizes("runs").items()
-        if (match := _NAME.fullmatch(name)) and f"runs/{name}" not in folder.damaged
+        Part(subfolder, int(match[2]), int(match[3]), size, bool(match[1]))
+        for name, size in folder.sizes(subfolder).items()
+        if (match := _NAME.fullmatch(name)) and f"{subfolder}/{name}" not in folder.damaged
     ]
     live: list[Part] = []
     stale: list[Part] = []
@@ -54,20 +56,22 @@ def _list(folder: Folder) -> tuple[list[Part], list[Part]]:
     return live, stale
 
 
-def scan(folder: Folder, columns: list[str] | None, take: Callable[[pa.Table], T], **options: Any) -> list[T]:
+def scan(
+    folder: Folder, columns: list[str] | None, take: Callable[[pa.Table], T], subfolder: str = RUNS, **options: Any
+) -> list[T]:
     """`take` of each part, one part in memory at a time. Safe while a study is writing.
 
     Damaged parts are skipped, and entered in `folder.damaged`.
     """
     while True:
-        parts, taken = _list(folder)[0], []
+        parts, taken = list_parts(folder, subfolder)[0], []
         try:
             for part in parts:
                 taken.append(take(_read(folder, part, columns, **options)))
         except Damaged as error:
             folder.damaged[part.name] = str(error)
         except (OSError, pa.ArrowInvalid) as error:
-            if part in _list(folder)[0]:
+            if part in list_parts(folder, subfolder)[0]:
                 raise InputError(f"cannot read {folder.show(part.name)}: {error}") from None
         else:
             return taken
@@ -75,7 +79,8 @@ def scan(folder: Folder, columns: list[str] | None, take: Callable[[pa.Table], T
 
 def _read(folder: Folder, part: Part, columns: list[str] | None = None, **options: Any) -> pa.Table:
     table = folder.read_table(part.name, columns, part.size, **options)
-    if set(table.column_names) != set(SCHEMA.names if columns is None else columns):
+    expected = columns or (SCHEMA.names if part.subfolder == RUNS else table.column_names)
+    if set(table.column_names) != set(expected):
         raise Damaged(f"{folder.show(part.name)} is damaged: it lacks columns")
     return table
 
@@ -90,11 +95,13 @@ def set_aside(folder: Folder) -> list[str]:
     """Move the damaged parts that have been found out of the way. Returns a notice for each."""
     notices = []
     for name, reason in list(folder.damaged.items()):
-        kept = f"damaged/{uuid.uuid4().hex[:8]}-{name.removeprefix('runs/')}.damaged"
+        kept = f"damaged/{uuid.uuid4().hex[:8]}-{name.partition('/')[2]}.damaged"
         folder.write(kept, folder.read(name))
         folder.delete(name)
         del folder.damaged[name]
-        notices.append(f"{reason}. It was set aside as {folder.show(kept)}, and its runs are computed again.")
+        notices.append(
+            f"{reason}. It was set aside as {folder.show(kept)}, and its {name.partition('/')[0]} are computed again."
+        )
     return notices
 
 
@@ -109,15 +116,55 @@ def holds_a_value(folder: Folder) -> bool:
     return any(scan(folder, ["status", "best_value"], lambda table: table.filter(works).num_rows))
 
 
-class PartWriter:
-    """Only the holder of the folder's lock may have one."""
+class Parts:
+    """Only the holder of the folder's lock may change them."""
+
+    def __init__(self, folder: Folder, subfolder: str) -> None:
+        self._folder, self._subfolder = folder, subfolder
+        self._parts, stale = list_parts(folder, subfolder)
+        self._tidy(stale)
+
+    def _with_new(self, table: pa.Table) -> list[Part]:
+        """Write a part. Until the result is assigned to `_parts`, the next one replaces it.
+
+        The caller drops its rows in that same statement, with no call in it, where Ctrl-C cannot strike.
+        """
+        number = self._parts[-1].last + 1 if self._parts else 1
+        part = Part(self._subfolder, number, number)
+        return [*self._parts, part._replace(size=self._folder.write_table(part.name, table))]
+
+    def compact(self, least: int = 2) -> None:
+        """Merge the small parts at the end, once there are `least` of them or they fill a part."""
+        start = len(self._parts)
+        while start and self._parts[start - 1].size < FULL_BYTES:
+            start -= 1
+        small = self._parts[start:]
+        if len(small) < 2 or (len(small) < least and sum(part.size for part in small) < FULL_BYTES):
+            return
+        merged = Part(self._subfolder, small[0].first, small[-1].last, pending=True)
+        try:  # checked again, or the merge would give damage a good checksum
+            table = pa.concat_tables([self._folder.read_table(part.name) for part in small])
+        except Damaged as error:
+            raise StudyError(f"{error}. The same command sets it aside and goes on.") from None
+        self._parts[start:] = [merged._replace(size=self._folder.write_table(merged.name, table))]
+        self._tidy(small)
+
+    def _tidy(self, stale: list[Part]) -> None:
+        for part in stale:
+            self._folder.delete(part.name)
+        for position, part in enumerate(self._parts):
+            if part.pending:
+                self._parts[position] = part._replace(pending=False)
+                self._folder.rename(part.name, self._parts[position].name)
+
+
+class PartWriter(Parts):
+    """Of a study's runs."""
 
     def __init__(self, folder: Folder) -> None:
-        self._folder = folder
+        super().__init__(folder, RUNS)
         self._rows: list[tuple[Run, Result]] = []
         self._bytes, self._flushed = 0, time.monotonic()
-        self._parts, stale = _list(folder)
-        self._tidy(stale)
 
     def add(self, rows: Sequence[tuple[Run, Result]]) -> None:
         self._rows += rows
@@ -128,40 +175,12 @@ class PartWriter:
 
     def flush(self) -> None:
         if self._rows:
-            number = self._parts[-1].last + 1 if self._parts else 1
-            part = Part(number, number)
-            size = self._folder.write_table(part.name, to_table(self._rows))
-            # One statement with no call in it: after Ctrl-C, the next flush replaces this part or follows it.
-            parts = [*self._parts, part._replace(size=size)]
+            parts = self._with_new(to_table(self._rows))
             self._parts, self._rows, self._bytes = parts, [], 0
         self._flushed = time.monotonic()
-
-    def compact(self, least: int = 2) -> None:
-        """Merge the small parts at the end, once there are `least` of them or they fill a part."""
-        start = len(self._parts)
-        while start and self._parts[start - 1].size < FULL_BYTES:
-            start -= 1
-        small = self._parts[start:]
-        if len(small) < 2 or (len(small) < least and sum(part.size for part in small) < FULL_BYTES):
-            return
-        merged = Part(small[0].first, small[-1].last, pending=True)
-        try:  # checked again, or the merge would give damage a good checksum
-            table = pa.concat_tables([self._folder.read_table(part.name) for part in small])
-        except Damaged as error:
-            raise StudyError(f"{error}. The same command sets it aside and goes on.") from None
-        self._parts[start:] = [merged._replace(size=self._folder.write_table(merged.name, table))]
-        self._tidy(small)
 
     def remove(self, where: Any) -> None:
         """Drop the rows that match an Arrow expression on `status` and `run_id`."""
         for part in self._parts:
             if self._folder.read_table(part.name, ["run_id", "status"], part.size).filter(where).num_rows:
                 self._folder.write_table(part.name, self._folder.read_table(part.name).filter(~where))
-
-    def _tidy(self, stale: list[Part]) -> None:
-        for part in stale:
-            self._folder.delete(part.name)
-        for position, part in enumerate(self._parts):
-            if part.pending:
-                self._parts[position] = part._replace(pending=False)
-                self._folder.rename(part.name, self._parts[position].name)

@@ -2,19 +2,17 @@
 
 import contextlib
 import os
-import re
-import signal
-import threading
 from collections.abc import Iterator
-from pathlib import Path
 
 from hyperwoa.defaults import own_settings
 from hyperwoa.driver.driver import Driver
 from hyperwoa.driver.progress import Progress
+from hyperwoa.driver.signals import sigterm_interrupts
 from hyperwoa.errors import InputError, StudyError
 from hyperwoa.executors import make_executor
 from hyperwoa.executors.base import Executor, Options
-from hyperwoa.store.folder import Folder, is_uri
+from hyperwoa.store.folder import Folder
+from hyperwoa.store.location import results_folder
 from hyperwoa.store.lock import locked
 from hyperwoa.store.parts import PartWriter
 from hyperwoa.store.results import Results, beaten_optima, read_ahead
@@ -61,29 +59,6 @@ def run(
     return read_ahead(execute(plan, folder, executor, Options(address, workers, runs_per_task), retry_failed, progress))
 
 
-def results_folder(out: str | os.PathLike[str] | None, name: str) -> Folder:
-    slug = re.sub(r"[^\w-]+", "-", name).strip("-")[:80] or "study"
-    location = os.fspath(Path("results", slug) if out is None else out)
-    # `ray job submit` runs in a copy of the working folder, which Ray deletes when the job ends.
-    if not is_uri(location) and "runtime_resources" in Path(location).expanduser().resolve().parts:
-        if Path(location).is_absolute() or ".." in Path(location).parts:
-            raise InputError(f"{location} is inside a Ray job's temporary folder; choose another --out")
-        location = str(Path.home() / location)
-    return Folder(location)
-
-
-@contextlib.contextmanager
-def _sigterm_interrupts() -> Iterator[None]:
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before or signal.SIG_DFL)
-
-
 @own_settings()
 def execute(
     plan: Plan, folder: Folder, kind: str | Executor, options: Options, retry_failed: bool, visible: bool
@@ -95,7 +70,7 @@ def execute(
     if plan.runner.runs_user_code:
         dumps(plan.runner)  # fails before anything is written or started
     opened = contextlib.nullcontext(kind) if isinstance(kind, Executor) else make_executor(kind, options)
-    with _sigterm_interrupts(), opened as executor, locked(folder):
+    with sigterm_interrupts(), opened as executor, locked(folder):
         plan, writer, search, notices = open_for_study(folder, plan, retry_failed)
         if search:  # it stands until this driver has found the leader again
             progress.leader = read_status(folder).get("leader")

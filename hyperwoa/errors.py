@@ -1,11 +1,12 @@
 """The errors that users see, and the forgiving name look-up that most of them come from."""
 
+import contextlib
 import difflib
 import importlib
 import math
 import numbers
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 
@@ -68,3 +69,12 @@ def import_extra(module: str, extra: str, purpose: str) -> Any:
             f"{purpose} needs {module.partition('.')[0]}, from the extra hyperwoa[{extra}]. "
             f'In the hyperwoa folder, run: pip install ".[{extra}]"'
         ) from error
+
+
+@contextlib.contextmanager
+def at_key(key: str) -> Iterator[None]:
+    """Say where in the study an error arose."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None

@@ -9,6 +9,7 @@ from hyperwoa.compiled.aliases import Matrix, Vector
 from hyperwoa.errors import InputError
 from hyperwoa.problems.constraints import Between
 from hyperwoa.problems.instances import Move
+from hyperwoa.problems.named import NamedVariables
 
 MAX_DIM = 100_000
 
@@ -85,6 +86,10 @@ class Definition(NamedTuple):
 
 def definition(problem: Problem) -> Definition:
     return Definition(problem._objective, problem._steps, problem._constraints, problem._maximize)
+
+
+def names_of(problem: Problem) -> NamedVariables | None:
+    return getattr(problem._objective, "names", None)
 
 
 def is_one_point(problem: Problem) -> bool:

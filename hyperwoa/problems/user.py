@@ -3,19 +3,21 @@
 import contextlib
 import random
 import reprlib
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Mapping
+from dataclasses import astuple, replace
 from typing import Any
 
 import numpy as np
 
 from hyperwoa.compiled.aliases import Matrix, Vector
 from hyperwoa.errors import InputError
-from hyperwoa.problems.constraints import parse_constraints
+from hyperwoa.problems.constraints import Between, parse_constraints
 from hyperwoa.problems.jitted import seed_numba
-from hyperwoa.problems.problem import MAX_DIM, Problem
+from hyperwoa.problems.named import ByName, NamedVariables
+from hyperwoa.problems.problem import MAX_DIM, Problem, names_of
 from hyperwoa.problems.user_function import UserFunction
 from hyperwoa.problems.values import describe
+from hyperwoa.usercode.fingerprint import fingerprint
 
 
 @contextlib.contextmanager
@@ -66,6 +68,14 @@ def parse_bounds(bounds: Any) -> Matrix:
     return np.array(rows)
 
 
+def bounds_identity(problem: Problem) -> Any:
+    """What a resume compares: short enough to show, or else a digest."""
+    if names := names_of(problem):
+        exact = fingerprint([[name, *astuple(domain)] for name, domain in names.domains.items()])
+        return [*(f"{name}: {text}" for name, text in names.describe().items()), exact]
+    return problem.bounds.tolist() if problem.dim <= 8 else fingerprint(problem.bounds)
+
+
 def _integer_steps(integrality: Any, bounds: Matrix) -> Vector:
     mask = np.asarray(integrality)
     if mask.shape not in ((), (1,), (len(bounds),)) or not np.isin(mask, (0, 1)).all():
@@ -77,6 +87,14 @@ def _integer_steps(integrality: Any, bounds: Matrix) -> Vector:
         if np.ceil(bounds[j, 0]) > bounds[j, 1]:
             raise InputError(f"variable {j} (x[{j}]) is an integer, but {bounds[j].tolist()} holds none")
     return steps
+
+
+def _by_name(constraint: Between, names: NamedVariables) -> Between:
+    if constraint.vectorized:
+        raise InputError(
+            "with named variables, a constraint must be a function of their values, not a matrix or bounds"
+        )
+    return replace(constraint, function=ByName(constraint.function, names))
 
 
 def make_problem(
@@ -94,6 +112,15 @@ def make_problem(
 ) -> Problem:
     """A problem from a callable, or a built-in problem with some of its settings changed."""
     args = tuple(args) if isinstance(args, tuple | list) else (args,)
+    names = None
+    if isinstance(bounds, Mapping) and callable(fun):
+        for setting, is_given in {"integrality": integrality is not None, "vectorized": vectorized}.items():
+            if is_given:
+                raise InputError(f"named variables have their own kinds and come one point at a time: drop {setting}")
+        if isinstance(fun, Problem):
+            raise InputError(f"{fun.name} takes an array, so its variables cannot have names")
+        names = NamedVariables(bounds)
+        fun, bounds, integrality = ByName(fun, names), names.box, names.integrality
     if isinstance(fun, Problem):
         if args:
             raise InputError(f"{fun.name} takes no args")
@@ -113,5 +140,6 @@ def make_problem(
     if integrality is not None:
         problem = replace(problem, _steps=_integer_steps(integrality, problem.bounds))
     if parsed := parse_constraints(constraints, problem.dim, vectorized, equality_tolerance):
+        parsed = tuple(_by_name(constraint, names) for constraint in parsed) if names else parsed
         problem = replace(problem, _constraints=problem._constraints + parsed)
     return replace(problem, _maximize=True) if maximize else problem

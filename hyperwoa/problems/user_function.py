@@ -8,6 +8,7 @@ import numpy as np
 
 from hyperwoa.compiled.aliases import Matrix, Vector
 from hyperwoa.errors import InputError
+from hyperwoa.problems.named import ByName, NamedVariables
 from hyperwoa.problems.values import describe, real_array
 
 if TYPE_CHECKING:
@@ -27,6 +28,10 @@ class UserFunction:
     function: Callable[..., Any]
     args: tuple[Any, ...] = ()
     vectorized: bool = False
+
+    @property
+    def names(self) -> NamedVariables | None:
+        return self.function.names if isinstance(self.function, ByName) else None
 
     def native(self, dim: int) -> "Native | None":
         if self.vectorized or not hasattr(self.function, "py_func"):

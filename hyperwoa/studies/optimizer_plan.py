@@ -10,11 +10,11 @@ from hyperwoa.algorithms.registry import ALGORITHMS, choose, is_configuration_fi
 from hyperwoa.engine.algorithm import Algorithm
 from hyperwoa.engine.optimizer import Optimizer
 from hyperwoa.engine.task import Budget
-from hyperwoa.errors import InputError
+from hyperwoa.errors import InputError, at_key
 from hyperwoa.space import Params
 from hyperwoa.studies.plan import Plan, SweepPlan
 from hyperwoa.studies.problem_sets import ProblemSets
-from hyperwoa.studies.schema import MAX_LISTED, MAX_RUNS, AlgorithmSpec, StudySpec, at_key
+from hyperwoa.studies.schema import MAX_LISTED, MAX_RUNS, AlgorithmSpec, StudySpec
 from hyperwoa.targets.optimizer_on_problem import Limits, Runner
 from hyperwoa.targets.runs import Case, Configuration
 from hyperwoa.usercode.changes import Code

@@ -14,7 +14,7 @@ import numpy as np
 from hyperwoa.algorithms.registry import is_configuration_file, read_configuration
 from hyperwoa.compiled.draws import derive_seed
 from hyperwoa.engine.algorithm import Algorithm
-from hyperwoa.errors import InputError, match_name, whole_number
+from hyperwoa.errors import InputError, at_key, match_name, whole_number
 from hyperwoa.search import ablation
 from hyperwoa.search.held_out import Units
 from hyperwoa.search.losses import Losses
@@ -22,7 +22,7 @@ from hyperwoa.search.racing import Rules
 from hyperwoa.space import Params, holds
 from hyperwoa.studies.optimizer_plan import OptimizerPlan
 from hyperwoa.studies.problem_sets import Family
-from hyperwoa.studies.schema import MAX_LISTED, StudySpec, TuneSpec, as_list, at_key
+from hyperwoa.studies.schema import MAX_LISTED, StudySpec, TuneSpec, as_list
 from hyperwoa.studies.search_plan import Pair, SearchPlan, Step, checked_proposer
 from hyperwoa.studies.search_space import ALGORITHM, SearchSpace, owners
 from hyperwoa.targets.runs import Case, Configuration

@@ -2,16 +2,16 @@
 
 import contextlib
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hyperwoa.errors import InputError, whole_number
+from hyperwoa.errors import InputError, at_key, whole_number
 from hyperwoa.problems.lookup import MAX_INSTANCE, expand_names, get_problem, traits_of
 from hyperwoa.problems.problem import MAX_DIM, Problem, is_one_point
-from hyperwoa.problems.user import parse_bounds
-from hyperwoa.studies.schema import MAX_LISTED, ProblemSpec, at_key
+from hyperwoa.problems.user import bounds_identity, parse_bounds
+from hyperwoa.studies.schema import MAX_LISTED, ProblemSpec
 from hyperwoa.targets.optimizer_on_problem import OwnProblem, Runner
 from hyperwoa.targets.runs import Case
 from hyperwoa.usercode.changes import Code
@@ -102,11 +102,7 @@ class ProblemSets:
             raise InputError(f"`{key}` goes with built-in problems, not with your own `objective`")
         objective = self._resolver.resolve(spec.objective, spec.files)
         target = loaded(objective)
-        bounds = parse_bounds(target.bounds if spec.bounds is None and isinstance(target, Problem) else spec.bounds)
-        if spec.dims and spec.dims != [len(bounds)]:
-            if len(bounds) > 1 or len(spec.dims) > 1:
-                raise InputError(f"dims is {spec.dims}, but the bounds cover x[0] to x[{len(bounds) - 1}]")
-            bounds = np.repeat(bounds, whole_number("dims", spec.dims[0], 1, MAX_DIM), axis=0)
+        bounds = _bounds(spec, target)
         settings = {
             "bounds": bounds,
             "args": tuple(spec.args),
@@ -126,7 +122,7 @@ class ProblemSets:
         identity = {
             "objective": codes["objective"].fingerprint,
             "constraints": codes["constraints"].fingerprint,
-            "bounds": bounds.tolist() if len(bounds) <= 8 else fingerprint(bounds),
+            "bounds": bounds_identity(problem),
             "args": codes["args"].fingerprint,
             "integers": [int(j) for j in np.flatnonzero(settings["integrality"])],
             "direction": spec.direction,
@@ -140,10 +136,10 @@ class ProblemSets:
         self.kinds[name] = "own"
         self._own_identities[name] = identity
         self.codes |= {f"{key} of {name}": code for key, code in codes.items()}
-        self._count(name, len(bounds))
+        self._count(name, problem.dim)
         if is_one_point(problem):
             self.notices.append(f"The bounds of {name} fix every variable, so there is nothing to optimise.")
-        return Family(name, len(bounds), False, False, None)
+        return Family(name, problem.dim, False, False, None)
 
     def _code(self, value: Any, files: Iterable[str] = ()) -> Code:
         return Code(value, [] if isinstance(value, Reference) else [self._resolver.files_for(value, files)])
@@ -161,6 +157,19 @@ class ProblemSets:
             copies += 1
             name = f"{base} #{copies}"
         return name
+
+
+def _bounds(spec: ProblemSpec, objective: Any) -> Any:
+    if isinstance(spec.bounds, Mapping):
+        for key in sorted(spec.model_fields_set & {"dims", "integers"}):
+            raise InputError(f"named variables have their own kinds and number: drop `{key}`")
+        return spec.bounds
+    bounds = parse_bounds(objective.bounds if spec.bounds is None and isinstance(objective, Problem) else spec.bounds)
+    if spec.dims and spec.dims != [len(bounds)]:
+        if len(bounds) > 1 or len(spec.dims) > 1:
+            raise InputError(f"dims is {spec.dims}, but the bounds cover x[0] to x[{len(bounds) - 1}]")
+        bounds = np.repeat(bounds, whole_number("dims", spec.dims[0], 1, MAX_DIM), axis=0)
+    return bounds
 
 
 def _digest(identity: dict[str, Any]) -> str:

@@ -1,7 +1,6 @@
 """The shape of a study file. The plans check what the values mean."""
 
-import contextlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -176,12 +175,3 @@ def parse_spec(table: Mapping[str, Any]) -> StudySpec:
                 text = f"{problem['msg'].removeprefix('Input ')} (got {problem['input']!r:.80})"
             lines.append(f"{key.lstrip('.')}: {text}" if key else text)
         raise InputError("\n".join(lines)) from None
-
-
-@contextlib.contextmanager
-def at_key(key: str) -> Iterator[None]:
-    """Say where in the study an error arose."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{key}: {error}") from None

@@ -8,7 +8,7 @@ import numpy as np
 
 from hyperwoa.engine.algorithm import Algorithm
 from hyperwoa.engine.parameters import Parameter
-from hyperwoa.errors import InputError, match_name
+from hyperwoa.errors import InputError, at_key, match_name
 from hyperwoa.space import (
     Choice,
     Condition,
@@ -23,7 +23,7 @@ from hyperwoa.space import (
     parse_condition,
     parse_domain,
 )
-from hyperwoa.studies.schema import TuneSpec, at_key
+from hyperwoa.studies.schema import TuneSpec
 
 ALGORITHM = "algorithm"
 _NEAREST_SAMPLES = 300

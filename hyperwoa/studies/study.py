@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from hyperwoa.defaults import own_settings
-from hyperwoa.errors import InputError
+from hyperwoa.errors import InputError, at_key
 from hyperwoa.studies.bundled import find_study
 from hyperwoa.studies.optimizer_plan import OptimizerSweep
 from hyperwoa.studies.optimizer_search import OptimizerSearch
 from hyperwoa.studies.plan import Plan
-from hyperwoa.studies.schema import StudySpec, at_key, parse_spec
+from hyperwoa.studies.schema import StudySpec, parse_spec
 from hyperwoa.studies.target_plan import TargetSweep
 from hyperwoa.studies.target_search import TargetSearch
 from hyperwoa.textfiles import read_text

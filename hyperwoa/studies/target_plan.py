@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from hyperwoa.errors import InputError
+from hyperwoa.errors import InputError, at_key
 from hyperwoa.space import Params
 from hyperwoa.studies.command_spec import check_pattern, check_placeholders, read_command
 from hyperwoa.studies.instances import read_instances
 from hyperwoa.studies.plan import Plan, SweepPlan
-from hyperwoa.studies.schema import MAX_LISTED, MAX_RUNS, StudySpec, TargetSpec, at_key
+from hyperwoa.studies.schema import MAX_LISTED, MAX_RUNS, StudySpec, TargetSpec
 from hyperwoa.targets.command import CommandTarget
 from hyperwoa.targets.function import FunctionTarget
 from hyperwoa.targets.runs import Case, Configuration

@@ -12,7 +12,7 @@ import numpy as np
 
 from hyperwoa.algorithms.registry import is_configuration_file
 from hyperwoa.compiled.draws import derive_seed
-from hyperwoa.errors import InputError, whole_number
+from hyperwoa.errors import InputError, at_key, whole_number
 from hyperwoa.proposers.base import Proposer
 from hyperwoa.search import ablation
 from hyperwoa.search.held_out import Units
@@ -21,7 +21,7 @@ from hyperwoa.search.racing import Rules
 from hyperwoa.search.target_losses import QualityLosses, TimeLosses
 from hyperwoa.space import Params
 from hyperwoa.studies.instances import split
-from hyperwoa.studies.schema import MAX_LISTED, StudySpec, TargetSpec, TuneSpec, at_key
+from hyperwoa.studies.schema import MAX_LISTED, StudySpec, TargetSpec, TuneSpec
 from hyperwoa.studies.search_plan import Pair, SearchPlan, Step, checked_proposer
 from hyperwoa.studies.target_plan import TargetPlan, plain_values
 from hyperwoa.studies.target_space import TargetSpace

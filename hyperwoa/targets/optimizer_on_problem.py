@@ -16,7 +16,7 @@ from hyperwoa.engine.task import Budget, Task
 from hyperwoa.problems.catalog import BUILT_IN, Design
 from hyperwoa.problems.jitted import seed_numba
 from hyperwoa.problems.lookup import get_problem
-from hyperwoa.problems.problem import Problem, definition
+from hyperwoa.problems.problem import Problem, definition, names_of
 from hyperwoa.problems.user import make_problem, seeded_globals
 from hyperwoa.space import Params
 from hyperwoa.targets.base import Target, node_name
@@ -165,6 +165,9 @@ class Runner(Target):
             status, message = "timeout", f"stopped at the timeout of {self.timeout:g} s"
         elif outcome.has_failed:
             status = "failed"
+        x, details = outcome.x, outcome.details
+        if (names := names_of(problem)) and outcome.evaluations:
+            x, details = names.numbers_at(x), details | {"x": names.values_at(x)}
         return Result(
             status,
             message,
@@ -178,8 +181,8 @@ class Runner(Target):
             outcome.nan_evaluations,
             seconds,
             node_name(),
-            json.dumps(outcome.details) if outcome.details else "{}",
-            outcome.x.tobytes(),
+            json.dumps(details) if details else "{}",
+            x.tobytes(),
             outcome.trace.T.tobytes(),
         )
 

@@ -1,0 +1,128 @@
+"""Variables with names and kinds, and the box of numbers in which algorithms search for them.
+
+A real or an integer is its own coordinate, or its logarithm on a log scale. A choice's is its position.
+"""
+
+import math
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hyperwoa.compiled.aliases import Vector
+from hyperwoa.errors import InputError, at_key, unknown
+from hyperwoa.space import Choice, Domain, Float, Int, Params, Space
+from hyperwoa.space_table import SpaceTable, flattened
+
+_LARGEST_INTEGER = 10**15  # beyond it, a coordinate cannot tell neighbours apart
+_LOG_DIGITS = 14  # so that a value survives the way through its logarithm
+
+
+def _span(domain: Domain) -> tuple[float, float]:
+    if isinstance(domain, Choice):
+        return 0, len(domain.options) - 1
+    if not domain.log:
+        return domain.low, domain.high
+    margin = 0.5 * isinstance(domain, Int)  # the end values get as much room as the others
+    return math.log(domain.low - margin), math.log(domain.high + margin)
+
+
+def _value(domain: Domain, coordinate: float) -> Any:
+    if isinstance(domain, Choice):
+        return domain.options[round(coordinate)]
+    if domain.log:
+        coordinate = min(max(float(f"{math.exp(coordinate):.{_LOG_DIGITS}g}"), domain.low), domain.high)
+    return coordinate if isinstance(domain, Float) else round(coordinate)
+
+
+def _check_not_a_range(name: str, spec: Any) -> None:
+    """Two numbers are two choices here, and a range in SciPy."""
+    if isinstance(spec, list | tuple) and len(spec) == 2 and all(type(end) is not bool for end in spec):
+        is_pair = all(isinstance(end, int | float) for end in spec)
+        advice = f"for a range, write {{'low': {spec[0]!r}, 'high': {spec[1]!r}}}; for two values, {{'choices': [...]}}"
+        if is_pair and isinstance(spec, tuple):
+            raise InputError(f"bounds.{name}: {spec!r} can be read in two ways: {advice}")
+        if is_pair and (spec[0] < 0 or any(isinstance(end, float) for end in spec)):
+            warnings.warn(f"{name} takes just the two values {spec!r}: {advice}", stacklevel=2)
+
+
+class NamedVariables:
+    def __init__(self, table: Mapping[str, Any]) -> None:
+        table = flattened(table)
+        for name, spec in table.items():
+            if not isinstance(name, str):
+                raise InputError(f"a variable's name must be text, not {name!r}")
+            _check_not_a_range(name, spec)
+        read = SpaceTable("bounds", table, {})
+        with at_key("bounds"):
+            self.space = Space(read.domains, read.conditions)
+        self.domains, self.digits = read.domains, read.digits  # in the order of the coordinates
+        for name, domain in self.domains.items():
+            if isinstance(domain, Int) and max(-domain.low, domain.high) > _LARGEST_INTEGER:
+                raise InputError(f"bounds.{name}: an integer may be at most {_LARGEST_INTEGER:.0e} in size")
+        for notice in read.notices:
+            warnings.warn(notice, stacklevel=2)
+
+    @property
+    def box(self) -> list[tuple[float, float]]:
+        return [_span(domain) for domain in self.domains.values()]
+
+    @property
+    def integrality(self) -> list[bool]:
+        return [isinstance(d, Choice) or (isinstance(d, Int) and not d.log) for d in self.domains.values()]
+
+    def describe(self) -> dict[str, str]:
+        """Whatever tells these variables from others, in the order of the coordinates."""
+        texts = self.space.describe()
+        return {
+            name: texts[name] + f", {self.digits.get(name)} digits" * (name in self.digits) for name in self.domains
+        }
+
+    def values_at(self, point: Vector) -> Params:
+        """A variable whose condition does not hold is left out."""
+        values = dict(zip(self.domains, map(_value, self.domains.values(), point.tolist()), strict=True))
+        for name, digits in self.digits.items():
+            values[name] = round(values[name], digits) + 0.0
+        return self.space.active(values) if self.space.conditions else values
+
+    def numbers_at(self, point: Vector) -> Vector:
+        """The values as numbers: a choice's position, and NaN for a variable that is left out."""
+        values = self.values_at(point)
+        numbers = [
+            math.nan if name not in values else coordinate if isinstance(domain, Choice) else values[name]
+            for (name, domain), coordinate in zip(self.domains.items(), point, strict=True)
+        ]
+        return np.array(numbers, dtype=float)
+
+    def point_of(self, label: str, values: Any) -> Vector:
+        if not hasattr(values, "keys"):
+            raise InputError(f"{label} must give each variable's value by its name, not {values!r}")
+        values = {name: value.item() if isinstance(value, np.generic) else value for name, value in values.items()}
+        for name in values.keys() - self.domains.keys():
+            raise unknown(f"variable in {label}", name, self.domains)
+        active: Params = {}
+        for name, domain in self.space.domains.items():
+            if self.space.is_active(name, active):
+                if name not in values:
+                    raise InputError(f"{label} has no value for {name}")
+                active[name] = domain.check(f"{label}'s {name}", values[name])
+        return np.array([_coordinate(d, active.get(name, d.decode(0.5))) for name, d in self.domains.items()], float)
+
+
+def _coordinate(domain: Domain, value: Any) -> float:
+    if isinstance(domain, Choice):
+        return domain.options.index(value)
+    return math.log(value) if domain.log else value
+
+
+@dataclass(frozen=True, eq=False)
+class ByName:
+    """A function of the variables' values, as a function of their coordinates."""
+
+    function: Callable[..., Any]
+    names: NamedVariables
+
+    def __call__(self, point: Vector, *args: Any) -> Any:
+        return self.function(self.names.values_at(point), *args)

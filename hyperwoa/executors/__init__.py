@@ -4,18 +4,19 @@ from hyperwoa.errors import InputError, match_name, whole_number
 from hyperwoa.executors.base import Executor, Options
 
 
-def make_executor(kind: str, options: Options) -> Executor:
-    """Nothing starts until the executor gets its first job."""
+def make_executor(kind: str, options: Options, in_rounds: bool = False) -> Executor:
+    """Nothing starts until the executor gets its first job. Work `in_rounds` keeps waiting for all of its jobs."""
     if options.workers is not None:
         whole_number("workers", options.workers, 1, 1_000_000)
     if options.runs_per_task is not None:
         whole_number("runs_per_task", options.runs_per_task, 1, 1_000_000)
     if match_name("executor", kind, ("ray", "local")) == "ray":
         from hyperwoa.executors.ray import RayExecutor
+        from hyperwoa.executors.ray_pool import RayPool
 
-        return RayExecutor(options)
+        return RayPool(options) if in_rounds else RayExecutor(options)
     if options.address:
         raise InputError(f"the address {options.address} needs the ray executor, not the local one")
     from hyperwoa.executors.local import LocalExecutor
 
-    return LocalExecutor(options)
+    return LocalExecutor(options, in_rounds=in_rounds)

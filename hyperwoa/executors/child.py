@@ -4,6 +4,7 @@ import contextlib
 import ctypes
 import math
 import os
+import select
 import signal
 import socket
 import subprocess
@@ -20,6 +21,7 @@ from hyperwoa.executors.base import attempt
 from hyperwoa.usercode.shipping import Shipment
 
 LOADED, STARTED = "loaded", "started"
+_AWAKE_SECONDS = 0.02
 _PR_SET_PDEATHSIG = 1
 _MAIN = "import sys; sys.path[:] = sys.argv[3:]; from hyperwoa.executors.child import serve; serve(*sys.argv[1:3])"
 
@@ -27,7 +29,7 @@ _MAIN = "import sys; sys.path[:] = sys.argv[3:]; from hyperwoa.executors.child i
 class Child:
     """The parent's handle. Not multiprocessing, which would import the user's script again."""
 
-    def __init__(self, shipment: Shipment, environment: dict[str, str]) -> None:
+    def __init__(self, shipment: Shipment, environment: dict[str, str], stays_awake: bool = False) -> None:
         ours, theirs = socket.socketpair()
         for end in (ours, theirs):
             end.setblocking(True)  # whatever `socket.setdefaulttimeout` says
@@ -42,7 +44,7 @@ class Child:
         self.connection = Connection(ours.detach())
         self.jobs: list[Any] = []  # sent and not yet answered
         self.deadline, self.has_loaded = math.inf, False
-        self.send(shipment)
+        self.send((shipment, stays_awake))
 
     def send(self, message: Any) -> None:
         with contextlib.suppress(OSError):  # a dead child shows when its answer is read
@@ -69,6 +71,14 @@ def _die_with(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
+def _await_jobs(connection: Connection) -> None:
+    """Without sleeping, at first. Workers that are woken together tend to be put on one core, and to stay there."""
+    give_up, poller = time.monotonic() + _AWAKE_SECONDS, select.poll()
+    poller.register(connection, select.POLLIN)
+    while time.monotonic() < give_up and not poller.poll(0):
+        os.sched_yield()
+
+
 def serve(descriptor: str, parent: str) -> None:
     """Answers each job with (result, seconds), or everything with the text of why the work did not load."""
     _die_with(int(parent))
@@ -76,7 +86,7 @@ def serve(descriptor: str, parent: str) -> None:
     connection = Connection(int(descriptor))
     os.register_at_fork(after_in_child=connection.close)  # or a pool's processes would hide this one's death
     with contextlib.suppress(EOFError, ConnectionError):
-        shipment = connection.recv()
+        shipment, stays_awake = connection.recv()
         try:
             work = shipment.unpack()
         except Exception:
@@ -85,6 +95,8 @@ def serve(descriptor: str, parent: str) -> None:
         connection.send(LOADED)
         announce = (lambda: connection.send(STARTED)) if work.timeout else None
         while True:
+            if stays_awake:
+                _await_jobs(connection)
             for job in connection.recv():
                 answer = attempt(work, job, announce)
                 sys.stdout.flush()

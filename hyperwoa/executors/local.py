@@ -13,10 +13,10 @@ from hyperwoa.usercode.shipping import Shipment
 
 
 class LocalExecutor(Executor):
-    def __init__(self, options: Options, shipment: Shipment | None = None) -> None:
+    def __init__(self, options: Options, shipment: Shipment | None = None, in_rounds: bool = False) -> None:
         """With a `shipment`, it takes only the work that is packed in that."""
         super().__init__(options)
-        self._given = shipment
+        self._given, self._in_rounds = shipment, in_rounds
         self._children: list[Child] = []
         self._deaths: list[tuple[Any, float]] = []  # a job whose process died, and its share of the blame
 
@@ -61,7 +61,7 @@ class LocalExecutor(Executor):
             if (idle is None and len(self._children) == self.workers) or not (pack := self._queue.take(self.workers)):
                 return [child for child in self._children if child.jobs]
             if idle is None:
-                idle = Child(self._shipment, self.options.thread_limits())
+                idle = Child(self._shipment, self.options.thread_limits(), self._in_rounds)
                 self._children.append(idle)
             idle.jobs = pack
             idle.send(pack)

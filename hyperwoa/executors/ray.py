@@ -22,7 +22,7 @@ _SURVEY_SECONDS = 1.0
 _GPU_PACK_SECONDS = 30.0  # each such task starts a process
 
 
-class _Pack(NamedTuple):
+class Pack(NamedTuple):
     jobs: list[Any]
     strikes: int = 0
     node_losses: int = 0
@@ -67,9 +67,9 @@ class RayExecutor(Executor):
         super().__init__(options)
         self._stack = contextlib.ExitStack()
         self._task: Any = None
-        self._flying: dict[Any, _Pack] = {}
+        self._flying: dict[Any, Pack] = {}
         self._parcels: dict[str, Any] = {}  # in the object store, by digest
-        self._retries: collections.deque[_Pack] = collections.deque()
+        self._retries: collections.deque[Pack] = collections.deque()
         self._surveyed, self._slots, self._waiting = -math.inf, 0, False
         wanted = {"CPU": options.cpus, "GPU": options.gpus, "memory": options.memory_gb * 2**30, **options.custom}
         if options.gpus:
@@ -84,20 +84,26 @@ class RayExecutor(Executor):
         if options.cpus > (os.cpu_count() or 1):
             cpus = None  # an embedded node must not claim CPUs that a run really needs and cannot have
         restored = connect(self._stack, options.address, cpus)
-        import ray
-
         self._embedded = restored is not None
         self._environment = {**(restored or {}), **options.thread_limits(on_a_cluster=not self._embedded)}
         self._check_feasible()
-        self._task = ray.remote(
+        self._task = self._remote(
+            _make_task(),
             num_cpus=options.cpus,
             num_gpus=options.gpus,
             memory=int(options.memory_gb * 2**30) or None,
             resources=options.custom,
-            max_retries=0,  # ours are bounded for out-of-memory kills too, and single out the culprit
-            max_calls=1 if options.gpus else 0,  # CUDA keeps to the devices that a process first sees
             enable_task_events=not self._embedded,  # only a dashboard would show them
-        )(_make_task())
+        )
+
+    def _remote(self, task: Any, **settings: Any) -> Any:
+        import ray
+
+        return ray.remote(
+            max_retries=0,  # ours are bounded for out-of-memory kills too, and single out the culprit
+            max_calls=1 if self.options.gpus else 0,  # CUDA keeps to the devices that a process first sees
+            **settings,
+        )(task)
 
     @property
     def workers(self) -> int:
@@ -147,12 +153,14 @@ class RayExecutor(Executor):
     def _hand_out(self) -> None:
         slots, limit = self._capacity()
         while len(self._flying) < limit:
-            pack = self._retries.popleft() if self._retries else _Pack(self._queue.take(slots))
-            if not pack.jobs:
+            if not (pack := self._next_pack(slots)).jobs:
                 return
-            self._flying[self._launch(self._work, pack)] = pack
+            self._flying[self._task.remote(*self._arguments(self._work, pack))] = pack
 
-    def _launch(self, work: Work, pack: _Pack) -> Any:
+    def _next_pack(self, slots: int) -> Pack:
+        return self._retries.popleft() if self._retries else Pack(self._queue.take(slots))
+
+    def _arguments(self, work: Work, pack: Pack) -> tuple[Any, ...]:
         import ray
 
         supervised = bool(pack.strikes or work.timeout) and work.runs_user_code
@@ -165,9 +173,9 @@ class RayExecutor(Executor):
         # Inside a dictionary, these move only to a node that asks for them.
         stored = {self._key: self._shipment} | {parcel.digest: self._parcels[parcel.digest] for parcel in parcels}
         message = pickle.dumps((pack.jobs, parcels, supervised, patience))
-        return self._task.remote(build, self._environment, self._key, stored, message)
+        return build, self._environment, self._key, stored, message
 
-    def _answers(self, ref: Any, pack: _Pack) -> Finished:
+    def _answers(self, ref: Any, pack: Pack) -> Finished:
         import ray
         from ray import exceptions
 
@@ -180,19 +188,29 @@ class RayExecutor(Executor):
             cause = "ran out of memory" if isinstance(error, exceptions.OutOfMemoryError) else "died"
         except (exceptions.NodeDiedError, exceptions.LocalRayletDiedError, exceptions.ObjectLostError):
             pack, cause = pack._replace(node_losses=pack.node_losses + 1), "lost its node"
+        except exceptions.RayActorError as error:
+            is_node = "node has died" in str(error) or "node was terminated" in str(error)
+            pack = pack._replace(strikes=pack.strikes + (not is_node), node_losses=pack.node_losses + is_node)
+            cause = "lost its node" if is_node else "died"
         except exceptions.RayError as error:
             raise StudyError(f"Ray failed: {error}") from None
         else:
             if isinstance(answers, str):
                 raise InputError(f"{answers}. Install the same version on every node.")
+            answers = self._answered(ref, answers)
             self._queue.put_back(pack.jobs[len(answers) :])
             return [self._note(job, *answer) for job, answer in zip(pack.jobs, answers, strict=False)]
 
         if pack.strikes >= MAX_STRIKES or pack.node_losses >= MAX_NODE_LOSSES:
             message = f"the run's worker {cause}, on the last of {pack.strikes + pack.node_losses} tries"
             return [(job, self._work.lost(job, "failed", message)) for job in pack.jobs]
-        self._retries.extend([pack._replace(jobs=[job]) for job in pack.jobs] if pack.strikes > 1 else [pack])
+        if pack.jobs:
+            self._retries.extend([pack._replace(jobs=[job]) for job in pack.jobs] if pack.strikes > 1 else [pack])
         return []
+
+    def _answered(self, ref: Any, answers: Any) -> list[tuple[Any, float]]:
+        """Its worker is alive and free."""
+        return answers
 
     def _fits(self, resources: dict[str, float]) -> int:
         """How many runs a node with these resources holds at once."""

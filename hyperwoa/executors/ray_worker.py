@@ -7,6 +7,7 @@ import pickle
 import time
 from typing import Any, NamedTuple
 
+import cloudpickle
 import threadpoolctl
 
 from hyperwoa.executors.base import Options, Work, attempt
@@ -60,3 +61,8 @@ def run_pack(
         if spent > patience:
             break
     return answers
+
+
+def run_loaded(message: bytes) -> bytes:
+    """`run_pack` of the work that this process has last run."""
+    return cloudpickle.dumps(run_pack(_current[0].key, None, *pickle.loads(message)))

@@ -8,8 +8,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-import filelock
-
 from hyperwoa.errors import InputError
 
 MOST_SENT_BYTES = 2**30  # a larger set is only read in place
@@ -74,6 +72,8 @@ class Parcel(NamedTuple):
         """Of a node's workers, the first that needs it fetches it."""
         if self.find():
             return
+        import filelock  # here, since it would be a tenth of a worker's start
+
         self._copy.parent.mkdir(exist_ok=True)
         with filelock.FileLock(f"{self._copy.parent}.lock"):
             if not self._copy.is_file():

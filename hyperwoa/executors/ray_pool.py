@@ -1,0 +1,91 @@
+"""Runs jobs on Ray workers that it keeps, for work that comes in rounds.
+
+Ray gives a task's worker back as soon as none is queued, and takes about 2 ms to find each one again.
+"""
+
+import contextlib
+import pickle
+from typing import Any
+
+from hyperwoa.errors import StudyError
+from hyperwoa.executors.base import Finished, Options, Work
+from hyperwoa.executors.ray import Pack, RayExecutor
+
+_MOST_FAILED_STARTS = 16  # in a row, and beyond one for each worker
+
+
+class RayPool(RayExecutor):
+    """A new worker gets a pack without jobs, so that only one that is up and has loaded the work is given any.
+
+    The work must need no parcels.
+    """
+
+    def __init__(self, options: Options) -> None:
+        super().__init__(options)
+        self._idle: list[Any] = []
+        self._busy: dict[Any, Any] = {}  # by the reference to their answer
+        self._failed_starts = 0
+
+    def _remote(self, task: Any, **settings: Any) -> Any:
+        import ray
+
+        class HyperwoaWorker:  # nested, as the task is
+            def load(self, *arguments: Any) -> Any:
+                return task(*arguments)
+
+            def run(self, message: bytes) -> bytes:  # Ray passes bytes as they are, which saves a third of a call
+                from hyperwoa.executors.ray_worker import run_loaded
+
+                return run_loaded(message)
+
+        return ray.remote(**settings)(HyperwoaWorker)
+
+    @property
+    def handed_out(self) -> int:
+        return sum(bool(pack.jobs) for pack in self._flying.values()) + len(self._retries)
+
+    def cancel(self) -> None:
+        self.withdraw()
+        self._retries.clear()
+        workers, self._idle, self._busy, self._flying = [*self._idle, *self._busy.values()], [], {}, {}
+        for worker in workers:
+            _end(worker)
+
+    def _load(self, work: Work) -> None:
+        self.cancel()
+        super()._load(work)
+
+    def _hand_out(self) -> None:
+        slots, limit = self._capacity()
+        while self._idle and (pack := self._next_pack(slots)).jobs:
+            self._send(self._idle.pop(), pack)
+        if waiting := len(self._queue) + len(self._retries):
+            wanted = min(self.options.workers or (slots if self._embedded else limit), self.handed_out + waiting)
+            for _ in range(wanted - len(self._busy)):
+                self._send(self._task.remote(), Pack([]))
+
+    def _send(self, worker: Any, pack: Pack) -> None:
+        arguments = self._arguments(self._work, pack)
+        ref = worker.run.remote(arguments[-1]) if pack.jobs else worker.load.remote(*arguments)
+        self._busy[ref], self._flying[ref] = worker, pack
+
+    def _answered(self, ref: Any, answers: Any) -> list[tuple[Any, float]]:
+        self._idle.append(self._busy.pop(ref))
+        self._failed_starts = 0
+        return pickle.loads(answers) if answers else []
+
+    def _answers(self, ref: Any, pack: Pack) -> Finished:
+        finished = super()._answers(ref, pack)
+        if ref in self._busy:
+            _end(self._busy.pop(ref))
+            self._failed_starts += not pack.jobs
+            if self._failed_starts > _MOST_FAILED_STARTS + self.workers:
+                raise StudyError(f"{self._failed_starts:,} workers in a row died before they had loaded your code")
+        return finished
+
+
+def _end(worker: Any) -> None:
+    import ray
+
+    with contextlib.suppress(Exception):  # the cluster may be why we are leaving
+        ray.kill(worker)

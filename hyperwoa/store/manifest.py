@@ -72,8 +72,8 @@ def _checksum(manifest: dict[str, Any]) -> int:
 
 
 def exists(folder: Folder) -> bool:
-    """A spare copy counts only beside runs, since `rm -r folder/*` leaves it behind."""
-    return folder.exists(NAME) or (folder.exists(_SPARE) and bool(folder.sizes("runs")))
+    """A spare copy counts only beside rows, since `rm -r folder/*` leaves it behind."""
+    return folder.exists(NAME) or (folder.exists(_SPARE) and bool(folder.sizes("runs") or folder.sizes("evaluations")))
 
 
 def read_manifest(folder: Folder) -> dict[str, Any]:

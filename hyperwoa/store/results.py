@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from hyperwoa.defaults import own_settings
+from hyperwoa.store.evaluations import EVALUATIONS, best_of, is_one_run, read_evaluations, tally
 from hyperwoa.store.folder import Damaged, Folder
 from hyperwoa.store.manifest import read_manifest
 from hyperwoa.store.optima import describe_beaten, stated_optima
@@ -30,12 +31,12 @@ WITHDRAWN = (
 
 
 class Results:
-    """What a study stored. In a large folder, each table is read when it is first used.
+    """What a study, or one run of `minimize`, stored. In a large folder, each table is read when it is first used.
 
     Attributes:
         study: The resolved study, as a dictionary.
         best: A search's winner: `algorithm` and its parameters. Pass it to `minimize` as `params`. Of a
-            target, it is the parameters alone.
+            target, it is the parameters alone. Of one run, it is the best `x`, `fun` and `constr_violation`.
         search: A search's test stage, importances and ablation, as a dictionary.
     """
 
@@ -46,6 +47,8 @@ class Results:
         self.best: dict[str, Any] | None = read_derived(folder, "best.json")
         if self.best is not None and "target" not in self._manifest and "algorithm" not in self.best:
             self.best = None
+        if is_one_run(self._manifest):
+            self.best = best_of(tally(folder, self._manifest), self._manifest)
         self.search: dict[str, Any] | None = read_derived(folder, "search.json")
         if self.search and "measure" not in self.search["defaults"] and has_beaten_an_optimum(folder, self._manifest):
             self.search |= {"verdict": WITHDRAWN, "helped": False}
@@ -76,6 +79,14 @@ class Results:
         trials = read_derived(self._folder, "trials.parquet")
         return pd.DataFrame() if trials is None else trials.to_pandas()
 
+    @functools.cached_property
+    @own_settings()
+    def evaluations(self) -> pd.DataFrame:
+        """One row per evaluation of a run of `minimize` with `out`, in the order of asking; empty for a study."""
+        table = read_evaluations(self._folder)
+        warn_of_damage(self._folder)
+        return table.drop_columns(["x"] if self._manifest.get("variables") else []).to_pandas()
+
     def __repr__(self) -> str:
         return f"<Results of {self.study['name']!r} in {self._folder.label}>"
 
@@ -104,7 +115,9 @@ def read_derived(folder: Folder, name: str, warn: bool = True) -> Any:
 
 
 def describe_damage(folder: Folder) -> list[str]:
-    return [f"{reason}. Its runs are left out. {_REMEDY}" for reason in folder.damaged.values()]
+    return [
+        f"{reason}. Its {name.partition('/')[0]} are left out. {_REMEDY}" for name, reason in folder.damaged.items()
+    ]
 
 
 def warn_of_damage(folder: Folder) -> None:
@@ -134,6 +147,9 @@ def load(location: str | os.PathLike[str], *, traces: bool = False) -> Results:
 
 def read_ahead(results: Results) -> Results:
     """A small folder's tables are read at once, so that they outlast it."""
-    if sum(results._folder.sizes("runs").values()) <= _READ_AT_ONCE_BYTES:
+    if is_one_run(results._manifest):
+        if sum(results._folder.sizes(EVALUATIONS).values()) <= _READ_AT_ONCE_BYTES:
+            _ = results.evaluations
+    elif sum(results._folder.sizes("runs").values()) <= _READ_AT_ONCE_BYTES:
         _ = results.runs, results.summary, results.trials
     return results

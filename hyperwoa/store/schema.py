@@ -44,7 +44,7 @@ SCHEMA = pa.schema(
 TRACE_COLUMNS = ["trace_evaluations", "trace_best", "trace_diversity"]
 
 
-def _lists(blobs: Sequence[bytes], width: int) -> list[pa.Array]:
+def list_columns(blobs: Sequence[bytes], width: int) -> list[pa.Array]:
     """One list column for each of `width` interleaved series."""
     offsets = np.concatenate([[0], np.cumsum([len(blob) for blob in blobs]) // (8 * width)]).astype(np.int32)
     values = np.frombuffer(b"".join(blobs)).reshape(-1, width)
@@ -57,8 +57,8 @@ def to_table(rows: Sequence[tuple[Run, Result]]) -> pa.Table:
     columns.update(zip(Result._fields, zip(*results, strict=True), strict=True))
     for group in ("configuration", "case"):
         columns.update(zip(columns[group][0]._fields, zip(*columns[group], strict=True), strict=True))
-    (columns["best_x"],) = _lists(columns["best_x"], 1)
-    traces = _lists(columns["trace"], len(TRACE_COLUMNS))
+    (columns["best_x"],) = list_columns(columns["best_x"], 1)
+    traces = list_columns(columns["trace"], len(TRACE_COLUMNS))
     columns.update(
         {name: trace.cast(SCHEMA.field(name).type) for name, trace in zip(TRACE_COLUMNS, traces, strict=True)}
     )

@@ -11,6 +11,7 @@ from hyperwoa.driver.progress import Progress
 from hyperwoa.errors import InputError, StudyError
 from hyperwoa.search.losses import Job
 from hyperwoa.store import manifest
+from hyperwoa.store.evaluations import is_one_run
 from hyperwoa.store.folder import Damaged, Folder
 from hyperwoa.store.parts import IS_TROUBLE, PartWriter, find_damage, holds_a_value, set_aside
 from hyperwoa.store.retired import is_current, read_retired, write_retired
@@ -39,6 +40,8 @@ def open_for_study(folder: Folder, plan: Plan, retry_failed: bool) -> Opened:
     is_damaged = bool(find_damage(folder))
     stored, notices = _stored_manifest(folder, plan)
     drop_all = False
+    if stored and is_one_run(stored):
+        raise InputError(f"{folder.label} holds one run of minimize or solve, not a study. Use another folder.")
     if stored:
         plan = respelled(plan, stored)
         # Runs that timed out may be given longer.

@@ -1,5 +1,6 @@
 """A digest of a Python object that stays the same between sessions and changes with its behaviour."""
 
+import collections
 import dis
 import functools
 import hashlib
@@ -37,6 +38,13 @@ def fingerprint(value: Any, reading: Reading = Reading.STABLE) -> str:
         digest.update(token if isinstance(token, bytes) else token.encode(errors="backslashreplace"))
         digest.update(b"\0")
     return digest.hexdigest()
+
+
+def generators_in(value: Any) -> list[Any]:
+    """The random generators that a fingerprint meets, in the same order in any process."""
+    seen: dict[int, Any] = {}
+    collections.deque(_tokens(value, seen, Reading.MEANING), maxlen=0)
+    return [found for found in seen.values() if isinstance(found, GENERATORS)]
 
 
 def _instructions(code: types.CodeType) -> list[Any]:

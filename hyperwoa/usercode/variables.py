@@ -4,7 +4,6 @@ import collections
 import contextlib
 import functools
 import operator
-import random
 import types
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -12,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from hyperwoa.usercode.fingerprint import GENERATORS
+from hyperwoa.usercode.noise import seed_generator
 from hyperwoa.usercode.sources import is_installed_path, is_users, is_users_module
 
 # Looking at more would cost each run over a millisecond.
@@ -75,13 +75,7 @@ class Variables:
 
     def seed(self, *entropy: int) -> None:
         for position, generator in enumerate(self._generators):
-            sequence = np.random.SeedSequence([*entropy, position])
-            if isinstance(generator, random.Random | np.random.RandomState):
-                with contextlib.suppress(TypeError):  # a RandomState over another bit generator cannot be seeded
-                    generator.seed(int(sequence.generate_state(1)[0]))
-            else:
-                bits = getattr(generator, "bit_generator", generator)
-                bits.state = type(bits)(sequence).state
+            seed_generator(generator, [*entropy, position])
 
     def _keep(self, reset: Callable[..., None], *arguments: Any) -> None:
         self._resets.append(functools.partial(reset, *arguments))

@@ -1,0 +1,157 @@
+"""Writes one run's evaluations to Parquet as they arrive, and hands them back to a resume."""
+
+import contextlib
+import itertools
+import threading
+import time
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from hyperwoa.errors import InputError, StudyError
+from hyperwoa.problems.named import NamedVariables
+from hyperwoa.space import Choice, Domain, Int
+from hyperwoa.store.evaluations import EVALUATIONS, SCHEMA, column_names
+from hyperwoa.store.folder import Folder
+from hyperwoa.store.parts import MERGE_PARTS, Parts, scan, set_aside
+from hyperwoa.store.schema import list_columns
+
+_DUE_SECONDS = 0.4
+_BUFFER_BYTES = 8 * 2**20
+
+
+class Evaluation(NamedTuple):
+    """A row; docs/results.md explains the columns. `x` and `constraints` are the bytes of float64 arrays."""
+
+    evaluation: int
+    value: float
+    violation: float
+    total_violation: float
+    status: str
+    message: str
+    seconds: float
+    x: bytes
+    constraints: bytes
+
+
+def _column(domain: Domain, values: list[Any]) -> pa.Array:
+    if not isinstance(domain, Choice):
+        return pa.array(values, pa.int64() if isinstance(domain, Int) else pa.float64())
+    with contextlib.suppress(pa.ArrowException, OverflowError):
+        return pa.array(values, pa.array(domain.options).type)
+    return pa.array([None if value is None else str(value) for value in values], pa.string())
+
+
+def _to_table(rows: list[Evaluation], names: NamedVariables | None) -> pa.Table:
+    columns: dict[str, Any] = dict(zip(SCHEMA.names, zip(*rows, strict=True), strict=True))
+    for name in ("x", "constraints"):
+        (columns[name],) = list_columns(columns[name], 1)
+    table = pa.table(columns, schema=SCHEMA)
+    if names:
+        values = [names.values_at(np.frombuffer(row.x)) for row in rows]
+        for name, column in column_names(names.domains).items():
+            table = table.append_column(column, _column(names.domains[name], [found.get(name) for found in values]))
+    return table
+
+
+def _bytes_of(column: pa.ChunkedArray) -> list[bytes]:
+    lists = column.combine_chunks()
+    data, offsets = lists.values.to_numpy().tobytes(), (8 * lists.offsets.to_numpy().astype(np.int64)).tolist()
+    return [data[start:end] for start, end in itertools.pairwise(offsets)]
+
+
+class EvaluationLog(Parts):
+    """Only the holder of the folder's lock may have one. Rows are added inside `writing`."""
+
+    def __init__(self, folder: Folder, names: NamedVariables | None) -> None:
+        scan(folder, ["evaluation"], len, EVALUATIONS)
+        self.notices = set_aside(folder)
+        super().__init__(folder, EVALUATIONS)
+        self._names = names
+        numbers = (folder.read_table(part.name, ["evaluation"], part.size)[0].to_numpy() for part in self._parts)
+        spans = [(int(found.min()), int(found.max())) for found in numbers]
+        self.last = max((last for _, last in spans), default=0)  # the highest number that is stored
+        self._unread = sorted(zip(spans, self._parts, strict=True), reverse=True)
+        self._open: list[tuple[pa.Table, np.ndarray]] = []  # parts with their numbers, both in order
+        self._window: dict[int, Evaluation] = {}
+        self._window_end = 0
+        self._rows: list[Evaluation] = []
+        self._most_rows, self._since = 0, 0.0
+        self._mutex = threading.Lock()
+        self._error: Exception | None = None
+
+    def stored(self, number: int) -> Evaluation | None:
+        """Numbers must be asked for in rising order. A part or two are in memory at a time."""
+        if self._window_end < number <= self.last:
+            self._read_window(number)
+        return self._window.pop(number, None)
+
+    def _read_window(self, first: int) -> None:
+        self._window_end = last = first + 1_000
+        self._open = [(table, numbers) for table, numbers in self._open if numbers[-1] >= first]
+        while self._unread and self._unread[-1][0][0] <= last:
+            part = self._unread[-1][1]
+            table = self._folder.read_table(part.name, SCHEMA.names, part.size).sort_by("evaluation")
+            self._open.append((table, table["evaluation"].to_numpy()))
+            self._unread.pop()
+        for table, numbers in self._open:
+            start, end = np.searchsorted(numbers, [first, last + 1])
+            if end > start:
+                rows = table.slice(start, end - start)
+                columns = (_bytes_of(c) if pa.types.is_list(c.type) else c.to_pylist() for c in rows.columns)
+                self._window.update((row[0], Evaluation(*row)) for row in zip(*columns, strict=True))
+        if last >= self.last:
+            self._open = []
+
+    def add(self, *fields: Any) -> None:
+        """The fields of an `Evaluation`."""
+        row = Evaluation._make(fields)
+        if not self._rows:
+            self._since = time.monotonic() - row.seconds
+            self._most_rows = _BUFFER_BYTES // (400 + len(row.x) + len(row.constraints))
+        self._rows.append(row)
+        if len(self._rows) > self._most_rows or self._error:
+            self.flush()
+
+    def flush_if_due(self) -> None:
+        """For a caller whose next evaluation may keep the writing thread from running."""
+        if self._rows and time.monotonic() - self._since > _DUE_SECONDS:
+            self.flush()
+
+    def flush(self) -> None:
+        with self._mutex:
+            self._error = None
+            if count := len(self._rows):
+                began = time.monotonic()
+                parts = self._with_new(_to_table(self._rows[:count], self._names))
+                self._parts, self._rows[:count], self._since = parts, [], began
+                if not self._unread:  # a merge would take them away
+                    self.compact(MERGE_PARTS)
+
+    @contextlib.contextmanager
+    def writing(self) -> Iterator[None]:
+        """Meanwhile a thread stores the rows, and at the end all are stored."""
+        ended = threading.Event()
+
+        def keep_writing() -> None:
+            while not ended.wait(_DUE_SECONDS):
+                try:
+                    self.flush()
+                except Exception as error:  # the next row tries again, and raises it
+                    self._error = error
+
+        thread = threading.Thread(target=keep_writing, daemon=True)
+        thread.start()
+        try:
+            yield
+        except BaseException:
+            with contextlib.suppress(InputError, StudyError):  # the first error is the one to show
+                self.flush()
+            raise
+        finally:
+            ended.set()
+            thread.join()
+        self.flush()
+        self.compact()

@@ -1,0 +1,102 @@
+"""Reads the folder of one run of `minimize`, which has a row for each evaluation."""
+
+import collections
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from hyperwoa.store.folder import Folder
+from hyperwoa.store.parts import scan
+from hyperwoa.store.schema import FORMAT_VERSION
+
+EVALUATIONS = "evaluations"
+ONE_RUN = "run"  # the kind in its study.json
+
+SCHEMA = pa.schema(
+    {
+        "evaluation": pa.int64(),
+        "value": pa.float64(),
+        "violation": pa.float64(),
+        "total_violation": pa.float64(),
+        "status": pa.string(),
+        "message": pa.string(),
+        "seconds": pa.float64(),
+        "x": pa.list_(pa.float64()),
+        "constraints": pa.list_(pa.float64()),
+    },
+    metadata={"hyperwoa_format": str(FORMAT_VERSION)},
+)
+
+
+def is_one_run(manifest: dict[str, Any]) -> bool:
+    return manifest["identity"]["kind"] == ONE_RUN
+
+
+def column_names(variables: Iterable[str]) -> dict[str, str]:
+    """A named variable's column has its name, with `x_` before one that is taken."""
+    columns = {name: name for name in variables}
+    for name in columns.keys() & SCHEMA.names:
+        while columns[name] in SCHEMA.names or list(columns.values()).count(columns[name]) > 1:
+            columns[name] = f"x_{columns[name]}"
+    return columns
+
+
+def read_evaluations(folder: Folder, columns: list[str] | None = None) -> pa.Table:
+    """In the order in which the algorithm asked for them."""
+    tables = scan(folder, columns, lambda table: table, EVALUATIONS)
+    return pa.concat_tables(tables or [SCHEMA.empty_table().select(columns or SCHEMA.names)]).sort_by("evaluation")
+
+
+def best_rows(table: pa.Table, manifest: dict[str, Any], count: int) -> pa.Table:
+    """As the evaluator ranks them: feasible first, then by total violation, and the earlier of equals."""
+    table = table.filter(~pc.is_nan(pc.field("value")) | (pc.field("status") == "withheld"))
+    values, violations = table["value"].to_numpy(), np.nan_to_num(table["total_violation"].to_numpy(), nan=np.inf)
+    costs = np.where(violations > 0, 0.0, -values if manifest["identity"]["direction"] == "maximize" else values)
+    return table.take(np.lexsort((table["evaluation"].to_numpy(), costs, violations))[:count])
+
+
+def point_of(row: dict[str, Any], manifest: dict[str, Any]) -> Any:
+    if not (variables := manifest["variables"]):
+        return row["x"]
+    return {name: row[column] for name, column in column_names(variables).items() if row[column] is not None}
+
+
+class Tally(NamedTuple):
+    statuses: collections.Counter[str]
+    causes: collections.Counter[tuple[str, str]]  # of failures: the status and the message
+    leaders: pa.Table  # the best rows, best first
+
+
+def tally(folder: Folder, manifest: dict[str, Any], leaders: int = 1) -> Tally:
+    """With one part in memory at a time."""
+
+    def count(table: pa.Table) -> tuple[list[dict[str, Any]], pa.Table]:
+        groups = table.group_by(["status", "message"], use_threads=False).aggregate([([], "count_all")])
+        return groups.to_pylist(), best_rows(table, manifest, leaders)
+
+    parts = scan(folder, None, count, EVALUATIONS) or [([], SCHEMA.empty_table())]
+    found = Tally(
+        collections.Counter(),
+        collections.Counter(),
+        best_rows(pa.concat_tables([best for _, best in parts]), manifest, leaders),
+    )
+    for group in (group for groups, _ in parts for group in groups):
+        found.statuses[group["status"]] += group["count_all"]
+        if group["message"]:
+            found.causes[group["status"], group["message"]] += group["count_all"]
+    return found
+
+
+def best_of(found: Tally, manifest: dict[str, Any]) -> dict[str, Any] | None:
+    """Under the names that `minimize` gives them."""
+    for row in found.leaders.slice(0, 1).to_pylist():
+        return {"x": point_of(row, manifest), "fun": row["value"], "constr_violation": row["violation"]}
+    return None
+
+
+def has_succeeded(folder: Folder) -> bool:
+    """Whether the objective ever returned."""
+    return any(scan(folder, ["status"], lambda table: len(table.filter(pc.field("status") == "ok")), EVALUATIONS))

@@ -1,0 +1,54 @@
+"""Seeds the random generators that a user's code draws from."""
+
+import contextlib
+import random
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from hyperwoa.usercode.fingerprint import generators_in
+
+
+def seed_generator(generator: Any, entropy: Sequence[int]) -> None:
+    sequence = np.random.SeedSequence(entropy)
+    if isinstance(generator, random.Random | np.random.RandomState):
+        with contextlib.suppress(TypeError):  # a RandomState over another bit generator cannot be seeded
+            generator.seed(int(sequence.generate_state(1)[0]))
+    else:
+        bits = getattr(generator, "bit_generator", generator)
+        bits.state = type(bits)(sequence).state
+
+
+class Noise:
+    """The global generators of NumPy and Python, and those that `code` names.
+
+    Seeded for each evaluation, they give it the same draws on any worker and after a resume.
+    """
+
+    def __init__(self, code: Any, seed: int) -> None:
+        self._seed = int(np.random.SeedSequence(seed).generate_state(1)[0])
+        self._named = [found for found in generators_in(code) if not isinstance(found, random.SystemRandom)]
+
+    def seed(self, evaluation: int) -> int:
+        """Returns the seed of the global ones, for numba's."""
+        seed = (self._seed + 0x9E3779B1 * evaluation) % 2**32
+        np.random.seed(seed)
+        random.seed(seed)
+        for position, generator in enumerate(self._named):
+            seed_generator(generator, [self._seed, evaluation, position])
+        return seed
+
+    @contextlib.contextmanager
+    def kept(self) -> Iterator[None]:
+        """Afterwards they all go on from where they were."""
+        with contextlib.ExitStack() as stack:
+            for generator in (np.random, random, *self._named):
+                if hasattr(generator, "getstate"):
+                    stack.callback(generator.setstate, generator.getstate())
+                elif hasattr(generator, "get_state"):
+                    stack.callback(generator.set_state, generator.get_state(legacy=False))
+                else:
+                    bits = getattr(generator, "bit_generator", generator)
+                    stack.callback(setattr, bits, "state", bits.state)
+            yield

@@ -12,6 +12,7 @@ from hyperwoa.version import __version__
 if TYPE_CHECKING:
     from hyperwoa import analysis
     from hyperwoa.engine.optimizer import Optimizer
+    from hyperwoa.optimize.ask_tell import AskTell
     from hyperwoa.optimize.minimize import minimize
     from hyperwoa.problems.lookup import get_problem
     from hyperwoa.problems.problem import Problem
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from hyperwoa.studies.study import Study
 
 __all__ = [
+    "AskTell",
     "InputError",
     "Optimizer",
     "Problem",
@@ -36,6 +38,7 @@ __all__ = [
 
 # Imported on first use, so that `import hyperwoa` and `--help` stay quick.
 _HOMES = {
+    "AskTell": "optimize.ask_tell",
     "Optimizer": "engine.optimizer",
     "Problem": "problems.problem",
     "Results": "store.results",

@@ -1,9 +1,12 @@
 """Values as people read them. Users' text stays text."""
 
+import datetime
 import math
 import re
 from collections.abc import Mapping
 from typing import Any
+
+import numpy as np
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 ROUNDING = 1e-12  # values that differ by less than this share are equal
@@ -16,6 +19,13 @@ def printable(text: str) -> str:
 
 def describe_params(params: Mapping[str, Any], digits: int = 4) -> str:
     return ", ".join(f"{k}={v:.{digits}g}" if isinstance(v, float) else f"{k}={v}" for k, v in params.items())
+
+
+def describe_point(x: Any) -> str:
+    """Named variables in full, and a long array by its ends."""
+    if isinstance(x, Mapping):
+        return printable(describe_params(x, 6))
+    return np.array2string(np.asarray(x), precision=6, threshold=8, max_line_width=200)
 
 
 def describe_apart(*values: float | None) -> list[str]:
@@ -44,3 +54,7 @@ def describe_leader(leader: Mapping[str, Any], most_named: int | None = None) ->
         else f"gains {describe_ratio(leader['gain'])}x"
     )
     return f"leader {lead}: {leader['algorithm']} with {changes or 'its defaults'}"
+
+
+def describe_eta(seconds: float) -> str:
+    return f"ETA {datetime.timedelta(seconds=round(min(seconds, 1e12)))}"

@@ -5,6 +5,7 @@ import textwrap
 import time
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import psutil
 import pytest
@@ -60,6 +61,10 @@ def assert_same_rows(first, second):
     assert len(first)
     assert first.to_json(double_precision=15) == second.to_json(double_precision=15)
     pd.testing.assert_series_equal(first["best_value"], second["best_value"], check_exact=True)
+
+
+def assert_same_result(first, second):
+    np.testing.assert_equal(dict(first), dict(second))
 
 
 def stored(folder):

@@ -41,6 +41,7 @@ def test_links_lead_somewhere(page):
     "name",
     [
         "optimize.minimize",
+        "optimize.ask_tell",
         "problems.lookup",
         "engine.optimizer",
         "studies.study",

@@ -222,15 +222,15 @@ def _nearest_multiple(number: int, of: int) -> int:
 
 
 class Modular(KernelAlgorithm):
-    def for_workers(self, workers: int, dim: int) -> Params:
+    def for_workers(self, workers: int, dim: int, given: Params) -> Params:
         """Every batch is a whole number of rounds of the workers."""
         defaults = self.defaults
-        population = _nearest_multiple(defaults["population"], workers)
+        population = _nearest_multiple((defaults | given)["population"], workers)
         opposites = workers * round(defaults["opposition_ratio"] * defaults["population"] / workers)
         offspring = _nearest_multiple(offspring_count(dim, defaults["net_size"]), math.lcm(2, workers))
         return {
             "population": population,
-            "opposition_ratio": opposites / population,
+            "opposition_ratio": min(1.0, opposites / population),
             "net_size": size_factor(dim, offspring),
             "leader_update": "deferred",
             "shrink": 0.0,

@@ -60,35 +60,67 @@ def run(
 
 @app.command()
 def solve(
-    problem: Annotated[str, typer.Argument(help="A name from `list problems`, such as rastrigin or dewco:F12.")],
+    problem: Annotated[str, typer.Argument(help="A name from `list problems`, such as rastrigin; or model.py:loss.")],
+    bounds: Annotated[
+        str | None, typer.Option(help="LOW:HIGH,... or a TOML value or model.py:NAME. Default: the file's `bounds`.")
+    ] = None,
+    constraint: Annotated[list[str] | None, typer.Option(metavar="REF", help="model.py:g; may be repeated.")] = None,
+    integers: Annotated[str | None, typer.Option(metavar="I,J", help="Their positions from 0, or all.")] = None,
+    maximize: Annotated[bool, typer.Option("--maximize", help="Find the maximum.")] = False,
+    vectorized: Annotated[bool, typer.Option("--vectorized", help="Your functions take points as columns.")] = False,
+    init: Annotated[str | None, typer.Option(help="Points to start from: CSV, model.py:NAME, or sobol.")] = None,
     algorithm: Annotated[str | None, typer.Option(help="A name, or a best.json. Default: modular.")] = None,
     dim: Annotated[int | None, typer.Option(help="The number of variables.")] = None,
     instance: Annotated[int, typer.Option(help="From 1 up, the optimum is moved.")] = 0,
     rotate: Annotated[bool, typer.Option("--rotate", help="Turn a moved instance too.")] = False,
     evaluations: Annotated[float | None, typer.Option(metavar="N", help="The budget in evaluations.")] = None,
     iterations: Annotated[float | None, typer.Option(metavar="N", help="The budget in iterations.")] = None,
-    target: Annotated[float | None, typer.Option(help="Stop at this error.")] = None,
+    target: Annotated[float | None, typer.Option(help="Stop at this error, or value if no optimum is known.")] = None,
     seed: Annotated[int | None, typer.Option(help="Default: a random one, which is shown.")] = None,
     param: Annotated[list[str] | None, typer.Option(metavar="K=V", help="A parameter; may be repeated.")] = None,
     params: Annotated[str | None, typer.Option(metavar="FILE", help="A best.json.")] = None,
     executor: Executor = "local",
     address: Address = None,
-    workers: Workers = None,
+    workers: Annotated[int | None, typer.Option(help="Evaluations at once; -1 for every core.")] = None,
+    out: Annotated[str | None, typer.Option(help="Log to this folder or URI. The same command resumes.")] = None,
+    time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help="Then give the best so far.")] = None,
+    evaluation_timeout: Annotated[float | None, typer.Option(metavar="SECONDS", help="Then it is NaN.")] = None,
+    on_error: Annotated[str, typer.Option(help="raise, or nan to go on after a failed evaluation.")] = "raise",
     as_json: AsJson = False,
 ) -> None:
-    """Run one algorithm on one problem."""
+    """Run one algorithm on one problem, built in or your own."""
     from hyperwoa.cli import solving
+    from hyperwoa.cli.posing import pose_from_flags
+    from hyperwoa.optimize.arguments import seed_of
+    from hyperwoa.optimize.request import Request
 
-    budget = solving.limits(evaluations, iterations, target)
+    limits = solving.limits(evaluations, iterations, target)
     chosen = solving.configuration(algorithm, params, param or [])
-    ray_options = solving.ray_options(executor, address, workers)
-    if not solving.solve_and_print(problem, dim, instance, rotate, chosen, budget, seed, ray_options, as_json):
+    posed, start = pose_from_flags(
+        problem, dim, instance, rotate, bounds, constraint or [], integers, maximize, vectorized, init
+    )
+    request = Request(
+        posed,
+        limits.budget_for(posed.problem),
+        seed_of(seed),
+        *chosen,
+        init=start,
+        workers=workers,
+        executor=executor,
+        address=address,
+        out=out,
+        time_limit=time_limit,
+        evaluation_timeout=evaluation_timeout,
+        on_error=on_error,
+        progress=True,
+    )
+    if not solving.solve_and_print(request, as_json):
         raise typer.Exit(RUNS_FAILED)
 
 
 @app.command()
 def status(folder: ResultsDir, as_json: AsJson = False) -> None:
-    """Show how far a study has got, whether it is alive, and what failed."""
+    """Show how far a study or a run has got, whether it is alive, and what failed."""
     from hyperwoa.cli.studies import print_status
 
     print_status(folder, as_json)

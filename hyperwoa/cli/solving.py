@@ -1,22 +1,31 @@
 """`hyperwoa solve`."""
 
+import contextlib
 import json
 import math
+import os
+import shlex
+import sys
 import time
+import traceback
+import warnings
+from collections.abc import Iterator
 from types import SimpleNamespace
 from typing import Any
 
-import numpy as np
-
 from hyperwoa.algorithms.registry import choose, is_configuration_file
-from hyperwoa.cli.text import say
+from hyperwoa.cli.posing import parse_value
+from hyperwoa.cli.text import jsonable, say
+from hyperwoa.driver.signals import sigterm_interrupts
 from hyperwoa.engine.algorithm import Algorithm
-from hyperwoa.errors import InputError, match_name, real_number, whole_number
-from hyperwoa.executors.base import Options
-from hyperwoa.optimize.minimize import solve
-from hyperwoa.problems.lookup import get_problem
+from hyperwoa.errors import InputError, StudyError, real_number, whole_number
+from hyperwoa.optimize.request import Request
+from hyperwoa.optimize.run import OneRun
+from hyperwoa.problems.problem import definition
+from hyperwoa.problems.user_function import UserFunction
 from hyperwoa.space import Params
 from hyperwoa.targets.optimizer_on_problem import Limits
+from hyperwoa.text import describe_point, printable
 
 
 def limits(evaluations: float | None, iterations: float | None, target: float | None) -> Limits:
@@ -27,21 +36,17 @@ def limits(evaluations: float | None, iterations: float | None, target: float | 
     )
 
 
-def _value(text: str) -> Any:
-    for parse in (int, float):
-        try:
-            return parse(text)
-        except ValueError:
-            continue
-    return {"true": True, "false": False}.get(text.lower(), text)
-
-
-def configuration(algorithm: str | None, file: str | None, settings: list[str]) -> tuple[Algorithm, Params]:
+def configuration(
+    algorithm: str | None, file: str | None, settings: list[str]
+) -> tuple[Algorithm | None, Params | None]:
+    """Nothing, if the choice is left to the run."""
+    if algorithm is None and file is None and not settings:
+        return None, None
     given = {}
     for setting in settings:
         name, equals, text = (part.strip() for part in setting.partition("="))
         if equals:
-            given[name] = _value(text)
+            given[name] = parse_value(text)
         elif is_configuration_file(setting) and file is None:
             file = setting
         else:
@@ -50,51 +55,74 @@ def configuration(algorithm: str | None, file: str | None, settings: list[str]) 
     return chosen, stored | chosen.normalize(given)
 
 
-def ray_options(executor: str, address: str | None, workers: int | None) -> Options | None:
-    if match_name("executor", executor, ("ray", "local")) == "ray":
-        return Options(address, workers)
-    if address or workers:
-        raise InputError("--address and --workers need --executor ray")
-    return None
-
-
-def _jsonable(value: Any) -> Any:
-    """JSON has no NaN or infinity, so they become null."""
-    if isinstance(value, dict):
-        return {key: _jsonable(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray):
-        return [_jsonable(item) for item in value.tolist()]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def solve_and_print(
-    name: str,
-    dim: int | None,
-    instance: int,
-    rotate: bool,
-    chosen: tuple[Algorithm, Params],
-    budget: Limits,
-    seed: int | None,
-    options: Options | None,
-    as_json: bool,
-) -> bool:
-    """Whether the run found a feasible point."""
-    if rotate and not instance:
-        raise InputError("--rotate turns a moved instance; add --instance 1")
-    problem = get_problem(name, dim, instance, rotate=rotate)
+def solve_and_print(request: Request, as_json: bool) -> bool:
+    """Whether the run found a feasible point. However it ends, the best point so far is printed."""
     began = time.perf_counter()
-    result = SimpleNamespace(**solve(problem, *chosen, budget.budget_for(problem), seed, ray_options=options))
-    seconds = time.perf_counter() - began
-    feasible = result.constr_violation == 0 and not math.isnan(result.fun)
-    error = abs(result.fun - problem.optimum) if feasible and problem.optimum is not None else None
+    try:
+        with sigterm_interrupts(), _plain_warnings(), _output_kept_apart(as_json):
+            fields = OneRun(request).solve()
+    except (Exception, KeyboardInterrupt) as error:
+        if isinstance(so_far := getattr(error, "result", None), dict) and "nfev" in so_far:
+            _print(request, so_far, time.perf_counter() - began, as_json)
+            error.__notes__.pop()  # which tells of `result`
+        if isinstance(error, KeyboardInterrupt):
+            print("Interrupted." + " The same command resumes." * (request.out is not None), file=sys.stderr)
+            sys.exit(130)
+        if isinstance(error, InputError | StudyError):
+            raise
+        traceback.print_exception(error)
+        return False
+    return _print(request, fields, time.perf_counter() - began, as_json)
+
+
+@contextlib.contextmanager
+def _plain_warnings() -> Iterator[None]:
+    shown = warnings.formatwarning
+
+    def plainly(message: Any, category: type[Warning], *place: Any) -> str:
+        return f"note: {printable(str(message))}\n" if category is UserWarning else shown(message, category, *place)
+
+    warnings.formatwarning = plainly  # type: ignore[assignment]
+    try:
+        yield
+    finally:
+        warnings.formatwarning = shown
+
+
+@contextlib.contextmanager
+def _output_kept_apart(as_json: bool) -> Iterator[None]:
+    """What the objective prints, here or in a worker, must not spoil the JSON."""
+    if not as_json:
+        yield
+        return
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)
+
+
+def _print(request: Request, fields: dict[str, Any], seconds: float, as_json: bool) -> bool:
+    problem, result = request.posed.problem, SimpleNamespace(**fields)
+    is_answer = result.constr_violation == 0 and (math.isfinite(result.fun) or result.success)
+    error = abs(result.fun - problem.optimum) if is_answer and problem.optimum is not None else None
     if as_json:
-        extra = {"problem": problem.name, "dim": problem.dim, "instance": instance, "error": error}
-        print(json.dumps(_jsonable({**extra, **vars(result), "seconds": seconds})))
-        return feasible
-    say(f"{result.algorithm} on {problem.name}, {problem.dim} variables, instance {instance}, seed {result.seed}")
+        extra = {"problem": problem.name, "dim": problem.dim, "instance": problem.instance, "error": error}
+        print(json.dumps(jsonable({**extra, **fields, "seconds": seconds})))
+        return is_answer
+    is_own = isinstance(definition(problem).objective, UserFunction)
+    instance = "" if is_own else f", instance {problem.instance}"
+    say(f"{result.algorithm} on {problem.name}, {problem.dim} variables{instance}, seed {result.seed}")
     say(f"best value   {result.fun:.10g}" + ("" if error is None else f"  (error {error:.3g})"))
-    say(f"best point   {np.array2string(result.x, precision=6, threshold=8, max_line_width=200)}")
+    say("best point   " + (json.dumps(jsonable(result.x), ensure_ascii=False) if is_own else describe_point(result.x)))
     say(f"evaluations  {result.nfev:,} in {result.nit:,} iterations: {result.message}")
     for key, value in result.details.items():
         say(f"{key.replace('_', ' ')}: {json.dumps(value)}")
-    return feasible
+    if request.out is not None:
+        from hyperwoa.store.location import results_folder
+
+        say(f"For a report: hyperwoa report {shlex.quote(results_folder(request.out, '').label)}")
+    return is_answer

@@ -9,8 +9,7 @@ from typing import Any
 import pandas as pd
 
 from hyperwoa.analysis.run_table import RunTable
-from hyperwoa.cli.text import print_table, say
-from hyperwoa.driver.bars import describe_eta
+from hyperwoa.cli.text import jsonable, print_table, say
 from hyperwoa.executors.base import Options
 from hyperwoa.search.ablation import step_columns
 from hyperwoa.search.held_out import rival_columns, rival_name
@@ -23,7 +22,7 @@ from hyperwoa.studies import inspection
 from hyperwoa.studies.launch import execute
 from hyperwoa.studies.study import plan_of
 from hyperwoa.studies.target_plan import TargetPlan
-from hyperwoa.text import describe_leader, describe_params
+from hyperwoa.text import describe_eta, describe_leader, describe_params, describe_point
 
 _MOST_ROWS = 80
 
@@ -123,13 +122,16 @@ def _print_failures(failures: list[dict[str, Any]]) -> None:
 def print_status(location: str, as_json: bool) -> None:
     status = inspection.status(Folder(location))
     if as_json:
-        print(json.dumps(status))
+        print(json.dumps(jsonable(status)))
         return
     notes = {
         "dead": " (its driver is gone; the same command resumes it)",
         "interrupted": " (the same command resumes it)",
     }
     say(f"{status['name']}: {status['state']}{notes.get(status['state'], '')}")
+    if "best" in status:
+        _print_one_run(status)
+        return
     say(
         "{stored} of {planned} runs stored: {ok} ok, {failed} failed, {timeout} timed out".format(**status)
         + f", {status['capped']} capped" * bool(status["capped"])
@@ -142,6 +144,24 @@ def print_status(location: str, as_json: bool) -> None:
         say(line)
     if status["failures"]:
         _print_failures(status["failures"])
+
+
+def _print_one_run(status: dict[str, Any]) -> None:
+    planned = "" if status["planned"] is None else f" of {status['planned']}"
+    say(
+        f"{status['stored']}{planned} evaluations stored: "
+        + "{ok} ok, {failed} failed, {timeout} timed out".format(**status)
+        + f", {status['withheld']} withheld by keep_feasible" * bool(status["withheld"])
+    )
+    if best := status["best"]:
+        flaw = f", which violates a constraint by {best['constr_violation']:.3g}" * bool(best["constr_violation"])
+        say(f"best value {best['fun']:.10g} at {describe_point(best['x'])}{flaw}")
+    if status["eta_seconds"] is not None:
+        say(describe_eta(status["eta_seconds"]))
+    for line in filter(None, [status["message"], *status["notices"]]):
+        say(line)
+    if status["failures"]:
+        _print_rows(status["failures"])
 
 
 def print_replay(location: str, run_id: str, study: str | None) -> bool:

@@ -1,7 +1,7 @@
 """A progress bar, on a terminal or in a notebook."""
 
-import datetime
 import html
+import time
 from collections.abc import Iterator
 from typing import Any, Protocol
 
@@ -69,5 +69,22 @@ def make_bar(console: Console) -> Bar | None:
     return _TerminalBar(console) if console.is_terminal else None
 
 
-def describe_eta(seconds: float) -> str:
-    return f"ETA {datetime.timedelta(seconds=round(min(seconds, 1e12)))}"
+class Display:
+    """A bar where one can be drawn, and else a line now and then."""
+
+    def __init__(self) -> None:
+        self._console = Console(stderr=True, soft_wrap=True)
+        self._bar, self._next_line = make_bar(self._console), 0.0
+
+    def show(self, share: float, line: str) -> None:
+        if self._bar:
+            self._bar.draw(share, line)
+        elif time.monotonic() > self._next_line:
+            self._console.print(Text(line))
+            self._next_line = time.monotonic() + LINE_SECONDS
+
+    def close(self, share: float, line: str) -> None:
+        self._next_line = 0.0
+        self.show(share, line)
+        if self._bar:
+            self._bar.stop()

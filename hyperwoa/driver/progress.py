@@ -7,8 +7,8 @@ from typing import Any
 from rich.console import Console
 from rich.text import Text
 
-from hyperwoa.driver.bars import LINE_SECONDS, REDRAW_SECONDS, Bar, describe_eta, make_bar
-from hyperwoa.text import describe_leader, printable
+from hyperwoa.driver.bars import LINE_SECONDS, REDRAW_SECONDS, Bar, make_bar
+from hyperwoa.text import describe_eta, describe_leader, printable
 
 _MOST_NAMED = 3  # of the leader's changes
 

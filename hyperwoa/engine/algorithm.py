@@ -51,9 +51,9 @@ class Algorithm:
         """How many points an iteration evaluates at once, and so how many workers it can use."""
         return params["population"]
 
-    def for_workers(self, workers: int, dim: int) -> Params:
-        """The parameters that fill so many workers, for when the user has chosen none."""
-        return {}
+    def for_workers(self, workers: int, dim: int, given: Params) -> Params:
+        """`given`, and the parameters that fill so many workers."""
+        return given
 
     def warm_up(self, params: Params) -> None:
         """Import, and compile or load the kernel, so that this counts towards no run's time."""

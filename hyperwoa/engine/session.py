@@ -185,7 +185,7 @@ class Session:
             state["stop"], state["served"] = Stop.ERROR, source.served if source else 0
             self._error = error
             if isinstance(error, StopIteration):
-                self._error = ObjectiveStopped("the objective raised StopIteration")
+                self._error = ObjectiveStopped(getattr(error, "why", "the objective raised StopIteration"))
                 self._error.__cause__ = error
         while True:
             yield

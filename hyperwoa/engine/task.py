@@ -83,7 +83,8 @@ class Supplier(Protocol):
 class Watcher(Protocol):
     """Looks on while a run goes, for its progress and for the best point if it is cut short."""
 
-    wants_ticks: bool
+    @property
+    def wants_ticks(self) -> bool: ...
 
     def follow(self, so_far: Callable[[], Any]) -> None:
         """From now on, this function gives the `Outcome` so far, or None."""

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from hyperwoa.problems.problem import Native
 
 
-def _as_numbers(value: Any, count: int) -> Vector:
+def as_numbers(value: Any, count: int) -> Vector:
     array = real_array(value)
     if array is not None and array.size == count == max(array.shape, default=1):
         return array.ravel()
@@ -45,10 +45,10 @@ class UserFunction:
         if self.vectorized:
             returned = function(points.T, *args)
             try:
-                np.asarray(out)[: len(points)] = _as_numbers(returned, len(points))
+                np.asarray(out)[: len(points)] = as_numbers(returned, len(points))
             except InputError as error:
                 raise InputError(f"given x of shape {points.T.shape}, {error}") from None
             return
         for i in range(len(points)):
             value = function(points[i], *args) if args else function(points[i])
-            out[i] = value if isinstance(value, float) else _as_numbers(value, 1)[0]
+            out[i] = value if isinstance(value, float) else as_numbers(value, 1)[0]

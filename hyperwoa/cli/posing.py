@@ -1,0 +1,119 @@
+"""The problem and the first points that the flags of `hyperwoa solve` describe."""
+
+import csv
+import json
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hyperwoa.errors import InputError, whole_number
+from hyperwoa.optimize.request import Posed, is_built_in, pose
+from hyperwoa.problems.lookup import get_problem
+from hyperwoa.problems.named import NamedVariables
+from hyperwoa.problems.problem import MAX_DIM, Problem, names_of
+from hyperwoa.problems.user import parse_bounds
+from hyperwoa.space import Choice
+from hyperwoa.textfiles import read_text
+from hyperwoa.usercode.reference import Reference, Resolver, loaded
+
+_REFERENCE = re.compile(r"[^{\[].*:[A-Za-z_]\w*")
+
+
+def parse_value(text: str) -> Any:
+    for parse in (int, float):
+        try:
+            return parse(text)
+        except ValueError:
+            continue
+    return {"true": True, "false": False}.get(text.lower(), text)
+
+
+def pose_from_flags(
+    name: str,
+    dim: int | None,
+    instance: int,
+    rotate: bool,
+    bounds: str | None,
+    constraints: list[str],
+    integers: str | None,
+    maximize: bool,
+    vectorized: bool,
+    init: str | None,
+) -> tuple[Posed, Any]:
+    """With what `minimize` takes as `init`."""
+    resolver = Resolver(Path.cwd())
+    if rotate and not instance:
+        raise InputError("--rotate turns a moved instance; add --instance 1")
+    if is_built_in(name) and not name.endswith(".py"):
+        objective: Any = get_problem(name, dim, instance, rotate=rotate)
+        dim = objective.dim
+    elif instance:
+        raise InputError("--instance goes with a built-in problem")
+    else:
+        objective = resolver.resolve(name)
+    box = _own_bounds(objective) if bounds is None else _bounds(bounds, resolver)
+    if box is not None and not isinstance(box, Mapping):
+        box = parse_bounds(box)
+        if dim is not None and len(box) != whole_number("--dim", dim, 1, MAX_DIM):
+            if len(box) > 1:
+                raise InputError(f"there are {dim:,} variables, but the bounds cover {len(box):,}")
+            box = np.repeat(box, dim, axis=0)
+    mask = None if integers is None else _integers(integers, loaded(objective).dim if box is None else len(box))
+    given = [resolver.resolve(constraint) for constraint in constraints]
+    posed = pose(objective, box, given, resolver, integrality=mask, maximize=maximize, vectorized=vectorized)
+    posed = replace(posed, references=list(resolver.references))
+    if isinstance(objective, Reference):
+        posed.problem = replace(posed.problem, name=name)
+    return posed, init and _init(init, resolver, names_of(posed.problem))
+
+
+def _own_bounds(objective: Any) -> Any:
+    if isinstance(loaded(objective), Problem):
+        return None
+    members = vars(objective.imported().module) if isinstance(objective, Reference) else {}
+    for name in ("bounds", "BOUNDS"):
+        if name in members:
+            return members[name]
+    raise InputError("bounds are missing: give --bounds, as in --bounds=-5:5,0:1, or define `bounds` in the file")
+
+
+def _bounds(text: str, resolver: Resolver) -> Any:
+    if ".py:" in text or (_REFERENCE.fullmatch(text) and not text.lower().endswith(("inf", "nan"))):
+        return loaded(resolver.resolve(text))
+    if not text.lstrip().startswith(("[", "{")):
+        return [[parse_value(end) for end in pair.split(":")] for pair in text.split(",")]
+    try:
+        return json.loads(text)
+    except ValueError:
+        try:
+            return tomllib.loads(f"bounds = {text}")["bounds"]
+        except ValueError as error:
+            raise InputError(f"--bounds is neither JSON nor a TOML value: {error}") from None
+
+
+def _integers(text: str, dim: int) -> np.ndarray:
+    if text.strip().lower() == "all":
+        return np.ones(dim, dtype=bool)
+    positions = [whole_number("a position in --integers", parse_value(entry), 0, dim - 1) for entry in text.split(",")]
+    return np.isin(np.arange(dim), positions)
+
+
+def _init(text: str, resolver: Resolver, names: NamedVariables | None) -> Any:
+    """A CSV file has a row for each point, under a header if the variables have names."""
+    if not text.lower().endswith(".csv"):
+        return loaded(resolver.resolve(text)) if _REFERENCE.fullmatch(text) else text
+    rows = [[cell.strip() for cell in row] for row in csv.reader(read_text(Path(text)).splitlines()) if row]
+    if not names:
+        has_header = bool(rows) and all(isinstance(parse_value(cell), str) for cell in rows[0])
+        return [[parse_value(cell) for cell in row] for row in rows[has_header:]]
+
+    def value(name: str, cell: str) -> Any:
+        domain = names.domains.get(name)
+        return cell if isinstance(domain, Choice) and cell in domain.options else parse_value(cell)
+
+    return [{name: value(name, cell) for name, cell in zip(rows[0], row, strict=False) if cell} for row in rows[1:]]

@@ -1,0 +1,64 @@
+"""Settles the algorithm, its parameters, the seed and the first points of one run."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hyperwoa.algorithms.registry import choose
+from hyperwoa.compiled.aliases import Matrix
+from hyperwoa.engine.algorithm import Algorithm
+from hyperwoa.errors import InputError
+from hyperwoa.optimize.arguments import first_point, given_population, random_seed, sampled_population
+from hyperwoa.optimize.placement import Placement
+from hyperwoa.optimize.request import Request
+from hyperwoa.optimize.unseen import is_discrete
+from hyperwoa.space import Params
+from hyperwoa.usercode.fingerprint import fingerprint
+
+_LEAST_POPULATION = 5  # fewer points given as init are joined by others
+_SAMPLED_POINTS = 30  # for an optimiser without a population
+
+
+class Choice(NamedTuple):
+    algorithm: Algorithm
+    params: Params
+    seed: int
+    start: Matrix | None
+    is_default: bool  # the user has named no algorithm and no parameter
+    avoids_repeats: bool
+
+    def identity(self) -> dict[str, Any]:
+        """What a resume compares, and takes over where the call leaves it open."""
+        return {
+            "algorithm": self.algorithm.name,
+            "params": self.params,
+            "seed": self.seed,
+            "x0 and init": None if self.start is None else fingerprint(self.start.astype(np.float32)),
+            "default algorithm": self.is_default,
+        }
+
+
+def settle(request: Request, placement: Placement, earlier: dict[str, Any]) -> Choice:
+    """`earlier` is the identity of the run that is resumed, or empty."""
+    problem, init = request.posed.problem, request.init
+    is_default = request.algorithm is None and (request.params is None or request.params == {})
+    seed = next(seed for seed in (request.seed, earlier.get("seed"), random_seed()) if seed is not None)
+    start = None if init is None or isinstance(init, str) else given_population(problem, init)
+    if is_default and earlier.get("default algorithm"):  # whatever the workers are now
+        algorithm, given = choose(earlier["algorithm"], earlier["params"])
+    else:
+        algorithm, given = choose(request.algorithm, request.params)
+        width = placement.width() if is_default and placement.is_parallel else 1
+        if start is not None and "population" in algorithm.parameters and len(start) >= _LEAST_POPULATION:
+            given = {"population": -(-len(start) // width) * width} | given
+        if is_default and placement.is_parallel:
+            given = algorithm.for_workers(width, problem.dim, given)
+    params = algorithm.resolve(given)
+    algorithm.check_task(params, problem.dim, request.budget)
+    if isinstance(init, str):
+        start = sampled_population(problem, init, params.get("population", _SAMPLED_POINTS), seed)
+    if start is not None and len(start) > params.get("population", len(start)):
+        raise InputError(f"init has {len(start):,} points, but the population is {params['population']:,}")
+    if request.x0 is not None:  # as in SciPy, it takes the first one's place
+        start = np.vstack([first_point(problem, request.x0), *([] if start is None else [start[1:]])])
+    return Choice(algorithm, params, seed, start, is_default, is_default and is_discrete(problem))

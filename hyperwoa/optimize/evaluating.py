@@ -1,0 +1,118 @@
+"""Evaluations as an executor's work. A worker imports this, so it must not import numba."""
+
+import contextlib
+import functools
+import importlib
+import sys
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from hyperwoa.compiled.aliases import Matrix
+from hyperwoa.errors import StudyError
+from hyperwoa.executors.base import portable
+from hyperwoa.problems.functions import Functions, Readings
+from hyperwoa.usercode.inner_imports import inner_imports
+from hyperwoa.usercode.noise import Noise
+from hyperwoa.usercode.reference import Reference, surroundings_of
+
+BUNDLE_SECONDS = 0.1  # quick jobs travel together, since each trip wakes the driver
+
+
+class Job(NamedTuple):
+    numbers: list[int]  # of its evaluations, counted from 1
+    points: Matrix
+
+
+class Answer(NamedTuple):
+    readings: Readings | None
+    seconds: float = 0.0
+    error: BaseException | None = None
+    status: str = "ok"
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluating:
+    functions: Functions
+    seed: int | None  # of the noise; None leaves the generators alone
+    references: Sequence[Reference] = ()
+    timeout: float | None = None
+    grace = 0.0
+    runs_user_code = True
+    parcels = ()
+
+    @functools.cached_property
+    def noise(self) -> Noise | None:
+        return None if self.seed is None else Noise(self._code, self.seed)
+
+    @property
+    def _code(self) -> list[Any]:
+        called = [self.functions.objective, *self.functions.constraints]
+        functions = [getattr(item, "function", None) for item in called]
+        # Named variables wrap a function once more.
+        return [
+            *functions,
+            *(getattr(f, "function", None) for f in functions),
+            *(getattr(c, "args", ()) for c in called),
+        ]
+
+    @functools.cached_property
+    def _seed_numba(self) -> Callable[[int], None] | None:
+        if "numba" not in sys.modules:
+            return None
+        from hyperwoa.problems.jitted import seed_numba
+
+        return seed_numba
+
+    def evaluate(self, job: Job) -> Answer:
+        if self.noise:
+            seed = self.noise.seed(job.numbers[0])
+            if self._seed_numba:
+                self._seed_numba(seed)
+        began = time.perf_counter()
+        try:
+            return Answer(self.functions.read(job.points), time.perf_counter() - began)
+        except (Exception, SystemExit) as error:
+            return Answer(None, time.perf_counter() - began, error, "failed")
+
+    # What executors ask of their work. Their job is a bundle of ours, and its result has an answer for each.
+
+    def parcel(self, bundle: list[Job]) -> None:
+        return None
+
+    def kind(self, bundle: list[Job]) -> int:
+        return len(bundle)
+
+    def prepare(self, bundle: list[Job]) -> None:
+        """Imports and compiling do not count towards the timeout."""
+        if self.timeout and "noise" not in vars(self):
+            with surroundings_of(self.references).entered():
+                for module in inner_imports(self._code):
+                    with contextlib.suppress(Exception, SystemExit):  # the evaluation will say so
+                        importlib.import_module(module)
+                if self.functions.objective:
+                    self.functions.objective.native(bundle[0].points.shape[1])
+            if self.noise and self._seed_numba:
+                self._seed_numba(0)
+
+    def execute(self, bundle: list[Job]) -> list[Answer]:
+        """It stops at an error, which may end the run, and once it has taken far longer than was expected."""
+        answers: list[Answer] = []
+        give_up = time.perf_counter() + 3 * BUNDLE_SECONDS
+        with surroundings_of(self.references).entered() if self.references else contextlib.nullcontext():
+            for job in bundle:
+                if (answer := self.evaluate(job)).error:
+                    return [*answers, answer._replace(error=portable(answer.error))]
+                answers.append(answer)
+                if time.perf_counter() > give_up:
+                    break
+        return answers
+
+    def raised(self, bundle: list[Job], error: BaseException) -> list[Answer]:
+        return [Answer(None, 0.0, portable(error), "failed")]
+
+    def lost(self, bundle: list[Job], status: str, message: str) -> list[Answer]:
+        """Of several, none is blamed."""
+        error = StudyError(message.replace("the run", "the evaluation"))
+        return [Answer(None, (status == "timeout" and self.timeout) or 0.0, error, status)] * (len(bundle) == 1)

@@ -1,0 +1,66 @@
+"""All that a caller asks of one run."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from hyperwoa.engine.task import Budget
+from hyperwoa.errors import plain_name
+from hyperwoa.problems.lookup import SUITE_SIZES
+from hyperwoa.problems.problem import Problem
+from hyperwoa.problems.user import make_problem
+from hyperwoa.usercode.reference import Reference, Resolver, is_reference, loaded
+
+
+def is_built_in(name: str) -> bool:
+    """Or else it names an objective as a study does."""
+    location, _, member = name.rpartition(":")
+    is_suite = plain_name(location) in map(plain_name, SUITE_SIZES)
+    return not location or is_suite or bool(re.fullmatch(r"[Ff]?\d+|\*", member))
+
+
+@dataclass
+class Posed:
+    """A problem, with the code that it was made from."""
+
+    problem: Problem
+    code: dict[str, Any]  # by role; what a resume compares
+    references: list[Reference] = field(default_factory=list)
+
+
+def pose(fun: Any, bounds: Any, constraints: Any = (), resolver: Resolver | None = None, **settings: Any) -> Posed:
+    """`fun` and each constraint may be named as "model.py:loss". `settings` are those of `make_problem`."""
+    given = list(constraints) if isinstance(constraints, list | tuple) else [constraints] * (constraints is not None)
+    if any(map(is_reference, (fun, *given))):
+        resolver = resolver or Resolver(Path.cwd())
+        fun, *given = (resolver.resolve(item) if is_reference(item) else item for item in (fun, *given))
+    found = [loaded(item) for item in given]
+    flat = [c for item in found for c in (item if isinstance(item, list | tuple) else [item])]
+    problem = make_problem(loaded(fun), bounds, constraints=flat, **settings)
+    code = {"objective": fun, "constraints": tuple(given), "args": settings.get("args", ())}
+    return Posed(problem, code, resolver.references if resolver else [])
+
+
+@dataclass
+class Request:
+    """The fields after `budget` are `minimize`'s arguments."""
+
+    posed: Posed
+    budget: Budget
+    seed: int | None = None
+    algorithm: Any = None
+    params: Any = None
+    x0: Any = None
+    init: Any = None
+    callback: Callable[..., Any] | None = None
+    workers: Any = None
+    executor: str | None = None
+    address: str | None = None
+    out: Any = None
+    time_limit: Any = None
+    evaluation_timeout: Any = None
+    on_error: str = "raise"
+    progress: bool | None = None
+    callers_workers: int = 1  # of `AskTell`, whose caller spreads the evaluations

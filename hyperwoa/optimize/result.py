@@ -1,0 +1,56 @@
+"""A run's outcome as the fields that `minimize` returns."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hyperwoa.engine.evaluator import Stop
+from hyperwoa.engine.task import Budget, Outcome
+from hyperwoa.problems.named import NamedVariables
+
+if TYPE_CHECKING:
+    from scipy.optimize import OptimizeResult
+
+_MESSAGES = {
+    Stop.RUNNING: "in progress",
+    Stop.EVALUATIONS: "the budget of evaluations is spent",
+    Stop.ITERATIONS: "the budget of iterations is spent",
+    Stop.TARGET: "the target was reached",
+    Stop.EXHAUSTED: "every point has been evaluated",
+    Stop.CALLBACK: "the callback stopped the run",
+    Stop.TIME: "the time limit stopped the run",
+    Stop.TIMEOUT: "the time limit stopped the run",
+}
+_SPENT = (Stop.EVALUATIONS, Stop.ITERATIONS, Stop.EXHAUSTED)
+
+
+def as_scipys(fields: dict[str, Any]) -> "OptimizeResult":
+    from scipy.optimize import OptimizeResult  # here, since it would be a third of the time of `hyperwoa solve`
+
+    return OptimizeResult(fields)
+
+
+def result_fields(
+    outcome: Outcome, budget: Budget, names: NamedVariables | None, cut_short_by: str = "", failures: str = ""
+) -> dict[str, Any]:
+    stop = Stop.TARGET if outcome.stop in _SPENT and outcome.evaluations_to_target else outcome.stop
+    missed = budget.target is not None and stop in _SPENT
+    notes = [cut_short_by or _MESSAGES[stop] + ", short of the target" * missed]
+    is_success = not (cut_short_by or missed or outcome.trouble) and stop in (Stop.RUNNING, Stop.TARGET, *_SPENT)
+    if outcome.trouble:
+        notes = [outcome.trouble, *notes * bool(cut_short_by or stop in (Stop.TIME, Stop.TIMEOUT))]
+    elif outcome.nan_evaluations:
+        notes.append(f"{outcome.nan_evaluations:,} points gave NaN")
+    evaluations, best_value, diversity = outcome.trace
+    return {
+        "x": (names.values_at(outcome.x) if outcome.evaluations else {}) if names else outcome.x,
+        "fun": outcome.value,
+        "nfev": outcome.evaluations,
+        "nit": outcome.iterations,
+        "success": is_success,
+        "message": "; ".join(filter(None, [*notes, failures])),
+        "constr_violation": outcome.violation,
+        "nan_evaluations": outcome.nan_evaluations,
+        "history": {"evaluations": evaluations.astype(np.int64), "best_value": best_value, "diversity": diversity},
+        "details": outcome.details,
+    }

@@ -1,0 +1,218 @@
+"""Carries out a request for one run."""
+
+import contextlib
+import functools
+import sys
+import time
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from hyperwoa.algorithms.whales.dewco import Dewco
+from hyperwoa.engine.evaluator import Stop
+from hyperwoa.engine.optimizer import Optimizer
+from hyperwoa.engine.python_calls import ObjectiveStopped, functions_of
+from hyperwoa.engine.task import Outcome, Task
+from hyperwoa.optimize.arguments import adapt_callback, seconds_of
+from hyperwoa.optimize.choice import settle
+from hyperwoa.optimize.evaluating import Evaluating
+from hyperwoa.optimize.one_task import run_here, run_on
+from hyperwoa.optimize.placement import Placement, one_at_a_time
+from hyperwoa.optimize.request import Request
+from hyperwoa.optimize.result import as_scipys, result_fields
+from hyperwoa.optimize.sources import ByMap, Here, OnWorkers, Source
+from hyperwoa.optimize.supply import Revision, Supply
+from hyperwoa.optimize.unseen import Unseen
+from hyperwoa.optimize.watch import Watch
+from hyperwoa.problems.problem import definition, is_one_point, names_of
+from hyperwoa.problems.user_function import UserFunction
+from hyperwoa.text import describe_point
+from hyperwoa.usercode.changes import Code
+from hyperwoa.usercode.reference import Reference, Resolver, surroundings_of
+from hyperwoa.usercode.shipping import dumps
+
+if TYPE_CHECKING:
+    from hyperwoa.optimize.run_folder import RunFolder
+
+
+class OneRun:
+    def __init__(self, request: Request) -> None:
+        self._request, self._problem = request, request.posed.problem
+        self._watch = Watch(request.budget, definition(self._problem).maximize, request.progress)
+        self._supply: Supply | None = None
+        self._folder: RunFolder | None = None
+
+    def solve(self) -> dict[str, Any]:
+        """The fields of the result. An exception that ends the run gets those so far as its `result`."""
+        try:
+            with contextlib.ExitStack() as stack:
+                return self._solve(stack)
+        except BaseException as error:
+            if (fields := self.so_far(_describe_cause(error))) and fields["nfev"]:
+                _attach(error, fields, self._request.out is not None)
+            raise
+
+    def so_far(self, cut_short_by: str) -> dict[str, Any] | None:
+        outcome = self._watch.so_far()
+        return self._describe(outcome, cut_short_by) if outcome else None
+
+    def _solve(self, stack: contextlib.ExitStack) -> dict[str, Any]:
+        request = self._request
+        time_limit = seconds_of("time_limit", request.time_limit)
+        if request.out is not None:
+            from hyperwoa.optimize.run_folder import opened  # here, since most runs need no Parquet
+
+            self._folder = stack.enter_context(opened(request.out))
+        self._placement = placement = Placement(request, stack)
+        self._choice = choice = settle(request, placement, self._folder.earlier if self._folder else {})
+        callback = request.callback and adapt_callback(request.callback, self._describe)
+        self._give_notices()
+        if request.posed.references:
+            stack.enter_context(surroundings_of(request.posed.references).entered())
+        task = Task(self._problem, request.budget, choice.seed, choice.start, callback, watcher=self._watch)
+        is_apart = placement.uses_executor or placement.map or placement.counts_failures_as_nan
+        if self._folder or is_apart or choice.avoids_repeats:
+            self._supply = supply = self._make_supply(stack)
+            task = task._replace(budget=supply.budgets[0].budget, supplier=supply, revised=supply.budget)
+        if time_limit:
+            task = self._limited(task, time_limit)
+        try:
+            with self._watch:
+                outcome = self._run(task)
+            fields, is_cut_short = self._describe(outcome), outcome.stop in (Stop.TIME, Stop.CALLBACK)
+        except ObjectiveStopped as stopped:
+            if not (found := self.so_far(str(stopped))):  # in DEWCO's first runs on a cluster
+                raise
+            fields, is_cut_short = found, True
+        self._ending = "stopped" if is_cut_short else "finished", fields["message"]
+        return fields
+
+    def _run(self, task: Task) -> Outcome:
+        choice = self._choice
+        if not self._placement.is_one_task:
+            return run_here(choice.algorithm, task, choice.params)
+        files = self._files()
+        dumps(self._problem, files)  # fails before Ray starts
+        return run_on(self._placement.executor(), choice.algorithm, task, choice.params, files)
+
+    def _limited(self, task: Task, seconds: float) -> Task:
+        """The clock starts once the algorithm is compiled and the cluster is there."""
+        if not self._placement.is_one_task:
+            self._choice.algorithm.warm_up(self._choice.params)
+            definition(self._problem).objective.native(self._problem.dim)
+        if self._placement.uses_executor:
+            self._placement.executor().start()
+        self._watch.deadline = time.perf_counter() + seconds
+        if self._supply and not self._placement.is_one_task:
+            self._supply.deadline = self._watch.deadline
+            return task
+        return task._replace(budget=task.budget._replace(timeout=seconds))
+
+    def _make_supply(self, stack: contextlib.ExitStack) -> Supply:
+        placement, choice, problem = self._placement, self._choice, self._problem
+        functions = functions_of(problem, placement.is_built_in)
+        is_seeded = (placement.uses_executor or self._folder) and not placement.map
+        is_users = isinstance(functions.objective, UserFunction) or (placement.is_built_in and functions.constraints)
+        work = Evaluating(functions, choice.seed if is_seeded and is_users else None)
+        source: Source = ByMap(functions, placement.map) if placement.map else Here(work)
+        if placement.uses_executor:
+            work = Evaluating(functions, work.seed, self._files(), placement.timeout)
+            dumps(work, work.references)  # fails before anything is written or started
+            source = OnWorkers(work, placement.executor())
+        elif work.noise:
+            stack.enter_context(work.noise.kept())
+        supply = Supply(functions, source, problem.bounds, [Revision(0, self._request.budget)])
+        supply.unseen = Unseen(problem, choice.seed) if choice.avoids_repeats else None
+        supply.counts_failures_as_nan = placement.counts_failures_as_nan
+        supply.blames_single_points = bool(placement.counts_failures_as_nan or placement.timeout)
+        if placement.is_parallel and _is_users(choice.algorithm):
+            supply.on_lone_points = functools.partial(_warn, one_at_a_time(choice.algorithm, choice.params))
+        if self._folder:
+            self._keep_a_log(self._folder, supply, stack)
+        return supply
+
+    def _keep_a_log(self, folder: "RunFolder", supply: Supply, stack: contextlib.ExitStack) -> None:
+        supply.log, supply.budgets = folder.begin(
+            self._problem, self._choice.identity(), self._codes, self._request.budget
+        )
+        for notice in supply.log.notices:
+            _warn(notice)
+        self._watch.replayed = lambda: supply.replayed
+        self._watch.note_status = lambda eta: folder.write_status("running", eta=eta)
+
+        @stack.push
+        def note_the_end(kind: Any, error: BaseException | None, trace: Any) -> None:
+            if error is None:
+                folder.end(*self._ending)
+            else:
+                folder.end("interrupted" if kind is KeyboardInterrupt else "stopped", _describe_cause(error))
+
+        stack.enter_context(supply.log.writing())
+
+    def _codes(self) -> dict[str, Code]:
+        algorithm, resolver = self._choice.algorithm, Resolver(Path.cwd())
+        own = {"algorithm's code": algorithm.function} if _is_users(algorithm) else {}  # type: ignore[attr-defined]
+        return {
+            role: Code(value, [] if isinstance(value, Reference) else [resolver.files_for(value)])
+            for role, value in (self._request.posed.code | own).items()
+        }
+
+    def _files(self) -> list[Reference]:
+        """The user's files that workers need."""
+        objective, _, constraints, _ = definition(self._problem)
+        posed = self._request.posed
+        called = [
+            constraints,
+            self._choice.algorithm,
+            None if isinstance(posed.code["objective"], Reference) else objective,
+        ]
+        return [*posed.references, *filter(None, [Resolver(Path.cwd()).files_for(called)])]
+
+    def _give_notices(self) -> None:
+        placement, choice = self._placement, self._choice
+        if is_one_point(self._problem):
+            _warn("the bounds fix every variable, so there is nothing to optimise")
+        if placement.is_one_task and not placement.is_cheap and not isinstance(choice.algorithm, Dewco):
+            _warn(
+                "executor='ray' alone runs all evaluations in one process. Give workers, or -1 for the whole cluster."
+            )
+        if notice := placement.notice(choice.algorithm, choice.params, choice.is_default):
+            _warn(notice)
+
+    def _describe(self, outcome: Outcome, cut_short_by: str = "") -> dict[str, Any]:
+        supply, choice, failures = self._supply, self._choice, ""
+        if supply and supply.failures:
+            failures = f"{supply.failures:,} evaluations failed or timed out, the first with: {supply.first_failure}"
+        fields = result_fields(outcome, self._request.budget, names_of(self._problem), cut_short_by, failures)
+        return fields | {"algorithm": choice.algorithm.name, "params": choice.params, "seed": choice.seed}
+
+
+def _is_users(algorithm: Any) -> bool:
+    return type(algorithm) is Optimizer
+
+
+def _warn(message: str) -> None:
+    """At the user's own line."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("hyperwoa."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
+
+
+def _describe_cause(error: BaseException) -> str:
+    if isinstance(error, KeyboardInterrupt):
+        return "the run was interrupted"
+    return f"the run was stopped by {type(error).__name__}: {error}".partition("\n")[0]
+
+
+def _attach(error: BaseException, fields: dict[str, Any], has_a_log: bool) -> None:
+    """An exception's own `result` is left alone, unless an inner run put it there."""
+    with contextlib.suppress(AttributeError):
+        if not hasattr(error, "result") or (isinstance(error.result, dict) and "nfev" in error.result):
+            error.result = as_scipys(fields)  # type: ignore[attr-defined]
+            error.add_note(
+                f"The best of {fields['nfev']:,} evaluations is in this exception's `result`: {fields['fun']:.10g}"
+                + f" at {describe_point(fields['x'])}"
+                + (", which is infeasible." if fields["constr_violation"] else ".")
+                + " The same call goes on from there." * has_a_log
+            )

@@ -109,3 +109,14 @@ def test_a_driver_that_was_paused_past_its_lease_changes_nothing(bucket, tmp_pat
     if lease := after.pop(f"{path}/.lock", None):  # only a renewal that was on its way at the pause may land
         assert json.loads(lease)["renewed"] < pause
     assert after == finished
+
+
+def test_one_run_in_a_bucket(bucket):
+    run = {"fun": sum, "bounds": [(0, 1)] * 2, "algorithm": "de", "seed": 1}
+    hyperwoa.minimize(**run, max_evaluations=100, out=bucket)
+    grown = hyperwoa.minimize(**run, max_evaluations=300, out=bucket)
+    assert (
+        hyperwoa.load(bucket).evaluations["value"].min()
+        == grown.fun
+        == hyperwoa.minimize(**run, max_evaluations=300).fun
+    )

@@ -7,7 +7,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from hyperwoa.errors import match_name
+from hyperwoa.errors import InputError, match_name
+from hyperwoa.store.evaluations import is_one_run
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.labels import configuration_labels, natural_order, problem_labels
 from hyperwoa.store.optima import describe_beaten
@@ -32,6 +33,8 @@ class RunTable:
     def __init__(self, source: Source) -> None:
         self.results = source if isinstance(source, Results) else Results(Folder(source))
         self.folder, self.manifest = origin(self.results)
+        if is_one_run(self.manifest):
+            raise InputError(f"{self.folder.label} holds one run, so there is nothing to compare: see its evaluations")
         self.target: float | None = self.manifest["identity"]["budget.target"]
         runs = read_compactly(self.folder, self.manifest, "run_id", "instance", "repeat")
         warn_of_damage(self.folder)

@@ -16,8 +16,11 @@ from hyperwoa.report import headline
 from hyperwoa.report.contents import Section, sections
 from hyperwoa.report.figures import canvas
 from hyperwoa.report.files import PAGE, require_own_page, write_files
+from hyperwoa.report.one_run import OneRunReport
 from hyperwoa.report.tables import EXPORTERS, numeric_columns, text_rows
+from hyperwoa.store.evaluations import is_one_run
 from hyperwoa.store.folder import Folder
+from hyperwoa.store.results import Results, origin
 
 MOST_ROWS = 600
 _SPELLINGS = {"markdown": "md", "latex": "tex"}
@@ -83,13 +86,20 @@ def report(results: Source, *, tables: Iterable[str] = (), figures: Iterable[str
         figures: Likewise each figure: as "svg" or "pdf".
     """
     tables, figures = _formats("table", tables, EXPORTERS), _formats("figure", figures, ("svg", "pdf"))
+    results = results if isinstance(results, Results) else Results(Folder(results))
+    folder, manifest = origin(results)
+    versions = ", ".join(f"{name} {version}" for name, version in manifest["versions"].items())
+    if is_one_run(manifest):
+        run = OneRunReport(folder, manifest)
+        return write_page(
+            folder, run.sections(), tables, figures, **run.texts(), footer=f"{run.settings()}. {versions}."
+        )
     run_table = RunTable(results)
     ranks, study, identity = ranking(run_table), run_table.results.study, run_table.manifest["identity"]
     budget = [
         f"{key[7:].replace('_', ' ')} {value:g}" for key, value in identity.items() if key[:7] == "budget." and value
     ]
     budget = budget or ["no timeout" if run_table.users_target else "default budget"]
-    versions = ", ".join(f"{name} {version}" for name, version in run_table.manifest["versions"].items())
     return write_page(
         run_table.folder,
         sections(run_table, ranks),

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from hyperwoa.errors import InputError
+from hyperwoa.store.evaluations import best_of, is_one_run, tally
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.lock import is_locked
 from hyperwoa.store.manifest import read_manifest
@@ -29,6 +30,8 @@ from hyperwoa.usercode.released_names import load_stored_pickle
 
 def status(folder: Folder) -> dict[str, Any]:
     manifest, noted = read_manifest(folder), read_status(folder)
+    if is_one_run(manifest):
+        return _status_of_one_run(folder, manifest, noted)
     retired = read_retired(folder)
     counts: collections.Counter[str] = collections.Counter()
     for part in scan(
@@ -36,10 +39,7 @@ def status(folder: Folder) -> dict[str, Any]:
     ):
         counts.update({entry["values"]: entry["counts"] for entry in part.to_pylist()})
     state = noted.get("state") or ("finished" if looks_finished(folder, manifest, counts.total()) else "running")
-    if is_locked(folder):
-        state = "running"
-    elif state == "running":
-        state = "dead"
+    state = _state(folder, state)
     return {
         "name": manifest["study"]["name"],
         "state": state,
@@ -54,6 +54,31 @@ def status(folder: Folder) -> dict[str, Any]:
         "eta_seconds": noted.get("eta_seconds") if state == "running" else None,
         "leader": None if state == "finished" else noted.get("leader"),
         "failures": failures(folder) if counts["failed"] + counts["timeout"] else [],
+    }
+
+
+def _state(folder: Folder, noted: str) -> str:
+    return "running" if is_locked(folder) else "dead" if noted == "running" else noted
+
+
+def _status_of_one_run(folder: Folder, manifest: dict[str, Any], noted: dict[str, Any]) -> dict[str, Any]:
+    found, planned = tally(folder, manifest), manifest["budgets"][-1]["evaluations"]
+    state = _state(folder, noted.get("state") or ("finished" if found.statuses.total() == planned else "running"))
+    return {
+        "name": manifest["study"]["name"],
+        "state": state,
+        "message": noted.get("message", ""),
+        "planned": planned,
+        "stored": found.statuses.total(),
+        **{name: found.statuses[name] for name in ("ok", "failed", "timeout", "withheld")},
+        "damaged": list(folder.damaged),
+        "notices": describe_damage(folder),
+        "eta_seconds": noted.get("eta_seconds") if state == "running" else None,
+        "best": best_of(found, manifest),
+        "failures": [
+            {"evaluations": count, "status": status, "cause": cause}
+            for (status, cause), count in found.causes.most_common(10)
+        ],
     }
 
 
@@ -94,7 +119,8 @@ def _runner(folder: Folder, row: dict[str, Any], study: str | None) -> Target:
 
 def replay(folder: Folder, run_id: str, study: str | None = None) -> Replay:
     """Run a stored row again in this process. `run_id` may be the start of one."""
-    read_manifest(folder)
+    if is_one_run(read_manifest(folder)):
+        raise InputError(f"{folder.label} holds one run, not a study's rows. The call that made it replays it.")
     columns = [name for name in SCHEMA.names if name not in TRACE_COLUMNS]
     rows = read_runs(folder, columns, pc.starts_with(pc.field("run_id"), run_id.strip().lower()))
     if rows.num_rows != 1:

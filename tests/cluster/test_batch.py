@@ -12,6 +12,8 @@ import yaml
 from helpers import ROOT, assert_same_rows, rows, run_locally, write
 from namespaces import isolated, require
 
+from hyperwoa import load
+
 STUDY = {
     "fit.toml": """
         repeats = 3
@@ -68,11 +70,13 @@ def test_ray_up_and_ray_submit(tmp_path, expected):
         ray up --yes --no-config-cache {config_file}
         ray submit {config_file} cluster/job.py -- study/fit.toml --out results/fit
         ray submit {config_file} cluster/job.py -- mde-woa-designs
+        ray submit {config_file} cluster/job.py -- study/model.py:loss --bounds=-9:9 --evaluations 300 --seed 1
         ray rsync-down {config_file} '~/results/' {tmp_path}/fetched/
     """
     isolated(script, tmp_path / "home")
     for name in ("fit", "mde-woa-designs"):
         assert_same_rows(tmp_path / "fetched" / name, expected / name)
+    assert load(tmp_path / "fetched/model").best["x"] == pytest.approx([3], abs=1e-3)
 
 
 def test_ray_job_submit(tmp_path, expected):
@@ -92,17 +96,20 @@ def test_ray_job_submit(tmp_path, expected):
     entrypoint = entrypoint.replace("/study/curve-fit", f"{tmp_path}/study/fit").replace(
         "/opt/hyperwoa", f"{ROOT}/cluster"
     )
+    one_run = "--evaluations 300 --seed 1 --executor ray --out results/one"
     submit = "ray job submit --address http://127.0.0.1:8265 --working-dir"
     script = f"""
         ray get-auth-token --generate >/dev/null
         ray start --head --num-cpus 2 --disable-usage-stats
         {submit} {tmp_path}/study -- hyperwoa run fit.toml --out results/fit
+        {submit} {tmp_path}/study -- hyperwoa solve model.py:loss --bounds=-9:9 {one_run}
         {submit} cluster -- python job.py mde-woa-designs --out results/mde-woa-designs
         {submit} {tmp_path}/study -- hyperwoa run threads.toml --out results/threads
         {submit} {tmp_path}/study -- hyperwoa run count.toml --out results/count
         ray job submit --address http://127.0.0.1:8265 -- {entrypoint.replace("s3://YOUR-BUCKET", "results")}
     """
     isolated(script, tmp_path / "home")
+    assert load(tmp_path / "home/results/one").best["x"] == pytest.approx([3], abs=1e-3)
     assert rows(tmp_path / "home/results/threads")["best_value"].item() == 2
     assert rows(tmp_path / "home/results/count")["best_value"].item() == 3
     assert_same_rows(tmp_path / "home/results/curve-fit", expected / "fit")

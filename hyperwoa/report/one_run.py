@@ -1,0 +1,108 @@
+"""What the report shows of one run's evaluations."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from hyperwoa.report.contents import Section
+from hyperwoa.report.figures import evaluations as figures
+from hyperwoa.report.tables import cell_text
+from hyperwoa.store.evaluations import EVALUATIONS, best_of, column_names, read_evaluations, tally
+from hyperwoa.store.folder import Folder
+from hyperwoa.store.parts import scan
+from hyperwoa.store.results import describe_damage
+from hyperwoa.store.status import read_status
+
+_LEADERS = 10
+_MOST_POINTS = 1_000
+_MOST_VARIABLES = 16
+
+
+class OneRunReport:
+    def __init__(self, folder: Folder, manifest: dict[str, Any]) -> None:
+        self._folder, self._manifest, self._identity = folder, manifest, manifest["identity"]
+        self._tally = tally(folder, manifest, _LEADERS)
+        self._best, self._count = best_of(self._tally, manifest), self._tally.statuses.total()
+
+    def settings(self) -> str:
+        budget = [
+            f"{key} {value:,g}" for key, value in self._manifest["budgets"][-1].items() if key != "after" and value
+        ]
+        return f"{self._identity['algorithm']}; seed {self._identity['seed']}; {', '.join(budget)}"
+
+    def texts(self) -> dict[str, Any]:
+        best, status, statuses = self._best, read_status(self._folder), self._tally.statuses
+        if best is None or (not best["constr_violation"] and not np.isfinite(best["fun"])):
+            answer = f"None of {self._count:,} evaluations is an answer: no best point has a finite value."
+        elif best["constr_violation"]:
+            answer = f"No feasible point was found in {self._count:,} evaluations. "
+            answer += f"The best one violates a constraint by {best['constr_violation']:.3g}."
+        else:
+            extreme = "highest" if self._identity["direction"] == "maximize" else "lowest"
+            first = self._tally.leaders["evaluation"][0].as_py()
+            answer = f"The {extreme} value is {best['fun']:.10g}, found at evaluation {first:,} of {self._count:,}."
+        notices = describe_damage(self._folder)
+        if status.get("state") != "finished":
+            notices.append(f"The run has not finished{': ' * bool(status.get('message'))}{status.get('message', '')}.")
+        if failed := statuses["failed"] + statuses["timeout"]:
+            notices.append(f"{failed:,} evaluations failed or timed out, and count as NaN.")
+        ending = status["message"] if status.get("state") == "finished" else ""
+        description = f"It ended because {ending}." if ending.startswith(("the budget", "the target", "every")) else ""
+        return {
+            "title": self._manifest["study"]["name"],
+            "answer": answer,
+            "notices": notices,
+            "description": description,
+        }
+
+    def sections(self) -> Iterator[Section]:
+        if self._best:
+            x = self._best["x"]
+            values = x.items() if isinstance(x, dict) else ((f"x[{j}]", value) for j, value in enumerate(x))
+            rows = [(name, repr(value) if isinstance(value, float) else cell_text(value)) for name, value in values]
+            yield Section(
+                "The best point", table=pd.DataFrame(rows, columns=["variable", "value"]), folded=len(rows) > 40
+            )
+            yield from self._figures()
+            yield Section("The best evaluations", self._shown(), table=self._by_variable(self._tally.leaders))
+        if self._tally.causes:
+            causes = [(count, *cause) for cause, count in self._tally.causes.most_common()]
+            yield Section("Failures", table=pd.DataFrame(causes, columns=["evaluations", "status", "cause"]))
+
+    def _figures(self) -> Iterator[Section]:
+        course = read_evaluations(self._folder, ["evaluation", "value", "violation"]).to_pandas()
+        course = course[(course["violation"] == 0) & np.isfinite(course["value"])]
+        if not len(course):
+            return
+        stride = -(-len(course) // _MOST_POINTS)
+        numbers = course["evaluation"].to_numpy()[::stride]
+
+        def sampled(table: pa.Table) -> pa.Table:
+            return table.filter(np.isin(table["evaluation"].to_numpy(), numbers))
+
+        sample = self._by_variable(pa.concat_tables(scan(self._folder, None, sampled, EVALUATIONS)))
+        note = "Each dot is a feasible evaluation" + f", of which one in {stride:,} is drawn" * (stride > 1) + "."
+        figure = figures.course(course, sample, self._identity["direction"] == "maximize")
+        yield Section("Convergence", f"{note} The line is the best so far.", figure)
+        best = self._by_variable(self._tally.leaders).iloc[0]
+        names = [name for name in sample if name not in ("evaluation", "value", "violation")]
+        note += f" Later ones are darker, and the cross is the best.{self._shown()}"
+        variables = self._manifest["variables"] or {}
+        on_log_scale = {column for name, column in column_names(variables).items() if " (log)" in variables[name]}
+        yield Section("Values by variable", note, figures.by_variable(sample, names, on_log_scale, best))
+
+    def _shown(self) -> str:
+        dim = len(self._tally.leaders["x"][0])
+        return f" Shown: the first {_MOST_VARIABLES} of {dim:,} variables." * (dim > _MOST_VARIABLES)
+
+    def _by_variable(self, table: pa.Table) -> pd.DataFrame:
+        """With a column for each of the first variables."""
+        has_violations = bool(np.any(table["violation"].to_numpy()))
+        columns = ["evaluation", "value", *["violation"] * has_violations]
+        if variables := self._manifest["variables"]:
+            return table.select([*columns, *list(column_names(variables).values())[:_MOST_VARIABLES]]).to_pandas()
+        points = np.vstack(table["x"].to_numpy())[:, :_MOST_VARIABLES]
+        return table.select(columns).to_pandas().assign(**{f"x[{j}]": column for j, column in enumerate(points.T)})

@@ -44,6 +44,18 @@ class RayPool(RayExecutor):
     def handed_out(self) -> int:
         return sum(bool(pack.jobs) for pack in self._flying.values()) + len(self._retries)
 
+    def collect(self, timeout: float) -> Finished:
+        """With nothing left to hand out, it sleeps until the round is over, rather than wake for each answer."""
+        import ray
+
+        self._hand_out()
+        if len(self._queue) or self._retries:
+            return super().collect(timeout)
+        working = [ref for ref, pack in self._flying.items() if pack.jobs]
+        ray.wait(working, num_returns=len(working), timeout=timeout, fetch_local=False)
+        ready = ray.wait(list(self._flying), num_returns=len(self._flying), timeout=0, fetch_local=False)[0]
+        return [pair for ref in ready for pair in self._answers(ref, self._flying.pop(ref))]
+
     def cancel(self) -> None:
         self.withdraw()
         self._retries.clear()

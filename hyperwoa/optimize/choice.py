@@ -42,7 +42,8 @@ def settle(request: Request, placement: Placement, earlier: dict[str, Any]) -> C
     """`earlier` is the identity of the run that is resumed, or empty."""
     problem, init = request.posed.problem, request.init
     is_default = request.algorithm is None and (request.params is None or request.params == {})
-    seed = next(seed for seed in (request.seed, earlier.get("seed"), random_seed()) if seed is not None)
+    seed = earlier.get("seed") if request.seed is None else request.seed
+    seed = random_seed() if seed is None else seed
     start = None if init is None or isinstance(init, str) else given_population(problem, init)
     if is_default and earlier.get("default algorithm"):  # whatever the workers are now
         algorithm, given = choose(earlier["algorithm"], earlier["params"])

@@ -19,7 +19,7 @@ import hyperwoa
 
 SLEEP_SECONDS, RAY_WORKERS, ERROR, SEEDS = 0.25, 16, 1e-3, range(1, 4)
 BOX = [(-5.0, 5.0)] * 10
-LOCAL_EVALUATIONS, ROUNDS = 3_000, 5
+LOCAL_EVALUATIONS, ROUNDS = 6_000, 3
 
 
 def ellipsoid(x: np.ndarray) -> float:
@@ -82,7 +82,8 @@ def timed(who: str, loops: str, evaluations: str) -> None:
         options |= {"maxiter": int(evaluations) // 150 - 1, "tol": 0, "polish": False, "updating": "deferred"}
         print(*(seconds(differential_evolution, computing, BOX, workers=2, **options) for _ in range(2)))
     else:
-        options |= {"max_evaluations": int(evaluations), "workers": int(who)}
+        options |= {"max_evaluations": int(evaluations), "workers": 1 if who == "1" else 2}
+        options |= {"algorithm": "de", "params": {"population": 150}} if who == "de" else {}  # SciPy's batches
         first = seconds(hyperwoa.minimize, computing, BOX, **options)
         print(first, first if who == "1" else seconds(hyperwoa.minimize, computing, BOX, **options))
 
@@ -94,11 +95,11 @@ def on_local_workers() -> None:
         line = [sys.executable, __file__, "timed", who, str(loops), str(LOCAL_EVALUATIONS)]
         return [float(text) for text in subprocess.check_output(line, text=True).split()]
 
-    medians = np.median([[both_calls(who) for who in ("1", "2", "scipy")] for _ in range(ROUNDS)], axis=0)
-    for call, (one, two, scipy) in zip(("first", "second"), medians.T, strict=True):
+    medians = np.median([[both_calls(who) for who in ("1", "2", "de", "scipy")] for _ in range(ROUNDS)], axis=0)
+    for call, (one, two, de, scipy) in zip(("first", "second"), medians.T, strict=True):
         print(
             f"{LOCAL_EVALUATIONS:,} evaluations, {call} call: one worker {one:.2f} s, two {two:.2f} s "
-            f"({one / two:.2f}x), SciPy's two {scipy:.2f} s"
+            f"({one / two:.2f}x), our de's two {de:.2f} s, SciPy's two {scipy:.2f} s"
         )
 
 
@@ -115,7 +116,7 @@ def logged(algorithm: str, evaluations: str, out: str) -> None:
 
 
 def logging() -> None:
-    for algorithm, evaluations in (("woa", 10**5), ("woa", 10**6), ("woa", 3 * 10**6), ("mde-woa", 10**6)):
+    for algorithm, evaluations in (("woa", 10**5), ("woa", 10**6), ("mde-woa", 10**6), ("mde-woa", 3 * 10**6)):
         with tempfile.TemporaryDirectory() as out:
             for what in ("logging", "replaying"):
                 print(f"{algorithm}, {evaluations:,} evaluations, {what}: ", end="", flush=True)

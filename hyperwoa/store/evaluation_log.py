@@ -15,11 +15,12 @@ from hyperwoa.problems.named import NamedVariables
 from hyperwoa.space import Choice, Domain, Int
 from hyperwoa.store.evaluations import EVALUATIONS, SCHEMA, column_names
 from hyperwoa.store.folder import Folder
-from hyperwoa.store.parts import MERGE_PARTS, Parts, scan, set_aside
+from hyperwoa.store.parts import MERGE_PARTS, Part, Parts, scan, set_aside
 from hyperwoa.store.schema import list_columns
 
 _DUE_SECONDS = 0.4
-_BUFFER_BYTES = 8 * 2**20
+_BUFFER_BYTES = 4 * 2**20
+_SCALAR_BYTES = 60  # of a row
 
 
 class Evaluation(NamedTuple):
@@ -71,7 +72,11 @@ class EvaluationLog(Parts):
         super().__init__(folder, EVALUATIONS)
         self._names = names
         numbers = (folder.read_table(part.name, ["evaluation"], part.size)[0].to_numpy() for part in self._parts)
-        spans = [(int(found.min()), int(found.max())) for found in numbers]
+        self._rows_before: dict[int, int] = {}  # each write
+        self._row_count, self._row_bytes, spans = 0, 0, []
+        for part, found in zip(self._parts, numbers, strict=True):
+            spans.append((int(found.min()), int(found.max())))
+            self._count(part, len(found))
         self.last = max((last for _, last in spans), default=0)  # the highest number that is stored
         self._unread = sorted(zip(spans, self._parts, strict=True), reverse=True)
         self._open: list[tuple[pa.Table, np.ndarray]] = []  # parts with their numbers, both in order
@@ -81,6 +86,15 @@ class EvaluationLog(Parts):
         self._most_rows, self._since = 0, 0.0
         self._mutex = threading.Lock()
         self._error: Exception | None = None
+
+    def _count(self, part: Part, rows: int) -> None:
+        self._rows_before[part.first] = self._row_count
+        self._rows_before[part.last + 1] = self._row_count = self._row_count + rows
+
+    def _bulk(self, part: Part) -> int:
+        """In memory, since the points of a run that has converged take almost no room on disk."""
+        rows = self._rows_before[part.last + 1] - self._rows_before[part.first]
+        return max(part.size, rows * self._row_bytes)
 
     def stored(self, number: int) -> Evaluation | None:
         """Numbers must be asked for in rising order. A part or two are in memory at a time."""
@@ -110,7 +124,8 @@ class EvaluationLog(Parts):
         row = Evaluation._make(fields)
         if not self._rows:
             self._since = time.monotonic() - row.seconds
-            self._most_rows = _BUFFER_BYTES // (400 + len(row.x) + len(row.constraints))
+            self._row_bytes = _SCALAR_BYTES + len(row.x) + len(row.constraints)
+            self._most_rows = _BUFFER_BYTES // self._row_bytes
         self._rows.append(row)
         if len(self._rows) > self._most_rows or self._error:
             self.flush()
@@ -126,6 +141,7 @@ class EvaluationLog(Parts):
             if count := len(self._rows):
                 began = time.monotonic()
                 parts = self._with_new(_to_table(self._rows[:count], self._names))
+                self._count(parts[-1], count)
                 self._parts, self._rows[:count], self._since = parts, [], began
                 if not self._unread:  # a merge would take them away
                     self.compact(MERGE_PARTS)
@@ -154,4 +170,5 @@ class EvaluationLog(Parts):
             ended.set()
             thread.join()
         self.flush()
-        self.compact()
+        if self._row_bytes:  # or else nothing was added
+            self.compact()

@@ -133,13 +133,17 @@ class Parts:
         part = Part(self._subfolder, number, number)
         return [*self._parts, part._replace(size=self._folder.write_table(part.name, table))]
 
+    def _bulk(self, part: Part) -> int:
+        """The bytes by which a part counts as full."""
+        return part.size
+
     def compact(self, least: int = 2) -> None:
         """Merge the small parts at the end, once there are `least` of them or they fill a part."""
         start = len(self._parts)
-        while start and self._parts[start - 1].size < FULL_BYTES:
+        while start and self._bulk(self._parts[start - 1]) < FULL_BYTES:
             start -= 1
         small = self._parts[start:]
-        if len(small) < 2 or (len(small) < least and sum(part.size for part in small) < FULL_BYTES):
+        if len(small) < 2 or (len(small) < least and sum(map(self._bulk, small)) < FULL_BYTES):
             return
         merged = Part(self._subfolder, small[0].first, small[-1].last, pending=True)
         try:  # checked again, or the merge would give damage a good checksum

@@ -19,7 +19,7 @@ import hyperwoa
 
 SLEEP_SECONDS, RAY_WORKERS, ERROR, SEEDS = 0.25, 16, 1e-3, range(1, 4)
 BOX = [(-5.0, 5.0)] * 10
-LOCAL_EVALUATIONS, ROUNDS = 6_000, 3
+LOCAL_EVALUATIONS, ROUNDS = 4_500, 3
 
 
 def ellipsoid(x: np.ndarray) -> float:

@@ -4,11 +4,12 @@ Equation numbers are those of the CDEWOA paper.
 """
 
 from hyperwoa.compiled.aliases import Record, Vector
+from hyperwoa.compiled.arrays import copy
 from hyperwoa.compiled.draws import fill_uniform, uniform
-from hyperwoa.compiled.jit import inline, operator
+from hyperwoa.compiled.jit import inline, kernel, operator
 from hyperwoa.compiled.vecmath import cos_turns, exp
-from hyperwoa.engine.evaluator import Evaluator
-from hyperwoa.engine.population import Swarm
+from hyperwoa.engine.evaluator import Evaluator, evaluate, next_iteration
+from hyperwoa.engine.population import Swarm, scatter, try_all_trials, update_leader
 
 
 @inline
@@ -72,3 +73,20 @@ def move_all(ev: Evaluator, swarm: Swarm, shape: float) -> None:
     state = ev.state
     for i in range(len(swarm.x)):
         whale_move(state, swarm, swarm.x[i], uniform(state) >= 0.5, shape, state.progress)
+
+
+@kernel
+def hunt(ev: Evaluator, swarm: Swarm, until: int) -> None:
+    """A short WOA around the best point so far, with relative moves and greedy selection."""
+    state, begin = ev.state, ev.state.evaluations
+    scatter(ev, swarm.x)
+    evaluate(ev, swarm.x, swarm.cost)
+    copy(ev.best_x, swarm.leader)
+    swarm.leader_cost[0] = state.best_rank
+    while next_iteration(ev, swarm.x) and state.evaluations < until:
+        progress = (state.evaluations - begin) / (until - begin)
+        for i in range(len(swarm.x)):
+            copy(swarm.x[i], swarm.trial[i])
+            whale_move(state, swarm, swarm.trial[i], uniform(state) >= 0.5, 1.0, progress, True)
+        try_all_trials(ev, swarm)
+        update_leader(swarm)

@@ -1,0 +1,172 @@
+"""Searches along every coordinate at once, for as long as their gains add up.
+
+Each line is searched as by Brent-STEP (Baudis and Posik, 2015): at the vertex of a parabola where that promises a
+gain, and else in the gap where a better point would need the least curvature.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hyperwoa.compiled.aliases import Indices, Matrix, Vector
+from hyperwoa.compiled.arrays import argmin, clip, copy
+from hyperwoa.compiled.jit import inline, kernel, operator
+from hyperwoa.engine.evaluator import Evaluator, next_iteration
+from hyperwoa.operators.neighbourhood import Probes, evaluate_probes
+
+_MOST_SAMPLES = 150
+
+
+class Lines(NamedTuple):
+    """Row j is about the line through the base along variable j."""
+
+    places: Matrix  # in rising order
+    costs: Matrix
+    counts: Indices
+    wanted: Vector  # the place to try next, or NaN
+
+
+def new_lines(dim: int, evaluations: int) -> Lines:
+    places, costs = np.empty((2, dim, min(_MOST_SAMPLES, 4 + evaluations // dim)))
+    return Lines(places, costs, np.zeros(dim, np.int64), np.zeros(dim))
+
+
+@operator
+def _vertex(places: Vector, costs: Vector, low: float, high: float) -> float:
+    """Where a parabola through three neighbours promises most, or NaN."""
+    best, found, last = argmin(costs), math.nan, len(places) - 1
+    lowest = costs[best] - 1e-15 * abs(costs[best])
+    for i in range(1, last):
+        is_end = (i == 1 and best == 0) or (i == last - 1 and best == last)
+        if is_end or (costs[i] <= costs[i - 1] and costs[i] <= costs[i + 1]):
+            left = (costs[i] - costs[i - 1]) / (places[i] - places[i - 1])
+            bend = ((costs[i + 1] - costs[i]) / (places[i + 1] - places[i]) - left) / (places[i + 1] - places[i - 1])
+            place = 0.5 * (places[i - 1] + places[i] - left / bend) if bend > 0.0 else high if best == last else low
+            place = clip(place, low, high)
+            promise = costs[i] + (place - places[i]) * (left + bend * (place - places[i - 1]))
+            if promise < lowest:
+                lowest, found = promise, place
+    return found
+
+
+@operator
+def _gap(places: Vector, costs: Vector, low: float, high: float, grain: float) -> float:
+    """STEP's choice, or NaN if no gap is wider than `grain`."""
+    lowest = costs[argmin(costs)]
+    least, found, slack = math.inf, math.nan, 1e-9 * abs(lowest) + 1e-300
+    for i in range(len(places) + 1):
+        start, end = places[i - 1] if i else low, places[i] if i < len(places) else high
+        is_inner = 0 < i < len(places)
+        if end - start > (1.5 if is_inner else 0.5) * grain:
+            first, second = costs[max(i - 1, 0)] - lowest, costs[min(i, len(places) - 1)] - lowest
+            difficulty = (math.sqrt(min(first, 1e300) + slack) + math.sqrt(min(second, 1e300) + slack)) / (end - start)
+            if difficulty < least:
+                least, found = difficulty, 0.5 * (start + end) if is_inner else end if i else start
+    return found
+
+
+@operator
+def _choose(ev: Evaluator, lines: Lines, j: int, base: float, step: float, reach: float, explores: bool) -> float:
+    count, low, high = lines.counts[j], ev.lower[j] + 0.5 * step, ev.upper[j] - 0.5 * step
+    places, costs, grain = lines.places[j, :count], lines.costs[j, :count], max(step, 1e-12 * (high - low))
+    if count == lines.places.shape[1]:
+        return math.nan
+    if count == 1:
+        place = base + math.copysign(max(step, reach * (high - low)), 0.5 * (low + high) - base)
+    elif count == 2:  # on past the better of the two
+        place = 2.0 * places[argmin(costs)] - places[1 - argmin(costs)]
+    else:
+        place = math.nan if explores else _vertex(places, costs, low, high)
+    for attempt in range(2):
+        if place == place:
+            place = clip(np.rint(place / step) * step if step > 0.0 else place, low, high)
+            is_new = True
+            for known in places:
+                is_new &= abs(known - place) > 0.25 * grain
+            if is_new:
+                return place
+        place = math.nan if attempt else _gap(places, costs, low, high, grain)
+    return math.nan
+
+
+@inline
+def _insert(lines: Lines, j: int, place: float, cost: float) -> None:
+    slot = lines.counts[j]
+    while slot and lines.places[j, slot - 1] > place:
+        lines.places[j, slot], lines.costs[j, slot] = lines.places[j, slot - 1], lines.costs[j, slot - 1]
+        slot -= 1
+    lines.places[j, slot], lines.costs[j, slot] = place, cost
+    lines.counts[j] += 1
+
+
+@inline
+def _probe_each_line(ev: Evaluator, lines: Lines, probes: Probes, base: Vector, reach: float, explores: bool) -> int:
+    count = 0
+    for j in probes.free:
+        lines.wanted[j] = _choose(ev, lines, j, base[j], probes.steps[j], reach, explores)
+        if lines.wanted[j] == lines.wanted[j]:
+            copy(base, probes.x[count])
+            probes.x[count, j], count = lines.wanted[j], count + 1
+    if count:
+        evaluate_probes(ev, probes, count)
+    row = 0
+    for j in probes.free:
+        if lines.wanted[j] == lines.wanted[j]:
+            strays = 0  # a point that was known has been swapped for another; it was no better than the base
+            for k in range(len(base) if ev.state.avoids_repeats else 0):
+                strays += probes.x[row, k] != (lines.wanted[j] if k == j else base[k])
+            _insert(lines, j, lines.wanted[j], math.inf if strays else probes.cost[row])
+            row += 1
+    return count
+
+
+@kernel
+def search_coordinates(
+    ev: Evaluator, lines: Lines, probes: Probes, base: Vector, cost: float, until: int, reach: float
+) -> None:
+    """`reach` is the first step, as a share of the box."""
+    for j in probes.free:
+        lines.counts[j] = 0
+        _insert(lines, j, base[j], cost)
+    rounds = agreements = idle = strikes = 0
+    promised = reached = cost
+    while abs(cost) < math.inf and ev.state.evaluations < until and idle <= 1 + 3 * agreements and strikes < 2:
+        rounds += 1
+        count = _probe_each_line(ev, lines, probes, base, reach, rounds % 5 == 0)
+        if not next_iteration(ev, probes.x[: max(count, 1)]):
+            return
+        if rounds == 1 and count:
+            continue
+        # The best place on each line, all at once
+        promise, moved = cost, 0
+        copy(base, probes.x[0])
+        for j in probes.free:
+            best = argmin(lines.costs[j, : lines.counts[j]])
+            if lines.costs[j, best] < cost:
+                promise, moved, probes.x[0, j] = promise + lines.costs[j, best] - cost, moved + 1, lines.places[j, best]
+        if promised - promise > 1e-13 * len(base) * abs(cost):
+            found = promise
+            if moved > 1:
+                evaluate_probes(ev, probes, np.int64(1))  # a literal would be compiled apart
+                found = probes.cost[0]
+                if abs(reached - found - (promised - promise)) < 0.3 * (promised - promise):
+                    agreements, strikes = agreements + 1, 0
+                else:
+                    strikes += 1 if found < reached and agreements else 2
+            promised, reached, idle = promise, found, 0
+        else:
+            idle += 1
+        if not count:
+            break
+    if strikes >= 2 and not ev.state.stop:  # the variables interact, so go only part of the way to the vertices
+        for j in range(len(base)):
+            count, place = lines.counts[j], base[j]
+            if count:
+                place = lines.places[j, argmin(lines.costs[j, :count])]
+            if count >= 3 and not probes.is_unordered[j]:
+                vertex = _vertex(lines.places[j, :count], lines.costs[j, :count], ev.lower[j], ev.upper[j])
+                place = vertex if vertex == vertex else place
+            for i, share in enumerate((1.0, 0.6, 0.3)):
+                probes.x[i, j] = base[j] + share * (place - base[j])
+        evaluate_probes(ev, probes, np.int64(3))

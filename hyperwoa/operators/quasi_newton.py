@@ -1,0 +1,172 @@
+"""BFGS within the box, on finite differences. Equation numbers are Nocedal and Wright's (2006).
+
+It is compiled, since each of SciPy's iterations would cost as much as a thousand cheap evaluations. Its vectors
+cover the real variables, in units of the box.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hyperwoa.compiled.aliases import Indices, Matrix, Vector
+from hyperwoa.compiled.arrays import add_scaled, argmin, clip, copy, dot, fill
+from hyperwoa.compiled.jit import inline, kernel, operator
+from hyperwoa.engine.evaluator import Evaluator, evaluate, next_iteration
+from hyperwoa.operators.neighbourhood import Probes, evaluate_probes
+
+_FORWARD, _CENTRAL, _COARSEST = 1e-8, 2e-7, 1e-2  # differences, relative to a variable's size
+_MOST_TRIES = 10
+
+
+class QuasiNewton(NamedTuple):
+    reals: Indices
+    inverse: Matrix  # H, for the inverse of the Hessian
+    gradient: Vector
+    change: Vector  # y, of the gradient
+    direction: Vector
+    step: Vector  # s
+    spare: Vector
+
+
+def new_quasi_newton(reals: Indices) -> QuasiNewton:
+    return QuasiNewton(reals, np.empty((len(reals), len(reals))), *np.zeros((5, len(reals))))
+
+
+@operator
+def _differentiate(ev: Evaluator, q: QuasiNewton, probes: Probes, x: Vector, cost: float, size: float) -> int:
+    """Forward differences at the finest `size`, else central ones. Returns how many showed no change."""
+    sides, flat = 1 if size == _FORWARD else 2, 0
+    for k, j in enumerate(q.reals):
+        span = ev.upper[j] - ev.lower[j]
+        h = max(size * (min(abs(x[j]), span) + 0.01 * span), 1e-15 * abs(x[j]))
+        h = h if x[j] + h <= ev.upper[j] else -h
+        for side in range(sides):
+            copy(x, probes.x[sides * k + side])
+            probes.x[sides * k + side, j] += -h if side else h
+    evaluate_probes(ev, probes, sides * len(q.reals))
+    for k, j in enumerate(q.reals):
+        here, high, there, low = probes.x[sides * k, j], probes.cost[sides * k], x[j], cost
+        if not high < math.inf:
+            here, high = there, low
+        if sides == 2 and probes.cost[2 * k + 1] < math.inf:
+            there, low = probes.x[2 * k + 1, j], probes.cost[2 * k + 1]
+        slope = (high - low) / (here - there) * (ev.upper[j] - ev.lower[j]) if here != there else 0.0
+        is_blocked = x[j] <= ev.lower[j] if slope > 0.0 else x[j] >= ev.upper[j]
+        slope = slope if abs(slope) < 1e150 and not is_blocked else 0.0
+        q.change[k] = 0.0 if is_blocked else slope - q.gradient[k]
+        q.gradient[k], flat = slope, flat + (high == low)
+    next_iteration(ev, probes.x[: sides * len(q.reals)])
+    return flat
+
+
+@operator
+def _update(q: QuasiNewton, is_first: bool, boldness: float) -> bool:
+    """Eq. 6.17, if the step has shown a positive curvature."""
+    curvature = dot(q.step, q.change)
+    if not curvature > 1e-10 * math.sqrt(dot(q.step, q.step) * dot(q.change, q.change)):
+        return False
+    for k in range(len(q.step)):
+        if is_first:  # Eq. 6.20, times `boldness`: BFGS mends an H that is too large sooner than one that is too small
+            fill(q.inverse[k], 0.0)
+            q.inverse[k, k] = boldness * curvature / dot(q.change, q.change)
+        q.spare[k] = dot(q.inverse[k], q.change) / curvature
+    weight = (1.0 + dot(q.change, q.spare)) / curvature
+    for k in range(len(q.step)):
+        add_scaled(q.inverse[k], weight * q.step[k] - q.spare[k], q.step)
+        add_scaled(q.inverse[k], -q.step[k], q.spare)
+    return True
+
+
+@inline
+def _aim(ev: Evaluator, q: QuasiNewton, x: Vector, has_model: bool, reach: float) -> float:
+    """Returns the slope along the direction."""
+    length = math.sqrt(dot(q.gradient, q.gradient)) + 1e-300
+    for k, j in enumerate(q.reals):
+        part = -dot(q.inverse[k], q.gradient) if has_model else -reach * q.gradient[k] / length
+        is_held = (x[j] <= ev.lower[j] or x[j] >= ev.upper[j]) and part * q.gradient[k] >= 0.0
+        q.direction[k] = 0.0 if is_held else part
+    excess = math.sqrt(dot(q.direction, q.direction) / len(q.direction))
+    for k in range(len(q.direction) if excess > 0.3 else 0):
+        q.direction[k] *= 0.3 / excess
+    return dot(q.gradient, q.direction)
+
+
+@inline
+def _place(ev: Evaluator, q: QuasiNewton, x: Vector, length: float, out: Vector) -> None:
+    copy(x, out)
+    for k, j in enumerate(q.reals):
+        out[j] = clip(x[j] + length * q.direction[k] * (ev.upper[j] - ev.lower[j]), ev.lower[j], ev.upper[j])
+
+
+@inline
+def _fan(worker: int, workers: int) -> float:
+    """Further workers try shorter and longer steps in turn, ever further off."""
+    return 10.0 ** ((1.0 if worker % 2 == 0 else -1.0) * 2.5 * ((worker + 1) // 2 / (workers // 2 + 1.0)) ** 2)
+
+
+@operator
+def _search_line(ev: Evaluator, q: QuasiNewton, probes: Probes, x: Vector, cost: float, slope: float) -> float:
+    """By parabolas (Eq. 3.58), and closely, since a gradient costs more. Moves `x`, and returns its cost."""
+    best, best_cost, length, size = 0.0, cost, 1.0, probes.workers
+    for _ in range(_MOST_TRIES):
+        for i in range(size):
+            _place(ev, q, x, length * _fan(i, size), probes.x[i])
+        evaluate(ev, probes.x[:size], probes.cost[:size])
+        i = argmin(probes.cost[:size])
+        if probes.cost[i] < best_cost:
+            best, best_cost = length * _fan(i, size), probes.cost[i]
+            length = best
+        elif best > 0.0:
+            break
+        else:
+            i = 0
+        bend = probes.cost[i] - cost - slope * length
+        factor = -0.5 * slope * length / bend if bend > 0.0 else math.inf
+        if ev.state.stop or (best > 0.0 and (0.85 < factor < 1.2 or size >= 8)):
+            break
+        length *= clip(factor, 0.5, 10.0) if best > 0.0 else clip(factor, 0.03, 0.5)
+        if not -slope * length > 1e-16 * abs(cost):
+            break
+    _place(ev, q, x, best, probes.x[0])
+    for k, j in enumerate(q.reals):
+        q.step[k] = (probes.x[0, j] - x[j]) / (ev.upper[j] - ev.lower[j])
+    copy(probes.x[0], x)
+    return best_cost
+
+
+@kernel
+def descend(
+    ev: Evaluator, q: QuasiNewton, probes: Probes, x: Vector, cost: float, until: int, boldness: float
+) -> float:
+    """From `x`, which it moves, until it is stuck, has settled above the best so far, or has made `until` evaluations.
+
+    When a step fails it turns to central differences, then forgets H, and on a staircase looks further.
+    """
+    size, reach, to_beat, recent = _FORWARD, 0.1, ev.state.best_rank, math.inf
+    has_model = has_stepped = False
+    while abs(cost) < math.inf and ev.state.evaluations < until and not ev.state.stop:
+        flat = _differentiate(ev, q, probes, x, cost, size)
+        has_model |= has_stepped and _update(q, not has_model, boldness)
+        before = cost
+        for _ in range(1 if size == _FORWARD else 2):
+            slope = _aim(ev, q, x, has_model, reach)
+            if slope < 0.0 and not ev.state.stop:
+                cost = _search_line(ev, q, probes, x, cost, slope)
+            if cost < before or not has_model or size == _FORWARD:
+                break
+            has_model = False
+        gain = before - cost
+        recent = gain if recent == math.inf else 0.5 * (recent + gain)
+        has_stepped = gain > 1e-14 * abs(cost) and (gain > 1e-4 * recent or size != _FORWARD)
+        if recent < 1e-3 * (cost - to_beat):
+            break
+        if has_stepped:
+            reach = min(0.3, 2.0 * math.sqrt(dot(q.step, q.step)))
+        elif size == _FORWARD:
+            size = _CENTRAL
+        elif flat and size < _COARSEST:
+            size *= 250.0
+        else:
+            break
+    return cost

@@ -24,7 +24,7 @@ def test_result_is_scipys():
     result = minimize(bowl, optimize.Bounds([-5, -5], [5, 5]), seed=1)
     assert isinstance(result, optimize.OptimizeResult)
     assert result.x == pytest.approx([1, 2.5], abs=1e-6)
-    assert (result.algorithm, result.nfev, result.success) == ("modular", 10_000, True)
+    assert (result.algorithm, result.nfev, result.success) == ("auto", 10_000, True)
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ from hyperwoa.compiled.arrays import argsort, clip, copy, fill
 from hyperwoa.compiled.draws import fill_uniform, uniform
 from hyperwoa.compiled.jit import inline, kernel
 from hyperwoa.engine.algorithm import KernelAlgorithm
-from hyperwoa.engine.evaluator import Evaluator, evaluate, is_cut_short, next_iteration
+from hyperwoa.engine.evaluator import UNLIMITED, Evaluator, evaluate, is_cut_short, next_iteration
 from hyperwoa.engine.parameters import SPIRAL, SWITCH, UNIT, Parameter, choice, crossover, options, scale
 from hyperwoa.engine.parameters import population as population_parameter
 from hyperwoa.engine.population import (
@@ -45,7 +45,6 @@ from hyperwoa.operators.evolution_strategy import (
     evolve,
     new_evolution_strategy,
     offspring_count,
-    size_factor,
 )
 from hyperwoa.operators.gaussian_mutation import Gaussian, mutate_gaussian
 from hyperwoa.operators.local_search import SHRINK_RATE, search_chaotically
@@ -199,14 +198,16 @@ def _modular(
         ranked = np.argsort(swarm.cost, kind="stable")
         is_given = ranked[0] < len(ev.start)
         es.mean[:] = swarm.leader if is_given else swarm.x[ranked[: len(ranked) // 2]].mean(axis=0)
-        evolve(ev, es, offspring, first_sigma, learning)
+        evolve(ev, es, offspring, first_sigma, learning, float(state["best_rank"]), UNLIMITED)
         starts += 1
     size = _evolve_population(ev, swarm, history, p, float(1.0 - p["closing_share"] * (1.0 - state["progress"])))
     offsets = (swarm.x[:size] - swarm.leader) / np.maximum(ev.upper - ev.lower, 1e-300)
     es.mean[:], sigma = swarm.leader, min(max(math.sqrt(np.mean(offsets**2)), 1e-6), first_sigma)
     doublings = 0
     while not state["stop"]:
-        evolve(ev, es, offspring << min(doublings, MOST_DOUBLINGS), sigma, learning)
+        evolve(
+            ev, es, offspring << min(doublings, MOST_DOUBLINGS), sigma, learning, float(state["best_rank"]), UNLIMITED
+        )
         _restart_point(ev, es.mean)
         starts, doublings, sigma = starts + 1, doublings + 1, first_sigma
     return (starts,)
@@ -214,28 +215,8 @@ def _modular(
 
 def _workspace(params: Params, dim: int) -> tuple[Any, ...]:
     history = new_history(params["population"], dim, params["archive_ratio"], params["memory"])
-    return history, new_evolution_strategy(dim, params["net_size"]), offspring_count(dim, params["net_size"])
-
-
-def _nearest_multiple(number: int, of: int) -> int:
-    return of * max(1, round(number / of))
-
-
-class Modular(KernelAlgorithm):
-    def for_workers(self, workers: int, dim: int, given: Params) -> Params:
-        """Every batch is a whole number of rounds of the workers."""
-        defaults = self.defaults
-        population = _nearest_multiple((defaults | given)["population"], workers)
-        opposites = workers * round(defaults["opposition_ratio"] * defaults["population"] / workers)
-        offspring = _nearest_multiple(offspring_count(dim, defaults["net_size"]), math.lcm(2, workers))
-        return {
-            "population": population,
-            "opposition_ratio": min(1.0, opposites / population),
-            "net_size": size_factor(dim, offspring),
-            "leader_update": "deferred",
-            "shrink": 0.0,
-            "local_steps": 0,
-        }
+    offspring = offspring_count(dim, params["net_size"])
+    return history, new_evolution_strategy(dim, offspring << MOST_DOUBLINGS), offspring
 
 
 _STRATEGIES = Choice((*options(Strategy).options, "current-to-pbest"))
@@ -243,7 +224,7 @@ _WITH_PBEST = {"strategy": Choice(("current-to-pbest",))}
 _ON = Choice((True,))
 
 # The defaults are the winner of tuning/modular.toml on the first release, to three digits.
-MODULAR = Modular(
+MODULAR = KernelAlgorithm(
     "modular",
     "The papers' operators as switches, with SHADE's adaptation and an evolution strategy",
     (
@@ -275,7 +256,7 @@ MODULAR = Modular(
         Parameter("patience", 50, Int(1, 10**9), Int(5, 200, log=True), when={"restarts": _ON}),
         Parameter("opening_net", True, SWITCH, SWITCH),
         Parameter("closing_share", 0.38, UNIT, UNIT),
-        Parameter("net_size", 1.78, Float(0.1, 10_000), Float(0.5, 4, log=True)),
+        Parameter("net_size", 1.78, Float(0.1, 20), Float(0.5, 4, log=True)),
         Parameter("net_radius", 0.0615, Float(1e-6, 1), Float(0.03, 0.4, log=True)),
         Parameter("net_learning", 1.16, Float(0.01, 10), Float(0.5, 4, log=True)),
     ),

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from hyperwoa.algorithms import modular
+from hyperwoa.algorithms import auto, modular
 from hyperwoa.algorithms.rivals import cma_es, de, from_minionpy, from_niapy, mfo, sca, scipy_de
 from hyperwoa.algorithms.whales import ccmwoa, cdewoa, dewco, iwoa, mde_woa, woa
 from hyperwoa.engine.algorithm import Algorithm
@@ -14,10 +14,11 @@ from hyperwoa.errors import InputError, match_name
 from hyperwoa.space import Params
 from hyperwoa.textfiles import read_text
 
-DEFAULT = "modular"
+DEFAULT = "modular"  # what parameters without an algorithm are for
 COMPILED: dict[str, Algorithm] = {
     algorithm.name: algorithm
     for algorithm in (
+        auto.AUTO,
         modular.MODULAR,
         woa.WOA,
         dewco.DEWCO,

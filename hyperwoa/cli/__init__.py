@@ -69,7 +69,9 @@ def solve(
     maximize: Annotated[bool, typer.Option("--maximize", help="Find the maximum.")] = False,
     vectorized: Annotated[bool, typer.Option("--vectorized", help="Your functions take points as columns.")] = False,
     init: Annotated[str | None, typer.Option(help="Points to start from: CSV, model.py:NAME, or sobol.")] = None,
-    algorithm: Annotated[str | None, typer.Option(help="A name, or a best.json. Default: modular.")] = None,
+    algorithm: Annotated[
+        str | None, typer.Option(help="A name, or a best.json. Default: auto; with --param, modular.")
+    ] = None,
     dim: Annotated[int | None, typer.Option(help="The number of variables.")] = None,
     instance: Annotated[int, typer.Option(help="From 1 up, the optimum is moved.")] = 0,
     rotate: Annotated[bool, typer.Option("--rotate", help="Turn a moved instance too.")] = False,

@@ -15,7 +15,7 @@ from typing import Any
 
 from hyperwoa.algorithms.registry import choose, is_configuration_file
 from hyperwoa.cli.posing import parse_value
-from hyperwoa.cli.text import jsonable, say
+from hyperwoa.cli.text import jsonable, print_table, say
 from hyperwoa.driver.signals import sigterm_interrupts
 from hyperwoa.engine.algorithm import Algorithm
 from hyperwoa.errors import InputError, StudyError, real_number, whole_number
@@ -120,7 +120,12 @@ def _print(request: Request, fields: dict[str, Any], seconds: float, as_json: bo
     say("best point   " + (json.dumps(jsonable(result.x), ensure_ascii=False) if is_own else describe_point(result.x)))
     say(f"evaluations  {result.nfev:,} in {result.nit:,} iterations: {result.message}")
     for key, value in result.details.items():
-        say(f"{key.replace('_', ' ')}: {json.dumps(value)}")
+        if key == "heuristics" and value:
+            print_table(
+                ["heuristic", *next(iter(value.values()))], ([name, *row.values()] for name, row in value.items())
+            )
+        else:
+            say(f"{key.replace('_', ' ')}: {json.dumps(value)}")
     if request.out is not None:
         from hyperwoa.store.location import results_folder
 

@@ -25,9 +25,9 @@ _HANDLING = choice("constraint_handling", Handling.FEASIBILITY, tuned=False)
 CONSTRAINT_PARAMETERS = (_HANDLING, Parameter("penalty", 1e9, Float(0.0, 1e100)))
 
 
-def open_session(task: Task, params: Params, batch: int) -> Session:
+def open_session(task: Task, params: Params, batch: int, avoids_repeats: bool = False) -> Session:
     handling = _HANDLING.allowed.options.index(params["constraint_handling"])  # type: ignore[union-attr]
-    return Session(task, batch, handling, params["penalty"])
+    return Session(task, batch, handling, params["penalty"], avoids_repeats)
 
 
 class Algorithm:
@@ -51,7 +51,7 @@ class Algorithm:
         """How many points an iteration evaluates at once, and so how many workers it can use."""
         return params["population"]
 
-    def for_workers(self, workers: int, dim: int, given: Params) -> Params:
+    def for_workers(self, workers: int, given: Params) -> Params:
         """`given`, and the parameters that fill so many workers."""
         return given
 

@@ -47,7 +47,7 @@ UNLIMITED = 2**62
 TRACE_LENGTH = 96
 _LARGEST = float(np.finfo(np.float64).max)
 # Feasibility first on one axis: feasible costs end at 1e100, and infeasible ones start above that.
-_FEASIBLE_LIMIT = 1e100
+FEASIBLE_LIMIT = 1e100
 _PER_VIOLATION = 1e125
 
 STATE = np.dtype(
@@ -89,6 +89,7 @@ STATE = np.dtype(
         ("has_checkpoints", np.bool_),  # see `_next_checkpoint`
         ("constrained", np.bool_),
         ("stepped", np.bool_),  # some variables lie on a grid, as integers do
+        ("avoids_repeats", np.bool_),  # Python moves a point that has been evaluated before
         ("noisy", np.bool_),  # a uniform draw is added to each value
         ("reports_iterations", np.bool_),  # there is a callback
     ],
@@ -165,7 +166,7 @@ def _record(ev: Evaluator, i: int) -> float:
     violation = 0.0
     if state.constrained:
         total, violation = ev.outputs[1, i], ev.outputs[2, i]
-        rank = cost = min(value, _FEASIBLE_LIMIT)
+        rank = cost = min(value, FEASIBLE_LIMIT)
         if total != total:
             total = violation = np.inf
         if total > 0.0:
@@ -198,6 +199,10 @@ def _evaluate_some(ev: Evaluator, whales: Matrix, costs: Vector, count: int) -> 
     _compute(ev, count)
     if state.stop:
         count = state.served
+    for i in range(count if state.avoids_repeats else 0):
+        for j in range(len(ev.lower)):
+            if abs(whales[i, j] - ev.points[i, j]) > 0.5 * ev.grid[0, j]:
+                whales[i, j] = ev.points[i, j]
     for i in range(count):
         costs[i] = _record(ev, i)
     if state.evaluations >= state.next_poll:

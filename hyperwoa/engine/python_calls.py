@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from hyperwoa.compiled.aliases import Vector
+from hyperwoa.compiled.aliases import Matrix, Vector
 from hyperwoa.engine.evaluator import Evaluator
 from hyperwoa.problems.functions import Functions
 from hyperwoa.problems.problem import Problem, definition
@@ -53,7 +53,7 @@ def functions_of(problem: Problem, is_compiled: bool) -> Functions:
 class PythonCalls:
     def __init__(self, problem: Problem, ev: Evaluator, deadline: float, tick: Callable[[Vector], None] | None) -> None:
         """`tick` gets the values of the batch so far, after each call of a slow objective."""
-        self._functions = functions = as_the_user()(functions_of, problem, bool(ev.state["objective"]))
+        self.functions = functions = as_the_user()(functions_of, problem, bool(ev.state["objective"]))
         self._call, self._ev, self._deadline, self._tick = as_the_user(), ev, deadline, tick
         is_plain = functions.objective and not functions.constraints and deadline == math.inf
         self._fill = functions.objective.fill if is_plain else None
@@ -63,38 +63,45 @@ class PythonCalls:
 
     def serve(self, count: int) -> int:
         """Returns how many of the points were evaluated: all, unless the deadline passed."""
-        if count > 1 and not self._functions.is_vectorized:
+        if count > 1 and not self.functions.is_vectorized:
             self._ev.outputs[0, :count] = _PENDING
         try:
-            if self._fill and not (self.is_slow or self._functions.may_hide_an_axis):
+            if self._fill and not (self.is_slow or self.functions.may_hide_an_axis):
                 self._call(self._fill, self._ev.points[:count].copy(), self._values)
                 return count
             return self._call(self._serve_with_care, count)
         except BaseException:
-            if count > 1 and not self._functions.is_vectorized:
+            if count > 1 and not self.functions.is_vectorized:
                 with contextlib.suppress(Exception):  # the first error is the one to show
                     self._call(self._salvage, count)
             raise
 
     def _serve_with_care(self, count: int) -> int:
-        functions, points, outputs = self._functions, self._ev.points, self._ev.outputs
+        functions, points, outputs = self.functions, self._ev.points, self._ev.outputs
         self._done = 0
         limits = functions.limits(points[:count]) if functions.is_guarded else None
         count = functions.fill(points[:count], outputs[0, :count], limits, self._go_on)
         if functions.constraints:
             limits = functions.limits(points[:count]) if limits is None else [values[:count] for values in limits]
             functions.add_violations(limits, outputs[:, :count])
+            self._limits = limits
         return count
+
+    def constraint_sizes(self) -> list[int]:
+        return [values.shape[1] for values in self._limits] if self.functions.constraints else []
+
+    def constraint_values(self, count: int) -> Matrix:
+        return np.hstack(self._limits) if self.functions.constraints else np.empty((count, 0))
 
     def _go_on(self, done: int) -> bool:
         self._done = done
         if self.is_slow and self._tick:
-            self._tick(np.full(done, np.nan) if self._functions.constraints else self._ev.outputs[0, :done])
+            self._tick(np.full(done, np.nan) if self.functions.constraints else self._ev.outputs[0, :done])
         return time.perf_counter() <= self._deadline
 
     def _salvage(self, count: int) -> None:
         """Let the points count that the objective had got through."""
-        functions, points, outputs = self._functions, self._ev.points, self._ev.outputs
+        functions, points, outputs = self.functions, self._ev.points, self._ev.outputs
         if not functions.constraints:
             self.served = int(np.sum(outputs[0, :count] != _PENDING))
             return

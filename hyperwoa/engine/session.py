@@ -3,7 +3,7 @@
 import ctypes
 import math
 import time
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from types import SimpleNamespace
 from typing import Any
 
@@ -24,6 +24,9 @@ from hyperwoa.engine.evaluator import (
 )
 from hyperwoa.engine.python_calls import ObjectiveStopped, PythonCalls, as_the_user
 from hyperwoa.engine.task import Budget, Outcome, Task
+from hyperwoa.engine.unseen import Unseen, is_discrete
+from hyperwoa.problems.builtin import BuiltIn
+from hyperwoa.problems.constraints import Between
 from hyperwoa.problems.instances import Move
 from hyperwoa.problems.problem import Native, Problem, definition
 from hyperwoa.problems.user_function import UserFunction
@@ -48,12 +51,15 @@ def search_box(problem: Problem) -> tuple[Vector, Vector, Matrix]:
 
 
 class Session:
-    def __init__(self, task: Task, batch: int, handling: int = 0, penalty: float = 0.0) -> None:
-        """`batch` is the most points that the objective gets at once."""
+    def __init__(
+        self, task: Task, batch: int, handling: int = 0, penalty: float = 0.0, avoids_repeats: bool = False
+    ) -> None:
+        """`batch` is the most points that the objective gets at once. Repeats are avoided in discrete spaces only."""
         problem, budget = task.problem, task.budget
         objective, steps, constraints, maximize = definition(problem)
         # Beside Python's constraints, a user's compiled function gains little, and must be kept from some points.
-        is_called = (constraints or task.supplier) and isinstance(objective, UserFunction)
+        self._unseen = Unseen(problem, task.seed) if avoids_repeats and is_discrete(problem) else None
+        is_called = (constraints or task.supplier or self._unseen) and isinstance(objective, UserFunction)
         native = (not is_called and objective.native(problem.dim)) or Native(0, Move())
         self._task = task
         self._error: BaseException | None = None
@@ -68,7 +74,8 @@ class Session:
         state["in_python"] = in_python = not native.address or bool(constraints or task.supplier)
         # A supplier does not change where a run finds its target reached.
         is_mimicked = task.supplier and budget.target is not None and not constraints and objective.native(problem.dim)
-        state["has_checkpoints"] = not in_python or bool(is_mimicked)
+        state["has_checkpoints"] = not in_python or bool(is_mimicked and not self._unseen)
+        state["avoids_repeats"] = bool(self._unseen)
         state["constrained"] = bool(native.limits_address or constraints)
         state["stepped"] = steps is not None
         state["reports_iterations"] = task.callback is not None
@@ -132,6 +139,25 @@ class Session:
         if self._error is not None:
             raise self._error
 
+    @property
+    def constraints(self) -> Sequence[Between]:
+        """The user's, with their tolerances."""
+        source = self._calls or self._task.supplier
+        return source.functions.constraints if source else ()
+
+    def constraint_sizes(self) -> list[int]:
+        """How many values each of them returns. It is known once one evaluation has worked."""
+        source = self._calls or self._task.supplier
+        return source.constraint_sizes() if source else []
+
+    def constraint_values(self, count: int) -> Matrix:
+        """What the constraints returned for the last batch, in a row for each point. A built-in design's come first."""
+        objective, source = definition(self._task.problem).objective, self._calls or self._task.supplier
+        own = (
+            objective.limits(self.evaluator.points[:count]) if isinstance(objective, BuiltIn) else np.empty((count, 0))
+        )
+        return np.hstack([own, source.constraint_values(count)]) if source else own
+
     def outcome(self, details: dict[str, Any] | None = None) -> Outcome:
         state = SimpleNamespace(**dict(zip(STATE.names or (), self.state.item(), strict=True)))
         return Outcome(
@@ -162,7 +188,13 @@ class Session:
             while True:
                 message = yield
                 if message > 0:
-                    if (served := serve(message)) < message:
+                    if (
+                        self._unseen
+                        and (new := self._unseen.replace_repeats(self.evaluator.points[:message])) < message
+                    ):
+                        state["stop"], state["served"] = Stop.EXHAUSTED, new
+                        message = new
+                    if message and (served := serve(message)) < message:
                         state["served"] = served
                         self._read_clock()
                 elif message == ITERATION_DONE:

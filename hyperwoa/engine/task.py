@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol
 
 from hyperwoa.compiled.aliases import Matrix, Vector
 from hyperwoa.engine.evaluator import Stop
+from hyperwoa.problems.functions import Functions
 from hyperwoa.problems.problem import Problem
 
 
@@ -74,10 +75,16 @@ Map = Callable[[Callable[[Any], Any], list[Any]], Any]
 class Supplier(Protocol):
     """Gets values in place of calls to the problem's functions: from workers, a log, or whoever is asked."""
 
+    functions: Functions
     served: int  # how many points of the last batch have values; they have been moved to its front
 
     def serve(self, points: Matrix, outputs: Matrix, tick: Callable[[Vector], None] | None) -> Stop:
         """Fill the evaluator's `outputs`, and say whether the run must stop. See `Watcher.tick`."""
+
+    def constraint_sizes(self) -> list[int]: ...
+
+    def constraint_values(self, count: int) -> Matrix:
+        """For the last batch. A failed evaluation's are NaN."""
 
 
 class Watcher(Protocol):

@@ -36,6 +36,9 @@ class EvolutionStrategy(NamedTuple):
     column: Vector  # scratch, one per sample
     order: Indices  # the samples, best first
     spare: Indices
+    stretch: Vector  # a factor on each coordinate's steps; 1 unless it has a floor
+    average: Vector  # of the recent means, which evens out noise
+    floors: Vector  # the least deviation of each coordinate, or empty
 
 
 def offspring_count(dim: int, factor: float) -> int:
@@ -43,19 +46,31 @@ def offspring_count(dim: int, factor: float) -> int:
     return 2 * max(2, round(factor * (2 + 1.5 * math.log(dim))))
 
 
-def size_factor(dim: int, offspring: int) -> float:
-    """The inverse of `offspring_count`."""
-    return offspring / 2 / (2 + 1.5 * math.log(dim))
-
-
-def new_evolution_strategy(dim: int, factor: float) -> EvolutionStrategy:
-    size, width = offspring_count(dim, factor) << MOST_DOUBLINGS, -(-dim // BLOCK) * BLOCK
+def new_evolution_strategy(dim: int, size: int, floors: Vector | None = None) -> EvolutionStrategy:
+    """For up to `size` offspring."""
+    width = -(-dim // BLOCK) * BLOCK
     z, y = np.zeros((2, size + 1, width), np.float32)
     matrix, paths = (np.zeros((rows, width), np.float32) for rows in (dim if dim <= FULL_MATRIX_DIMS else 1, 3))
     (cost, weights), (update_weights, column) = np.zeros((2, size)), np.zeros((2, size + 1), np.float32)
     order, spare = np.zeros((2, size), np.int64)
-    x = np.zeros((size, dim))
-    return EvolutionStrategy(np.zeros(dim), matrix, z, y, paths, x, cost, weights, update_weights, column, order, spare)
+    x, floors = np.zeros((size, dim)), np.empty(0) if floors is None else floors
+    return EvolutionStrategy(
+        np.zeros(dim),
+        matrix,
+        z,
+        y,
+        paths,
+        x,
+        cost,
+        weights,
+        update_weights,
+        column,
+        order,
+        spare,
+        np.ones(dim),
+        np.zeros(dim),
+        floors,
+    )
 
 
 @inline
@@ -107,13 +122,19 @@ def _reset(es: EvolutionStrategy) -> None:
 def _sample(ev: Evaluator, es: EvolutionStrategy, size: int, sigma: float) -> None:
     """Eqs. 38 to 40."""
     dim = len(es.mean)
+    for j in range(len(es.floors)):  # a whole number must keep some chance to change (Marty et al., 2024)
+        if es.floors[j] > 0.0:
+            variance = 1e-300
+            for k in range(len(es.matrix)):
+                variance += es.matrix[k, j] ** 2
+            es.stretch[j] = max(1.0, es.floors[j] / (sigma * (ev.upper[j] - ev.lower[j]) * math.sqrt(variance)))
     for i in range(size):
         fill_coarse_normal(ev.state, es.z[i, : (dim + 3) // 4 * 4])
         fill(es.z[i, dim : (dim + 3) // 4 * 4], 0.0)
         _transform(es, i)
         x, y = es.x[i], es.y[i]
         for j in range(dim):
-            x[j] = es.mean[j] + sigma * (ev.upper[j] - ev.lower[j]) * y[j]
+            x[j] = es.mean[j] + sigma * (ev.upper[j] - ev.lower[j]) * es.stretch[j] * y[j]
 
 
 @inline
@@ -153,10 +174,13 @@ def _adapt_matrix(es: EvolutionStrategy, size: int, c_1: float, c_mu: float) -> 
 
 
 @kernel
-def evolve(ev: Evaluator, es: EvolutionStrategy, size: int, sigma: float, learning: float) -> None:
+def evolve(
+    ev: Evaluator, es: EvolutionStrategy, size: int, sigma: float, learning: float, to_beat: float, until: int
+) -> None:
     """From `es.mean` with `size` offspring, until it stalls or the run ends.
 
     The step size `sigma` is a share of the box. `learning` multiplies the rates at which M adapts.
+    It gives up once it has settled well above the cost `to_beat`, and at `until` evaluations.
     """
     n = len(es.mean)
     mu_eff = _set_weights(es.weights[:size])
@@ -169,12 +193,13 @@ def evolve(ev: Evaluator, es: EvolutionStrategy, size: int, sigma: float, learni
     c_mu = min(0.6, learning * 2.0 * (mu_eff - 1.75 + 1.0 / mu_eff) / ((n + 2.0) ** 2 + mu_eff))  # Eq. 58
     chi_n = math.sqrt(n) * (1.0 - 0.25 / n + 1.0 / (21.0 * n * n))  # the expected length of z
     _reset(es)
+    copy(es.mean, es.average)
 
-    best, best_median, stagnation, to_beat = np.inf, np.inf, 0, ev.state.best_rank
+    best, best_median, stagnation, generation = np.inf, np.inf, 0, 0
     while True:
         _sample(ev, es, size, sigma)
         evaluate(ev, es.x[:size], es.cost[:size])
-        if not next_iteration(ev, es.x[:size]):
+        if not next_iteration(ev, es.x[:size]) or ev.state.evaluations >= until:
             return
         argsort(es.cost[:size], es.order, es.spare)
 
@@ -183,7 +208,9 @@ def evolve(ev: Evaluator, es: EvolutionStrategy, size: int, sigma: float, learni
         _recombine(es, es.y[:size], y_w)
         for j in range(n):
             low, high = ev.lower[j], ev.upper[j]
-            es.mean[j] = clip(es.mean[j] + sigma * (high - low) * y_w[j], low, high)
+            es.mean[j] = clip(es.mean[j] + sigma * (high - low) * es.stretch[j] * y_w[j], low, high)
+            es.average[j] += (es.mean[j] - es.average[j]) * 4.0 / (generation + 4.0)
+        generation += 1
         step_length = sigma * math.sqrt(dot(es.y[0], es.y[0]) + dot(es.y[1], es.y[1]))
 
         # The evolution paths (Eqs. 43 and 45), both over z

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hyperwoa.algorithms.auto import AUTO
 from hyperwoa.algorithms.registry import choose
 from hyperwoa.compiled.aliases import Matrix
 from hyperwoa.engine.algorithm import Algorithm
@@ -11,7 +12,6 @@ from hyperwoa.errors import InputError
 from hyperwoa.optimize.arguments import first_point, given_population, random_seed, sampled_population
 from hyperwoa.optimize.placement import Placement
 from hyperwoa.optimize.request import Request
-from hyperwoa.optimize.unseen import is_discrete
 from hyperwoa.space import Params
 from hyperwoa.usercode.fingerprint import fingerprint
 
@@ -25,7 +25,6 @@ class Choice(NamedTuple):
     seed: int
     start: Matrix | None
     is_default: bool  # the user has named no algorithm and no parameter
-    avoids_repeats: bool
 
     def identity(self) -> dict[str, Any]:
         """What a resume compares, and takes over where the call leaves it open."""
@@ -48,12 +47,11 @@ def settle(request: Request, placement: Placement, earlier: dict[str, Any]) -> C
     if is_default and earlier.get("default algorithm"):  # whatever the workers are now
         algorithm, given = choose(earlier["algorithm"], earlier["params"])
     else:
-        algorithm, given = choose(request.algorithm, request.params)
-        width = placement.width() if is_default and placement.is_parallel else 1
+        algorithm, given = choose(AUTO if is_default else request.algorithm, request.params)
         if start is not None and "population" in algorithm.parameters and len(start) >= _LEAST_POPULATION:
-            given = {"population": -(-len(start) // width) * width} | given
+            given = {"population": len(start)} | given
         if is_default and placement.is_parallel:
-            given = algorithm.for_workers(width, problem.dim, given)
+            given = algorithm.for_workers(placement.width(), given)
     params = algorithm.resolve(given)
     algorithm.check_task(params, problem.dim, request.budget)
     if isinstance(init, str):
@@ -62,4 +60,4 @@ def settle(request: Request, placement: Placement, earlier: dict[str, Any]) -> C
         raise InputError(f"init has {len(start):,} points, but the population is {params['population']:,}")
     if request.x0 is not None:  # as in SciPy, it takes the first one's place
         start = np.vstack([first_point(problem, request.x0), *([] if start is None else [start[1:]])])
-    return Choice(algorithm, params, seed, start, is_default, is_default and is_discrete(problem))
+    return Choice(algorithm, params, seed, start, is_default)

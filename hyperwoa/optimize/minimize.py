@@ -58,7 +58,8 @@ def minimize(
         bounds: A (low, high) pair for each variable, or `scipy.optimize.Bounds`. Or named variables, as in
             `{"rate": {"low": 1e-6, "high": 1.0, "log": True}, "kind": ["a", "b"]}`; then every point, `x0`
             and the result's too, is a dictionary.
-        algorithm: A name, an `Optimizer`, or the path of a search's `best.json`. `modular` by default.
+        algorithm: A name, an `Optimizer`, or the path of a search's `best.json`. By default
+            `auto`; or `modular`, if there are `params` that name no algorithm.
         params: The algorithm's parameters, or the path of a `best.json`.
         max_evaluations: Exactly this many points are evaluated, unless something else ends the run.
             With no budget given it is max(10,000, 1,000 x dim).

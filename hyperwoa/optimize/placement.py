@@ -76,7 +76,9 @@ class Placement:
         return self._executor
 
     def width(self) -> int:
-        """How many evaluations can run at once; 1 for a map, whose size is unknown."""
+        """How many evaluations can run at once. A map is taken to have this machine's cores."""
+        if self.map:
+            return _cores()
         if self._workers != _ALL:
             return max(self._workers, self._callers_workers)
         if not self.uses_executor:
@@ -91,10 +93,14 @@ class Placement:
         if self.is_cheap:
             return "a built-in problem is computed sooner than a worker could be asked, so the workers stay idle"
         size, workers = algorithm.batch_size(params), max(self._workers, self._callers_workers)
-        if is_default and size < max(2, workers):
+        if is_default and size < workers:
             return (
                 "this run was begun for fewer workers and keeps its batches, so some stand idle. To fill them, start "
                 "in another folder with the best of load(folder).evaluations as init."
+            )
+        if "workers" in params and size < max(2, workers):
+            return (
+                f"{algorithm.name} is set for {size:,} at a time. Leave out algorithm, or raise its parameter workers."
             )
         if size == 1:
             return one_at_a_time(algorithm, params)

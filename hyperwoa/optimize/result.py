@@ -41,6 +41,10 @@ def result_fields(
         notes = [outcome.trouble, *notes * bool(cut_short_by or stop in (Stop.TIME, Stop.TIMEOUT))]
     elif outcome.nan_evaluations:
         notes.append(f"{outcome.nan_evaluations:,} points gave NaN")
+    if "noise" in outcome.details:
+        notes.append(
+            f"the objective is noisy, so fun is its median over {outcome.details['noise']['repeats']:,} evaluations"
+        )
     evaluations, best_value, diversity = outcome.trace
     return {
         "x": (names.values_at(outcome.x) if outcome.evaluations else {}) if names else outcome.x,

@@ -8,6 +8,7 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from hyperwoa.algorithms.auto import AUTO
 from hyperwoa.algorithms.whales.dewco import Dewco
 from hyperwoa.engine.evaluator import Stop
 from hyperwoa.engine.optimizer import Optimizer
@@ -22,7 +23,6 @@ from hyperwoa.optimize.request import Request
 from hyperwoa.optimize.result import as_scipys, result_fields
 from hyperwoa.optimize.sources import ByMap, Here, OnWorkers, Source
 from hyperwoa.optimize.supply import Revision, Supply
-from hyperwoa.optimize.unseen import Unseen
 from hyperwoa.optimize.watch import Watch
 from hyperwoa.problems.problem import definition, is_one_point, names_of
 from hyperwoa.problems.user_function import UserFunction
@@ -71,7 +71,7 @@ class OneRun:
             stack.enter_context(surroundings_of(request.posed.references).entered())
         task = Task(self._problem, request.budget, choice.seed, choice.start, callback, watcher=self._watch)
         is_apart = placement.uses_executor or placement.map or placement.counts_failures_as_nan
-        if self._folder or is_apart or choice.avoids_repeats:
+        if self._folder or is_apart:
             self._supply = supply = self._make_supply(stack)
             task = task._replace(budget=supply.budgets[0].budget, supplier=supply, revised=supply.budget)
         if time_limit:
@@ -84,7 +84,7 @@ class OneRun:
             if not (found := self.so_far(str(stopped))):  # in DEWCO's first runs on a cluster
                 raise
             fields, is_cut_short = found, True
-        self._ending = "stopped" if is_cut_short else "finished", fields["message"]
+        self._ending = "stopped" if is_cut_short else "finished", fields
         return fields
 
     def _run(self, task: Task) -> Outcome:
@@ -122,7 +122,6 @@ class OneRun:
         elif work.noise:
             stack.enter_context(work.noise.kept())
         supply = Supply(functions, source, problem.bounds, [Revision(0, self._request.budget)])
-        supply.unseen = Unseen(problem, choice.seed) if choice.avoids_repeats else None
         supply.counts_failures_as_nan = placement.counts_failures_as_nan
         supply.blames_single_points = bool(placement.counts_failures_as_nan or placement.timeout)
         if placement.is_parallel and _is_users(choice.algorithm):
@@ -137,13 +136,15 @@ class OneRun:
         )
         for notice in supply.log.notices:
             _warn(notice)
+        supply.sizes, supply.on_sizes = folder.constraint_sizes, folder.note_constraint_sizes
         self._watch.replayed = lambda: supply.replayed
         self._watch.note_status = lambda eta: folder.write_status("running", eta=eta)
 
         @stack.push
         def note_the_end(kind: Any, error: BaseException | None, trace: Any) -> None:
             if error is None:
-                folder.end(*self._ending)
+                state, fields = self._ending
+                folder.end(state, fields["message"], fields)
             else:
                 folder.end("interrupted" if kind is KeyboardInterrupt else "stopped", _describe_cause(error))
 
@@ -184,7 +185,9 @@ class OneRun:
         if supply and supply.failures:
             failures = f"{supply.failures:,} evaluations failed or timed out, the first with: {supply.first_failure}"
         fields = result_fields(outcome, self._request.budget, names_of(self._problem), cut_short_by, failures)
-        return fields | {"algorithm": choice.algorithm.name, "params": choice.params, "seed": choice.seed}
+        # Passed back in alone, parameters without a name would be taken for modular's.
+        params = {"algorithm": AUTO.name} | choice.params if choice.algorithm is AUTO else choice.params
+        return fields | {"algorithm": choice.algorithm.name, "params": params, "seed": choice.seed}
 
 
 def _is_users(algorithm: Any) -> bool:

@@ -46,6 +46,7 @@ class RunFolder:
         # Where every evaluation failed there is nothing to mix with, so a mended objective may start afresh.
         if self._stored and not has_succeeded(folder) and not folder.damaged:
             self._stored = None
+        self.constraint_sizes: list[int] = self._stored["constraint_sizes"] if self._stored else []
         self.earlier: dict[str, Any] = self._stored["identity"] if self._stored else {}
 
     def _read_manifest(self) -> dict[str, Any] | None:
@@ -96,6 +97,7 @@ class RunFolder:
                 "budgets": [
                     {"after": after, **{key: getattr(b, key) for key in _BUDGET_FIELDS}} for after, b in budgets
                 ],
+                "constraint_sizes": self.constraint_sizes,
                 "variables": names.describe() if names else None,
                 "problem_kinds": {},
                 "planned_runs": 0,
@@ -122,14 +124,27 @@ class RunFolder:
             return earlier
         return [*(revision for revision in earlier if revision.after < paid), Revision(paid, budget)]
 
+    def note_constraint_sizes(self, sizes: list[int]) -> None:
+        """The log holds all constraints' values in one list."""
+        self._record["constraint_sizes"] = sizes
+        manifest.write_manifest(self._folder, self._record)
+
     def write_status(self, state: str, message: str = "", eta: float | None = None) -> None:
         status = {"state": state, "total": self._total, "eta_seconds": eta, "message": message, "updated": time.time()}
         with contextlib.suppress(InputError, StudyError):  # the log's own writes report a full disk
             self._folder.write_json(STATUS_FILE, status)
 
-    def end(self, state: str, message: str) -> None:
-        """A counter or a cache that the run itself has changed does not make its code another's."""
+    def end(self, state: str, message: str, fields: dict[str, Any] | None = None) -> None:
+        """With the `fields` of the result, if the run returned."""
         self.write_status(state, message)
+        if fields:
+            self._record["details"] = fields["details"]
+            if "noise" in fields["details"]:  # then the lowest value in the log is not the answer
+                x = fields["x"] if isinstance(fields["x"], dict) else fields["x"].tolist()
+                self._record["answer"] = {"x": x, "fun": fields["fun"], "constr_violation": 0.0}
+            with contextlib.suppress(StudyError):
+                manifest.write_manifest(self._folder, self._record)
+        # A counter or a cache that the run itself has changed does not make its code another's.
         with contextlib.suppress(Exception):  # at worst, a resume in this process is refused
             for key, code in self._codes().items():
                 record, meaning = self._record["code"][key], code.record()["meaning"]

@@ -5,7 +5,7 @@ import math
 import time
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -17,7 +17,6 @@ from hyperwoa.engine.task import Budget
 from hyperwoa.errors import InputError
 from hyperwoa.optimize.evaluating import Answer, Job
 from hyperwoa.optimize.sources import Source
-from hyperwoa.optimize.unseen import Unseen
 from hyperwoa.problems.functions import Functions
 
 if TYPE_CHECKING:
@@ -39,6 +38,7 @@ class _Batch(NamedTuple):
     points: Matrix
     outputs: Matrix
     done: list[int]  # the rows that have their values
+    limits: dict[int, Vector]  # what the constraints returned, by row
 
 
 @dataclass
@@ -48,11 +48,12 @@ class Supply:
     bounds: Matrix
     budgets: Sequence[Revision]
     log: "EvaluationLog | None" = None
-    unseen: Unseen | None = None
     deadline: float = math.inf  # it cuts no replay short
     counts_failures_as_nan: bool = False
     blames_single_points: bool = False  # then a vectorized objective gets one at a time
     on_lone_points: Callable[[], None] | None = None  # called once, if the algorithm keeps asking for one at a time
+    sizes: list[int] = field(default_factory=list)  # how many values each constraint returns
+    on_sizes: Callable[[list[int]], None] = len  # type: ignore[assignment]
 
     served: int = 0
     replayed: int = 0
@@ -75,9 +76,7 @@ class Supply:
         most = self._budget_after(self._asked + count).evaluations
         if most and self._asked + count > most:  # the budget has been made smaller
             count, stop = most - self._asked, Stop.EVALUATIONS
-        if self.unseen and (new := self.unseen.replace_repeats(points[:count])) < count:
-            count, stop = new, Stop.EXHAUSTED
-        batch = _Batch(self._asked, points[:count], outputs[:, :count], [])
+        self._batch = batch = _Batch(self._asked, points[:count], outputs[:, :count], [], {})
         self._asked += count
         self._note_size(count)
         try:
@@ -90,6 +89,16 @@ class Supply:
                 rows = sorted(batch.done)
                 points[: len(rows)], outputs[:, : len(rows)] = points[rows], outputs[:, rows]
         return stop
+
+    def constraint_sizes(self) -> list[int]:
+        return self.sizes
+
+    def constraint_values(self, count: int) -> Matrix:
+        limits = self._batch.limits
+        values = np.full((count, max(map(len, limits.values()), default=0)), np.nan)
+        for row, found in limits.items():
+            values[row] = found
+        return values
 
     def _note_size(self, count: int) -> None:
         self._lone = self._lone + 1 if count == 1 else 0
@@ -114,6 +123,8 @@ class Supply:
                 point[:] = np.frombuffer(stored.x)
             batch.outputs[:, row] = stored.value, stored.total_violation, stored.violation, stored.status == "withheld"
             batch.done.append(row)
+            if stored.constraints:
+                batch.limits[row] = np.frombuffer(stored.constraints)
             self.replayed += 1
             if stored.message:
                 self.failures, self.first_failure = self.failures + 1, self.first_failure or stored.message
@@ -148,7 +159,7 @@ class Supply:
 
     def _take(self, batch: _Batch, job: Job, answer: Answer, linear: dict[int, Matrix]) -> BaseException | None:
         """Returns the error that ends the run, if it is one."""
-        rows, message, limits = [number - batch.before - 1 for number in job.numbers], "", None
+        rows, message = [number - batch.before - 1 for number in job.numbers], ""
         outputs = batch.outputs
         if answer.readings is None:
             is_nan = answer.status == "timeout" or self.counts_failures_as_nan
@@ -161,9 +172,12 @@ class Supply:
             limits = [linear[k][rows] if k in linear else values for k, values in enumerate(answer.readings.limits)]
             self.functions.add_violations(limits, taken := outputs[:, rows])
             outputs[:, rows] = taken
+            if not self.sizes:
+                self.sizes = [values.shape[1] for values in limits]
+                self.on_sizes(self.sizes)
+            batch.limits.update(zip(rows, np.hstack(limits), strict=True))
         batch.done.extend(rows)
         if self.log:
-            constraints = None if limits is None else np.hstack(limits)
             for k, row in enumerate(rows):
                 value, total, largest, withheld = outputs[:, row].tolist()
                 self.log.add(
@@ -175,7 +189,7 @@ class Supply:
                     message,
                     answer.seconds / len(rows),
                     batch.points[row].tobytes(),
-                    b"" if constraints is None else constraints[k].tobytes(),
+                    batch.limits[row].tobytes() if row in batch.limits else b"",
                 )
         return None
 

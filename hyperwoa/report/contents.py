@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from hyperwoa.analysis.comparison import compare, win_tie_loss
 from hyperwoa.analysis.descriptive import centre_bias, choices, measures, priority
+from hyperwoa.analysis.heuristics import heuristics_by_problem
 from hyperwoa.analysis.run_table import CELL, RunTable
 from hyperwoa.analysis.traces import sample
 from hyperwoa.report.figures import convergence
@@ -23,6 +24,9 @@ from hyperwoa.search.held_out import rival_columns, rival_name
 from hyperwoa.store.results import WITHDRAWN
 from hyperwoa.store.summary import summarize
 
+HEURISTICS_NOTE = (
+    "A turn improves if it finds a new best point. The gain is in the objective's units, so early turns gain most."
+)
 _MOST_CURVES = 40
 _MOST_DIVERSITY = 12
 _TROUBLE = ["failed", "timeouts", "infeasible"]
@@ -144,6 +148,8 @@ def _measures(run_table: RunTable) -> Iterator[Section]:
     if len(run_table.configurations) > 1 and len(run_table.problems) > 1:
         note = "Problems on which each configuration has the best of each measure, and their mean (DEWCO, Eq. 23)."
         yield Section("Priority score", note, table=priority(run_table), folded=True)
+    if len(spent := heuristics_by_problem(run_table)):
+        yield Section("auto's heuristics", f"Summed over the runs. {HEURISTICS_NOTE}", table=spent, folded=True)
     if len(chosen := choices(run_table)):
         yield Section("DEWCO's choices", "How often each start won.", table=chosen.round({"share": 2}), folded=True)
 

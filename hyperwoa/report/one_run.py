@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from hyperwoa.report.contents import Section
+from hyperwoa.report.contents import HEURISTICS_NOTE, Section
 from hyperwoa.report.figures import evaluations as figures
 from hyperwoa.report.tables import cell_text
 from hyperwoa.store.evaluations import EVALUATIONS, best_of, column_names, read_evaluations, tally
@@ -40,6 +40,9 @@ class OneRunReport:
         elif best["constr_violation"]:
             answer = f"No feasible point was found in {self._count:,} evaluations. "
             answer += f"The best one violates a constraint by {best['constr_violation']:.3g}."
+        elif "answer" in self._manifest:
+            repeats = self._manifest["details"]["noise"]["repeats"]
+            answer = f"The objective is noisy. The best point's median of {repeats:,} values is {best['fun']:.6g}."
         else:
             extreme = "highest" if self._identity["direction"] == "maximize" else "lowest"
             first = self._tally.leaders["evaluation"][0].as_py()
@@ -68,6 +71,9 @@ class OneRunReport:
             )
             yield from self._figures()
             yield Section("The best evaluations", self._shown(), table=self._by_variable(self._tally.leaders))
+        if accounts := self._manifest.get("details", {}).get("heuristics"):
+            spent = pd.DataFrame([{"heuristic": name, **account} for name, account in accounts.items()])
+            yield Section("auto's heuristics", HEURISTICS_NOTE, table=spent)
         if self._tally.causes:
             causes = [(count, *cause) for cause, count in self._tally.causes.most_common()]
             yield Section("Failures", table=pd.DataFrame(causes, columns=["evaluations", "status", "cause"]))
@@ -89,7 +95,7 @@ class OneRunReport:
         yield Section("Convergence", f"{note} The line is the best so far.", figure)
         best = self._by_variable(self._tally.leaders).iloc[0]
         names = [name for name in sample if name not in ("evaluation", "value", "violation")]
-        note += f" Later ones are darker, and the cross is the best.{self._shown()}"
+        note += f" Later ones are darker, and the cross is the best value.{self._shown()}"
         variables = self._manifest["variables"] or {}
         on_log_scale = {column for name, column in column_names(variables).items() if " (log)" in variables[name]}
         yield Section("Values by variable", note, figures.by_variable(sample, names, on_log_scale, best))

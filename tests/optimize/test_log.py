@@ -59,7 +59,7 @@ def test_a_resume_pays_for_the_rest_and_a_larger_budget_for_what_it_adds(algorit
 
 
 @given(
-    algorithm=st.sampled_from(["modular", "dewco", "ccmwoa", "iwoa-plus", "mfo"]),
+    algorithm=st.sampled_from(["auto", "modular", "dewco", "ccmwoa", "iwoa-plus", "mfo"]),
     calls=st.lists(st.tuples(st.integers(1, 400), st.integers(1, 400)), min_size=1, max_size=3),
 )
 def test_whatever_the_budgets_and_breaks_each_evaluation_is_paid_once(algorithm, calls, tmp_path_factory):

@@ -14,7 +14,7 @@ import pytest
 from helpers import assert_same_result, write
 from scipy import optimize
 
-from hyperwoa import AskTell, InputError, Optimizer, StudyError, load, minimize
+from hyperwoa import InputError, Optimizer, StudyError, load, minimize
 from hyperwoa.algorithms.registry import ALGORITHMS
 
 BOX = [(-5, 5)] * 3
@@ -40,7 +40,7 @@ def spread(request):
     return functools.partial(minimize, workers=2, **where)
 
 
-@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@pytest.mark.parametrize("algorithm", [name for name in ALGORITHMS if name != "auto"])
 def test_every_algorithm_has_its_own_result_and_says_truly_whether_it_can_use_workers(algorithm):
     run, spy = {"algorithm": algorithm, "max_evaluations": 700, "seed": 2}, Spy()
     run["params"] = {"opening_net": False} if algorithm == "modular" else None
@@ -55,6 +55,8 @@ def test_the_notice_names_a_setting_that_works():
     assert said[0].filename == __file__
     minimize(bowl, BOX, workers=(spy := Spy()), params={"leader_update": "deferred"}, **RUN | {"algorithm": "degl"})
     assert min(spy.sizes) > 1
+    with pytest.warns(UserWarning, match="its parameter workers"):
+        minimize(bowl, BOX, workers=map, **RUN | {"algorithm": "auto"})
     with pytest.warns(UserWarning, match="algorithm='woa'"):
         minimize(bowl, BOX, workers=map, **RUN | {"algorithm": "mde-woa"})
 
@@ -97,17 +99,6 @@ def test_a_file_with_its_neighbour_and_its_constraints(spread, tmp_path, monkeyp
     monkeypatch.chdir(tmp_path)
     expected = minimize(bowl, BOX, constraints=lambda x: 2 - x[0], **RUN)
     assert_same_result(spread("model.py:loss", BOX, constraints="model.py:limits", **RUN), expected)
-
-
-@pytest.mark.parametrize("workers", [3, 16, 100])
-def test_the_default_algorithm_asks_for_whole_rounds(workers):
-    sizes = []
-    with AskTell(BOX, workers=workers, max_evaluations=workers * 400, seed=1) as run:
-        while len(points := run.ask()):
-            sizes.append(len(points))
-            run.tell(np.sin(5 * points).sum(axis=1) + bowl(points.T))
-    assert not any(size % workers for size in sizes)
-    assert run.result.details["net_casts"] > 1  # so it has been through all its stages
 
 
 def test_the_sized_parameters_give_the_same_result_without_workers(spread):

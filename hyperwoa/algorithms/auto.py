@@ -1,0 +1,259 @@
+"""`auto`: a hyper-heuristic, which shares the budget among low-level heuristics by what they gain on this problem.
+
+After a sample of the box, the quick local heuristics have a turn each. From then on every heuristic has a claim: a
+prior share, which depends on the budget and the kind of problem, and which grows while it keeps improving on the best
+point. The next turn goes to the one that is furthest behind its claim.
+"""
+
+import functools
+import importlib
+import math
+from collections.abc import Callable
+from dataclasses import asdict, replace
+from types import SimpleNamespace
+
+import numpy as np
+
+from hyperwoa.algorithms.auto_parameters import PARAMETERS
+from hyperwoa.compiled.aliases import Vector
+from hyperwoa.engine.algorithm import Algorithm, open_session
+from hyperwoa.engine.evaluator import FEASIBLE_LIMIT, Stop
+from hyperwoa.engine.python_calls import own_arithmetic
+from hyperwoa.engine.session import Session
+from hyperwoa.engine.task import Budget, Outcome, Task
+from hyperwoa.operators.claims import Claim, Ledger
+from hyperwoa.operators.heuristics import MOST_PROBED, Heuristics
+from hyperwoa.operators.noise import Champion, is_noise
+from hyperwoa.problems.lookup import get_problem
+from hyperwoa.space import Params
+
+
+class _Policy:
+    def __init__(self, tools: Heuristics, given: np.ndarray | None, params: Params) -> None:
+        self._tools, self._given, self._dim = tools, given, tools.dim
+        self._p = p = SimpleNamespace(**params)
+        self.ledger = Ledger(tools, p.boost, p.fading)
+        self.champion: Champion | None = None  # only a noisy objective has one
+        self._offspring = p.offspring * (4 + 3 * math.log(tools.dim))
+        self._boldness = p.sqp_boldness if tools.is_constrained else p.boldness
+        self._wide_runs, self._is_noisy = 0, False
+        # The best cost when it was last descended from, tried again, and stepped from
+        self._polished = self._checked = self._stepped = math.inf
+
+    @property
+    def _budget(self) -> int:
+        return self._tools.spent + self._tools.left
+
+    def solve(self) -> None:
+        tools, ledger, p = self._tools, self.ledger, self._p
+        ledger.book("sample", self._sample)
+        if not self._is_noisy:
+            if not tools.is_constrained and self._dim <= MOST_PROBED:
+                ledger.book("coordinates", lambda: tools.search_coordinates(p.first_coordinates * tools.left, p.reach))
+            self._polish(min(p.first_descent * tools.left, p.longest_descent * self._dim))
+        while not tools.is_over and not self._finds_noise():
+            claims, before, spent = self._claims(), tools.best_cost, tools.spent
+            name = ledger.next_in_line(claims)
+            ledger.book(name, claims[name].turn)
+            if ledger.spent_by("descent") < (p.first_descent + p.polish) * self._budget:
+                self._polish(min(tools.left, 60 * self._dim))
+            ledger.settle(name, claims[name].share, tools.spent - spent, before)
+        if self._is_noisy:
+            ledger.book("strategy under noise", self._outlast_noise)
+
+    def _claims(self) -> dict[str, Claim]:
+        tools, p, dim = self._tools, self._p, self._dim
+        plenty = min(1.0, max(0.0, math.log10(self._budget / dim / p.de_from)))  # DE is slow to pay
+        descends = tools.can_descend * (p.with_constraints if tools.is_constrained else 1.0)
+        neighbours = p.neighbour_share + p.discrete_share * tools.discrete_share
+        portion = min(tools.left, max(10 * dim, self._budget / 100))
+        return {
+            "wide strategy": Claim(1.0, 100 * dim, self._wide_strategy),
+            "near strategy": Claim(p.near_share, 150 * dim, self._near_strategy),
+            "differential evolution": Claim(p.de_share * plenty * (tools.left > 100 * dim), 300 * dim, self._de),
+            "restarts": Claim(p.restart_share * descends, 20 * dim, lambda: self._descend(tools.random_point())),
+            "hops": Claim(p.hop_share * descends, 20 * dim, lambda: self._descend(self._hop())),
+            "steps": Claim(p.step_share * descends * self._has_steps_to_try, 5 * dim, self._steps),
+            "neighbours": Claim(neighbours, 20 * dim, lambda: tools.wander(portion, p.patience * dim)),
+            "coordinates": Claim(p.coordinate_share * (dim <= MOST_PROBED), 20 * dim, self._coordinates),
+            "whales": Claim(p.whale_share, 500, lambda: tools.hunt(20, max(portion, min(tools.left, 1_000)))),
+        }
+
+    def _finds_noise(self) -> bool:
+        """A new best point is tried again, since rare outliers show no sooner."""
+        tools, best = self._tools, self._tools.best_cost
+        if not self._is_noisy and tools.may_repeat and best < min(self._checked, FEASIBLE_LIMIT):
+            self.ledger.book("sample", lambda: self._try_again([]))
+        return self._is_noisy
+
+    # The turns
+
+    def _sample(self) -> None:
+        """A Latin hypercube, then the middle of its better half."""
+        tools, given = self._tools, self._given
+        count = max(4, min(self._p.sample * self._budget, 10 * self._dim, 1_000, 10**7 / self._dim))
+        count = tools.rounded(max(count, 0 if given is None else len(given)))
+        slices = tools.rng.permuted(np.tile(np.arange(count), (self._dim, 1)), axis=1).T
+        points = tools.low + tools.span * (slices + tools.rng.random(slices.shape)) / count
+        if given is not None:
+            points[: len(given)] = given
+        ranked = np.argsort(tools.costs(points), kind="stable")
+        if not tools.is_over:
+            self._try_again([points[ranked[: count // 2]].mean(axis=0)])
+
+    def _try_again(self, others: list[Vector]) -> None:
+        tools, self._checked = self._tools, self._tools.best_cost
+        costs = tools.costs(np.array(others + [tools.best] * tools.may_repeat))
+        self._is_noisy = tools.may_repeat and is_noise(self._checked, costs[-1])
+
+    def _coordinates(self) -> None:
+        self._tools.search_coordinates(self._tools.left / 4 + 1, self._tools.rng.uniform(0.02, 0.4))
+
+    def _polish(self, allowance: float) -> None:
+        tools = self._tools
+        if tools.can_descend and not tools.best_cost >= self._polished - 1e-10 * abs(tools.best_cost):
+            self.ledger.book("descent", lambda: tools.descend(None, allowance, self._boldness))
+            self._polished = tools.best_cost
+
+    def _descend(self, start: Vector) -> None:
+        tools, before = self._tools, self._tools.best_cost
+        tools.descend(start, min(tools.left, (30 + 3 * self._dim) * (self._dim + 4)), self._boldness)
+        if tools.best_cost < before and not tools.is_constrained:
+            self._polished = tools.best_cost
+
+    def _hop(self) -> Vector:
+        """Off the best point, by any distance, in some or all of the variables."""
+        tools, rng = self._tools, self._tools.rng
+        is_moved = rng.random(self._dim) < self._dim ** -rng.random()
+        is_moved[rng.integers(self._dim)] = True
+        distance = self._p.hop_size * 30 ** -rng.random() * (self._dim / is_moved.sum()) ** 0.25
+        offset = distance * tools.span * rng.standard_normal(self._dim)
+        return tools.best + is_moved * np.copysign(np.maximum(np.abs(offset), tools.steps), offset)
+
+    @property
+    def _has_steps_to_try(self) -> bool:
+        return self._tools.discrete_share > 0 and self._tools.best_cost < self._stepped - 1e-9 * abs(
+            self._tools.best_cost
+        )
+
+    def _steps(self) -> None:
+        """Move a whole number or two a little, let the reals follow, and go on that way while it gains."""
+        tools = self._tools
+        self._stepped, until = tools.best_cost, tools.spent + tools.left / 4
+        for offset in tools.small_steps():
+            while not tools.is_over and tools.spent < until:
+                start, before = tools.best + offset, tools.best_cost
+                if tools.is_inside(start):
+                    self._descend(start)
+                if not tools.best_cost < before:
+                    break
+
+    def _strategy_size(self, allowance: float) -> tuple[float, float]:
+        """Offspring and step size. Each run has more, as in IPOP, but no more than can converge in the allowance."""
+        p, runs = self._p, min(self._wide_runs, 30)
+        room = allowance / self._offspring / (p.generations * (10 + self._dim))
+        growth = min(p.growth**runs * math.sqrt(max(1.0, p.first_growth * room)), room, 100)
+        self._wide_runs += 1
+        return self._offspring * max(growth, 1.0), p.sigma * min(1.0, room) ** p.haste
+
+    def _wide_strategy(self) -> None:
+        tools, p, is_first = self._tools, self._p, not self._wide_runs
+        allowance = min(tools.left, p.constrained_turn * self._budget + 1) if self._is_finished_by_sqp else math.inf
+        offspring, sigma = self._strategy_size(min(tools.left, allowance))
+        start = tools.best if is_first or sigma < p.sigma else (tools.best + tools.random_point()) / 2
+        self._populate(lambda: tools.evolve(start, offspring, sigma, p.learning, allowance).mean)
+
+    def _near_strategy(self) -> None:
+        tools, p = self._tools, self._p
+        sigma, allowance = (
+            p.near_sigma * 100 ** -tools.rng.random(),
+            100 * self._dim if self._is_finished_by_sqp else math.inf,
+        )
+        self._populate(lambda: tools.evolve(tools.best, self._offspring, sigma, p.learning, allowance).mean)
+
+    def _de(self) -> None:
+        tools, p = self._tools, self._p
+        share = p.constrained_turn if self._is_finished_by_sqp else p.de_turn
+        allowance = min(share * self._budget, tools.left - 20 * self._dim)
+        population = max(20, p.de_population * math.sqrt(self._dim * allowance) / 100)
+        self._populate(lambda: tools.evolve_differentially(population, allowance))
+
+    @property
+    def _is_finished_by_sqp(self) -> bool:
+        return self._tools.is_constrained and self._tools.can_descend
+
+    def _populate(self, evolve: Callable[[], Vector]) -> None:
+        """Under constraints a population only has to find the valley, mostly with a penalty. SQP does the rest."""
+        tools = self._tools
+        if not self._is_finished_by_sqp:
+            evolve()
+            return
+        is_strict = not tools.has_equalities and tools.rng.random() < 0.5
+        with tools.penalised(0.0 if is_strict else self._p.penalty_factor * 30 ** (tools.rng.random() - 0.5)):
+            found = evolve()
+        self._descend(found)
+
+    def _outlast_noise(self) -> None:
+        """Ever more offspring average the noise away. The last evaluations measure the champion."""
+        tools, p = self._tools, self._p
+        repeats = int(min(max(tools.left / 100, 2), 100))
+        self.champion = champion = Champion(tools, tools.best, repeats)
+        offspring, generations = self._offspring / p.growth, 5.0
+        while not tools.is_over:
+            allowance, spent = tools.left - 2 * tools.rounded(repeats), tools.spent
+            if allowance < max(offspring, tools.rounded(1)) * max(generations, 3) / 2:
+                champion.confirm(min(tools.left, 1_000))
+                continue
+            # The last run takes all that is left, since a small one would replace a better champion.
+            is_last = generations > 5 and allowance < offspring * generations * p.growth * (1 + p.growth)
+            offspring = max(offspring, allowance / generations / 1.2) if is_last else offspring * p.growth
+            strategy = tools.evolve(champion.point, offspring, p.sigma, p.learning, allowance - offspring, False)
+            generations = (tools.spent - spent) / len(strategy.x)
+            for point in (strategy.mean, strategy.average):
+                champion.challenge(point, repeats)
+
+
+class Auto(Algorithm):
+    def run(self, task: Task, params: Params) -> Outcome:
+        workers = params["workers"]
+        batch = workers * math.ceil(max(1, min(256, 10**6 // task.problem.dim)) / workers)
+        with open_session(task, params, batch, avoids_repeats=True) as session:
+            tools = Heuristics(session, task, workers)
+            policy = _Policy(tools, task.start, params)
+            if task.watcher:
+                task.watcher.follow(lambda: _outcome(session, tools, policy))
+            policy.solve()
+            tools.finish()
+            return _outcome(session, tools, policy)
+
+    def batch_size(self, params: Params) -> int:
+        return params["workers"]
+
+    def for_workers(self, workers: int, given: Params) -> Params:
+        return given | {"workers": workers}
+
+    def warm_up(self, params: Params) -> None:
+        _compile_every_heuristic()
+
+
+def _outcome(session: Session, tools: Heuristics, policy: _Policy) -> Outcome:
+    """Under noise the answer is the champion, and its value the median of its own evaluations."""
+    outcome = session.outcome({"heuristics": {name: asdict(a) for name, a in policy.ledger.accounts.items()}})
+    costs = policy.champion.costs if policy.champion else np.empty(0)
+    if not policy.champion or not len(costs) or np.median(costs) >= FEASIBLE_LIMIT or outcome.stop == Stop.TARGET:
+        return outcome
+    low, cost, high = map(float, np.quantile(costs, [0.25, 0.5, 0.75], method="nearest"))
+    outcome.details["noise"] = {"repeats": len(costs), "interquartile_range": min(high - low, FEASIBLE_LIMIT)}
+    x, value = tools.on_grid(policy.champion.point), float(session.state["sign"]) * cost
+    return replace(outcome, x=x, value=value, rank=cost, violation=0.0)
+
+
+@functools.cache
+def _compile_every_heuristic() -> None:
+    equal = {name: 1.0 for name in AUTO.parameters if name.endswith("_share")} | {"de_from": 10.0, "de_turn": 0.1}
+    with own_arithmetic():
+        AUTO.run(Task(get_problem("step", 1), Budget(20_000), 0), AUTO.defaults | equal)
+    importlib.import_module("scipy.optimize")
+
+
+AUTO = Auto("auto", "A hyper-heuristic that shares the budget among local and global heuristics", PARAMETERS)

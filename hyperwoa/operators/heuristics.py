@@ -1,0 +1,195 @@
+"""The low-level heuristics of one run, behind plain calls. Each takes an allowance of evaluations."""
+
+import contextlib
+import functools
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from hyperwoa.compiled.aliases import Vector
+from hyperwoa.engine.evaluator import UNLIMITED, Handling
+from hyperwoa.engine.population import new_swarm
+from hyperwoa.engine.session import Session
+from hyperwoa.engine.task import Task
+from hyperwoa.operators.coordinate_search import new_lines, search_coordinates
+from hyperwoa.operators.evolution_strategy import EvolutionStrategy, evolve, new_evolution_strategy
+from hyperwoa.operators.neighbourhood import Probes, evaluate_round, wander
+from hyperwoa.operators.quasi_newton import QuasiNewton, descend, new_quasi_newton
+from hyperwoa.operators.sqp import Sqp
+from hyperwoa.operators.success_rate_de import evolve_differentially, new_populations
+from hyperwoa.operators.whale_moves import hunt
+from hyperwoa.problems.problem import definition, names_of
+from hyperwoa.space import Choice
+
+MOST_PROBED = 1_500  # variables; a probe of each would take memory by their square
+_MOST_FOR_SQP = 500  # its time grows with their cube
+_MOST_COORDINATES = 10_000_000  # in one population
+_TYPICAL_BATCH, _TYPICAL_BUDGET = 20, 1_000  # guesses, for an iteration and for each variable, until the pace is known
+
+
+class Heuristics:
+    def __init__(self, session: Session, task: Task, workers: int) -> None:
+        self._session, self._workers = session, workers
+        self._ev, self._state = ev, state = session.evaluator, session.state
+        self.rng, self.dim = np.random.default_rng(task.seed), len(ev.lower)
+        self.low, self.span = ev.lower, ev.upper - ev.lower
+        steps, names = definition(task.problem).steps, names_of(task.problem)
+        self.steps = steps = np.zeros(self.dim) if steps is None else steps
+        is_free = self.span > steps
+        is_real = is_free & (steps == 0) & (not state["avoids_repeats"])
+        kinds = [type(domain) is Choice for domain in names.domains.values()] if names else np.zeros(self.dim)
+        rows = self.rounded(2 * self.dim + 3 if self.dim <= MOST_PROBED else 3)
+        self._probes = Probes(
+            np.empty((rows, self.dim)),
+            np.empty(rows),
+            np.flatnonzero(is_free),
+            steps.copy(),
+            np.array(kinds, np.int64),
+            workers,
+        )
+        self._reals, self._stepped = np.flatnonzero(is_real), np.flatnonzero(is_free & ~is_real)
+        self.is_constrained = bool(state["constrained"])
+        self.discrete_share = 1 - len(self._reals) / max(1, len(self._probes.free)) if is_free.any() else 0.0
+        self.can_descend = 0 < len(self._reals) <= (_MOST_FOR_SQP if self.is_constrained else self.dim)
+        self.can_descend &= self.dim <= MOST_PROBED
+        self.has_equalities = any(np.any(c.lower == c.upper) for c in session.constraints)
+        self.may_repeat = not state["avoids_repeats"]
+
+    @property
+    def spent(self) -> int:
+        return int(self._state["evaluations"])
+
+    @property
+    def left(self) -> int:
+        """Under a budget of iterations or seconds it is an estimate."""
+        state, budget, spent = self._state, self._session.budget, self.spent
+        left = int(state["max_evaluations"]) - spent
+        if budget.iterations:
+            pace = (spent + 5 * max(_TYPICAL_BATCH, self._workers)) / (state["iterations"] + 5)
+            left = min(left, int(pace * (budget.iterations - state["iterations"])))
+        if budget.seconds is not None:
+            share = state["time_spent"]
+            left = min(left, int(spent * (1 - share) / share) if share > 0.02 else spent + _TYPICAL_BUDGET * self.dim)
+        return max(1, min(left, UNLIMITED // 4))
+
+    @property
+    def is_over(self) -> bool:
+        return bool(self._state["stop"])
+
+    @property
+    def best(self) -> Vector:
+        return self._ev.best_x.copy()
+
+    @property
+    def best_cost(self) -> float:
+        return float(self._state["best_rank"])
+
+    def rounded(self, count: float) -> int:
+        """Up to whole rounds of the workers."""
+        return self._workers * math.ceil(count / self._workers)
+
+    def random_point(self) -> Vector:
+        return self.low + self.span * self.rng.random(self.dim)
+
+    def is_inside(self, point: Vector) -> bool:
+        return bool(((self.low <= point) & (point <= self.low + self.span)).all())
+
+    def small_steps(self) -> Iterator[Vector]:
+        """Offsets on the grid: each whole number up and down, and then some pairs of them by one or two."""
+        order = self.rng.permutation(self._stepped).tolist()
+        singles = [{j: size} for j in order for size in (-1, 1)]
+        sizes = list(itertools.product((-1, 1, -2, 2), repeat=2))
+        pairs = [{j: a, k: b} for j, k in itertools.pairwise(order) for a, b in sizes]
+        for move in (*singles, *(pairs[i] for i in self.rng.permutation(len(pairs))[: len(sizes) + len(order)])):
+            offset = np.zeros(self.dim)
+            offset[list(move)] = list(move.values())
+            yield offset * self.steps
+
+    def costs(self, points: np.ndarray) -> Vector:
+        """An iteration of its own. The points are clipped in place."""
+        rows = self.rounded(len(points))
+        probes = self._probes._replace(x=np.empty((rows, self.dim)), cost=np.empty(rows))
+        probes.x[: len(points)] = points
+        self._session.call(evaluate_round, probes, len(points), True)
+        points[:] = probes.x[: len(points)]
+        return probes.cost[: len(points)]
+
+    def descend(self, start: Vector | None, allowance: float, boldness: float) -> None:
+        """Quasi-Newton steps, or SQP under constraints. None starts from the best point."""
+        until, x = self.spent + int(allowance), self.best if start is None else start
+        if self.is_constrained:
+            self._sqp.descend(np.clip(x, self.low, self.low + self.span), until, boldness)
+            return
+        cost = self.best_cost
+        if start is not None:
+            self._probes.x[0] = x
+            self._session.call(evaluate_round, self._probes, 1, False)
+            x, cost = self._probes.x[0].copy(), float(self._probes.cost[0])
+        self._session.call(descend, self._quasi_newton, self._probes, x, cost, until, boldness)
+
+    def search_coordinates(self, allowance: float, reach: float) -> None:
+        lines, until = new_lines(self.dim, int(allowance)), self.spent + int(allowance)
+        self._session.call(search_coordinates, lines, self._probes, self.best, self.best_cost, until, reach)
+
+    def wander(self, allowance: float, patience: float) -> None:
+        self._session.call(wander, self._probes, self.best, self.best_cost, self.spent + int(allowance), int(patience))
+
+    def evolve(
+        self, start: Vector, offspring: float, sigma: float, learning: float, allowance: float, may_give_up: bool = True
+    ) -> EvolutionStrategy:
+        """The evolution strategy, until it stalls."""
+        to_beat = self.best_cost if may_give_up else math.inf
+        unit = math.lcm(2, self._workers)
+        size = unit * max(1, round(max(4, min(offspring, _MOST_COORDINATES // self.dim)) / unit), -(-4 // unit))
+        steps = self.steps
+        floors = steps * min(0.2, size / 3 / self.dim) * (self.span > steps) if steps.any() else None
+        strategy = new_evolution_strategy(self.dim, size, floors)
+        strategy.mean[:] = start
+        self._session.call(
+            evolve, strategy, size, sigma, learning, to_beat, self.spent + int(min(allowance, UNLIMITED // 4))
+        )
+        return strategy
+
+    def evolve_differentially(self, population: float, allowance: float) -> Vector:
+        """Returns its best point."""
+        size = self.rounded(max(4, min(population, 2_000, _MOST_COORDINATES // self.dim)))
+        populations = new_populations(size, self.dim)
+        self._session.call(evolve_differentially, populations, self.spent + int(allowance), self._workers)
+        return populations.top[populations.rows[0]]
+
+    def hunt(self, population: float, allowance: float) -> None:
+        self._session.call(hunt, new_swarm(self.rounded(population), self.dim), self.spent + int(allowance))
+
+    @contextlib.contextmanager
+    def penalised(self, factor: float) -> Iterator[None]:
+        """Meanwhile violations are a penalty, `factor` times SQP's estimate, so that a population can cross them."""
+        state, before = self._state, (int(self._state["handling"]), float(self._state["penalty"]))
+        if before[0] == Handling.FEASIBILITY and 0 < factor * self._sqp.penalty < math.inf:
+            state["handling"], state["penalty"] = Handling.STATIC_PENALTY, factor * self._sqp.penalty
+        yield
+        state["handling"], state["penalty"] = before
+
+    def finish(self) -> None:
+        """Close the last iteration, if the run ended in the middle of one."""
+        length = self._state["trace_length"]
+        if self.spent > (self._ev.trace[0, length - 1] if length else 0):
+            self._probes.x[0] = self._ev.best_x
+            self._session.call(evaluate_round, self._probes, 0, True)
+
+    def on_grid(self, point: Vector) -> Vector:
+        """As the objective sees it."""
+        steps, low = self.steps, self.low
+        nearest = np.clip(
+            np.rint(point / np.where(steps > 0, steps, 1.0)) * steps, low + steps / 2, low + self.span - steps / 2
+        )
+        return np.where(steps > 0, nearest + 0.0, point)
+
+    @functools.cached_property
+    def _quasi_newton(self) -> QuasiNewton:
+        return new_quasi_newton(self._reals)
+
+    @functools.cached_property
+    def _sqp(self) -> Sqp:
+        return Sqp(self._session, self._probes, self._reals)

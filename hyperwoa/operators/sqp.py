@@ -1,0 +1,172 @@
+"""Sequential quadratic programming on finite differences: SciPy's SLSQP, through the evaluator.
+
+It works in units of the box, with the objective and each constraint scaled by its gradient. An equality is the two
+inequalities of its tolerance.
+"""
+
+import contextlib
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from hyperwoa.compiled.aliases import Indices, Matrix, Vector
+from hyperwoa.engine.session import Session
+from hyperwoa.operators.neighbourhood import Probes, evaluate_round
+from hyperwoa.problems.constraints import EQUALITY_TOLERANCE
+
+_FORWARD, _CENTRAL = 1e-8, 1e-6  # differences, relative to a variable's size
+_NO_VALUE = 1e8  # what SLSQP is told in place of NaN
+_MOST_PASSES = 4
+
+
+class _Over(Exception):
+    """The allowance is spent, or the run has ended."""
+
+
+class _Limits(NamedTuple):
+    """Each inequality is sign * (a component - bound) >= 0."""
+
+    components: Indices
+    signs: Vector
+    bounds: Vector
+    room: Vector  # the most that may be kept as a margin
+
+
+class Sqp:
+    def __init__(self, session: Session, probes: Probes, reals: Indices) -> None:
+        self._session, self._probes, self._reals = session, probes, reals
+        ev = session.evaluator
+        if session.state["has_checkpoints"]:  # compiled, so the evaluator may cut a batch anywhere
+            self._probes = probes._replace(workers=1)
+        self._low, self._span = ev.lower[reals], (ev.upper - ev.lower)[reals]
+        self._limits: _Limits | None = None
+        self.penalty = 0.0  # for a unit of violation, so that the last optimum is about a minimum of the sum
+
+    def descend(self, start: Vector, until: int, boldness: float) -> None:
+        """Passes follow each other, each scaled anew, while they gain and might beat the best so far.
+
+        `boldness` is the length of the first scaled gradient. SLSQP mends long steps sooner than short ones.
+        """
+        self._start, self._until, to_beat = start.copy(), until, float(self._session.state["best_rank"])
+        self._known: tuple[bytes, Vector] = (b"", np.empty(0))
+        self._best = np.inf
+        units: Vector = np.clip((start[self._reals] - self._low) / self._span, 0, 1)
+        with contextlib.suppress(_Over), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Values in x were outside")
+            for number in range(_MOST_PASSES):
+                before = self._best
+                units = self._solve(units, _CENTRAL if number > 1 else _FORWARD, boldness)
+                reached = min(self._best, self._at(units)[0]) if self._at(units)[1:].min(initial=0) > -1e-3 else np.inf
+                has_stalled = not self._best < before - 1e-12 * abs(self._best)
+                if number and (has_stalled or not reached < to_beat + 1e-3 * abs(to_beat)):
+                    break
+
+    def _solve(self, units: Vector, size: float, boldness: float) -> Vector:
+        from scipy.optimize import minimize
+
+        if not np.isfinite(self._at(units)[1:]).all():
+            raise _Over
+        slopes = {units.tobytes(): self._differentiate(units, size)}
+        norms = np.linalg.norm(slopes[units.tobytes()], axis=1)
+        scales = 1 / np.where(norms > 0, norms, np.maximum(np.abs(np.nan_to_num(self._at(units))), 1.0))
+        scales[0] *= boldness
+        fallback = np.r_[_NO_VALUE, np.full(len(scales) - 1, -_NO_VALUE)]
+
+        def values(at: Vector) -> Vector:
+            found = self._at(at) * scales
+            return np.where(np.isfinite(found), found, fallback)
+
+        def jacobian(at: Vector) -> Matrix:
+            if (key := np.clip(at, 0, 1).tobytes()) not in slopes:
+                slopes.clear()
+                slopes[key] = self._differentiate(np.clip(at, 0, 1), size)
+            return slopes[key] * scales[:, None]
+
+        offset = np.nan_to_num(self._at(units)[0] * scales[0], posinf=0.0, neginf=0.0)
+        found = minimize(
+            lambda at: values(at)[0] - offset,
+            units,
+            jac=lambda at: jacobian(at)[0],
+            bounds=[(0.0, 1.0)] * len(units),
+            constraints={"type": "ineq", "fun": lambda at: values(at)[1:], "jac": lambda at: jacobian(at)[1:]},
+            method="SLSQP",
+            options={"ftol": 1e-10, "maxiter": 50 + 6 * len(units)},
+        )
+        return self._step_inside(np.clip(np.nan_to_num(found.x), 0, 1), next(iter(slopes.values())))
+
+    def _step_inside(self, units: Vector, slopes: Matrix) -> Vector:
+        """SLSQP ends just outside, which here is infeasible. Newton's steps aim ever further in."""
+        assert self._limits
+        norms = np.maximum(np.linalg.norm(slopes[1:], axis=1), 1e-300)
+        for margin in 10.0 ** np.arange(-15, -6, 1.5):
+            slack, wanted = self._at(units)[1:], np.minimum(margin * norms, self._limits.room)
+            is_active = slack < np.minimum(1e-7 * norms, self._limits.room)
+            if (is_near := slack < 1e-5 * norms).any():
+                self.penalty = float(np.linalg.norm(slopes[0]) / np.median(norms[is_near]))
+            is_free = (units > 1e-12) & (units < 1 - 1e-12)
+            if not (-1e-3 < (slack / norms).min(initial=0) < 0 and is_free.any()):
+                break
+            rows, lack = slopes[1:][is_active][:, is_free], np.maximum(wanted - slack, 0)[is_active]
+            units = units.copy()
+            units[is_free] += np.linalg.lstsq(rows / norms[is_active, None], lack / norms[is_active], rcond=1e-8)[0]
+            units = np.clip(units, 0, 1)
+        return units
+
+    def _at(self, units: Vector) -> Vector:
+        if units.tobytes() != self._known[0]:
+            self._known = units.tobytes(), self._read(units[None], False)[0]
+        return self._known[1]
+
+    def _differentiate(self, units: Vector, size: float) -> Matrix:
+        """A row for the objective and each inequality. Where one side has no value, the other is used."""
+        centre, from_zero = self._at(units), np.abs(self._low / self._span + units)
+        steps = np.maximum(size * (np.minimum(from_zero, 1.0) + 0.01), 1e-12 * from_zero)
+        steps = np.where(units + steps > 1, -steps, steps)
+        ahead = (self._read(units + np.diag(steps), True) - centre).T / steps
+        if size != _FORWARD or (np.isfinite(centre[0]) and not np.isfinite(ahead).all()):
+            back = np.clip(units - steps, 0, 1) - units
+            behind = (self._read(units + np.diag(back), False) - centre).T / back
+            behind[:, np.abs(back) < 0.5 * np.abs(steps)] = np.nan
+            both = np.where(np.isfinite(behind), (ahead + behind) / 2, ahead)
+            ahead = np.where(np.isfinite(ahead), both, behind)
+        return np.ascontiguousarray(np.where(np.abs(ahead) < 1e150, ahead, 0.0))  # SLSQP misreads a strided row
+
+    def _read(self, units: Matrix, is_iteration: bool) -> Matrix:
+        """For each point the objective, to be minimised, and each inequality's slack."""
+        session, probes, rows = self._session, self._probes, []
+        ev, state = session.evaluator, session.state
+        if state["stop"] or state["evaluations"] >= self._until:
+            raise _Over
+        most = 1 if state["has_checkpoints"] else len(ev.points)  # what the evaluator takes in one piece
+        for first in range(0, len(units), most):
+            count = len(chunk := units[first : first + most])
+            probes.x[:count] = self._start
+            probes.x[:count, self._reals] = self._low + self._span * chunk
+            session.call(evaluate_round, probes, count, is_iteration and first + most >= len(units))
+            if state["stop"]:
+                raise _Over
+            self._best = min(self._best, probes.cost[:count].min())
+            rows.append(self._slacks(session.constraint_values(-(-count // probes.workers) * probes.workers), count))
+        return np.vstack(rows)
+
+    def _slacks(self, values: Matrix, count: int) -> Matrix:
+        limits = self._limits = self._limits or self._find_limits(values.shape[1])
+        if values.shape[1] <= limits.components.max(initial=-1):  # every evaluation failed
+            return np.full((count, 1 + len(limits.components)), np.nan)
+        objective = self._session.state["sign"] * self._session.evaluator.outputs[0, :count]
+        return np.column_stack([objective, limits.signs * (values[:count, limits.components] - limits.bounds)])
+
+    def _find_limits(self, width: int) -> _Limits:
+        own = len(self._session.evaluator.limit_values)
+        if width == own and self._session.constraints:
+            raise _Over
+        parts: list[tuple[Vector, ...]] = [(np.full(own, -np.inf), np.zeros(own), np.zeros(own))]
+        for constraint, size in zip(self._session.constraints, self._session.constraint_sizes(), strict=True):
+            tolerance = EQUALITY_TOLERANCE if constraint.tolerance is None else constraint.tolerance
+            given = (constraint.lower, constraint.upper, tolerance * np.equal(constraint.lower, constraint.upper))
+            parts.append(tuple(np.broadcast_to(np.ravel(part), size) for part in given))
+        lower, upper, tolerance = (np.concatenate(column) for column in zip(*parts, strict=True))
+        bounds, room = np.r_[lower - tolerance, upper + tolerance], np.tile((upper - lower) / 2 + tolerance, 2)
+        kept = np.flatnonzero(np.isfinite(bounds))
+        return _Limits(kept % len(lower), np.where(kept < len(lower), 1.0, -1.0), bounds[kept], room[kept] / 2)

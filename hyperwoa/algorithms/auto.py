@@ -65,6 +65,7 @@ class _Policy:
         tools, p, dim = self._tools, self._p, self._dim
         plenty = min(1.0, max(0.0, math.log10(self._budget / dim / p.de_from)))  # DE is slow to pay
         descends = tools.can_descend * (p.with_constraints if tools.is_constrained else 1.0)
+        steps = p.step_share * tools.can_descend * (1.0 if tools.is_constrained else p.hop_share / 2)
         neighbours = p.neighbour_share + p.discrete_share * tools.discrete_share
         portion = min(tools.left, max(10 * dim, self._budget / 100))
         return {
@@ -73,7 +74,7 @@ class _Policy:
             "differential evolution": Claim(p.de_share * plenty * (tools.left > 100 * dim), 300 * dim, self._de),
             "restarts": Claim(p.restart_share * descends, 20 * dim, lambda: self._descend(tools.random_point())),
             "hops": Claim(p.hop_share * descends, 20 * dim, lambda: self._descend(self._hop())),
-            "steps": Claim(p.step_share * descends * self._has_steps_to_try, 5 * dim, self._steps),
+            "steps": Claim(steps * self._has_steps_to_try, 5 * dim, self._steps),
             "neighbours": Claim(neighbours, 20 * dim, lambda: tools.wander(portion, p.patience * dim)),
             "coordinates": Claim(p.coordinate_share * (dim <= MOST_PROBED), 20 * dim, self._coordinates),
             "whales": Claim(p.whale_share, 500, lambda: tools.hunt(20, max(portion, min(tools.left, 1_000)))),

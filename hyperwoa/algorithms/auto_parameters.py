@@ -25,7 +25,7 @@ PARAMETERS = (
     _tuned("hop_share", 0.1, 0.005, 1),
     _tuned("neighbour_share", 0.02, 0.002, 1),
     _tuned("coordinate_share", 0.02, 0.002, 1),
-    _tuned("step_share", 0.2, 0.02, 5),
+    _tuned("step_share", 1.0, 0.02, 5),  # under constraints; without them, times half that of hops
     _tuned("whale_share", 0.01, 0.001, 1),
     _tuned("discrete_share", 1.0, 0.05, 10),  # added to the neighbours' if all variables are discrete
     _tuned("with_constraints", 5.0, 1, 30),  # a factor on the shares of those that descend

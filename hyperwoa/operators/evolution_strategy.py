@@ -229,7 +229,8 @@ def evolve(
         lowest, median = es.cost[es.order[0]], es.cost[es.order[size // 2]]
         stagnation = 0 if lowest < best or median < best_median else stagnation + 1
         best, best_median = min(best, lowest), min(best_median, median)
-        spread = es.cost[es.order[size - 1]] - lowest
+        # Floors keep a few offspring far off for ever.
+        spread = (median if len(es.floors) else es.cost[es.order[size - 1]]) - lowest
         flat = spread <= 1e-13 * abs(lowest)
         hopeless = spread < 1e-3 * (best - to_beat)
         if flat or hopeless or stagnation > 30 + 30 * n // size or not 1e-15 < step_length < 1e3:

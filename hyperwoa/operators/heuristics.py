@@ -143,8 +143,9 @@ class Heuristics:
         to_beat = self.best_cost if may_give_up else math.inf
         unit = math.lcm(2, self._workers)
         size = unit * max(1, round(max(4, min(offspring, _MOST_COORDINATES // self.dim)) / unit), -(-4 // unit))
-        steps = self.steps
-        floors = steps * min(0.2, size / 3 / self.dim) * (self.span > steps) if steps.any() else None
+        floors = None
+        if self.discrete_share and self.may_repeat and self.rng.random() < 0.5:  # they hinder it in narrow valleys
+            floors = self.steps * min(0.2, size / 3 / self.dim) * (self.span > self.steps)
         strategy = new_evolution_strategy(self.dim, size, floors)
         strategy.mean[:] = start
         self._session.call(

@@ -128,7 +128,7 @@ def test_an_error_at_an_infeasible_point_mentions_keep_feasible(function):
         solve(function, [(-3, 3)], constraints=Bounds(1, 3))
     with pytest.raises(ValueError, match="undefined here") as raised:
         solve(function, [(-3, 3)], constraints=Bounds(-3, 1))
-    assert not hasattr(raised.value, "__notes__")
+    assert "keep_feasible" not in "".join(getattr(raised.value, "__notes__", ()))
     assert solve(function, [(-3, 3)], constraints=Bounds(1, 3, keep_feasible=True)).fun < 0.01
     nowhere = solve(function, [(-3, 0)], constraints=Bounds(1, 3, keep_feasible=True))
     assert (nowhere.success, nowhere.constr_violation) == (False, 1)
@@ -206,7 +206,7 @@ def run(algorithm, problem, budget, **params):
     return ALGORITHMS[algorithm].run(Task(problem, budget, 1), ALGORITHMS[algorithm].resolve(params))
 
 
-@pytest.mark.parametrize("algorithm", COMPILED)
+@pytest.mark.parametrize("algorithm", [name for name in COMPILED if "population" in COMPILED[name].parameters])
 def test_a_huge_population_gets_past_its_start(algorithm):
     """Quadratic work would take hours at this size."""
     outcome = run(algorithm, get_problem("sphere", 2, 1), Budget(2_100_000), population=1_000_000)

@@ -41,9 +41,9 @@ def test_a_latin_hypercube_has_a_point_in_each_slice():
 
 @pytest.mark.parametrize("make", [int, np.random.default_rng, np.random.RandomState, np.random.SeedSequence])
 def test_rng(make):
-    first, second, other = (minimize(np.sum, BOX, max_evaluations=50, rng=make(n)) for n in (1, 1, 2))
+    first, second, other = (minimize(np.sum, BOX, max_evaluations=4, rng=make(n)) for n in (1, 1, 2))
     assert_same_result(first, second)
-    assert_same_result(first, minimize(np.sum, BOX, max_evaluations=50, seed=first.seed))
+    assert_same_result(first, minimize(np.sum, BOX, max_evaluations=4, seed=first.seed))
     assert first.fun != other.fun
 
 

@@ -17,13 +17,27 @@ import numpy as np
 
 import hyperwoa
 
-SLEEP_SECONDS, RAY_WORKERS, ERROR, SEEDS = 0.25, 16, 1e-3, range(1, 4)
+SLEEP_SECONDS, RAY_WORKERS, ERROR = 0.25, 16, 1e-3
 BOX = [(-5.0, 5.0)] * 10
-LOCAL_EVALUATIONS, ROUNDS = 4_500, 3
+LOCAL_EVALUATIONS, ROUNDS = 3_000, 3
 
 
 def ellipsoid(x: np.ndarray) -> float:
     return float(np.sum(np.arange(1, len(x) + 1) * (x - 1.5) ** 2))
+
+
+def rosenbrock(x: np.ndarray) -> float:
+    return float(np.sum(100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2))
+
+
+def ackley(x: np.ndarray) -> float:
+    z = 6 * (x - 1.5)
+    return float(20 + np.e - 20 * np.exp(-0.2 * np.sqrt(np.mean(z**2))) - np.exp(np.mean(np.cos(2 * np.pi * z))))
+
+
+def sleeping(x: np.ndarray, function: Callable[[np.ndarray], float]) -> float:
+    time.sleep(SLEEP_SECONDS)
+    return function(x)
 
 
 def computing(x: np.ndarray, loops: int) -> float:
@@ -40,35 +54,27 @@ def seconds(function: Callable[..., Any], *args: Any, **options: Any) -> float:
 
 
 def on_ray() -> None:
-    """Start-up ends with the first iteration."""
-
-    def sleeping(x: np.ndarray) -> float:
-        time.sleep(SLEEP_SECONDS)
-        return ellipsoid(x)
-
-    for seed in SEEDS:
+    """Start-up ends with the second iteration, by which Ray has started the last of the workers."""
+    for function in (ellipsoid, rosenbrock, ackley):
         marks: list[tuple[float, int]] = []
-        began = time.perf_counter()
+        run: dict[str, Any] = {"target": ERROR, "seed": 1}
         wide = hyperwoa.minimize(
             sleeping,
             BOX,
+            args=(function,),
             workers=RAY_WORKERS,
             executor="ray",
-            target=ERROR,
-            seed=seed,
             callback=lambda result, marks=marks: marks.append((time.perf_counter(), result.nfev)),
+            **run,
         )
-        whole = time.perf_counter() - began
-        (start, before), (end, _) = marks[0], marks[-1]
+        (start, before), (end, _) = marks[1], marks[-1]
         busy = (wide.nfev - before) * SLEEP_SECONDS / RAY_WORKERS / (end - start)
         # One worker sleeps through its evaluations one after the other, so their number gives its time.
-        alone = hyperwoa.minimize(ellipsoid, BOX, target=ERROR, seed=seed)
+        alone = hyperwoa.minimize(function, BOX, **run)
         assert wide.success and alone.success
-        serial = alone.nfev * SLEEP_SECONDS
         print(
-            f"seed {seed}: {busy:.1%} busy; {wide.nfev} evaluations in {whole:.1f} s with start-up, against "
-            f"{alone.nfev} in {serial:.0f} s: {serial / whole:.1f} times sooner, and without start-up "
-            f"{serial / (end - start + before * SLEEP_SECONDS / RAY_WORKERS):.1f}"
+            f"{function.__name__}: {busy:.1%} busy; {wide.nfev // RAY_WORKERS} rounds against {alone.nfev}, "
+            f"{alone.nfev / wide.nfev * RAY_WORKERS * busy:.1f} times sooner"
         )
 
 
@@ -83,7 +89,6 @@ def timed(who: str, loops: str, evaluations: str) -> None:
         print(*(seconds(differential_evolution, computing, BOX, workers=2, **options) for _ in range(2)))
     else:
         options |= {"max_evaluations": int(evaluations), "workers": 1 if who == "1" else 2}
-        options |= {"algorithm": "de", "params": {"population": 150}} if who == "de" else {}  # SciPy's batches
         first = seconds(hyperwoa.minimize, computing, BOX, **options)
         print(first, first if who == "1" else seconds(hyperwoa.minimize, computing, BOX, **options))
 
@@ -95,11 +100,11 @@ def on_local_workers() -> None:
         line = [sys.executable, __file__, "timed", who, str(loops), str(LOCAL_EVALUATIONS)]
         return [float(text) for text in subprocess.check_output(line, text=True).split()]
 
-    medians = np.median([[both_calls(who) for who in ("1", "2", "de", "scipy")] for _ in range(ROUNDS)], axis=0)
-    for call, (one, two, de, scipy) in zip(("first", "second"), medians.T, strict=True):
+    medians = np.median([[both_calls(who) for who in ("1", "2", "scipy")] for _ in range(ROUNDS)], axis=0)
+    for call, (one, two, scipy) in zip(("first", "second"), medians.T, strict=True):
         print(
             f"{LOCAL_EVALUATIONS:,} evaluations, {call} call: one worker {one:.2f} s, two {two:.2f} s "
-            f"({one / two:.2f}x), our de's two {de:.2f} s, SciPy's two {scipy:.2f} s"
+            f"({one / two:.2f}x), SciPy's two {scipy:.2f} s"
         )
 
 
@@ -116,7 +121,7 @@ def logged(algorithm: str, evaluations: str, out: str) -> None:
 
 
 def logging() -> None:
-    for algorithm, evaluations in (("woa", 10**5), ("woa", 10**6), ("mde-woa", 10**6), ("mde-woa", 3 * 10**6)):
+    for algorithm, evaluations in (("woa", 10**6), ("mde-woa", 10**6), ("mde-woa", 3 * 10**6)):
         with tempfile.TemporaryDirectory() as out:
             for what in ("logging", "replaying"):
                 print(f"{algorithm}, {evaluations:,} evaluations, {what}: ", end="", flush=True)

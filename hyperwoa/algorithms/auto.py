@@ -92,8 +92,8 @@ class _Policy:
     def _sample(self) -> None:
         """A Latin hypercube, then the middle of its better half."""
         tools, given = self._tools, self._given
-        count = max(4, min(self._p.sample * self._budget, 10 * self._dim, 1_000, 10**7 / self._dim))
-        count = tools.rounded(max(count, 0 if given is None else len(given)))
+        count = min(self._p.sample * self._budget, 10 * self._dim, 1_000, 10**7 / self._dim)
+        count = tools.rounded(max(count / math.sqrt(self._p.workers), 4, 0 if given is None else len(given)))
         slices = tools.rng.permuted(np.tile(np.arange(count), (self._dim, 1)), axis=1).T
         points = tools.low + tools.span * (slices + tools.rng.random(slices.shape)) / count
         if given is not None:

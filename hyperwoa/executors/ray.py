@@ -70,6 +70,7 @@ class RayExecutor(Executor):
         self._flying: dict[Any, Pack] = {}
         self._parcels: dict[str, Any] = {}  # in the object store, by digest
         self._retries: collections.deque[Pack] = collections.deque()
+        self._survey_seconds = _SURVEY_SECONDS
         self._surveyed, self._slots, self._waiting = -math.inf, 0, False
         wanted = {"CPU": options.cpus, "GPU": options.gpus, "memory": options.memory_gb * 2**30, **options.custom}
         if options.gpus:
@@ -223,7 +224,7 @@ class RayExecutor(Executor):
 
     def _capacity(self) -> tuple[int, int]:
         """Runs at once, and tasks in flight. The surplus keeps workers fed and shows an autoscaler demand."""
-        if time.monotonic() - self._surveyed > _SURVEY_SECONDS:
+        if time.monotonic() - self._surveyed > self._survey_seconds:
             self._surveyed, self._slots = time.monotonic(), sum(map(self._fits, self._nodes()))
             if not self._slots and not self._waiting:
                 self.options.notify(

@@ -11,6 +11,7 @@ from hyperwoa.errors import StudyError
 from hyperwoa.executors.base import Finished, Options, Work
 from hyperwoa.executors.ray import Pack, RayExecutor
 
+_SURVEY_SECONDS = 10.0  # every worker waits for a look at the nodes
 _MOST_FAILED_STARTS = 16  # in a row, and beyond one for each worker
 
 
@@ -24,7 +25,7 @@ class RayPool(RayExecutor):
         super().__init__(options)
         self._idle: list[Any] = []
         self._busy: dict[Any, Any] = {}  # by the reference to their answer
-        self._failed_starts = 0
+        self._failed_starts, self._survey_seconds = 0, _SURVEY_SECONDS
 
     def _remote(self, task: Any, **settings: Any) -> Any:
         import ray

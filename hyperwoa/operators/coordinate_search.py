@@ -108,8 +108,14 @@ def _probe_each_line(ev: Evaluator, lines: Lines, probes: Probes, base: Vector, 
         if lines.wanted[j] == lines.wanted[j]:
             copy(base, probes.x[count])
             probes.x[count, j], count = lines.wanted[j], count + 1
+    spare = min(2, -count % probes.workers) if count and lines.counts[probes.free[0]] > 2 else 0
+    for extra in range(spare):  # idle workers try the best places all at once, and then the new ones
+        copy(base, probes.x[count + extra])
+        for j in probes.free:
+            best = lines.places[j, argmin(lines.costs[j, : lines.counts[j]])]
+            probes.x[count + extra, j] = lines.wanted[j] if extra and lines.wanted[j] == lines.wanted[j] else best
     if count:
-        evaluate_probes(ev, probes, count)
+        evaluate_probes(ev, probes, count + spare)
     row = 0
     for j in probes.free:
         if lines.wanted[j] == lines.wanted[j]:
@@ -147,7 +153,9 @@ def search_coordinates(
                 promise, moved, probes.x[0, j] = promise + lines.costs[j, best] - cost, moved + 1, lines.places[j, best]
         if promised - promise > 1e-13 * len(base) * abs(cost):
             found = promise
-            if moved > 1:
+            if agreements > 1 and count and -count % probes.workers:
+                agreements += 1  # by now it can wait for an idle worker
+            elif moved > 1:
                 evaluate_probes(ev, probes, np.int64(1))  # a literal would be compiled apart
                 found = probes.cost[0]
                 if abs(reached - found - (promised - promise)) < 0.3 * (promised - promise):

@@ -24,6 +24,7 @@ from hyperwoa.engine.task import Budget, Outcome, Task
 from hyperwoa.operators.claims import Claim, Ledger
 from hyperwoa.operators.heuristics import MOST_PROBED, Heuristics
 from hyperwoa.operators.noise import Champion, is_noise
+from hyperwoa.operators.sqp import SPARE_EVALUATIONS
 from hyperwoa.problems.lookup import get_problem
 from hyperwoa.space import Params
 
@@ -35,7 +36,10 @@ class _Policy:
         self.ledger = Ledger(tools, p.boost, p.fading)
         self.champion: Champion | None = None  # only a noisy objective has one
         self._offspring = p.offspring * (4 + 3 * math.log(tools.dim))
-        self._boldness = p.sqp_boldness if tools.is_constrained else p.boldness
+        # Bold steps pay only if there are gradients enough to learn the whole curvature several times over.
+        gradients = self._budget / (tools.dim + 1) / (5 * tools.dim + 20)
+        sqp_boldness = p.sqp_boldness ** min(1.0, max(0.0, math.log10(gradients)))
+        self._boldness = sqp_boldness if tools.is_constrained else p.boldness
         self._wide_runs, self._is_noisy = 0, False
         # The best cost when it was last descended from, tried again, and stepped from
         self._polished = self._checked = self._stepped = math.inf
@@ -50,7 +54,8 @@ class _Policy:
         if not self._is_noisy:
             if not tools.is_constrained and self._dim <= MOST_PROBED:
                 ledger.book("coordinates", lambda: tools.search_coordinates(p.first_coordinates * tools.left, p.reach))
-            self._polish(min(p.first_descent * tools.left, p.longest_descent * self._dim))
+            allowance = tools.left - SPARE_EVALUATIONS if tools.is_constrained else p.first_descent * tools.left
+            self._polish(min(allowance, p.longest_descent * self._dim))
         while not tools.is_over and not self._finds_noise():
             claims, before, spent = self._claims(), tools.best_cost, tools.spent
             name = ledger.next_in_line(claims)

@@ -18,6 +18,7 @@ from hyperwoa.problems.constraints import EQUALITY_TOLERANCE
 _FORWARD, _CENTRAL = 1e-8, 1e-6  # differences, relative to a variable's size
 _NO_VALUE = 1e8  # what SLSQP is told in place of NaN
 _MOST_PASSES = 4
+SPARE_EVALUATIONS = 8  # that it may take beyond its allowance, to end on a feasible point
 
 
 class _Over(Exception):
@@ -67,8 +68,8 @@ class Sqp:
 
         if not np.isfinite(self._at(units)[1:]).all():
             raise _Over
-        slopes = {units.tobytes(): self._differentiate(units, size)}
-        norms = np.linalg.norm(slopes[units.tobytes()], axis=1)
+        iterate, slopes = units, self._differentiate(units, size)
+        norms = np.linalg.norm(slopes, axis=1)
         scales = 1 / np.where(norms > 0, norms, np.maximum(np.abs(np.nan_to_num(self._at(units))), 1.0))
         scales[0] *= boldness
         fallback = np.r_[_NO_VALUE, np.full(len(scales) - 1, -_NO_VALUE)]
@@ -78,24 +79,30 @@ class Sqp:
             return np.where(np.isfinite(found), found, fallback)
 
         def jacobian(at: Vector) -> Matrix:
-            if (key := np.clip(at, 0, 1).tobytes()) not in slopes:
-                slopes.clear()
-                slopes[key] = self._differentiate(np.clip(at, 0, 1), size)
-            return slopes[key] * scales[:, None]
+            nonlocal iterate, slopes
+            if not np.array_equal(at := np.clip(at, 0, 1), iterate):
+                iterate = at
+                slopes = self._differentiate(at, size)
+            return slopes * scales[:, None]
 
         offset = np.nan_to_num(self._at(units)[0] * scales[0], posinf=0.0, neginf=0.0)
-        found = minimize(
-            lambda at: values(at)[0] - offset,
-            units,
-            jac=lambda at: jacobian(at)[0],
-            bounds=[(0.0, 1.0)] * len(units),
-            constraints={"type": "ineq", "fun": lambda at: values(at)[1:], "jac": lambda at: jacobian(at)[1:]},
-            method="SLSQP",
-            options={"ftol": 1e-10, "maxiter": 50 + 6 * len(units)},
-        )
-        return self._step_inside(np.clip(np.nan_to_num(found.x), 0, 1), next(iter(slopes.values())))
+        try:
+            found = minimize(
+                lambda at: values(at)[0] - offset,
+                units,
+                jac=lambda at: jacobian(at)[0],
+                bounds=[(0.0, 1.0)] * len(units),
+                constraints={"type": "ineq", "fun": lambda at: values(at)[1:], "jac": lambda at: jacobian(at)[1:]},
+                method="SLSQP",
+                options={"ftol": 1e-10, "maxiter": 50 + 6 * len(units)},
+            )
+        except _Over:  # its progress counts only once it is feasible
+            self._until += SPARE_EVALUATIONS
+            self._step_inside(iterate, slopes, np.inf)
+            raise
+        return self._step_inside(np.clip(np.nan_to_num(found.x), 0, 1), slopes, 1e-3)
 
-    def _step_inside(self, units: Vector, slopes: Matrix) -> Vector:
+    def _step_inside(self, units: Vector, slopes: Matrix, furthest: float) -> Vector:
         """SLSQP ends just outside, which here is infeasible. Newton's steps aim ever further in."""
         assert self._limits
         norms = np.maximum(np.linalg.norm(slopes[1:], axis=1), 1e-300)
@@ -105,7 +112,7 @@ class Sqp:
             if (is_near := slack < 1e-5 * norms).any():
                 self.penalty = float(np.linalg.norm(slopes[0]) / np.median(norms[is_near]))
             is_free = (units > 1e-12) & (units < 1 - 1e-12)
-            if not (-1e-3 < (slack / norms).min(initial=0) < 0 and is_free.any()):
+            if not (-furthest < (slack / norms).min(initial=0) < 0 and is_free.any()):
                 break
             rows, lack = slopes[1:][is_active][:, is_free], np.maximum(wanted - slack, 0)[is_active]
             units = units.copy()
@@ -136,7 +143,7 @@ class Sqp:
         """For each point the objective, to be minimised, and each inequality's slack."""
         session, probes, rows = self._session, self._probes, []
         ev, state = session.evaluator, session.state
-        if state["stop"] or state["evaluations"] >= self._until:
+        if state["stop"] or state["evaluations"] + len(units) > self._until:
             raise _Over
         most = 1 if state["has_checkpoints"] else len(ev.points)  # what the evaluator takes in one piece
         for first in range(0, len(units), most):

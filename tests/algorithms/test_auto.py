@@ -62,6 +62,14 @@ def test_the_unit_circle_at_any_scale(scale, seed):
     assert result.fun == pytest.approx(-math.sqrt(2), abs=1e-4)
 
 
+@pytest.mark.parametrize(("dim", "evaluations"), [(10, 300), (200, 2_500)])
+def test_a_few_gradients_are_enough_for_an_equality(dim, evaluations):
+    weights, sphere = np.random.default_rng(dim).normal(size=dim), optimize.NonlinearConstraint(np.linalg.norm, 1, 1)
+    result = minimize(lambda x: weights @ x, [(-2, 2)] * dim, constraints=sphere, max_evaluations=evaluations, seed=1)
+    assert result.success
+    assert result.fun == pytest.approx(-np.linalg.norm(weights), rel=0.01)
+
+
 def test_a_linear_programme_maximised_and_kept_feasible():
     rng = np.random.default_rng(2)
     matrix, prices = rng.random((6, 8)), rng.random(8)

@@ -141,12 +141,16 @@ def keys_in(table: dict[str, Any], prefix: str = "") -> Iterator[str]:
                 yield from keys_in(entry, f"{key}.")
 
 
+LATER_NAMES = {"AskTell"}  # left out, so that both trees are given the same objective
+
+
 def calling_hyperwoa() -> hyperwoa.Study:
     """Its fingerprints cover hyperwoa's own names, which must not change when a module moves."""
     from model import climber
 
     problem = hyperwoa.get_problem("spring")
     public = [getattr(module, name) for module in (hyperwoa, hyperwoa.analysis) for name in module.__all__]
+    public = [value for value in public if getattr(value, "__name__", "") not in LATER_NAMES]
     public = [value for value in public if callable(value)] + [climber]
     problems = [{"objective": problem}, {"objective": lambda x: x[0] + len(public), "bounds": [[0, 1]]}]
     return hyperwoa.Study(problems=problems, algorithms=["woa", climber], budget={"evaluations": 50})

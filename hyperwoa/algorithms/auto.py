@@ -235,9 +235,6 @@ class Auto(Algorithm):
     def batch_size(self, params: Params) -> int:
         return params["workers"]
 
-    def for_workers(self, workers: int, given: Params) -> Params:
-        return given | {"workers": workers}
-
     def warm_up(self, params: Params) -> None:
         _compile_every_heuristic()
 

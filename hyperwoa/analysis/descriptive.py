@@ -1,7 +1,5 @@
 """Descriptive measures of each configuration."""
 
-import json
-
 import numpy as np
 import pandas as pd
 
@@ -10,7 +8,6 @@ from hyperwoa.analysis.traces import endings
 from hyperwoa.defaults import own_settings
 from hyperwoa.errors import real_number
 from hyperwoa.store.labels import natural_order
-from hyperwoa.store.parts import read_runs
 from hyperwoa.store.summary import summarize
 
 
@@ -70,13 +67,11 @@ def choices(results: Source | RunTable) -> pd.DataFrame:
     run_table = RunTable.of(results)
     runs = run_table.runs[run_table.runs["algorithm"] == "dewco"]
     rows = []
-    if len(runs):
-        details = read_runs(run_table.folder, ["run_id", "details"]).to_pandas().set_index("run_id")["details"]
-        for configuration, text in zip(runs["configuration"], details.reindex(runs["run_id"]), strict=True):
-            if chosen := json.loads(text).get("configuration"):
-                tenth = min(int(10 * chosen["opposition_ratio"]), 9)
-                chosen["opposition_ratio"] = f"{tenth / 10:.1f} to {(tenth + 1) / 10:.1f}"
-                rows += [(configuration, key, chosen[key]) for key in ("chaotic_map", "opposition", "opposition_ratio")]
+    for configuration, details in zip(runs["configuration"], run_table.details(runs), strict=True):
+        if chosen := details.get("configuration"):
+            tenth = min(int(10 * chosen["opposition_ratio"]), 9)
+            chosen["opposition_ratio"] = f"{tenth / 10:.1f} to {(tenth + 1) / 10:.1f}"
+            rows += [(configuration, key, chosen[key]) for key in ("chaotic_map", "opposition", "opposition_ratio")]
     keys = ["configuration", "parameter", "value"]
     table = pd.DataFrame(rows, columns=keys).groupby(keys).size().reset_index(name="runs")
     return table.assign(share=table["runs"] / table.groupby(keys[:2])["runs"].transform("sum"))

@@ -12,6 +12,7 @@ from hyperwoa.store.evaluations import is_one_run
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.labels import configuration_labels, natural_order, problem_labels
 from hyperwoa.store.optima import describe_beaten
+from hyperwoa.store.parts import read_runs
 from hyperwoa.store.results import Results, origin, warn_of_damage
 from hyperwoa.store.status import looks_finished, read_status
 from hyperwoa.store.summary import is_usable, read_compactly
@@ -66,6 +67,13 @@ class RunTable:
     @property
     def problems(self) -> list[str]:
         return list(self.runs["problem"].cat.categories)
+
+    def details(self, runs: pd.DataFrame) -> list[dict[str, Any]]:
+        """Those of some of its `runs`. They are read only if there are any."""
+        if not len(runs):
+            return []
+        texts = read_runs(self.folder, ["run_id", "details"]).to_pandas().set_index("run_id")["details"]
+        return [json.loads(text) for text in texts.reindex(runs["run_id"])]
 
     def configuration(self, name: Any) -> str:
         return match_name("configuration", name, self.configurations)

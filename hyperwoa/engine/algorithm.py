@@ -51,10 +51,6 @@ class Algorithm:
         """How many points an iteration evaluates at once, and so how many workers it can use."""
         return params["population"]
 
-    def for_workers(self, workers: int, given: Params) -> Params:
-        """`given`, and the parameters that fill so many workers."""
-        return given
-
     def warm_up(self, params: Params) -> None:
         """Import, and compile or load the kernel, so that this counts towards no run's time."""
 

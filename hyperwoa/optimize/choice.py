@@ -51,7 +51,7 @@ def settle(request: Request, placement: Placement, earlier: dict[str, Any]) -> C
         if start is not None and "population" in algorithm.parameters and len(start) >= _LEAST_POPULATION:
             given = {"population": len(start)} | given
         if is_default and placement.is_parallel:
-            given = algorithm.for_workers(placement.width(), given)
+            given = {"workers": placement.width()}
     params = algorithm.resolve(given)
     algorithm.check_task(params, problem.dim, request.budget)
     if isinstance(init, str):

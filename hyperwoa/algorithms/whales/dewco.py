@@ -122,7 +122,7 @@ def _train(task: Task, params: Params, woa_params: Params) -> _Training:
             if ending.stop == Stop.TIMEOUT or time.perf_counter() > deadline:
                 training.stop = Stop.TIMEOUT if seconds == budget.timeout else Stop.RUNNING
                 return training
-            if ending.stop in (Stop.EVALUATIONS, Stop.TIME, Stop.EXHAUSTED):  # from a supplier
+            if ending.stop in (Stop.EVALUATIONS, Stop.TIME):  # from a supplier
                 training.stop = Stop(ending.stop)
                 return training
         if task.revised and task.revised() != budget:  # the test stage takes the new one up

@@ -10,7 +10,7 @@ from quality.peers import PEERS
 FLOOR, FIRST_UNSEEN, DIMS = 1e-8, 1001, (10, 30)
 REPEATS = {30: 2, 300: 2, 1_000: 2, 10_000: 1}  # by evaluations for each variable
 ALGORITHMS = ["auto", "modular", "ARRDE", "L-SRTDE", "BIPOP-aCMA-ES", "BiteOpt", "dual annealing", "COBYQA"]
-COBYQA_BUDGETS = (30,)  # its steps take up to 20 ms each
+MOST_FOR_COBYQA = 3_000  # evaluations; its steps take milliseconds
 
 
 def error(algorithm: str, problem: str, dim: int, repeat: int, budget: int) -> float:
@@ -28,7 +28,7 @@ def measure(problems: list[str], budgets: list[int], algorithms: list[str]) -> p
         for problem in problems
         for dim in DIMS
         for repeat in range(REPEATS[budget])
-        if algorithm != "COBYQA" or budget in COBYQA_BUDGETS
+        if algorithm != "COBYQA" or budget * dim <= MOST_FOR_COBYQA
     ]
     runs = results(error, jobs)
     return runs.pivot(index=["budget", "dim", "problem", "repeat"], columns="algorithm", values="error").clip(FLOOR)

@@ -15,6 +15,7 @@ from hyperwoa.driver.utilization import Utilization
 from hyperwoa.executors.base import TICK_SECONDS
 from hyperwoa.search.losses import Cost, Job
 from hyperwoa.search.ordering import Order
+from hyperwoa.store.workers import Stretch
 from hyperwoa.targets.runs import Run
 
 TIME_IS_UP = "the time limit was reached"
@@ -51,8 +52,8 @@ def _thinker(beside: bool) -> Iterator[Callable[[Thought, Callable[[], list[Job]
 
 def stream(
     driver: Driver, order: Order, run_of: Callable[[Job], Run], time_limit: float | None, on_news: Callable[[], None]
-) -> None:
-    """Until the scheduler has finished. `on_news` is called whenever it is safe to look at.
+) -> list[Stretch]:
+    """Until the scheduler has finished; returns how busy the workers were. `on_news` is called when it is safe to look.
 
     The time limit counts from the first run that is not stored. After it, runs that a worker has are waited for.
     """
@@ -91,3 +92,4 @@ def stream(
     if not order.scheduler.finished:
         order.stop(TIME_IS_UP, arrived)
         on_news()
+    return utilization.timeline()

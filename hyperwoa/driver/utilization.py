@@ -1,6 +1,7 @@
 """How busy a search keeps its workers, and which key would help when most of them idle."""
 
 import collections
+import itertools
 import time
 from typing import NamedTuple
 
@@ -8,11 +9,13 @@ from hyperwoa.driver.progress import Progress
 from hyperwoa.executors.base import Executor
 from hyperwoa.search.ordering import ByIssue, Order
 from hyperwoa.search.scheduler import RUNS_SPENT
+from hyperwoa.store.workers import Stretch
 
 WINDOW_SECONDS = 10.0  # the share is a mean over this long
 PATIENCE_SECONDS = 3.0  # before there is any advice
 _STEP_SECONDS = 0.25
 _SHORT_RUN_SECONDS = 0.1
+_MOST_STRETCHES = 200
 _LEAST_WORKERS = 3  # for advice
 
 
@@ -24,6 +27,14 @@ class _Totals(NamedTuple):
     thinking: float  # seconds in which the proposer was at work
     runs: int
 
+    def since(self, earlier: "_Totals") -> "_Totals":
+        return _Totals._make(new - old for new, old in zip(self, earlier, strict=True))
+
+    def busy_share(self, workers: float) -> float:
+        # A run's seconds are known only at its end, so while few have ended, a worker that holds one counts as busy.
+        is_measured = self.runs >= 3 * workers or not self.occupied
+        return min(1.0, (self.worked if is_measured else self.occupied) / self.offered)
+
 
 class Utilization:
     def __init__(self, executor: Executor, order: Order, progress: Progress) -> None:
@@ -33,6 +44,8 @@ class Utilization:
         self._offered = self._occupied = self._thinking = 0.0
         self._workers = self._handed_out = 0
         self._advice: set[str] = set()
+        self._marks: list[_Totals] = []  # over the whole search, ever further apart
+        self._stretch_seconds = _STEP_SECONDS
 
     def observe(self, is_thinking: bool) -> None:
         """Called at every turn of the driver's loop."""
@@ -45,16 +58,34 @@ class Utilization:
         history, runs = self._history, self._progress.computed
         if not runs or (history and now - history[-1].time < _STEP_SECONDS):  # start-up does not count
             return
-        history.append(_Totals(now, self._offered, self._occupied, executor.seconds_worked, self._thinking, runs))
+        history.append(self._totals())
+        self._mark(history[-1])
         while len(history) > 2 and now - history[1].time > WINDOW_SECONDS:
             history.popleft()
         if len(history) > 1:
-            self._show(_Totals._make(new - old for new, old in zip(history[-1], history[0], strict=True)))
+            self._show(history[-1].since(history[0]))
+
+    def timeline(self) -> list[Stretch]:
+        """From the first result until now."""
+        stretches = []
+        for earlier, later in itertools.pairwise([*self._marks, self._totals()]):
+            if (span := later.since(earlier)).offered:
+                workers = span.offered / span.time
+                stretches.append(Stretch(span.time, workers, workers * span.busy_share(workers)))
+        return stretches
+
+    def _totals(self) -> _Totals:
+        worked, runs = self._executor.seconds_worked, self._progress.computed
+        return _Totals(self._last, self._offered, self._occupied, worked, self._thinking, runs)
+
+    def _mark(self, totals: _Totals) -> None:
+        if not self._marks or totals.time - self._marks[-1].time >= self._stretch_seconds:
+            self._marks.append(totals)
+        if len(self._marks) > _MOST_STRETCHES:
+            self._marks, self._stretch_seconds = self._marks[::2], 2 * self._stretch_seconds
 
     def _show(self, recent: _Totals) -> None:
-        # A run's seconds are known only at its end, so while few have ended, a worker that holds one counts as busy.
-        is_measured = recent.runs >= 3 * self._workers or not recent.occupied
-        busy = min(1.0, (recent.worked if is_measured else recent.occupied) / recent.offered)
+        busy = recent.busy_share(self._workers)
         self._progress.busy = busy, self._workers
         if busy < 0.5 and self._workers >= _LEAST_WORKERS and recent.time > PATIENCE_SECONDS:
             advice = self._remedy(recent)

@@ -114,6 +114,15 @@ class Surrogate:
     def mean(self, x: np.ndarray) -> np.ndarray:
         return self._covariance(x, self._x) @ self._weights
 
+    @property
+    def lengths(self) -> np.ndarray:
+        """For each parameter, over how much of its range the score stays alike."""
+        return np.exp(self._settings[:-2])
+
+    def explained_share(self) -> float:
+        """R squared of the observations, each predicted from the others (Rasmussen and Williams, Eq. 5.12)."""
+        return float(1 - np.mean((self._weights / np.diag(self._inverse)) ** 2))
+
     def deviations(self, x: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
         """`count` joint draws of how the true scores at `x` might differ from the mean."""
         across = self._covariance(x, self._x)

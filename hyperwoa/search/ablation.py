@@ -24,13 +24,13 @@ def most_steps(room: int) -> int:
 
 
 def changes(
-    start: Params, goal: Params, importance: Mapping[str, float], can_change: Callable[[Params, str], bool], most: int
+    start: Params, goal: Params, priorities: Mapping[str, float], can_change: Callable[[Params, str], bool], most: int
 ) -> list[Params]:
-    """What each step changes, the most important first. The last step takes all that remain.
+    """What each step changes, by their priorities. The last step takes all that remain.
 
     `can_change(values, name)` says whether `name` may take its goal now, or must wait for another change.
     """
-    left = sorted((name for name in goal if goal[name] != start[name]), key=lambda name: -importance.get(name, 0))
+    left = sorted((name for name in goal if goal[name] != start[name]), key=lambda name: -priorities.get(name, 0))
     steps: list[Params] = []
     while len(left) > 1 and len(steps) < most - 1:
         if (name := next((name for name in left if can_change(start, name)), None)) is None:

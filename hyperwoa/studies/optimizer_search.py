@@ -19,7 +19,7 @@ from hyperwoa.search import ablation
 from hyperwoa.search.held_out import Units
 from hyperwoa.search.losses import Losses
 from hyperwoa.search.racing import Rules
-from hyperwoa.space import Params, holds
+from hyperwoa.space import Domain, Params, holds
 from hyperwoa.studies.optimizer_plan import OptimizerPlan
 from hyperwoa.studies.problem_sets import Family
 from hyperwoa.studies.schema import MAX_LISTED, StudySpec, TuneSpec, as_list
@@ -110,9 +110,22 @@ class OptimizerSearch(OptimizerPlan, SearchPlan):
     def best(self, winner: Configuration) -> Params:
         return {"algorithm": winner.algorithm, **json.loads(winner.params)}
 
-    def ablation_steps(self, winner: Configuration, importances: dict[str, float], most: int) -> list[Step]:
+    def searched(self, configuration: Configuration) -> dict[str, tuple[Domain, Domain | None]]:
+        algorithm, values = self.runner.algorithm(configuration.algorithm), json.loads(configuration.params)
+        keyed = self.search_space.keyed(algorithm, values)
+        active = self.space.active(keyed | {ALGORITHM: algorithm.name})
+        return {
+            name: (self.space.domains[key], algorithm.parameters[name].allowed)
+            for name, key in zip(values, keyed, strict=False)
+            if key in active
+        }
+
+    def reference_for(self, winner: Configuration) -> Configuration:
+        return self.references.get(winner.algorithm) or winner
+
+    def ablation_steps(self, winner: Configuration, priorities: dict[str, float], most: int) -> list[Step]:
         algorithm, goal = self.runner.algorithm(winner.algorithm), json.loads(winner.params)
-        values = json.loads((self.references.get(winner.algorithm) or winner).params)
+        values = json.loads(self.reference_for(winner).params)
 
         def can_change(now: Params, name: str) -> bool:
             changed = now | {name: goal[name]}
@@ -123,7 +136,7 @@ class OptimizerSearch(OptimizerPlan, SearchPlan):
             return not self.search_space.forbids(algorithm, changed) and holds(algorithm.parameters[name].when, now)
 
         keys = zip(goal, self.search_space.keyed(algorithm, goal), strict=True)
-        weights = {name: importances.get(key, 0.0) for name, key in keys}
+        weights = {name: priorities.get(key, 0.0) for name, key in keys}
         switches = winner.algorithm != self.defaults.algorithm
         changes = ablation.changes(values, goal, weights, can_change, most - switches)
         steps = [({"algorithm": winner.algorithm}, Configuration.of(algorithm, values))] * switches

@@ -17,6 +17,7 @@ from hyperwoa.store.parts import IS_TROUBLE, PartWriter, find_damage, holds_a_va
 from hyperwoa.store.retired import is_current, read_retired, write_retired
 from hyperwoa.store.schema import FORMAT_VERSION
 from hyperwoa.store.status import STATUS_FILE
+from hyperwoa.store.workers import WORKERS_FILE
 from hyperwoa.studies.identity import as_json, compare, has_the_stored_runs, respelled
 from hyperwoa.studies.plan import Plan
 from hyperwoa.studies.search_plan import SearchPlan
@@ -24,7 +25,7 @@ from hyperwoa.studies.search_record import SearchRecord, resume_search
 from hyperwoa.usercode.shipping import dumps
 
 RUNNER_FILE = "code.pickle"
-_DERIVED = ("summary.parquet", "trials.parquet", "best.json", "search.json")
+_DERIVED = ("summary.parquet", "trials.parquet", "best.json", "search.json", WORKERS_FILE)
 _MAX_RUNNER_BYTES = 50 * 2**20
 
 

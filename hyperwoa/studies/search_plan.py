@@ -12,7 +12,7 @@ from hyperwoa.search import ablation
 from hyperwoa.search.held_out import Units
 from hyperwoa.search.losses import Job, Losses
 from hyperwoa.search.racing import Rules
-from hyperwoa.space import Params, Space
+from hyperwoa.space import Domain, Params, Space
 from hyperwoa.studies.plan import Plan
 from hyperwoa.studies.schema import MAX_RUNS, TuneSpec
 from hyperwoa.targets.runs import Case, Configuration, Run
@@ -66,13 +66,21 @@ class SearchPlan(Plan):
     def units(self, cases: Sequence[Case]) -> list[Units]:
         raise NotImplementedError
 
-    def ablation_steps(self, winner: Configuration, importances: dict[str, float], most: int) -> list[Step]:
+    def ablation_steps(self, winner: Configuration, priorities: dict[str, float], most: int) -> list[Step]:
         """From the reference to the winner."""
         raise NotImplementedError
 
     def best(self, winner: Configuration) -> Params:
         """What best.json holds."""
         raise NotImplementedError
+
+    def searched(self, configuration: Configuration) -> dict[str, tuple[Domain, Domain | None]]:
+        """For each of its parameters that is in the space: where the search looked, and what the parameter allows."""
+        raise NotImplementedError
+
+    def reference_for(self, winner: Configuration) -> Configuration:
+        """The defaults that have the winner's parameters."""
+        return self.defaults
 
     @property
     def most_runs(self) -> int:

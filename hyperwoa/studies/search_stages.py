@@ -1,13 +1,16 @@
 """A whole search: training, then the ablation beside the held-out test, and the files that record them."""
 
+import json
 from typing import Any
 
 from hyperwoa.driver.driver import Driver
 from hyperwoa.driver.streaming import TIME_IS_UP
 from hyperwoa.search import ablation, held_out
+from hyperwoa.search.edges import edge, is_at_its_limit
 from hyperwoa.search.losses import Job, Losses
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.summary import to_arrow
+from hyperwoa.store.workers import add_timeline
 from hyperwoa.studies.search_plan import SearchPlan
 from hyperwoa.studies.search_record import SearchRecord, extent_of
 from hyperwoa.studies.training import Training, described
@@ -36,7 +39,7 @@ def run_search(plan: SearchPlan, driver: Driver, folder: Folder, record: SearchR
     for position, (job, cost) in enumerate(zip(testing + ablating, costs, strict=True)):
         (tested if position < len(testing) else ablated).record(job, cost)
 
-    search = outcome | _verdict(plan, winner, rivals, tested)
+    search = outcome | _verdict(plan, winner, rivals, tested) | {"parameters": _parameters(plan, winner)}
     if steps:
         units = plan.units([plan.training_run(Job(winner, pair)).case for pair in range(path_pairs)])
         gains = zip(steps, ablation.gains(path, units, ablated), strict=True)
@@ -54,6 +57,7 @@ def _train(
     training.run(driver, inherited)
     driver.require_a_value()
     driver.flush()
+    add_timeline(folder, training.timeline)
     driver.retire("train")  # of an earlier ending
     outcome = training.outcome()
     folder.write_table("trials.parquet", to_arrow(training.trials()))
@@ -61,6 +65,22 @@ def _train(
         record.extent, record.outcome = extent_of(plan), outcome
         record.save(folder)
     return outcome
+
+
+def _parameters(plan: SearchPlan, winner: Configuration) -> list[dict[str, Any]]:
+    """The winner beside the defaults, in all that was searched or differs."""
+    searched, defaults, entries = plan.searched(winner), json.loads(plan.reference_for(winner).params), []
+    for name, value in json.loads(winner.params).items():
+        entry = {"name": name, "default": defaults.get(name), "winner": value}
+        if name in searched:
+            domain, allowed = searched[name]
+            end = edge(domain, value)
+            entries.append(
+                entry | {"searched": str(domain), "edge": end, "is_limit": is_at_its_limit(domain, end, allowed)}
+            )
+        elif value != entry["default"]:
+            entries.append(entry | {"searched": None, "edge": None, "is_limit": False})
+    return entries
 
 
 def _verdict(plan: SearchPlan, winner: Configuration, rivals: list[Configuration], losses: Losses) -> dict[str, Any]:

@@ -19,7 +19,7 @@ from hyperwoa.search.held_out import Units
 from hyperwoa.search.losses import Losses
 from hyperwoa.search.racing import Rules
 from hyperwoa.search.target_losses import QualityLosses, TimeLosses
-from hyperwoa.space import Params
+from hyperwoa.space import Domain, Params
 from hyperwoa.studies.instances import split
 from hyperwoa.studies.schema import MAX_LISTED, StudySpec, TargetSpec, TuneSpec
 from hyperwoa.studies.search_plan import Pair, SearchPlan, Step, checked_proposer
@@ -178,7 +178,10 @@ class TargetSearch(TargetPlan, SearchPlan):
     def best(self, winner: Configuration) -> Params:
         return json.loads(winner.params)
 
-    def ablation_steps(self, winner: Configuration, importances: dict[str, float], most: int) -> list[Step]:
+    def searched(self, configuration: Configuration) -> dict[str, tuple[Domain, Domain | None]]:
+        return {name: (self.space.domains[name], None) for name in self.space.active(json.loads(configuration.params))}
+
+    def ablation_steps(self, winner: Configuration, priorities: dict[str, float], most: int) -> list[Step]:
         """A parameter that only the winner has comes with the change that makes it active."""
         reference, goal, at = json.loads(self.defaults.params), json.loads(winner.params), self.target_space.params_at
         values, goal = goal | reference, reference | goal
@@ -187,7 +190,7 @@ class TargetSearch(TargetPlan, SearchPlan):
             return name in at(now) and not self.space.forbids(at(now | {name: goal[name]}))
 
         steps = []
-        for change in ablation.changes(values, goal, importances, can_change, most):
+        for change in ablation.changes(values, goal, priorities, can_change, most):
             values = values | change
             steps.append((change, self.configuration_at(values)))
         return steps

@@ -10,11 +10,12 @@ import pandas as pd
 from hyperwoa.driver.driver import Driver
 from hyperwoa.driver.streaming import TIME_IS_UP, stream
 from hyperwoa.search import ablation
-from hyperwoa.search.importance import importance
+from hyperwoa.search.importance import ScoreModel
 from hyperwoa.search.losses import Job
 from hyperwoa.search.ordering import ByArrival, ByIssue
 from hyperwoa.search.scheduler import Scheduler
 from hyperwoa.store.summary import spread_params
+from hyperwoa.store.workers import Stretch
 from hyperwoa.studies.candidates import ProposedConfigurations
 from hyperwoa.studies.search_plan import SearchPlan
 from hyperwoa.targets.runs import Configuration
@@ -28,6 +29,7 @@ class Training:
     def __init__(self, plan: SearchPlan) -> None:
         self._plan, self._candidates = plan, ProposedConfigurations(plan)
         self.scheduler = Scheduler(plan.rules(), self._candidates, plan.new_losses(), plan.starts)
+        self.timeline: list[Stretch] = []
 
     def run(self, driver: Driver, inherited: list[Job]) -> None:
         plan, tune, elites = self._plan, self._plan.tune, self.scheduler.elites
@@ -46,7 +48,7 @@ class Training:
                     driver.progress.leader = described(elites.leader) | lead
 
         order = (ByIssue if tune.reproducible else ByArrival)(self.scheduler, tune.parallel)
-        stream(
+        self.timeline = stream(
             driver,
             order,
             lambda job: plan.training_run(job, self.scheduler.caps.get(job)),
@@ -59,14 +61,18 @@ class Training:
         scheduler = self.scheduler
         trials = {candidate: trial for candidate, trial in scheduler.trials.items() if trial.pairs}
         scored = [(point, trial.score) for c, trial in trials.items() for point in self._candidates.points_of(c)[:1]]
-        importances = importance(self._plan.space, scored)
-        steps, ablation_runs = self._ablation(importances) if self._plan.tune.ablation else ([], 0)
+        plan, winner = self._plan, scheduler.elites.leader
+        model = ScoreModel(plan.space, scored)
+        importances, start, goal = model.importance(), plan.locate(plan.reference_for(winner)), plan.locate(winner)
+        priorities = model.priorities(start, goal) if start and goal else importances
+        steps, ablation_runs = self._ablation(priorities) if plan.tune.ablation else ([], 0)
         return {
-            "winner": described(scheduler.elites.leader),
+            "winner": described(winner),
             "training_runs": len(scheduler.losses) + ablation_runs,
             "candidates": len(trials),
             "stop_reason": scheduler.stop_reason,
             "importance": importances,
+            "importance_fit": model.fit,
             "ablation": steps,
         }
 
@@ -89,7 +95,7 @@ class Training:
         ]
         return spread_params(pd.DataFrame(rows))
 
-    def _ablation(self, importances: dict[str, float]) -> tuple[list[dict[str, Any]], int]:
+    def _ablation(self, priorities: dict[str, float]) -> tuple[list[dict[str, Any]], int]:
         """Its steps, and the runs that they need of those that training left over."""
         plan, scheduler, winner = self._plan, self.scheduler, self.scheduler.elites.leader
         room, losses = plan.most_runs - len(scheduler.losses), scheduler.losses
@@ -98,7 +104,7 @@ class Training:
             room = min(room, int(max(0.0, plan.tune.solver_seconds - losses.seconds) / max(slow, 1e-9)))
         if scheduler.stop_reason == TIME_IS_UP:  # the runs that are left are not the limit then
             room = min(room, ablation.reserved_runs(len(scheduler.losses), len(plan.space.domains)))
-        steps = plan.ablation_steps(winner, importances, ablation.most_steps(room))
+        steps = plan.ablation_steps(winner, priorities, ablation.most_steps(room))
         path = [plan.defaults, *(configuration for _, configuration in steps)]
         pairs, runs = ablation.affordable_pairs(path, len(scheduler.trials[winner].pairs), scheduler.losses, room)
         return [{"change": change, "pairs": pairs, "gives": described(c)} for change, c in steps if pairs], runs

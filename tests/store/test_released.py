@@ -97,5 +97,5 @@ def test_a_finished_search_keeps_its_winner_when_a_baseline_is_added(released):
     after = run_locally(study, released / "search")
     assert (after.best, len(after.runs)) == (before.best, len(before.runs) + 10)
     assert after.search["defaults"].items() >= before.search["defaults"].items()
-    changed = {"baselines": [], "verdict": "", "defaults": {}}
+    changed = {"baselines": [], "verdict": "", "defaults": {}, "parameters": []}
     assert after.search | changed == before.search | changed

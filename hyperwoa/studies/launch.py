@@ -12,7 +12,6 @@ from hyperwoa.errors import InputError, StudyError
 from hyperwoa.executors import make_executor
 from hyperwoa.executors.base import Executor, Options
 from hyperwoa.store.folder import Folder
-from hyperwoa.store.location import results_folder
 from hyperwoa.store.lock import locked
 from hyperwoa.store.parts import PartWriter
 from hyperwoa.store.results import Results, beaten_optima, read_ahead
@@ -23,6 +22,7 @@ from hyperwoa.studies.plan import Plan, SweepPlan
 from hyperwoa.studies.resume import open_for_study, write_status
 from hyperwoa.studies.search_plan import SearchPlan
 from hyperwoa.studies.study import Study, plan_of
+from hyperwoa.studies.unnamed import folder_for
 from hyperwoa.usercode.shipping import dumps
 
 
@@ -41,7 +41,8 @@ def run(
 
     Args:
         study: A `Study`, the path of a study file, or the name of a bundled one.
-        out: A folder, or a URI such as s3://bucket/folder. By default results/NAME.
+        out: A folder, or a URI such as s3://bucket/folder. By default results/NAME. Studies without a
+            name get results/study, results/study-2 and so on, and each finds its own again.
         executor: "ray" or "local". Both give the same rows.
         address: A Ray cluster. By default a Ray that this process has started, else the one at RAY_ADDRESS,
             else an embedded one.
@@ -55,7 +56,7 @@ def run(
         StudyError: If the first runs all fail, or results cannot be written. Other failures are rows.
     """
     plan = plan_of(study)
-    folder = results_folder(out, plan.spec.name)
+    folder = folder_for(plan, out, retry_failed)
     return read_ahead(execute(plan, folder, executor, Options(address, workers, runs_per_task), retry_failed, progress))
 
 

@@ -1,0 +1,38 @@
+"""The default folder of a study. Those without a name get results/study, results/study-2 and so on."""
+
+import itertools
+import os
+
+from hyperwoa.errors import InputError
+from hyperwoa.store import manifest
+from hyperwoa.store.evaluations import is_one_run
+from hyperwoa.store.folder import Folder
+from hyperwoa.store.location import results_folder
+from hyperwoa.store.parts import read_runs
+from hyperwoa.store.retired import is_current, read_retired
+from hyperwoa.studies.identity import as_json, compare, respelled
+from hyperwoa.studies.plan import Plan, SweepPlan
+
+
+def folder_for(plan: Plan, out: str | os.PathLike[str] | None, retry_failed: bool) -> Folder:
+    name = plan.spec.name
+    if out is not None or "name" in plan.spec.model_fields_set:
+        return results_folder(out, name)
+    folders = (results_folder(None, f"{name}-{number}" if number > 1 else name) for number in itertools.count(1))
+    return next(folder for folder in folders if not manifest.exists(folder) or _continues(plan, folder, retry_failed))
+
+
+def _continues(plan: Plan, folder: Folder, retry_failed: bool) -> bool:
+    """Whether the plan is the folder's study, or that study with more in it."""
+    try:
+        stored = manifest.read_manifest(folder)
+    except InputError:  # opening it mends it, or says what is wrong
+        return True
+    if is_one_run(stored):
+        return False
+    if compare(plan := respelled(plan, stored), stored, ignored=("budget.timeout_seconds",) * retry_failed):
+        return False
+    if not isinstance(plan, SweepPlan) or stored["study"] == as_json(plan.spec):
+        return True
+    ids = set(read_runs(folder, ["run_id"], is_current(read_retired(folder)))["run_id"].to_pylist())
+    return bool(ids) and not ids.difference(run.run_id for run in plan.runs())

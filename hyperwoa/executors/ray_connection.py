@@ -20,6 +20,7 @@ from urllib.parse import urlsplit
 
 import psutil
 
+from hyperwoa.defaults import without_widget_advice
 from hyperwoa.errors import InputError
 from hyperwoa.executors.janitor import watching
 
@@ -194,6 +195,7 @@ def _join(stack: contextlib.ExitStack, address: str) -> None:
             raise InputError(f"cannot join the Ray cluster at {address}: {error}") from None
 
 
+@without_widget_advice()
 def connect(stack: contextlib.ExitStack, address: str | None, cpus: int | None) -> dict[str, str | None] | None:
     """Make Ray usable until `stack` closes. A Ray that the caller has started is used and left running.
 

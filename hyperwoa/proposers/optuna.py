@@ -10,10 +10,13 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import optuna
 
+from hyperwoa.defaults import without_widget_advice
 from hyperwoa.proposers.base import Key, key_of
 from hyperwoa.space import Choice, Domain, Int, Params, Space
+
+with without_widget_advice():
+    import optuna
 
 
 @contextlib.contextmanager
@@ -65,7 +68,7 @@ class OptunaProposer:
                 for trial in self._running.pop(key):
                     self._finish(trial, score)
             elif pairs >= 2 * self._told.get(key, 0):
-                self._study.add_trial(finished_trial(self._space, point, score))
+                self._study.add_trial(_finished_trial(self._space, point, score))
             else:
                 return
         self._told[key] = pairs
@@ -97,7 +100,7 @@ class OptunaProposer:
         return trial
 
 
-def finished_trial(space: Space, point: Params, score: float) -> optuna.trial.FrozenTrial:
+def _finished_trial(space: Space, point: Params, score: float) -> optuna.trial.FrozenTrial:
     kinds = {name: _distribution(space.domains[name]) for name in point}
     return optuna.trial.create_trial(params=point, distributions=kinds, value=score)
 

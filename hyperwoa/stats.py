@@ -1,5 +1,6 @@
 """Rank tests through SciPy, made safe for ties, infinities and tiny samples. Lower values are better."""
 
+import itertools
 import math
 from typing import Any, NamedTuple
 
@@ -21,6 +22,17 @@ def rank_sum(first: Any, second: Any, method: str = "asymptotic") -> Test:
         return Test(1.0, 0.0)
     result = stats.mannwhitneyu(ranks[: len(first)], ranks[len(first) :], method=method)
     return Test(float(result.pvalue), float(1 - 2 * result.statistic / (len(first) * len(second))))
+
+
+def least_sample_size(tests: int) -> int:
+    """For samples of distinct values to pass the rank-sum test under Holm's correction, even if they never overlap."""
+    sizes = itertools.count(2)
+    return next(n for n in sizes if rank_sum(np.arange(n), n + np.arange(n)).p_value * tests < ALPHA)
+
+
+def least_blocks(tests: int) -> int:
+    """Likewise for the exact signed-rank test, whose least p is 2 / 2**blocks."""
+    return math.floor(math.log2(2 * tests / ALPHA)) + 1
 
 
 def signed_rank(first: Any, second: Any, method: str = "asymptotic") -> Test:

@@ -28,6 +28,13 @@ def describe_point(x: Any) -> str:
     return np.array2string(np.asarray(x), precision=6, threshold=8, max_line_width=200)
 
 
+def describe_solution(x: Any, most: int) -> str:
+    """Eight digits of the first `most` variables; named ones are all shown."""
+    if x is None or isinstance(x, Mapping):
+        return "-" if x is None else printable(describe_params(x, 8))
+    return f"[{', '.join(f'{value:.8g}' for value in x[:most])}{f', and {len(x) - most:,} more' * (len(x) > most)}]"
+
+
 def describe_apart(*values: float | None) -> list[str]:
     """With enough digits to tell those apart that differ by more than rounding."""
     known = [value for value in values if value is not None]

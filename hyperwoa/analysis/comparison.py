@@ -32,7 +32,7 @@ def evaluation_spread(run_table: RunTable) -> tuple[str, float, float] | None:
 
 
 @own_settings()
-def ranking(results: Source | RunTable, *, over: str | None = None) -> pd.DataFrame:
+def ranking(results: Source | RunTable, *, over: str | None = None, reference: str | None = None) -> pd.DataFrame:
     """Configurations by Friedman's mean rank, best first.
 
     `p_value`, `p_holm` and `effect` are from a signed-rank test of the first against each other one, on
@@ -43,6 +43,7 @@ def ranking(results: Source | RunTable, *, over: str | None = None) -> pd.DataFr
         over: The blocks. "problems" ranks, on each problem, by the share of runs without an answer and then by
             the median. "runs" ranks the runs that share a problem, instance and seed, which says nothing of other
             problems. By default, "problems" if there are 8 or more. Blocks that lack a configuration are left out.
+        reference: A configuration to test against the others, in place of the first.
     """
     run_table = RunTable.of(results)
     if over is None:
@@ -56,15 +57,19 @@ def ranking(results: Source | RunTable, *, over: str | None = None) -> pd.DataFr
         losses = failures.rank(axis=1, method="dense") * len(losses.columns) + losses.rank(axis=1)
     ranks, friedman_p = friedman(losses.to_numpy()) if losses.size else (np.empty((0, 0)), 1.0)
     order = np.argsort(ranks.sum(axis=0), kind="stable")
+    tested = order[:1]
+    if reference is not None and (name := run_table.configuration(reference)) in losses and losses.size:
+        tested = np.array([losses.columns.get_loc(name)])
     rows = []
     for column in order:
-        first, own = ranks[:, order[0]], ranks[:, column]
+        first, own = ranks[:, tested[0]], ranks[:, column]
         tally = (first < own).sum(), (first == own).sum(), (first > own).sum()
-        against = (*signed_rank(first, own), *tally) if column != order[0] else [np.nan] * 5
+        against = (*signed_rank(first, own), *tally) if column != tested[0] else [np.nan] * 5
         rows.append((losses.columns[column], own.mean(), *against))
     table = pd.DataFrame(rows, columns=["configuration", "mean_rank", "p_value", "effect", "wins", "ties", "losses"])
     table = table.astype(dict.fromkeys(("wins", "ties", "losses"), "Int64"))
-    table.insert(3, "p_holm", pd.Series(holm(table["p_value"][1:]), index=table.index[1:]))
+    p_values = table["p_value"].dropna()
+    table.insert(3, "p_holm", pd.Series(holm(p_values), index=p_values.index))
     unusable = (~run_table.runs["usable"]).groupby(run_table.runs["configuration"], observed=True).sum()
     table["runs_without_answer"] = [unusable[name] for name in table["configuration"]]
     difference = critical_difference(len(table), len(losses)) if len(table) > 1 else np.nan
@@ -80,6 +85,7 @@ def compare(
     rivals: list[str] | None = None,
     test: str = "rank-sum",
     method: str = "asymptotic",
+    corrected: bool = True,
 ) -> pd.DataFrame:
     """A two-sided test of `reference` against each rival, on each problem.
 
@@ -92,6 +98,8 @@ def compare(
         rivals: By default all the others.
         test: "rank-sum", or "signed-rank" on the runs that share an instance and seed.
         method: SciPy's. "asymptotic" is the normal approximation that the papers use; or "exact".
+        corrected: False takes `outcome` from `p_value`, as most papers do. With few runs and many tests,
+            no `p_holm` can be below 0.05.
     """
     run_table = RunTable.of(results)
     paired = match_name("test", test, ("rank-sum", "signed-rank")) == "signed-rank"
@@ -112,12 +120,16 @@ def compare(
             rows.append((problem, reference, rival, *found, bool(np.max(budgets) > _EQUAL_WITHIN * np.min(budgets))))
     table = pd.DataFrame(rows, columns=["problem", "reference", "rival", "p_value", "effect", "unequal_evaluations"])
     table.insert(4, "p_holm", holm(table["p_value"]))
-    table.insert(6, "outcome", np.where(table["p_holm"] < ALPHA, np.where(table["effect"] > 0, "win", "loss"), "tie"))
+    table.insert(6, "outcome", outcomes(table["p_holm" if corrected else "p_value"], table["effect"]))
     return table
+
+
+def outcomes(p_values: pd.Series, effects: pd.Series) -> np.ndarray:
+    return np.where(p_values < ALPHA, np.where(effects > 0, "win", "loss"), "tie")
 
 
 def win_tie_loss(comparison: pd.DataFrame) -> pd.DataFrame:
     """The outcomes of `compare`, counted over the problems for each rival."""
-    outcomes = {plural: comparison["outcome"] == name for name, plural in _PLURALS.items()}
-    groups = comparison.assign(**outcomes).groupby(["reference", "rival"], sort=False)
-    return groups.agg(dict.fromkeys(outcomes, "sum") | {"unequal_evaluations": "any"}).reset_index()
+    flags = {plural: comparison["outcome"] == name for name, plural in _PLURALS.items()}
+    groups = comparison.assign(**flags).groupby(["reference", "rival"], sort=False)
+    return groups.agg(dict.fromkeys(flags, "sum") | {"unequal_evaluations": "any"}).reset_index()

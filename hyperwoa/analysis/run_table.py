@@ -46,12 +46,12 @@ class RunTable:
         self.search = self.results.search if self.is_finished else None
         self.stored, self.not_ok = len(runs), int(runs["status"].isin(["failed", "timeout"]).sum())
         self.users_target: dict[str, Any] | None = self.manifest.get("target")
-        runs = runs[runs["stage"] != "train"].reset_index(drop=True)
         kinds = self.manifest["problem_kinds"]
         runs["function"] = runs["problem"].astype(str)
         runs["movable"] = runs["function"].isin([name for name in kinds if kinds[name] == "function"])
+        self.training, runs = runs[runs["stage"] == "train"], runs[runs["stage"] != "train"].reset_index(drop=True)
         runs["configuration"] = _in_natural_order(self._configurations(runs))
-        runs["problem"] = _in_natural_order(_problems(runs))
+        runs["problem"] = problem_names(runs)
         runs["usable"] = is_usable(runs)
         runs["loss"] = self._losses(runs)
         self.runs = runs
@@ -67,6 +67,11 @@ class RunTable:
     @property
     def problems(self) -> list[str]:
         return list(self.runs["problem"].cat.categories)
+
+    def titles(self, problems: list[str]) -> list[str]:
+        """Each with its dimension."""
+        dims = self.runs.groupby("problem", observed=True)["dim"].first()
+        return [name if f" {dims[name]}D" in name else f"{name}, {dims[name]}D" for name in problems]
 
     def details(self, runs: pd.DataFrame) -> list[dict[str, Any]]:
         """Those of some of its `runs`. They are read only if there are any."""
@@ -109,11 +114,11 @@ def _tied_by_rounding(runs: pd.DataFrame, loss: pd.Series) -> pd.Series:
     return loss.groupby(groups).transform("min")
 
 
-def _problems(runs: pd.DataFrame) -> pd.Series:
+def problem_names(runs: pd.DataFrame) -> pd.Categorical:
     """Centred and moved instances of a function are different problems."""
     labels, moved = problem_labels(runs), runs["movable"] & (runs["instance"] > 0)
     mixed = moved.groupby(labels).transform("nunique") > 1
-    return labels.where(~(moved & mixed), labels + " moved")
+    return _in_natural_order(labels.where(~(moved & mixed), labels + " moved"))
 
 
 def geometric_mean(values: Any) -> float:

@@ -1,6 +1,7 @@
 """What the stored traces say, read a part at a time or for a sample of the runs."""
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -39,26 +40,45 @@ class Trace(NamedTuple):
     evaluations: np.ndarray
     best: np.ndarray  # the error where the optimum is known, else the value
     diversity: np.ndarray
+    is_usable: bool
 
 
 Traces = dict[tuple[str, str], list[Trace]]  # by problem and configuration
 
 
+def _spread(count: int, most: int) -> np.ndarray:
+    """About `most` of `count` positions, evenly and symmetrically, so that the middle one or two are among them."""
+    if count <= most:
+        return np.arange(count)
+    lower = np.linspace(0, (count - 1) // 2, most // 2 + 1).astype(int)
+    return np.union1d(lower, count - 1 - lower)
+
+
 def sample(run_table: RunTable, configurations: list[str]) -> Traces:
-    """The traces of the first repeats of each configuration on each problem."""
-    runs = run_table.runs[run_table.runs["configuration"].isin(configurations)].sort_values(["repeat", "instance"])
-    cells = runs.groupby(CELL, observed=True)
-    runs = cells.head(min(_MOST_PER_CELL, max(5, _SAMPLED_RUNS // max(cells.ngroups, 1)))).set_index("run_id")
+    """The traces of each configuration on each problem. Of many runs, some that have the same median in the end."""
+    runs = run_table.runs[run_table.runs["configuration"].isin(configurations)].sort_values(["error", "best_value"])
+    sizes = runs.groupby(CELL, observed=True).size()
+    most, chosen = min(_MOST_PER_CELL, max(5, _SAMPLED_RUNS // max(len(sizes), 1))), [np.empty(0, int)]
+    for (problem, name, _), rows in runs.groupby([*CELL, "usable"], observed=True).indices.items():
+        chosen.append(rows[_spread(len(rows), math.ceil(most * len(rows) / sizes[problem, name]) + 1)])
+    runs = runs.iloc[np.concatenate(chosen)].set_index("run_id")
     wanted = pc.field("run_id").isin(pa.array(list(runs.index), pa.string()))
     table = read_runs(run_table.folder, ["run_id", *TRACE_COLUMNS], wanted).to_pandas().join(runs, on="run_id")
     known = set(runs.loc[runs["error"].notna(), "problem"])
     traces: Traces = {}
     for row in table.itertuples():
-        with np.errstate(invalid="ignore"):
-            best = np.abs(row.trace_best - row.best_value) + row.error if row.problem in known else row.trace_best
-        trace = Trace(row.trace_evaluations, best, row.trace_diversity)
+        trace = Trace(row.trace_evaluations, best_so_far(row, row.problem in known), row.trace_diversity, row.usable)
         traces.setdefault((row.problem, row.configuration), []).append(trace)
     return traces
+
+
+def best_so_far(run: Any, as_error: bool) -> np.ndarray:
+    """A row's trace. It ends at the run's result, which under noise is not the luckiest value seen."""
+    best = run.trace_best.copy()
+    if run.usable:
+        best[-1:] = run.best_value
+    with np.errstate(invalid="ignore"):
+        return np.abs(best - run.best_value) + run.error if as_error else best
 
 
 def on_grid(traces: list[Trace], series: str, grid: np.ndarray) -> np.ndarray:

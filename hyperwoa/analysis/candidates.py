@@ -1,0 +1,71 @@
+"""A search's winner and its other candidates, as tables."""
+
+import json
+from typing import Any
+
+import pandas as pd
+
+from hyperwoa.store.results import Results, origin
+
+_BEST_FEW = 5
+_MOST_COLUMNS = 8
+_STANDING = {"winner": 0, "elite": 1, "was an elite": 2, "finished": 2}
+
+
+def winner_beside_defaults(results: Results) -> pd.DataFrame:
+    """The changed parameters first, and among them the most important."""
+    search = results.search or {}
+    changes = search["winner"]["changes"]
+    # The first release recorded only the changes.
+    entries = search.get("parameters", [{"name": name, "winner": value} for name, value in changes.items()])
+    table = pd.DataFrame(entries, columns=["name", "winner", "default", "searched", "edge"], dtype=object)
+    order = sorted(
+        table.index, key=lambda k: (table["winner"][k] == table["default"][k], -_share(search, table["name"][k]))
+    )
+    table = table.loc[order].rename(columns={"name": "parameter", "winner": "value"}).reset_index(drop=True)
+    return table.loc[:, table.notna().any() | (table.columns == "value")]
+
+
+def _share(search: dict[str, Any], name: str) -> float:
+    shares = search.get("importance") or {}
+    return shares.get(name, shares.get(f"{search['winner']['algorithm']}.{name}", 0.0)) if shares else 0.0
+
+
+def searched_values(results: Results) -> pd.DataFrame:
+    """A row for each of `results.trials`, and a column for each parameter that varies, the most important first."""
+    rows = []
+    for algorithm, text in zip(results.trials["algorithm"], results.trials["params"], strict=True):
+        params = json.loads(text)
+        rows.append({"algorithm": algorithm, **params, **{f"{algorithm}.{name}": params[name] for name in params}})
+    shares, values = (results.search or {}).get("importance") or {}, pd.DataFrame(rows, dtype=object)
+    names = [name for name in space_of(results) if name in values and values[name].nunique(dropna=False) > 1]
+    return values[sorted(names, key=lambda name: -shares.get(name, 0.0))]
+
+
+def space_of(results: Results) -> dict[str, str]:
+    """Each parameter's range or choices, in words."""
+    return origin(results)[1]["identity"].get("tune.space", {})
+
+
+def best_candidates(results: Results) -> pd.DataFrame:
+    """The winner, then those that got furthest, by their scores. `attrs` says which columns are the user's."""
+    trials = results.trials
+    if not len(trials):
+        return pd.DataFrame()
+    order = trials.assign(standing=trials["fate"].map(_STANDING).fillna(3)).sort_values(["standing", "score"]).index
+    best, table = trials.loc[order[:_BEST_FEW]], searched_values(results).loc[order[:_BEST_FEW]]
+    table = table.dropna(axis=1, how="all").iloc[:, :_MOST_COLUMNS].infer_objects()
+    own: dict[str, list[Any]] = {
+        "candidate": [
+            f"{n}{' (winner)' * (fate == 'winner')}" for n, fate in zip(best["trial"], best["fate"], strict=True)
+        ]
+    }
+    if (results.search or {}).get("defaults", {}).get("measure", "error") == "error":
+        own["training_gain"] = [float(f"{10 ** -max(score, -300):.3g}") for score in best["score"]]
+    else:
+        own["score"] = list(best["score"].round(3))
+    own["pairs"] = list(best["pairs"])
+    table = table.rename(columns=lambda name: f"param_{name}" if name in own else name)
+    both = pd.DataFrame(own, index=best.index).join(table).reset_index(drop=True)
+    both.attrs["named_by_user"] = list(table)
+    return both

@@ -1,0 +1,71 @@
+"""The best points that a study found."""
+
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from hyperwoa.analysis.run_table import RunTable, problem_names
+from hyperwoa.store.evaluations import is_one_run
+from hyperwoa.store.parts import read_runs
+from hyperwoa.store.results import Results, origin
+from hyperwoa.store.summary import is_usable
+
+COLUMNS = ["problem", "configuration", "best_value", "error", "violation", "best_x"]
+COLUMNS += ["algorithm", "params", "dim", "instance", "seed", "run_id"]
+
+
+def solutions(results: Results) -> pd.DataFrame:
+    _, manifest = origin(results)
+    if not is_one_run(manifest):
+        return best_by_problem(RunTable(results))
+    identity, rows = manifest["identity"], []
+    if best := results.best:
+        x = best["x"] if isinstance(best["x"], dict) else np.array(best["x"])
+        row = {"best_value": best["fun"], "violation": best["constr_violation"], "best_x": x, "seed": identity["seed"]}
+        rows.append(row | {"problem": manifest["study"]["name"], "dim": len(manifest["variables"] or x)})
+        rows[0] |= dict.fromkeys(("configuration", "algorithm"), identity["algorithm"])
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def best_by_problem(run_table: RunTable) -> pd.DataFrame:
+    """Of a search, its training runs count too."""
+    runs, training = run_table.runs, run_table.training
+    if len(training):
+        runs = pd.concat([runs.assign(problem=runs["function"]), training], ignore_index=True)
+        runs["problem"] = problem_names(runs)
+    best = best_runs(run_table, runs, ["problem"])
+    if len(training):  # a training run may be by a configuration that was tested too
+        tested = run_table.runs.drop_duplicates("configuration")
+        names = dict(zip(zip(tested["algorithm"], tested["params"], strict=True), tested["configuration"], strict=True))
+        keys = zip(best["algorithm"], best["params"], strict=True)
+        best["configuration"] = [names.get(key, f"{key[0]} (a candidate)") for key in keys]
+    return best
+
+
+def best_runs(run_table: RunTable, runs: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+    """In each group, the feasible run with the least error or the best value; failing that, the least infeasible."""
+    value = runs["best_value"] * np.where(runs["direction"] == "maximize", -1.0, 1.0)
+    # Instances may differ in their optimum. On one instance, values tell apart what errors round off.
+    error = runs["error"].where(runs.groupby("problem", observed=True)["instance"].transform("nunique") > 1)
+    keys = pd.DataFrame(
+        {"unusable": ~is_usable(runs), "violation": runs["violation"], "error": error, "value": value}
+    ).join(runs[["repeat", "run_id"]])
+    best = runs.loc[keys.sort_values(list(keys)).index].drop_duplicates(by).sort_values(by)
+    wanted = pc.field("run_id").isin(pa.array(list(best["run_id"]), pa.string()))
+    stored = read_runs(run_table.folder, ["run_id", "seed", "details", "best_x"], wanted).to_pandas()
+    best = best.merge(stored, "left", on="run_id")
+    has_point = is_usable(best) | (best["violation"] > 0)
+    points = [_point(row, bool(run_table.users_target)) for row in best.itertuples()]
+    best["best_x"] = pd.Series(points, dtype=object).where(has_point, None)
+    best["best_value"] = best["best_value"].where(has_point)
+    return best[COLUMNS].astype(dict.fromkeys(("problem", "configuration", "algorithm", "params"), str))
+
+
+def _point(row: Any, of_a_target: bool) -> Any:
+    if of_a_target:
+        return json.loads(row.params)
+    return json.loads(row.details).get("x", row.best_x)

@@ -1,22 +1,60 @@
-"""Tables as CSV, Markdown and LaTeX. In each, users' text stays text."""
+"""Tables as people read them, and as CSV and Markdown. In each, users' text stays text."""
 
 import re
-from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-_LATEX = {
-    **{character: f"\\{character}" for character in "&%$#_{}"},
-    **{character: f"{{{character}}}" for character in "[]*"},  # or the \\ before would take them as its options
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
+_HEADINGS = {
+    "p_value": "p",
+    "p_holm": "p (Holm)",
+    "std": "deviation",
+    "dim": "dimension",
+    "best_x": "point",
+    "best_value": "value",
 }
+_KEYS = {
+    "problem",
+    "instance",
+    "configuration",
+    "rival",
+    "against",
+    "heuristic",
+    "candidate",
+    "parameter",
+    "evaluation",
+}
+
+
+class Cell(NamedTuple):
+    text: str
+    below: str = ""  # a second line
+    mark: str = ""  # +, = or -
+    is_bold: bool = False
+
+
+@dataclass
+class Table:
+    header: list[str]
+    rows: list[list[Cell]]
+    numeric: list[bool]
+    keys: int = 1  # the first columns, which name a row
+    lines: tuple[str, ...] = ()  # what a cell's two lines hold, if it has two
+    foot: list[list[str]] = field(
+        default_factory=list
+    )  # a label that spans the keys, then one text or one for each column
+    note: str = ""  # what the table cannot be read without
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame) -> "Table":
+        """`frame.attrs` may list the columns that are `named_by_user`, and give others their `headings`."""
+        headings = _HEADINGS | frame.attrs.get("headings", {}) | {n: n for n in frame.attrs.get("named_by_user", ())}
+        header = [cell_text(headings.get(name, str(name).replace("_", " "))) for name in frame.columns]
+        rows = [[Cell(cell_text(value)) for value in row] for row in frame.itertuples(index=False)]
+        keys = next((k for k, name in enumerate(frame.columns) if name not in _KEYS), 1)
+        return cls(header, rows, [pd.api.types.is_numeric_dtype(kind) for kind in frame.dtypes], max(keys, 1))
 
 
 def cell_text(value: Any) -> str:
@@ -29,16 +67,7 @@ def cell_text(value: Any) -> str:
     return re.sub(r"[\x00-\x1f]", " ", str(value))
 
 
-def text_rows(frame: pd.DataFrame, escape: Callable[[str], str] = str) -> list[list[str]]:
-    """The header, then the rows."""
-    return [[escape(cell_text(value)) for value in row] for row in [frame.columns, *frame.itertuples(index=False)]]
-
-
-def numeric_columns(frame: pd.DataFrame) -> list[bool]:
-    return [pd.api.types.is_numeric_dtype(kind) for kind in frame.dtypes]
-
-
-def _csv(frame: pd.DataFrame) -> str:
+def as_csv(frame: pd.DataFrame) -> str:
     def inert(value: Any) -> Any:
         """A spreadsheet would run a text that starts like a formula."""
         return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(tuple("=+-@")) else value
@@ -47,20 +76,22 @@ def _csv(frame: pd.DataFrame) -> str:
     return frame.assign(**texts).rename(columns=inert).to_csv(index=False, lineterminator="\n")
 
 
-def _markdown(frame: pd.DataFrame) -> str:
-    header, *rows = text_rows(frame, lambda text: re.sub(r"[\\`*_\[\]<>|&~$]", r"\\\g<0>", text))
-    rule = ["--:" if numeric else "---" for numeric in numeric_columns(frame)]
-    return "".join(f"| {' | '.join(row)} |\n" for row in (header, rule, *rows))
+def as_markdown(table: Table) -> str:
+    def escaped(text: str) -> str:
+        return re.sub(r"[\\`*_\[\]<>|&~$]", r"\\\g<0>", text)
 
+    def written(cell: Cell) -> str:
+        text = f"**{escaped(cell.text)}**" if cell.is_bold else escaped(cell.text)
+        return " ".join(filter(None, (text, cell.below and f"({escaped(cell.below)})", cell.mark)))
 
-def _latex(frame: pd.DataFrame) -> str:
-    header, *rows = (
-        " & ".join(row) + r" \\" for row in text_rows(frame, lambda text: "".join(_LATEX.get(c, c) for c in text))
-    )
-    alignment = "".join("r" if numeric else "l" for numeric in numeric_columns(frame))
-    return "\n".join(
-        [rf"\begin{{tabular}}{{{alignment}}}", r"\hline", header, r"\hline", *rows, r"\hline", "\\end{tabular}\n"]
-    )
-
-
-EXPORTERS = {"csv": _csv, "md": _markdown, "tex": _latex}
+    blanks = [""] * len(table.header)
+    rows = [
+        map(escaped, table.header),
+        ("--:" if numeric else "---" for numeric in table.numeric),
+        *(map(written, row) for row in table.rows),
+        *(
+            map(escaped, [label, *[""] * (table.keys - 1), *rest, *blanks][: len(blanks)])
+            for label, *rest in table.foot
+        ),
+    ]
+    return "".join(f"| {' | '.join(row)} |\n" for row in rows) + f"\n{escaped(table.note)}\n" * bool(table.note)

@@ -12,9 +12,11 @@ from typing import Any
 import matplotlib.style
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FuncFormatter, Locator, LogLocator, MaxNLocator
 
 WIDTH = 10.0  # inches
+COLUMN_WIDTH = 3.4  # of a journal with two columns
+CURVE_ID = "curve-{}"  # marks all that is drawn for one configuration
 # Okabe and Ito's colours, which colour-blind readers can tell apart, each with its own dashes.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#000000", "#E69F00", "#56B4E9", "#777777")
 _DASHES = ("-", "--", "-.", ":", (0, (6, 1.5)), (0, (3, 1, 1, 1, 1, 1)), (0, (2, 2)), (0, (8, 2, 2, 2)))
@@ -42,7 +44,12 @@ def styled() -> Iterator[None]:
 
 
 def line_style(position: int) -> dict[str, Any]:
-    return {"color": COLOURS[position], "linestyle": _DASHES[position], "linewidth": 1.5}
+    return {
+        "color": COLOURS[position],
+        "linestyle": _DASHES[position],
+        "linewidth": 1.5,
+        "gid": CURVE_ID.format(position),
+    }
 
 
 def fitted(text: Any, width: int) -> str:
@@ -50,14 +57,39 @@ def fitted(text: Any, width: int) -> str:
     return textwrap.fill(re.sub(r"[\x00-\x1f]", " ", str(text)), width, max_lines=2, placeholder="\u2026")
 
 
-def new_figure(height: float) -> Figure:
-    return Figure(figsize=(WIDTH, height), layout="constrained")
+class _StyledFigure(Figure):
+    """Tick labels are made and fonts are chosen only when a figure is drawn, so it takes its style along."""
+
+    def draw(self, renderer: Any) -> None:
+        with matplotlib.rc_context(_STYLE):
+            super().draw(renderer)
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with matplotlib.rc_context(_STYLE):
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> bytes:
+        """A notebook shows a plain Figure only once pyplot is in use."""
+        self.savefig(buffer := io.BytesIO(), format="png")
+        return buffer.getvalue()
 
 
-def panels(titles: list[str], extra_height: float = 0.0) -> tuple[Figure, list[Any]]:
+def new_figure(height: float, width: float = WIDTH) -> Figure:
+    return _StyledFigure(figsize=(width, height), layout="constrained")
+
+
+def column_panel(title: str, extra_height: float = 0.0) -> tuple[Figure, list[Any]]:
+    figure = new_figure(2.4 + extra_height, COLUMN_WIDTH)
+    panel = figure.add_subplot()
+    panel.set_title(fitted(title, 40), size=9)
+    panel.tick_params(labelsize=8)
+    return figure, [panel]
+
+
+def panels(titles: list[str], extra_height: float = 0.0, row_height: float = 2.1) -> tuple[Figure, list[Any]]:
     columns = len(titles) if len(titles) <= 3 else 3 if len(titles) in (5, 6, 9) else 4
     rows = math.ceil(len(titles) / columns)
-    figure = new_figure(rows * (3.2 if len(titles) <= 2 else 2.1) + 0.3 + extra_height)
+    figure = new_figure(rows * (3.2 if len(titles) <= 2 else row_height) + 0.3 + extra_height)
     axes = [figure.add_subplot(rows, columns, position + 1) for position in range(len(titles))]
     for panel, title in zip(axes, titles, strict=True):
         panel.set_title(fitted(title, 100 // columns))
@@ -104,6 +136,22 @@ class Scale:
 
 def power_of_ten(exponent: float, _: Any = None) -> str:
     return f"{10**exponent:.3g}" if abs(exponent) < 3 else f"1e{exponent:.0f}"
+
+
+class _RoundPowers(Locator):
+    """On an axis of decimal logarithms, the places of round numbers."""
+
+    def __call__(self) -> np.ndarray:
+        low, high = sorted(self.axis.get_view_interval())
+        if high - low > 2.5:
+            return MaxNLocator(6, integer=True).tick_values(low, high)
+        ticks = (LogLocator(subs=(1, 2, 5)) if high - low > 0.8 else MaxNLocator(5)).tick_values(10**low, 10**high)
+        return np.log10(ticks[ticks > 0])
+
+
+def label_decades(axis: Any) -> None:
+    axis.set_major_locator(_RoundPowers())
+    axis.set_major_formatter(power_of_ten)
 
 
 def save(figure: Figure, kind: str) -> bytes:

@@ -1,4 +1,4 @@
-"""Figures of a search: its progress, the races, importance and ablation."""
+"""Figures of a search: its progress, the races, importance, ablation and its workers."""
 
 from typing import Any
 
@@ -7,7 +7,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from hyperwoa.report.figures.canvas import COLOURS, fitted, new_figure, power_of_ten, short_count
+from hyperwoa.report.figures.canvas import COLOURS, fitted, label_decades, new_figure, short_count
+from hyperwoa.store.workers import Stretch
 from hyperwoa.text import describe_params, describe_ratio
 
 _FATES = {
@@ -23,11 +24,6 @@ _FATES = {
 }
 
 
-def _label_decades(axis: Any, span: float) -> None:
-    axis.set_major_locator(MaxNLocator(6, integer=span > 2.5))
-    axis.set_major_formatter(power_of_ten)
-
-
 def progress(trials: pd.DataFrame, measure: str) -> Figure:
     figure = new_figure(3.6)
     panel, leaders = figure.add_subplot(), trials[trials["leader"]].sort_values("runs_spent")
@@ -35,9 +31,9 @@ def progress(trials: pd.DataFrame, measure: str) -> Figure:
     panel.plot(trials["runs_spent"], trials["score"], ".", color=COLOURS[6], label="a candidate")
     steps = [*leaders["runs_spent"], trials["runs_spent"].max()], [*leaders["score"], leaders["score"].iloc[-1]]
     panel.step(*steps, where="post", color=COLOURS[1], linewidth=2, label="the leader")
-    panel.set(xlabel="training runs", ylabel=f"{measure} relative to the defaults")
+    panel.set(xlabel="training runs", ylabel=fitted(measure, 30))
     panel.xaxis.set_major_formatter(short_count)
-    _label_decades(panel.yaxis, np.ptp(trials["score"]))
+    label_decades(panel.yaxis)
     figure.legend(loc="outside upper center", ncols=3)
     return figure
 
@@ -54,6 +50,18 @@ def races(trials: pd.DataFrame) -> Figure:
         axis.set_major_locator(MaxNLocator(integer=True))
     for handle in figure.legend(loc="outside upper center", ncols=4, reverse=True).legend_handles:
         handle.set_linewidth(5)
+    return figure
+
+
+def workers(timeline: list[Stretch]) -> Figure:
+    seconds, present, busy = np.array(timeline).T
+    figure, edges = new_figure(2.8), np.r_[0, np.cumsum(seconds)]
+    panel = figure.add_subplot(xlabel="seconds of training", ylabel="workers", xlim=(0, edges[-1]))
+    panel.stairs(busy, edges, fill=True, color=COLOURS[6], label="busy")
+    panel.stairs(present, edges, baseline=None, color="black", linestyle="--", label="available")
+    panel.set_ylim(0, 1.1 * present.max())
+    panel.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+    figure.legend(loc="outside upper center", ncols=2)
     return figure
 
 
@@ -81,5 +89,5 @@ def ablation(steps: list[dict[str, Any]]) -> Figure:
     decades = [np.log10(step["gain"]) for step in steps]
     texts = [describe_ratio(step["gain"]) + "\u00d7" for step in steps]
     figure, panel = _bars([f"+ {label}" for label in labels], decades, texts, "gain over the defaults so far")
-    _label_decades(panel.xaxis, np.ptp([0, *decades]))
+    label_decades(panel.xaxis)
     return figure

@@ -1,8 +1,9 @@
-"""Figures that compare configurations: the ranking, and the response to each swept parameter."""
+"""Figures of the response to each swept parameter."""
 
 import itertools
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,34 +14,8 @@ from hyperwoa.analysis.run_table import RunTable
 from hyperwoa.report.figures.canvas import COLOURS, Scale, fitted, new_figure, panels
 from hyperwoa.store.labels import varied_params
 
-MOST_RANKED = 24
 _MOST_PROBLEMS = 15
 _MOST_HEAT_MAPS = 6
-
-
-def critical_difference_diagram(ranks: pd.DataFrame) -> Figure:
-    """A row for each configuration; a bar joins each largest group whose mean ranks are within the difference."""
-    difference, shown = ranks.attrs["critical_difference"], ranks.head(MOST_RANKED)
-    means = shown["mean_rank"].to_numpy()
-    figure = new_figure(1.0 + 0.3 * len(shown))
-    panel, links = figure.subplots(1, 2, sharey=True, width_ratios=[6, 1])
-    panel.axvspan(means[0], means[0] + difference, color=COLOURS[0], alpha=0.12, linewidth=0)
-    panel.plot(means, range(len(means)), "o", color=COLOURS[0], clip_on=False)
-    for row, mean in enumerate(means):
-        panel.annotate(f"{mean:.2f}", (mean, row), (7, 0), textcoords="offset points", va="center")
-    panel.set_yticks(range(len(means)), [fitted(name, 48) for name in shown["configuration"]])
-    right = min(max(means[-1], means[0] + difference), len(ranks))
-    panel.set(
-        xlim=(1, right + 0.08 * (right - 1) + 0.01), ylim=(len(means) - 0.5, -0.5), xlabel="mean rank (1 is best)"
-    )
-    panel.set_title(f"shaded: within the critical difference ({difference:.2f}) of the first", loc="left")
-    lasts = np.searchsorted(means, means + difference) - 1
-    groups = [(row, last) for row, last in enumerate(lasts) if last > row and (row == 0 or last > lasts[row - 1])]
-    for column, group in enumerate(groups):
-        links.plot([column, column], group, color="black", linewidth=2, marker="_")
-    links.set(xlim=(-1, max(len(groups), 1)), title="not told apart" if groups else "all differ")
-    links.set_axis_off()
-    return figure
 
 
 def _hashable(params: dict[str, Any]) -> dict[str, Any]:
@@ -70,7 +45,8 @@ def _response_curves(runs: pd.DataFrame, name: str, values: dict[str, Any], mean
         own = runs[(runs["problem"] == problem) & runs["usable"]]
         column = "error" if own["error"].notna().any() else "best_value"
         groups = own[column].groupby(own["configuration"].astype(str).map(level_of))
-        band = np.array([groups.quantile(q, "nearest").reindex(range(len(levels))) for q in (0.25, 0.5, 0.75)])
+        quartiles = groups.quantile(0.25, "lower"), groups.median(), groups.quantile(0.75, "higher")
+        band = np.array([quartile.reindex(range(len(levels))) for quartile in quartiles])
         scale = Scale(band)
         low, median, high = scale(band)
         panel.fill_between(range(len(levels)), low, high, color=COLOURS[0], alpha=0.15, linewidth=0)
@@ -108,7 +84,7 @@ def _heat_map(pair: tuple[str, str], params: dict[str, dict[str, Any]], mean_ran
     return figure
 
 
-def responses(run_table: RunTable, ranks: pd.DataFrame) -> Iterator[tuple[str, Figure]]:
+def responses(run_table: RunTable, ranks: pd.DataFrame) -> Iterator[tuple[str, Callable[[], Figure]]]:
     """Titled figures for each algorithm's swept parameters. Each pools over the other parameters."""
     all_ranks = ranks.set_index("configuration")["mean_rank"]
     for algorithm, runs in run_table.runs.groupby("algorithm", observed=True):
@@ -117,6 +93,6 @@ def responses(run_table: RunTable, ranks: pd.DataFrame) -> Iterator[tuple[str, F
         swept, mean_ranks = varied_params(list(params.values())), all_ranks.reindex(list(params))
         for name in swept:
             values = {configuration: own[name] for configuration, own in params.items()}
-            yield f"{algorithm}: {name}", _response_curves(runs, name, values, mean_ranks)
+            yield f"{algorithm}: {name}", partial(_response_curves, runs, name, values, mean_ranks)
         for pair in itertools.islice(itertools.combinations(swept, 2), _MOST_HEAT_MAPS):
-            yield f"{algorithm}: {pair[0]} and {pair[1]}", _heat_map(pair, params, mean_ranks)
+            yield f"{algorithm}: {pair[0]} and {pair[1]}", partial(_heat_map, pair, params, mean_ranks)

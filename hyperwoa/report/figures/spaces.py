@@ -1,0 +1,107 @@
+"""Candidates or points against the parameters that they were chosen from."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator
+
+from hyperwoa.report.figures.canvas import COLOURS, fitted, label_decades, new_figure, panels
+
+_MOST_LABELS = 12
+_MOST_DRAWN = 1_000
+
+
+class Axis(NamedTuple):
+    places: np.ndarray  # NaN where the parameter is inactive
+    ticks: list[float]
+    labels: list[str]
+    is_choice: bool
+
+    def label(self, panel: Any) -> None:
+        is_crowded = sum(map(len, self.labels)) > 26
+        slant = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
+        panel.set_xticks(self.ticks, self.labels, **slant)
+        if self.is_choice and self.ticks:
+            panel.set_xlim(-0.5, np.nanmax(self.places) + 0.5)
+
+
+def axis_of(column: pd.Series, is_log: bool) -> Axis:
+    given = column.dropna()
+    if not len(given) or any(isinstance(value, str | bool | np.bool_) for value in given):
+        codes, texts = pd.factorize(column.astype(object).map(str, na_action="ignore"), sort=True)
+        shown = range(0, len(texts), -(-len(texts) // _MOST_LABELS) or 1)
+        return Axis(np.where(codes < 0, np.nan, codes), list(shown), [fitted(texts[code], 16) for code in shown], True)
+    values = column.to_numpy(dtype=float, na_value=np.nan)
+    low, high = np.nanmin(values), np.nanmax(values)
+    is_log = is_log and low > 0 and high > 8 * low
+    if is_log:
+        ticks = LogLocator(subs=(1,) if high > 100 * low else (1, 2, 5), numticks=6).tick_values(low, high)
+    else:
+        ticks = MaxNLocator(4, integer=bool((given == np.round(given.astype(float))).all())).tick_values(low, high)
+    margin = 0 if is_log else 0.03 * (high - low)
+    ticks = ticks[(low * 0.95**is_log - margin <= ticks) & (ticks <= high * 1.05**is_log + margin)]
+    place = np.log10 if is_log else np.asarray
+    return Axis(place(values), list(place(ticks)), [f"{tick:.10g}" for tick in ticks], False)
+
+
+def _thinned(scores: pd.Series, winner: pd.Series) -> np.ndarray:
+    return (np.arange(len(scores)) % -(-len(scores) // _MOST_DRAWN) == 0) | winner.to_numpy()
+
+
+def slices(values: pd.DataFrame, on_log_scale: set[str], scores: pd.Series, winner: pd.Series, measure: str) -> Figure:
+    drawn = _thinned(scores, winner)
+    values, heights, is_winner = values[drawn], scores[drawn].to_numpy(), winner[drawn].to_numpy()
+    figure, axes = panels(list(values), row_height=2.6)
+    order = np.arange(len(heights))
+    for name, panel in zip(values, axes, strict=True):
+        axis = axis_of(values[name], name in on_log_scale)
+        panel.axhline(0, color="black", linestyle="--", linewidth=0.8)
+        panel.scatter(axis.places, heights, s=10, c=order, cmap="Blues", vmin=-0.4 * len(order), linewidths=0)
+        panel.scatter(axis.places[is_winner], heights[is_winner], s=60, marker="x", color=COLOURS[1])
+        axis.label(panel)
+        label_decades(panel.yaxis)
+    figure.supylabel(fitted(measure, 30 if len(axes) <= 4 else 60), size=9)
+    return figure
+
+
+def parallel(
+    values: pd.DataFrame, on_log_scale: set[str], scores: pd.Series, winner: pd.Series, measure: str
+) -> Figure:
+    drawn = _thinned(scores, winner)
+    values, heights, is_winner = values[drawn], scores[drawn].to_numpy(), winner[drawn].to_numpy()
+    axes = [axis_of(values[name], name in on_log_scale) for name in values]
+    axes.append(axis_of(pd.Series(10 ** np.clip(heights, -100, 100)), is_log=True))
+    figure = new_figure(4.2)
+    panel, columns = figure.add_subplot(), []
+    for position, axis in enumerate(axes):
+        low, high = (end([*axis.ticks, *axis.places[np.isfinite(axis.places)]] or [0]) for end in (min, max))
+        columns.append(np.nan_to_num((axis.places - low) / ((high - low) or 1), nan=-0.1))
+        ticks = [((tick - low) / ((high - low) or 1), text) for tick, text in zip(axis.ticks, axis.labels, strict=True)]
+        panel.plot([position, position], [0, 1], color="black", linewidth=0.8, zorder=4)
+        for y, text in ticks + [(-0.1, "inactive")] * bool(np.isnan(axis.places).any()):
+            backing = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
+            panel.annotate(
+                text,
+                (position, y),
+                (-4, 0),
+                textcoords="offset points",
+                ha="right",
+                va="center",
+                size=8,
+                bbox=backing,
+                zorder=5,
+            )
+    lines, order = np.column_stack(columns), np.argsort(-heights, kind="stable")
+    segments = [np.column_stack([np.arange(len(axes)), line]) for line in lines[order]]
+    shades = np.linspace(0, 1, len(order)) ** 3
+    panel.add_collection(LineCollection(segments, array=shades, cmap="Blues", clim=(-0.25, 1), linewidths=0.7))
+    panel.plot(lines[is_winner].T, color=COLOURS[1], linestyle="--", linewidth=2, zorder=3)
+    width = 160 // (len(axes) + 1)
+    panel.set_xticks(range(len(axes)), [fitted(name, width) for name in (*values, measure if width > 20 else "score")])
+    panel.set(xlim=(-0.35, len(axes) - 0.75), yticks=[])
+    panel.spines[:].set_visible(False)
+    panel.tick_params(length=0)
+    return figure

@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 
 from hyperwoa.analysis.comparison import evaluation_spread
+from hyperwoa.analysis.problem_tests import ProblemTests
 from hyperwoa.analysis.run_table import CELL, PRECISION, RunTable, geometric_mean
-from hyperwoa.stats import ALPHA
+from hyperwoa.search.edges import describe_edges
+from hyperwoa.stats import ALPHA, least_blocks
 from hyperwoa.store.results import describe_damage
 from hyperwoa.store.retired import describe_retired, read_retired
 from hyperwoa.text import describe_apart, describe_leader, describe_ratio
@@ -76,24 +78,44 @@ def _ranked(run_table: RunTable, ranks: pd.DataFrame) -> str:
     margins = [f"a mean rank of {first.mean_rank:.2f} against {second.mean_rank:.2f} over {blocks(run_table, ranks)}"]
     margins += filter(None, [_margin(run_table, first.configuration, second.configuration)])
     weakest = ranks["p_holm"].max()
+    standing = f"{first.configuration} ranks first and {second.configuration} second, with {' and '.join(margins)}"
     if first.runs_without_answer > ranks["runs_without_answer"].min():
-        return (
-            f"There is no clear winner: {first.configuration} ranks first and {second.configuration} second, with "
-            f"{' and '.join(margins)}, and another is more reliable."
-        )
+        return f"There is no clear winner: {standing}, and another is more reliable."
+    if ranks.attrs["blocks"] < (needed := least_blocks(len(ranks) - 1)):
+        return f"There is no clear winner: {standing}; that is too few for any test, which takes {needed}."
+    if weakest < ALPHA <= (friedman_p := ranks.attrs["friedman_p"]):
+        return f"There is no clear winner: {standing}; Friedman's test finds no difference (p = {friedman_p:.2g})."
     if weakest < ALPHA:
-        sureness = f"it beats every other configuration (Holm-corrected p \u2264 {weakest:.2g})"
-        return f"{first.configuration} won, ahead of {second.configuration}, with {' and '.join(margins)}; {sureness}."
-    close = int((ranks["p_holm"] >= ALPHA).sum())
+        sureness = (
+            f"taken together, these put it ahead of every other (signed-rank tests, Holm's p \u2264 {weakest:.2g})"
+        )
+        return (
+            f"{first.configuration} won, ahead of {second.configuration}, with {' and '.join(margins)}; {sureness}."
+            + _by_problem(run_table, first.configuration, second.configuration)
+        )
+    close = count(int((ranks["p_holm"] >= ALPHA).sum()), "configuration")
     return (
-        f"There is no clear winner: {first.configuration} ranks first and {second.configuration} second, with "
-        f"{' and '.join(margins)}; {count(close, 'configuration')} cannot be told from the first "
-        f"(Holm-corrected p up to {weakest:.2g})."
+        f"There is no clear winner: {standing}; {close} cannot be told from the first (Holm's p up to {weakest:.2g})."
+    )
+
+
+def _by_problem(run_table: RunTable, first: str, second: str) -> str:
+    """A win over all problems may hide losses on some."""
+    if run_table.users_target or len(run_table.problems) < 2:
+        return ""
+    tests = ProblemTests(run_table, first, [second])
+    if not tests.has_power:
+        return " There are too few runs to say so of any one problem."
+    counts = tests.tally().iloc[0]
+    return (
+        f" Problem by problem, uncorrected, it beats {second} on {counts.uncorrected_wins}, "
+        f"ties on {counts.uncorrected_ties} and loses on {counts.uncorrected_losses}."
     )
 
 
 def notices(run_table: RunTable) -> list[str]:
     runs, found = run_table.runs, list(run_table.manifest["notices"])
+    found += describe_edges((run_table.search or {}).get("parameters", ()))
     found += run_table.beaten + describe_damage(run_table.folder)
     if retired := read_retired(run_table.folder):
         found.append(describe_retired(len(retired)))

@@ -1,14 +1,15 @@
 """What the report shows of one run's evaluations."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from hyperwoa.report.contents import HEURISTICS_NOTE, Section
 from hyperwoa.report.figures import evaluations as figures
+from hyperwoa.report.section import HEURISTICS_NOTE, Section
 from hyperwoa.report.tables import cell_text
 from hyperwoa.store.evaluations import EVALUATIONS, best_of, column_names, read_evaluations, tally
 from hyperwoa.store.folder import Folder
@@ -67,7 +68,10 @@ class OneRunReport:
             values = x.items() if isinstance(x, dict) else ((f"x[{j}]", value) for j, value in enumerate(x))
             rows = [(name, repr(value) if isinstance(value, float) else cell_text(value)) for name, value in values]
             yield Section(
-                "The best point", table=pd.DataFrame(rows, columns=["variable", "value"]), folded=len(rows) > 40
+                "The best point",
+                table=pd.DataFrame(rows, columns=["variable", "value"]),
+                folded=len(rows) > 40,
+                is_main=True,
             )
             yield from self._figures()
             yield Section("The best evaluations", self._shown(), table=self._by_variable(self._tally.leaders))
@@ -91,14 +95,14 @@ class OneRunReport:
 
         sample = self._by_variable(pa.concat_tables(scan(self._folder, None, sampled, EVALUATIONS)))
         note = "Each dot is a feasible evaluation" + f", of which one in {stride:,} is drawn" * (stride > 1) + "."
-        figure = figures.course(course, sample, self._identity["direction"] == "maximize")
-        yield Section("Convergence", f"{note} The line is the best so far.", figure)
+        draw = partial(figures.course, course, sample, self._identity["direction"] == "maximize")
+        yield Section("Convergence", f"{note} The line is the best so far.", draw)
         best = self._by_variable(self._tally.leaders).iloc[0]
         names = [name for name in sample if name not in ("evaluation", "value", "violation")]
         note += f" Later ones are darker, and the cross is the best value.{self._shown()}"
         variables = self._manifest["variables"] or {}
         on_log_scale = {column for name, column in column_names(variables).items() if " (log)" in variables[name]}
-        yield Section("Values by variable", note, figures.by_variable(sample, names, on_log_scale, best))
+        yield Section("Values by variable", note, partial(figures.by_variable, sample, names, on_log_scale, best))
 
     def _shown(self) -> str:
         dim = len(self._tally.leaders["x"][0])
@@ -109,6 +113,9 @@ class OneRunReport:
         has_violations = bool(np.any(table["violation"].to_numpy()))
         columns = ["evaluation", "value", *["violation"] * has_violations]
         if variables := self._manifest["variables"]:
-            return table.select([*columns, *list(column_names(variables).values())[:_MOST_VARIABLES]]).to_pandas()
+            names = list(column_names(variables).values())[:_MOST_VARIABLES]
+            frame = table.select([*columns, *names]).to_pandas()
+            frame.attrs["named_by_user"] = names
+            return frame
         points = np.vstack(table["x"].to_numpy())[:, :_MOST_VARIABLES]
         return table.select(columns).to_pandas().assign(**{f"x[{j}]": column for j, column in enumerate(points.T)})

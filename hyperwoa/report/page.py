@@ -1,29 +1,34 @@
 """Writes sections as one HTML file that needs no network, and exports their tables and figures."""
 
 import base64
-import re
-from collections.abc import Iterable, Mapping
+import hashlib
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
-from hyperwoa.analysis.comparison import ranking
-from hyperwoa.analysis.run_table import RunTable, Source
+from hyperwoa.analysis.run_table import Source
 from hyperwoa.defaults import own_settings
-from hyperwoa.errors import match_name
-from hyperwoa.report import headline
-from hyperwoa.report.contents import Section, sections
+from hyperwoa.errors import InputError, match_name
+from hyperwoa.report import svg
 from hyperwoa.report.figures import canvas
 from hyperwoa.report.files import PAGE, require_own_page, write_files
+from hyperwoa.report.latex import as_latex
 from hyperwoa.report.one_run import OneRunReport
-from hyperwoa.report.tables import EXPORTERS, numeric_columns, text_rows
+from hyperwoa.report.section import Section, named
+from hyperwoa.report.study import StudyReport
+from hyperwoa.report.tables import Table, as_csv, as_markdown
 from hyperwoa.store.evaluations import is_one_run
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.results import Results, origin
 
 MOST_ROWS = 600
+_PIXELS_PER_INCH = 110
+_HERE = Path(__file__).parent
 _SPELLINGS = {"markdown": "md", "latex": "tex"}
+_TYPESETTERS: dict[str, Callable[[Table], str]] = {"md": as_markdown, "tex": as_latex}
 
 
 def _formats(what: str, given: Iterable[str], known: Iterable[str]) -> list[str]:
@@ -33,25 +38,40 @@ def _formats(what: str, given: Iterable[str], known: Iterable[str]) -> list[str]
     return [match_name(f"{what} format", _SPELLINGS.get(name, name), known) for name in names]
 
 
-def _shown(
-    section: Section, exports: dict[str, bytes], slug: str, tables: Iterable[str], figures: Iterable[str]
-) -> dict[str, Any]:
-    shown: dict[str, Any] = {"slug": slug, "title": section.title, "note": section.note, "folded": section.folded}
-    if section.figure is not None:
-        shown["image"] = base64.b64encode(canvas.save(section.figure, "svg")).decode()
-        for kind in figures:
-            exports[f"report/{slug}.{kind}"] = canvas.save(section.figure, kind)
-    if section.table is not None:
-        header, *rows = text_rows(section.table.head(MOST_ROWS))
-        shown |= {
-            "header": header,
-            "rows": rows,
-            "numeric": numeric_columns(section.table),
-            "total": len(section.table),
-        }
-        for kind in tables:
-            exports[f"report/{slug}.{kind}"] = EXPORTERS[kind](section.table).encode()
-    return shown
+def rendered(template: str, **values: Any) -> str:
+    loader = jinja2.FileSystemLoader(_HERE)
+    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    return environment.get_template(template).render(**values)
+
+
+def shown_table(section: Section, most: int) -> dict[str, Any]:
+    """Its first rows as `table`, and their `total`."""
+    if section.table is None:
+        return {}
+    if printed := section.printed:
+        return {"table": replace(printed, rows=printed.rows[:most]), "total": len(printed.rows)}
+    return {"table": Table.of(section.table.head(most)), "total": len(section.table)}
+
+
+def _exports(section: Section, figure: Any, tables: Iterable[str], figures: Iterable[str]) -> dict[str, bytes]:
+    files = {kind: canvas.save(figure, kind) for kind in figures if figure}
+    for kind in tables if section.table is not None else ():
+        text = (
+            as_csv(section.table) if kind == "csv" else _TYPESETTERS[kind](section.printed or Table.of(section.table))
+        )
+        files[kind] = text.encode(errors="backslashreplace")
+    return {f"report/{section.name}.{kind}": data for kind, data in files.items()}
+
+
+def _shown(section: Section, figure: Any) -> dict[str, Any]:
+    shown = {key: getattr(section, key) for key in ("name", "title", "note", "folded")}
+    if figure and len(section.curves) > 1:
+        shown |= {"drawing": svg.inline(canvas.save(figure, "svg"), f"{section.name}-")}
+        shown |= {"curves": list(zip(section.curves, canvas.COLOURS, strict=False))}
+    elif figure:
+        shown["image"] = base64.b64encode(canvas.save(figure, "svg")).decode()
+        shown["width"] = round(_PIXELS_PER_INCH * figure.get_figwidth())
+    return shown | shown_table(section, MOST_ROWS)
 
 
 def write_page(
@@ -63,51 +83,46 @@ def write_page(
     **texts: Any,
 ) -> str:
     """`beside` are further files. `texts` are the template's: title, description, answer, notices and footer."""
-    shown: dict[str, dict[str, Any]] = {}
-    exports = dict(beside)
+    shown, exports = [], dict(beside)
     require_own_page(folder)  # before the work of drawing
     with canvas.styled():
-        for section in parts:
-            slug = re.sub(r"[^a-z0-9]+", "-", section.title.lower()).strip("-")[:80]
-            slug += f"-{len(shown)}" * (slug in shown)
-            shown[slug] = _shown(section, exports, slug, tables, figures)
-    source = Path(__file__).with_name("page.html").read_text("utf-8")
-    template = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True).from_string(source)
-    write_files(folder, template.render(sections=shown.values(), **texts).encode(errors="backslashreplace"), exports)
+        for section in named(parts):
+            figure = section.draw() if section.draw and (section.is_on_page or figures) else None
+            exports |= _exports(section, figure, tables, figures)
+            if section.is_on_page:
+                shown.append(_shown(section, figure))
+    script = (_HERE / "page.js").read_text("utf-8")
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()  # no other script may run
+    page = rendered("page.html", sections=shown, script=script, script_digest=digest, **texts)
+    write_files(folder, page.encode(errors="backslashreplace"), exports)
     return folder.show(PAGE)
 
 
+def open_report(results: Results, reference: str | None) -> OneRunReport | StudyReport:
+    folder, manifest = origin(results)
+    if not is_one_run(manifest):
+        return StudyReport(results, reference)
+    if reference is not None:
+        raise InputError(f"{folder.label} holds one run, so there is nothing to test against a reference")
+    return OneRunReport(folder, manifest)
+
+
 @own_settings()
-def report(results: Source, *, tables: Iterable[str] = (), figures: Iterable[str] = ()) -> str:
+def report(
+    results: Source, *, tables: Iterable[str] = (), figures: Iterable[str] = (), reference: str | None = None
+) -> str:
     """Write `report.html` into the results folder, and return where it is.
 
     Args:
         tables: Also write each table, whole, under `report/`: as "csv", "md" or "tex".
-        figures: Likewise each figure: as "svg" or "pdf".
+        figures: Likewise each figure, and two for each problem at a journal's column width: as "svg" or "pdf".
+        reference: The configuration that the others are tested against. By default the first of `ranking`.
     """
-    tables, figures = _formats("table", tables, EXPORTERS), _formats("figure", figures, ("svg", "pdf"))
+    tables, figures = _formats("table", tables, ("csv", *_TYPESETTERS)), _formats("figure", figures, ("svg", "pdf"))
     results = results if isinstance(results, Results) else Results(Folder(results))
     folder, manifest = origin(results)
+    found = open_report(results, reference)
     versions = ", ".join(f"{name} {version}" for name, version in manifest["versions"].items())
-    if is_one_run(manifest):
-        run = OneRunReport(folder, manifest)
-        return write_page(
-            folder, run.sections(), tables, figures, **run.texts(), footer=f"{run.settings()}. {versions}."
-        )
-    run_table = RunTable(results)
-    ranks, study, identity = ranking(run_table), run_table.results.study, run_table.manifest["identity"]
-    budget = [
-        f"{key[7:].replace('_', ' ')} {value:g}" for key, value in identity.items() if key[:7] == "budget." and value
-    ]
-    budget = budget or ["no timeout" if run_table.users_target else "default budget"]
     return write_page(
-        run_table.folder,
-        sections(run_table, ranks),
-        tables,
-        figures,
-        title=study["name"],
-        description=study["description"],
-        answer=headline.answer(run_table, ranks),
-        notices=headline.notices(run_table),
-        footer=f"{run_table.stored:,} runs; seed {study['seed']}; {', '.join(budget)}. {versions}.",
+        folder, found.sections(), tables, figures, **found.texts(), footer=f"{found.settings()}. {versions}."
     )

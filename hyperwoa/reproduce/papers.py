@@ -11,10 +11,10 @@ from hyperwoa.analysis.comparison import ranking
 from hyperwoa.analysis.run_table import RunTable
 from hyperwoa.executors.base import Executor
 from hyperwoa.report import headline
-from hyperwoa.report.contents import Section
 from hyperwoa.report.files import require_own_page
 from hyperwoa.report.page import write_page
-from hyperwoa.report.tables import EXPORTERS
+from hyperwoa.report.section import Section
+from hyperwoa.report.tables import as_csv
 from hyperwoa.reproduce.experiments import PAPERS, Experiment
 from hyperwoa.reproduce.verdicts import RULE, VERDICTS, side_by_side
 from hyperwoa.store.folder import Folder
@@ -63,7 +63,7 @@ def run_papers(
                 outcomes.append(_run(paper, experiment, folder, executor, full))
                 show(outcomes[-1])
             else:
-                skipped.append(f'{experiment.study} was skipped. For it, run: pip install ".[suites,baselines]"')
+                skipped.append(f'{experiment.study} was skipped. For it, run: pip install "hyperwoa[suites,baselines]"')
     return outcomes, skipped
 
 
@@ -82,7 +82,7 @@ def tally(figures: pd.DataFrame) -> pd.DataFrame:
 
 def write_results(folder: Folder, outcomes: list[Outcome], notices: list[str]) -> str:
     figures = all_figures(outcomes)
-    beside = {"figures.csv": EXPORTERS["csv"](figures).encode()}
+    beside = {"figures.csv": as_csv(figures).encode()}
     parts = [Section("Tally", table=tally(figures))]
     parts += [Section(o.study, o.note, table=o.table, folded=len(o.table) > 12) for o in outcomes]
     counts = figures["verdict"].value_counts().reindex(VERDICTS, fill_value=0)

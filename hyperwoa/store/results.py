@@ -4,18 +4,22 @@ import functools
 import json
 import os
 import warnings
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from hyperwoa.defaults import own_settings
 from hyperwoa.store.evaluations import EVALUATIONS, best_of, is_one_run, read_evaluations, tally
 from hyperwoa.store.folder import Damaged, Folder
+from hyperwoa.store.manifest import exists as manifest_exists
 from hyperwoa.store.manifest import read_manifest
 from hyperwoa.store.optima import describe_beaten, stated_optima
 from hyperwoa.store.parts import read_runs
 from hyperwoa.store.schema import SCHEMA, TRACE_COLUMNS
 from hyperwoa.store.summary import read_compactly, spread_params, summarize
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _ORDER = ["stage", "algorithm", "params", "problem", "dim", "rotated", "instance", "repeat"]
 _READ_AT_ONCE_BYTES = 16 * 2**20
@@ -86,6 +90,41 @@ class Results:
         table = read_evaluations(self._folder)
         warn_of_damage(self._folder)
         return table.drop_columns(["x"] if self._manifest.get("variables") else []).to_pandas()
+
+    @functools.cached_property
+    @own_settings()
+    def solutions(self) -> pd.DataFrame:
+        """One row per problem: the best point that any run found, and who found it.
+
+        `best_x` is an array, or a dictionary for named variables and for a target's parameters. It has the value
+        `best_value` on that `instance`, and was found by `configuration`, which is `algorithm` with `params`.
+        Where no run found a feasible point, `violation` is above 0, and where all failed, `best_x` is None.
+        """
+        from hyperwoa.analysis.solutions import solutions
+
+        read_manifest(self._folder)  # a folder that has gone would look like one without runs
+        return solutions(self)
+
+    @own_settings()
+    def plot(self, name: str | None = None) -> "Figure":
+        """A figure of the report, as a matplotlib Figure.
+
+        Args:
+            name: Its title there, such as "convergence", "box plots", "ranking" or "slices". With a problem's name
+                after it, as in "convergence sphere", the first two come at a journal's column width. By default
+                "convergence"; for a search "progress", and for a target's sweep "ranking".
+                A wrong name's error lists the right ones.
+        """
+        from hyperwoa.report.notebook import plot
+
+        read_manifest(self._folder)
+        return plot(self, name)
+
+    @own_settings()
+    def _repr_html_(self) -> str | None:
+        from hyperwoa.report.notebook import as_html
+
+        return as_html(self) if manifest_exists(self._folder) else None
 
     def __repr__(self) -> str:
         return f"<Results of {self.study['name']!r} in {self._folder.label}>"

@@ -86,7 +86,7 @@ def test_without_an_optimum_the_verdict_is_in_the_objectives_units(seed, sign, t
     assert "wins 30, ties 0 and loses 0 of 30" in results.search["verdict"]
     assert 1.0002 < results.search["defaults"]["gain"] < 1.0003
     assert "times" not in results.search["verdict"]
-    assert "gain" not in page(tmp_path).replace("against", "").split('<p class="answer">')[1].split("<img")[0]
+    assert "gain" not in page(tmp_path).replace("again", "").split('<p class="answer">')[1].split("<img")[0]
 
 
 def test_rounding_is_a_tie(tmp_path):
@@ -107,7 +107,7 @@ def test_failures_weigh_and_the_headline_names_them(problems, tmp_path):
     answer, failed = page(tmp_path).split('"answer">')[1].split("<")[0], results.summary["failed"].sum()
     if len(results.summary) == 2:
         assert f"failed in {failed} ({failed / 50:.0%})" in answer
-        assert "beats every other" not in answer
+        assert answer.startswith("There is no clear winner")
     else:
         assert answer.startswith("aim crashes=0, miss=0.5 won")
 

@@ -1,0 +1,41 @@
+"""The report's parts, for a notebook."""
+
+import itertools
+
+from matplotlib.figure import Figure
+
+from hyperwoa.errors import InputError, unknown
+from hyperwoa.report.figures import canvas
+from hyperwoa.report.page import open_report, rendered, shown_table
+from hyperwoa.report.section import name_of, named
+from hyperwoa.store.results import Results, origin
+
+_MOST_ROWS = 40
+
+
+def as_html(results: Results) -> str:
+    report = open_report(results, None)
+    main = itertools.takewhile(lambda section: section.is_main, report.sections())
+    sections = [
+        {"title": section.title, "note": section.note, **shown_table(section, _MOST_ROWS)}
+        for section in main
+        if section.table is not None
+    ]
+    return rendered("notebook.html", sections=sections, folder=origin(results)[0].label, **report.texts())
+
+
+def plot(results: Results, name: str | None) -> Figure:
+    if name is None:
+        name = "progress" if results.search else "ranking" if "target" in origin(results)[1] else "convergence"
+    if not isinstance(name, str):
+        raise InputError(f'a figure\'s name is a text such as "convergence", not {name!r}')
+    known = []
+    for section in named(open_report(results, None).sections()):
+        if section.draw and name_of(name) == section.name:
+            with canvas.styled():
+                return section.draw()
+        known += [section] * bool(section.draw)
+    names = [section.name for section in sorted(known, key=lambda section: not section.is_on_page)]
+    error = unknown("figure", name, names)
+    on_page = ", ".join(section.name for section in known if section.is_on_page)
+    raise error if "Choose from" in str(error) else InputError(f"{error} These results have: {on_page}.")

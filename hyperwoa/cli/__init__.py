@@ -133,11 +133,30 @@ def report(
     folder: ResultsDir,
     tables: Annotated[list[str] | None, typer.Option(metavar="FORMAT", help="Also export: csv, md or tex.")] = None,
     figures: Annotated[list[str] | None, typer.Option(metavar="FORMAT", help="Also export: svg or pdf.")] = None,
+    reference: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Test the others against this one. Default: the best ranked.")
+    ] = None,
 ) -> None:
     """Write DIR/report.html: one file, which works offline."""
     from hyperwoa.report.page import report as write_report
 
-    print(f"Report: {write_report(folder, tables=tables or (), figures=figures or ())}")
+    print(f"Report: {write_report(folder, tables=tables or (), figures=figures or (), reference=reference)}")
+
+
+@app.command()
+def export(
+    folder: ResultsDir,
+    format_: Annotated[str, typer.Option("--format", help="ioh, for IOHanalyzer and iohinspector.")] = "ioh",
+    out: Annotated[str | None, typer.Option(metavar="FOLDER", help="Default: DIR/ioh.")] = None,
+) -> None:
+    """Write the runs' convergence for another tool."""
+    from hyperwoa.cli.text import say
+    from hyperwoa.errors import match_name
+    from hyperwoa.report.ioh_format import export_ioh
+
+    match_name("format", format_, ["ioh"])
+    for line in export_ioh(folder, out):
+        say(line)
 
 
 @app.command()

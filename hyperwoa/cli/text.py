@@ -31,6 +31,11 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
         print("  ".join(aligned).rstrip())
 
 
+def print_rows(rows: Iterable[dict[str, Any]]) -> None:
+    rows = list(rows)
+    print_table(list(rows[0]), [list(row.values()) for row in rows])
+
+
 def jsonable(value: Any) -> Any:
     """JSON has no NaN or infinity, so they become null."""
     if isinstance(value, dict):

@@ -1,5 +1,6 @@
 """The shipped examples, with smaller budgets."""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -30,3 +31,13 @@ def test_boosting(tmp_path):
     results = run_locally(shortened("boosting", tmp_path, "runs = 200", "runs = 20"), tmp_path / "out")
     assert set(results.runs["status"]) == {"ok"}
     assert results.runs["cost"].corr(results.runs["r2"]) < -0.5
+
+
+def test_curve_fit(tmp_path):
+    script = ROOT / "tuning/curve-fit/fit.py"
+    printed = subprocess.run(
+        [sys.executable, "-B", script], cwd=tmp_path, capture_output=True, text=True, check=True
+    ).stdout
+    found = [float(number) for number in re.findall(r"(?:amplitude|decay|frequency) ([\d.]+)", printed)]
+    assert found == pytest.approx([2.0, 0.3, 0.7, 1.0, 0.6, 2.3], abs=0.05)  # what the samples were made from
+    assert (tmp_path / "fit.png").exists()

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 TIME, SIGNAL = np.loadtxt(Path(__file__).with_name("samples.csv"), delimiter=",", skiprows=1, unpack=True)
+bounds = [(0, 5), (0, 2), (0.1, 5)] * 2  # amplitude, decay rate and frequency of each wave
 
 
 def wave(amplitude: float, decay: float, frequency: float) -> np.ndarray:

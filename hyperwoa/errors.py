@@ -66,8 +66,7 @@ def import_extra(module: str, extra: str, purpose: str) -> Any:
         return importlib.import_module(module)
     except ImportError as error:
         raise InputError(
-            f"{purpose} needs {module.partition('.')[0]}, from the extra hyperwoa[{extra}]. "
-            f'In the hyperwoa folder, run: pip install ".[{extra}]"'
+            f'{purpose} needs {module.partition(".")[0]}, from an extra. Run: pip install "hyperwoa[{extra}]"'
         ) from error
 
 

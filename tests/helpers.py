@@ -1,4 +1,5 @@
 import contextlib
+import re
 import subprocess
 import sys
 import textwrap
@@ -22,6 +23,17 @@ def write(folder, files):
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_text(textwrap.dedent(text))
     return folder / next(iter(files))
+
+
+def examples_of(page, folder):
+    """The language and text of its code blocks. One that starts with `# name.ext` is written to `folder` instead."""
+    blocks = []
+    for language, text in re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL):
+        if name := re.match(r"[#%] (\w+\.\w+)\n", text):
+            write(folder, {name[1]: text})
+        else:
+            blocks.append((language, text))
+    return blocks
 
 
 def sweep(**changes):

@@ -1,35 +1,47 @@
-"""The manual's examples run, but for `console` blocks. A block that starts with `# name.ext` is a file."""
+"""The manual's examples run, but for `console` blocks."""
 
 import doctest
 import importlib
 import re
+import runpy
+import shutil
 import subprocess
 import sys
 
 import pytest
-from helpers import ROOT
+from helpers import ROOT, examples_of
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(python|toml|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if re.search("```(python|sh)", p.read_text())], ids=lambda p: p.name)
 def test_examples_run(page, tmp_path):
-    scripts = {"python": "", "sh": ""}
-    for language, text in BLOCK.findall(page.read_text()):
-        if name := re.match(r"# (\w+\.\w+)\n", text):
-            (tmp_path / name[1]).write_text(text)
-        elif language in scripts:
-            scripts[language] += text
-    (tmp_path / "examples.py").write_text(scripts["python"])
-    for line in ([sys.executable, "examples.py"], ["bash", "-ec", scripts["sh"]]):
-        done = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True)
-        assert done.returncode == 0, done.stdout + done.stderr
+    if "```latex" in page.read_text() and not shutil.which("pdflatex"):
+        pytest.skip("needs pdflatex")
+    script = "import subprocess\n"
+    for language, text in examples_of(page, tmp_path):
+        if language == "python":
+            script += text
+        elif language == "sh":
+            script += f"subprocess.run(['bash', '-ec', {text!r}], check=True)\n"
+    (tmp_path / "examples.py").write_text(script)
+    done = subprocess.run(
+        [sys.executable, "examples.py"], cwd=tmp_path, stdin=subprocess.DEVNULL, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_the_api_page_is_that_of_the_docstrings():
+    written = runpy.run_path(ROOT / "scripts/api_page.py")["page"]()
+    assert (ROOT / "docs/api.md").read_text() == written
+    assert "`evaluations_left`" in written
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        if file.startswith("https://"):
+            continue
         target = page.parent / file if file else page
         assert target.exists()
         if anchor:

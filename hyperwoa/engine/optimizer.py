@@ -105,8 +105,8 @@ class Optimizer(Algorithm):
     Args:
         function: Called as `function(objective, seed, **params)`. It calls `objective` until that ends the
             run; if it returns earlier, it is called again with another seed. `objective.bounds` is the box,
-            and `objective.x0` the point to start from, or None. Its keyword arguments with defaults are
-            the optimiser's parameters.
+            `objective.evaluations_left` what remains of the budget, and `objective.x0` the point to start
+            from, or None. Its keyword arguments with defaults are the optimiser's parameters.
         space: Where a search looks by default, written like a study's `tune.space`.
         name: Its name in results. The function's by default.
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import jsonschema
 import pytest
 import yaml
-from helpers import ROOT, assert_same_rows, rows, run_locally, write
+from helpers import ROOT, assert_same_rows, examples_of, rows, run_locally, write
 from namespaces import isolated, require
 
 from hyperwoa import load
@@ -77,6 +77,24 @@ def test_ray_up_and_ray_submit(tmp_path, expected):
     for name in ("fit", "mde-woa-designs"):
         assert_same_rows(tmp_path / "fetched" / name, expected / name)
     assert load(tmp_path / "fetched/model").best["x"] == pytest.approx([3], abs=1e-3)
+
+
+def test_the_guide(tmp_path):
+    require()
+    for guide in ("optimise", "compare", "cluster"):
+        blocks = examples_of(ROOT / f"docs/guides/{guide}.md", tmp_path / "work")
+    # Two nodes on one machine would unpack a job's folder over each other.
+    join = "ray start --address=HEAD:6379"
+    apart = f"unshare -m bash -c 'mount -t tmpfs tmpfs /run/r/ray/session_latest/runtime_resources; {join}'"
+    script = "".join(text for _, text in blocks).replace(join, apart).replace("HEAD", "127.0.0.1")
+    script = script.replace(" --no-wait", "").replace("ray start", "ray start --num-cpus 1")
+    study = tmp_path / "work/paper.toml"
+    study.write_text(study.read_text().replace("repeats = 10", "repeats = 1"))
+    several_nodes = "export RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER=1"  # the namespace has only loopback all the same
+    isolated(f"cd {tmp_path}/work; {several_nodes}\n{script}", tmp_path / "home")
+    assert load(tmp_path / "work/results/wave").best["x"] == pytest.approx([2, 0.3, 0.7], abs=0.05)
+    assert len(rows(tmp_path / "work/results/fit")) == 30
+    assert (tmp_path / "home/results/paper/report.html").exists()
 
 
 def test_ray_job_submit(tmp_path, expected):

@@ -1,16 +1,64 @@
 """Array operations that NumPy's versions would allocate for."""
 
 from collections.abc import Callable
+from typing import Any
+
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from hyperwoa.compiled.aliases import Indices, Vector
 from hyperwoa.compiled.intrinsics import add
-from hyperwoa.compiled.jit import inline, operator
+from hyperwoa.compiled.jit import VECTOR, inline, operator
 
 
-@inline
-def copy(source: Vector, target: Vector) -> None:
-    for j in range(len(target)):
-        target[j] = source[j]
+@intrinsic
+def copy(typing: Any, source: Any, target: Any) -> Any:
+    """As many numbers as `target` holds. A loop would be no quicker, and be compiled anew in every caller."""
+    if not all(isinstance(kind, types.Array) and kind.ndim == 1 and kind.layout == "C" for kind in (source, target)):
+        return None
+    if source.dtype != target.dtype:
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        source, target = (context.make_array(signature.args[k])(context, builder, args[k]) for k in range(2))
+        size = context.get_abi_sizeof(context.get_data_type(signature.args[1].dtype))
+        cgutils.raw_memmove(builder, target.data, source.data, builder.extract_value(target.shape, 0), size)
+        return context.get_dummy_value()
+
+    return types.none(source, target), generate
+
+
+@intrinsic
+def flat(typing: Any, matrix: Any) -> Any:
+    """A view of all its rows, end to end."""
+    if matrix.layout != "C":
+        return None
+    kind = matrix.copy(ndim=1)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        rows, view = context.make_array(matrix)(context, builder, args[0]), context.make_array(kind)(context, builder)
+        size = rows.itemsize
+        context.populate_array(view, data=rows.data, shape=[rows.nitems], strides=[size], itemsize=size, meminfo=None)
+        return view._getvalue()
+
+    return kind(matrix), generate
+
+
+@intrinsic(prefer_literal=True)
+def stack_vector(typing: Any, length: Any) -> Any:
+    """Scratch space of a constant length, which lasts until the caller returns."""
+    if not isinstance(length, types.IntegerLiteral):
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        count, size = (context.get_constant(types.intp, value) for value in (length.literal_value, 8))
+        data = cgutils.alloca_once(builder, context.get_data_type(types.float64), length.literal_value)
+        view = context.make_array(VECTOR)(context, builder)
+        context.populate_array(view, data=data, shape=[count], strides=[size], itemsize=size, meminfo=None)
+        return view._getvalue()
+
+    return VECTOR(length), generate
 
 
 @inline
@@ -24,6 +72,14 @@ def dot(a: Vector, b: Vector) -> float:
     total = 0.0
     for j in range(len(a)):
         total = add(total, a[j] * b[j])
+    return total
+
+
+@inline
+def square_distance(a: Vector, b: Vector) -> float:
+    total = 0.0
+    for j in range(len(a)):
+        total = add(total, (a[j] - b[j]) * (a[j] - b[j]))
     return total
 
 
@@ -61,10 +117,10 @@ def clip(value: float, low: float, high: float) -> float:
 
 @inline
 def argmin(values: Vector) -> int:
-    best = 0
+    best, lowest = 0, values[0]
     for i in range(1, len(values)):
-        if values[i] < values[best]:
-            best = i
+        value = values[i]
+        best, lowest = (i, value) if value < lowest else (best, lowest)
     return best
 
 

@@ -44,6 +44,27 @@ def uniform(state: Record) -> float:
 
 
 @inline
+def skip(counter: np.uint64, draws: int) -> np.uint64:
+    return counter + np.uint64(draws) * _GAMMA
+
+
+@inline
+def take(state: Record, draws: int) -> np.uint64:
+    """The counter, which then moves on by so many draws. A loop that draws from it with `pair` vectorises."""
+    counter = state.random
+    state.random = skip(counter, draws)
+    return counter
+
+
+@inline
+def pair(counter: np.uint64, index: int) -> tuple[float, float]:
+    """Two uniform numbers of 32 bits from the draw at `index`, counted from 0."""
+    bits = _mix(counter + np.uint64(index + 1) * _GAMMA)
+    high, low = (bits >> np.uint64(32)) << np.uint64(20), (bits << np.uint64(32)) >> np.uint64(12)
+    return from_bits(high | to_bits(1.0)) - 1.0, from_bits(low | to_bits(1.0)) - 1.0
+
+
+@inline
 def below(state: Record, count: int) -> int:
     return int(uniform(state) * count)
 

@@ -23,6 +23,17 @@ def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
 
 
 @intrinsic
+def select(typing: Any, condition: Any, first: Any, second: Any) -> Any:
+    """`first if condition else second` without a branch, which costs much if the condition is a toss of a coin."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first, second = (builder.bitcast(value, ir.IntType(64)) for value in args[1:])
+        return builder.bitcast(builder.select(args[0], first, second), _DOUBLE)
+
+    return types.float64(types.boolean, types.float64, types.float64), generate
+
+
+@intrinsic
 def add_block(typing: Any, out: Any, factors: Any, rows: Any, start: Any) -> Any:
     """out += factors @ rows, for `BLOCK` columns from `start`. All are contiguous float32 arrays."""
 

@@ -12,6 +12,8 @@ import llvmlite.binding
 import numba
 from numba.core.codegen import get_host_cpu_features
 
+from hyperwoa.compiled.pipeline import OperatorCompiler
+from hyperwoa.compiled.turns import KernelCompiler, take_turns
 from hyperwoa.errors import InputError
 from hyperwoa.version import source_digest
 
@@ -58,19 +60,22 @@ def kernel(function: Function) -> Function:
     users_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or users_folder
     try:
-        return numba.njit(cache=folder is not None, nogil=True, **_OPTIONS)(function)
+        compiled = numba.njit(cache=folder is not None, nogil=True, pipeline_class=KernelCompiler, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = users_folder
+    if folder:
+        take_turns(compiled)
+    return compiled
 
 
 def operator(function: Function) -> Function:
     """Compile a function that only compiled code calls."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(no_cpython_wrapper=True, pipeline_class=OperatorCompiler, **_OPTIONS)(function)
 
 
 def inline(function: Function) -> Function:
     """An `operator` that is always copied into its caller, whose loop can then be vectorised."""
-    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    return numba.njit(no_cpython_wrapper=True, pipeline_class=OperatorCompiler, forceinline=True, **_OPTIONS)(function)
 
 
 VECTOR = numba.float64[::1]
@@ -80,6 +85,9 @@ MATRIX = numba.float64[:, ::1]
 @functools.lru_cache(maxsize=256)
 def address_of(function: Any, arguments: tuple[Any, ...] = (VECTOR,)) -> int:
     """Where the machine code of a compiled function starts, for arguments of these numba types."""
-    function.compile(arguments)
-    compiled = function.overloads[arguments]
-    return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+    addresses = vars(function).setdefault("addresses", {})
+    if arguments not in addresses:
+        function.compile(arguments)
+        compiled = function.overloads[arguments]
+        addresses[arguments] = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+    return addresses[arguments]

@@ -9,7 +9,7 @@ from rich import progress
 from rich.console import Console, RenderableType
 from rich.text import Text
 
-from hyperwoa.driver.audience import in_notebook
+from hyperwoa.audience import in_notebook
 
 REDRAW_SECONDS = 0.2
 LINE_SECONDS = 10.0  # between the plain lines that take a bar's place

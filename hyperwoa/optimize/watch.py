@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from hyperwoa.audience import is_watched
 from hyperwoa.compiled.aliases import Vector
-from hyperwoa.driver.audience import is_watched
 from hyperwoa.engine.task import Budget, Outcome
 from hyperwoa.text import describe_eta
 

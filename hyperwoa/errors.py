@@ -36,7 +36,7 @@ def unknown(kind: str, name: Any, known: Iterable[str]) -> InputError:
 
 def match_name(kind: str, name: Any, known: Iterable[str]) -> str:
     """The entry of `known` that `name` spells."""
-    options = list(known)
+    options = known if isinstance(known, (dict, tuple)) else list(known)
     if isinstance(name, str):
         if name in options:
             return name
@@ -54,6 +54,8 @@ def real_number(label: str, value: Any) -> float:
 
 def whole_number(label: str, value: Any, low: int, high: int = 10**18) -> int:
     """`value` as an int; 1e4 counts as one."""
+    if type(value) is int and low <= value <= high:  # the checks below take a microsecond
+        return value
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not (is_number and low <= value <= high and value == int(value)):
         limits = f"of at least {low:,}" if high >= 10**18 > low else f"from {low:,} to {high:,}"

@@ -9,7 +9,7 @@ import numpy as np
 
 from hyperwoa.compiled.aliases import Record
 from hyperwoa.engine.evaluator import Handling
-from hyperwoa.engine.parameters import Parameter, choice
+from hyperwoa.engine.parameters import LaterParameter, Parameter, choice
 from hyperwoa.engine.population import new_swarm
 from hyperwoa.engine.python_calls import own_arithmetic
 from hyperwoa.engine.session import Session
@@ -19,6 +19,7 @@ from hyperwoa.problems.lookup import get_problem
 from hyperwoa.space import Choice, Float, Params
 
 MAX_COORDINATES = 100_000_000  # population times dimension
+_MOST_SHARED_COORDINATES = 2_000
 
 
 _HANDLING = choice("constraint_handling", Handling.FEASIBILITY, tuned=False)
@@ -31,13 +32,26 @@ def open_session(task: Task, params: Params, batch: int, avoids_repeats: bool = 
 
 
 class Algorithm:
+    _later: tuple[str, ...] = ()  # an attribute of every instance would change the fingerprints of users' optimisers
+
     def __init__(self, name: str, summary: str, parameters: tuple[Parameter, ...]) -> None:
         self.name, self.summary = name, summary
         self.parameters = {parameter.name: parameter for parameter in parameters + CONSTRAINT_PARAMETERS}
+        if later := tuple(parameter.name for parameter in parameters if isinstance(parameter, LaterParameter)):
+            self._later = later
 
     def run(self, task: Task, params: Params) -> Outcome:
         """`params` come from `resolve`."""
         raise NotImplementedError
+
+    def for_seeds(self, task: Task, params: Params) -> Callable[[int], Outcome]:
+        """`run` as a function of the seed alone."""
+
+        def run(seed: int) -> Outcome:
+            with own_arithmetic():
+                return self.run(task._replace(seed=seed), params)
+
+        return run
 
     def check(self, params: Params) -> None:
         """Raise InputError if values that are each allowed do not go together."""
@@ -53,6 +67,10 @@ class Algorithm:
 
     def warm_up(self, params: Params) -> None:
         """Import, and compile or load the kernel, so that this counts towards no run's time."""
+
+    def kernels(self) -> list[tuple[Any, ...]]:
+        """Those that others may compile during a first run, each with arguments like those after its evaluator."""
+        return []
 
     @functools.cached_property
     def defaults(self) -> Params:
@@ -85,6 +103,14 @@ class Algorithm:
         self.check(params)
         return params
 
+    def stored(self, params: Params) -> Params:
+        """Without later parameters that are at their default, so that old and new results show one configuration."""
+        left_out = [name for name in self._later if params[name] == self.defaults[name]]
+        shown = dict(params) if left_out else params
+        for name in left_out:
+            del shown[name]
+        return shown
+
     def preset(self, name: str, summary: str, **values: Any) -> "Algorithm":
         """This algorithm under another name, with other defaults, which a search leaves alone."""
         other = object.__new__(type(self))
@@ -114,6 +140,7 @@ class KernelAlgorithm(Algorithm):
         self.kernel, self._counters, self._check, self._workspace = kernel, counters, check, workspace
         self._one_at_a_time = one_at_a_time
         self.dtype = np.dtype([(p.name, np.float64 if isinstance(p.allowed, Float) else np.int64) for p in parameters])
+        self._names = [p.name for p in parameters]
         self._choices = {p.name: p.allowed.options for p in parameters if isinstance(p.allowed, Choice)}
 
     def check(self, params: Params) -> None:
@@ -125,20 +152,42 @@ class KernelAlgorithm(Algorithm):
 
     def record(self, params: Params) -> Record:
         """`params` as the kernel takes them."""
-        return np.array([tuple(self.number(name, params[name]) for name in self.dtype.names or ())], self.dtype)[0]
+        choices = self._choices
+        numbers = [choices[name].index(params[name]) if name in choices else params[name] for name in self._names]
+        return np.array([tuple(numbers)], self.dtype)[0]
 
     def number(self, name: str, value: Any) -> float:
         return self._choices[name].index(value) if name in self._choices else value
 
     def run(self, task: Task, params: Params) -> Outcome:
-        swarm = new_swarm(params["population"], task.problem.dim)
-        extra = self._workspace(params, task.problem.dim) if self._workspace else ()
-        with open_session(task, params, len(swarm.x)) as session:
-            counts = session.call(self.kernel, swarm, self.record(params), *extra)
-            return session.outcome(dict(zip(self._counters, counts or (), strict=True)))
+        return self._run_in(open_session(task, params, params["population"]), params, self.record(params))
+
+    def for_seeds(self, task: Task, params: Params) -> Callable[[int], Outcome]:
+        """Small runs share a session, which takes longer to set up than a hundred evaluations do."""
+        is_small = params["population"] * task.problem.dim <= _MOST_SHARED_COORDINATES
+        if not is_small or not (session := open_session(task, params, params["population"])).can_rewind:
+            return super().for_seeds(task, params)
+        first, record = session.states.tobytes(), self.record(params)
+
+        def run(seed: int) -> Outcome:
+            session.rewind(first, seed)
+            return self._run_in(session, params, record)
+
+        return run
+
+    def _run_in(self, session: Session, params: Params, record: Record) -> Outcome:
+        size, dim = session.evaluator.points.shape
+        extra = self._workspace(params, dim) if self._workspace else ()
+        with session:
+            counts = session.call(self.kernel, new_swarm(size, dim), record, *extra)
+            return session.outcome(counts and dict(zip(self._counters, counts, strict=True)))
 
     def warm_up(self, params: Params) -> None:
         warm_up_once(self)
+
+    def kernels(self) -> list[tuple[Any, ...]]:
+        extra = self._workspace(self.defaults, 1) if self._workspace else ()
+        return [(self.kernel, new_swarm(1, 1), self.record(self.defaults), *extra)]
 
 
 @functools.cache

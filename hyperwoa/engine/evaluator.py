@@ -6,15 +6,15 @@ Algorithms see one number per point, its cost: lower is better, and it is never 
 import functools
 import math
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 
 from hyperwoa.compiled.aliases import Matrix, Record, Vector
-from hyperwoa.compiled.arrays import add_scaled, clip, copy, fill
+from hyperwoa.compiled.arrays import add_scaled, argmin, clip, copy, fill, flat
 from hyperwoa.compiled.draws import uniform
-from hyperwoa.compiled.intrinsics import add, call_hook, call_procedure, stash, unstasher
+from hyperwoa.compiled.intrinsics import add, call_function, call_hook, call_procedure, stash, unstasher
 from hyperwoa.compiled.jit import MATRIX, VECTOR, address_of, inline, kernel
 from hyperwoa.problems.instances import Move, moved_value
 
@@ -57,6 +57,7 @@ STATE = np.dtype(
         ("stashed", np.int64),  # of a copy of the evaluator; see `link`
         ("evaluate_one", np.int64),  # of this file's kernels
         ("evaluate_many", np.int64),
+        ("compute_many", np.int64),
         ("close_iteration", np.int64),
         ("objective", np.int64),  # of a compiled objective, or 0
         ("limits", np.int64),  # of compiled constraints, or 0
@@ -88,6 +89,7 @@ STATE = np.dtype(
         ("in_python", np.bool_),  # the objective or a constraint is served by the hook
         ("has_checkpoints", np.bool_),  # see `_next_checkpoint`
         ("constrained", np.bool_),
+        ("is_cube", np.bool_),  # all variables have the same bounds
         ("stepped", np.bool_),  # some variables lie on a grid, as integers do
         ("avoids_repeats", np.bool_),  # Python moves a point that has been evaluated before
         ("noisy", np.bool_),  # a uniform draw is added to each value
@@ -124,36 +126,53 @@ _unstash = unstasher(_KIND)
 
 
 @inline
-def _stage(ev: Evaluator, whales: Matrix, count: int) -> None:
-    for i in range(count):
-        whale, point = whales[i], ev.points[i]
-        for j in range(len(point)):
-            whale[j] = point[j] = clip(whale[j], ev.lower[j], ev.upper[j])
-        if ev.state.stepped:
+def _stage(ev: Evaluator, whales: Matrix, count: Any) -> None:
+    state = ev.state
+    if state.is_cube:  # one long loop is quicker than many short ones
+        given, staged, low, high = flat(whales), flat(ev.points), ev.lower[0], ev.upper[0]
+        for k in range(count * len(ev.lower)):
+            given[k] = staged[k] = clip(given[k], low, high)
+    else:
+        for i in range(count):
+            whale, point = whales[i], ev.points[i]
             for j in range(len(point)):
-                step = ev.grid[0, j]
-                if step > 0.0:
-                    point[j] = clip(np.rint(point[j] / step) * step, ev.grid[1, j], ev.grid[2, j]) + 0.0
+                whale[j] = point[j] = clip(whale[j], ev.lower[j], ev.upper[j])
+    for i in range(count if state.stepped else 0):
+        for j in range(len(ev.lower)):
+            step = ev.grid[0, j]
+            if step > 0.0:
+                ev.points[i, j] = clip(np.rint(ev.points[i, j] / step) * step, ev.grid[1, j], ev.grid[2, j]) + 0.0
+    for i in range(count if state.constrained else 0):
+        ev.outputs[1, i] = ev.outputs[2, i] = 0.0
 
 
 @inline
-def _compute(ev: Evaluator, count: int) -> None:
+def _compute(ev: Evaluator, i: Any) -> None:
+    """The compiled objective and constraints, at staged point i."""
     state = ev.state
-    for i in range(count):
-        if state.objective:
-            value = moved_value(state.objective, ev.move, ev.points[i], ev.spare)
-            ev.outputs[0, i] = value + uniform(state) if state.noisy else value
-        if state.constrained:
-            total = largest = 0.0
-            if state.limits:
-                call_procedure(state.limits, (ev.points[i], ev.limit_values))
-                for excess in ev.limit_values:
-                    if not excess <= 0.0:
-                        total += excess
-                        largest = max(largest, excess)
-            ev.outputs[1, i], ev.outputs[2, i] = total, largest
-    if state.in_python:
-        call_hook(state.hook, count)
+    value = moved_value(state.objective, ev.move, ev.points[i], ev.spare)
+    ev.outputs[0, i] = value + uniform(state) if state.noisy else value
+    if state.limits:
+        call_procedure(state.limits, (ev.points[i], ev.limit_values))
+        total = largest = 0.0
+        for excess in ev.limit_values:
+            if not excess <= 0.0:
+                total += excess
+                largest = max(largest, excess)
+        ev.outputs[1, i], ev.outputs[2, i] = total, largest
+
+
+@kernel
+def _compute_many(stashed: int, count: int) -> None:
+    """It is apart, so that a Python objective does not wait for it to be compiled."""
+    ev = _unstash(stashed)
+    if ev.state.noisy or ev.state.limits or len(ev.move.optima):
+        for i in range(count):
+            _compute(ev, i)
+    else:
+        objective, points, values = ev.state.objective, ev.points, ev.outputs[0]
+        for i in range(count):
+            values[i] = call_function(objective, (points[i],))
 
 
 @inline
@@ -192,19 +211,39 @@ def _record(ev: Evaluator, i: int) -> float:
 
 
 @inline
-def _evaluate_some(ev: Evaluator, whales: Matrix, costs: Vector, count: int) -> int:
-    """Returns how many were evaluated: `count`, unless Python raised or ran out of time."""
+def _record_plain(ev: Evaluator, costs: Vector, count: int) -> bool:
+    """`_record` for a whole batch, without a branch for each point. False if the batch needs that care."""
+    state, values, sign = ev.state, ev.outputs[0], ev.state.sign
+    if count < 4 or state.constrained or state.target == state.target or not state.evaluations:
+        return False
+    are_finite = True
+    for i in range(count):
+        costs[i] = sign * values[i]
+        are_finite &= abs(values[i]) <= _LARGEST
+    if are_finite:
+        state.evaluations += count
+        best = argmin(costs[:count])
+        if costs[best] < state.best_rank:
+            state.best_rank, state.best_value = costs[best], values[best]
+            copy(ev.points[best], ev.best_x)
+    return are_finite
+
+
+@inline
+def _settle(ev: Evaluator, whales: Matrix, costs: Vector, count: Any) -> int:
+    """Once compiled code has had the points. Returns how many count: all, unless Python raised or ran out of time."""
     state = ev.state
-    _stage(ev, whales, count)
-    _compute(ev, count)
+    if state.in_python:
+        call_hook(state.hook, count)
     if state.stop:
         count = state.served
     for i in range(count if state.avoids_repeats else 0):
         for j in range(len(ev.lower)):
             if abs(whales[i, j] - ev.points[i, j]) > 0.5 * ev.grid[0, j]:
                 whales[i, j] = ev.points[i, j]
-    for i in range(count):
-        costs[i] = _record(ev, i)
+    if not _record_plain(ev, costs, count):
+        for i in range(count):
+            costs[i] = _record(ev, i)
     if state.evaluations >= state.next_poll:
         # Python's turn: it handles Ctrl-C, checks the deadline and sets the next poll.
         call_hook(state.hook, POLL)
@@ -239,17 +278,23 @@ def _evaluate_many(stashed: int, whales: Matrix, costs: Vector) -> None:
         end = done + count
         while done < end and not state.stop:  # polls follow the clock, so they must not decide where a run ends
             count = end - done if state.in_python else min(end - done, state.next_poll - state.evaluations)
-            done += _evaluate_some(ev, whales[done:], costs[done:], count)
+            _stage(ev, whales[done:], count)
+            if state.objective:
+                call_procedure(state.compute_many, (stashed, count))
+            done += _settle(ev, whales[done:], costs[done:], count)
         _check_budget(state)
     fill(costs[done : len(whales)], np.inf)
 
 
 @kernel
 def _evaluate_one(stashed: int, whales: Matrix, costs: Vector) -> None:
-    """Without the loops, whose set-up would cost more than a cheap objective."""
+    """For a compiled objective, which may cost less than setting up the loops."""
     ev = _unstash(stashed)
-    if ev.state.stop or not _evaluate_some(ev, whales, costs, 1):
-        costs[0] = np.inf
+    one, costs[0] = np.int64(1), np.inf  # a literal would be compiled apart
+    if not ev.state.stop:
+        _stage(ev, whales, one)
+        _compute(ev, one - 1)
+        _settle(ev, whales, costs, one)
     _check_budget(ev.state)
 
 
@@ -298,24 +343,33 @@ def _close_iteration(stashed: int, whales: Matrix) -> None:
 
 @kernel
 def _stash(ev: Evaluator, memory: Vector) -> None:
-    ev.state.stashed = memory.ctypes.data
+    ev.state.stashed, ev.state.is_cube = memory.ctypes.data, True
+    for j in range(len(ev.lower)):
+        ev.best_x[j] = np.nan
+        ev.state.is_cube &= (ev.lower[j] == ev.lower[0]) & (ev.upper[j] == ev.upper[0])
     stash(ev.state.stashed, ev)
 
 
 def link(ev: Evaluator) -> Vector:
     """Make `ev` usable for as long as the returned memory is kept."""
     memory = np.empty(16 * (len(ev) + len(ev.move)))  # an array's header takes at most 9 words
-    ev.state["evaluate_one"], ev.state["evaluate_many"], ev.state["close_iteration"] = _addresses()
     _stash(ev, memory)
-    assert len(_stash.signatures) == 1, "an array of the evaluator has another type"  # type: ignore[attr-defined]
+    assert len(_stash.overloads) == 1, "an array of the evaluator has another type"  # type: ignore[attr-defined]
     return memory
 
 
 @functools.cache
-def _addresses() -> tuple[int, int, int]:
+def first_state(is_compiled: bool) -> bytes:
+    """A `STATE` before any evaluation, with the addresses of the kernels for a compiled objective or another."""
+    states, batch = np.zeros(1, STATE), (numba.int64, MATRIX, VECTOR)
     address_of(_stash, (_KIND, VECTOR))
-    one, many = (address_of(variant, (numba.int64, MATRIX, VECTOR)) for variant in (_evaluate_one, _evaluate_many))
-    return one, many, address_of(_close_iteration, (numba.int64, MATRIX))
+    states["evaluate_one"] = states["evaluate_many"] = address_of(_evaluate_many, batch)
+    states["close_iteration"] = address_of(_close_iteration, batch[:2])
+    if is_compiled:
+        states["evaluate_one"] = address_of(_evaluate_one, batch)
+        states["compute_many"] = address_of(_compute_many, (numba.int64, numba.int64))
+    states["best_rank"], states["best_value"], states["sign"], states["has_checkpoints"] = np.inf, np.nan, 1.0, True
+    return states.tobytes()
 
 
 @inline

@@ -21,6 +21,10 @@ class Parameter:
     when: Condition = field(default_factory=dict)  # where it has an effect
 
 
+class LaterParameter(Parameter):
+    """One that a released algorithm has gained; see `Algorithm.stored`. A field would change users' fingerprints."""
+
+
 def options(kind: type[IntEnum]) -> Choice:
     """An enum's members as users spell them. Kernels get the member's number."""
     return Choice(tuple(member.name.lower().replace("_", "-") for member in kind))
@@ -29,6 +33,10 @@ def options(kind: type[IntEnum]) -> Choice:
 def choice(name: str, default: IntEnum, *, tuned: bool = True, when: Condition | None = None) -> Parameter:
     allowed = options(type(default))
     return Parameter(name, allowed.options[default], allowed, allowed if tuned else None, when=when or {})
+
+
+def later_choice(name: str, default: IntEnum) -> Parameter:
+    return LaterParameter(**vars(choice(name, default, tuned=False)))
 
 
 def population(default: int, least: int = 2) -> Parameter:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hyperwoa.compiled.aliases import Indices, Matrix, Vector
-from hyperwoa.compiled.arrays import argmin, argsort, copy
+from hyperwoa.compiled.arrays import argmin, argsort, clip, copy
 from hyperwoa.compiled.draws import fill_permutation, fill_uniform
 from hyperwoa.compiled.jit import inline, operator
 from hyperwoa.engine.evaluator import Evaluator, evaluate
@@ -30,9 +30,9 @@ class Swarm(NamedTuple):
 
 
 def new_swarm(size: int, dim: int) -> Swarm:
-    x, trial = np.zeros((2, size, dim))
-    costs, order = np.full(2 * size + 1, np.inf), np.zeros(3 * size, np.int64)
-    leader, draws = np.zeros((2, dim))
+    costs, order = np.empty(2 * size + 1), np.zeros(3 * size, np.int64)
+    costs.fill(np.inf)
+    x, trial, leader, draws = np.zeros((size, dim)), np.zeros((size, dim)), np.zeros(dim), np.zeros(dim)
     return Swarm(x, costs[:size], trial, costs[size:-1], leader, costs[-1:], draws, order[:size], order[size:])
 
 
@@ -87,6 +87,25 @@ def evaluate_start(ev: Evaluator, swarm: Swarm) -> None:
     evaluate(ev, swarm.x, swarm.cost)
     copy(swarm.x[0], swarm.leader)  # stands if every cost is infinite
     update_leader(swarm)
+
+
+@inline
+def begin(ev: Evaluator, swarm: Swarm) -> None:
+    """A uniform first population, evaluated."""
+    scatter(ev, swarm.x)
+    evaluate_start(ev, swarm)
+
+
+@inline
+def bounded_cost(cost: float) -> float:
+    """For methods that do arithmetic on costs: its square is finite."""
+    return clip(cost, -1e150, 1e150)
+
+
+@inline
+def is_crowded(swarm: Swarm) -> bool:
+    """Whether one member's look at all the others takes so long that the clock is worth a glance."""
+    return swarm.x.size > 5_000
 
 
 @inline

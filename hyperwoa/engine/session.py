@@ -1,10 +1,10 @@
 """The Python side of one run: it sets up the evaluator, serves its calls and reads the outcome."""
 
+import collections
 import ctypes
 import math
 import time
 from collections.abc import Callable, Generator, Sequence
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from hyperwoa.engine.evaluator import (
     UNLIMITED,
     Evaluator,
     Stop,
+    first_state,
     link,
 )
 from hyperwoa.engine.python_calls import ObjectiveStopped, PythonCalls, as_the_user
@@ -32,15 +33,16 @@ from hyperwoa.problems.problem import Native, Problem, definition
 from hyperwoa.problems.user_function import UserFunction
 
 _HOOK = ctypes.CFUNCTYPE(None, ctypes.c_int64)
+_Fields = collections.namedtuple("_Fields", STATE.names or ())  # type: ignore[misc]
 _POLL_SECONDS = 0.02
 _SLOW_SECONDS = 0.1  # between polls; from there on, progress is shown after each evaluation
 _LONGEST_STRIDE = 2**22
+_QUICK_COORDINATES = 20_000
 
 
 def search_box(problem: Problem) -> tuple[Vector, Vector, Matrix]:
     """Lower and upper bounds for algorithms, and the evaluator's grid."""
-    lower, upper = problem.bounds.T.copy()
-    steps = definition(problem).steps
+    lower, upper, steps = problem.bounds[:, 0].copy(), problem.bounds[:, 1].copy(), definition(problem).steps
     if steps is None:
         return lower, upper, BLANK.grid
     stepped, unit = steps > 0, np.where(steps > 0, steps, 1.0)
@@ -68,44 +70,62 @@ class Session:
         self._deadline = self._began + budget.most_seconds
         self._poll_seconds = min(_POLL_SECONDS, budget.most_seconds / 100)
 
-        self.states = np.zeros(1, STATE)
+        self._bytes = bytearray(first_state(bool(native.address)))
+        self.states = np.frombuffer(self._bytes, STATE)
         self.state = state = self.states[0]
-        state["objective"], state["limits"], state["noisy"] = (native.address, native.limits_address, native.noisy)
-        state["in_python"] = in_python = not native.address or bool(constraints or task.supplier)
-        # A supplier does not change where a run finds its target reached.
-        is_mimicked = task.supplier and budget.target is not None and not constraints and objective.native(problem.dim)
-        state["has_checkpoints"] = not in_python or bool(is_mimicked and not self._unseen)
-        state["avoids_repeats"] = bool(self._unseen)
-        state["constrained"] = bool(native.limits_address or constraints)
-        state["stepped"] = steps is not None
-        state["reports_iterations"] = task.callback is not None
-        state["handling"], state["penalty"] = handling, penalty
-        state["sign"] = self._sign = -1.0 if maximize else 1.0
-        state["best_rank"], state["best_value"] = math.inf, math.nan
+        state["objective"], state["handling"], state["penalty"] = native.address, handling, penalty
+        # Each field costs time that a tiny run notices, so the rare ones are set only where they apply.
+        if in_python := not native.address or bool(constraints or task.supplier):
+            # A supplier does not change where a run finds its target reached.
+            is_mimicked = (
+                task.supplier and budget.target is not None and not constraints and objective.native(problem.dim)
+            )
+            state["in_python"], state["has_checkpoints"] = True, bool(is_mimicked and not self._unseen)
+            state["avoids_repeats"] = bool(self._unseen)
+        if native.limits_address or constraints or native.noisy or steps is not None:
+            state["limits"], state["constrained"] = native.limits_address, bool(native.limits_address or constraints)
+            state["noisy"], state["stepped"] = native.noisy, steps is not None
+        if task.callback is not None:
+            state["reports_iterations"] = True
+        self._sign = -1.0 if maximize else 1.0
+        if maximize:
+            state["sign"] = self._sign
         self._set_budget(budget)
 
-        lower, upper, grid = search_box(problem)
+        dim, move = problem.dim, native.move
+        if len(move.optima):  # Ray delivers arrays read-only, which numba would compile every kernel again for
+            move = Move(*[part if part.flags.writeable else part.copy() for part in move])
         self.evaluator = Evaluator(
             state,
-            lower,
-            upper,
-            grid,
-            start=BLANK.start if task.start is None else np.array(task.start),
-            best_x=np.full(problem.dim, np.nan),
-            points=np.empty((batch, problem.dim)),
-            outputs=np.zeros((4, batch)),
-            # Ray delivers arrays read-only, which numba would compile every kernel again for.
-            move=Move(*(part if part.flags.writeable else part.copy() for part in native.move)),
-            spare=np.empty((2, problem.dim)),
-            limit_values=np.empty(native.limit_count),
-            trace=np.empty((3, TRACE_LENGTH)),
+            *search_box(problem),
+            BLANK.start if task.start is None else np.array(task.start),
+            np.empty(dim),
+            np.empty((batch, dim)),
+            np.zeros((4, batch)),
+            move if len(move.optima) else BLANK.move,
+            np.empty((2, dim)),
+            np.empty(native.limit_count) if native.limit_count else BLANK.limit_values,
+            np.empty((3, TRACE_LENGTH)),
         )
         self._stash = link(self.evaluator)
         self._tick = task.watcher.tick if task.watcher and task.watcher.wants_ticks else None
         is_served = in_python and not task.supplier
         self._calls = PythonCalls(problem, self.evaluator, self._deadline, self._tick) if is_served else None
-        self.stride = 1  # evaluations between polls
+        # Evaluations between polls. A built-in function is known to be quick.
+        is_quick = isinstance(objective, BuiltIn) and not in_python and budget.most_seconds == math.inf
+        self.stride = self._first_stride = max(1, _QUICK_COORDINATES // dim) if is_quick else 1
         state["random"], state["next_poll"] = derive_seed("run", task.seed), self.stride
+
+    @property
+    def can_rewind(self) -> bool:
+        """Whether `state` is all that a run changes."""
+        return not self.state["in_python"] and self._deadline == math.inf
+
+    def rewind(self, first: bytes, seed: int) -> None:
+        """Go back to `states.tobytes()` as they were before a run, for one with another seed."""
+        self._bytes[:], self._error = first, None
+        self.state["random"] = derive_seed("run", seed)
+        self.stride = self._first_stride
 
     def __enter__(self) -> "Session":
         self._server = self._serve()
@@ -159,7 +179,7 @@ class Session:
         return np.hstack([own, source.constraint_values(count)]) if source else own
 
     def outcome(self, details: dict[str, Any] | None = None) -> Outcome:
-        state = SimpleNamespace(**dict(zip(STATE.names or (), self.state.item(), strict=True)))
+        state: Any = _Fields._make(self.state.item())
         return Outcome(
             x=self.evaluator.best_x.copy(),
             value=state.best_value,

@@ -22,7 +22,8 @@ class Budget(NamedTuple):
 
     @property
     def most_seconds(self) -> float:
-        return min(math.inf if limit is None else limit for limit in (self.timeout, self.seconds))
+        timeout, seconds = self.timeout, self.seconds
+        return min(math.inf if timeout is None else timeout, math.inf if seconds is None else seconds)
 
     def after(self, seconds: float) -> "Budget":
         """What is left once so much time has passed."""

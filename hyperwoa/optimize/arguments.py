@@ -38,11 +38,13 @@ def seed_of(seed: Any, rng: Any = None) -> int | None:
     if seed is not None and rng is not None:
         raise InputError("seed and rng are two names for one thing: give only one")
     label, seed = ("seed", seed) if rng is None else ("rng", rng)
+    if seed is None or type(seed) is int:
+        return seed and whole_number(label, seed, 0, 2**128)
     if isinstance(seed, np.random.RandomState):
         return int(seed.randint(2**63, dtype=np.int64))
     if isinstance(seed, np.random.Generator | np.random.BitGenerator | np.random.SeedSequence):
         return int(np.random.default_rng(seed).integers(2**63))
-    return None if seed is None else whole_number(label, seed, 0, 2**128)
+    return whole_number(label, seed, 0, 2**128)
 
 
 def random_seed() -> int:

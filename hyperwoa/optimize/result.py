@@ -1,5 +1,6 @@
 """A run's outcome as the fields that `minimize` returns."""
 
+import functools
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,12 +23,18 @@ _MESSAGES = {
     Stop.TIMEOUT: "the time limit stopped the run",
 }
 _SPENT = (Stop.EVALUATIONS, Stop.ITERATIONS, Stop.EXHAUSTED)
+_SUCCESSES = (*_SPENT, Stop.RUNNING, Stop.TARGET)
+
+
+@functools.cache
+def _scipys_class() -> Any:
+    from scipy.optimize import OptimizeResult  # here, since it would be a third of the time of `hyperwoa solve`
+
+    return OptimizeResult
 
 
 def as_scipys(fields: dict[str, Any]) -> "OptimizeResult":
-    from scipy.optimize import OptimizeResult  # here, since it would be a third of the time of `hyperwoa solve`
-
-    return OptimizeResult(fields)
+    return _scipys_class()(fields)
 
 
 def result_fields(
@@ -36,16 +43,17 @@ def result_fields(
     stop = Stop.TARGET if outcome.stop in _SPENT and outcome.evaluations_to_target else outcome.stop
     missed = budget.target is not None and stop in _SPENT
     notes = [cut_short_by or _MESSAGES[stop] + ", short of the target" * missed]
-    is_success = not (cut_short_by or missed or outcome.trouble) and stop in (Stop.RUNNING, Stop.TARGET, *_SPENT)
-    if outcome.trouble:
-        notes = [outcome.trouble, *notes * bool(cut_short_by or stop in (Stop.TIME, Stop.TIMEOUT))]
+    trouble = outcome.trouble
+    is_success = not (cut_short_by or missed or trouble) and stop in _SUCCESSES
+    if trouble:
+        notes = [trouble, *notes * bool(cut_short_by or stop in (Stop.TIME, Stop.TIMEOUT))]
     elif outcome.nan_evaluations:
         notes.append(f"{outcome.nan_evaluations:,} points gave NaN")
     if "noise" in outcome.details:
         notes.append(
             f"the objective is noisy, so fun is its median over {outcome.details['noise']['repeats']:,} evaluations"
         )
-    evaluations, best_value, diversity = outcome.trace
+    evaluations, best_value, diversity = outcome.trace[0], outcome.trace[1], outcome.trace[2]
     return {
         "x": (names.values_at(outcome.x) if outcome.evaluations else {}) if names else outcome.x,
         "fun": outcome.value,

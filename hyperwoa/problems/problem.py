@@ -94,6 +94,8 @@ def names_of(problem: Problem) -> NamedVariables | None:
 
 def is_one_point(problem: Problem) -> bool:
     """Whether the bounds leave no variable a choice."""
+    if problem._steps is None and problem.bounds[0, 0] < problem.bounds[0, 1]:
+        return False
     (low, high), steps = problem.bounds.T, problem._steps
     if steps is not None:
         unit = np.where(steps > 0, steps, 1.0)

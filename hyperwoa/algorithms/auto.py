@@ -11,6 +11,7 @@ import math
 from collections.abc import Callable
 from dataclasses import asdict, replace
 from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from hyperwoa.engine.python_calls import own_arithmetic
 from hyperwoa.engine.session import Session
 from hyperwoa.engine.task import Budget, Outcome, Task
 from hyperwoa.operators.claims import Claim, Ledger
-from hyperwoa.operators.heuristics import MOST_PROBED, Heuristics
+from hyperwoa.operators.heuristics import MOST_PROBED, Heuristics, later_kernels
 from hyperwoa.operators.noise import Champion, is_noise
 from hyperwoa.operators.sqp import SPARE_EVALUATIONS
 from hyperwoa.problems.lookup import get_problem
@@ -237,6 +238,9 @@ class Auto(Algorithm):
 
     def warm_up(self, params: Params) -> None:
         _compile_every_heuristic()
+
+    def kernels(self) -> list[tuple[Any, ...]]:
+        return later_kernels()
 
 
 def _outcome(session: Session, tools: Heuristics, policy: _Policy) -> Outcome:

@@ -93,7 +93,7 @@ def _start(ev: Evaluator, swarm: Swarm, p: Record) -> None:
     evaluate_start(ev, swarm)
     if p.start == Start.DISTURBED.value:
         disturb_chaotically(ev, swarm)
-    oppose(ev, swarm, p.opposition, p.opposition_ratio)
+    oppose(ev, swarm, p.opposition, p.opposition_ratio, False)
     next_iteration(ev, swarm.x)
 
 
@@ -219,12 +219,18 @@ def _workspace(params: Params, dim: int) -> tuple[Any, ...]:
     return history, new_evolution_strategy(dim, offspring << MOST_DOUBLINGS), offspring
 
 
+class _Modular(KernelAlgorithm):
+    def kernels(self) -> list[tuple[Any, ...]]:
+        _, swarm, record, history, strategy, _ = super().kernels()[0]
+        return [(_evolve_population, swarm, history, record, 1.0), (evolve, strategy, 1, 1.0, 1.0, 1.0, 1)]
+
+
 _STRATEGIES = Choice((*options(Strategy).options, "current-to-pbest"))
 _WITH_PBEST = {"strategy": Choice(("current-to-pbest",))}
 _ON = Choice((True,))
 
 # The defaults are the winner of tuning/modular.toml on the first release, to three digits.
-MODULAR = KernelAlgorithm(
+MODULAR = _Modular(
     "modular",
     "The papers' operators as switches, with SHADE's adaptation and an evolution strategy",
     (

@@ -5,6 +5,7 @@ import functools
 import itertools
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +28,19 @@ MOST_PROBED = 1_500  # variables; a probe of each would take memory by their squ
 _MOST_FOR_SQP = 500  # its time grows with their cube
 _MOST_COORDINATES = 10_000_000  # in one population
 _TYPICAL_BATCH, _TYPICAL_BUDGET = 20, 1_000  # guesses, for an iteration and for each variable, until the pace is known
+
+
+def later_kernels() -> list[tuple[Any, ...]]:
+    """For `Algorithm.kernels`. A run itself gets to the local searches first, so the populations lead here."""
+    point, indices = np.zeros(1), np.zeros(1, np.int64)
+    probes = Probes(np.zeros((1, 1)), point, indices, point, indices, 1)
+    return [
+        (evolve, new_evolution_strategy(1, 4), 1, 1.0, 1.0, 1.0, 1),
+        (evolve_differentially, new_populations(4, 1), 1, 1),
+        (descend, new_quasi_newton(indices), probes, point, 1.0, 1, 1.0),
+        (wander, probes, point, 1.0, 1, 1),
+        (hunt, new_swarm(1, 1), 1),
+    ]
 
 
 class Heuristics:

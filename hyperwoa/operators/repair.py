@@ -3,6 +3,7 @@
 from enum import IntEnum
 
 from hyperwoa.compiled.aliases import Vector
+from hyperwoa.compiled.arrays import clip
 from hyperwoa.compiled.draws import uniform
 from hyperwoa.compiled.jit import inline
 from hyperwoa.engine.evaluator import Evaluator
@@ -12,6 +13,13 @@ class Repair(IntEnum):
     CLIP = 0
     REDRAW = 1
     MIDPOINT = 2
+
+
+@inline
+def reflect(ev: Evaluator, whale: Vector) -> None:
+    """Mirror stray coordinates in the bound that they crossed."""
+    for j in range(len(whale)):
+        whale[j] = 2.0 * clip(whale[j], ev.lower[j], ev.upper[j]) - whale[j]
 
 
 @inline

@@ -16,6 +16,12 @@ from hyperwoa.space import Choice
 class ChaosFill(IntEnum):
     PER_COORDINATE = 0
     PER_WHALE = 1
+    UNSCALED = 2  # a value in [0, 1] is the coordinate itself
+
+
+class OppositionDraw(IntEnum):
+    PER_COORDINATE = 0
+    PER_WHALE = 1
 
 
 class Opposition(IntEnum):
@@ -40,7 +46,8 @@ def place_chaotically(ev: Evaluator, whales: Matrix, kind: int, filling: int) ->
             fill(whale, value)
         else:
             value = fill_chaotic(ev.state, kind, value, i * len(whale) + 1, whale)
-        stretch_to_box(ev, whale)
+        if filling != ChaosFill.UNSCALED.value:
+            stretch_to_box(ev, whale)
 
 
 @operator
@@ -54,10 +61,11 @@ def stratify(ev: Evaluator, swarm: Swarm) -> None:
 
 
 @operator
-def oppose(ev: Evaluator, swarm: Swarm, kind: int, ratio: float) -> None:
+def oppose(ev: Evaluator, swarm: Swarm, kind: int, ratio: float, per_whale: bool) -> None:
     """Let the opposites of a share of the evaluated whales compete with them all (DEWCO, Eqs. 12 to 15)."""
     count = 0 if kind == Opposition.NONE.value else round(ratio * len(swarm.x))
     for i in range(count):
+        shared = uniform(ev.state) if per_whale else 0.0
         for j in range(len(ev.lower)):
             low, high, own = ev.lower[j], ev.upper[j], swarm.x[i, j]
             middle, opposite = (low + high) / 2.0, low + high - own
@@ -69,7 +77,7 @@ def oppose(ev: Evaluator, swarm: Swarm, kind: int, ratio: float) -> None:
                 start, end = own, middle
             else:
                 start, end = opposite, high if opposite > middle else low
-            swarm.trial[i, j] = start + (end - start) * uniform(ev.state)
+            swarm.trial[i, j] = start + (end - start) * (shared if per_whale else uniform(ev.state))
     keep_best_of_union(ev, swarm, count)
 
 

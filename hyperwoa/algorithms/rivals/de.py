@@ -11,9 +11,8 @@ from hyperwoa.engine.parameters import SWITCH, UNIT, Parameter, choice, crossove
 from hyperwoa.engine.population import (
     LeaderUpdate,
     Swarm,
-    evaluate_start,
+    begin,
     offer_leader,
-    scatter,
     try_all_trials,
     try_trial,
     update_leader,
@@ -26,8 +25,7 @@ from hyperwoa.space import Choice, Float, Int
 @kernel
 def _de(ev: Evaluator, swarm: Swarm, p: Record) -> None:
     state = ev.state
-    scatter(ev, swarm.x)
-    evaluate_start(ev, swarm)
+    begin(ev, swarm)
     while next_iteration(ev, swarm.x):
         centre = p.scale
         if p.scale_decay:

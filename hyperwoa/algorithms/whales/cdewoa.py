@@ -8,11 +8,12 @@ from hyperwoa.compiled.draws import uniform
 from hyperwoa.compiled.jit import kernel
 from hyperwoa.engine.algorithm import KernelAlgorithm
 from hyperwoa.engine.evaluator import Evaluator, is_cut_short, next_iteration
-from hyperwoa.engine.parameters import SPIRAL, SWITCH, Parameter, crossover, population, scale
+from hyperwoa.engine.parameters import SPIRAL, SWITCH, Parameter, crossover, later_choice, population, scale
 from hyperwoa.engine.population import Swarm, evaluate_start, offer_leader, try_trial
 from hyperwoa.operators.mutations import complementary, cross, pull_towards, two_others
+from hyperwoa.operators.repair import Repair, repair
 from hyperwoa.operators.starts import stratify
-from hyperwoa.operators.whale_moves import whale_move
+from hyperwoa.operators.whale_moves import PREY, whale_move
 from hyperwoa.space import Float, Int
 
 
@@ -39,10 +40,11 @@ def _cdewoa(ev: Evaluator, swarm: Swarm, p: Record, history: Vector) -> tuple[in
                 cross(state, swarm, i, p.crossover)
             else:
                 copy(swarm.x[i], trial)
-                whale_move(state, swarm, trial, draw >= 0.33, p.spiral, state.progress)
+                whale_move(state, swarm, trial, draw >= 0.33, p.spiral, state.progress, False, p.prey)
             if stuck:
                 first, second = two_others(state, len(swarm.x), i)
                 pull_towards(trial, swarm.leader, swarm.x[first], swarm.x[second], p.scale)  # Eq. 28
+            repair(ev, trial, swarm.x[i], p.repair)
             try_trial(ev, swarm, i, differential and not stuck)
             offer_leader(swarm, swarm.x[i], swarm.cost[i])
     return (jumps,)
@@ -59,6 +61,8 @@ CDEWOA = KernelAlgorithm(
         Parameter("window", 20, Int(1, 1_000_000), Int(2, 100, log=True), ("s",)),
         Parameter("tolerance", 0.1, Float(0, 1e100), Float(1e-8, 1, log=True), ("delta",)),
         Parameter("restart_window", True, SWITCH),
+        PREY,
+        later_choice("repair", Repair.CLIP),
     ),
     _cdewoa,
     counters=("jumps",),

@@ -5,11 +5,12 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from hyperwoa.algorithms.whales.dewco_inner_runs import Ending, InnerRuns
-from hyperwoa.algorithms.whales.woa import CHAOS_FILL, WOA
+from hyperwoa.algorithms.whales.woa import CHAOS_FILL, OPPOSITION_DRAW, WOA
 from hyperwoa.compiled.aliases import Vector
 from hyperwoa.compiled.draws import derive_seed
 from hyperwoa.engine.algorithm import Algorithm, open_session, warm_up_once
@@ -167,8 +168,9 @@ class Dewco(Algorithm):
             outcome = WOA.run(task, woa_params | training.start)
         else:
             outcome = training.outcome() if training.stop else _test(task, woa_params, training)
+        shared = ("population", "spiral", "chaos_fill", "opposition_draw")
         outcome.details = {
-            "configuration": {name: params[name] for name in ("population", "spiral", "chaos_fill")} | training.start,
+            "configuration": self.stored({name: params[name] for name in shared}) | training.start,
             "training_runs": len(training.trace),
             "training_evaluations": training.evaluations,
         }
@@ -176,6 +178,9 @@ class Dewco(Algorithm):
 
     def warm_up(self, params: Params) -> None:
         warm_up_once(self, 4_000, proposer=params["proposer"])
+
+    def kernels(self) -> list[tuple[Any, ...]]:
+        return WOA.kernels()
 
 
 DEWCO = Dewco(
@@ -190,5 +195,6 @@ DEWCO = Dewco(
         Parameter("proposer", "de", Choice(NAMES)),
         SPIRAL,
         CHAOS_FILL,
+        OPPOSITION_DRAW,
     ),
 )

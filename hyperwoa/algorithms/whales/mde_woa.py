@@ -9,17 +9,9 @@ from hyperwoa.compiled.jit import kernel
 from hyperwoa.engine.algorithm import KernelAlgorithm
 from hyperwoa.engine.evaluator import Evaluator, is_cut_short, next_iteration
 from hyperwoa.engine.parameters import SPIRAL, SWITCH, UNIT, Parameter, choice, crossover, population, scale
-from hyperwoa.engine.population import (
-    LeaderUpdate,
-    Swarm,
-    evaluate_start,
-    offer_leader,
-    scatter,
-    try_trial,
-    update_leader,
-)
+from hyperwoa.engine.population import LeaderUpdate, Swarm, begin, offer_leader, try_trial, update_leader
 from hyperwoa.operators.mutations import check_ring, cross, is_long_way_round, neighbourhood, rand_1
-from hyperwoa.operators.whale_moves import whale_move
+from hyperwoa.operators.whale_moves import PREY, whale_move
 from hyperwoa.space import Int
 
 
@@ -32,8 +24,7 @@ class Mutation(IntEnum):
 @kernel
 def _mde_woa(ev: Evaluator, swarm: Swarm, p: Record) -> tuple[int]:
     state = ev.state
-    scatter(ev, swarm.x)
-    evaluate_start(ev, swarm)
+    begin(ev, swarm)
     age = aged_iterations = 0
     while next_iteration(ev, swarm.x):
         before = swarm.leader_cost[0]
@@ -46,7 +37,7 @@ def _mde_woa(ev: Evaluator, swarm: Swarm, p: Record) -> tuple[int]:
             differential = aged and not (spirals and p.keep_spiral != 0)
             if not differential:
                 copy(swarm.x[i], swarm.trial[i])
-                whale_move(state, swarm, swarm.trial[i], spirals, p.spiral, state.progress)
+                whale_move(state, swarm, swarm.trial[i], spirals, p.spiral, state.progress, False, p.prey)
             else:
                 if p.mutation == Mutation.RAND.value:
                     rand_1(state, swarm, i, p.scale)
@@ -74,6 +65,7 @@ MDE_WOA = KernelAlgorithm(
         Parameter("disturbance", 1e-4, UNIT, aliases=("lambda",)),
         SPIRAL,
         Parameter("keep_spiral", False, SWITCH),
+        PREY,
         choice("mutation", Mutation.NEIGHBOURHOOD, tuned=False),
         choice("leader_update", LeaderUpdate.IMMEDIATE, tuned=False),
     ),

@@ -4,13 +4,14 @@ from hyperwoa.compiled.aliases import Record
 from hyperwoa.compiled.jit import kernel
 from hyperwoa.engine.algorithm import KernelAlgorithm
 from hyperwoa.engine.evaluator import Evaluator, evaluate, next_iteration
-from hyperwoa.engine.parameters import SPIRAL, UNIT, Parameter, choice, population
+from hyperwoa.engine.parameters import SPIRAL, UNIT, Parameter, choice, later_choice, population
 from hyperwoa.engine.population import Swarm, evaluate_start, update_leader
 from hyperwoa.operators.chaos import ChaoticMap
-from hyperwoa.operators.starts import OPPOSITIONS, ChaosFill, Opposition, oppose, place_chaotically
+from hyperwoa.operators.starts import OPPOSITIONS, ChaosFill, Opposition, OppositionDraw, oppose, place_chaotically
 from hyperwoa.operators.whale_moves import move_all
 
 CHAOS_FILL = choice("chaos_fill", ChaosFill.PER_COORDINATE, tuned=False)
+OPPOSITION_DRAW = later_choice("opposition_draw", OppositionDraw.PER_COORDINATE)
 START_PARAMETERS = (
     choice("chaotic_map", ChaoticMap.NONE),
     CHAOS_FILL,
@@ -26,7 +27,7 @@ def _woa(ev: Evaluator, swarm: Swarm, p: Record) -> None:
     if ev.state.evaluations == 0:
         place_chaotically(ev, swarm.x, p.chaotic_map, p.chaos_fill)
         evaluate_start(ev, swarm)
-        oppose(ev, swarm, p.opposition, p.opposition_ratio)
+        oppose(ev, swarm, p.opposition, p.opposition_ratio, p.opposition_draw == OppositionDraw.PER_WHALE.value)
         running = next_iteration(ev, swarm.x)
     while running:
         move_all(ev, swarm, p.spiral)
@@ -36,5 +37,8 @@ def _woa(ev: Evaluator, swarm: Swarm, p: Record) -> None:
 
 
 WOA = KernelAlgorithm(
-    "woa", "The original whale optimization algorithm", (population(30), SPIRAL, *START_PARAMETERS), _woa
+    "woa",
+    "The original whale optimization algorithm",
+    (population(30), SPIRAL, *START_PARAMETERS, OPPOSITION_DRAW),
+    _woa,
 )

@@ -1,0 +1,78 @@
+"""BLPSO (Chen, Tianfield, Mei, Du and Liu, 2017): each coordinate learns from a particle that migration picks."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hyperwoa.compiled.aliases import Indices, Matrix, Record
+from hyperwoa.compiled.arrays import argsort
+from hyperwoa.compiled.draws import below, other_than, pair, take, uniform
+from hyperwoa.compiled.jit import inline, kernel
+from hyperwoa.engine.algorithm import KernelAlgorithm
+from hyperwoa.engine.evaluator import Evaluator, evaluate, next_iteration
+from hyperwoa.engine.parameters import Parameter, population
+from hyperwoa.engine.population import Swarm, accept
+from hyperwoa.operators.particles import advance, flight_parameters, new_velocities, take_off
+from hyperwoa.space import Int, Params
+
+
+@inline
+def _choose_teachers(state: Record, order: Indices, rank: int, teachers: Indices) -> None:
+    """Quadratic migration. The least of three draws falls on a rank in proportion to its rate of emigration."""
+    size, own, has_other = len(order), order[rank], False
+    rate = ((rank + 1) / size) ** 2
+    for j in range(len(teachers)):
+        teachers[j] = own
+        if uniform(state) < rate:
+            teachers[j] = order[int(size * min(uniform(state), uniform(state), uniform(state)))]
+            has_other |= teachers[j] != own
+    if not has_other:
+        teachers[below(state, len(teachers))] = other_than(state, size, own, own, own)
+
+
+@kernel
+def _blpso(ev: Evaluator, swarm: Swarm, p: Record, velocities: Matrix, teachers: Matrix, stalls: Indices) -> None:
+    take_off(ev, swarm)
+    lesson = swarm.draws
+    while next_iteration(ev, swarm.trial):
+        argsort(swarm.cost, swarm.order, swarm.spare)
+        inertia = p.first_inertia + (p.last_inertia - p.first_inertia) * ev.state.progress
+        for rank, i in enumerate(swarm.order):
+            if stalls[i] > p.refresh_gap:
+                _choose_teachers(ev.state, swarm.order, rank, teachers[i])
+                stalls[i] = 0
+            position, velocity, counter = swarm.trial[i], velocities[i], take(ev.state, len(lesson))
+            for j in range(len(lesson)):
+                lesson[j] = swarm.x[teachers[i, j], j]
+            for j in range(len(lesson)):
+                velocity[j] = inertia * velocity[j] + p.cognitive * pair(counter, j)[0] * (lesson[j] - position[j])
+            advance(ev, position, velocity, p.speed_limit, np.inf)
+        evaluate(ev, swarm.trial, swarm.trial_cost)
+        for i in range(len(swarm.x)):
+            if swarm.trial_cost[i] < swarm.cost[i]:
+                accept(swarm, i)
+            else:
+                stalls[i] += 1
+
+
+def _workspace(params: Params, dim: int) -> tuple[Any, ...]:
+    size = params["population"]
+    return *new_velocities(params, dim), np.zeros((size, dim), np.int64), np.full(size, params["refresh_gap"] + 1)
+
+
+_FIRST_INERTIA, _LAST_INERTIA, _COGNITIVE, _, _SPEED_LIMIT, _ = flight_parameters(0.9, 0.2, 0.2)
+BLPSO = KernelAlgorithm(
+    "blpso",
+    "PSO with biogeography-based learning",
+    (
+        population(30),
+        _FIRST_INERTIA,
+        _LAST_INERTIA,
+        replace(_COGNITIVE, default=1.49445),
+        _SPEED_LIMIT,
+        Parameter("refresh_gap", 5, Int(0, 10**9), Int(0, 20)),
+    ),
+    _blpso,
+    workspace=_workspace,
+)

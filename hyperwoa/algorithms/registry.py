@@ -7,7 +7,33 @@ from pathlib import Path
 from typing import Any
 
 from hyperwoa.algorithms import auto, modular
-from hyperwoa.algorithms.rivals import cma_es, de, from_minionpy, from_niapy, mfo, sca, scipy_de
+from hyperwoa.algorithms.rivals import (
+    alcpso,
+    bat,
+    bbo,
+    bee_colony,
+    blpso,
+    cgpso,
+    cma_es,
+    composite_de,
+    de,
+    de_bbo,
+    decls,
+    firefly,
+    fireworks,
+    from_minionpy,
+    from_niapy,
+    gwo,
+    jade,
+    mfo,
+    multiverse,
+    pso,
+    psogsa,
+    salps,
+    sca,
+    scipy_de,
+    social_spider,
+)
 from hyperwoa.algorithms.whales import ccmwoa, cdewoa, dewco, iwoa, mde_woa, woa
 from hyperwoa.engine.algorithm import Algorithm
 from hyperwoa.errors import InputError, match_name
@@ -15,6 +41,28 @@ from hyperwoa.space import Params
 from hyperwoa.textfiles import read_text
 
 DEFAULT = "modular"  # what parameters without an algorithm are for
+RIVALS = (
+    social_spider.SSO,
+    multiverse.MVO,
+    bbo.BBO,
+    de_bbo.DE_BBO,
+    psogsa.PSOGSA,
+    alcpso.ALCPSO,
+    blpso.BLPSO,
+    cgpso.CGPSO,
+    decls.DECLS,
+    composite_de.CODE,
+    salps.CSSA,
+    fireworks.AFWA,
+    pso.PSO,
+    gwo.GWO,
+    sca.COMPILED_SCA,
+    bee_colony.ABC,
+    mfo.COMPILED_MFO,
+    bat.BA,
+    firefly.FA,
+    jade.JADE,
+)
 COMPILED: dict[str, Algorithm] = {
     algorithm.name: algorithm
     for algorithm in (
@@ -27,6 +75,7 @@ COMPILED: dict[str, Algorithm] = {
         cdewoa.CDEWOA,
         *mde_woa.ALGORITHMS,
         *de.ALGORITHMS,
+        *RIVALS,
     )
 }
 BASELINES = (
@@ -43,6 +92,8 @@ BASELINES = (
     from_niapy.FA,
 )
 ALGORITHMS = COMPILED | {algorithm.name: algorithm for algorithm in BASELINES}
+# A study may have an optimiser of its own under one of these, since the first release left them free.
+LATER_NAMES = {algorithm.name for algorithm in (auto.AUTO, *RIVALS)}
 _SPELLINGS = ALGORITHMS | {name.replace("-", ""): algorithm for name, algorithm in ALGORITHMS.items()}
 
 
@@ -53,6 +104,13 @@ def get_algorithm(name: Any) -> Algorithm:
         return _SPELLINGS[match_name("algorithm", name, _SPELLINGS)]
     except InputError:
         return ALGORITHMS[match_name("algorithm", name, ALGORITHMS)]  # suggests only proper names
+
+
+def read_stored(algorithm: str, text: str) -> Params:
+    """A row's `params`, with those that `Algorithm.stored` left out."""
+    params, defaults = json.loads(text), ALGORITHMS[algorithm].defaults if algorithm in ALGORITHMS else {}
+    is_ours = bool(defaults) and ALGORITHMS[algorithm].stored(defaults).keys() <= params.keys()
+    return dict(sorted((defaults | params).items())) if is_ours else params
 
 
 def is_configuration_file(value: Any) -> bool:
@@ -75,6 +133,8 @@ def read_configuration(source: Any, folder: Path = Path()) -> tuple[Any, Params]
 
 def choose(algorithm: Any, params: Any, folder: Path = Path()) -> tuple[Algorithm, Params]:
     """The algorithm and the given parameters, where either argument may be a `best.json`."""
+    if params is None and type(algorithm) is str and algorithm in ALGORITHMS:
+        return ALGORITHMS[algorithm], {}
     stored: Params = {}
     if is_configuration_file(algorithm) or isinstance(algorithm, Mapping):
         source, (algorithm, stored) = algorithm, read_configuration(algorithm, folder)

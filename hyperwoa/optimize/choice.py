@@ -30,7 +30,7 @@ class Choice(NamedTuple):
         """What a resume compares, and takes over where the call leaves it open."""
         return {
             "algorithm": self.algorithm.name,
-            "params": self.params,
+            "params": self.algorithm.stored(self.params),
             "seed": self.seed,
             "x0 and init": None if self.start is None else fingerprint(self.start.astype(np.float32)),
             "default algorithm": self.is_default,
@@ -48,8 +48,9 @@ def settle(request: Request, placement: Placement, earlier: dict[str, Any]) -> C
         algorithm, given = choose(earlier["algorithm"], earlier["params"])
     else:
         algorithm, given = choose(AUTO if is_default else request.algorithm, request.params)
-        if start is not None and "population" in algorithm.parameters and len(start) >= _LEAST_POPULATION:
-            given = {"population": len(start)} | given
+        if start is not None and "population" in algorithm.parameters:
+            least = getattr(algorithm.parameters["population"].allowed, "low", 0)
+            given = {"population": len(start)} | given if len(start) >= max(least, _LEAST_POPULATION) else given
         if is_default and placement.is_parallel:
             given = {"workers": placement.width()}
     params = algorithm.resolve(given)

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from hyperwoa.algorithms.registry import ALGORITHMS, choose, is_configuration_file
+from hyperwoa.algorithms.registry import ALGORITHMS, LATER_NAMES, choose, is_configuration_file
 from hyperwoa.engine.algorithm import Algorithm
 from hyperwoa.engine.optimizer import Optimizer
 from hyperwoa.engine.task import Budget
@@ -31,6 +31,7 @@ class OptimizerPlan(Plan):
         if spec.budget.evaluations and spec.budget.evaluations_per_dim:
             raise InputError("budget: give evaluations or evaluations_per_dim, not both")
         self._resolver = Resolver(folder)
+        self._is_ours: dict[str, bool] = {}  # by the names of the algorithms chosen so far
         self.runner = Runner(spec.seed, Limits(**dict(spec.budget)), references=self._resolver.references)
         self.problem_sets = ProblemSets(self.runner, self._resolver, stored_names)
         self.notices, self.codes = self.problem_sets.notices, self.problem_sets.codes
@@ -69,10 +70,14 @@ class OptimizerPlan(Plan):
             )
             digest, self.codes[f"optimizer {found.name}"] = code.fingerprint, code
             taken = self.runner.fingerprints.setdefault(f"optimizer {found.name}", digest) != digest
-            if taken or found.name in ALGORITHMS:
-                raise InputError(f"another algorithm is called {found.name!r}; give your Optimizer a `name`")
+            if taken or found.name in ALGORITHMS.keys() - LATER_NAMES:
+                raise _name_is_taken(found.name)
             self.runner.optimizers[found.name] = name
-        return choose(found, params, self.folder)
+        algorithm, given = choose(found, params, self.folder)
+        is_ours = ALGORITHMS.get(algorithm.name) is algorithm
+        if self._is_ours.setdefault(algorithm.name, is_ours) != is_ours:
+            raise _name_is_taken(algorithm.name)
+        return algorithm, given
 
     def configure(self, algorithm: Algorithm, given: Params) -> Configuration:
         dim, limits = max(family.dim for family in self.families), self.runner.limits
@@ -125,3 +130,7 @@ class OptimizerSweep(OptimizerPlan, SweepPlan):
             raise InputError("`rotate` turns instances from 1 up, and only instance 0 is listed")
         self.grid = self.configurations(len(self.cases) * spec.repeats)
         self.names |= {configuration.algorithm for configuration in self.grid}
+
+
+def _name_is_taken(name: str) -> InputError:
+    return InputError(f"another algorithm is called {name!r}; give your Optimizer a `name`")

@@ -12,6 +12,7 @@ from hyperwoa.space import Space
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning:hyperwoa")
 every = pytest.mark.parametrize("algorithm", ALGORITHMS)
+WITHOUT_STEPS = {"bbo": {"max_evaluations": 15_000}}  # in one variable it only draws anew, once in 20 points
 
 
 class Spy:
@@ -69,7 +70,7 @@ def test_improves_on_random_search(algorithm):
 @every
 def test_nan_ranks_worst_and_is_counted(algorithm):
     spy = Spy(lambda x: np.nan if x[0] < 0 else (x[0] - 1) ** 2)
-    result = solve(algorithm, spy)
+    result = solve(algorithm, spy, **WITHOUT_STEPS.get(algorithm, {}))
     assert result.x[0] == pytest.approx(1, abs=0.1)
     assert result.nan_evaluations == np.isnan(spy.values).sum() > 0
     never = solve(algorithm, lambda x: np.nan, max_evaluations=400)
@@ -101,7 +102,7 @@ def test_what_an_objective_may_return(algorithm):
 
 @every
 def test_maximising_keeps_the_sign(algorithm):
-    result = solve(algorithm, lambda x: 5 - (x[0] - 1) ** 2, maximize=True)
+    result = solve(algorithm, lambda x: 5 - (x[0] - 1) ** 2, maximize=True, **WITHOUT_STEPS.get(algorithm, {}))
     assert result.fun == result.history["best_value"][-1] == pytest.approx(5, abs=0.01)
 
 

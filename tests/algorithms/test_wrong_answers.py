@@ -206,7 +206,18 @@ def run(algorithm, problem, budget, **params):
     return ALGORITHMS[algorithm].run(Task(problem, budget, 1), ALGORITHMS[algorithm].resolve(params))
 
 
-@pytest.mark.parametrize("algorithm", [name for name in COMPILED if "population" in COMPILED[name].parameters])
+QUADRATIC = ["sso", "psogsa", "fa-compiled"]  # every member looks at every other
+
+
+@pytest.mark.parametrize("algorithm", QUADRATIC)
+def test_a_timeout_holds_in_a_huge_crowd(algorithm):
+    ALGORITHMS[algorithm].warm_up({})
+    assert run(algorithm, get_problem("sphere", 2), Budget(timeout=0.5), population=10**6).stop == Stop.TIMEOUT
+
+
+@pytest.mark.parametrize(
+    "algorithm", [name for name in COMPILED if "population" in COMPILED[name].parameters and name not in QUADRATIC]
+)
 def test_a_huge_population_gets_past_its_start(algorithm):
     """Quadratic work would take hours at this size."""
     outcome = run(algorithm, get_problem("sphere", 2, 1), Budget(2_100_000), population=1_000_000)

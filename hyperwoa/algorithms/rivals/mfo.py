@@ -3,7 +3,18 @@
 import numpy as np
 
 from hyperwoa.algorithms.rivals.baseline import POPULATION, Baseline, with_x0
+from hyperwoa.compiled.aliases import Record
+from hyperwoa.compiled.arrays import argsort
+from hyperwoa.compiled.draws import pair, take
+from hyperwoa.compiled.jit import kernel
+from hyperwoa.compiled.vecmath import cos_turns, exp
+from hyperwoa.engine import parameters
+from hyperwoa.engine.algorithm import KernelAlgorithm
+from hyperwoa.engine.evaluator import Evaluator, next_iteration
 from hyperwoa.engine.optimizer import Objective
+from hyperwoa.engine.parameters import SPIRAL
+from hyperwoa.engine.population import Swarm, keep_best_of_union
+from hyperwoa.operators.particles import take_off
 
 
 def _mfo(objective: Objective, seed: int, population: int = 30) -> None:
@@ -23,3 +34,26 @@ def _mfo(objective: Objective, seed: int, population: int = 30) -> None:
 
 
 MFO = Baseline("mfo", "numpy", _mfo, population=POPULATION)
+
+
+@kernel
+def _compiled(ev: Evaluator, swarm: Swarm, p: Record) -> None:
+    """`swarm.x` holds the flames, and `swarm.trial` the moths."""
+    take_off(ev, swarm)
+    size = len(swarm.x)
+    while next_iteration(ev, swarm.trial):
+        argsort(swarm.cost, swarm.order, swarm.spare)
+        spent, shape = ev.state.progress, p.spiral
+        last = round((size - 1) * (1.0 - spent))
+        for i in range(size):
+            moth, flame, goal = swarm.trial[i], swarm.x[swarm.order[i]], swarm.x[swarm.order[min(i, last)]]
+            counter = take(ev.state, len(moth))
+            for j in range(len(moth)):
+                turn = 1.0 - (2.0 + spent) * pair(counter, j)[0]
+                moth[j] = goal[j] + abs(flame[j] - moth[j]) * exp(shape * turn) * cos_turns(turn)
+        keep_best_of_union(ev, swarm, size)
+
+
+COMPILED_MFO = KernelAlgorithm(
+    "mfo-compiled", "Moth-flame optimisation", (parameters.population(30), SPIRAL), _compiled
+)

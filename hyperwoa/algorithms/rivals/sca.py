@@ -3,7 +3,17 @@
 import numpy as np
 
 from hyperwoa.algorithms.rivals.baseline import POPULATION, Baseline, with_x0
+from hyperwoa.compiled.aliases import Record
+from hyperwoa.compiled.draws import pair, take
+from hyperwoa.compiled.jit import kernel
+from hyperwoa.compiled.vecmath import cos_turns
+from hyperwoa.engine import parameters
+from hyperwoa.engine.algorithm import KernelAlgorithm
+from hyperwoa.engine.evaluator import Evaluator, evaluate, next_iteration
 from hyperwoa.engine.optimizer import Objective
+from hyperwoa.engine.parameters import Parameter
+from hyperwoa.engine.population import Swarm, begin, update_leader
+from hyperwoa.space import Float
 
 
 def _sca(objective: Objective, seed: int, population: int = 30) -> None:
@@ -22,3 +32,25 @@ def _sca(objective: Objective, seed: int, population: int = 30) -> None:
 
 
 SCA = Baseline("sca", "numpy", _sca, population=POPULATION)
+
+
+@kernel
+def _compiled(ev: Evaluator, swarm: Swarm, p: Record) -> None:
+    begin(ev, swarm)
+    while next_iteration(ev, swarm.x):
+        reach = p.reach * (1.0 - ev.state.progress)
+        for i in range(len(swarm.x)):
+            own, counter = swarm.x[i], take(ev.state, len(swarm.leader))
+            for j in range(len(own)):
+                turn, weight = pair(counter, j)
+                own[j] += reach * cos_turns(turn) * abs(2.0 * weight * swarm.leader[j] - own[j])
+        evaluate(ev, swarm.x, swarm.cost)
+        update_leader(swarm)
+
+
+COMPILED_SCA = KernelAlgorithm(
+    "sca-compiled",
+    "The sine cosine algorithm",
+    (parameters.population(30), Parameter("reach", 2.0, Float(0, 10), Float(0.5, 3), ("a",))),
+    _compiled,
+)

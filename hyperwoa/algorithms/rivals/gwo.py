@@ -1,0 +1,55 @@
+"""The grey wolf optimiser (Mirjalili, Mirjalili and Lewis, 2014), as the authors' code has it."""
+
+import numpy as np
+
+from hyperwoa.compiled.aliases import Matrix, Record, Vector
+from hyperwoa.compiled.arrays import copy, fill
+from hyperwoa.compiled.draws import pair, take
+from hyperwoa.compiled.jit import inline, kernel
+from hyperwoa.engine.algorithm import KernelAlgorithm
+from hyperwoa.engine.evaluator import Evaluator, evaluate, next_iteration
+from hyperwoa.engine.parameters import Parameter, population
+from hyperwoa.engine.population import Swarm, begin
+from hyperwoa.operators.whale_moves import encircled
+from hyperwoa.space import Float
+
+
+@inline
+def _promote(swarm: Swarm, chiefs: Matrix, chief_costs: Vector) -> None:
+    """A wolf takes the highest place that it deserves. The one it ousts does not move down."""
+    for i in range(len(swarm.x)):
+        for place in range(3):
+            if swarm.cost[i] <= chief_costs[place]:
+                if swarm.cost[i] < chief_costs[place]:
+                    chief_costs[place] = swarm.cost[i]
+                    copy(swarm.x[i], chiefs[place])
+                break
+
+
+@kernel
+def _gwo(ev: Evaluator, swarm: Swarm, p: Record, chiefs: Matrix, chief_costs: Vector) -> None:
+    begin(ev, swarm)
+    for place in range(3):
+        copy(swarm.leader, chiefs[place])
+    while next_iteration(ev, swarm.x):
+        _promote(swarm, chiefs, chief_costs)
+        a, goal = p.reach * (1.0 - ev.state.progress), swarm.draws
+        for i in range(len(swarm.x)):
+            wolf = swarm.x[i]
+            fill(goal, 0.0)
+            for place in range(3):
+                chief, counter = chiefs[place], take(ev.state, len(wolf))
+                for j in range(len(wolf)):
+                    first, second = pair(counter, j)
+                    goal[j] += encircled(wolf[j], chief[j], a * (2.0 * first - 1.0), 2.0 * second) * (1.0 / 3.0)
+            copy(goal, wolf)
+        evaluate(ev, swarm.x, swarm.cost)
+
+
+GWO = KernelAlgorithm(
+    "gwo-compiled",
+    "The grey wolf optimiser",
+    (population(30), Parameter("reach", 2.0, Float(0, 10), Float(0.5, 3), ("a",))),
+    _gwo,
+    workspace=lambda params, dim: (np.zeros((3, dim)), np.full(3, np.inf)),
+)

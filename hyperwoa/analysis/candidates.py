@@ -1,10 +1,10 @@
 """A search's winner and its other candidates, as tables."""
 
-import json
 from typing import Any
 
 import pandas as pd
 
+from hyperwoa.algorithms.registry import read_stored
 from hyperwoa.store.results import Results, origin
 
 _BEST_FEW = 5
@@ -35,7 +35,7 @@ def searched_values(results: Results) -> pd.DataFrame:
     """A row for each of `results.trials`, and a column for each parameter that varies, the most important first."""
     rows = []
     for algorithm, text in zip(results.trials["algorithm"], results.trials["params"], strict=True):
-        params = json.loads(text)
+        params = read_stored(algorithm, text)
         rows.append({"algorithm": algorithm, **params, **{f"{algorithm}.{name}": params[name] for name in params}})
     shares, values = (results.search or {}).get("importance") or {}, pd.DataFrame(rows, dtype=object)
     names = [name for name in space_of(results) if name in values and values[name].nunique(dropna=False) > 1]

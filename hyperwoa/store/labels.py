@@ -1,12 +1,11 @@
 """Short names for the configurations and problems in a table of results."""
 
-import json
 import re
 from typing import Any
 
 import pandas as pd
 
-from hyperwoa.algorithms.registry import ALGORITHMS
+from hyperwoa.algorithms.registry import ALGORITHMS, read_stored
 from hyperwoa.text import describe_params
 
 _MOST_NAMED = 4
@@ -24,7 +23,7 @@ def varied_params(params: list[dict[str, Any]]) -> list[str]:
 
 
 def _names(algorithm: str, texts: list[str]) -> list[str]:
-    params = [json.loads(text) for text in texts]
+    params = [read_stored(algorithm, text) for text in texts]
     varied = varied_params(params)
     if not varied:
         return [algorithm] * len(texts)

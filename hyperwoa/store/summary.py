@@ -1,12 +1,12 @@
 """One row for each configuration and problem."""
 
-import json
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from hyperwoa.algorithms.registry import read_stored
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.optima import correct_errors
 from hyperwoa.store.parts import read_runs
@@ -83,7 +83,8 @@ def summarize(runs: pd.DataFrame, by: list[str] = GROUP) -> pd.DataFrame:
 def spread_params(frame: pd.DataFrame) -> pd.DataFrame:
     """`frame` with a column for each parameter in its `params`."""
     codes, texts = pd.factorize(frame["params"])
-    values = pd.DataFrame([json.loads(text) for text in texts])
+    algorithms = frame["algorithm"][~frame["params"].duplicated()]
+    values = pd.DataFrame([read_stored(*row) for row in zip(algorithms, texts, strict=True)])
     taken = {*frame.columns, *SCHEMA.names}
     values = values.rename(columns=lambda name: f"param_{name}" if name in taken else name)
     return pd.concat([frame, values.iloc[codes].set_axis(frame.index)], axis=1)

@@ -23,7 +23,7 @@ from hyperwoa.space import Domain, Params, holds
 from hyperwoa.studies.optimizer_plan import OptimizerPlan
 from hyperwoa.studies.problem_sets import Family
 from hyperwoa.studies.schema import MAX_LISTED, StudySpec, TuneSpec, as_list
-from hyperwoa.studies.search_plan import Pair, SearchPlan, Step, checked_proposer
+from hyperwoa.studies.search_plan import Pair, SearchPlan, Step, checked_proposer, values_of
 from hyperwoa.studies.search_space import ALGORITHM, SearchSpace, owners
 from hyperwoa.targets.runs import Case, Configuration
 from hyperwoa.text import describe_params
@@ -94,9 +94,7 @@ class OptimizerSearch(OptimizerPlan, SearchPlan):
         return (last_repeat + 1) * max(map(len, self._training)) * len(self._training)
 
     def locate(self, configuration: Configuration) -> Params | None:
-        return self.search_space.locate(
-            self.runner.algorithm(configuration.algorithm), json.loads(configuration.params)
-        )
+        return self.search_space.locate(self.runner.algorithm(configuration.algorithm), values_of(configuration))
 
     def units(self, cases: Sequence[Case]) -> list[Units]:
         dims = collections.Counter(problem for problem, _ in {case[:2] for case in cases})
@@ -111,7 +109,7 @@ class OptimizerSearch(OptimizerPlan, SearchPlan):
         return {"algorithm": winner.algorithm, **json.loads(winner.params)}
 
     def searched(self, configuration: Configuration) -> dict[str, tuple[Domain, Domain | None]]:
-        algorithm, values = self.runner.algorithm(configuration.algorithm), json.loads(configuration.params)
+        algorithm, values = self.runner.algorithm(configuration.algorithm), values_of(configuration)
         keyed = self.search_space.keyed(algorithm, values)
         active = self.space.active(keyed | {ALGORITHM: algorithm.name})
         return {
@@ -124,8 +122,8 @@ class OptimizerSearch(OptimizerPlan, SearchPlan):
         return self.references.get(winner.algorithm) or winner
 
     def ablation_steps(self, winner: Configuration, priorities: dict[str, float], most: int) -> list[Step]:
-        algorithm, goal = self.runner.algorithm(winner.algorithm), json.loads(winner.params)
-        values = json.loads(self.reference_for(winner).params)
+        algorithm, goal = self.runner.algorithm(winner.algorithm), values_of(winner)
+        values = values_of(self.reference_for(winner))
 
         def can_change(now: Params, name: str) -> bool:
             changed = now | {name: goal[name]}
@@ -149,9 +147,7 @@ class OptimizerSearch(OptimizerPlan, SearchPlan):
         return Configuration.of(*self.search_space.split(point))
 
     def allows(self, configuration: Configuration) -> bool:
-        return not self.search_space.forbids(
-            self.runner.algorithm(configuration.algorithm), json.loads(configuration.params)
-        )
+        return not self.search_space.forbids(self.runner.algorithm(configuration.algorithm), values_of(configuration))
 
     def new_losses(self) -> Losses:
         return Losses(self.tune.precision, self.runner.limits.target)
@@ -200,7 +196,7 @@ class OptimizerSearch(OptimizerPlan, SearchPlan):
         if self.allows(defaults):
             return defaults
         algorithm = self.runner.algorithm(defaults.algorithm)
-        nearest = self.search_space.nearest_allowed(algorithm, json.loads(defaults.params))
+        nearest = self.search_space.nearest_allowed(algorithm, values_of(defaults))
         return None if nearest is None else Configuration.of(algorithm, nearest)
 
     def _equalize_budget(self, algorithm: Algorithm, fixed: Params) -> None:

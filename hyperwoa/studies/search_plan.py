@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
+from hyperwoa.algorithms.registry import read_stored
 from hyperwoa.errors import InputError, match_name, whole_number
 from hyperwoa.proposers import NAMES, make_proposer
 from hyperwoa.proposers.base import Proposer
@@ -151,3 +152,7 @@ def checked_proposer(tune: TuneSpec) -> Any:
     if name == "de":
         whole_number("the de proposer's batch", tune.batch, 4)
     return name
+
+
+def values_of(configuration: Configuration) -> Params:
+    return read_stored(configuration.algorithm, configuration.params)

@@ -1,6 +1,5 @@
 """A whole search: training, then the ablation beside the held-out test, and the files that record them."""
 
-import json
 from typing import Any
 
 from hyperwoa.driver.driver import Driver
@@ -11,7 +10,7 @@ from hyperwoa.search.losses import Job, Losses
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.summary import to_arrow
 from hyperwoa.store.workers import add_timeline
-from hyperwoa.studies.search_plan import SearchPlan
+from hyperwoa.studies.search_plan import SearchPlan, values_of
 from hyperwoa.studies.search_record import SearchRecord, extent_of
 from hyperwoa.studies.training import Training, described
 from hyperwoa.targets.runs import Configuration
@@ -69,8 +68,8 @@ def _train(
 
 def _parameters(plan: SearchPlan, winner: Configuration) -> list[dict[str, Any]]:
     """The winner beside the defaults, in all that was searched or differs."""
-    searched, defaults, entries = plan.searched(winner), json.loads(plan.reference_for(winner).params), []
-    for name, value in json.loads(winner.params).items():
+    searched, defaults, entries = plan.searched(winner), values_of(plan.reference_for(winner)), []
+    for name, value in values_of(winner).items():
         entry = {"name": name, "default": defaults.get(name), "winner": value}
         if name in searched:
             domain, allowed = searched[name]

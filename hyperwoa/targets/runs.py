@@ -34,14 +34,16 @@ class Case(NamedTuple):
 
 class Configuration(NamedTuple):
     algorithm: str
-    params: str  # JSON of every parameter
+    params: str  # JSON of every parameter, but see `Algorithm.stored`
     changes: str  # JSON of those that are not at their default
 
     @classmethod
     def of(cls, algorithm: "Algorithm", given: Mapping[str, Any]) -> "Configuration":
         params, defaults = algorithm.resolve(given), algorithm.defaults
         changes = {name: value for name, value in params.items() if value != defaults[name]}
-        return cls(algorithm.name, json.dumps(params, sort_keys=True), json.dumps(changes, sort_keys=True))
+        return cls(
+            algorithm.name, json.dumps(algorithm.stored(params), sort_keys=True), json.dumps(changes, sort_keys=True)
+        )
 
 
 class Run(NamedTuple):

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from hyperwoa.algorithms.registry import read_stored
 from hyperwoa.analysis.run_table import RunTable
 from hyperwoa.report.figures.canvas import COLOURS, Scale, fitted, new_figure, panels
 from hyperwoa.store.labels import varied_params
@@ -89,7 +90,7 @@ def responses(run_table: RunTable, ranks: pd.DataFrame) -> Iterator[tuple[str, C
     all_ranks = ranks.set_index("configuration")["mean_rank"]
     for algorithm, runs in run_table.runs.groupby("algorithm", observed=True):
         texts = runs.drop_duplicates("configuration").set_index("configuration")["params"]
-        params = {configuration: _hashable(json.loads(text)) for configuration, text in texts.items()}
+        params = {configuration: _hashable(read_stored(str(algorithm), text)) for configuration, text in texts.items()}
         swept, mean_ranks = varied_params(list(params.values())), all_ranks.reindex(list(params))
         for name in swept:
             values = {configuration: own[name] for configuration, own in params.items()}

@@ -159,6 +159,7 @@ PAPER_SUITES: dict[str, list[str]] = {
         "cdewoa": _UNIMODAL + "step" + _MULTIMODAL + "foxholes kowalik goldstein_price",
         "mde-woa": _UNIMODAL + "offset_sphere noisy_quartic schwefel_2_26" + _MULTIMODAL,
         "ccmwoa": "schwefel_1_2 ackley cec2014:F27 cec2014:F30",
+        "ccmwoa-compiled": "schwefel_1_2 ackley compiled:F27 compiled:F30",
     }.items()
 }
 

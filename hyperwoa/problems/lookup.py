@@ -6,8 +6,9 @@ from typing import Any, Literal, NamedTuple
 from hyperwoa.errors import InputError, match_name, whole_number
 from hyperwoa.problems.builtin import design_problem, function_problem
 from hyperwoa.problems.catalog import BUILT_IN, PAPER_SUITES, Design
+from hyperwoa.problems.compositions import DIM
 from hyperwoa.problems.problem import MAX_DIM, Problem
-from hyperwoa.problems.suites import SUITES, suite_problem
+from hyperwoa.problems.suites import COMPILED, SUITES, suite_problem
 
 DEFAULT_DIM = 30
 MAX_INSTANCE = 2**31 - 1
@@ -52,6 +53,8 @@ def traits_of(name: str) -> Traits:
         raise InputError(f"this is a suite of {len(others) + 1} problems; name one, such as {name!r}")
     suite, _, number = name.partition(":F")
     key = PAPER_SUITES[suite][int(number) - 1] if suite in PAPER_SUITES else name
+    if key.startswith(COMPILED):
+        return Traits(name, key, "cec", (DIM,), DIM)
     if key not in BUILT_IN:
         outside = SUITES[key.partition(":")[0]]
         return Traits(name, key, "bbob" if suite == "bbob" else "cec", outside.dims, outside.default_dim)

@@ -1,13 +1,14 @@
 """BBOB through ioh and the CEC suites through minionpy: the `suites` extra."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hyperwoa.compiled.aliases import Matrix
 from hyperwoa.errors import import_extra
+from hyperwoa.problems.compositions import Composition
 from hyperwoa.problems.problem import Problem
 
 
@@ -17,6 +18,7 @@ class Suite(NamedTuple):
     default_dim: int = 30
 
 
+COMPILED = "compiled"  # stands for a suite in the keys of `compositions`
 SUITES = {
     "bbob": Suite(24, range(2, 201)),
     "cec2014": Suite(30, (10, 20, 30, 50, 100)),
@@ -45,6 +47,8 @@ class SuiteFunction:
 
 
 def suite_problem(name: str, suite: str, number: int, dim: int, instance: int) -> Problem:
+    if suite == COMPILED:
+        return replace(suite_problem(name, "cec2014", number, dim, instance), _objective=Composition(number))
     objective = SuiteFunction((suite, number, dim, instance))
     backend = _backend(*objective.identity)
     if suite == "bbob":

@@ -10,6 +10,8 @@ COPY hyperwoa /opt/hyperwoa/source/hyperwoa
 COPY tuning /opt/hyperwoa/source/tuning
 # Add the libraries that your objective needs.
 RUN pip install --no-cache-dir -c /opt/hyperwoa/source/constraints.txt "/opt/hyperwoa/source[cluster]"
+# It serves the nodes that have the same kind of CPU as the machine that builds the image.
+RUN hyperwoa compile
 COPY cluster/job.py /opt/hyperwoa/job.py
 
 ARG STUDY=tuning/curve-fit

@@ -23,6 +23,7 @@ setup_commands:
   - grep -q venv/bin ~/.bashrc || echo 'export PATH=~/venv/bin:$PATH' >> ~/.bashrc
   - ~/venv/bin/pip install -c ~/constraints.txt "$(ls -t ~/wheels/hyperwoa-*.whl | head -n 1)[cluster]"
   - ~/venv/bin/pip install --force-reinstall --no-deps "$(ls -t ~/wheels/hyperwoa-*.whl | head -n 1)"
+  - ~/venv/bin/hyperwoa compile
 
 # `ray stop` ends every Ray process on the machine.
 head_start_ray_commands:

@@ -15,6 +15,8 @@ port=$((20000 + SLURM_JOB_ID % 10000))
 node=(--num-cpus="$SLURM_CPUS_PER_TASK" --disable-usage-stats --block)
 step=(srun --cpus-per-task="$SLURM_CPUS_PER_TASK")  # from SLURM 22.05, srun does not inherit it
 
+"${step[@]}" hyperwoa compile >/dev/null  # on every node, as their CPUs may differ
+
 # The nodes read the token from the shared home folder.
 ray get-auth-token --generate >/dev/null
 "${step[@]}" --nodes=1 --ntasks=1 --nodelist="$head" ray start --head --port="$port" --include-dashboard=false "${node[@]}" &

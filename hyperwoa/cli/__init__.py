@@ -150,12 +150,15 @@ def export(
     out: Annotated[str | None, typer.Option(metavar="FOLDER", help="Default: DIR/ioh.")] = None,
 ) -> None:
     """Write the runs' convergence for another tool."""
+    from hyperwoa.audience import waiting
     from hyperwoa.cli.text import say
     from hyperwoa.errors import match_name
     from hyperwoa.report.ioh_format import export_ioh
 
     match_name("format", format_, ["ioh"])
-    for line in export_ioh(folder, out):
+    with waiting("Writing the runs."):
+        lines = list(export_ioh(folder, out))
+    for line in lines:
         say(line)
 
 
@@ -188,6 +191,16 @@ def import_(
     say(f"Wrote {study}. To tune: hyperwoa run {shlex.quote(str(study))}")
 
 
+@app.command("compile")
+def compile_(
+    algorithms: Annotated[list[str] | None, typer.Argument(metavar="[ALGORITHM]...", help="Default: all.")] = None,
+) -> None:
+    """Compile algorithms and the built-in problems for this machine now, so that no run waits for it."""
+    from hyperwoa.cli.compiling import compile_and_print
+
+    compile_and_print(algorithms or [])
+
+
 @app.command("list")
 def list_(
     what: Annotated[str, typer.Argument(help="algorithms, problems or studies.")],
@@ -206,13 +219,13 @@ def reproduce(
     executor: Executor = "ray",
     address: Address = None,
     workers: Workers = None,
-    full: Annotated[bool, typer.Option("--full", help="All repeats of the slow rivals and CEC functions too.")] = False,
+    full: Annotated[bool, typer.Option("--full", hidden=True)] = False,  # every run is a full one
 ) -> None:
     """Repeat the papers' experiments, and set the results beside the published ones."""
     from hyperwoa.cli.reproducing import reproduce_and_print
     from hyperwoa.executors.base import Options
 
-    if not reproduce_and_print(paper, out, executor, Options(address, workers), full):
+    if not reproduce_and_print(paper, out, executor, Options(address, workers)):
         raise typer.Exit(RUNS_FAILED)
 
 

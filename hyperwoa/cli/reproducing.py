@@ -15,13 +15,13 @@ def _show(outcome: Outcome) -> None:
     print_table(list(outcome.table), outcome.table.itertuples(index=False))
 
 
-def reproduce_and_print(paper: str | None, out: str, kind: str, options: Options, full: bool) -> bool:
+def reproduce_and_print(paper: str | None, out: str, kind: str, options: Options) -> bool:
     """Whether every run is ok."""
     papers = list(PAPERS) if paper is None else [match_name("paper", paper, PAPERS)]
     folder = results_folder(out, "reproduce")
     with make_executor(kind, options) as executor:
         say(RULE)
-        outcomes, notices = run_papers(papers, folder, executor, full, _show)
+        outcomes, notices = run_papers(papers, folder, executor, _show)
     notices += [f"{outcome.study}: {outcome.not_ok:,} runs failed." for outcome in outcomes if outcome.not_ok]
     counts = tally(all_figures(outcomes))
     say()

@@ -78,6 +78,8 @@ class Progress:
         parts = [f"{self.stage}: {self.done:,}/{self.total:,} runs"]
         if self.stored:
             parts.append(f"{self.stored:,} from the store")
+        if self._first_result is None and self.done < self.total:
+            parts.append("waiting for the first (a new machine compiles before it)")
         if self.failed:
             parts.append(f"{self.failed:,} failed")
         if (eta := self.eta()) is not None:

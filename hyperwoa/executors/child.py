@@ -17,6 +17,7 @@ from typing import Any
 
 import cloudpickle
 
+from hyperwoa.audience import is_quiet
 from hyperwoa.executors.base import attempt
 from hyperwoa.usercode.shipping import Shipment
 
@@ -92,6 +93,7 @@ def serve(descriptor: str, parent: str) -> None:
         except Exception:
             connection.send(traceback.format_exc())
             return
+        is_quiet.set(True)  # the driver explains a wait, once for all workers
         connection.send(LOADED)
         announce = (lambda: connection.send(STARTED)) if work.timeout else None
         while True:

@@ -8,6 +8,7 @@ import pickle
 import time
 from typing import Any, NamedTuple
 
+from hyperwoa.audience import waiting
 from hyperwoa.errors import InputError, StudyError
 from hyperwoa.executors.base import MAX_STRIKES, Executor, Finished, Options, Work
 from hyperwoa.executors.ray_autoscaler import has_autoscaler
@@ -84,7 +85,10 @@ class RayExecutor(Executor):
         cpus = options.workers and math.ceil(options.workers * options.cpus)
         if options.cpus > (os.cpu_count() or 1):
             cpus = None  # an embedded node must not claim CPUs that a run really needs and cannot have
-        restored = connect(self._stack, options.address, cpus)
+        with waiting(
+            f"Connecting to Ray at {options.address}." if options.address not in (None, "local") else "Starting Ray."
+        ):
+            restored = connect(self._stack, options.address, cpus)
         self._embedded = restored is not None
         self._environment = {**(restored or {}), **options.thread_limits(on_a_cluster=not self._embedded)}
         self._check_feasible()

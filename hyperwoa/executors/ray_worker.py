@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import cloudpickle
 import threadpoolctl
 
+from hyperwoa.audience import is_quiet
 from hyperwoa.executors.base import Options, Work, attempt
 from hyperwoa.executors.local import LocalExecutor
 from hyperwoa.usercode.parcels import Parcel
@@ -48,6 +49,7 @@ def run_pack(
     _, work, supervisor = _unpack(key, fetch, int(os.environ["OPENBLAS_NUM_THREADS"]))
     for parcel in parcels:
         parcel.receive(functools.partial(fetch, parcel.digest))
+    is_quiet.set(True)  # the driver explains a wait, once for all workers
     answers, spent = [], 0.0
     for job in jobs:
         if supervised:

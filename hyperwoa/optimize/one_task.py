@@ -6,6 +6,7 @@ from typing import Any
 
 from hyperwoa.algorithms.registry import get_algorithm
 from hyperwoa.algorithms.whales.dewco import Dewco
+from hyperwoa.audience import waiting
 from hyperwoa.engine.algorithm import Algorithm
 from hyperwoa.engine.optimizer import Optimizer
 from hyperwoa.engine.python_calls import own_arithmetic
@@ -31,9 +32,9 @@ def run_on(executor: Executor, algorithm: Algorithm, task: Task, params: Params,
         )
     sent = algorithm if isinstance(algorithm, Optimizer) else algorithm.name
     # The user's code goes with the function, which is shipped with all that it needs; a job is plain data.
-    ((outcome, error),) = executor.map(
-        functools.partial(_run_there, sent, task._replace(watcher=None)), [params], files
-    )
+    work = functools.partial(_run_there, sent, task._replace(watcher=None))
+    with waiting("The run is one task on Ray, and shows no progress. A new machine compiles before it."):
+        ((outcome, error),) = executor.map(work, [params], files)
     if task.watcher:
         task.watcher.follow(lambda: outcome)
     if error:

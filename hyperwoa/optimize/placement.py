@@ -1,9 +1,9 @@
 """Where a run's evaluations go, from `workers` and `executor`, and what the user should hear about that."""
 
 import contextlib
-import os
 import sys
 
+from hyperwoa.algorithms.precompile import cores
 from hyperwoa.engine.algorithm import Algorithm
 from hyperwoa.errors import InputError, match_name, whole_number
 from hyperwoa.executors import make_executor
@@ -11,15 +11,13 @@ from hyperwoa.executors.base import Executor, Options
 from hyperwoa.optimize.arguments import seconds_of
 from hyperwoa.optimize.request import Request
 from hyperwoa.problems.builtin import BuiltIn
+from hyperwoa.problems.compositions import Composition
 from hyperwoa.problems.problem import definition
 from hyperwoa.problems.suites import SuiteFunction
 from hyperwoa.space import Params
 
 _ALL = -1
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+_CHEAP = BuiltIn | SuiteFunction | Composition
 
 
 class Placement:
@@ -44,12 +42,12 @@ class Placement:
             )
         objective, _, constraints, _ = definition(request.posed.problem)
         self.is_built_in = isinstance(objective, BuiltIn)
-        self.is_cheap = isinstance(objective, BuiltIn | SuiteFunction) and not constraints
+        self.is_cheap = isinstance(objective, _CHEAP) and not constraints
         needs_the_driver = request.out is not None or self.timeout or self.counts_failures_as_nan
         self.is_one_task = self.on_ray and (workers is None or self.is_cheap) and not needs_the_driver
         if workers is None or self.map:
             workers = _ALL if self.on_ray else 1
-        self._workers: int = _cores() if workers == _ALL and not self.on_ray else workers
+        self._workers: int = cores() if workers == _ALL and not self.on_ray else workers
         self._callers_workers = request.callers_workers
 
     @property
@@ -78,7 +76,7 @@ class Placement:
     def width(self) -> int:
         """How many evaluations can run at once. A map is taken to have this machine's cores."""
         if self.map:
-            return _cores()
+            return cores()
         if self._workers != _ALL:
             return max(self._workers, self._callers_workers)
         if not self.uses_executor:

@@ -9,7 +9,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hyperwoa.algorithms.auto import AUTO
+from hyperwoa.algorithms.precompile import Helpers
 from hyperwoa.algorithms.whales.dewco import Dewco
+from hyperwoa.audience import is_quiet
 from hyperwoa.engine.evaluator import Stop
 from hyperwoa.engine.optimizer import Optimizer
 from hyperwoa.engine.python_calls import ObjectiveStopped, functions_of
@@ -44,6 +46,7 @@ class OneRun:
 
     def solve(self) -> dict[str, Any]:
         """The fields of the result. An exception that ends the run gets those so far as its `result`."""
+        token = is_quiet.set(is_quiet.get() or self._request.progress is False)
         try:
             with contextlib.ExitStack() as stack:
                 return self._solve(stack)
@@ -51,6 +54,8 @@ class OneRun:
             if (fields := self.so_far(_describe_cause(error))) and fields["nfev"]:
                 _attach(error, fields, self._request.out is not None)
             raise
+        finally:
+            is_quiet.reset(token)
 
     def so_far(self, cut_short_by: str) -> dict[str, Any] | None:
         outcome = self._watch.so_far()
@@ -74,11 +79,12 @@ class OneRun:
         if self._folder or is_apart:
             self._supply = supply = self._make_supply(stack)
             task = task._replace(budget=supply.budgets[0].budget, supplier=supply, revised=supply.budget)
-        if time_limit:
-            task = self._limited(task, time_limit)
         try:
-            with self._watch:
-                outcome = self._run(task)
+            with Helpers(choice.algorithm):
+                task = self._limited(task, time_limit) if time_limit else task
+                with self._watch:
+                    outcome = self._run(task)
+            self._watch.follow(lambda: outcome)  # frees the session now, not at the next collection of garbage
             fields, is_cut_short = self._describe(outcome), outcome.stop in (Stop.TIME, Stop.CALLBACK)
         except ObjectiveStopped as stopped:
             if not (found := self.so_far(str(stopped))):  # in DEWCO's first runs on a cluster
@@ -186,7 +192,11 @@ class OneRun:
             failures = f"{supply.failures:,} evaluations failed or timed out, the first with: {supply.first_failure}"
         fields = result_fields(outcome, self._request.budget, names_of(self._problem), cut_short_by, failures)
         # Passed back in alone, parameters without a name would be taken for modular's.
-        params = {"algorithm": AUTO.name} | choice.params if choice.algorithm is AUTO else choice.params
+        params = (
+            {"algorithm": AUTO.name} | choice.params
+            if choice.algorithm is AUTO
+            else choice.algorithm.stored(choice.params)
+        )
         return fields | {"algorithm": choice.algorithm.name, "params": params, "seed": choice.seed}
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import jinja2
 
 from hyperwoa.analysis.run_table import Source
+from hyperwoa.audience import waiting
 from hyperwoa.defaults import own_settings
 from hyperwoa.errors import InputError, match_name
 from hyperwoa.report import svg
@@ -121,8 +122,9 @@ def report(
     tables, figures = _formats("table", tables, ("csv", *_TYPESETTERS)), _formats("figure", figures, ("svg", "pdf"))
     results = results if isinstance(results, Results) else Results(Folder(results))
     folder, manifest = origin(results)
-    found = open_report(results, reference)
     versions = ", ".join(f"{name} {version}" for name, version in manifest["versions"].items())
-    return write_page(
-        folder, found.sections(), tables, figures, **found.texts(), footer=f"{found.settings()}. {versions}."
-    )
+    with waiting("Drawing the report."):
+        found = open_report(results, reference)
+        return write_page(
+            folder, found.sections(), tables, figures, **found.texts(), footer=f"{found.settings()}. {versions}."
+        )

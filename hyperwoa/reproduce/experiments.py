@@ -7,16 +7,15 @@ class Experiment(NamedTuple):
     study: str
     claim: str = ""  # what the paper says, where it prints no figures to compare
     needs: tuple[str, ...] = ()  # modules from the extras
-    repeats: int | None = None  # unless all are asked for; for runs that other libraries make slow
 
 
-_RIVALS, _CEC = ("niapy",), ("minionpy",)
+_CEC = ("minionpy",)
 _M_CLAIM = "m has little effect."
 
 PAPERS = {
     "dewco": (
         Experiment("dewco-main"),
-        Experiment("dewco-rivals", needs=_RIVALS, repeats=10),
+        Experiment("dewco-rivals"),
         Experiment("dewco-long"),
         Experiment("dewco-maxiter-w"),
         Experiment("dewco-maxiter-d"),
@@ -25,23 +24,23 @@ PAPERS = {
     ),
     "iwoa": (
         Experiment("iwoa-main"),
-        Experiment("iwoa-rivals", needs=_RIVALS, repeats=3),
+        Experiment("iwoa-rivals"),
         Experiment("iwoa-population"),
         Experiment("iwoa-dimension"),
         Experiment("iwoa-ablation", "IWOA beats IWOA1 and IWOA2."),
     ),
     "ccmwoa": (
         Experiment("ccmwoa-main"),
-        Experiment("ccmwoa-cec", needs=_CEC, repeats=3),
-        Experiment("ccmwoa-rivals", needs=_RIVALS + _CEC, repeats=1),
+        Experiment("ccmwoa-cec", needs=_CEC),
+        Experiment("ccmwoa-rivals", needs=_CEC),
         Experiment("ccmwoa-m", _M_CLAIM),
-        Experiment("ccmwoa-m-cec", _M_CLAIM, _CEC, repeats=1),
+        Experiment("ccmwoa-m-cec", _M_CLAIM, _CEC),
         Experiment("ccmwoa-designs"),
     ),
-    "cdewoa": (Experiment("cdewoa-main"), Experiment("cdewoa-rivals", needs=_RIVALS, repeats=10)),
+    "cdewoa": (Experiment("cdewoa-main"), Experiment("cdewoa-rivals")),
     "mde-woa": (
         Experiment("mde-woa-main"),
-        Experiment("mde-woa-rivals", needs=_RIVALS + _CEC, repeats=3),
+        Experiment("mde-woa-rivals"),
         Experiment("mde-woa-s"),
         Experiment("mde-woa-ablation", "WOA2 beats WOA1, and WOA1 and WOA3 each beat WOA."),
         Experiment("mde-woa-designs"),

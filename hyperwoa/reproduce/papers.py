@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from hyperwoa.algorithms.registry import BASELINES
+from hyperwoa.algorithms.registry import RIVALS
 from hyperwoa.analysis.comparison import ranking
 from hyperwoa.analysis.run_table import RunTable
 from hyperwoa.executors.base import Executor
@@ -36,13 +36,9 @@ class Outcome(NamedTuple):
         return self.ranks[["configuration", "mean_rank", "p_holm"]] if self.figures is None else self.figures
 
 
-def _run(paper: str, experiment: Experiment, folder: Folder, executor: Executor, full: bool) -> Outcome:
-    study = Study.from_file(bundled_studies()[experiment.study])
-    plan = plan_of(study)
+def _run(paper: str, experiment: Experiment, folder: Folder, executor: Executor) -> Outcome:
+    plan = plan_of(Study.from_file(bundled_studies()[experiment.study]))
     note = f"{plan.spec.description.partition(';')[0]}."
-    if experiment.repeats and not full:
-        note += f" With {experiment.repeats} of the paper's {plan.spec.repeats} repeats."
-        plan = plan_of(study, repeats=experiment.repeats)
     own = folder.subfolder(experiment.study)
     run_table = RunTable(execute(plan, own, executor, executor.options, retry_failed=False, visible=True))
     ranks = ranking(run_table)
@@ -52,7 +48,7 @@ def _run(paper: str, experiment: Experiment, folder: Folder, executor: Executor,
 
 
 def run_papers(
-    papers: list[str], folder: Folder, executor: Executor, full: bool, show: Callable[[Outcome], None]
+    papers: list[str], folder: Folder, executor: Executor, show: Callable[[Outcome], None]
 ) -> tuple[list[Outcome], list[str]]:
     """The outcomes, and a notice for each experiment that an extra is missing for."""
     require_own_page(folder)
@@ -60,10 +56,10 @@ def run_papers(
     for paper in papers:
         for experiment in PAPERS[paper]:
             if all(map(importlib.util.find_spec, experiment.needs)):
-                outcomes.append(_run(paper, experiment, folder, executor, full))
+                outcomes.append(_run(paper, experiment, folder, executor))
                 show(outcomes[-1])
             else:
-                skipped.append(f'{experiment.study} was skipped. For it, run: pip install "hyperwoa[suites,baselines]"')
+                skipped.append(f'{experiment.study} was skipped. For it, run: pip install "hyperwoa[suites]"')
     return outcomes, skipped
 
 
@@ -74,9 +70,13 @@ def all_figures(outcomes: list[Outcome]) -> pd.DataFrame:
 
 def tally(figures: pd.DataFrame) -> pd.DataFrame:
     """Rivals are counted apart, since theirs is not the code that the papers ran."""
-    is_rival = figures["algorithm"].isin([rival.name for rival in BASELINES])
+    is_rival = figures["algorithm"].str.split().str[0].isin([rival.name for rival in RIVALS])
     kind = is_rival.map({False: "whales and DE", True: "rivals"}).rename("algorithms")
-    counts = pd.crosstab([kind, figures["paper"]], figures["verdict"]).reindex(columns=VERDICTS, fill_value=0)
+    counts, by_decades = (
+        pd.crosstab([kind, figures["paper"]], figures[rule]).reindex(columns=VERDICTS, fill_value=0)
+        for rule in ("verdict", "by_decades")
+    )
+    counts["by decades"] = by_decades.iloc[:, :3].astype(str).agg(" / ".join, axis=1)
     return counts.sort_index(ascending=[False, True]).reset_index().rename_axis(columns=None)
 
 

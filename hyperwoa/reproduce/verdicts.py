@@ -1,6 +1,7 @@
 """Sets published figures beside measured ones, and judges each by one rule."""
 
 import math
+import sys
 from decimal import Decimal
 from pathlib import Path
 
@@ -15,22 +16,26 @@ FACTOR = 10
 RULE = (
     "A figure is reproduced when the published and the measured error (the distance to the known minimum, counted as "
     "at least 1e-8) are within a factor of 10, allowing for the rounding of the print. Otherwise ours is better or "
-    "worse. A figure below the minimum, or from another definition of the function, is not comparable."
+    "worse. A figure below the minimum, or from another definition of the function, is not comparable. "
+    "By decades there is no floor: the two may differ by a tenth of the published error's decades, or by one, and an "
+    "exact zero counts as 1e-308."
 )
 VERDICTS = ("reproduced", "better", "worse", "not comparable")
 PUBLISHED = Path(__file__).with_name("published")
 
 
-def verdict(printed: str, measured: float, minimum: float) -> str:
+def verdict(printed: str, measured: float, minimum: float, by_decades: bool = False) -> str:
     figure = Decimal(printed)
     rounding = 0.5 * 10.0 ** int(figure.as_tuple().exponent) if figure else 0.0
     least, most = (float(figure) + side * rounding - minimum for side in (-1, 1))
     if most < -max(PRECISION, 2 * rounding):  # some papers cut digits off instead of rounding
         return "not comparable"
-    error = math.inf if math.isnan(measured) else max(measured - minimum, PRECISION)
-    if error > FACTOR * max(most, rounding, PRECISION):
+    floor = max(sys.float_info.min, 1e-9 * abs(minimum)) if by_decades else PRECISION  # known minima are rounded too
+    error, most = math.inf if math.isnan(measured) else max(measured - minimum, floor), max(most, rounding, floor)
+    factor = max(FACTOR, most**-0.1) if by_decades else FACTOR
+    if error > factor * most:
         return "worse"
-    return "better" if error < least / FACTOR else "reproduced"
+    return "better" if error < least / factor else "reproduced"
 
 
 def side_by_side(study: str, run_table: RunTable) -> pd.DataFrame | None:
@@ -47,6 +52,11 @@ def side_by_side(study: str, run_table: RunTable) -> pd.DataFrame | None:
         for configuration, figure in zip(printed.columns[2:], figures, strict=True):
             measured, runs = cells.loc[(problem, configuration), [statistic, "runs"]]
             comparable = minimum is not None and function not in NOT_COMPARABLE
-            judged = verdict(figure, measured, minimum or 0.0) if comparable else "not comparable"
-            rows.append((problem, configuration, statistic, runs, float(figure), measured, judged))
-    return pd.DataFrame(rows, columns=["problem", "algorithm", "statistic", "runs", "published", "measured", "verdict"])
+            judged = [
+                verdict(figure, measured, minimum or 0.0, strict) if comparable else "not comparable"
+                for strict in (False, True)
+            ]
+            rows.append((problem, configuration, statistic, runs, float(figure), measured, *judged))
+    return pd.DataFrame(
+        rows, columns=["problem", "algorithm", "statistic", "runs", "published", "measured", "verdict", "by_decades"]
+    )

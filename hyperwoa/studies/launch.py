@@ -4,6 +4,7 @@ import contextlib
 import os
 from collections.abc import Iterator
 
+from hyperwoa.audience import quiet, waiting
 from hyperwoa.defaults import own_settings
 from hyperwoa.driver.driver import Driver
 from hyperwoa.driver.progress import Progress
@@ -71,8 +72,9 @@ def execute(
     if plan.runner.runs_user_code:
         dumps(plan.runner)  # fails before anything is written or started
     opened = contextlib.nullcontext(kind) if isinstance(kind, Executor) else make_executor(kind, options)
-    with sigterm_interrupts(), opened as executor, locked(folder):
-        plan, writer, search, notices = open_for_study(folder, plan, retry_failed)
+    with quiet(not visible), sigterm_interrupts(), opened as executor, locked(folder):
+        with waiting("Checking the stored runs."):
+            plan, writer, search, notices = open_for_study(folder, plan, retry_failed)
         if search:  # it stands until this driver has found the leader again
             progress.leader = read_status(folder).get("leader")
         for notice in (*plan.notices, *notices):
@@ -91,10 +93,11 @@ def execute(
             elif isinstance(plan, SweepPlan):
                 progress.begin("sweep")
                 driver.sweep(plan.runs, plan.total)
-            writer.flush()
-            writer.compact()
-            results = Results(folder)
-            folder.write_table("summary.parquet", to_arrow(results.summary))
+            with waiting("Summing up the runs."):
+                writer.flush()
+                writer.compact()
+                results = Results(folder)
+                folder.write_table("summary.parquet", to_arrow(results.summary))
         retired = len(read_retired(folder))
         for notice in (*beaten_optima(results), *[describe_retired(retired)] * bool(retired)):
             progress.notify(notice)

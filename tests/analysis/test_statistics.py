@@ -104,3 +104,19 @@ def test_priority_choices_and_centre_bias(results):
 )
 def test_the_rule_for_reproduced_figures(printed, measured, minimum, expected):
     assert verdict(printed, measured, minimum) == expected
+
+
+@pytest.mark.parametrize(
+    ("printed", "measured", "expected"),
+    [
+        ("2.6e-176", 1e-20, "worse"),
+        ("2.6e-176", 1e-165, "reproduced"),
+        ("2.6e-176", 1e-200, "better"),
+        ("0", 0.0, "reproduced"),
+        ("0", 1e-14, "worse"),
+        ("1e-14", 0.0, "better"),
+        ("26.6", 300, "worse"),
+    ],
+)
+def test_the_rule_by_decades(printed, measured, expected):
+    assert verdict(printed, measured, 0, by_decades=True) == expected

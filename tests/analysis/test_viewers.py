@@ -79,11 +79,11 @@ def test_in_a_notebook(tmp_path):
     outputs = [cell.outputs for cell in notebook.cells]
     assert [output.text for cell in outputs for output in cell if output.output_type == "stream"] == []
     for cell, words in ((outputs[0], ("Comparison", "mean rank of")), (outputs[2], ("Tuning", "default"))):
-        bar, shown = (output.data["text/html"] for output in cell)
+        bar, shown = (output.data["text/html"] for output in cell if "text/html" in output.data)
         assert bar.startswith('<progress value="1.000">')
         assert all(word in shown for word in (*words, "<table>"))
         assert "<b>" not in shown
-    assert [[("image/png" in output.data) for output in outputs[k]] for k in (1, 3, 4)] == [[True]] * 3
+    assert [sum("image/png" in output.data for output in outputs[k]) for k in (1, 3, 4)] == [1] * 3
     assert sorted(path.name for path in (tmp_path / "results").iterdir()) == ["study", "study-2"]
 
 

@@ -28,7 +28,7 @@ def test_ray_gives_the_local_rows(workers, tmp_path):
 
 def test_dewco_spread_over_ray_gives_the_same_result(cli):
     arguments = ["solve", "noisy_quartic", "--algorithm", "dewco", "--iterations", 20, "--seed", 5, "--json"]
-    here, spread = (json.loads(cli(*arguments, "--executor", name)[1]) for name in ("local", "ray"))
+    here, spread = (json.loads(cli(*arguments, "--executor", name)[1].splitlines()[0]) for name in ("local", "ray"))
     assert here | {"seconds": 0} == spread | {"seconds": 0}
     assert here["details"]["training_runs"] == 110
 

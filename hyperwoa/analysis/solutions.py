@@ -51,10 +51,12 @@ def best_runs(run_table: RunTable, runs: pd.DataFrame, by: list[str]) -> pd.Data
     value = runs["best_value"] * np.where(runs["direction"] == "maximize", -1.0, 1.0)
     # Instances may differ in their optimum. On one instance, values tell apart what errors round off.
     error = runs["error"].where(runs.groupby("problem", observed=True)["instance"].transform("nunique") > 1)
-    keys = pd.DataFrame(
-        {"unusable": ~is_usable(runs), "violation": runs["violation"], "error": error, "value": value}
-    ).join(runs[["repeat", "run_id"]])
-    best = runs.loc[keys.sort_values(list(keys)).index].drop_duplicates(by).sort_values(by)
+    groups, is_left = runs.groupby(by, observed=True, dropna=False).ngroup(), pd.Series(True, runs.index)
+    for key in (~is_usable(runs), runs["violation"], error, value, runs["repeat"]):  # a sort would take far more memory
+        key = key.astype(float).where(is_left)
+        least = key.groupby(groups).transform("min")
+        is_left &= (key == least) | least.isna()
+    best = runs[is_left].sort_values("run_id").drop_duplicates(by).sort_values(by)
     wanted = pc.field("run_id").isin(pa.array(list(best["run_id"]), pa.string()))
     stored = read_runs(run_table.folder, ["run_id", "seed", "details", "best_x"], wanted).to_pandas()
     best = best.merge(stored, "left", on="run_id")

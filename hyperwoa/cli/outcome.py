@@ -8,6 +8,7 @@ from hyperwoa.analysis.candidates import best_candidates, winner_beside_defaults
 from hyperwoa.analysis.comparison import ranking
 from hyperwoa.analysis.run_table import CELL, RunTable
 from hyperwoa.analysis.solutions import best_by_problem
+from hyperwoa.audience import waiting
 from hyperwoa.cli.text import print_rows, print_table, say
 from hyperwoa.report import headline
 from hyperwoa.report.setting import describe_setting
@@ -25,7 +26,10 @@ _MOST_COORDINATES, _FIRST_COORDINATES = 12, 3
 
 
 def print_outcome(results: Results) -> None:
-    run_table = RunTable(results)
+    with waiting("Comparing the runs."):
+        run_table = RunTable(results)
+        best = None if run_table.users_target else best_by_problem(run_table)
+        verdict = results.search["verdict"] if results.search else headline.answer(run_table, ranking(run_table))
     say(f"\n{results.study['name']}\n{describe_setting(run_table)}\n")
     if results.search:
         _print_search(results, results.search, bool(run_table.users_target))
@@ -33,9 +37,9 @@ def print_outcome(results: Results) -> None:
         _print_costs(run_table, run_table.users_target["cost"])
     else:
         _print_summary(run_table)
-    if not run_table.users_target:
-        _print_solutions(best_by_problem(run_table))
-    say(f"\n{results.search['verdict'] if results.search else headline.answer(run_table, ranking(run_table))}")
+    if best is not None:
+        _print_solutions(best)
+    say(f"\n{verdict}")
     for notice in describe_edges((results.search or {}).get("parameters", ())):
         say(notice)
 

@@ -3,6 +3,7 @@
 import collections
 import contextlib
 import functools
+import gc
 import itertools
 import math
 import time
@@ -12,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow.compute as pc
 
+from hyperwoa.audience import waiting
 from hyperwoa.driver.progress import Progress
 from hyperwoa.errors import StudyError
 from hyperwoa.executors.base import TICK_SECONDS, Executor
@@ -78,12 +80,14 @@ class Driver:
         stored = np.sort(np.concatenate([np.empty(0, _ID), *ids]))
         del ids
         wanted = np.zeros(len(stored), dtype=bool)
-        missing = sum(1 for _ in _not_among(runs(), stored, wanted)) if len(stored) else total
+        with waiting("Finding the runs that are still to do."):
+            missing = sum(1 for _ in _not_among(runs(), stored, wanted)) if len(stored) else total
         write_retired(self._folder, stored[~wanted].astype(str).tolist())
         self.progress.stored = total - missing
         if missing:
             self.executor.submit(self.runner, _not_among(runs(), stored, wanted), missing)
-        with contextlib.closing(self.executor.drain()) as batches:
+        is_alone = not self.executor.runs_in_this_process(self.runner)
+        with _rare_collections(is_alone), contextlib.closing(self.executor.drain()) as batches:
             for batch in batches:
                 self._keep(batch)
         self.require_a_value()
@@ -180,6 +184,18 @@ class Driver:
         enough = EARLY_FAILURES if len(self._failed_seeds) >= _EARLY_SEEDS else self.runner.most_early_failures
         if self.progress.computed >= enough and not self._untried:
             self.require_a_value()
+
+
+@contextlib.contextmanager
+def _rare_collections(wanted: bool) -> Iterator[None]:
+    """Rows hold no cycles, yet looking for garbage among them would take a third of the driver's time."""
+    before = gc.get_threshold()
+    if wanted and before[0]:
+        gc.set_threshold(max(before[0], 200_000), *before[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
 
 
 def _not_among(runs: Iterator[Run], stored: np.ndarray, wanted: np.ndarray) -> Iterator[Run]:

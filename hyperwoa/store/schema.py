@@ -1,6 +1,8 @@
 """The columns of `runs`, and the format's version."""
 
+import itertools
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -51,12 +53,14 @@ def list_columns(blobs: Sequence[bytes], width: int) -> list[pa.Array]:
     return [pa.ListArray.from_arrays(offsets, np.ascontiguousarray(series)) for series in values.T]
 
 
+def _by_field(records: list[Any]) -> dict[str, Any]:
+    values, names = list(itertools.chain.from_iterable(records)), records[0]._fields
+    return {name: values[position :: len(names)] for position, name in enumerate(names)}
+
+
 def to_table(rows: Sequence[tuple[Run, Result]]) -> pa.Table:
-    runs, results = zip(*rows, strict=True)
-    columns = dict(zip(Run._fields, zip(*runs, strict=True), strict=True))
-    columns.update(zip(Result._fields, zip(*results, strict=True), strict=True))
-    for group in ("configuration", "case"):
-        columns.update(zip(columns[group][0]._fields, zip(*columns[group], strict=True), strict=True))
+    columns = _by_field([run for run, _ in rows]) | _by_field([result for _, result in rows])
+    columns |= _by_field(columns["configuration"]) | _by_field(columns["case"])
     (columns["best_x"],) = list_columns(columns["best_x"], 1)
     traces = list_columns(columns["trace"], len(TRACE_COLUMNS))
     columns.update(

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import json
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ from hyperwoa.compiled.draws import derive_seed
 from hyperwoa.engine.algorithm import Algorithm
 from hyperwoa.engine.evaluator import Stop
 from hyperwoa.engine.python_calls import own_arithmetic
-from hyperwoa.engine.task import Budget, Task
+from hyperwoa.engine.task import Budget, Outcome, Task
 from hyperwoa.problems.catalog import BUILT_IN, Design
 from hyperwoa.problems.jitted import seed_numba
 from hyperwoa.problems.lookup import get_problem
@@ -24,6 +25,7 @@ from hyperwoa.targets.runs import Case, Configuration, Result, Run, run_id_of, s
 from hyperwoa.usercode.isolation import Isolation
 from hyperwoa.usercode.reference import Reference, loaded
 
+_MOST_READY = 1_000
 _TIMED_BUDGET = 10**9  # stands in for the evaluations of a budget of seconds
 
 
@@ -83,6 +85,7 @@ class Runner(Target):
 
     def __post_init__(self) -> None:
         self._built: dict[str, Problem] = {}
+        self._ready: dict[tuple[Configuration, Case], Callable[[int], Outcome]] = {}  # without user code
         self._params: dict[str, Params] = {}
         self._isolations: dict[str, Isolation] = {}
 
@@ -128,11 +131,23 @@ class Runner(Target):
         return loaded(self.optimizers[name]) if name in self.optimizers else get_algorithm(name)
 
     def prepare(self, run: Run) -> None:
+        if (run.configuration, run.case) in self._ready:
+            return
         problem = self.problem(run.case)
         definition(problem).objective.native(problem.dim)
         self.algorithm(run.configuration.algorithm).warm_up(self._params_of(run))
         if self.runs_user_code and self._isolations_of(run):
             _load_numba_seeding()
+        if not self.runs_user_code:
+            if len(self._ready) >= _MOST_READY:
+                self._ready.clear()
+            algorithm, task = (
+                self.algorithm(run.configuration.algorithm),
+                Task(problem, self.limits.budget_for(problem), 0),
+            )
+            self._ready[run.configuration, run.case] = algorithm.for_seeds(
+                task, algorithm.defaults | self._params_of(run)
+            )
 
     def execute(self, run: Run) -> Result:
         if not self.runs_user_code:
@@ -153,17 +168,21 @@ class Runner(Target):
         return [self._isolations[key] for key in parts]
 
     def _execute(self, run: Run) -> Result:
-        problem, algorithm = self.problem(run.case), self.algorithm(run.configuration.algorithm)
-        began = time.perf_counter()
-        with seeded_globals(run.seed, problem, always=algorithm.name in self.optimizers), own_arithmetic():
-            task = Task(problem, self.limits.budget_for(problem), run.seed)
-            outcome = algorithm.run(task, algorithm.defaults | self._params_of(run))
+        problem, began = self.problem(run.case), time.perf_counter()
+        if ready := self._ready.get((run.configuration, run.case)):
+            outcome = ready(run.seed)
+        else:
+            algorithm = self.algorithm(run.configuration.algorithm)
+            with seeded_globals(run.seed, problem, always=algorithm.name in self.optimizers), own_arithmetic():
+                task = Task(problem, self.limits.budget_for(problem), run.seed)
+                outcome = algorithm.run(task, algorithm.defaults | self._params_of(run))
         seconds = time.perf_counter() - began
 
-        status, message = "ok", outcome.trouble or ""
+        trouble = outcome.trouble
+        status, message = "ok", trouble or ""
         if outcome.stop == Stop.TIMEOUT:
             status, message = "timeout", f"stopped at the timeout of {self.timeout:g} s"
-        elif outcome.has_failed:
+        elif trouble and outcome.has_failed:
             status = "failed"
         x, details = outcome.x, outcome.details
         if (names := names_of(problem)) and outcome.evaluations:
@@ -173,7 +192,7 @@ class Runner(Target):
             message,
             self.direction(run),
             outcome.value,
-            None if outcome.trouble else self._error(run.case, outcome.value),
+            None if trouble else self._error(run.case, outcome.value),
             outcome.violation,
             outcome.evaluations,
             outcome.iterations,

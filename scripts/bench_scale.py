@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import psutil
+from release.checkout import ROOT, importing_from, released_tree
 
 STUDY = """
 repeats = {repeats}
@@ -27,9 +28,10 @@ class Cost(NamedTuple):
     peak_mib: float
 
 
-def hyperwoa(*arguments: object) -> Cost:
+def hyperwoa(*arguments: object, tree: Path = ROOT) -> Cost:
     began, cpu, peak = time.perf_counter(), 0.0, 0
-    with psutil.Popen([sys.executable, "-m", "hyperwoa", *map(str, arguments)], stdout=subprocess.DEVNULL) as process:
+    line = [sys.executable, "-m", "hyperwoa", *map(str, arguments)]
+    with psutil.Popen(line, stdout=subprocess.DEVNULL, cwd=tree, env=importing_from(tree)) as process:
         while process.poll() is None:
             cpu, peak = sum(process.cpu_times()[:2]), max(peak, process.memory_info().rss)
             time.sleep(0.05)
@@ -55,6 +57,13 @@ def main() -> None:
         report = hyperwoa("report", folder / "100000")
         size = (folder / "100000/report.html").stat().st_size / 1e6
         print(f"A report on 100,000 runs: {report.seconds:.0f} s, {size:.1f} MB")
+
+        for runs in (200, 1_000_000):  # the first compiles
+            (folder / "study.toml").write_text(STUDY.format(repeats=runs // RUNS_PER_REPEAT))
+            released = hyperwoa(
+                "run", folder / "study.toml", "--out", folder / f"released-{runs}", tree=released_tree()
+            )
+        print(f"The first release: {released.seconds:.0f} s, {released.seconds / large.seconds:.2f} times as long")
 
         per_row = (large.cpu_seconds - small.cpu_seconds) / 900_000
         few, many = (sweep(runs, "--runs-per-task", 1) for runs in (2_000, 22_000))

@@ -105,11 +105,9 @@ class Algorithm:
 
     def stored(self, params: Params) -> Params:
         """Without later parameters that are at their default, so that old and new results show one configuration."""
-        left_out = [name for name in self._later if params[name] == self.defaults[name]]
-        shown = dict(params) if left_out else params
-        for name in left_out:
-            del shown[name]
-        return shown
+        return {
+            name: value for name, value in params.items() if name not in self._later or value != self.defaults[name]
+        }
 
     def preset(self, name: str, summary: str, **values: Any) -> "Algorithm":
         """This algorithm under another name, with other defaults, which a search leaves alone."""
@@ -140,7 +138,6 @@ class KernelAlgorithm(Algorithm):
         self.kernel, self._counters, self._check, self._workspace = kernel, counters, check, workspace
         self._one_at_a_time = one_at_a_time
         self.dtype = np.dtype([(p.name, np.float64 if isinstance(p.allowed, Float) else np.int64) for p in parameters])
-        self._names = [p.name for p in parameters]
         self._choices = {p.name: p.allowed.options for p in parameters if isinstance(p.allowed, Choice)}
 
     def check(self, params: Params) -> None:
@@ -152,9 +149,7 @@ class KernelAlgorithm(Algorithm):
 
     def record(self, params: Params) -> Record:
         """`params` as the kernel takes them."""
-        choices = self._choices
-        numbers = [choices[name].index(params[name]) if name in choices else params[name] for name in self._names]
-        return np.array([tuple(numbers)], self.dtype)[0]
+        return np.array([tuple(self.number(name, params[name]) for name in self.dtype.names or ())], self.dtype)[0]
 
     def number(self, name: str, value: Any) -> float:
         return self._choices[name].index(value) if name in self._choices else value

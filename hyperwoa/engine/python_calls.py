@@ -4,7 +4,7 @@ import contextlib
 import contextvars
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -19,19 +19,15 @@ _SALVAGE_SECONDS = 1.0  # that constraints may still take after an error or Ctrl
 _users_context: contextvars.ContextVar[contextvars.Context | None] = contextvars.ContextVar("users", default=None)
 
 
-class _OwnArithmetic:
-    def __enter__(self) -> None:
-        self._token, self._errors = _users_context.set(contextvars.copy_context()), np.errstate(all="ignore")
-        self._errors.__enter__()
-
-    def __exit__(self, *exception: Any) -> None:
-        self._errors.__exit__(*exception)
-        _users_context.reset(self._token)
-
-
-def own_arithmetic() -> contextlib.AbstractContextManager[None]:
+@contextlib.contextmanager
+def own_arithmetic() -> Iterator[None]:
     """Algorithms meet infinities as a matter of course. `np.seterr` then applies to the user's functions alone."""
-    return _OwnArithmetic()
+    token = _users_context.set(contextvars.copy_context())
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    finally:
+        _users_context.reset(token)
 
 
 def _plainly(function: Callable[..., Any], *args: Any) -> Any:

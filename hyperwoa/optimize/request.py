@@ -33,9 +33,6 @@ class Posed:
 def pose(fun: Any, bounds: Any, constraints: Any = (), resolver: Resolver | None = None, **settings: Any) -> Posed:
     """`fun` and each constraint may be named as "model.py:loss". `settings` are those of `make_problem`."""
     given = list(constraints) if isinstance(constraints, list | tuple) else [constraints] * (constraints is not None)
-    if not given and callable(fun) and not isinstance(fun, Reference):  # nothing to look up
-        code = {"objective": fun, "constraints": (), "args": settings.get("args", ())}
-        return Posed(make_problem(fun, bounds, **settings), code)
     if any(map(is_reference, (fun, *given))):
         resolver = resolver or Resolver(Path.cwd())
         fun, *given = (resolver.resolve(item) if is_reference(item) else item for item in (fun, *given))

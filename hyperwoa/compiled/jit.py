@@ -15,7 +15,7 @@ from numba.core.codegen import get_host_cpu_features
 from hyperwoa.compiled.pipeline import OperatorCompiler
 from hyperwoa.compiled.turns import KernelCompiler, take_turns
 from hyperwoa.errors import InputError
-from hyperwoa.version import source_digest
+from hyperwoa.version import kernel_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -48,7 +48,7 @@ def cache_folder() -> str | None:
             # The cache holds machine code, so another user's folder is not trusted.
             if root.stat().st_uid == user:
                 tempfile.TemporaryFile(dir=root).close()
-                return str(root / source_digest() / _machine())
+                return str(root / kernel_digest() / _machine())
         except OSError:
             continue
     return None

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from hyperwoa.version import source_digest
+from hyperwoa.version import kernel_digest
 
 FILE = Path(os.environ.get("QUALITY_CACHE", "build/quality.jsonl"))
 
@@ -19,7 +19,7 @@ def _call(task: tuple[Callable[..., Any], dict[str, Any]]) -> tuple[dict[str, An
 
 
 def _key(function: Callable[..., Any], job: dict[str, Any]) -> str:
-    return json.dumps([function.__name__, job, source_digest() if job["algorithm"] == "auto" else ""], sort_keys=True)
+    return json.dumps([function.__name__, job, kernel_digest() if job["algorithm"] == "auto" else ""], sort_keys=True)
 
 
 def results(function: Callable[..., Any], jobs: Sequence[dict[str, Any]]) -> pd.DataFrame:

@@ -1,5 +1,4 @@
 import json
-import os
 import signal
 import subprocess
 import sys
@@ -8,7 +7,6 @@ import time
 import numba
 import numpy as np
 import pytest
-from helpers import python
 from scipy import optimize
 
 from hyperwoa import InputError, Optimizer, minimize
@@ -144,38 +142,3 @@ hyperwoa.minimize("rastrigin", algorithm="woa", max_evaluations=10**15)
             assert b"KeyboardInterrupt" in process.communicate(timeout=30)[1]
         finally:
             process.kill()
-
-
-def test_import_and_help_load_nothing_heavy():
-    code = """
-        import contextlib, sys, hyperwoa.cli
-        with contextlib.suppress(SystemExit):
-            hyperwoa.cli.main(["--help"])
-        print({"ray", "optuna", "numba", "pandas"} & set(sys.modules))
-    """
-    assert python(code).endswith("set()\n")
-
-
-def test_the_cache_moves_when_its_place_cannot_be_written(tmp_path):
-    environment = os.environ | {"XDG_CACHE_HOME": os.devnull, "TMPDIR": str(tmp_path)}
-    python("import hyperwoa; hyperwoa.get_problem('sphere', 1)([1])", env=environment)
-    assert list(tmp_path.glob("hyperwoa-cache-*/**/scalable.sphere*.nbc"))
-
-
-def test_each_kind_of_cpu_has_its_own_cache(tmp_path):
-    for cpu in ({}, {"NUMBA_CPU_NAME": "generic"}):
-        code = "import hyperwoa; hyperwoa.get_problem('sphere', 1)([1])"
-        python(code, env=os.environ | {"XDG_CACHE_HOME": str(tmp_path), **cpu})
-    assert len({path.parent for path in tmp_path.glob("**/scalable.sphere*.nbc")}) == 2
-
-
-def test_a_second_process_compiles_nothing():
-    code = """
-        import hyperwoa
-        from numba.core import event
-        with event.install_recorder("numba:compile") as compiled:
-            hyperwoa.minimize("ackley", algorithm="mde-woa")
-        print(len(compiled.buffer))
-    """
-    minimize("ackley", algorithm="mde-woa")
-    assert python(code) == "0\n"

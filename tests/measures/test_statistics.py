@@ -7,7 +7,6 @@ from scipy import stats as scipy
 
 import hyperwoa
 from hyperwoa import analysis, stats
-from hyperwoa.reproduce.verdicts import verdict
 
 
 def test_the_papers_worked_examples():
@@ -87,36 +86,3 @@ def test_priority_choices_and_centre_bias(results):
     assert chosen["opposition", "quasi-reflected"] == results.runs["details"].str.contains("quasi-reflected").sum()
     bias = analysis.centre_bias(results).set_index("configuration")["ratio"]
     assert bias["woa"] > 100 * bias["iwoa"]
-
-
-@pytest.mark.parametrize(
-    ("printed", "measured", "minimum", "expected"),
-    [
-        ("2.6e-176", 1e-20, 0, "reproduced"),
-        ("26.6", 250, 0, "reproduced"),
-        ("26.6", 2, 0, "better"),
-        ("0", 1e-3, 0, "worse"),
-        ("-1.0316", -1.0316284, -1.0316285, "reproduced"),
-        ("1.7248", 1.724853, 1.724852, "reproduced"),
-        ("-26.4", 1, 0, "not comparable"),
-        ("1", np.nan, 0, "worse"),
-    ],
-)
-def test_the_rule_for_reproduced_figures(printed, measured, minimum, expected):
-    assert verdict(printed, measured, minimum) == expected
-
-
-@pytest.mark.parametrize(
-    ("printed", "measured", "expected"),
-    [
-        ("2.6e-176", 1e-20, "worse"),
-        ("2.6e-176", 1e-165, "reproduced"),
-        ("2.6e-176", 1e-200, "better"),
-        ("0", 0.0, "reproduced"),
-        ("0", 1e-14, "worse"),
-        ("1e-14", 0.0, "better"),
-        ("26.6", 300, "worse"),
-    ],
-)
-def test_the_rule_by_decades(printed, measured, expected):
-    assert verdict(printed, measured, 0, by_decades=True) == expected

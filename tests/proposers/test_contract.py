@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from hyperwoa.proposers import NAMES, make_proposer
 from hyperwoa.proposers.features import features
+from hyperwoa.proposers.frugal_gp import FrugalGaussianProcess
 from hyperwoa.proposers.surrogate import Surrogate
 from hyperwoa.space import Choice, Float, Int, Space
 
@@ -15,7 +16,16 @@ SPACE = Space(
     forbidden=[{"kind": Choice(("c",)), "size": Int(2, 20)}],
 )
 START = {"kind": "a", "rate": 0.123, "size": 7}
-every = pytest.mark.parametrize("kind", [*NAMES, optuna.samplers.RandomSampler(seed=1)], ids=[*NAMES, "sampler"])
+FOR_TARGETS = ("for-targets", "for-targets-with-defaults")  # the default proposer of a search of a user's target
+SAMPLER = optuna.samplers.RandomSampler(seed=1)
+KINDS = (*NAMES, *FOR_TARGETS)
+every = pytest.mark.parametrize("kind", [*KINDS, "sampler"])
+
+
+def build(kind, space, defaults, seed=1):
+    if kind in FOR_TARGETS:
+        return FrugalGaussianProcess(space, seed, defaults if kind == "for-targets-with-defaults" else None)
+    return make_proposer(SAMPLER if kind == "sampler" else kind, space, 8, seed)
 
 
 def score(point):
@@ -24,7 +34,7 @@ def score(point):
 
 def history(kind, seed=1, batches=12):
     """Two batches are always in flight, and their scores come back in another order."""
-    proposer, points = make_proposer(kind, SPACE, 8, seed), []
+    proposer, points = build(kind, SPACE, START, seed), []
     proposer.tell(START, score(START))
     for _ in range(batches):
         points += proposer.ask(8)
@@ -46,15 +56,15 @@ def test_proposals_are_allowed_and_repeatable(kind):
         assert point["size"] in range(2, 201)
 
 
-@pytest.mark.parametrize("kind", [name for name in NAMES if name != "random"])
+@pytest.mark.parametrize("kind", [name for name in KINDS if name != "random"])
 def test_learning_beats_chance(kind):
     learned, chance = (np.median([score(point) for point in history(k, batches=24)[-32:]]) for k in (kind, "random"))
     assert learned < chance / 2
 
 
-@pytest.mark.parametrize("kind", NAMES)
+@pytest.mark.parametrize("kind", KINDS)
 def test_a_space_of_two_points_with_equal_scores(kind):
-    proposer = make_proposer(kind, Space({"flag": Choice((False, True))}), 8, 1)
+    proposer = build(kind, Space({"flag": Choice((False, True))}), {"flag": False})
     for _ in range(12):
         batch = proposer.ask(8)
         assert len(batch) == 8
@@ -69,8 +79,9 @@ def test_encoding_undoes_decoding(units):
     assert SPACE.decode(SPACE.encode(point, np.random.default_rng(0))) == pytest.approx(point)
 
 
-def test_gp_repeats_no_point_that_is_in_flight():
-    proposer = make_proposer("gp", Space({"a": Int(1, 20), "b": Int(1, 20)}), 8, 1)
+@pytest.mark.parametrize("kind", ["gp", *FOR_TARGETS])
+def test_gp_repeats_no_point_that_is_in_flight(kind):
+    proposer = build(kind, Space({"a": Int(1, 20), "b": Int(1, 20)}), {"a": 3, "b": 15})
     for point in proposer.ask(30):
         proposer.tell(point, abs(point["a"] - 9) + abs(point["b"] - 9))
     points = [tuple(point.values()) for _ in range(6) for point in proposer.ask(8)]

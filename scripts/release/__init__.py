@@ -1,1 +1,1 @@
-"""Runs the released commit beside the working tree."""
+"""Runs the released commits beside the working tree."""

@@ -35,7 +35,7 @@ file_mounts:
   "~/wheels": ./dist                      # made by: pip wheel --no-deps -w dist .
   "~/constraints.txt": ./constraints.txt  # the versions to install
   "~/.ray/auth_token": ~/.ray/auth_token  # made by: ray get-auth-token --generate
-  "~/study": ./tuning/curve-fit           # your study file, its modules and its data
+  "~/study": ./examples/curve-fit         # your study file, its modules and its data
 
 # Every node needs the same Python (3.11 or later) and the same hyperwoa and Ray, however late it boots.
 setup_commands:

@@ -1,8 +1,11 @@
 import runpy
 import shutil
+import tomllib
 
 import pytest
 from helpers import ROOT
+
+from hyperwoa.studies.bundled import bundled_studies
 
 
 @pytest.fixture
@@ -36,7 +39,11 @@ def test_an_edit_compiles_the_kernels_again_only_if_it_is_in_a_package_that_has_
     assert digests(package)[1] == before
 
 
-def test_a_wheel_is_the_same_build_as_its_checkout(package):
+def test_a_wheel_is_the_same_build_as_its_checkout_and_has_its_studies(package):
     before = digests(package)
-    shutil.copytree(ROOT / "tuning", package / "tuning")
+    hatch = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["hatch"]
+    for source, place in hatch["build"]["targets"]["wheel"]["force-include"].items():
+        (shutil.copytree if (ROOT / source).is_dir() else shutil.copy)(ROOT / source, package.parent / place)
     assert digests(package) == before
+    studies = [path.stem for path in (package / "tuning").rglob("*.toml")]
+    assert sorted(studies) == sorted(bundled_studies())

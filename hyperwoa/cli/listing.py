@@ -7,7 +7,7 @@ from hyperwoa.cli.text import print_table, say
 from hyperwoa.errors import InputError, match_name
 from hyperwoa.problems.catalog import BUILT_IN, Design
 from hyperwoa.problems.lookup import SUITE_SIZES, expand_names, traits_of
-from hyperwoa.studies.bundled import FOLDER, bundled_studies
+from hyperwoa.studies.bundled import FOLDERS, bundled_studies
 
 
 def print_list(what: str, name: str | None) -> None:
@@ -22,7 +22,7 @@ def print_list(what: str, name: str | None) -> None:
         studies = bundled_studies().items()
         rows = [(key, tomllib.loads(path.read_text("utf-8"))["description"]) for key, path in studies]
         print_table(["study", "description"], rows)
-        say(f"\nThe files are in {FOLDER}")
+        say(f"\nThe files are in {' and '.join(map(str, FOLDERS))}")
 
 
 def _algorithms(name: str | None) -> None:

@@ -6,12 +6,19 @@ from pathlib import Path
 from hyperwoa.errors import InputError, match_name
 
 _PACKAGE = Path(__file__).parents[1]
-# Inside the package in a wheel, beside it in a checkout.
-FOLDER = _PACKAGE / "tuning" if (_PACKAGE / "tuning").is_dir() else _PACKAGE.parent / "tuning"
+# A wheel has them all in one folder, inside the package. A checkout has two folders, beside it.
+_IS_WHEEL = (_PACKAGE / "tuning").is_dir()
+FOLDER = (_PACKAGE if _IS_WHEEL else _PACKAGE.parent) / "tuning"
+FOLDERS = [FOLDER] if _IS_WHEEL else [FOLDER.with_name("examples"), FOLDER]
 
 
 def bundled_studies() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(FOLDER.rglob("*.toml"))}
+    """By name. An example is found in examples/, not through its link in tuning/."""
+    studies: dict[str, Path] = {}
+    for folder in FOLDERS:
+        for path in sorted(folder.rglob("*.toml")):
+            studies.setdefault(path.stem, path)
+    return studies
 
 
 def find_study(name: str | os.PathLike[str]) -> Path:

@@ -34,7 +34,7 @@ def _write_auction(path: Path, seed: int, bids: int = 80, goods: int = 25) -> No
 
 
 def _minisat() -> dict[str, Any]:
-    return tomllib.loads((ROOT / "tuning/minisat/minisat.toml").read_text())
+    return tomllib.loads((ROOT / "examples/minisat/minisat.toml").read_text())
 
 
 def _cbc() -> dict[str, Any]:
@@ -62,7 +62,7 @@ def _cbc() -> dict[str, Any]:
 
 
 def write_instances() -> None:
-    generator = runpy.run_path(str(ROOT / "tuning/minisat/generate.py"))
+    generator = runpy.run_path(str(ROOT / "examples/minisat/generate.py"))
     for part, seeds in (("training", range(TRAINING)), ("unseen", range(1000, 1000 + UNSEEN))):
         for program in SECONDS:
             (FOLDER / program / part).mkdir(parents=True, exist_ok=True)

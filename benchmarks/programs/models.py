@@ -31,8 +31,8 @@ def _network(params: dict[str, Any], instance: None, seed: int) -> float:
 def scenario(model: str) -> tuple[Any, dict[str, Any], dict[str, Any]]:
     """The function, its space and its defaults."""
     if model == "boosting":
-        table = tomllib.loads((ROOT / "tuning/boosting/boosting.toml").read_text())
-        function = runpy.run_path(str(ROOT / "tuning/boosting/model.py"))["cost"]
+        table = tomllib.loads((ROOT / "examples/boosting/boosting.toml").read_text())
+        function = runpy.run_path(str(ROOT / "examples/boosting/model.py"))["cost"]
         return lambda *arguments: function(*arguments)["cost"], table["tune"]["space"], table["target"]["defaults"]
     space = {
         "hidden_layer_sizes": {"low": 8, "high": 256, "log": True},

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import optuna
 import pandas as pd
-from release.checkout import ROOT, importing_from, released_tree
+from first_release import ROOT, importing_from, released_tree
 
 import hyperwoa
 from tuners.scenarios import SCENARIOS, TRAINING, defaults, held_out, loss, study
@@ -99,7 +99,7 @@ def _file(peer: str, runs: int, algorithm: str, seed: int) -> Path:
 
 def peer_results(peer: str, runs: int, seeds: Sequence[int]) -> pd.DataFrame:
     """`score` and `batches` by scenario and seed. Peers run on the released commit, whose algorithms are ours."""
-    environment = importing_from(released_tree(), ROOT / "scripts") | {"OPENBLAS_NUM_THREADS": "1"}
+    environment = importing_from(released_tree(), ROOT / "benchmarks") | {"OPENBLAS_NUM_THREADS": "1"}
 
     def compute(algorithm: str) -> None:
         if missing := [seed for seed in seeds if not _file(peer, runs, algorithm, seed).exists()]:

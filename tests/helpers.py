@@ -108,12 +108,47 @@ def is_running(pid):
         return False
 
 
-def wait_for(condition, seconds=120):
-    give_up = time.monotonic() + seconds
+def wait_for(condition):
+    give_up = time.monotonic() + 120  # only to end a hang
     while not (found := condition()):
         assert time.monotonic() < give_up, "waited in vain"
         time.sleep(0.1)
     return found
+
+
+class Gate:
+    """Holds up a model's calls in any process, so that a study is sure to be under way when a test interferes.
+
+    A model file starts with `source`, and its objective calls `gate()`. The gate starts open.
+    """
+
+    def __init__(self, folder):
+        self._calls, self._limit = folder / "gate.calls", folder / "gate.limit"
+        self.source = textwrap.dedent(f"""
+            import os, time
+
+            def gate():
+                if os.path.exists({str(self._limit)!r}):
+                    with open({str(self._calls)!r}, "ab", buffering=0) as calls:
+                        calls.write(b"%d\\n" % os.getpid())
+                        end = calls.tell()
+                    with open({str(self._calls)!r}, "rb") as calls:
+                        number = calls.read(end).count(b"\\n")
+                    while number > os.path.getsize({str(self._limit)!r}):
+                        time.sleep(0.02)
+        """)
+
+    def callers(self):
+        """The process id of each call that has reached the gate since the first `allow`."""
+        return list(map(int, self._calls.read_text().split())) if self._calls.exists() else []
+
+    def allow(self, more):
+        """Lets through the calls that wait, and `more`. The limit is a size, which cannot be read half written."""
+        with self._limit.open("ab") as limit:
+            limit.truncate(len(self.callers()) + more)
+
+    def open(self):
+        self.allow(10**7)
 
 
 @contextlib.contextmanager

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from clocks import ONE_RUN, Clock
 from helpers import assert_same_result, run_locally, sweep
 from hypothesis import given
 from hypothesis import strategies as st
@@ -220,8 +221,9 @@ def test_the_budget_follows_the_shares_and_the_gains(gainer, expected):
     assert "off" not in ledger.accounts
 
 
-def test_a_study_reports_the_heuristics_and_a_budget_of_seconds_ends(tmp_path):
-    results = run_locally(sweep(algorithms=["auto", "woa"], repeats=1, budget={"seconds": 0.05}), tmp_path)
+def test_a_study_reports_the_heuristics_and_a_budget_of_seconds_ends(tmp_path, monkeypatch):
+    Clock(tick=0.1).install(monkeypatch, *ONE_RUN)
+    results = run_locally(sweep(algorithms=["auto", "woa"], repeats=1, budget={"seconds": 200}), tmp_path)
     assert set(results.runs["status"]) == {"ok"}
     analysis.report(tmp_path, tables="csv")
     assert "coordinates" in (tmp_path / "report/auto-s-heuristics.csv").read_text()

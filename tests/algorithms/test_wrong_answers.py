@@ -3,11 +3,11 @@
 import decimal
 import fractions
 import math
-import time
 
 import numba
 import numpy as np
 import pytest
+from clocks import ONE_RUN, Clock
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from hyperwoa import InputError, Optimizer, get_problem, minimize
@@ -233,10 +233,10 @@ def test_a_timeout_holds_on_a_huge_ring(algorithm, params):
     assert outcome.evaluations < 2 * 10**6
 
 
-def test_a_timeout_does_not_wait_for_a_slow_batch():
-    values = []
+def test_a_timeout_does_not_wait_for_a_slow_batch(monkeypatch):
+    clock, values = Clock().install(monkeypatch, *ONE_RUN), []
     problem = make_problem(
-        lambda x: time.sleep(0.01) or values.append(x[0]) or x[0], [(0, 1)], constraints=lambda x: -1
+        lambda x: clock.advance(0.01) or values.append(x[0]) or x[0], [(0, 1)], constraints=lambda x: -1
     )
     outcome = run("woa", problem, Budget(timeout=0.1), population=1000)
     assert (outcome.stop, outcome.evaluations, outcome.value) == (Stop.TIMEOUT, len(values), min(values))
@@ -244,9 +244,8 @@ def test_a_timeout_does_not_wait_for_a_slow_batch():
 
 
 @every
-def test_seconds_as_the_budget(algorithm):
-    ALGORITHMS[algorithm].warm_up(ALGORITHMS[algorithm].defaults)
-    began = time.perf_counter()
-    outcome = run(algorithm, get_problem("sphere", 2, 1), Budget(seconds=0.2))
-    assert time.perf_counter() - began >= 0.2
+def test_seconds_as_the_budget(algorithm, monkeypatch):
+    clock = Clock(tick=0.1).install(monkeypatch, *ONE_RUN)
+    outcome = run(algorithm, get_problem("sphere", 2, 1), Budget(seconds=100))
+    assert clock.now >= 100
     assert (outcome.stop, outcome.trouble) == (Stop.TIME, None)

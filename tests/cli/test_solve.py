@@ -93,7 +93,7 @@ def test_an_exception_prints_the_best_so_far_and_the_traceback(cli):
 
 
 def test_sigterm_prints_the_best_so_far_and_status_tells(cli):
-    with command("solve", "model.py:slow", "--out=out", "--workers=2") as process:
+    with command("solve", "model.py:slow", "--evaluations=1e9", "--out=out", "--workers=2") as process:
         wait_for(lambda: '"running"' in (text := cli("status", "out", "--json")[1]) and json.loads(text)["best"])
         process.send_signal(signal.SIGTERM)
         text = process.communicate()[0]

@@ -1,11 +1,13 @@
 """A cold cache: who compiles, and what is said meanwhile."""
 
+import io
 import os
 import subprocess
 import sys
 import time
 
 import pytest
+from helpers import wait_for
 
 from hyperwoa import audience
 
@@ -50,10 +52,12 @@ def test_the_command_names_a_misspelt_algorithm(cli):
 
 
 @pytest.mark.parametrize(("patience", "is_quiet", "said"), [(0, False, "why\n"), (0, True, ""), (1e6, False, "")])
-def test_only_a_long_wait_is_explained_and_only_once(patience, is_quiet, said, monkeypatch, capsys):
+def test_only_a_long_wait_is_explained_and_only_once(patience, is_quiet, said, monkeypatch):
     monkeypatch.setattr(audience, "PATIENCE_SECONDS", patience)
+    monkeypatch.setattr(sys, "stderr", heard := io.StringIO())
     wait = audience.Wait("why")
     for _ in range(3):
         with audience.quiet(is_quiet), wait.going_on():
-            time.sleep(0.1)
-    assert capsys.readouterr().err == said
+            wait_for(lambda: heard.getvalue().startswith(said))
+            time.sleep(0.1)  # room for a notice that should not come
+    assert heard.getvalue() == said

@@ -8,26 +8,26 @@ from pathlib import Path
 import numpy as np
 import optuna
 import pytest
+from clocks import simulate_workers
 from helpers import assert_same_rows, command, interrupted_after, rows, run_locally, search, wait_for, write
 
 import hyperwoa
 from hyperwoa import InputError
-from hyperwoa.driver import utilization
 from hyperwoa.driver.progress import Progress
 from hyperwoa.executors import local
 from hyperwoa.proposers import NAMES
 
 samplers = optuna.samplers
-MODEL = "import time\ndef loss(x):\n    time.sleep(0.002)\n    return x @ x"
 
 
-def slow_search(folder, tune, evaluations=30):
+def slow_search(folder, tune, evaluations=30, pause=0.002):
     text = f"""
         budget = {{ evaluations = {evaluations} }}
         problems = [{{ objective = "model.py:loss", bounds = [[-1, 1], [-1, 1]], optimum = 0 }}]
         tune = {{ algorithm = "iwoa", {tune} }}
     """
-    return write(folder, {"s.toml": text, "model.py": MODEL})
+    model = f"import time\ndef loss(x):\n    time.sleep({pause})\n    return x @ x"
+    return write(folder, {"s.toml": text, "model.py": model})
 
 
 def training_rows(folder):
@@ -144,7 +144,7 @@ def test_workers_are_fed_while_the_proposer_thinks(tmp_path):
         def before_trial(self, study, trial):
             if trial.number == 12:
                 assert threading.current_thread() is not threading.main_thread()
-                wait_for(lambda: len(hyperwoa.load(tmp_path).runs) == 52, 60)
+                wait_for(lambda: len(hyperwoa.load(tmp_path).runs) == 52)
 
     results = run_locally(search({"proposer": Waits(seed=1), "parallel": 100}), tmp_path, workers=2)
     assert len(results.trials) > 13
@@ -176,11 +176,15 @@ def test_an_error_of_the_proposer_reaches_the_user(tmp_path):
 
 
 @pytest.mark.parametrize("reproducible", ["true", "false"])
-def test_at_the_time_limit_the_winner_is_still_tested_and_the_search_can_go_on(reproducible, tmp_path):
-    study = slow_search(tmp_path, f"runs = 100000, time_limit = 4, test_repeats = 5, reproducible = {reproducible}", 5)
+def test_at_the_time_limit_the_winner_is_still_tested_and_the_search_can_go_on(reproducible, tmp_path, monkeypatch):
+    clock = simulate_workers(monkeypatch, lambda run: 0.04)
+    tune = f"runs = 100000, time_limit = 4, test_repeats = 5, reproducible = {reproducible}"
+    study = slow_search(tmp_path, tune, 5, pause=0)
     first = run_locally(study, tmp_path / "out", workers=2)
     assert first.search["stop_reason"] == "the time limit was reached"
     assert first.search["defaults"]["pairs"] == 5
+    assert first.search["training_runs"] <= 2 * (4 / 0.04 + 1)
+    assert clock.now >= 4
     assert len(training_rows(tmp_path / "out")) == first.search["training_runs"]
     assert Path(hyperwoa.analysis.report(first)).exists()
     second = run_locally(study, tmp_path / "out", workers=2)
@@ -199,7 +203,7 @@ def test_a_killed_search_shows_its_leader(tmp_path, cli):
     def leader():
         return (out / "status.json").exists() and json.loads((out / "status.json").read_text())["leader"]
 
-    study = slow_search(tmp_path, "runs = 3000, space = { population = [5, 6], scale = { low = 0.1, high = 1.0 } }")
+    study = slow_search(tmp_path, "runs = 1000000, space = { population = [5, 6], scale = { low = 0.1, high = 1.0 } }")
     with command("run", study, "--out", out, "--executor", "local", "--workers", 2) as driver:
         line = next(line for line in driver.stdout if "leader" in line and "population" in line)
         wait_for(lambda: leader() and leader()["changes"])
@@ -230,8 +234,8 @@ def test_the_leaders_gain_is_that_of_the_rows(tmp_path):
     [("parallel = 1", "Raise tune.parallel"), ("batch = 1, first_test = 1, width = 1", "tune.reproducible = false")],
 )
 def test_idle_workers_are_told_with_the_key_to_change(tune, advice, tmp_path, cli, monkeypatch):
-    monkeypatch.setattr(utilization, "PATIENCE_SECONDS", 0.5)
-    study = slow_search(tmp_path, f"runs = 50, test_repeats = 1, {tune}", 60)
+    simulate_workers(monkeypatch, lambda run: 1.0)
+    study = slow_search(tmp_path, f"runs = 50, test_repeats = 1, {tune}", 5, pause=0)
     output = cli("run", study, "--out", tmp_path / "out", "--executor", "local", "--workers", 12)[1]
     assert re.search(f"Only \\d+% of 12 workers are busy. .*{advice}", output)
 

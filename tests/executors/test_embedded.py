@@ -9,7 +9,19 @@ import threading
 import numpy as np
 import psutil
 import pytest
-from helpers import assert_same_rows, command, is_running, python, run_locally, search, stored, sweep, wait_for, write
+from helpers import (
+    Gate,
+    assert_same_rows,
+    command,
+    is_running,
+    python,
+    run_locally,
+    search,
+    stored,
+    sweep,
+    wait_for,
+    write,
+)
 
 import hyperwoa
 from hyperwoa.executors.packing import Packer
@@ -66,38 +78,53 @@ def test_it_keeps_to_loopback_by_itself_and_leaves_nothing(tmp_path):
     assert seen["marked"]
     assert seen["head_home"] != os.environ["HOME"] == seen["environment"]["HOME"]
     assert "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER" not in seen["environment"]
-    wait_for(lambda: not any(map(is_running, seen["pids"])), 30)
+    wait_for(lambda: not any(map(is_running, seen["pids"])))
 
 
 def test_a_killed_driver_takes_its_ray_along_and_resumes(tmp_path):
-    text = 'repeats = 600\nproblems = ["sphere", "ackley"]\nalgorithms = ["iwoa"]'
-    study = write(tmp_path, {"s.toml": text})
+    text = """
+        repeats = 20
+        budget = { evaluations = 200 }
+        problems = ["sphere", "ackley", { objective = "model.py:loss", bounds = [[-1, 1]] }]
+        algorithms = ["iwoa"]
+    """
+    gate = Gate(tmp_path)
+    study = write(tmp_path, {"s.toml": text, "model.py": gate.source + "def loss(x):\n    gate()\n    return x @ x"})
+    gate.allow(300)  # a run and a half
     with command("run", study, "--out", tmp_path / "cut", "--workers", 1) as driver:
         wait_for(lambda: stored(tmp_path / "cut"))
         family = [process.pid for process in psutil.Process(driver.pid).children(recursive=True)]
-    assert stored(tmp_path / "cut") < 1200
-    wait_for(lambda: not any(map(is_running, family)), 30)
+    assert stored(tmp_path / "cut") < 60
+    wait_for(lambda: not any(map(is_running, family)))
+    gate.open()
     hyperwoa.run(study, tmp_path / "cut", progress=False)
     run_locally(study, tmp_path / "whole", workers=2)
     assert_same_rows(tmp_path / "cut", tmp_path / "whole")
 
 
 def test_processes_that_the_users_own_child_starts_meanwhile_survive(tmp_path):
+    gate = Gate(tmp_path)
+    model = write(tmp_path, {"model.py": gate.source + "def loss(x):\n    gate()\n    return x[0]"})
+    study = sweep(problems=[{"objective": f"{model}:loss", "bounds": [[0, 1]]}], repeats=12, budget={"evaluations": 1})
+    gate.allow(0)
     script = "for _ in $(seq 200); do sleep 300 & sleep 0.1; done; wait"
     with subprocess.Popen(["bash", "-c", script], start_new_session=True) as spawner:
         try:
             seen = set()
-            watcher = threading.Thread(target=lambda: hyperwoa.run(sweep(), tmp_path, progress=False))
+            watcher = threading.Thread(target=lambda: hyperwoa.run(study, tmp_path / "out", progress=False))
             watcher.start()
             while watcher.is_alive():
                 for process in psutil.Process(spawner.pid).children():
                     with contextlib.suppress(psutil.Error):
                         seen |= {process.pid} if process.cmdline() == ["sleep", "300"] else set()
+                if len(seen) > 5:
+                    gate.open()
                 watcher.join(0.2)
-            assert stored(tmp_path) == 24
+            assert stored(tmp_path / "out") == 24
             assert len(seen) > 5
             assert all(map(is_running, seen))
         finally:
+            gate.open()
             os.killpg(spawner.pid, signal.SIGKILL)
 
 

@@ -39,7 +39,8 @@ def test_a_run_that_never_returns_times_out_even_in_compiled_code(run):
             x[0] = x[0] / 2
         return 0.0
 
-    study = study_of({"timeout_seconds": 0.5}, repeats=1, spins=spins, good=lambda x: x[0])
+    # The limit only ends the hang: the good run beside it takes under a millisecond.
+    study = study_of({"timeout_seconds": 5}, repeats=1, spins=spins, good=lambda x: x[0])
     assert run(study, runs_per_task=2).runs["status"].tolist() == ["ok", "timeout"]
 
 

@@ -2,13 +2,14 @@
 
 import os
 import signal
+import textwrap
 import time
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import psutil
 import pytest
 from helpers import (
+    Gate,
     assert_same_rows,
     command,
     is_running,
@@ -35,14 +36,14 @@ FILES = {
         resources = { custom = { licence = 1 } }
     """,
     "model.py": """
-        import os, pathlib, time
+        import pathlib
         from parts.maths import square
         HERE = pathlib.Path(__file__).parent
 
         def loss(x):
             if os.environ.get("RAY_JOB_ID"):
-                pathlib.Path(os.environ["HOME"], f"{os.getpid()}.worker").touch()
-                time.sleep(0.005)
+                gate()
+                time.sleep(0.005)  # so that a pack holds few runs
             return square(x[0] - float((HERE / "centre.txt").read_text()))
     """,
     "parts/maths.py": "def square(x):\n    return x * x",
@@ -51,15 +52,19 @@ FILES = {
 
 
 def test_losing_a_worker_a_node_and_the_driver_loses_no_row(tmp_path):
-    study, out = write(tmp_path / "mine", FILES), tmp_path / "out"
+    gate = Gate(tmp_path)
+    files = FILES | {"model.py": gate.source + textwrap.dedent(FILES["model.py"])}
+    study, out = write(tmp_path / "mine", files), tmp_path / "out"
+    gate.allow(0)
     run_locally(study, tmp_path / "whole")
 
     def grows():
         before = stored(out)
+        gate.allow(25 * 30)  # 25 runs, so the study cannot end before the test is done with it
         wait_for(lambda: stored(out) > before + 3)
 
     def workers():
-        return [int(path.stem) for path in Path.home().glob("*.worker")]
+        return list(set(gate.callers()))
 
     with ray_cluster() as cluster:
         with command("run", study, "--out", out, "--address", cluster.address):
@@ -78,6 +83,7 @@ def test_losing_a_worker_a_node_and_the_driver_loses_no_row(tmp_path):
             grows()
             grows()
         assert stored(out) < 200
+        gate.open()
         (tmp_path / "hidden").rename(study.parent)
         hyperwoa.run(study, out, address=cluster.address, progress=False)
     assert_same_rows(out, tmp_path / "whole")
@@ -87,6 +93,8 @@ def test_a_search_by_arrival_follows_the_cluster(tmp_path):
     def loss(x):
         (mark := tmp_path / f"{os.getpid()}.running").touch()
         time.sleep(0 if (tmp_path / "enough").exists() else 0.1)
+        while (tmp_path / "hold").exists() and not (tmp_path / "enough").exists():
+            time.sleep(0.1)
         mark.unlink()
         return x[0] ** 2
 
@@ -96,6 +104,7 @@ def test_a_search_by_arrival_follows_the_cluster(tmp_path):
         searching = pool.submit(hyperwoa.run, study, tmp_path / "out", address=cluster.address, progress=False)
         try:
             wait_for(lambda: stored(tmp_path / "out"))
+            (tmp_path / "hold").touch()
             node = cluster.add_node(num_cpus=5)
             wait_for(lambda: len(list(tmp_path.glob("*.running"))) == 7)
             cluster.remove_node(node, allow_graceful=False)

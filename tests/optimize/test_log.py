@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import psutil
 import pytest
-from helpers import ROOT, assert_same_result, run_locally, sweep, wait_for, write
+from helpers import ROOT, Gate, assert_same_result, is_running, run_locally, sweep, wait_for, write
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -203,7 +203,7 @@ def test_a_second_call_on_the_folder_is_refused(tmp_path):
 def test_rows_are_stored_while_the_next_evaluation_hangs(tmp_path):
     def waiting(x, calls=[]):  # noqa: B006
         calls.append(x)
-        return wait_for(lambda: len(load(tmp_path).evaluations) == 6, 20) if len(calls) == 7 else 0.0
+        return wait_for(lambda: len(load(tmp_path).evaluations) == 6) if len(calls) == 7 else 0.0
 
     assert minimize(waiting, BOX, out=tmp_path, **RUN).nfev == 300
 
@@ -219,24 +219,22 @@ def test_a_folder_of_this_release_opens_and_resumes(tmp_path, monkeypatch, cli):
 
 
 MODEL = """
-import os, time
 import numpy as np
 
 bounds = [(-5, 5)] * 4
 
 def loss(x):
     if os.path.exists(SLOW):
-        with open(SLOW, "a") as file:
-            file.write(f"{os.getpid()}\\n")
-        time.sleep(0.02)
+        gate()
+        time.sleep(0.02)  # so that a bundle holds few evaluations
     return ((x - 1) ** 2).sum() + 0.01 * np.random.rand()
 """
 
 
 @pytest.mark.parametrize("where", ["here", "local", "ray"])
 def test_sigkill_of_the_driver_and_of_workers_at_random_moments_changes_no_result(where, request, tmp_path):
-    calls, rng = tmp_path / "calls", random.Random(where)
-    write(tmp_path, {"model.py": MODEL.replace("SLOW", repr(str(calls)))})
+    gate, slow, rng = Gate(tmp_path), tmp_path / "slow", random.Random(where)
+    write(tmp_path, {"model.py": gate.source + MODEL.replace("SLOW", repr(str(slow)))})
     line = [sys.executable, "-m", "hyperwoa", "solve", "model.py:loss", "--evaluations=500", "--seed=1", "--json"]
     spread = {"here": [], "local": ["--workers=2"], "ray": ["--workers=2", "--executor=ray"]}[where]
     address = [f"--address={request.getfixturevalue('cluster').address}"] if where == "ray" else []
@@ -248,22 +246,23 @@ def test_sigkill_of_the_driver_and_of_workers_at_random_moments_changes_no_resul
         with process:
             return {key: value for key, value in json.loads(process.stdout.read()).items() if key != "seconds"}
 
-    def made():
-        return calls.read_text().split()
-
     def wait_a_while():
-        wanted = len(made()) + rng.randint(5, 60)
-        wait_for(lambda: len(made()) >= wanted)
+        """Until an evaluation is held at the gate, so that the run cannot end before it is killed."""
+        before, more = len(gate.callers()), rng.randint(5, 60)
+        gate.allow(more)
+        wait_for(lambda: len(gate.callers()) > before + more)
 
     expected = result(solve("--out=whole", *spread[:1]))
-    calls.touch()
+    slow.touch()
+    gate.allow(0)
     for is_last in (False, False, True):
         driver = solve("--out=out", *spread, *address)
         try:
             if spread:
                 wait_a_while()
-                psutil.Process(int(made()[-1])).send_signal(signal.SIGKILL)
+                psutil.Process(gate.callers()[-1]).send_signal(signal.SIGKILL)
             if is_last:
+                gate.open()
                 assert result(driver) == expected
                 break
             wait_a_while()
@@ -271,6 +270,7 @@ def test_sigkill_of_the_driver_and_of_workers_at_random_moments_changes_no_resul
             driver.kill()
             driver.stdout.close()
         assert driver.wait() == -signal.SIGKILL
+        wait_for(lambda: not any(map(is_running, gate.callers())))
     first, second = (load(tmp_path / name).evaluations.drop(columns="seconds") for name in ("whole", "out"))
     pd.testing.assert_frame_equal(first, second)
-    assert len(made()) < 500 + 2 * 100 + 30  # a second of two workers for each driver, and their bundles
+    assert len(gate.callers()) < 500 + 2 * 100 + 30  # a second of two workers for each driver, and their bundles

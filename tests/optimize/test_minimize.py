@@ -2,11 +2,12 @@ import json
 import signal
 import subprocess
 import sys
-import time
 
 import numba
 import numpy as np
+import psutil
 import pytest
+from helpers import wait_for
 from scipy import optimize
 
 from hyperwoa import InputError, Optimizer, minimize
@@ -137,8 +138,10 @@ hyperwoa.minimize("rastrigin", algorithm="woa", max_evaluations=10**15)
     with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         try:
             process.stdout.readline()
-            time.sleep(0.5)
+            used = psutil.Process(process.pid).cpu_times
+            before = used().user
+            wait_for(lambda: used().user > before + 0.5)  # by then it is deep in the compiled loop
             process.send_signal(signal.SIGINT)
-            assert b"KeyboardInterrupt" in process.communicate(timeout=30)[1]
+            assert b"KeyboardInterrupt" in process.communicate(timeout=120)[1]
         finally:
             process.kill()

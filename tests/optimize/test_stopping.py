@@ -1,5 +1,6 @@
 """However a run ends, its best point so far can be had, and a slow one shows how it is getting on."""
 
+import contextlib
 import itertools
 import math
 import os
@@ -10,8 +11,9 @@ import time
 
 import numpy as np
 import pytest
+from clocks import ONE_RUN, Clock
 
-from hyperwoa import minimize
+from hyperwoa import InputError, load, minimize
 from hyperwoa.algorithms.registry import ALGORITHMS
 from hyperwoa.optimize import watch
 
@@ -60,15 +62,25 @@ def test_an_exceptions_own_result_is_left_alone():
 
 @pytest.mark.parametrize("algorithm", [None, "dewco", "sca"])
 @pytest.mark.parametrize("how", ["plain", "compiled", "logged"])
-def test_a_time_limit_ends_an_endless_run(algorithm, how, tmp_path):
-    problem = ("rastrigin",) if how == "compiled" else (lambda x: time.sleep(0.01) or x.sum(), BOX)
+def test_a_time_limit_ends_an_endless_run(algorithm, how, tmp_path, monkeypatch):
+    Clock(tick=0.1).install(monkeypatch, *ONE_RUN)
+    problem = ("rastrigin",) if how == "compiled" else (lambda x: x.sum(), BOX)
     out = tmp_path if how == "logged" else None
-    result = minimize(*problem, algorithm=algorithm, max_evaluations=10**12, time_limit=0.2, out=out)
+    result = minimize(*problem, algorithm=algorithm, max_evaluations=10**12, time_limit=20, out=out)
     assert (result.message, result.success) == ("the time limit stopped the run", False)
     assert math.isfinite(result.fun)
 
 
-def test_a_time_limit_keeps_what_workers_finished_and_does_not_wait_for_the_rest():
+def test_a_time_limit_keeps_what_workers_finished_and_does_not_wait_for_the_rest(tmp_path, monkeypatch):
+    class Jumps(Clock):
+        """It stands still until the five evaluations that can finish have done so."""
+
+        def monotonic(self):
+            with contextlib.suppress(InputError):
+                self.now = 5.0 if len(load(tmp_path).evaluations) == 5 else self.now
+            return self.now
+
+    Jumps().install(monkeypatch, "optimize")
     result = minimize(
         lambda x: time.sleep(10_000 * (x[0] == 0)) or -x[0],
         [(0, 9)],
@@ -76,6 +88,7 @@ def test_a_time_limit_keeps_what_workers_finished_and_does_not_wait_for_the_rest
         algorithm="de",
         workers=2,
         time_limit=4,
+        out=tmp_path,
     )
     assert (result.nfev, result.fun, result.x[0]) == (5, -5, 5)
 
@@ -87,10 +100,11 @@ def test_a_time_limit_does_not_cut_a_replay_short(tmp_path):
 
 def test_progress_shows_the_best_value_within_the_first_batch(monkeypatch, capsys):
     monkeypatch.setattr(watch, "_QUIET_SECONDS", 0.0)
+    clock = Clock().install(monkeypatch, *ONE_RUN)
     run = {"algorithm": "woa", "max_evaluations": 20, "maximize": True}
-    minimize(lambda x: time.sleep(0.03) or 7.25, BOX, **run)
+    minimize(lambda x: clock.advance(0.03) or 7.25, BOX, **run)
     assert not capsys.readouterr().err  # it is no terminal
-    minimize(lambda x: time.sleep(0.03) or 7.25, BOX, progress=True, **run)
+    minimize(lambda x: clock.advance(0.03) or 7.25, BOX, progress=True, **run)
     first, *_, last = capsys.readouterr().err.splitlines()
     assert "best 7.25, ETA 0:00:0" in first
     assert not first.startswith("20/")

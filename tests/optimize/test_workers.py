@@ -141,14 +141,14 @@ def test_errors_hangs_and_crashes_can_count_as_nan(spread, tmp_path):
         if x[0] == -5:
             raise ValueError("no mesh")
         if x[0] == -4:
-            time.sleep(1_000)
+            time.sleep(10_000)  # only this one comes near the timeout
         if x[0] == -3:
             os._exit(7)
         return x[0]
 
     run = {"init": [[-5], [-4], [-3], [1], [2]], "max_evaluations": 5, "algorithm": "woa"}
     with pytest.warns(UserWarning, match="counts as NaN"):
-        result = spread(hostile, [(-5, 5)], on_error="nan", evaluation_timeout=1, out=tmp_path, **run)
+        result = spread(hostile, [(-5, 5)], on_error="nan", evaluation_timeout=5, out=tmp_path, **run)
     assert (result.fun, result.nan_evaluations, result.success) == (1, 3, True)
     assert "3 evaluations failed or timed out" in result.message
     rows = load(tmp_path).evaluations

@@ -2,12 +2,12 @@
 
 import io
 import re
-import time
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from clocks import simulate_workers
 from helpers import run_locally, search, sweep
 from hypothesis import given
 from hypothesis import strategies as st
@@ -68,9 +68,9 @@ def test_every_figure_of_a_report_can_be_had_by_its_name(tmp_path):
         results.plot("slice")
 
 
-def test_the_workers_time_is_that_of_the_runs(tmp_path):
-
-    target = {"function": lambda p, instance, seed: time.sleep(0.02) or p["a"] + seed % 7}
+def test_the_workers_time_is_that_of_the_runs(tmp_path, monkeypatch):
+    simulate_workers(monkeypatch, lambda run: 0.01 * (1 + run.seed % 3))
+    target = {"function": lambda p, instance, seed: p["a"] + seed % 7}
     study = hyperwoa.Study(
         target=target, tune={"runs": 150, "space": {"a": {"low": 0.0, "high": 1.0}}, "ablation": False}
     )
@@ -78,7 +78,7 @@ def test_the_workers_time_is_that_of_the_runs(tmp_path):
     timeline = pd.read_parquet(tmp_path / "workers.parquet")
     assert timeline["workers"].tolist() == pytest.approx([2] * len(timeline))
     worked = results.runs.query("stage == 'train'")["seconds"].sum()
-    assert (timeline["busy"] * timeline["seconds"]).sum() == pytest.approx(worked, rel=0.3)
+    assert (timeline["busy"] * timeline["seconds"]).sum() == pytest.approx(worked, rel=0.1)
     run_locally(study, tmp_path, workers=2)
     assert pd.read_parquet(tmp_path / "workers.parquet").equals(timeline)
     (tmp_path / "workers.parquet").write_text("torn")

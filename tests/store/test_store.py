@@ -1,10 +1,13 @@
 import json
 import signal
+import subprocess
+import sys
 import time
 
+import psutil
 import pyarrow.fs
 import pytest
-from helpers import assert_same_rows, command, rows, run_locally, stored, sweep, wait_for, write
+from helpers import Gate, assert_same_rows, command, rows, run_locally, stored, sweep, wait_for, write
 from moto.server import ThreadedMotoServer
 
 import hyperwoa
@@ -62,11 +65,20 @@ def bucket():
 
 
 def test_s3_with_a_kill_and_a_resume(bucket, tmp_path, cli):
-    study = write(tmp_path, {"s.toml": 'repeats = 700\nproblems = ["sphere"]\nalgorithms = ["degl"]'})
+    text = """
+        repeats = 700
+        budget = { evaluations = 2 }
+        problems = [{ objective = "model.py:loss", bounds = [[-1, 1]] }]
+        algorithms = ["degl"]
+    """
+    gate = Gate(tmp_path)
+    study = write(tmp_path, {"s.toml": text, "model.py": gate.source + "def loss(x):\n    gate()\n    return x @ x"})
+    gate.allow(201)
     with command("run", study, "--out", bucket, "--executor", "local"):
         wait_for(lambda: stored(bucket))
         with pytest.raises(InputError, match="another driver"):
             run_locally(study, bucket)
+    gate.open()
     assert stored(bucket) < 700
     assert ": dead" in cli("status", bucket)[1]
     code, output = cli("run", study, "--out", bucket, "--executor", "local", "--workers", 2)
@@ -80,6 +92,25 @@ def test_s3_with_a_kill_and_a_resume(bucket, tmp_path, cli):
     assert_same_rows(tmp_path / "s3", tmp_path / "disk")
 
 
+PAUSES_AFTER_ITS_FIRST_WRITE = """
+import signal, sys
+from hyperwoa.cli import main
+from hyperwoa.driver.progress import Progress
+from hyperwoa.store import parts
+
+advance, parts.FLUSH_SECONDS = Progress.advance, 0
+
+def pausing(progress, *counts):
+    advance(progress, *counts)
+    if progress.computed:
+        Progress.advance = advance
+        signal.raise_signal(signal.SIGSTOP)
+
+Progress.advance = pausing
+main(sys.argv[1:])
+"""
+
+
 def test_a_driver_that_was_paused_past_its_lease_changes_nothing(bucket, tmp_path):
     files = {
         "s.toml": """
@@ -88,7 +119,7 @@ def test_a_driver_that_was_paused_past_its_lease_changes_nothing(bucket, tmp_pat
             problems = [{ objective = "model.py:loss", bounds = [[0, 1]] }]
             algorithms = ["woa"]
         """,
-        "model.py": "import time\ndef loss(x):\n    time.sleep(0.03)\n    return x[0]",
+        "model.py": "def loss(x):\n    return x[0]",
     }
     study, (system, path) = write(tmp_path, files), pyarrow.fs.FileSystem.from_uri(bucket)
 
@@ -96,15 +127,18 @@ def test_a_driver_that_was_paused_past_its_lease_changes_nothing(bucket, tmp_pat
         found = system.get_file_info(pyarrow.fs.FileSelector(path, recursive=True))
         return {entry.path: system.open_input_stream(entry.path).read() for entry in found if entry.is_file}
 
-    with command("run", study, "--out", bucket, "--executor", "local") as paused:
-        wait_for(lambda: stored(bucket))
-        time.sleep(0.4)  # between two writes
-        paused.send_signal(signal.SIGSTOP)
-        pause = time.time()
-        assert len(run_locally(study, bucket, workers=4).runs) == 200
-        finished = contents()
-        paused.send_signal(signal.SIGCONT)
-        assert "lost its lease" in paused.communicate(timeout=60)[0]
+    line = [sys.executable, "-c", PAUSES_AFTER_ITS_FIRST_WRITE, "run", study, "--out", bucket, "--executor", "local"]
+    with subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as paused:
+        try:
+            wait_for(lambda: psutil.Process(paused.pid).status() == psutil.STATUS_STOPPED)
+            pause = time.time()
+            assert 0 < stored(bucket) < 200
+            assert len(run_locally(study, bucket, workers=2).runs) == 200
+            finished = contents()
+            paused.send_signal(signal.SIGCONT)
+            assert "lost its lease" in paused.communicate(timeout=120)[0]
+        finally:
+            paused.kill()
     after = contents()
     if lease := after.pop(f"{path}/.lock", None):  # only a renewal that was on its way at the pause may land
         assert json.loads(lease)["renewed"] < pause

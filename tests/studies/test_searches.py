@@ -3,7 +3,7 @@ import json
 import numpy as np
 import optuna
 import pytest
-from helpers import assert_same_rows, command, run_locally, search, stored, wait_for, write
+from helpers import Gate, assert_same_rows, command, run_locally, search, stored, wait_for, write
 from scipy import stats
 
 import hyperwoa
@@ -79,20 +79,21 @@ def test_more_runs_continue_the_same_search(proposer, tmp_path):
 
 
 def test_killed_and_resumed(tmp_path):
+    gate = Gate(tmp_path)
     files = {
         "s.toml": """
-            budget = { evaluations = 40 }
+            budget = { evaluations = 10 }
             problems = [{ objective = "model.py:loss", bounds = [[-1, 1], [-1, 1]] }]
             tune = { algorithm = "iwoa", runs = 300 }
         """,
-        "model.py": "import os, time\ndef loss(x):\n    time.sleep(float(os.getenv('PAUSE', 0)))\n    return x @ x",
+        "model.py": gate.source + "def loss(x):\n    gate()\n    return x @ x",
     }
     study = write(tmp_path, files)
     run_locally(study, tmp_path / "whole")
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("PAUSE", "0.0004")
-        with command("run", study, "--out", tmp_path / "cut", "--executor", "local"):
-            wait_for(lambda: stored(tmp_path / "cut") > 110)
+    gate.allow(150 * 10)
+    with command("run", study, "--out", tmp_path / "cut", "--executor", "local"):
+        wait_for(lambda: stored(tmp_path / "cut") > 110)
+    gate.open()
     assert not (tmp_path / "cut/best.json").exists()
     run_locally(study, tmp_path / "cut")
     assert_same_rows(tmp_path / "cut", tmp_path / "whole")

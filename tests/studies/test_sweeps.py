@@ -4,25 +4,17 @@ import signal
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_same_rows, command, rows, run_locally, stored, sweep, wait_for, write
+from helpers import Gate, assert_same_rows, command, rows, run_locally, stored, sweep, wait_for, write
 
 import hyperwoa
 from hyperwoa import InputError
 
-SLOW = {
-    "study.toml": """
-        repeats = 40
-        budget = { evaluations = 20 }
-        problems = [{ objective = "model.py:loss", bounds = [[-1, 1]] }]
-        algorithms = ["woa"]
-    """,
-    "model.py": """
-        import time
-        def loss(x):
-            time.sleep(0.005)
-            return x[0] ** 2
-    """,
-}
+STUDY = """
+    repeats = 40
+    budget = { evaluations = 20 }
+    problems = [{ objective = "model.py:loss", bounds = [[-1, 1]] }]
+    algorithms = ["woa"]
+"""
 
 
 def test_rows_and_summary(tmp_path):
@@ -67,7 +59,7 @@ def test_a_changed_study_is_refused_and_nothing_is_touched(change, shown, tmp_pa
 @pytest.mark.parametrize("edited", ["model.py", "neighbour.py", "centre.txt"])
 def test_an_edit_to_the_objective_or_what_it_uses_is_refused(edited, tmp_path):
     files = {
-        "study.toml": SLOW["study.toml"].replace("40", "2"),
+        "study.toml": STUDY.replace("40", "2"),
         "model.py": "from neighbour import CENTRE\ndef loss(x):\n    return 1 * (x[0] - CENTRE) ** 2\n",
         "neighbour.py": "CENTRE = 1 * float(open(__file__.replace('neighbour.py', 'centre.txt')).read())",
         "centre.txt": "0.1",
@@ -107,8 +99,10 @@ def test_own_problems_keep_their_settings_in_parquet(tmp_path):
 @pytest.fixture(scope="module")
 def undisturbed(tmp_path_factory):
     folder = tmp_path_factory.mktemp("whole")
-    run_locally(write(folder, SLOW), folder / "out", workers=4)
-    return folder
+    gate = Gate(tmp_path_factory.mktemp("gate"))
+    model = gate.source + "def loss(x):\n    gate()\n    return x[0] ** 2"
+    run_locally(write(folder, {"study.toml": STUDY, "model.py": model}), folder / "out")
+    return folder, gate
 
 
 @pytest.mark.parametrize(
@@ -116,19 +110,22 @@ def undisturbed(tmp_path_factory):
     [(signal.SIGKILL, -9, "dead"), (signal.SIGINT, 130, "interrupted"), (signal.SIGTERM, 130, "interrupted")],
 )
 def test_stopped_at_any_moment_then_resumed(sign, code, state, undisturbed, tmp_path, cli):
-    study = undisturbed / "study.toml"
+    whole, gate = undisturbed
+    study = whole / "study.toml"
+    gate.allow(210)  # ten runs and a half
     with command("run", study, "--out", tmp_path, "--executor", "local") as driver:
         wait_for(lambda: stored(tmp_path))
         assert "study: running" in cli("status", tmp_path)[1]
         with pytest.raises(InputError, match="another driver"):
             run_locally(study, tmp_path)
         driver.send_signal(sign)
-        assert driver.wait(60) == code
+        assert driver.wait(120) == code
     status = json.loads(cli("status", tmp_path, "--json")[1])
     assert status["state"] == state
     assert 0 < status["stored"] < status["planned"] == 40
+    gate.open()
     run_locally(study, tmp_path, workers=2)
-    assert_same_rows(tmp_path, undisturbed / "out")
+    assert_same_rows(tmp_path, whole / "out")
 
 
 def test_a_folder_that_cannot_be_written_is_refused(tmp_path):

@@ -1,5 +1,6 @@
 """A user's program as the target."""
 
+import contextlib
 import json
 import os
 import signal
@@ -77,13 +78,13 @@ def test_failures_keep_the_command_and_the_end_of_the_output(run, cli):
             mute) exit 10;;
             nan) echo step 5 cost nan; exit 10;;
             killed) kill -9 $$;;
-            slow) echo 1; sleep 60;;
+            slow) echo 1; sleep 10000;;
         esac
     """)
-    kinds = ["good", "code", "mute", "nan", "killed", "slow"]
-    runs = run(study(solver, "{instance}", instances=kinds, exit_codes=[10], timeout_seconds=2), "out").runs
+    kinds = ["good", "code", "mute", "nan", "killed"]
+    runs = run(study(solver, "{instance}", instances=kinds, exit_codes=[10], timeout_seconds=600), "out").runs
     runs = runs.set_index("problem").loc[kinds]
-    assert runs["status"].tolist() == ["ok", "failed", "failed", "failed", "failed", "timeout"]
+    assert runs["status"].tolist() == ["ok", "failed", "failed", "failed", "failed"]
     assert runs["cost"].count() == 1
     assert "solver.sh code\n" in runs["message"]["code"]
     assert "9999\noops\nit ended with exit code 3" in runs["message"]["code"]
@@ -91,6 +92,11 @@ def test_failures_keep_the_command_and_the_end_of_the_output(run, cli):
         assert text in runs["message"][kind]
     for kind in ("good", "code"):
         assert cli("replay", "out", runs["run_id"][kind])[0] == 0
+    # Only a run that never ends meets a short timeout. A study without any value is an error, but keeps its rows.
+    with contextlib.suppress(StudyError):
+        run(study(solver, "{instance}", instances=["slow"], exit_codes=[10], timeout_seconds=0.5), "slow")
+    runs = hyperwoa.load("slow").runs
+    assert (runs["status"].tolist(), runs["cost"].count()) == (["timeout"], 0)
 
 
 def test_if_the_first_runs_all_fail_it_stops_and_shows_one():
@@ -133,9 +139,13 @@ def pids(folder):
 
 @pytest.mark.parametrize(("ending", "status"), [("wait", "timeout"), ("true", "ok")])
 def test_the_whole_tree_ends_with_the_run(ending, status, run, tmp_path):
-    timed = study(script(TREE.format(tmp_path)), ending, cost="time", timeout_seconds=2)
-    (row,) = run(timed, "out").runs.itertuples()
-    assert (row.status, row.cost == 20) == (status, status == "timeout")
+    for timeout in (1, 8, 64) if status == "timeout" else (300,):  # the first that leaves the tree time to grow
+        (tmp_path / "pids").unlink(missing_ok=True)
+        timed = study(script(TREE.format(tmp_path)), ending, cost="time", timeout_seconds=timeout)
+        (row,) = run(timed, f"out-{timeout}").runs.itertuples()
+        if pids(tmp_path):
+            break
+    assert (row.status, row.cost == 10 * timeout) == (status, status == "timeout")
     assert [is_running(pid) for pid in pids(tmp_path)] == [False] * 3
 
 
@@ -150,8 +160,8 @@ def test_the_whole_tree_ends_with_the_driver_and_nothing_else(sign, where, tmp_p
             tree = wait_for(lambda: pids(tmp_path))
             warden = psutil.Process(tree[0]).ppid()
             driver.send_signal(sign)
-            wait_for(lambda: not any(map(is_running, [*tree, warden])), 60)
-            wait_for(lambda: not Path((tmp_path / "scratch").read_text().strip()).exists(), 10)
+            wait_for(lambda: not any(map(is_running, [*tree, warden])))
+            wait_for(lambda: not Path((tmp_path / "scratch").read_text().strip()).exists())
             assert bystander.poll() is None
         finally:
             bystander.kill()

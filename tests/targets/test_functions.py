@@ -1,5 +1,6 @@
 """A user's function as the target: costs, spaces, and time."""
 
+import contextlib
 import json
 import os
 import time
@@ -10,7 +11,7 @@ import pytest
 from helpers import assert_same_rows, interrupted_after, rows, run_locally, write
 
 import hyperwoa
-from hyperwoa import InputError, analysis
+from hyperwoa import InputError, StudyError, analysis
 
 X = {"x": {"low": 0.0, "high": 1.0}}
 
@@ -101,20 +102,24 @@ def test_runs_go_to_new_candidates_once_the_seed_proves_not_to_matter(tmp_path):
     assert "the middle of the space stands in: x=0.5" in results.search["verdict"]
 
 
-def test_what_a_function_may_do_wrong(run):
+def test_what_a_function_may_do_wrong(run, tmp_path):
     def cost(params, instance, seed):
         if instance == "slow":
-            time.sleep(60)
+            time.sleep(10_000)
         if instance == "stuck":
             sum(range(10**15))
         if instance == "dies":
             os._exit(1)
         return {"good": np.float32(1), "none": None, "nan": np.nan, "keys": {"loss": 1}}[instance]
 
-    kinds = ["good", "none", "nan", "keys", "raises", "dies", "slow", "stuck"]
-    runs = run(study(cost, instances=kinds, timeout_seconds=1)).runs.set_index("problem").loc[kinds]
-    assert runs["status"].tolist() == ["ok", *["failed"] * 5, "timeout", "timeout"]
+    kinds = ["good", "none", "nan", "keys", "raises", "dies"]
+    runs = run(study(cost, instances=kinds, timeout_seconds=600), tmp_path / "a").runs.set_index("problem").loc[kinds]
+    assert runs["status"].tolist() == ["ok", *["failed"] * 5]
     assert "needs a 'cost', but has only 'loss'" in runs["message"]["keys"]
+    # Only runs that never end meet a short timeout. A study without any value is an error, but keeps its rows.
+    with contextlib.suppress(StudyError):
+        run(study(cost, instances=["slow", "stuck"], timeout_seconds=0.2), tmp_path / "b")
+    assert rows(tmp_path / "b")["status"].tolist() == ["timeout", "timeout"]
 
 
 @pytest.mark.parametrize(

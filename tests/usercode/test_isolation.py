@@ -208,22 +208,39 @@ def test_the_settings_of_the_users_process_do_not_break_ours(tmp_path):
         assert_same_rows(tmp_path / "plain" / name, tmp_path / "strict" / name)
 
 
+# In a worker, `time.skip` moves the clocks on by an hour, and so does the import of a baseline's library.
+SLOW_IMPORTS = """
+    import os, sys, time
+    skipped = []
+
+    def skip(name):
+        skipped.append(name)
+        open(os.path.join(os.environ["MARKS"], name), "w").close()
+
+    for name in ("monotonic", "perf_counter"):
+        setattr(time, name, lambda real=getattr(time, name): real() + 3600 * len(skipped))
+    time.skip = skip
+    sys.addaudithook(lambda event, args: event == "import" and args[0] == "cmaes._cma" and skip("cmaes"))
+"""
+
+
 def test_imports_are_off_the_clock(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    model = "def loss(x):\n    import slow\n    return x[0]"
-    write(tmp_path, {"model.py": model, "site-packages/slow.py": "import time\ntime.sleep(4)"})
-    # A baseline's library that is slow to import.
-    write(tmp_path, {"site-packages/sitecustomize.py": SLOW_CMAES})
+    files = {
+        "model.py": "def loss(x):\n    import slow\n    return x[0]",
+        "site-packages/slow.py": "import time\nif hasattr(time, 'skip'):\n    time.skip('slow')",
+        "site-packages/sitecustomize.py": SLOW_IMPORTS,
+    }
+    write(tmp_path, files)
+    (marks := tmp_path / "marks").mkdir()
     monkeypatch.syspath_prepend(tmp_path / "site-packages")
     monkeypatch.setenv("PYTHONPATH", str(tmp_path / "site-packages"))
-    study = study_of("model.py:loss", algorithms="cma-es", budget={"evaluations": 20, "timeout_seconds": 3}, repeats=2)
-    assert run_locally(study, "out").runs["evaluations"].tolist() == [20, 20]
-
-
-SLOW_CMAES = """
-    import sys, time
-    sys.addaudithook(lambda event, args: event == "import" and args[0] == "cmaes._cma" and time.sleep(4))
-"""
+    monkeypatch.setenv("MARKS", str(marks))
+    budget = {"evaluations": 20, "timeout_seconds": 600}
+    runs = run_locally(study_of("model.py:loss", algorithms="cma-es", budget=budget, repeats=2), "out").runs
+    assert {mark.name for mark in marks.iterdir()} == {"slow", "cmaes"}
+    assert runs["evaluations"].tolist() == [20, 20]
+    assert runs["seconds"].max() < 3600
 
 
 def test_seconds_are_an_ordinary_budget(run, tmp_path):

@@ -32,6 +32,25 @@ os.environ.update(
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
 
+# These files take longest. One that started last would run on alone while the other workers idle.
+LONGEST_FIRST = (
+    "cluster/test_batch.py",
+    "test_docs.py",
+    "targets/test_commands.py",
+    "targets/test_functions.py",
+    "driver/test_streaming.py",
+    "usercode/test_isolation.py",
+    "executors/test_embedded.py",
+    "executors/test_nodes.py",
+    "executors/test_faults.py",
+    "optimize/test_log.py",
+)
+
+
+def pytest_collection_modifyitems(items):
+    places = {Path(__file__).parent / name: place for place, name in enumerate(LONGEST_FIRST)}
+    items.sort(key=lambda item: places.get(item.path, len(places)))
+
 
 @pytest.fixture
 def cli(capsys):
@@ -55,7 +74,7 @@ def cluster():
         yield running
 
 
-@pytest.fixture(params=["local", "ray"])
+@pytest.fixture(params=["local", pytest.param("ray", marks=pytest.mark.slow)])
 def run(request, tmp_path):
     where = {"executor": "local", "workers": 2}
     if request.param == "ray":

@@ -14,6 +14,7 @@ from helpers import ROOT, examples_of
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [p for p in PAGES if re.search("```(python|sh)", p.read_text())], ids=lambda p: p.name)
 def test_examples_run(page, tmp_path):
     if "```latex" in page.read_text() and not shutil.which("pdflatex"):

@@ -82,6 +82,7 @@ def test_a_linear_programme_maximised_and_kept_feasible():
     assert result.fun == pytest.approx(-exact.fun, abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["pressure_vessel", "spring", "welded_beam"])
 def test_the_designs(name):
     problem = get_problem(name)
@@ -122,6 +123,7 @@ def test_a_hole_of_nan_beside_the_optimum():
     assert result.fun == pytest.approx(3, abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["normal", "outliers"])
 def test_noise_gives_a_good_point_and_an_honest_value(kind, tmp_path, cli):
     def noisy(x):
@@ -148,6 +150,7 @@ def test_sqp_is_replayed_from_the_log_with_failures_among_the_constraints(tmp_pa
     assert_same_result(minimize(np.sum, [(-2, 2)] * 3, max_evaluations=600, **run), first)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [3, 16, 100])
 @pytest.mark.parametrize("kind", ["real", "constrained", "mixed", "whole"])
 def test_every_batch_fills_the_workers(workers, kind):

@@ -60,6 +60,7 @@ def test_exact_budget(algorithm, budget):
     assert solve(algorithm, spy, [(-1, 1)] * 2, max_evaluations=budget).nfev == len(spy.points) == budget
 
 
+@pytest.mark.slow
 @every
 def test_improves_on_random_search(algorithm):
     problem = get_problem("sphere", 6, 1)
@@ -138,6 +139,7 @@ def shifted(x, centre):
     return (x[0] - centre) ** 2 + abs(x[1])
 
 
+@pytest.mark.slow
 @every
 def test_plain_vectorized_and_compiled_objectives_agree(algorithm):
     box = [(-5, 5)] * 2
@@ -147,6 +149,7 @@ def test_plain_vectorized_and_compiled_objectives_agree(algorithm):
     assert plain.x.tolist() == vectorized.x.tolist() == compiled.x.tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", COMPILED)
 @given(seed=st.integers(0, 2**32), dim=st.sampled_from([1, 2, 7, 33, 70]), budget=st.integers(1, 2500))
 def test_any_point_of_the_tuning_space_keeps_the_contract(algorithm, seed, dim, budget):

@@ -112,6 +112,7 @@ def test_cdewoa():
     assert_near(runs("cdewoa", "sphere", 500, restart_window=False), 4e-50)
 
 
+@pytest.mark.slow
 @cases("sphere offset_sphere penalized_1 penalized_2 rosenbrock", [1.9e-280, 3.7e-33, 2.1e-31, 1.7e-32, 2.4])
 def test_mde_woa(problem, figure):
     assert_near(runs("mde-woa", problem, 1000), figure)
@@ -137,6 +138,7 @@ def first_points(count, dim=20, **params):
     return np.array(points)
 
 
+@pytest.mark.slow
 def test_chaotic_maps_follow_their_formulas():
     x, signed = 0.37, 2 * 0.37 - 1
     expected = [
@@ -176,6 +178,7 @@ def test_opposites_lie_where_the_prose_says(name):
     assert (opposite <= np.maximum(*ends) + 1e-12).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("params", "moves_with_the_box"), [({}, True), ({"encircling": "origin"}, False)])
 def test_modular_does_not_depend_on_the_origin(params, moves_with_the_box):
     params = params | {"whale_share": 0.95, "lifespan": 1000, "opening_net": False, "closing_share": 0}

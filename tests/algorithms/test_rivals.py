@@ -48,6 +48,7 @@ def test_every_rival_has_a_column():
     assert COLUMNS.keys() == {rival.name for rival in RIVALS}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", COLUMNS | READINGS)
 def test_the_papers_column_to_a_factor_of_ten(algorithm):
     name, numbers = (COLUMNS | READINGS)[algorithm]
@@ -117,6 +118,7 @@ def test_the_compiled_compositions_are_minionpys(number):
     np.testing.assert_allclose(list(map(problem, points)), expected, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_an_optimizer_of_ones_own_keeps_a_name_that_a_rival_has_since_taken(tmp_path):
     def mvo(objective, seed):
         objective(np.ones(len(objective.bounds)))

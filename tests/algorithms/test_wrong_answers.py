@@ -24,6 +24,7 @@ def solve(function, bounds, algorithm="modular", **options):
     return minimize(function, bounds, algorithm=algorithm, **{"max_evaluations": 1000, "seed": 1} | options)
 
 
+@pytest.mark.slow
 @every
 @both_ways
 def test_a_masked_value_is_nan(algorithm, vectorized):
@@ -80,6 +81,7 @@ def test_a_vectorized_constraint_agrees_with_a_plain_one(layout):
     assert plain.x.tolist() == vectorized.x.tolist() == pytest.approx([1, 2], abs=0.01)
 
 
+@pytest.mark.slow
 @every
 @pytest.mark.parametrize("maximize", [False, True])
 def test_no_finite_value_is_no_success(algorithm, maximize):
@@ -97,6 +99,7 @@ def logarithm(x):
     return x[0] - np.log(x[0] - x[1])
 
 
+@pytest.mark.slow
 @every
 @pytest.mark.parametrize(
     ("constraint", "options"),
@@ -135,6 +138,7 @@ def test_an_error_at_an_infeasible_point_mentions_keep_feasible(function):
     assert nowhere.message.startswith("no feasible point was found")
 
 
+@pytest.mark.slow
 @every
 @pytest.mark.parametrize(("side", "box"), [(1e-5, 1e-5), (1e-5, 1), (1e-12, 1e-11), (1e9, 1e9)])
 def test_an_equality_at_any_scale_is_met_or_reported(algorithm, side, box):
@@ -153,6 +157,7 @@ def test_a_small_equality_is_met_and_the_tolerance_can_be_set():
         solve(sum, [(0, 1)], equality_tolerance=-1)
 
 
+@pytest.mark.slow
 @every
 @pytest.mark.parametrize("x0", [None, [5, 3]])
 def test_fixed_variables(algorithm, x0):
@@ -192,6 +197,7 @@ def test_where_a_run_meets_its_target_does_not_depend_on_the_clock(monkeypatch):
     assert evaluations() == quick
 
 
+@pytest.mark.slow
 @every
 def test_numpys_errors_are_the_objectives_alone(algorithm):
     options = {"constraints": lambda x: x[1] - 0.5, "max_evaluations": 600}
@@ -209,12 +215,14 @@ def run(algorithm, problem, budget, **params):
 QUADRATIC = ["sso", "psogsa", "fa-compiled"]  # every member looks at every other
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", QUADRATIC)
 def test_a_timeout_holds_in_a_huge_crowd(algorithm):
     ALGORITHMS[algorithm].warm_up({})
     assert run(algorithm, get_problem("sphere", 2), Budget(timeout=0.5), population=10**6).stop == Stop.TIMEOUT
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "algorithm", [name for name in COMPILED if "population" in COMPILED[name].parameters and name not in QUADRATIC]
 )

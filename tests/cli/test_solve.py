@@ -92,6 +92,7 @@ def test_an_exception_prints_the_best_so_far_and_the_traceback(cli):
     assert all(part in text for part in ("best value", "in named", "stopped by ValueError"))
 
 
+@pytest.mark.slow
 def test_sigterm_prints_the_best_so_far_and_status_tells(cli):
     with command("solve", "model.py:slow", "--evaluations=1e9", "--out=out", "--workers=2") as process:
         wait_for(lambda: '"running"' in (text := cli("status", "out", "--json")[1]) and json.loads(text)["best"])
@@ -123,6 +124,7 @@ def test_bad_flags(cli, arguments, message):
     assert message in text
 
 
+@pytest.mark.slow
 def test_the_feature_selection_example_finds_the_columns_that_matter(solve):
     pytest.importorskip("sklearn")
     _, found = solve(f"{ROOT}/tuning/feature-selection/model.py:error", "--evaluations=400")

@@ -36,6 +36,7 @@ def expected(tmp_path, monkeypatch):
     return tmp_path / "expected"
 
 
+@pytest.mark.slow
 def test_ray_up_and_ray_submit(tmp_path, expected):
     require("/usr/sbin/sshd", "ssh", "rsync")
     remote, key, config_file = tmp_path / "remote", tmp_path / "key", tmp_path / "cluster.yaml"
@@ -79,6 +80,7 @@ def test_ray_up_and_ray_submit(tmp_path, expected):
     assert load(tmp_path / "fetched/model").best["x"] == pytest.approx([3], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_the_guide(tmp_path):
     require()
     for guide in ("optimise", "compare", "cluster"):
@@ -97,6 +99,7 @@ def test_the_guide(tmp_path):
     assert (tmp_path / "home/results/paper/report.html").exists()
 
 
+@pytest.mark.slow
 def test_ray_job_submit(tmp_path, expected):
     require()
     threads = """
@@ -156,6 +159,7 @@ def test_every_install_is_pinned():
         assert all("constraints.txt" in line or "--no-deps" in line for line in installs)
 
 
+@pytest.mark.slow
 def test_slurm(tmp_path, expected):
     require("/usr/sbin/slurmctld", "/usr/sbin/slurmd", "/usr/sbin/munged", "sbatch")
     settings = f"""

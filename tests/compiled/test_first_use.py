@@ -27,6 +27,7 @@ def start(cache, *arguments):
     return subprocess.Popen([sys.executable, *arguments], env=environment, text=True, **pipes)
 
 
+@pytest.mark.slow
 def test_processes_compile_a_kernel_once_between_them_and_explain_the_wait(tmp_path):
     alone = (
         "import hyperwoa.algorithms.precompile as p, hyperwoa.audience as a; p._MOST_HELPERS = a.PATIENCE_SECONDS = 0"
@@ -39,6 +40,7 @@ def test_processes_compile_a_kernel_once_between_them_and_explain_the_wait(tmp_p
     assert [notice.count("Compiling for this machine") for notice in notices] == [1, 1, 0]
 
 
+@pytest.mark.slow
 def test_after_the_command_nothing_is_compiled(tmp_path):
     assert "woa" in start(tmp_path, "-m", "hyperwoa", "compile", "WOA").communicate()[0]
     output, notices = start(tmp_path, "-c", COUNT.format(None)).communicate()

@@ -20,6 +20,7 @@ def each(function, values):
     return numba.njit(lambda xs: np.array([function(x) for x in xs]))(np.asarray(values, dtype=float))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("function", "exact", "values"),
     [
@@ -42,6 +43,7 @@ def test_exact_at_quarter_turns():
     assert each(vecmath.sin_turns, [0, 0.25, 0.5, -0.25, 7]).tolist() == [0, 1, 0, -1, 0]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 assembly")
 @pytest.mark.parametrize(
     "function", [scalable.rastrigin, scalable.griewank, scalable.penalized_2, scalable.elliptic, draws.fill_normal]

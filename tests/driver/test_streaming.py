@@ -18,6 +18,7 @@ from hyperwoa.executors import local
 from hyperwoa.proposers import NAMES
 
 samplers = optuna.samplers
+PROPOSERS = [name if name == "gp" else pytest.param(name, marks=pytest.mark.slow) for name in NAMES]
 
 
 def slow_search(folder, tune, evaluations=30, pause=0.002):
@@ -34,7 +35,7 @@ def training_rows(folder):
     return rows(folder).query("stage == 'train'")
 
 
-@pytest.mark.parametrize("proposer", NAMES)
+@pytest.mark.parametrize("proposer", PROPOSERS)
 def test_the_same_search_on_any_number_of_workers_and_after_ctrl_c(proposer, tmp_path):
     study = search({"proposer": proposer, "runs": 900, "parallel": 70 if proposer == "de" else None})
     alone = run_locally(study, tmp_path / "alone")
@@ -46,7 +47,7 @@ def test_the_same_search_on_any_number_of_workers_and_after_ctrl_c(proposer, tmp
     assert resumed.search == alone.search
 
 
-@pytest.mark.parametrize("proposer", NAMES)
+@pytest.mark.parametrize("proposer", PROPOSERS)
 def test_by_arrival_a_resume_loses_and_repeats_nothing(proposer, tmp_path):
     study, seconds = search({"proposer": proposer, "runs": 900, "reproducible": False}), {}
     for cut in (2, 300, 300):
@@ -114,6 +115,7 @@ def test_without_racing_every_candidate_meets_every_pair_across_a_resume(tmp_pat
     assert training_rows(tmp_path).groupby("params").size().tolist() == [6] * 50
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reproducible", [True, False])
 @pytest.mark.parametrize(
     "make",
@@ -137,6 +139,7 @@ def test_optunas_samplers(make, reproducible, tmp_path):
     assert len(training_rows(tmp_path)) == results.search["training_runs"] <= 400
 
 
+@pytest.mark.slow
 def test_workers_are_fed_while_the_proposer_thinks(tmp_path):
     """The second batch is not proposed until the whole first step has run."""
 
@@ -150,6 +153,7 @@ def test_workers_are_fed_while_the_proposer_thinks(tmp_path):
     assert len(results.trials) > 13
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("parallel", "expected"), [(2, 2), (None, 5)])
 def test_every_stage_is_as_wide_as_parallel_and_the_workers_allow(parallel, expected, tmp_path, monkeypatch):
     widest, wait, begin = {}, local.wait, Progress.begin
@@ -166,6 +170,7 @@ def test_every_stage_is_as_wide_as_parallel_and_the_workers_allow(parallel, expe
     assert widest == {"train": expected, "test": expected}
 
 
+@pytest.mark.slow
 def test_an_error_of_the_proposer_reaches_the_user(tmp_path):
     class Breaks(samplers.RandomSampler):
         def before_trial(self, study, trial):
@@ -175,7 +180,7 @@ def test_an_error_of_the_proposer_reaches_the_user(tmp_path):
         run_locally(search({"proposer": Breaks()}), tmp_path, workers=2)
 
 
-@pytest.mark.parametrize("reproducible", ["true", "false"])
+@pytest.mark.parametrize("reproducible", ["true", pytest.param("false", marks=pytest.mark.slow)])
 def test_at_the_time_limit_the_winner_is_still_tested_and_the_search_can_go_on(reproducible, tmp_path, monkeypatch):
     clock = simulate_workers(monkeypatch, lambda run: 0.04)
     tune = f"runs = 100000, time_limit = 4, test_repeats = 5, reproducible = {reproducible}"
@@ -197,6 +202,7 @@ def test_a_time_limit_before_any_result_leaves_the_defaults(tmp_path):
     assert Path(hyperwoa.analysis.report(results)).exists()
 
 
+@pytest.mark.slow
 def test_a_killed_search_shows_its_leader(tmp_path, cli):
     out = tmp_path / "out"
 

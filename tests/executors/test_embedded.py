@@ -27,7 +27,7 @@ import hyperwoa
 from hyperwoa.executors.packing import Packer
 
 
-@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize("workers", [pytest.param(1, marks=pytest.mark.slow), 2])
 def test_ray_gives_the_local_rows(workers, tmp_path):
     noisy = {"objective": lambda x: x @ x + np.random.rand() + random.random(), "bounds": [[-1, 1]] * 2}
     problems = [{"names": ["sphere", "noisy_quartic", "spring"], "dims": 4, "instances": [0, 1]}, noisy]
@@ -38,6 +38,7 @@ def test_ray_gives_the_local_rows(workers, tmp_path):
         assert_same_rows(tmp_path / name, tmp_path / f"ray-{name}")
 
 
+@pytest.mark.slow
 def test_dewco_spread_over_ray_gives_the_same_result(cli):
     arguments = ["solve", "noisy_quartic", "--algorithm", "dewco", "--iterations", 20, "--seed", 5, "--json"]
     here, spread = (json.loads(cli(*arguments, "--executor", name)[1].splitlines()[0]) for name in ("local", "ray"))
@@ -45,6 +46,7 @@ def test_dewco_spread_over_ray_gives_the_same_result(cli):
     assert here["details"]["training_runs"] == 110
 
 
+@pytest.mark.slow
 def test_it_keeps_to_loopback_by_itself_and_leaves_nothing(tmp_path):
     """Without the variables that the fixtures set. The marker file stays, so a regression queries nobody."""
     environment = {name: value for name, value in os.environ.items() if name != "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"}
@@ -81,6 +83,7 @@ def test_it_keeps_to_loopback_by_itself_and_leaves_nothing(tmp_path):
     wait_for(lambda: not any(map(is_running, seen["pids"])))
 
 
+@pytest.mark.slow
 def test_a_killed_driver_takes_its_ray_along_and_resumes(tmp_path):
     text = """
         repeats = 20
@@ -102,6 +105,7 @@ def test_a_killed_driver_takes_its_ray_along_and_resumes(tmp_path):
     assert_same_rows(tmp_path / "cut", tmp_path / "whole")
 
 
+@pytest.mark.slow
 def test_processes_that_the_users_own_child_starts_meanwhile_survive(tmp_path):
     gate = Gate(tmp_path)
     model = write(tmp_path, {"model.py": gate.source + "def loss(x):\n    gate()\n    return x[0]"})

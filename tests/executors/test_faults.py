@@ -18,6 +18,7 @@ def study_of(budget=None, repeats=3, **objectives):
     return sweep(problems=problems, algorithms="woa", repeats=repeats, budget={"evaluations": 60} | (budget or {}))
 
 
+@pytest.mark.slow
 def test_a_run_that_raises_or_crashes_is_singled_out_from_its_pack(run, tmp_path):
     def raises(x):
         raise ValueError("my model diverged")
@@ -32,6 +33,7 @@ def test_a_run_that_raises_or_crashes_is_singled_out_from_its_pack(run, tmp_path
     assert "crashed its process" in runs["message"]["crashes"]
 
 
+@pytest.mark.slow
 def test_a_run_that_never_returns_times_out_even_in_compiled_code(run):
     @numba.njit
     def spins(x):
@@ -50,6 +52,7 @@ def test_a_long_built_in_run_keeps_its_best_point_at_the_timeout(run):
     assert runs["best_value"].notna().all()
 
 
+@pytest.mark.slow
 def test_a_study_whose_first_runs_all_fail_stops_and_shows_why(run, tmp_path):
     with pytest.raises(StudyError, match="(?s)all failed.*ZeroDivisionError"):
         run(study_of(repeats=100_000, broken=lambda x: 1 // 0))
@@ -75,6 +78,7 @@ def test_what_cannot_be_pickled_is_refused_before_any_run(run, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_libraries_get_as_many_threads_as_the_run_has_cpus(run, monkeypatch):
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"):
         monkeypatch.delenv(name, raising=False)
@@ -87,12 +91,14 @@ def test_libraries_get_as_many_threads_as_the_run_has_cpus(run, monkeypatch):
     assert run(study_of({"evaluations": 1}, repeats=1, threads=threads)).runs["best_value"].item() == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("needs", [{"cpus": 64}, {"memory_gb": 1e6}, {"custom": {"dongle": 1}}])
 def test_resources_that_no_node_has_are_an_error(needs, cluster, tmp_path):
     with pytest.raises(InputError, match="no node has that"):
         hyperwoa.run(sweep(resources=needs), tmp_path, address=cluster.address)
 
 
+@pytest.mark.slow
 def test_an_address_where_no_cluster_answers_is_named(tmp_path):
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))

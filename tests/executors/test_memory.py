@@ -1,4 +1,7 @@
+import pytest
 from helpers import python, rows
+
+pytestmark = pytest.mark.slow
 
 
 def test_out_of_memory_retries_are_bounded(tmp_path):

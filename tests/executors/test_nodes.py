@@ -27,6 +27,8 @@ from helpers import (
 import hyperwoa
 from hyperwoa import InputError
 
+pytestmark = pytest.mark.slow
+
 FILES = {
     "study.toml": """
         repeats = 200

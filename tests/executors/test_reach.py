@@ -9,6 +9,8 @@ from namespaces import isolated, require
 
 import hyperwoa
 
+pytestmark = pytest.mark.slow
+
 STUDY = """
     repeats = 2
     budget = { evaluations = 30 }

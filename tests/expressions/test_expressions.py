@@ -49,6 +49,7 @@ def test_both_spellings_agree_with_python(seed, a, b, mode):
     assert [Expression(condition(seed, words)).holds(params) for words in (R, PYTHON)] == [expected] * 2
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")
 def test_missing_values_agree_with_r(tmp_path):
     points = [{"a": 1, "mode": "x"}, {"b": 2}, {"a": 2, "b": -1}, {"b": 0, "mode": "y"}]

@@ -56,6 +56,7 @@ def calls(folder):
     return {line.partition("|")[0] for line in lines}, {line.partition("|")[2] for line in lines}
 
 
+@pytest.mark.slow
 @needs_irace
 def test_the_runner_is_called_as_irace_calls_it(tmp_path, cli):
     code, output = cli("import", file := scenario(tmp_path), "--out", tmp_path / "study.toml")
@@ -88,6 +89,7 @@ def test_capping_passes_the_bound_and_takes_the_runners_time(tmp_path):
     assert results.best == {"t": 1}
 
 
+@pytest.mark.slow
 def test_an_end_that_depends_on_another_parameter(tmp_path):
     parameters = 'ants "-a " i (5, 50)\nelite "-e " i,log (1, "min(ants, 30)")'
     import_scenario(
@@ -137,6 +139,7 @@ def test_a_scenario_with_a_slip_gives_a_study_or_a_clear_error(tmp_path, name, d
         assert str(folder) in str(error)
 
 
+@pytest.mark.slow
 @needs_irace
 def test_trivial(tmp_path):
     folder = shutil.copytree(EXAMPLES / "target-runner-python/trivial", tmp_path / "trivial")
@@ -148,6 +151,7 @@ def test_trivial(tmp_path):
     assert (best["ptype"], best["param1"] < 5, "param2" in best) == ("a", True, False)
 
 
+@pytest.mark.slow
 @needs_irace
 @pytest.mark.parametrize(("name", "parameters", "conditions"), [("acotsp", 11, 5), ("Spear", 26, 9)])
 def test_real_solvers_scenarios(name, parameters, conditions, tmp_path):
@@ -166,6 +170,7 @@ def test_real_solvers_scenarios(name, parameters, conditions, tmp_path):
     assert set(run_locally(study, tmp_path / "out").runs["status"]) == {"ok"}
 
 
+@pytest.mark.slow
 def test_a_launcher_comes_before_the_runner(tmp_path):
     settings = 'trainInstancesDir = "inputs"\nmaxExperiments = 20\ntargetRunnerLauncher = "bash"\nexecDir = "arena"'
     file = scenario(tmp_path, scenario=settings, parameters='a "-a " c (1)')

@@ -92,6 +92,7 @@ def test_a_winner_on_the_edge_beside_its_defaults(cli, tmp_path):
     assert ["(winner)" in line for line in candidates] == [True, False, False, False, False]
 
 
+@pytest.mark.slow
 def test_an_edge_that_cannot_be_widened_is_not_asked_to_be(tmp_path):
     def shrink(objective, seed, population=5):
         objective(np.full(len(objective.bounds), population))

@@ -43,6 +43,7 @@ def paid(last=None, **options):
         return result, int(os.environ["CALLS"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 def test_a_resume_pays_for_the_rest_and_a_larger_budget_for_what_it_adds(algorithm, tmp_path):
     run = {"algorithm": algorithm, "max_evaluations": 400}
@@ -231,6 +232,7 @@ def loss(x):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("where", ["here", "local", "ray"])
 def test_sigkill_of_the_driver_and_of_workers_at_random_moments_changes_no_result(where, request, tmp_path):
     gate, slow, rng = Gate(tmp_path), tmp_path / "slow", random.Random(where)

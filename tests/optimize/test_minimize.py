@@ -128,6 +128,7 @@ def test_an_optimizer_is_restarted_and_cannot_swallow_the_end():
     assert len(set(seeds)) == 10
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_an_endless_compiled_run():
     code = """
 import hyperwoa

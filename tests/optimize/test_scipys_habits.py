@@ -17,6 +17,7 @@ def first_points(count, **options):
     return np.array(seen[:count]), result
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", [None, *ALGORITHMS])
 @pytest.mark.parametrize("size", [2, 12, 70])
 def test_init_is_the_first_population(algorithm, size):

@@ -30,6 +30,7 @@ def ending(error, after, seen):
     return objective
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 @pytest.mark.parametrize("error", [StopIteration, KeyboardInterrupt, OSError])
 def test_the_best_of_all_finished_evaluations_is_kept(algorithm, error):
@@ -111,6 +112,7 @@ def test_progress_shows_the_best_value_within_the_first_batch(monkeypatch, capsy
     assert last == "20/20 evaluations, best 7.25"
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_bar_unasked():
     script = "import hyperwoa, time; hyperwoa.minimize(lambda x: time.sleep(0.1) or 1.5, [(0, 1)], max_evaluations=30)"
     ours, theirs = pty.openpty()

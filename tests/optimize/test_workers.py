@@ -34,7 +34,7 @@ class Spy:
         return map(function, points)
 
 
-@pytest.fixture(params=["local", "ray"])
+@pytest.fixture(params=["local", pytest.param("ray", marks=pytest.mark.slow)])
 def spread(request):
     where = {"address": request.getfixturevalue("cluster").address} if request.param == "ray" else {}
     return functools.partial(minimize, workers=2, **where)
@@ -87,6 +87,7 @@ def test_objective_and_constraints_run_in_other_processes_to_the_same_result(spr
     assert_same_result(run(spread, elsewhere), run(minimize, lambda function: function))
 
 
+@pytest.mark.slow
 def test_compiled_and_vectorized_objectives_stop_at_the_same_target():
     for objective, options in ((numba.njit(lambda x: ((x - 1) ** 2).sum()), {}), (bowl, {"vectorized": True})):
         run = RUN | options | {"target": 30.0}
@@ -136,6 +137,7 @@ def test_an_error_comes_with_its_traceback_and_the_best_so_far(spread):
     assert raised.value.result.fun == bowl(raised.value.result.x) >= 1
 
 
+@pytest.mark.slow
 def test_errors_hangs_and_crashes_can_count_as_nan(spread, tmp_path):
     def hostile(x):
         if x[0] == -5:
@@ -157,6 +159,7 @@ def test_errors_hangs_and_crashes_can_count_as_nan(spread, tmp_path):
     assert "exit code 7" in rows["message"][2]
 
 
+@pytest.mark.slow
 def test_a_crash_among_quick_evaluations_blames_only_its_own_point():
     def crashing(x):
         return os._exit(1) if x[0] == wall else x[0]
@@ -179,6 +182,7 @@ def test_when_all_fail_it_is_no_success_and_says_why():
     assert "ZeroDivisionError" in result.message
 
 
+@pytest.mark.slow
 def test_ray_alone_says_that_it_is_one_process_and_keeps_the_best_so_far(cluster):
     def stopping(x):
         if x[0] ** 2 < 1e-3:

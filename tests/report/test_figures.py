@@ -24,6 +24,7 @@ def heights(line, expected):
     return y if y == pytest.approx(expected) else 10**y
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("repeats", [10, 431, 432])
 def test_curves_and_boxes_end_at_the_tables_median(repeats, tmp_path):
     def sometimes(x):
@@ -50,6 +51,7 @@ def test_two_share_a_bar_just_if_they_are_within_the_critical_difference(means, 
         assert any(first <= i and j <= last for first, last in bars) == (means[j] < means[i] + difference)
 
 
+@pytest.mark.slow
 def test_every_figure_of_a_report_can_be_had_by_its_name(tmp_path):
     tune = {"algorithm": ["de", "iwoa"], "runs": 400}
     results = run_locally(search(tune, problems=[{"names": "dewco:F1", "dims": 4}]), tmp_path)

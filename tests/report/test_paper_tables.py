@@ -33,6 +33,7 @@ def markdown_rows(path):
     return [[cell.strip() for cell in line.split("|")[1:-1]] for line in path.read_text().splitlines() if "|" in line]
 
 
+@pytest.mark.slow
 def test_the_comparison_agrees_with_scipy(folder):
     header, _, *body, totals, mean_ranks, friedman = markdown_rows(folder / "report/comparison.md")
     runs, names = pd.read_parquet(folder / "runs"), header[2:]
@@ -55,6 +56,7 @@ def test_the_comparison_agrees_with_scipy(folder):
     assert float(friedman[2]) == pytest.approx(stats.friedmanchisquare(*zip(*medians, strict=True)).pvalue, rel=6e-3)
 
 
+@pytest.mark.slow
 def test_a_test_without_power_says_so_and_counts_no_ties(folder):
     page, tally = (folder / "report.html").read_text(), pd.read_csv(folder / "report/wins-ties-and-losses.csv")
     assert "no test on a single problem can pass Holm&#39;s correction over all 210: that takes 10" in page
@@ -84,6 +86,7 @@ def test_the_headline_claims_no_more_than_the_runs_can_show(names, repeats, said
     assert said in cli("run", study, "--out", tmp_path / "out", "--executor", "local")[1]
 
 
+@pytest.mark.slow
 def test_the_reference(folder, cli):
     ranks = analysis.ranking(folder, reference="woa").set_index("configuration")
     first = analysis.ranking(folder).set_index("configuration")
@@ -106,6 +109,7 @@ def typeset(folder, body, preamble=r"\usepackage{graphicx}"):
     return int(re.search(r"\((\d+) pages?", done.stdout)[1])
 
 
+@pytest.mark.slow
 @needs_latex
 def test_every_table_fits_an_articles_page(folder):
     assert typeset(folder, r"\begin{table}\caption{Errors}\input{report/comparison}\end{table}") == 1
@@ -116,6 +120,7 @@ def test_every_table_fits_an_articles_page(folder):
     assert r"runs\_without" not in "".join(file.read_text() for file in files)
 
 
+@pytest.mark.slow
 @needs_latex
 def test_any_text_and_any_shape_compile(tmp_path):
     texts = [
@@ -178,6 +183,7 @@ def test_one_run_has_no_reference(tmp_path):
         analysis.report(tmp_path, reference="woa")
 
 
+@pytest.mark.slow
 def test_no_winner_is_named_above_a_friedman_test_that_finds_none(tmp_path):
     """Seven wins of eight: the normal approximation gives p = 0.034, and the exact test 0.070."""
 

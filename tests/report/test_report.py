@@ -69,6 +69,7 @@ def test_the_answer_names_a_clear_winner_and_no_other(tmp_path):
         assert answer(page(run_locally(study, tmp_path))).startswith(start)
 
 
+@pytest.mark.slow
 def test_users_text_stays_text_and_trouble_is_counted(tmp_path):
     objectives = [lambda x: 0, lambda x: 1 // 0, lambda x: -np.inf, lambda x: x[0], lambda x: np.inf]
     problems = [{"name": n, "objective": f, "bounds": [[0, 1]]} for n, f in zip(NAMES, objectives, strict=True)]

@@ -38,6 +38,7 @@ def page(folder):
     return (folder / "report.html").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_beaten_optimum(sign, tmp_path):
     problem = bowl(scale=sign, optimum=0.5 * sign, direction="min" if sign > 0 else "max")
@@ -52,12 +53,14 @@ def test_a_beaten_optimum(sign, tmp_path):
     assert "was beaten" in page(tmp_path / "search")
 
 
+@pytest.mark.slow
 def test_a_built_in_problems_minimum_is_not_the_goal_of_maximising(tmp_path):
     problems = [{"objective": hyperwoa.get_problem("sphere", 1), "direction": "max"}]
     results = run_locally(sweep(problems=problems, algorithms=[{"name": AIM, "grid": {"miss": [1, 9]}}]), tmp_path)
     assert analysis.ranking(results)["configuration"][0] == "aim miss=9"
 
 
+@pytest.mark.slow
 def test_folders_of_the_release_whose_optimum_was_beaten(tmp_path):
     released = shutil.copytree(ROOT / "tests/store/format-1/beaten", tmp_path / "copy")
     stored = hyperwoa.load(released / "sweep")
@@ -76,6 +79,7 @@ def test_folders_of_the_release_whose_optimum_was_beaten(tmp_path):
     assert again.search["verdict"].startswith("Tuning helped")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "sign"), [(1, 1), (2, 1), (3, -1)])
 def test_without_an_optimum_the_verdict_is_in_the_objectives_units(seed, sign, tmp_path):
     results = tuned(tmp_path, bowl(1000, sign, direction="min" if sign > 0 else "max"), seed=seed)
@@ -99,6 +103,7 @@ def test_rounding_is_a_tie(tmp_path):
     assert analysis.ranking(results)["mean_rank"].tolist() == [1.5, 1.5]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problems", [1, 8])
 def test_failures_weigh_and_the_headline_names_them(problems, tmp_path):
     rash, steady = {"name": AIM, "params": {"miss": 0.1, "crashes": 0.28}}, {"name": AIM}
@@ -118,6 +123,7 @@ def test_a_searchs_verdict_names_the_winners_failures(tmp_path):
     assert f"The winner failed, or found no feasible point, in {len(failed)} of its 30" in results.search["verdict"]
 
 
+@pytest.mark.slow
 def test_a_run_without_a_finite_value_has_failed(tmp_path):
     runs = run_locally(sweep(problems=[bowl(), bowl(np.inf, name="never")]), tmp_path / "some").runs
     assert runs.groupby("problem")["status"].agg(set).to_dict() == {"bowl": {"ok"}, "never": {"failed"}}
@@ -161,6 +167,7 @@ def test_a_value_that_a_parameter_never_takes(declared, tune, message):
         search({"algorithm": Optimizer(aim, space=declared)} | tune)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["report.html", "report/results.csv"])
 def test_a_report_overwrites_only_its_own_files(name, tmp_path):
     run_locally(sweep(repeats=1, algorithms="woa"), tmp_path)
@@ -179,6 +186,7 @@ def test_the_limit_on_problems_holds_over_all_tables():
         sweep(problems=problems)
 
 
+@pytest.mark.slow
 def test_a_problem_that_is_one_point_gets_a_notice(tmp_path, capsys):
     hyperwoa.run(sweep(problems=[bowl(bounds=[[1, 1]])]), tmp_path, executor="local")
     assert "fix every variable" in capsys.readouterr().err

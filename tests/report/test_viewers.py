@@ -20,6 +20,7 @@ from hyperwoa import analysis
 HOSTILE = "</script><img src=x onerror=alert(1)>"
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium")
 def test_in_a_browser_tables_sort_and_curves_hide(tmp_path):
     problems = [
@@ -73,6 +74,7 @@ first""",
 ]
 
 
+@pytest.mark.slow
 def test_in_a_notebook(tmp_path):
     notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, CELLS)))
     nbclient.NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
@@ -93,6 +95,7 @@ def inspected(folder):
     return manager.overview.to_pandas(), manager.load(monotonic=True, include_meta_data=True).to_pandas()
 
 
+@pytest.mark.slow
 def test_iohinspector_reads_an_export(tmp_path, cli):
     problems = [
         {"names": ["bbob:F8", "sphere"], "dims": [2, 5], "instances": [1, 2]},

@@ -11,6 +11,7 @@ from hyperwoa.reproduce.verdicts import PUBLISHED
 from hyperwoa.studies.bundled import FOLDER
 
 
+@pytest.mark.slow
 def test_reproduce_without_the_extras(cli, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "niapy", None)
     code, output = cli("reproduce", "cdewoa", "--out", tmp_path, "--executor", "local", "--workers", 2)

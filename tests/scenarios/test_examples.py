@@ -10,6 +10,8 @@ from helpers import ROOT, run_locally
 
 from hyperwoa import analysis
 
+pytestmark = pytest.mark.slow
+
 
 def shortened(name, folder, old, new):
     study = shutil.copytree(ROOT / "tuning" / name, folder / name) / f"{name}.toml"

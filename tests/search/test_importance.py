@@ -39,6 +39,7 @@ def test_noise_has_no_importance():
     assert modelled(Space({"a": UNIT, "b": UNIT}), lambda p: rng.normal(), rng.random((100, 2))).importance() == {}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2])
 def test_a_whole_search_agrees_with_the_truth_and_with_its_ablation(seed, tmp_path):
     def aim(objective, seed, a=0.9, b=0.9, idle=0.9):

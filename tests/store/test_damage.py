@@ -68,7 +68,9 @@ def test_a_damaged_part_is_set_aside_and_computed_again(kind, spoil, whole, tmp_
 
 
 @pytest.mark.filterwarnings("ignore:.*damaged")
-@pytest.mark.parametrize("text", ["", "[]", '{"format_version": 1, "state": 5, "total": "x"}'])
+@pytest.mark.parametrize(
+    "text", [pytest.param("", marks=pytest.mark.slow), "[]", '{"format_version": 1, "state": 5, "total": "x"}']
+)
 @pytest.mark.parametrize(
     "name", ["study.json", "status.json", "search.json", "best.json", "trials.parquet", "summary.parquet"]
 )

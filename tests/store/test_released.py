@@ -66,13 +66,14 @@ def test_the_users_own_code_replays(name, released, cli, monkeypatch):
         assert (code, output.splitlines()[-1]) == (0, "The replay matches the stored row.")
 
 
+@pytest.mark.slow
 @bytecode_of_3_11
 def test_callables_that_use_hyperwoa_count_as_unchanged(released):
     script = (released / "callables.py").read_text() + "print(len(hyperwoa.run(study, 'callables').runs))"
     assert python(script, cwd=released) == "4\n"
 
 
-@pytest.mark.parametrize("name", ["search", "killed"])
+@pytest.mark.parametrize("name", [pytest.param("search", marks=pytest.mark.slow), "killed"])
 def test_an_extended_search_counts_its_runs_and_stays_reproducible(name, released):
     before, study = rows(released / name).query("stage == 'train'"), released / f"{name}.toml"
     study.write_text(re.sub(r"runs = \d+", "runs = 700", study.read_text()))

@@ -64,6 +64,7 @@ def bucket():
     server.stop()
 
 
+@pytest.mark.slow
 def test_s3_with_a_kill_and_a_resume(bucket, tmp_path, cli):
     text = """
         repeats = 700
@@ -111,6 +112,7 @@ main(sys.argv[1:])
 """
 
 
+@pytest.mark.slow
 def test_a_driver_that_was_paused_past_its_lease_changes_nothing(bucket, tmp_path):
     files = {
         "s.toml": """
@@ -145,6 +147,7 @@ def test_a_driver_that_was_paused_past_its_lease_changes_nothing(bucket, tmp_pat
     assert after == finished
 
 
+@pytest.mark.slow
 def test_one_run_in_a_bucket(bucket):
     run = {"fun": sum, "bounds": [(0, 1)] * 2, "algorithm": "de", "seed": 1}
     hyperwoa.minimize(**run, max_evaluations=100, out=bucket)

@@ -58,6 +58,7 @@ def test_best_json_goes_into_solve_and_study_files(tuned, cli, tmp_path):
     assert run_locally(study, tmp_path / "out").runs["crossover"].item() == tuned.best["crossover"]
 
 
+@pytest.mark.slow
 def test_scores_do_not_depend_on_a_problems_scale(tmp_path):
     def winner(factor):
         small = {"objective": lambda x: abs(x - 1).sum(), "bounds": [[-5, 5]] * 3, "name": "a"}
@@ -78,6 +79,7 @@ def test_more_runs_continue_the_same_search(proposer, tmp_path):
     assert before.index[before["stage"] == "train"].isin(fresh.runs["run_id"]).mean() > 0.8
 
 
+@pytest.mark.slow
 def test_killed_and_resumed(tmp_path):
     gate = Gate(tmp_path)
     files = {

@@ -56,7 +56,14 @@ def test_a_changed_study_is_refused_and_nothing_is_touched(change, shown, tmp_pa
     assert files == {path: path.read_bytes() for path in tmp_path.rglob("[!.]*.*")}
 
 
-@pytest.mark.parametrize("edited", ["model.py", "neighbour.py", "centre.txt"])
+@pytest.mark.parametrize(
+    "edited",
+    [
+        pytest.param("model.py", marks=pytest.mark.slow),
+        "neighbour.py",
+        pytest.param("centre.txt", marks=pytest.mark.slow),
+    ],
+)
 def test_an_edit_to_the_objective_or_what_it_uses_is_refused(edited, tmp_path):
     files = {
         "study.toml": STUDY.replace("40", "2"),
@@ -107,7 +114,11 @@ def undisturbed(tmp_path_factory):
 
 @pytest.mark.parametrize(
     ("sign", "code", "state"),
-    [(signal.SIGKILL, -9, "dead"), (signal.SIGINT, 130, "interrupted"), (signal.SIGTERM, 130, "interrupted")],
+    [
+        pytest.param(signal.SIGKILL, -9, "dead", marks=pytest.mark.slow),
+        (signal.SIGINT, 130, "interrupted"),
+        pytest.param(signal.SIGTERM, 130, "interrupted", marks=pytest.mark.slow),
+    ],
 )
 def test_stopped_at_any_moment_then_resumed(sign, code, state, undisturbed, tmp_path, cli):
     whole, gate = undisturbed
@@ -134,6 +145,7 @@ def test_a_folder_that_cannot_be_written_is_refused(tmp_path):
         run_locally(sweep(), tmp_path / "file/out")
 
 
+@pytest.mark.slow
 def test_a_full_disk_leaves_the_finished_runs_readable(tmp_path):
     import resource
 

@@ -110,6 +110,7 @@ def test_if_the_first_runs_all_fail_it_stops_and_shows_one():
     assert len(rows("out")) < 40
 
 
+@pytest.mark.slow
 def test_a_flood_of_output_costs_no_memory(tmp_path):
     solver = script(f"echo conflicts : 42; yes line 1 | head -c 1G; grep VmHWM /proc/$PPID/status > {tmp_path}/peak")
     assert run_locally(study(solver, cost=r"conflicts\s*:\s*(\d+)"), "out").runs["cost"].item() == 42
@@ -149,6 +150,7 @@ def test_the_whole_tree_ends_with_the_run(ending, status, run, tmp_path):
     assert [is_running(pid) for pid in pids(tmp_path)] == [False] * 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sign", [signal.SIGINT, signal.SIGKILL])
 @pytest.mark.parametrize("where", ["local", "cluster", "embedded"])
 def test_the_whole_tree_ends_with_the_driver_and_nothing_else(sign, where, tmp_path, request):
@@ -196,8 +198,8 @@ def test_mistakes_show_before_anything_starts(target, message, tmp_path):
     ("file", "message"),
     [
         ("in/a", "instance in/a: it has changed"),
-        ("solve.py", "solve.py has changed"),
-        ("helper.py", "helper.py has changed"),
+        pytest.param("solve.py", "solve.py has changed", marks=pytest.mark.slow),
+        pytest.param("helper.py", "helper.py has changed", marks=pytest.mark.slow),
     ],
 )
 def test_a_changed_instance_or_program_is_noticed(file, message, tmp_path):
@@ -215,6 +217,7 @@ def test_a_changed_instance_or_program_is_noticed(file, message, tmp_path):
         again()
 
 
+@pytest.mark.slow
 def test_instances_and_scripts_reach_workers_that_cannot_read_them(cluster, tmp_path, monkeypatch):
     """The driver's folder is there only in its own mount namespace."""
     require()
@@ -235,6 +238,7 @@ def test_instances_and_scripts_reach_workers_that_cannot_read_them(cluster, tmp_
         Path(copy.split()[0]).unlink()
 
 
+@pytest.mark.slow
 def test_a_very_large_set_is_read_in_place(cluster, tmp_path):
     with (tmp_path / "huge.bin").open("wb") as file:
         file.truncate(20 * 2**30)
@@ -242,7 +246,9 @@ def test_a_very_large_set_is_read_in_place(cluster, tmp_path):
     assert hyperwoa.run(huge, "out", address=cluster.address, progress=False).runs["cost"].item() == 1
 
 
-@pytest.mark.parametrize("count", [1, 4, 21])
+@pytest.mark.parametrize(
+    "count", [pytest.param(1, marks=pytest.mark.slow), 4, pytest.param(21, marks=pytest.mark.slow)]
+)
 def test_a_deterministic_target_is_never_run_twice_on_an_instance(count, run, tmp_path):
     solver = script(f'echo "$*" >> {tmp_path}/log; echo $(( ($1 - 7) ** 2 * $2 - 50 ))')
     tune = {"runs": 200, "space": {"x": {"low": 0, "high": 30}}}

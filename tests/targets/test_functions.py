@@ -67,7 +67,7 @@ def test_a_sweep_from_a_file(tmp_path, cli):
     assert "<b>" not in page
 
 
-@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("sign", [pytest.param(1, marks=pytest.mark.slow), -1])
 def test_costs_of_any_sign_and_scale_count_alike(sign, tmp_path):
     def cost(params, instance, seed):
         """One instance in four is a million times larger, and wants another x."""
@@ -102,6 +102,7 @@ def test_runs_go_to_new_candidates_once_the_seed_proves_not_to_matter(tmp_path):
     assert "the middle of the space stands in: x=0.5" in results.search["verdict"]
 
 
+@pytest.mark.slow
 def test_what_a_function_may_do_wrong(run, tmp_path):
     def cost(params, instance, seed):
         if instance == "slow":
@@ -177,7 +178,7 @@ def test_capping_saves_time_and_never_passes_for_a_finished_run(tmp_path, cli):
     analysis.report(tmp_path / "True")
 
 
-@pytest.mark.parametrize("reproducible", [True, False])
+@pytest.mark.parametrize("reproducible", [pytest.param(True, marks=pytest.mark.slow), False])
 def test_a_budget_of_solver_time(reproducible, tmp_path):
     with interrupted_after(100):
         run_locally(timed(solver_seconds=2000, reproducible=reproducible), tmp_path / "cut")
@@ -192,6 +193,7 @@ def test_a_budget_of_solver_time(reproducible, tmp_path):
         assert run_locally(timed(solver_seconds=4000), tmp_path / "whole").best == results.best
 
 
+@pytest.mark.slow
 def test_a_sleeping_function_is_stopped_at_its_cap(tmp_path):
     def sleeps(params, instance, seed):
         time.sleep(600 if params["slow"] else 0.001)
@@ -201,6 +203,7 @@ def test_a_sleeping_function_is_stopped_at_its_cap(tmp_path):
     assert set(results.runs.query("slow == 1")["status"]) == {"capped"}
 
 
+@pytest.mark.slow
 def test_the_default_proposer_copes_with_a_solvers_space(tmp_path):
     rng = np.random.default_rng(0)
     space = {f"p{n}": {"choices": list("abcde"), "ordered": n % 4 == 0} for n in range(60)}

@@ -39,6 +39,7 @@ def resume(objective, repeats=1, **keys):
     return run_locally(sweep(problems=problems, algorithms="woa", repeats=repeats), "out")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", FILES)
 def test_the_file_that_changed_is_named(file, tmp_path):
     assert resume("model.py:loss", files="data.txt").runs["status"].item() == "ok"
@@ -47,6 +48,7 @@ def test_the_file_that_changed_is_named(file, tmp_path):
         resume("./model.py:loss", files="data.txt")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", ["data.txt", "inner.py", "named.py"])
 def test_a_callables_files_are_watched_too(file, tmp_path):
     def helper():
@@ -64,6 +66,7 @@ def test_a_callables_files_are_watched_too(file, tmp_path):
         resume(loss, files="data.txt")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spelling", ["./model.py:loss", "lib/../model.py : loss", "{}/model.py:loss"])
 def test_another_spelling_of_the_file_resumes(spelling, tmp_path):
     resume("model.py:loss")
@@ -71,6 +74,7 @@ def test_another_spelling_of_the_file_resumes(spelling, tmp_path):
     assert results.runs["problem"].tolist() == ["model.py:loss"] * 2
 
 
+@pytest.mark.slow
 def test_comments_docstrings_and_layout_are_no_change(tmp_path, cli):
     before = resume("model.py:loss").runs
     edit(tmp_path / "model.py", "# the misfit", '"""The misfit."""\n\n    # of x')
@@ -108,6 +112,7 @@ SCRIPT = """
 """
 
 
+@pytest.mark.slow
 def test_a_frozen_distribution_resumes_unless_it_has_changed():
     def outcome(mean=0, docstring="", tried=""):
         return python(SCRIPT.format(mean=mean, docstring=docstring, tried=tried)).strip()
@@ -119,6 +124,7 @@ def test_a_frozen_distribution_resumes_unless_it_has_changed():
     ]
 
 
+@pytest.mark.slow
 def test_a_value_from_the_command_line_is_part_of_the_objective(tmp_path, monkeypatch):
     write(tmp_path, {"asks.py": "import sys\nC = float(sys.argv[1])\ndef loss(x):\n    return x[0] + C"})
     for arguments in (["5"], ["5", "--verbose"]):
@@ -129,6 +135,7 @@ def test_a_value_from_the_command_line_is_part_of_the_objective(tmp_path, monkey
         resume("asks.py:loss")
 
 
+@pytest.mark.slow
 def test_a_folder_in_files_stands_for_all_in_it(tmp_path):
     resume(sum, files="lib")
     write(tmp_path, {"lib/more/new.csv": "1"})
@@ -136,6 +143,7 @@ def test_a_folder_in_files_stands_for_all_in_it(tmp_path):
         resume(sum, files="lib")
 
 
+@pytest.mark.slow
 def test_a_tolerance_is_part_of_the_problem():
     resume("model.py:loss")
     with pytest.raises(InputError, match="equality_tolerance of model.py:loss: stored None, now 0.1"):

@@ -59,6 +59,7 @@ def test_what_a_run_changes_is_put_back(run, tmp_path, monkeypatch):
     assert runs.groupby("problem")["best_value"].agg(set).tolist() == [{-21}, {2.125}]
 
 
+@pytest.mark.slow
 def test_what_a_file_changes_on_import_holds_for_its_own_runs_alone(run, tmp_path, monkeypatch):
     model = """
         import os, numpy as np
@@ -100,6 +101,7 @@ NOISY = """
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("by_name", [True, False])
 def test_noise_is_the_same_in_any_order_and_differs_between_repeats(by_name, run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -154,6 +156,7 @@ POOLED = """
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("executor", ["local", "ray"])
 def test_process_pools_and_the_command_line(executor, cluster, tmp_path):
     write(tmp_path, {"script.py": POOLED})
@@ -161,6 +164,7 @@ def test_process_pools_and_the_command_line(executor, cluster, tmp_path):
     assert python(code, cwd=tmp_path, env=os.environ | {"RAY_ADDRESS": cluster.address}, timeout=300) == "4\n"
 
 
+@pytest.mark.slow
 def test_minimize_on_ray_takes_what_a_study_takes(cluster, tmp_path):
     locked = "import threading\nLOCK = threading.Lock()\ndef loss(x):\n    with LOCK:\n        return abs(x[0] - 0.5)"
     write(tmp_path, {"locked.py": locked, "neighbour.py": "CENTRE = 0.5"})
@@ -185,6 +189,7 @@ def test_minimize_on_ray_takes_what_a_study_takes(cluster, tmp_path):
     assert python(code, cwd=tmp_path, timeout=300).endswith("same\n")
 
 
+@pytest.mark.slow
 def test_the_settings_of_the_users_process_do_not_break_ours(tmp_path):
     code = """
         import socket, sys, warnings, matplotlib, numpy as np, pandas as pd, hyperwoa
@@ -224,6 +229,7 @@ SLOW_IMPORTS = """
 """
 
 
+@pytest.mark.slow
 def test_imports_are_off_the_clock(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     files = {
@@ -243,6 +249,7 @@ def test_imports_are_off_the_clock(tmp_path, monkeypatch):
     assert runs["seconds"].max() < 3600
 
 
+@pytest.mark.slow
 def test_seconds_are_an_ordinary_budget(run, tmp_path):
     study = sweep(budget={"seconds": 0.05}, algorithms=["woa", "l-shade"], repeats=1)
     runs = run(study).runs

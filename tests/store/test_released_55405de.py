@@ -73,7 +73,9 @@ def test_a_study_opens_whole(name, released, cli):
 
 @pytest.mark.parametrize("name", [*STUDIES, "killed-run"])
 def test_it_reports(name, released):
-    assert "<table" in Path(hyperwoa.analysis.report(name)).read_text()
+    page = Path(hyperwoa.analysis.report(name)).read_text()
+    assert hyperwoa.load(name).study["name"] in page
+    assert "<table" in page or name == "killed-search"  # which had no leader yet
 
 
 @pytest.mark.parametrize("name", FINISHED)

@@ -109,7 +109,7 @@ def is_running(pid):
 
 
 def wait_for(condition):
-    give_up = time.monotonic() + 120  # only to end a hang
+    give_up = time.monotonic() + 300  # only to end a hang
     while not (found := condition()):
         assert time.monotonic() < give_up, "waited in vain"
         time.sleep(0.1)

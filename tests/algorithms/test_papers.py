@@ -37,6 +37,7 @@ def test_woa(problem, figure):
     assert {result.nfev for result in results} == {60_000}
 
 
+@pytest.mark.slow
 def test_woa_against_a_numpy_one():
     def plain(seed, size=12, iterations=60):
         rng = np.random.default_rng(seed)
@@ -60,16 +61,19 @@ def test_woa_against_a_numpy_one():
 
 
 # Rosenbrock has the paper's own 28.2. The independent implementation gave 17, which ours does not reach.
+@pytest.mark.slow
 @cases("sphere schwefel_1_2 rosenbrock penalized_1", [1.2e-11, 5.2e3, 28.2, 5.9e-2])
 def test_dewco(problem, figure):
     assert_near(runs("dewco", problem, 100, 50), figure)
 
 
+@pytest.mark.slow
 @cases("sphere schwefel_1_2 rosenbrock penalized_1", [1.6e-16, 3.1e-4, 4e-5, 2.6e-8])
 def test_dewco_with_one_value_per_whale(problem, figure):
     assert_near(runs("dewco", problem, 100, 50, chaos_fill="per-whale"), figure)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("proposer", ["de", "tpe"])
 def test_dewco_counts_its_training_and_woa_takes_its_choice(proposer):
     (result,) = runs("dewco", "sphere", 100, 1, proposer=proposer)
@@ -80,6 +84,7 @@ def test_dewco_counts_its_training_and_woa_takes_its_choice(proposer):
     assert again.nfev == 125 + round(25 * details["configuration"]["opposition_ratio"])
 
 
+@pytest.mark.slow
 def test_iwoa():
     results = runs("iwoa", "sphere", 500, target=1e-8)
     assert np.mean([result.nfev for result in results]) == pytest.approx(9.1e3, rel=0.1)
@@ -88,12 +93,14 @@ def test_iwoa():
         assert_near(runs(algorithm, "schwefel_1_2", 500, target=1e-8), schwefel)
 
 
+@pytest.mark.slow
 def test_iwoa_plus_changes_mode_then_restarts_when_nothing_improves():
     """With T = 500 the threshold is 10: 11 failures change the mode, and 21 more restart."""
     result = minimize(lambda x: 1, [(0, 1)], algorithm="iwoa-plus", params={"N": 5}, max_iterations=500)
     assert result.details == {"mode_changes": 16, "reinitializations": 15}
 
 
+@pytest.mark.slow
 def test_ccmwoa():
     assert {result.fun for result in runs("ccmwoa", "schwefel_1_2", 300_000, 5)} == {0}
     assert_near(runs("woa", "schwefel_1_2", 300_000), 51)
@@ -118,6 +125,7 @@ def test_mde_woa(problem, figure):
     assert_near(runs("mde-woa", problem, 1000), figure)
 
 
+@pytest.mark.slow
 def test_mde_woa_has_the_papers_cliff_in_s():
     assert_near(runs("mde-woa", "sphere", 1000, S=70), 1.7e-53)
     assert_near(runs("mde-woa", "sphere", 1000, S=70, keep_spiral=True), 2.4e-32)

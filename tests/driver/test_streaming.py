@@ -71,6 +71,7 @@ def test_by_arrival_a_search_cut_in_its_test_keeps_its_winner(tmp_path):
     assert len(training_rows(tmp_path)) == results.search["training_runs"] <= 300
 
 
+@pytest.mark.slow
 def test_by_arrival_more_runs_go_on_and_failures_are_retried(tmp_path):
     flag = tmp_path / "mended"
     flaky = {"objective": lambda x: x @ x + (x[0] > 0.97 and flag.stat().st_size), "bounds": [[-1, 1]] * 2}
@@ -196,6 +197,7 @@ def test_at_the_time_limit_the_winner_is_still_tested_and_the_search_can_go_on(r
     assert first.search["training_runs"] < second.search["training_runs"] < 100_000
 
 
+@pytest.mark.slow
 def test_a_time_limit_before_any_result_leaves_the_defaults(tmp_path):
     results = run_locally(slow_search(tmp_path, "runs = 1000, time_limit = 1e-9, test_repeats = 2"), tmp_path / "out")
     assert results.search["winner"]["changes"] == {}

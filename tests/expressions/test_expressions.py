@@ -65,6 +65,7 @@ def test_missing_values_agree_with_r(tmp_path):
     assert [str(Expression(text).holds(point)).upper() for point in points for text in texts] == expected.split()
 
 
+@pytest.mark.slow
 @settings(max_examples=500)
 @given(st.text("ab1.e'\"\\()[],:!&|=<>-+*/^% cin`", max_size=14) | st.text(max_size=8))
 def test_any_text_is_a_condition_or_a_clear_error(text):

@@ -80,6 +80,7 @@ def test_an_algorithm_without_a_schedule_grows_into_the_longer_run(tmp_path):
     assert grown.fun == fresh.fun
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["woa", "dewco", "sca"])
 def test_more_iterations_and_another_target(algorithm, tmp_path):
     run = {"algorithm": algorithm, "out": tmp_path, "max_evaluations": None}

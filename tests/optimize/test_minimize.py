@@ -26,6 +26,7 @@ def test_result_is_scipys():
     assert (result.algorithm, result.nfev, result.success) == ("auto", 10_000, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "constraints",
     [

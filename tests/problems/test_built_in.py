@@ -34,6 +34,7 @@ def test_function_agrees_with_numpy(name):
             assert problem(problem.x_optimum) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in FUNCTIONS if name != "ackley_4"])
 def test_no_moved_instance_goes_below_its_optimum(name):
     for instance in range(5):

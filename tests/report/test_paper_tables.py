@@ -157,6 +157,7 @@ def test_designs_are_feasible_as_printed(tmp_path):
             assert [problem(list(map(float, x))), float(value.strip("*"))] == pytest.approx([best] * 2, rel=1e-7)
 
 
+@pytest.mark.slow
 def test_the_highest_mean_is_the_best_of_a_maximum_and_a_lucky_mean_is_none(tmp_path):
     def climb(objective, seed, height=0.1, fails=False):
         assert not (fails and seed % 2)

@@ -14,6 +14,7 @@ def folder_of(tmp_path, monkeypatch):
     return lambda study: Path(run_locally(study, None)._folder.label).name
 
 
+@pytest.mark.slow
 def test_different_studies_get_different_folders(folder_of):
     def own(objective):
         return sweep(problems=[{"objective": objective, "bounds": [[0, 1]]}])

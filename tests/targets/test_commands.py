@@ -138,6 +138,7 @@ def pids(folder):
     return list(map(int, found)) if len(found) == 3 else []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ending", "status"), [("wait", "timeout"), ("true", "ok")])
 def test_the_whole_tree_ends_with_the_run(ending, status, run, tmp_path):
     for timeout in (1, 8, 64) if status == "timeout" else (300,):  # the first that leaves the tree time to grow

@@ -83,6 +83,7 @@ def test_costs_of_any_sign_and_scale_count_alike(sign, tmp_path):
     assert results.search["helped"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_time", [True, False])
 def test_many_small_wins_and_a_worse_mean(is_time, tmp_path):
     def cost(params, instance, seed):

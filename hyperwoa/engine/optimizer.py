@@ -19,7 +19,8 @@ from hyperwoa.engine.session import Session
 from hyperwoa.engine.task import Budget, Outcome, Task
 from hyperwoa.errors import InputError, unknown
 from hyperwoa.problems.lookup import get_problem
-from hyperwoa.space import Int, Params, parse_condition, parse_domain
+from hyperwoa.space import Int, Params
+from hyperwoa.space.parser import parse_domain, parse_rule
 
 _WINDOW = 30  # points in an iteration, for an optimiser without a population
 _PILOT_SHARE, _PILOT_EVALUATIONS = 0.05, 1_000_000
@@ -139,7 +140,7 @@ class Optimizer(Algorithm):
                 argument.default,
                 Int(1, MAX_POPULATION) if argument.name == "population" else None,
                 None if spec is None else parse_domain(f"{name}'s {argument.name}", spec, whole),
-                when=parse_condition(argument.name, spec.get("when", {})) if isinstance(spec, Mapping) else {},
+                when=parse_rule(argument.name, spec.get("when", {})) if isinstance(spec, Mapping) else {},
             )
         for key in self.space.keys() - parameters.keys():
             raise unknown(f"{name} parameter", key, parameters)

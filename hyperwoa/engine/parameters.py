@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any
 
-from hyperwoa.space import Choice, Condition, Domain, Float, Int
+from hyperwoa.space import Choice, Condition, Domain, Float, Int, Rule
 
 MAX_POPULATION = 1_000_000
 UNIT = Float(0.0, 1.0)
@@ -18,7 +18,7 @@ class Parameter:
     allowed: Domain | None  # None takes any value
     tune: Domain | None = None  # where a search looks by default
     aliases: tuple[str, ...] = ()
-    when: Condition = field(default_factory=dict)  # where it has an effect
+    when: Rule = field(default_factory=dict)  # where it has an effect
 
 
 class LaterParameter(Parameter):

@@ -10,7 +10,7 @@ from typing import Any
 from hyperwoa.errors import InputError, unknown
 from hyperwoa.expressions.expression import Expression
 from hyperwoa.irace.files import Parameter
-from hyperwoa.space import parse_domain
+from hyperwoa.space.parser import parse_domain
 from hyperwoa.targets import template
 
 _MOST_BOUNDING = 8  # parameters that one end of a range may name

@@ -14,7 +14,7 @@ import numpy as np
 from hyperwoa.compiled.aliases import Vector
 from hyperwoa.errors import InputError, at_key, unknown
 from hyperwoa.space import Choice, Domain, Float, Int, Params, Space
-from hyperwoa.space_table import SpaceTable, flattened
+from hyperwoa.space.parser import SpaceTable, flattened
 
 _LARGEST_INTEGER = 10**15  # beyond it, a coordinate cannot tell neighbours apart
 _LOG_DIGITS = 14  # so that a value survives the way through its logarithm
@@ -25,7 +25,7 @@ def _span(domain: Domain) -> tuple[float, float]:
         return 0, len(domain.options) - 1
     if not domain.log:
         return domain.low, domain.high
-    margin = 0.5 * isinstance(domain, Int)  # the end values get as much room as the others
+    margin = 0.5 if isinstance(domain, Int) else 0.0  # the end values get as much room as the others
     return math.log(domain.low - margin), math.log(domain.high + margin)
 
 
@@ -55,10 +55,10 @@ class NamedVariables:
             if not isinstance(name, str):
                 raise InputError(f"a variable's name must be text, not {name!r}")
             _check_not_a_range(name, spec)
-        read = SpaceTable("bounds", table, {})
+        read = SpaceTable("bounds", table.items(), {})
         with at_key("bounds"):
             self.space = Space(read.domains, read.conditions)
-        self.domains, self.digits = read.domains, read.digits  # in the order of the coordinates
+        self.domains = read.domains  # in the order of the coordinates
         for name, domain in self.domains.items():
             if isinstance(domain, Int) and max(-domain.low, domain.high) > _LARGEST_INTEGER:
                 raise InputError(f"bounds.{name}: an integer may be at most {_LARGEST_INTEGER:.0e} in size")
@@ -76,15 +76,13 @@ class NamedVariables:
     def describe(self) -> dict[str, str]:
         """Whatever tells these variables from others, in the order of the coordinates."""
         texts = self.space.describe()
-        return {
-            name: texts[name] + f", {self.digits.get(name)} digits" * (name in self.digits) for name in self.domains
-        }
+        texts |= {name: f"{texts[name]}, {digits} digits" for name, digits in self.space.digits.items()}
+        return {name: texts[name] for name in self.domains}
 
     def values_at(self, point: Vector) -> Params:
         """A variable whose condition does not hold is left out."""
         values = dict(zip(self.domains, map(_value, self.domains.values(), point.tolist()), strict=True))
-        for name, digits in self.digits.items():
-            values[name] = round(values[name], digits) + 0.0
+        values = self.space.rounded(values) if self.space.digits else values
         return self.space.active(values) if self.space.conditions else values
 
     def numbers_at(self, point: Vector) -> Vector:

@@ -71,7 +71,7 @@ def parse_bounds(bounds: Any) -> Matrix:
 def bounds_identity(problem: Problem) -> Any:
     """What a resume compares: short enough to show, or else a digest."""
     if names := names_of(problem):
-        exact = fingerprint([[name, *astuple(domain)] for name, domain in names.domains.items()])
+        exact = fingerprint([[name, *astuple(domain)[:3]] for name, domain in names.domains.items()])  # without digits
         return [*(f"{name}: {text}" for name, text in names.describe().items()), exact]
     return problem.bounds.tolist() if problem.dim <= 8 else fingerprint(problem.bounds)
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from hyperwoa.proposers.features import column_owners
 from hyperwoa.proposers.gp import GaussianProcess
 from hyperwoa.proposers.random import RandomSearch
 from hyperwoa.proposers.surrogate import Surrogate, neighbours
 from hyperwoa.space import Params, Space, contains
+from hyperwoa.space.encoding import column_owners
 
 _CLIMBS = 3
 _REFIT_GROWTH = 1.2

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hyperwoa.proposers.features import column_owners
 from hyperwoa.proposers.random import RandomSearch
 from hyperwoa.proposers.surrogate import Surrogate, neighbours, one_thread, without_outliers
 from hyperwoa.space import Choice, Params, Space
+from hyperwoa.space.encoding import column_owners
 
 _MOST_MODELLED = 400  # a fit costs the cube of this
 _MOST_AT_ONCE = 100  # candidates from one pool

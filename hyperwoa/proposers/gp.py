@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hyperwoa.proposers.base import Key, Proposer, key_of
-from hyperwoa.proposers.features import column_owners, features
 from hyperwoa.proposers.random import RandomSearch
 from hyperwoa.proposers.surrogate import Surrogate, neighbours, one_thread, without_outliers
 from hyperwoa.space import Params, Space
+from hyperwoa.space.encoding import column_owners, features
 
 _MOST_MODELLED = 240  # conditioning costs the cube of this
 _MOST_FITTED = 140  # and fitting the kernel's settings some 15 times more

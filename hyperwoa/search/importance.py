@@ -9,9 +9,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hyperwoa.proposers.features import column_owners, features
 from hyperwoa.proposers.surrogate import Surrogate, one_thread
 from hyperwoa.space import Params, Space
+from hyperwoa.space.encoding import column_owners, features
 
 _LEAST_TRIALS = 10
 _MOST_TRIALS = 300  # fitting costs the cube of this

@@ -19,12 +19,14 @@ from hyperwoa.search import ablation
 from hyperwoa.search.held_out import Units
 from hyperwoa.search.losses import Losses
 from hyperwoa.search.racing import Rules
-from hyperwoa.space import Domain, Params, holds
+from hyperwoa.space import Domain, Params
+from hyperwoa.space.space import holds
 from hyperwoa.studies.optimizer_plan import OptimizerPlan
+from hyperwoa.studies.optimizer_table import ALGORITHM, owners
 from hyperwoa.studies.problem_sets import Family
 from hyperwoa.studies.schema import MAX_LISTED, StudySpec, TuneSpec, as_list
 from hyperwoa.studies.search_plan import Pair, SearchPlan, Step, checked_proposer, values_of
-from hyperwoa.studies.search_space import ALGORITHM, SearchSpace, owners
+from hyperwoa.studies.search_space import SearchSpace
 from hyperwoa.targets.runs import Case, Configuration
 from hyperwoa.text import describe_params
 
@@ -47,6 +49,7 @@ class OptimizerSearch(OptimizerPlan, SearchPlan):
             algorithms, fixed = self._algorithms()
         table = {key: value for key, value in (tune.space or {}).items() if key != ALGORITHM}
         self.search_space = SearchSpace(tune.model_copy(update={"space": table}), algorithms, fixed)
+        self.notices += self.search_space.notices
         self._equalize_budget(next(iter(algorithms.values())), next(iter(fixed.values())))
         with at_key("tune.space"):
             self.space = self.search_space.space
@@ -176,8 +179,8 @@ class OptimizerSearch(OptimizerPlan, SearchPlan):
         algorithms = {algorithm.name: algorithm for algorithm, _ in chosen}
         fixed = {algorithm.name: params for algorithm, params in chosen}
         for spelling, value in read_configuration(self.tune.params or {}, self.folder)[1].items():
-            for algorithm, parameter in owners(algorithms, spelling):
-                fixed[algorithm.name][parameter.name] = algorithm.check_value(parameter, value)
+            for algorithm in owners(algorithms, spelling):
+                fixed[algorithm.name] |= algorithm.normalize({spelling: value})
         return algorithms, fixed
 
     def _start(self, entry: Any) -> tuple[Algorithm, Params]:

@@ -1,12 +1,13 @@
 """A target's space, from [tune.space], and its configurations."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from hyperwoa.errors import InputError, at_key, unknown, whole_number
 from hyperwoa.space import Choice, Float, Params, Space
-from hyperwoa.space_table import SpaceTable, flattened
+from hyperwoa.space.parser import SpaceTable, flattened, parse_rule
 from hyperwoa.studies.schema import TuneSpec
 
 MAX_PARAMETERS = 1_000
@@ -24,14 +25,14 @@ class TargetSpace:
         for name in fixed.keys() & table.keys():
             raise InputError(f"{name} is in both tune.params and tune.space")
         self.fixed = {name: value for name, value in defaults.items() if name not in table} | fixed
-        read = SpaceTable("tune.space", table, defaults)
-        self.notices, self._digits, self._domains = read.notices, read.digits, read.domains
+        read = SpaceTable("tune.space", table.items(), defaults)
+        self.notices, self._domains = read.notices, read.domains
         with at_key("tune.forbidden"):
-            forbidden = [read.rule(rule) for rule in tune.forbidden]
+            forbidden = [read.checked(parse_rule("the condition", rule)) for rule in tune.forbidden]
         with at_key("tune.space"):
-            self.space = Space(
-                read.domains, read.conditions, forbidden, self._accepts if self._digits and forbidden else None
-            )
+            self.space = Space(read.domains, read.conditions, forbidden)
+            if self.space.digits and forbidden:  # rounding may take a point into what is forbidden
+                self.space = replace(self.space, accepts=self._accepts)
             self.space.sample(np.random.default_rng(0))
 
     def samples(self) -> dict[str, list[Any]]:
@@ -43,22 +44,8 @@ class TargetSpace:
 
     def params_at(self, values: Params) -> Params:
         """What the target is given: those of `values` that are active, rounded, and the fixed parameters."""
-        rounded = {
-            name: round(value, self._digits[name]) + 0.0 if name in self._digits and isinstance(value, float) else value
-            for name, value in values.items()
-        }
-        return (
-            self.fixed
-            | {name: values[name] for name in values.keys() & self.fixed.keys()}
-            | self.space.active(self.middle() | rounded)
-        )
-
-    def middle(self) -> Params:
-        """The middle of each range, and the first of each choice."""
-        middle = {name: d.options[0] if type(d) is Choice else d.decode(0.5) for name, d in self._domains.items()}
-        return {
-            name: round(value, self._digits[name]) if name in self._digits else value for name, value in middle.items()
-        }
+        fixed = {name: values.get(name, value) for name, value in self.fixed.items()}
+        return fixed | self.space.as_used(values)
 
     def checked(self, given: Params) -> Params:
         """A start or the defaults, in the types of the space. A value may lie outside it."""

@@ -13,6 +13,7 @@ _MOVED = {
     "analysis.page": ("report.page",),
     "optimize": ("optimize.minimize",),
     "runs": ("targets.optimizer_on_problem", "targets.runs"),
+    "space": ("space.domains", "space.space"),
     "studies.execute": ("studies.launch",),
     "studies.plan": ("studies.plan", "studies.optimizer_plan"),
     "studies.spec": ("studies.schema",),

@@ -140,3 +140,11 @@ def test_in_a_study(run, tmp_path, cli):
     study.write_text(STUDY.replace('"b"]', '"c"]'))
     with pytest.raises(InputError, match="bounds"):
         run(study, tmp_path / "out")
+
+
+def test_rounded_variables_are_recorded_as_released(tmp_path):
+    """The digest is that which commit 55405de wrote. With another, its folders would be refused."""
+    space = {"a": {"low": 0, "high": 1, "digits": 2}, "b": ["x", "y"]}
+    minimize(lambda x: x["a"], space, algorithm="woa", max_evaluations=5, out=tmp_path)
+    recorded = json.loads((tmp_path / "study.json").read_text())["identity"]["bounds"]
+    assert recorded == ["a: 0 to 1, 2 digits", "b: x, y", "be68c39a0d3b5c01"]

@@ -5,10 +5,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hyperwoa.proposers import NAMES, make_proposer
-from hyperwoa.proposers.features import features
 from hyperwoa.proposers.frugal_gp import FrugalGaussianProcess
 from hyperwoa.proposers.surrogate import Surrogate
 from hyperwoa.space import Choice, Float, Int, Space
+from hyperwoa.space.encoding import features
 
 SPACE = Space(
     {"depth": Int(1, 9), "kind": Choice(("a", "b", "c")), "rate": Float(1e-4, 1, log=True), "size": Int(2, 200, True)},

@@ -1,11 +1,14 @@
 """Points of the unit cube as a model sees them, many at a time."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from hyperwoa.expressions.expression import Expression
 from hyperwoa.space import Choice, Domain, Float, Int, Ordered, Space, contains
+from hyperwoa.space.space import TextRule
+
+OPTION_WEIGHT = 0.7  # about 1 / sqrt(2), so that two options lie as far apart as the ends of a range
 
 
 def column_owners(space: Space) -> np.ndarray:
@@ -17,32 +20,33 @@ def column_owners(space: Space) -> np.ndarray:
 def features(space: Space, units: np.ndarray) -> np.ndarray:
     """Rows of `units` that decode to one point get the same features.
 
-    A number keeps its unit coordinate, or 0.5 where it is inactive. A choice has a column for each option, so that
-    any two lie about 1 apart; an ordered one is a number.
+    A number keeps its unit coordinate, or 0.5 where it is inactive. A choice has a column for each option, and an
+    ordered choice counts as a number.
     """
     values: dict[str, np.ndarray] = {}  # for a choice, the option's position
     active: dict[str, np.ndarray] = {}
     columns = []
     for (name, domain), unit in zip(space.domains.items(), units.T, strict=True):
         active[name], rule = np.ones(len(units), dtype=bool), space.conditions.get(name, {})
-        if isinstance(rule, Expression):
-            active[name] &= _holds(rule, space, values, active)
-        else:
+        if isinstance(rule, Mapping):
             for parent, wanted in rule.items():
                 active[name] &= active[parent] & _among(space.domains[parent], values[parent], wanted)
+        else:
+            active[name] &= _holds(rule, space, values, active)
         if isinstance(domain, Choice):
             values[name] = np.minimum((unit * len(domain.options)).astype(int), len(domain.options) - 1)
         if isinstance(domain, Ordered):
             columns.append(np.where(active[name], (values[name] + 0.5) / len(domain.options), 0.5)[:, None])
         elif isinstance(domain, Choice):
-            columns.append(0.7 * ((values[name][:, None] == np.arange(len(domain.options))) & active[name][:, None]))
+            is_chosen = values[name][:, None] == np.arange(len(domain.options))
+            columns.append(OPTION_WEIGHT * (is_chosen & active[name][:, None]))
         else:
             values[name], snapped = _number(domain, unit)
             columns.append(np.where(active[name], snapped, 0.5)[:, None])
     return np.hstack(columns)
 
 
-def _holds(rule: Expression, space: Space, values: dict[str, np.ndarray], active: dict[str, np.ndarray]) -> Any:
+def _holds(rule: TextRule, space: Space, values: dict[str, np.ndarray], active: dict[str, np.ndarray]) -> Any:
     """Most rules name a few choices, so they are worked out once for each combination."""
     parents = list(rule.keys())
     rows = list(zip(*(np.where(active[name], values[name], np.inf).tolist() for name in parents), strict=True))
@@ -57,7 +61,7 @@ def _holds(rule: Expression, space: Space, values: dict[str, np.ndarray], active
 
 def _number(domain: Float | Int, unit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The values, and their unit coordinates after rounding."""
-    margin = 0.5 * isinstance(domain, Int)
+    margin = 0.5 if isinstance(domain, Int) else 0.0
     low, high = domain.low - margin, domain.high + margin
     values = low * (high / low) ** unit if domain.log else low + unit * (high - low)
     if low == high:

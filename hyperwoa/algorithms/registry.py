@@ -34,7 +34,8 @@ from hyperwoa.algorithms.rivals import (
     scipy_de,
     social_spider,
 )
-from hyperwoa.algorithms.whales import ccmwoa, cdewoa, dewco, iwoa, mde_woa, woa
+from hyperwoa.algorithms.whales import ccmwoa, cdewoa, iwoa, mde_woa, woa
+from hyperwoa.algorithms.whales.dewco.algorithm import DEWCO
 from hyperwoa.engine.algorithm import Algorithm
 from hyperwoa.errors import InputError, match_name
 from hyperwoa.space import Params
@@ -69,7 +70,7 @@ COMPILED: dict[str, Algorithm] = {
         auto.AUTO,
         modular.MODULAR,
         woa.WOA,
-        dewco.DEWCO,
+        DEWCO,
         *iwoa.ALGORITHMS,
         *ccmwoa.ALGORITHMS,
         cdewoa.CDEWOA,

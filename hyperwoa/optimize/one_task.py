@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from hyperwoa.algorithms.registry import get_algorithm
-from hyperwoa.algorithms.whales.dewco import Dewco
+from hyperwoa.algorithms.whales.dewco.algorithm import Dewco
 from hyperwoa.audience import waiting
 from hyperwoa.engine.algorithm import Algorithm
 from hyperwoa.engine.optimizer import Optimizer

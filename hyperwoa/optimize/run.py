@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from hyperwoa.algorithms.auto import AUTO
 from hyperwoa.algorithms.precompile import Helpers
-from hyperwoa.algorithms.whales.dewco import Dewco
+from hyperwoa.algorithms.whales.dewco.algorithm import Dewco
 from hyperwoa.audience import is_quiet
 from hyperwoa.engine.evaluator import Stop
 from hyperwoa.engine.optimizer import Optimizer

@@ -1,25 +1,24 @@
 """Proposers suggest points of a space, and learn from their scores. `base` has the contract."""
 
+import importlib
 from typing import Any
 
-from hyperwoa.proposers.base import Proposer
-from hyperwoa.proposers.de import SteadyStateDE
-from hyperwoa.proposers.random import RandomSearch
+from hyperwoa.proposers.base import Proposer, Settings
 from hyperwoa.space import Space
 
-NAMES = ("gp", "de", "tpe", "random")
+# Each one's module and class. They are imported on first use, since SciPy and Optuna take a second.
+_REGISTRY = {
+    "gp": ("gp", "GaussianProcess"),
+    "de": ("de", "SteadyStateDE"),
+    "tpe": ("optuna", "OptunaProposer"),
+    "random": ("random", "RandomSearch"),
+}
+NAMES = tuple(_REGISTRY)
 
 
-def make_proposer(kind: Any, space: Space, population: int, seed: int) -> Proposer:
-    """`kind` is one of `NAMES` or an Optuna sampler. Only `de` has a population."""
-    if kind == "de":
-        return SteadyStateDE(space, population, seed)
-    if kind == "random":
-        return RandomSearch(space, seed)
-    if kind == "gp":
-        from hyperwoa.proposers.gp import GaussianProcess
-
-        return GaussianProcess(space, seed)
-    from hyperwoa.proposers.optuna import OptunaProposer
-
-    return OptunaProposer(space, seed, sampler=None if kind == "tpe" else kind)
+def make_proposer(kind: Any, space: Space, seed: int, settings: Settings) -> Proposer:
+    """`kind` is one of `NAMES`, or an Optuna sampler."""
+    if kind not in NAMES:
+        kind, settings = "tpe", settings._replace(sampler=kind)
+    module, name = _REGISTRY[kind]
+    return getattr(importlib.import_module(f"{__name__}.{module}"), name)(space, seed, settings)

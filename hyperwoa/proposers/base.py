@@ -1,10 +1,19 @@
 """What a proposer promises."""
 
-from typing import Any, Protocol, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 from hyperwoa.space import Params
 
 Key: TypeAlias = frozenset[tuple[str, Any]]
+
+
+class Settings(NamedTuple):
+    """What a proposer may want to know besides the space and its seed. Each takes what it has a use for."""
+
+    population: int = 12
+    runs_are_few: bool = False  # so a model must take over early
+    defaults: Params | None = None  # values that someone has chosen with care, around which to start
+    sampler: Any = None  # Optuna's
 
 
 class Proposer(Protocol):

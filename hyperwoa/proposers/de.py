@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from hyperwoa.proposers.base import Key, key_of
+from hyperwoa.proposers.base import Key, Settings, key_of
 from hyperwoa.space import Params, Space
 
 SCALE, CROSSOVER = 0.5, 0.9
+_MOST_ATTEMPTS = 100  # at a trial that is allowed, before a random point takes its place
 
 
 def offspring(members: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -24,8 +25,8 @@ def offspring(members: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 class SteadyStateDE:
     """Without generations: a trial is bred from the members of the moment, and meets its parent when it is scored."""
 
-    def __init__(self, space: Space, population: int, seed: int) -> None:
-        self._space, self._rng = space, np.random.default_rng(seed)
+    def __init__(self, space: Space, seed: int, settings: Settings) -> None:
+        self._space, self._rng, population = space, np.random.default_rng(seed), settings.population
         self._members, self._scores = np.zeros((population, len(space.domains))), np.full(population, np.inf)
         self._holders: list[Key | None] = [None] * population
         self._bred: dict[Key, tuple[int, np.ndarray]] = {}  # each trial's parent, and its place in the cube
@@ -57,7 +58,7 @@ class SteadyStateDE:
 
     def _trial(self, parent: int, broods: list[np.ndarray]) -> np.ndarray:
         """Random until there is a population (Eq. 1). `broods` keeps the whole generations that were bred for this."""
-        for attempt in range(0 if None in self._holders else 100):
+        for attempt in range(0 if None in self._holders else _MOST_ATTEMPTS):
             if attempt == len(broods):
                 broods.append(offspring(self._members, self._rng))
             if self._space.allows(self._space.decode(broods[attempt][parent].tolist())):

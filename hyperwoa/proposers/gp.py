@@ -6,19 +6,36 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hyperwoa.proposers.base import Key, Proposer, key_of
-from hyperwoa.proposers.random import RandomSearch
-from hyperwoa.proposers.surrogate import Surrogate, neighbours, one_thread, without_outliers
+from hyperwoa.proposers.base import Key, Settings, key_of
+from hyperwoa.proposers.pools import Pool, around_the_best, downhill
+from hyperwoa.proposers.random import NearDefaults, RandomSearch
+from hyperwoa.proposers.surrogate import Prior, Surrogate, one_thread, without_outliers
 from hyperwoa.space import Params, Space
 from hyperwoa.space.encoding import column_owners, features
 
 _MOST_MODELLED = 240  # conditioning costs the cube of this
-_MOST_FITTED = 140  # and fitting the kernel's settings some 15 times more
-_REFIT_GROWTH = 1.5  # so they are fitted again only when the points have grown by this factor
+_MOST_FITTED = 140  # fitting the kernel costs some 15 times more than conditioning
 _MOST_IN_FLIGHT = 48  # the latest, which the model allows for
 _MOST_AT_ONCE = 48  # points from one pool
 _LEAST_NOISE = 0.15  # of a first step's: more pairs average out the rest, but not the error of the elites' scores
-_BOLDNESS = 1.7  # widens the draws: a search that settles early loses more than one that settles late
+# A joint draw costs the cube of its points, so it is over a pool's best and every fourth of the others.
+_BEST_KEPT, _OTHERS_STRIDE = 120, 4
+_PARENTS, _PARENTS_TRIED = 10, 30  # a pool grows from the best few that are allowed, among the best so many
+
+
+class _Style(NamedTuple):
+    """The numbers were found by benchmarks/bench_tuners.py and benchmarks/bench_targets.py."""
+
+    opening: tuple[int, int, int]  # random points before the model: a base, more for each parameter, and the most
+    exploration: float  # widens the draws: a search that settles early loses more than one that settles late
+    refit_growth: float  # the kernel is fitted again when the points have grown by this factor
+    prior: Prior
+    pool: Pool
+
+
+_MANY_RUNS = _Style((0, 8, 64), 1.7, 1.5, Prior(), around_the_best)
+# Long lengths make the model nearly additive, and a wide prior lets it find the few parameters that matter.
+_FEW_RUNS = _Style((8, 2, 16), 1.5, 1.2, Prior(length=1, spread=2, steps=30), downhill)
 
 
 class _Scored(NamedTuple):
@@ -28,14 +45,16 @@ class _Scored(NamedTuple):
 
 
 class GaussianProcess:
-    def __init__(self, space: Space, seed: int) -> None:
+    def __init__(self, space: Space, seed: int, settings: Settings) -> None:
         self._space, self._rng = space, np.random.default_rng([seed, 1])
-        self._opening: Proposer = RandomSearch(space, seed)
-        self._opening_size, self._boldness = min(8 * len(space.domains), 64), _BOLDNESS
-        self._model, self._fitted_at, self._refit_growth = Surrogate(column_owners(space)), 0, _REFIT_GROWTH
+        self._style = style = _FEW_RUNS if settings.runs_are_few else _MANY_RUNS
+        self._opening = NearDefaults(space, seed, settings.defaults) if settings.defaults else RandomSearch(space, seed)
+        base, for_each, most = style.opening
+        self._opening_size = min(base + for_each * len(space.domains), most)
+        self._model, self._fitted_at = Surrogate(column_owners(space), style.prior), 0
         self._scored: dict[Key, _Scored] = {}
         self._in_flight: dict[Key, np.ndarray] = {}
-        self._has_news = False
+        self._has_new_scores = False
 
     def ask(self, count: int) -> list[Params]:
         known = len(self._scored)
@@ -51,7 +70,7 @@ class GaussianProcess:
         key = key_of(point)
         self._in_flight.pop(key, None)
         units = self._scored[key].units if key in self._scored else self._space.encode(point, self._rng)
-        self._scored[key], self._has_news = _Scored(units, score, pairs), True
+        self._scored[key], self._has_new_scores = _Scored(units, score, pairs), True
 
     def _send(self, points: list[Params]) -> list[Params]:
         for point in points:
@@ -72,7 +91,7 @@ class GaussianProcess:
             noisiness = _LEAST_NOISE + (1 - _LEAST_NOISE) * fewest / pairs
             return units, features(self._space, units), without_outliers(scores), noisiness
 
-        if len(ranked) >= self._refit_growth * self._fitted_at:
+        if len(ranked) >= self._style.refit_growth * self._fitted_at:
             self._model.fit(*sample(_MOST_FITTED)[1:])
             self._fitted_at = len(ranked)
         units, *observed = sample(_MOST_MODELLED)
@@ -82,20 +101,20 @@ class GaussianProcess:
     def _choose(self, count: int) -> list[Params]:
         """The model's favourite in a pool of new points, then the favourite of each draw."""
         space, rng, model = self._space, self._rng, self._model
-        pool = self._pool(self._condition())
+        pool = self._style.pool(space, self._condition(), self._most_promising, rng)
         x = features(space, pool)
         means = model.mean(x)
-        kept = np.union1d(np.argsort(means, kind="stable")[:120], np.arange(0, len(pool), 4))
+        kept = np.union1d(np.argsort(means, kind="stable")[:_BEST_KEPT], np.arange(0, len(pool), _OTHERS_STRIDE))
         pool, x, means = pool[kept], x[kept], means[kept]
         if self._in_flight:  # their scores are on the way, so there is less to learn near them
             model.expect(features(space, np.array(list(self._in_flight.values())[-_MOST_IN_FLIGHT:])))
         deviations = model.deviations(x, count, rng)
-        deviations[0] *= not self._has_news  # without news, the favourite is in flight already
-        self._has_news = False
+        deviations[0] *= not self._has_new_scores  # without new scores, the favourite is in flight already
+        self._has_new_scores = False
 
         chosen: dict[Key, Params] = {}
         used = np.zeros(len(pool), dtype=bool)
-        for draw in means + self._boldness * deviations:
+        for draw in means + self._style.exploration * deviations:
             while not used.all():
                 position = np.where(used, math.inf, draw).argmin()
                 used[position], point = True, space.decode(pool[position].tolist())
@@ -105,13 +124,7 @@ class GaussianProcess:
                     break
         return [*chosen.values(), *self._opening.ask(count - len(chosen))]
 
-    def _pool(self, known: np.ndarray) -> np.ndarray:
-        space, rng = self._space, self._rng
-        near = neighbours(space, self._most_promising(known), 200, rng)
-        nearer = neighbours(space, self._most_promising(near), 100, rng)
-        return np.vstack([near, nearer, rng.random((50, len(space.domains)))])
-
     def _most_promising(self, units: np.ndarray) -> np.ndarray:
-        best = units[np.argsort(self._model.mean(features(self._space, units)), kind="stable")[:30]]
+        best = units[np.argsort(self._model.mean(features(self._space, units)), kind="stable")[:_PARENTS_TRIED]]
         allowed = (row for row in best if self._space.allows(self._space.decode(row.tolist())))
-        return np.array(list(itertools.islice(allowed, 10)) or best)
+        return np.array(list(itertools.islice(allowed, _PARENTS)) or best)

@@ -12,11 +12,13 @@ from typing import Any
 import numpy as np
 
 from hyperwoa.defaults import without_widget_advice
-from hyperwoa.proposers.base import Key, key_of
+from hyperwoa.proposers.base import Key, Settings, key_of
 from hyperwoa.space import Choice, Domain, Int, Params, Space
 
 with without_widget_advice():
     import optuna
+
+_MOST_ATTEMPTS = 20  # at a trial that is allowed, before a random point takes its place
 
 
 @contextlib.contextmanager
@@ -43,8 +45,8 @@ def _fresh_locks(sampler: optuna.samplers.BaseSampler) -> Iterator[tuple[int, An
 class OptunaProposer:
     """A point in flight is a running trial, which TPE steers clear of."""
 
-    def __init__(self, space: Space, seed: int, sampler: optuna.samplers.BaseSampler | None = None) -> None:
-        self._space, self._rng = space, np.random.default_rng(seed)
+    def __init__(self, space: Space, seed: int, settings: Settings) -> None:
+        self._space, self._rng, sampler = space, np.random.default_rng(seed), settings.sampler
         self._running: dict[Key, list[optuna.Trial]] = collections.defaultdict(list)
         self._told: dict[Key, int] = {}  # the pairs behind each point's last score
         with quiet():
@@ -82,7 +84,7 @@ class OptunaProposer:
                 raise
 
     def _allowed_trial(self) -> optuna.Trial:
-        for _ in range(20):
+        for _ in range(_MOST_ATTEMPTS):
             trial = self._next_trial()
             if self._space.allows(trial.params):
                 return trial

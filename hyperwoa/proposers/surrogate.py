@@ -1,16 +1,17 @@
 """A Gaussian process with a Matern 5/2 kernel, a length for each parameter and noise, fitted by its likelihood."""
 
 import functools
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import threadpoolctl
 from scipy import linalg, optimize
 from scipy.spatial.distance import cdist
 
-from hyperwoa.space import Choice, Space
-
 _ROOT_5 = np.sqrt(5.0)
+_EXPECTED_NOISE = 0.1  # as a share of the scores' variance
+_REACH = 4  # how far a fit may take the logarithm of a setting from its prior, so that the matrices stay invertible
+_JITTER = 1e-6  # keeps a covariance positive definite under rounding
 _libraries = functools.cache(threadpoolctl.ThreadpoolController)
 
 
@@ -20,20 +21,10 @@ def one_thread() -> Any:
 
 
 def without_outliers(scores: Any) -> np.ndarray:
-    """A few disasters must not flatten the differences among the rest."""
+    """A few disasters must not flatten the differences among the rest, so they are clipped at Tukey's outer fence."""
     scores = np.clip(scores, -1e100, 1e100)
     low, high = np.quantile(scores, [0.1, 0.75])
     return np.minimum(scores, high + 3 * (high - low or 1))
-
-
-def neighbours(space: Space, parents: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """In the unit cube. Each moves about five numbers by a small or large step, and redraws about one parameter."""
-    is_number, dim = [type(domain) is not Choice for domain in space.domains.values()], len(space.domains)
-    units = parents[rng.integers(len(parents), size=count)]
-    steps = rng.normal(size=units.shape) * rng.choice([0.05, 0.12, 0.3], size=(count, 1))
-    moves = is_number & (rng.random(units.shape) < np.clip(5 / dim, 0.3, 0.7))
-    units = np.where(rng.random(units.shape) < 1 / (dim + 1), rng.random(units.shape), units + steps * moves)
-    return np.clip(units, 0, 1)
 
 
 def _matern(distances: np.ndarray) -> np.ndarray:
@@ -46,25 +37,27 @@ def _invert(covariance: np.ndarray) -> np.ndarray:
     return lower + np.tril(lower, -1).T
 
 
+class Prior(NamedTuple):
+    length: float = 0.3  # the expected length scale, for each square root of the number of parameters
+    spread: float = 1.0  # the standard deviation of its logarithm
+    steps: int = 12  # the most that a fit may take
+
+
 class Surrogate:
     _x: np.ndarray
     _y: np.ndarray  # standardised
 
-    def __init__(self, owners: np.ndarray, length: float = 0.3, spread: float = 1.0, steps: int = 12) -> None:
-        """`owners` gives the parameter that each column of a point belongs to.
-
-        `length` is the expected one, for each square root of the parameters, and `spread` the deviation of its
-        logarithm. A fit takes at most `steps`.
-        """
+    def __init__(self, owners: np.ndarray, prior: Prior) -> None:
+        """`owners` gives the parameter that each column of a point belongs to."""
         self._owners, count = owners, owners.max() + 1
         # The logarithms of the lengths, the signal's variance and the noise's, each with a normal prior.
-        self._settings = self._prior = np.log([*np.full(count, length * np.sqrt(count)), 1.0, 0.1])
-        self._spreads, self._steps = np.array([*np.full(count, spread), 1.0, 1.0]), steps
+        self._settings = self._prior = np.log([*np.full(count, prior.length * np.sqrt(count)), 1.0, _EXPECTED_NOISE])
+        self._spreads, self._steps = np.array([*np.full(count, prior.spread), 1.0, 1.0]), prior.steps
 
     def fit(self, x: np.ndarray, y: np.ndarray, noisiness: np.ndarray) -> None:
         """Choose the kernel's settings, and condition. `noisiness` is each observation's share of the noise."""
         self._observe(x, y, noisiness)
-        bounds = [(centre - 4, centre + 4) for centre in self._prior]
+        bounds = [(centre - _REACH, centre + _REACH) for centre in self._prior]
         found = optimize.minimize(
             self._adopt, self._settings, jac=True, bounds=bounds, options={"maxiter": self._steps}
         )
@@ -127,4 +120,6 @@ class Surrogate:
         """`count` joint draws of how the true scores at `x` might differ from the mean."""
         across = self._covariance(x, self._x)
         left = self._covariance(x, x) - across @ self._inverse @ across.T
-        return rng.standard_normal((count, len(x))) @ np.linalg.cholesky(left + 1e-6 * self._signal * np.eye(len(x))).T
+        return (
+            rng.standard_normal((count, len(x))) @ np.linalg.cholesky(left + _JITTER * self._signal * np.eye(len(x))).T
+        )

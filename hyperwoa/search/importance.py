@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hyperwoa.proposers.surrogate import Surrogate, one_thread
+from hyperwoa.proposers.surrogate import Prior, Surrogate, one_thread
 from hyperwoa.space import Params, Space
 from hyperwoa.space.encoding import column_owners, features
 
@@ -17,6 +17,9 @@ _LEAST_TRIALS = 10
 _MOST_TRIALS = 300  # fitting costs the cube of this
 _MOST_PARAMETERS = 30  # those to which the model is most sensitive; the others get 0
 _SAMPLES = 1_024
+_PRIOR = Prior(
+    length=0.5, spread=1.5, steps=25
+)  # a proposer's is narrower, but this is fitted once and can take its time
 _LEAST_FIT = 0.2  # below this the scores are mostly noise, and shares of them would mislead
 
 
@@ -33,7 +36,7 @@ class ScoreModel:
         scores = np.clip([score for _, score in scored], -1e100, 1e100)
         if len(scored) >= _LEAST_TRIALS and np.ptp(scores) > 0:
             self._tried = np.array([space.encode(point, self._rng) for point, _ in scored])
-            self._model = Surrogate(column_owners(space), length=0.5, spread=1.5, steps=25)
+            self._model = Surrogate(column_owners(space), _PRIOR)
             with one_thread():
                 self._model.fit(features(space, self._tried), scores, np.ones(len(scores)))
             self.fit = self._model.explained_share()

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 from hyperwoa.algorithms.registry import read_stored
 from hyperwoa.errors import InputError, match_name, whole_number
 from hyperwoa.proposers import NAMES, make_proposer
-from hyperwoa.proposers.base import Proposer
+from hyperwoa.proposers.base import Proposer, Settings
 from hyperwoa.search import ablation
 from hyperwoa.search.held_out import Units
 from hyperwoa.search.losses import Job, Losses
@@ -125,7 +125,7 @@ class SearchPlan(Plan):
         )
 
     def new_proposer(self, seed: int) -> Proposer:
-        return make_proposer(self.proposer, self.space, self.tune.batch, seed)
+        return make_proposer(self.proposer, self.space, seed, Settings(self.tune.batch))
 
     def configuration_of(self, description: dict[str, Any]) -> Configuration:
         return self.configuration_from(description["algorithm"], description["changes"])

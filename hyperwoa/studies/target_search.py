@@ -13,7 +13,8 @@ import numpy as np
 from hyperwoa.algorithms.registry import is_configuration_file
 from hyperwoa.compiled.draws import derive_seed
 from hyperwoa.errors import InputError, at_key, whole_number
-from hyperwoa.proposers.base import Proposer
+from hyperwoa.proposers import make_proposer
+from hyperwoa.proposers.base import Proposer, Settings
 from hyperwoa.search import ablation
 from hyperwoa.search.held_out import Units
 from hyperwoa.search.losses import Losses
@@ -140,12 +141,8 @@ class TargetSearch(TargetPlan, SearchPlan):
         )
 
     def new_proposer(self, seed: int) -> Proposer:
-        if self.proposer != "gp":
-            return super().new_proposer(seed)
-        from hyperwoa.proposers.frugal_gp import FrugalGaussianProcess
-
         given = self.target.defaults and self.space.active(json.loads(self.defaults.params))
-        return FrugalGaussianProcess(self.space, seed, given or None)
+        return make_proposer(self.proposer, self.space, seed, Settings(self.tune.batch, True, given or None))
 
     def training_pairs(self) -> Iterator[Pair]:
         for repeat in range(1) if self.runner.is_deterministic else itertools.count():

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hyperwoa.proposers import NAMES, make_proposer
-from hyperwoa.proposers.frugal_gp import FrugalGaussianProcess
-from hyperwoa.proposers.surrogate import Surrogate
+from hyperwoa.proposers.base import Settings
+from hyperwoa.proposers.surrogate import Prior, Surrogate
 from hyperwoa.space import Choice, Float, Int, Space
 from hyperwoa.space.encoding import features
 
@@ -23,9 +23,8 @@ every = pytest.mark.parametrize("kind", [*KINDS, "sampler"])
 
 
 def build(kind, space, defaults, seed=1):
-    if kind in FOR_TARGETS:
-        return FrugalGaussianProcess(space, seed, defaults if kind == "for-targets-with-defaults" else None)
-    return make_proposer(SAMPLER if kind == "sampler" else kind, space, 8, seed)
+    settings = Settings(8, kind in FOR_TARGETS, defaults if kind == "for-targets-with-defaults" else None)
+    return make_proposer("gp" if kind in FOR_TARGETS else SAMPLER if kind == "sampler" else kind, space, seed, settings)
 
 
 def score(point):
@@ -102,7 +101,7 @@ def test_features_are_those_of_the_decoded_point(units):
 def test_expecting_points_narrows_the_model_as_observing_them_would():
     rng = np.random.default_rng(0)
     x, y, pool = rng.random((25, 2)), rng.normal(size=25), rng.random((9, 2))
-    model = Surrogate(np.arange(2))
+    model = Surrogate(np.arange(2), Prior())
     model.fit(x[:20], y[:20], np.ones(20))
     means = model.mean(pool)
     model.expect(x[20:])

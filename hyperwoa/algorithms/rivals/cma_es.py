@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hyperwoa.algorithms.rivals.baseline import Baseline, x0_in_unit_cube
+from hyperwoa.algorithms.baseline import Baseline, x0_in_unit_cube
 from hyperwoa.engine.optimizer import Objective
 
 

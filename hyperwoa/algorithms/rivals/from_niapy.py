@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hyperwoa.algorithms.rivals.baseline import POPULATION, Baseline, x0_in_unit_cube
+from hyperwoa.algorithms.baseline import POPULATION, Baseline, x0_in_unit_cube
 from hyperwoa.engine.optimizer import Objective, Optimizer
 
 _PSO_SPEEDS = {"w": 0.729, "c1": 1.494, "c2": 1.494, "min_velocity": -0.4, "max_velocity": 0.4}  # Clerc's constriction

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hyperwoa.algorithms.rivals.baseline import POPULATION, Baseline, with_x0
+from hyperwoa.algorithms.baseline import POPULATION, Baseline, with_x0
 from hyperwoa.compiled.aliases import Record
 from hyperwoa.compiled.arrays import argsort
 from hyperwoa.compiled.draws import pair, take

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hyperwoa.algorithms.rivals.baseline import Baseline
+from hyperwoa.algorithms.baseline import Baseline
 from hyperwoa.engine.optimizer import Objective
 
 

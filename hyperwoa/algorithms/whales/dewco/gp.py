@@ -1,26 +1,34 @@
-"""DEWCO's `gp`: Thompson sampling, fitted afresh for each generation. Its draws are kept as released."""
+"""DEWCO's `gp`: Thompson sampling, fitted afresh for each generation. Seeded results rest on every draw."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from hyperwoa.proposers.pools import neighbours
 from hyperwoa.proposers.random import RandomSearch
-from hyperwoa.proposers.surrogate import Surrogate, neighbours, one_thread, without_outliers
+from hyperwoa.proposers.surrogate import Prior, Surrogate, one_thread, without_outliers
 from hyperwoa.space import Choice, Params, Space
-from hyperwoa.space.encoding import column_owners
+from hyperwoa.space.encoding import OPTION_WEIGHT, column_owners
 
+_OPENING = 24  # random points before the model has a say: eight for each of DEWCO's three parameters
+_NEAR, _NEARER, _RANDOM = (
+    250,
+    150,
+    100,
+)  # a pool's points: around the best known, around the best of those, and anywhere
+_PARENTS = 10  # the best points, around which a pool is drawn
 _MOST_MODELLED = 400  # a fit costs the cube of this
 _MOST_AT_ONCE = 100  # candidates from one pool
-_BOLDNESS = 1.7  # widens the draws: a search that settles early loses more than one that settles late
+_EXPLORATION = 1.7  # widens the draws: a search that settles early loses more than one that settles late
 
 
 class GenerationalGP:
     def __init__(self, space: Space, batch: int, seed: int) -> None:
         self._space, self._batch = space, batch
-        self._opening, self._opening_size = RandomSearch(space, seed), min(8 * len(space.domains), 64)
+        self._opening, self._opening_size = RandomSearch(space, seed), _OPENING
         self._rng = np.random.default_rng([seed, 1])
-        self._model = Surrogate(column_owners(space))
+        self._model = Surrogate(column_owners(space), Prior())
         self._told, self._scores = 0, dict[tuple[object, ...], tuple[Params, float]]()
 
     def ask(self) -> list[Params]:
@@ -49,8 +57,8 @@ class GenerationalGP:
 
     def _choose(self, points: list[Params], count: int) -> list[Params]:
         """The model's favourite in a pool of new points, then the favourite of each draw."""
-        pool = self._near(self._most_promising(points), 250)
-        pool += self._near(self._most_promising(pool or points), 150) + self._random(100)
+        pool = self._near(self._most_promising(points), _NEAR)
+        pool += self._near(self._most_promising(pool or points), _NEARER) + self._random(_RANDOM)
         taken = {tuple(point.items()) for point in self._asked}
         distinct = {tuple(point.items()): point for point in pool}
         pool = [point for key, point in distinct.items() if key not in self._scores and key not in taken]
@@ -60,13 +68,13 @@ class GenerationalGP:
         deviations = self._model.deviations(features, count, self._rng)
         deviations[0] = 0
         chosen: list[int] = []
-        for draw in self._model.mean(features) + _BOLDNESS * deviations:
+        for draw in self._model.mean(features) + _EXPLORATION * deviations:
             draw[chosen] = np.inf
             chosen.append(int(draw.argmin()))
         return [pool[position] for position in chosen]
 
     def _most_promising(self, points: list[Params]) -> list[Params]:
-        return [points[position] for position in np.argsort(self._model.mean(self._features(points)))[:10]]
+        return [points[position] for position in np.argsort(self._model.mean(self._features(points)))[:_PARENTS]]
 
     def _random(self, count: int) -> list[Params]:
         return [self._space.decode(self._space.sample(self._rng)) for _ in range(count)]
@@ -80,7 +88,10 @@ class GenerationalGP:
         columns: list[list[float]] = []
         for name, domain in self._space.domains.items():
             if isinstance(domain, Choice):
-                columns += [[0.7 * (name in p and p[name] == option) for p in points] for option in domain.options]
+                columns += [
+                    [OPTION_WEIGHT if name in p and p[name] == option else 0.0 for p in points]
+                    for option in domain.options
+                ]
             else:
                 columns.append([domain.encode(p[name]) if name in p else 0.5 for p in points])
         return np.array(columns).T

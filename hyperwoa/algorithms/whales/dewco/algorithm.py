@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from hyperwoa.algorithms.whales.dewco_inner_runs import Ending, InnerRuns
+from hyperwoa.algorithms.whales.dewco.inner_runs import Ending, InnerRuns
+from hyperwoa.algorithms.whales.dewco.proposers import make_generational
 from hyperwoa.algorithms.whales.woa import CHAOS_FILL, OPPOSITION_DRAW, WOA
 from hyperwoa.compiled.aliases import Vector
 from hyperwoa.compiled.draws import derive_seed
@@ -21,7 +22,6 @@ from hyperwoa.engine.python_calls import as_the_user
 from hyperwoa.engine.task import Budget, Outcome, Task, Watcher
 from hyperwoa.operators.starts import MAPS, OPPOSITIONS
 from hyperwoa.proposers import NAMES
-from hyperwoa.proposers.generational import make_generational
 from hyperwoa.space import Choice, Int, Params, Space
 
 _SPACE = Space({"chaotic_map": MAPS, "opposition": OPPOSITIONS, "opposition_ratio": UNIT})  # Eq. 16

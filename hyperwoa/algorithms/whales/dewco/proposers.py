@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from hyperwoa.proposers import make_proposer
-from hyperwoa.proposers.base import Proposer
+from hyperwoa.proposers.base import Proposer, Settings
 from hyperwoa.proposers.de import offspring
 from hyperwoa.space import Params, Space
 
@@ -25,10 +25,10 @@ def make_generational(kind: str, space: Space, size: int, seed: int) -> Generati
     if kind == "de":
         return _DifferentialEvolution(space, size, seed)
     if kind == "gp":
-        from hyperwoa.proposers.generational_gp import GenerationalGP
+        from hyperwoa.algorithms.whales.dewco.gp import GenerationalGP
 
         return GenerationalGP(space, size, seed)
-    return _InGenerations(make_proposer(kind, space, size, seed), size)
+    return _InGenerations(make_proposer(kind, space, seed, Settings(size)), size)
 
 
 class _DifferentialEvolution:

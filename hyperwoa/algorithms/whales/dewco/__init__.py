@@ -1,0 +1,1 @@
+"""DEWCO, with its inner runs and the proposers of its outer loop."""

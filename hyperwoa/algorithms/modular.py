@@ -229,7 +229,7 @@ _STRATEGIES = Choice((*options(Strategy).options, "current-to-pbest"))
 _WITH_PBEST = {"strategy": Choice(("current-to-pbest",))}
 _ON = Choice((True,))
 
-# The defaults are the winner of tuning/modular.toml on the first release, to three digits.
+# The defaults are a winner of tuning/modular.toml, to three digits. They are released, so they must not change.
 MODULAR = _Modular(
     "modular",
     "The papers' operators as switches, with SHADE's adaptation and an evolution strategy",

@@ -93,7 +93,7 @@ BASELINES = (
     from_niapy.FA,
 )
 ALGORITHMS = COMPILED | {algorithm.name: algorithm for algorithm in BASELINES}
-# A study may have an optimiser of its own under one of these, since the first release left them free.
+# These names were once free, so a study may have an optimiser of its own under one of them.
 LATER_NAMES = {algorithm.name for algorithm in (auto.AUTO, *RIVALS)}
 _SPELLINGS = ALGORITHMS | {name.replace("-", ""): algorithm for name, algorithm in ALGORITHMS.items()}
 

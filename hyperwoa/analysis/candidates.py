@@ -15,10 +15,7 @@ _STANDING = {"winner": 0, "elite": 1, "was an elite": 2, "finished": 2}
 def winner_beside_defaults(results: Results) -> pd.DataFrame:
     """The changed parameters first, and among them the most important."""
     search = results.search or {}
-    changes = search["winner"]["changes"]
-    # The first release recorded only the changes.
-    entries = search.get("parameters", [{"name": name, "winner": value} for name, value in changes.items()])
-    table = pd.DataFrame(entries, columns=["name", "winner", "default", "searched", "edge"], dtype=object)
+    table = pd.DataFrame(search["parameters"], columns=["name", "winner", "default", "searched", "edge"], dtype=object)
     order = sorted(
         table.index, key=lambda k: (table["winner"][k] == table["default"][k], -_share(search, table["name"][k]))
     )
@@ -60,7 +57,7 @@ def best_candidates(results: Results) -> pd.DataFrame:
             f"{n}{' (winner)' * (fate == 'winner')}" for n, fate in zip(best["trial"], best["fate"], strict=True)
         ]
     }
-    if (results.search or {}).get("defaults", {}).get("measure", "error") == "error":
+    if (results.search or {})["defaults"]["measure"] == "error":
         own["training_gain"] = [float(f"{10 ** -max(score, -300):.3g}") for score in best["score"]]
     else:
         own["score"] = list(best["score"].round(3))

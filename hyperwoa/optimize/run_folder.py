@@ -17,12 +17,12 @@ from hyperwoa.problems.problem import Problem, definition, names_of
 from hyperwoa.problems.user import bounds_identity
 from hyperwoa.store import manifest
 from hyperwoa.store.evaluation_log import EvaluationLog
-from hyperwoa.store.evaluations import EVALUATIONS, ONE_RUN, has_succeeded, is_one_run
+from hyperwoa.store.evaluations import ONE_RUN, has_succeeded, is_one_run
 from hyperwoa.store.folder import Damaged, Folder
 from hyperwoa.store.location import results_folder
 from hyperwoa.store.lock import locked
 from hyperwoa.store.parts import list_parts
-from hyperwoa.store.schema import FORMAT_VERSION
+from hyperwoa.store.schema import EVALUATIONS, FORMAT_VERSION
 from hyperwoa.store.status import STATUS_FILE
 from hyperwoa.usercode.changes import Code
 
@@ -172,7 +172,7 @@ def _differences(stored: dict[str, Any], identity: dict[str, Any], codes: dict[s
     for key, code in codes.items():
         record = stored["code"].get(key, {"meaning": None, "files": {}})
         meanings = (record["meaning"], *record.get("after_runs", ()))
-        changes = min((code.changes("", record | {"meaning": meaning}) for meaning in meanings), key=len)
+        changes = min((code.changes(record | {"meaning": meaning}) for meaning in meanings), key=len)
         lines += [f"{key}: {change}" for change in changes]
     then, now = dict(stored["identity"]), dict(identity)
     params_then, params_now = then.pop("params"), now.pop("params")

@@ -3,6 +3,7 @@
 import contextlib
 
 from hyperwoa.errors import InputError
+from hyperwoa.store import upgrade
 from hyperwoa.store.folder import Damaged, Folder
 
 PAGE = "report.html"
@@ -26,8 +27,8 @@ def write_files(folder: Folder, page: bytes, exports: dict[str, bytes]) -> None:
     own = None
     with contextlib.suppress(Damaged):
         own = folder.read_json(_LEDGER)
-    if not isinstance(own, list):  # the first release kept no list; what lies beside its page is taken to be its own
-        own = [*(f"report/{name}" for name in folder.sizes("report")), "figures.csv"] if folder.exists(PAGE) else []
+    if not isinstance(own, list):
+        own = upgrade.unlisted_exports(folder) if folder.exists(PAGE) else []
     for name in exports:
         if name not in own and folder.exists(name):
             raise _refusal(folder, name)

@@ -11,10 +11,11 @@ import pyarrow as pa
 from hyperwoa.report.figures import evaluations as figures
 from hyperwoa.report.section import HEURISTICS_NOTE, Section
 from hyperwoa.report.tables import cell_text
-from hyperwoa.store.evaluations import EVALUATIONS, best_of, column_names, read_evaluations, tally
+from hyperwoa.store.evaluations import best_of, column_names, read_evaluations, tally
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.parts import scan
 from hyperwoa.store.results import describe_damage
+from hyperwoa.store.schema import EVALUATIONS
 from hyperwoa.store.status import read_status
 
 _LEADERS = 10

@@ -58,7 +58,7 @@ def course(run_table: RunTable, search: dict[str, Any]) -> Iterator[Section]:
     if run_table.users_target and len(run_table.configurations) == 2:
         note = "Each point is one held-out pair of instance and seed."
         yield Section("Run by run", note, partial(pairs, run_table, "defaults", "winner"))
-    measure = "error" if search["defaults"].get("measure", "error") == "error" else "gap to the best value seen,"
+    measure = "error" if search["defaults"]["measure"] == "error" else "gap to the best value seen,"
     measure = "smoothed time," if (run_table.users_target or {}).get("is_timed") else measure
     measure += " relative to the defaults"
     if len(trials):
@@ -90,12 +90,10 @@ def _in_the_space(run_table: RunTable, measure: str) -> Iterator[Section]:
 
 
 def _explanation(search: dict[str, Any]) -> Iterator[Section]:
-    fit = search.get("importance_fit")
+    fit = search["importance_fit"]
     if search["importance"]:
-        note = (
-            "By the first release's measure, PED-ANOVA, which the search's own path can mislead."
-            if fit is None
-            else "Each parameter's share in how the score varies over the whole space, alone or together with others. "
+        note = search.get("importance_note") or (
+            "Each parameter's share in how the score varies over the whole space, alone or together with others. "
             f"These are Sobol's total effects, on a model that predicts {fit:.0%} of the variance among the candidates."
         )
         yield Section("Importance", note, partial(figures.importance, search["importance"]))
@@ -109,7 +107,7 @@ def _explanation(search: dict[str, Any]) -> Iterator[Section]:
             "importance: it is small where the default was already good, and of changes that help only together, "
             "the last gets the credit."
         )
-        if steps[0].get("measure") == "value":
+        if steps[0]["measure"] == "value":
             yield Section("Ablation", note, table=pd.DataFrame(map(step_columns, steps)))
         else:
             yield Section("Ablation", note, partial(figures.ablation, steps))

@@ -14,7 +14,7 @@ from hyperwoa.report.figures.ranks import MOST_RANKED
 from hyperwoa.report.section import Section, first_of
 from hyperwoa.report.setting import describe_setting
 from hyperwoa.store.labels import natural_order
-from hyperwoa.store.results import WITHDRAWN, Results
+from hyperwoa.store.results import Results
 
 
 class StudyReport:
@@ -45,7 +45,7 @@ class StudyReport:
 
     def sections(self) -> Iterator[Section]:
         run_table = self._run_table
-        search = run_table.search if run_table.search and run_table.search["verdict"] != WITHDRAWN else None
+        search = run_table.search if run_table.search and not run_table.search.get("is_withdrawn") else None
         if search:
             yield from search_sections.outcome(run_table, search)
         if not (run_table.users_target or self._is_sweep):

@@ -61,6 +61,6 @@ def gains(path: Sequence[Candidate], units: Sequence[Units], losses: Losses) -> 
 def step_columns(step: dict[str, Any]) -> dict[str, str]:
     """A step as a row of a table."""
     change = {"ablation path from the defaults": describe_params(step["change"])}
-    if step.get("measure") != "value":
+    if step["measure"] != "value":
         return {"training gain": describe_ratio(step["gain"]) + "x", **change}
     return {"training wins": f"{step['wins']} of {step['pairs']}", step["average"]: describe_values(step), **change}

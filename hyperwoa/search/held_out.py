@@ -93,7 +93,7 @@ def rival_name(test: dict[str, Any], of_a_target: bool) -> str:
 
 def rival_columns(test: dict[str, Any]) -> dict[str, Any]:
     """How far apart the two are, for a table."""
-    if test.get("measure") == "value":
+    if test["measure"] == "value":
         return {f"{test['average']}, the winner's first": describe_values(test)}
     return {
         "gain": describe_ratio(test["gain"]) + "x",

@@ -27,7 +27,7 @@ def to_parquet(table: pa.Table) -> bytearray:
 
 
 def verify(data: bytes) -> None:
-    """Raises if the file is damaged. One from the first release has no checksums, and can only be read through."""
+    """Raises if the file is damaged. One without checksums can only be tried by reading it through."""
     file = pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True)
     if not (file.metadata.metadata or {}).get(_KEY.encode(), b"").startswith(_LABEL):
         file.read(use_threads=False).validate(full=True)

@@ -13,10 +13,10 @@ import pyarrow as pa
 from hyperwoa.errors import InputError, StudyError
 from hyperwoa.problems.named import NamedVariables
 from hyperwoa.space import Choice, Domain, Int
-from hyperwoa.store.evaluations import EVALUATIONS, SCHEMA, column_names
+from hyperwoa.store.evaluations import column_names
 from hyperwoa.store.folder import Folder
-from hyperwoa.store.parts import MERGE_PARTS, Part, Parts, scan, set_aside
-from hyperwoa.store.schema import list_columns
+from hyperwoa.store.parts import MERGE_PARTS, Part, Parts, read_part, scan, set_aside
+from hyperwoa.store.schema import EVALUATION_SCHEMA, EVALUATIONS, list_columns
 
 _DUE_SECONDS = 0.4
 _BUFFER_BYTES = 4 * 2**20
@@ -46,10 +46,10 @@ def _column(domain: Domain, values: list[Any]) -> pa.Array:
 
 
 def _to_table(rows: list[Evaluation], names: NamedVariables | None) -> pa.Table:
-    columns: dict[str, Any] = dict(zip(SCHEMA.names, zip(*rows, strict=True), strict=True))
+    columns: dict[str, Any] = dict(zip(EVALUATION_SCHEMA.names, zip(*rows, strict=True), strict=True))
     for name in ("x", "constraints"):
         (columns[name],) = list_columns(columns[name], 1)
-    table = pa.table(columns, schema=SCHEMA)
+    table = pa.table(columns, schema=EVALUATION_SCHEMA)
     if names:
         values = [names.values_at(np.frombuffer(row.x)) for row in rows]
         for name, column in column_names(names.domains).items():
@@ -107,7 +107,7 @@ class EvaluationLog(Parts):
         self._open = [(table, numbers) for table, numbers in self._open if numbers[-1] >= first]
         while self._unread and self._unread[-1][0][0] <= last:
             part = self._unread[-1][1]
-            table = self._folder.read_table(part.name, SCHEMA.names, part.size).sort_by("evaluation")
+            table = read_part(self._folder, part, EVALUATION_SCHEMA.names).sort_by("evaluation")
             self._open.append((table, table["evaluation"].to_numpy()))
             self._unread.pop()
         for table, numbers in self._open:

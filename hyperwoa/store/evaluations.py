@@ -10,25 +10,9 @@ import pyarrow.compute as pc
 
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.parts import scan
-from hyperwoa.store.schema import FORMAT_VERSION
+from hyperwoa.store.schema import EVALUATION_SCHEMA, EVALUATIONS
 
-EVALUATIONS = "evaluations"
 ONE_RUN = "run"  # the kind in its study.json
-
-SCHEMA = pa.schema(
-    {
-        "evaluation": pa.int64(),
-        "value": pa.float64(),
-        "violation": pa.float64(),
-        "total_violation": pa.float64(),
-        "status": pa.string(),
-        "message": pa.string(),
-        "seconds": pa.float64(),
-        "x": pa.list_(pa.float64()),
-        "constraints": pa.list_(pa.float64()),
-    },
-    metadata={"hyperwoa_format": str(FORMAT_VERSION)},
-)
 
 
 def is_one_run(manifest: dict[str, Any]) -> bool:
@@ -38,8 +22,8 @@ def is_one_run(manifest: dict[str, Any]) -> bool:
 def column_names(variables: Iterable[str]) -> dict[str, str]:
     """A named variable's column has its name, with `x_` before one that is taken."""
     columns = {name: name for name in variables}
-    for name in columns.keys() & SCHEMA.names:
-        while columns[name] in SCHEMA.names or list(columns.values()).count(columns[name]) > 1:
+    for name in columns.keys() & EVALUATION_SCHEMA.names:
+        while columns[name] in EVALUATION_SCHEMA.names or list(columns.values()).count(columns[name]) > 1:
             columns[name] = f"x_{columns[name]}"
     return columns
 
@@ -47,7 +31,9 @@ def column_names(variables: Iterable[str]) -> dict[str, str]:
 def read_evaluations(folder: Folder, columns: list[str] | None = None) -> pa.Table:
     """In the order in which the algorithm asked for them."""
     tables = scan(folder, columns, lambda table: table, EVALUATIONS)
-    return pa.concat_tables(tables or [SCHEMA.empty_table().select(columns or SCHEMA.names)]).sort_by("evaluation")
+    return pa.concat_tables(
+        tables or [EVALUATION_SCHEMA.empty_table().select(columns or EVALUATION_SCHEMA.names)]
+    ).sort_by("evaluation")
 
 
 def best_rows(table: pa.Table, manifest: dict[str, Any], count: int) -> pa.Table:
@@ -77,7 +63,7 @@ def tally(folder: Folder, manifest: dict[str, Any], leaders: int = 1) -> Tally:
         groups = table.group_by(["status", "message"], use_threads=False).aggregate([([], "count_all")])
         return groups.to_pylist(), best_rows(table, manifest, leaders)
 
-    parts = scan(folder, None, count, EVALUATIONS) or [([], SCHEMA.empty_table())]
+    parts = scan(folder, None, count, EVALUATIONS) or [([], EVALUATION_SCHEMA.empty_table())]
     found = Tally(
         collections.Counter(),
         collections.Counter(),

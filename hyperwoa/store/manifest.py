@@ -10,6 +10,7 @@ from typing import Any
 from pydantic import BaseModel, Field, ValidationError
 
 from hyperwoa.errors import InputError
+from hyperwoa.store import upgrade
 from hyperwoa.store.folder import Damaged, Folder
 from hyperwoa.store.schema import FORMAT_VERSION
 from hyperwoa.version import __version__
@@ -77,7 +78,11 @@ def exists(folder: Folder) -> bool:
 
 
 def read_manifest(folder: Folder) -> dict[str, Any]:
-    """From its spare copy, if it is damaged and that is whole."""
+    return upgrade.manifest(folder, _read_either_copy(folder))
+
+
+def _read_either_copy(folder: Folder) -> dict[str, Any]:
+    """The spare one, if study.json is damaged and that is whole."""
     if not exists(folder):
         raise InputError(f"{folder.label} holds no results: it has no {NAME}")
     try:

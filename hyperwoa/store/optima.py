@@ -1,7 +1,4 @@
-"""Errors that order runs as their values do, when a stated optimum has been beaten.
-
-The first release stored the distance to the optimum, by which the better of two such runs is the worse.
-"""
+"""Works errors out from values, so that they order runs as the values do, even beyond a stated optimum."""
 
 from typing import Any
 
@@ -12,11 +9,9 @@ from hyperwoa.problems.catalog import BUILT_IN
 from hyperwoa.targets.runs import signed_error
 
 
-def stated_optima(manifest: dict[str, Any]) -> dict[str, float | None]:
+def stated_optima(manifest: dict[str, Any]) -> dict[str, float]:
     """Of the user's own problems."""
-    prefix, identity = "optimum of ", manifest["identity"]
-    optima = {key.removeprefix(prefix): identity[key] for key in identity if key.startswith(prefix)}
-    return {name: value for name, value in optima.items() if value is not None} | manifest.get("optima", {})
+    return {name: value for name, value in manifest["optima"].items() if value is not None}
 
 
 def correct_errors(runs: pd.DataFrame, manifest: dict[str, Any]) -> None:

@@ -14,11 +14,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hyperwoa.errors import InputError, StudyError
+from hyperwoa.store import upgrade
 from hyperwoa.store.folder import Damaged, Folder
-from hyperwoa.store.schema import SCHEMA, to_table
+from hyperwoa.store.schema import RUNS, SCHEMA, SCHEMAS, to_table
 from hyperwoa.targets.runs import Result, Run
 
-RUNS = "runs"
 FLUSH_SECONDS = 1.0
 FULL_BYTES = 24 * 2**20  # a part this large is never merged again
 MERGE_PARTS = 24
@@ -39,7 +39,7 @@ class Part(NamedTuple):
 
     @property
     def name(self) -> str:
-        return f"{self.subfolder}/{'_' * self.pending}part-{self.first:08d}-{self.last:08d}.parquet"
+        return f"{self.subfolder}/{'_' if self.pending else ''}part-{self.first:08d}-{self.last:08d}.parquet"
 
 
 def list_parts(folder: Folder, subfolder: str) -> tuple[list[Part], list[Part]]:
@@ -67,7 +67,7 @@ def scan(
         parts, taken = list_parts(folder, subfolder)[0], []
         try:
             for part in parts:
-                taken.append(take(_read(folder, part, columns, **options)))
+                taken.append(take(read_part(folder, part, columns, **options)))
         except Damaged as error:
             folder.damaged[part.name] = str(error)
         except (OSError, pa.ArrowInvalid) as error:
@@ -77,12 +77,13 @@ def scan(
             return taken
 
 
-def _read(folder: Folder, part: Part, columns: list[str] | None = None, **options: Any) -> pa.Table:
-    table = folder.read_table(part.name, columns, part.size, **options)
-    expected = columns or (SCHEMA.names if part.subfolder == RUNS else table.column_names)
-    if set(table.column_names) != set(expected):
+def read_part(folder: Folder, part: Part, columns: list[str] | None = None, categories: Sequence[str] = ()) -> pa.Table:
+    """By default all columns. Those among `categories` come dictionary-encoded."""
+    schema, original = SCHEMAS[part.subfolder], upgrade.ORIGINAL_COLUMNS[part.subfolder]
+    table = folder.read_table(part.name, columns, part.size, read_dictionary=list(original.intersection(categories)))
+    if original.intersection(columns or original) - set(table.column_names):
         raise Damaged(f"{folder.show(part.name)} is damaged: it lacks columns")
-    return table
+    return upgrade.with_columns(table, map(schema.field, columns or schema.names))
 
 
 def find_damage(folder: Folder) -> list[str]:
@@ -146,8 +147,10 @@ class Parts:
         if len(small) < 2 or (len(small) < least and sum(map(self._bulk, small)) < FULL_BYTES):
             return
         merged = Part(self._subfolder, small[0].first, small[-1].last, pending=True)
-        try:  # checked again, or the merge would give damage a good checksum
-            table = pa.concat_tables([self._folder.read_table(part.name) for part in small])
+        try:
+            for part in small:  # again, or the merge would give new damage a good checksum
+                self._folder.verify_table(part.name)
+            table = pa.concat_tables([read_part(self._folder, part) for part in small], promote_options="default")
         except Damaged as error:
             raise StudyError(f"{error}. The same command sets it aside and goes on.") from None
         self._parts[start:] = [merged._replace(size=self._folder.write_table(merged.name, table))]

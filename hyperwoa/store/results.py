@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from hyperwoa.defaults import own_settings
-from hyperwoa.store.evaluations import EVALUATIONS, best_of, is_one_run, read_evaluations, tally
+from hyperwoa.store import upgrade
+from hyperwoa.store.evaluations import best_of, is_one_run, read_evaluations, tally
 from hyperwoa.store.folder import Damaged, Folder
 from hyperwoa.store.manifest import exists as manifest_exists
 from hyperwoa.store.manifest import read_manifest
 from hyperwoa.store.optima import describe_beaten, stated_optima
 from hyperwoa.store.parts import read_runs
-from hyperwoa.store.schema import SCHEMA, TRACE_COLUMNS
+from hyperwoa.store.schema import EVALUATIONS, SCHEMA, TRACE_COLUMNS
 from hyperwoa.store.summary import read_compactly, spread_params, summarize
 
 if TYPE_CHECKING:
@@ -28,10 +29,6 @@ _KEYS = {
     "best.json": set(),
     "search.json": {"winner", "verdict", "defaults", "baselines", "importance", "ablation", "stop_reason"},
 }
-WITHDRAWN = (
-    "This search's verdict is withdrawn. Runs beat the stated optimum, and the release that ran it took those for "
-    "worse, so best.json may not hold the best candidate. Run the study again to choose afresh from the stored runs."
-)
 
 
 class Results:
@@ -53,9 +50,7 @@ class Results:
             self.best = None
         if is_one_run(self._manifest):
             self.best = best_of(tally(folder, self._manifest), self._manifest)
-        self.search: dict[str, Any] | None = read_derived(folder, "search.json")
-        if self.search and "measure" not in self.search["defaults"] and has_beaten_an_optimum(folder, self._manifest):
-            self.search |= {"verdict": WITHDRAWN, "helped": False}
+        self.search: dict[str, Any] | None = read_search(folder, self._manifest)
 
     @functools.cached_property
     @own_settings()
@@ -164,8 +159,12 @@ def warn_of_damage(folder: Folder) -> None:
         warnings.warn(notice, stacklevel=2)
 
 
-def has_beaten_an_optimum(folder: Folder, manifest: dict[str, Any]) -> bool:
-    return bool(stated_optima(manifest)) and bool((read_compactly(folder, manifest)["error"] < 0).any())
+def read_search(folder: Folder, manifest: dict[str, Any], warn: bool = True) -> dict[str, Any] | None:
+    def has_beaten_an_optimum() -> bool:
+        return bool(stated_optima(manifest)) and bool((read_compactly(folder, manifest)["error"] < 0).any())
+
+    stored = read_derived(folder, "search.json", warn)
+    return stored and upgrade.search(stored, has_beaten_an_optimum)
 
 
 def beaten_optima(results: Results) -> list[str]:

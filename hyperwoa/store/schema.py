@@ -1,4 +1,4 @@
-"""The columns of `runs`, and the format's version."""
+"""The columns of the parts, and the format's version. A column can be added without a new version."""
 
 import itertools
 from collections.abc import Sequence
@@ -10,6 +10,7 @@ import pyarrow as pa
 from hyperwoa.targets.runs import Result, Run
 
 FORMAT_VERSION = 1
+RUNS, EVALUATIONS = "runs", "evaluations"  # the subfolders of a study's parts, and of one run's
 
 SCHEMA = pa.schema(
     {
@@ -44,6 +45,21 @@ SCHEMA = pa.schema(
     metadata={"hyperwoa_format": str(FORMAT_VERSION)},
 )
 TRACE_COLUMNS = ["trace_evaluations", "trace_best", "trace_diversity"]
+EVALUATION_SCHEMA = pa.schema(
+    {
+        "evaluation": pa.int64(),
+        "value": pa.float64(),
+        "violation": pa.float64(),
+        "total_violation": pa.float64(),
+        "status": pa.string(),
+        "message": pa.string(),
+        "seconds": pa.float64(),
+        "x": pa.list_(pa.float64()),
+        "constraints": pa.list_(pa.float64()),
+    },
+    metadata={"hyperwoa_format": str(FORMAT_VERSION)},
+)
+SCHEMAS = {RUNS: SCHEMA, EVALUATIONS: EVALUATION_SCHEMA}
 
 
 def list_columns(blobs: Sequence[bytes], width: int) -> list[pa.Array]:

@@ -37,5 +37,5 @@ def read_status(folder: Folder) -> dict[str, Any]:
 def looks_finished(folder: Folder, manifest: dict[str, Any], stored: int) -> bool:
     """For when there is no status to say so."""
     if manifest["identity"]["kind"] == "search":
-        return folder.exists("best.json") and bool(manifest.get("search", {"outcome": True})["outcome"])
+        return folder.exists("best.json") and bool(manifest["search"]["outcome"])
     return stored >= manifest["planned_runs"]

@@ -7,6 +7,7 @@ import pandas as pd
 import pyarrow as pa
 
 from hyperwoa.algorithms.registry import read_stored
+from hyperwoa.store import upgrade
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.optima import correct_errors
 from hyperwoa.store.parts import read_runs
@@ -22,13 +23,10 @@ _NUMBERS = ["dim", "rotated", "best_value", "error", "violation", "evaluations",
 def read_compactly(folder: Folder, manifest: dict[str, Any], *more: str) -> pd.DataFrame:
     """The current study's runs: the columns that statistics need, with texts as categories and errors corrected."""
     retired = read_retired(folder)
-    columns = list(dict.fromkeys([*_TEXTS, *_NUMBERS, *more, *["run_id"] * bool(retired)]))
-    table = read_runs(folder, columns, is_current(retired) if retired else None, read_dictionary=_TEXTS)
+    columns = list(dict.fromkeys([*_TEXTS, *_NUMBERS, *more, *(["run_id"] if retired else [])]))
+    table = read_runs(folder, columns, is_current(retired) if retired else None, categories=_TEXTS)
     runs = table.to_pandas(self_destruct=True, split_blocks=True)
-    # The first release called a run ok that never had a finite value.
-    worst = np.where(runs["direction"] == "maximize", -np.inf, np.inf)
-    if (never := (runs["best_value"] == worst) & (runs["status"] == "ok") & (runs["violation"] == 0)).any():
-        runs["status"] = runs["status"].astype(str).mask(never, "failed").astype("category")
+    runs["status"] = upgrade.statuses(runs)
     runs["error"] = runs["error"].where(is_usable(runs))
     correct_errors(runs, manifest)
     return runs

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from hyperwoa.errors import InputError
+from hyperwoa.store import upgrade
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.parts import read_runs
 from hyperwoa.studies.plan import Plan
@@ -15,7 +16,6 @@ from hyperwoa.studies.study import plan_for
 from hyperwoa.targets.runs import Case
 
 _MOST_SHOWN = 20
-_LATER_KEYS = ("budget.seconds", "equality_tolerance of ")  # a folder that lacks one had it unset
 
 
 def _plain(value: Any) -> Any:
@@ -45,13 +45,13 @@ def compare(plan: Plan, stored: dict[str, Any], ignored: tuple[str, ...] = ()) -
     then, lines = stored["identity"], []
     unchanged: dict[str, str] = {}
     for key in plan.codes.keys() & then.keys():
-        changes = plan.codes[key].changes(then[key], stored.get("code", {}).get(key))
+        code, record = plan.codes[key], stored["code"].get(key)
+        changes = code.changes(record) if record else upgrade.changes_without_a_record(code, then[key])
         lines += [f"{key}: {change}" for change in changes]
         unchanged |= {} if changes else {key: then[key]}
     plan.adopt(unchanged)
     for key, now in as_json(plan.identity()).items():
-        is_known = " of " not in key or f"objective of {key.partition(' of ')[2]}" in then
-        before = then.get(key, None if is_known and key.startswith(_LATER_KEYS) else now)
+        before = then.get(key, now)
         if before != now and key not in plan.codes and key not in ignored:
             lines.append(
                 f"{key}: it has changed" if key.startswith("instance ") else f"{key}: stored {before}, now {now}"

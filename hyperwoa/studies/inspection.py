@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from hyperwoa.errors import InputError
+from hyperwoa.store import upgrade
 from hyperwoa.store.evaluations import best_of, is_one_run, tally
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.lock import is_locked
@@ -25,7 +26,6 @@ from hyperwoa.targets.optimizer_on_problem import Limits, Runner
 from hyperwoa.targets.runs import Case, Configuration, Result, Run
 from hyperwoa.targets.users_target import CAPPED, UsersTarget
 from hyperwoa.usercode.reference import tolerating_changes
-from hyperwoa.usercode.released_names import load_stored_pickle
 
 
 def status(folder: Folder) -> dict[str, Any]:
@@ -114,7 +114,7 @@ def _runner(folder: Folder, row: dict[str, Any], study: str | None) -> Target:
         return Runner(identity["seed"], limits)
     if not folder.exists(RUNNER_FILE):
         raise InputError(f"{folder.label} does not hold this run's code; name the study file with --study")
-    return load_stored_pickle(folder.read(RUNNER_FILE))
+    return upgrade.unpickle(folder.read(RUNNER_FILE))
 
 
 def replay(folder: Folder, run_id: str, study: str | None = None) -> Replay:

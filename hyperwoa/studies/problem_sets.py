@@ -173,7 +173,7 @@ def _bounds(spec: ProblemSpec, objective: Any) -> Any:
 
 
 def _digest(identity: dict[str, Any]) -> str:
-    """A setting that came after the first release changes no run's id unless it is set."""
+    """Run ids hold this, and must never change, so the tolerance counts only where it is set."""
     return fingerprint({k: value for k, value in identity.items() if value is not None or k != "equality_tolerance"})
 
 

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from hyperwoa.driver.progress import Progress
 from hyperwoa.errors import InputError, StudyError
 from hyperwoa.search.losses import Job
-from hyperwoa.store import manifest
+from hyperwoa.store import manifest, upgrade
 from hyperwoa.store.evaluations import is_one_run
 from hyperwoa.store.folder import Damaged, Folder
 from hyperwoa.store.parts import IS_TROUBLE, PartWriter, find_damage, holds_a_value, set_aside
@@ -89,7 +89,7 @@ def _stored_manifest(folder: Folder, plan: Plan) -> tuple[dict[str, Any] | None,
             trouble = f"{folder.show(manifest.NAME)} is damaged, or was not written by hyperwoa"
     if not has_the_stored_runs(plan, folder):
         raise InputError(f"{trouble}, and no stored runs show that the folder is this study's. Use another folder.")
-    return _record(plan, {}), [
+    return upgrade.manifest(folder, _record(plan, {})), [
         f"{manifest.NAME} was lost or damaged. The stored runs are this study's, so it is written anew."
     ]
 

@@ -1,7 +1,7 @@
 """What a folder records of its search, under `search` in study.json, and what the search goes on from.
 
 A reproducible search is replayed: the same calls find their results in the store. Any other starts afresh with the
-stored runs as its inheritance: one by arrival, one whose schedule has changed, and one that the first release began.
+stored runs as its inheritance: one by arrival, and one whose schedule has changed.
 """
 
 import functools
@@ -15,15 +15,13 @@ from hyperwoa.search.losses import Job
 from hyperwoa.store import manifest
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.parts import IS_TROUBLE, read_runs
-from hyperwoa.store.results import has_beaten_an_optimum, read_derived
-from hyperwoa.store.status import read_status
+from hyperwoa.store.results import read_derived, read_search
 from hyperwoa.studies.schema import TuneSpec
 from hyperwoa.studies.search_plan import Pair, SearchPlan
 from hyperwoa.targets.runs import Case, Configuration
 
 # Raise it with any change to what a reproducible search issues, so that folders in progress inherit their runs.
 SCHEDULER_VERSION = 3
-_OUTCOME = ("winner", "training_runs", "candidates", "stop_reason", "importance", "ablation")
 
 
 @dataclass
@@ -37,25 +35,14 @@ class SearchRecord:
         manifest.write_manifest(folder, manifest.read_manifest(folder) | {"search": asdict(self)})
 
 
-def _extent(runs: int, ablation: bool, race: bool, repeats: int) -> dict[str, Any]:
-    return {"runs": runs, "ablation": ablation, "repeats": None if race else repeats}
-
-
 def extent_of(plan: SearchPlan) -> dict[str, Any]:
-    extent = _extent(plan.most_runs, plan.tune.ablation, plan.tune.race, plan.spec.repeats)
-    return extent | ({"solver_seconds": plan.tune.solver_seconds} if plan.tune.solver_seconds else {})
+    tune = plan.tune
+    extent = {"runs": plan.most_runs, "ablation": tune.ablation, "repeats": None if tune.race else plan.spec.repeats}
+    return extent | ({"solver_seconds": tune.solver_seconds} if tune.solver_seconds else {})
 
 
 def _schedule(tune: TuneSpec) -> dict[str, Any]:
     return {"version": SCHEDULER_VERSION, "reproducible": tune.reproducible, "parallel": tune.parallel}
-
-
-def _of_first_release(folder: Folder, stored: dict[str, Any]) -> SearchRecord:
-    search, study = read_derived(folder, "search.json", warn=False), stored["study"]
-    if not search or read_status(folder).get("state", "finished") != "finished":
-        return SearchRecord({})
-    tune, outcome = study["tune"], {key: search[key] for key in _OUTCOME}
-    return SearchRecord({}, [], _extent(tune["runs"], tune["ablation"], tune["race"], study["repeats"]), outcome)
 
 
 def resume_search(
@@ -65,7 +52,7 @@ def resume_search(
     tune, schedule = plan.tune, _schedule(plan.tune)
     if stored is None:
         return SearchRecord(schedule), []
-    record = SearchRecord(**stored["search"]) if "search" in stored else _of_first_release(folder, stored)
+    record = SearchRecord(**stored["search"])
     replays = tune.reproducible and record.schedule == schedule
     columns = ["run_id", "stage", "status", "algorithm", "params", *Case._fields, "repeat"]
     rows = read_runs(folder, columns, pc.field("stage") == "train")
@@ -77,7 +64,7 @@ def resume_search(
             wanted["solver_seconds"] = max(wanted["solver_seconds"], record.extent["solver_seconds"])
     if record.extent != wanted or (retry_failed and rows.filter(IS_TROUBLE).num_rows):
         record.extent = record.outcome = None
-    if record.outcome and not _still_stands(folder, stored, record, plan):
+    if record.outcome and not _still_stands(folder, stored, record.outcome["winner"], plan):
         record.extent = record.outcome = None
 
     if replays:
@@ -86,13 +73,12 @@ def resume_search(
     return record, [] if record.outcome else _jobs(plan, rows.to_pylist())
 
 
-def _still_stands(folder: Folder, stored: dict[str, Any], record: SearchRecord, plan: SearchPlan) -> bool:
-    """Not if some of what it rests on is lost, or if the first release chose its winner wrongly."""
+def _still_stands(folder: Folder, stored: dict[str, Any], winner: dict[str, Any], plan: SearchPlan) -> bool:
+    """Not if some of what it rests on is lost, or if the winner was chosen wrongly."""
     if folder.damaged or read_derived(folder, "trials.parquet", warn=False) is None:
         return False
-    if record.schedule.get("version") == SCHEDULER_VERSION or not record.outcome:
-        return True
-    return plan.allows(plan.configuration_of(record.outcome["winner"])) and not has_beaten_an_optimum(folder, stored)
+    is_withdrawn = (read_search(folder, stored, warn=False) or {}).get("is_withdrawn")
+    return plan.allows(plan.configuration_of(winner)) and not is_withdrawn
 
 
 def _jobs(plan: SearchPlan, rows: list[dict[str, Any]]) -> list[Job]:

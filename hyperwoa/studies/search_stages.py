@@ -21,7 +21,7 @@ def run_search(plan: SearchPlan, driver: Driver, folder: Folder, record: SearchR
     outcome = record.outcome or _train(plan, driver, folder, record, inherited)
     driver.progress.begin("test")
     winner, rivals = plan.configuration_of(outcome["winner"]), [plan.defaults, *plan.baselines]
-    steps = [step for step in outcome["ablation"] if "gives" in step]  # the first release stored their gains
+    steps = [step for step in outcome["ablation"] if "gives" in step]  # the others have been measured
     path = [plan.defaults, *(plan.configuration_of(step["gives"]) for step in steps)]
     path_pairs = steps[0]["pairs"] if steps else 0
 

@@ -214,7 +214,7 @@ class Runner(Target):
         return error if case.problem in self.problems else abs(error)
 
     def corrected_error(self, case: Case, value: float, stored: float) -> float | None:
-        """As `store.optima` corrects a stored error."""
+        """Worked out from the value, as `store.optima` does for readers."""
         if case.problem in self.problems:
             return self._error(case, value)
         entry = BUILT_IN.get(case.problem)

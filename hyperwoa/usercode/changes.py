@@ -12,7 +12,7 @@ class Code:
     """`value` is a reference, a callable or a tuple of those, and `files` are those of its callables."""
 
     def __init__(self, value: Any, files: Iterable[Reference | None] = ()) -> None:
-        self._value, self.fingerprint = value, fingerprint(value)
+        self.value, self.fingerprint = value, fingerprint(value)
         members = list(value) if isinstance(value, tuple) else [value]
         self.files: dict[str, list[str]] = {}  # each has the digest of its text and, if it is Python, of its code
         for reference in (member for member in (*members, *files) if isinstance(member, Reference)):
@@ -25,14 +25,8 @@ class Code:
     def record(self) -> dict[str, Any]:
         return {"meaning": self._meaning, "files": self.files}
 
-    def changes(self, stored_fingerprint: str, stored: dict[str, Any] | None) -> list[str]:
-        """Empty if it is the same code. Folders of the first release hold a fingerprint, but no record."""
-        if stored is None:
-            if stored_fingerprint == self.fingerprint or stored_fingerprint == fingerprint(
-                self._value, Reading.RELEASED
-            ):
-                return []
-            return [f"something in {' or '.join(self.files)} has changed" if self.files else "it has changed"]
+    def changes(self, stored: dict[str, Any]) -> list[str]:
+        """How it differs from a stored `record`. Empty if it is the same code."""
         then, now = stored["files"], self.files
         gone, new = {file: then[file] for file in then.keys() - now.keys()}, now.keys() - then.keys()
         # A file has another name when the study is started from another folder.

@@ -26,8 +26,8 @@ GENERATORS = (np.random.Generator, np.random.RandomState, np.random.BitGenerator
 
 
 class Reading(Enum):
-    RELEASED = "as the first release read it, whose folders hold no other digest"
-    STABLE = "but for the state of the global generators, which a SciPy distribution holds; run ids come from this"
+    EVERYTHING = "all that the value holds"
+    STABLE = "all but the state of the global generators, which a SciPy distribution holds; run ids come from this"
     MEANING = "without docstrings and the state of any generator, since runs seed them all; a resume compares this"
 
 

@@ -1,12 +1,7 @@
-"""The names that the first release gave to things that have moved. Stored pickles and fingerprints hold them."""
+"""The names that our modules were released under. Fingerprints hold them, and so do stored pickles."""
 
-import importlib
-import io
-import pickle
-from typing import Any
-
-# Each module of the release that has moved or split, and the modules that now hold what users' objects reach.
-_MOVED = {
+# Each released module that has moved or split, and the modules that now hold what users' objects reach.
+_MOVES = {
     "algorithms.base": ("engine.parameters", "engine.algorithm"),
     "algorithms.external": ("engine.optimizer",),
     "analysis.describe": ("analysis.descriptive",),
@@ -18,22 +13,10 @@ _MOVED = {
     "studies.plan": ("studies.plan", "studies.optimizer_plan"),
     "studies.spec": ("studies.schema",),
 }
-_SUCCESSORS = {f"hyperwoa.{old}": [f"hyperwoa.{name}" for name in new] for old, new in _MOVED.items()}
-_PREDECESSOR = {name: old for old, new in _SUCCESSORS.items() for name in new}
+MOVED = {f"hyperwoa.{old}": [f"hyperwoa.{name}" for name in new] for old, new in _MOVES.items()}
+_PREDECESSOR = {name: old for old, new in MOVED.items() for name in new}
 
 
 def released_module(module: str) -> str:
     """Moving a module of ours must not make a user's objective count as changed."""
     return _PREDECESSOR.get(module, module)
-
-
-class _Unpickler(pickle.Unpickler):
-    def find_class(self, module: str, name: str) -> Any:
-        if name == "subimport" and module.startswith("cloudpickle"):  # how a pickled function names a module
-            return lambda wanted: importlib.import_module(_SUCCESSORS.get(wanted, [wanted])[0])
-        homes = (home for home in _SUCCESSORS.get(module, ()) if hasattr(importlib.import_module(home), name))
-        return super().find_class(next(homes, module), name)
-
-
-def load_stored_pickle(data: bytes) -> Any:
-    return _Unpickler(io.BytesIO(data)).load()

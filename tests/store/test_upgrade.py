@@ -1,0 +1,46 @@
+import shutil
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from helpers import ROOT, run_locally
+
+import hyperwoa
+from hyperwoa.store import parts, results, schema
+
+
+@pytest.fixture
+def released(tmp_path):
+    return shutil.copytree(ROOT / "tests/store/format-1", tmp_path / "copy")
+
+
+@pytest.fixture
+def new_column(monkeypatch):
+    """As if a later release stored each run's `cap`."""
+    wider = schema.SCHEMA.insert(3, pa.field("cap", pa.float64()))
+    for module in (schema, parts, results):
+        monkeypatch.setattr(module, "SCHEMA", wider)
+    monkeypatch.setitem(schema.SCHEMAS, "runs", wider)
+
+
+@pytest.mark.filterwarnings("error:.*damaged")
+def test_a_new_column_leaves_old_parts_good(released, new_column):
+    folder, study = released / "sweep", released / "sweep.toml"
+    before = pd.read_parquet(folder / "runs").set_index("run_id")["seconds"]
+    runs = hyperwoa.load(folder).runs
+    assert (len(runs), runs["cap"].isna().all()) == (len(before), True)
+
+    study.write_text(study.read_text().replace("repeats = 2", "repeats = 3"))
+    run_locally(study, folder)  # which merges the old part with a new one
+    after = pd.read_parquet(folder / "runs").set_index("run_id")
+    assert (len(after), "cap" in after) == (len(before) * 3 // 2, True)
+    assert after["seconds"][before.index].equals(before)
+    assert not (folder / "damaged").exists()
+
+
+def test_a_part_without_an_original_column_is_damaged(released):
+    (part,) = (released / "sweep/runs").iterdir()
+    pq.write_table(pq.read_table(part).drop_columns("node"), part)
+    with pytest.warns(UserWarning, match="it lacks columns"):
+        assert hyperwoa.load(released / "sweep").runs.empty

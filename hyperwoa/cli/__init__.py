@@ -92,18 +92,18 @@ def solve(
 ) -> None:
     """Run one algorithm on one problem, built in or your own."""
     from hyperwoa.cli import solving
-    from hyperwoa.cli.posing import pose_from_flags
+    from hyperwoa.cli.problem_flags import problem_from_flags
     from hyperwoa.optimize.arguments import seed_of
     from hyperwoa.optimize.request import Request
 
     limits = solving.limits(evaluations, iterations, target)
     chosen = solving.configuration(algorithm, params, param or [])
-    posed, start = pose_from_flags(
+    resolved, start = problem_from_flags(
         problem, dim, instance, rotate, bounds, constraint or [], integers, maximize, vectorized, init
     )
     request = Request(
-        posed,
-        limits.budget_for(posed.problem),
+        resolved,
+        limits.budget_for(resolved.problem),
         seed_of(seed),
         *chosen,
         init=start,

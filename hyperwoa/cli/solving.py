@@ -14,7 +14,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from hyperwoa.algorithms.registry import choose, is_configuration_file
-from hyperwoa.cli.posing import parse_value
+from hyperwoa.cli.problem_flags import parse_value
 from hyperwoa.cli.text import jsonable, print_table, say
 from hyperwoa.driver.signals import sigterm_interrupts
 from hyperwoa.engine.algorithm import Algorithm
@@ -106,7 +106,7 @@ def _output_kept_apart(as_json: bool) -> Iterator[None]:
 
 
 def _print(request: Request, fields: dict[str, Any], seconds: float, as_json: bool) -> bool:
-    problem, result = request.posed.problem, SimpleNamespace(**fields)
+    problem, result = request.resolved.problem, SimpleNamespace(**fields)
     is_answer = result.constr_violation == 0 and (math.isfinite(result.fun) or result.success)
     error = abs(result.fun - problem.optimum) if is_answer and problem.optimum is not None else None
     if as_json:

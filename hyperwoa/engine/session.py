@@ -61,7 +61,7 @@ class Session:
         objective, steps, constraints, maximize = definition(problem)
         # Beside Python's constraints, a user's compiled function gains little, and must be kept from some points.
         self._unseen = Unseen(problem, task.seed) if avoids_repeats and is_discrete(problem) else None
-        is_called = (constraints or task.supplier or self._unseen) and isinstance(objective, UserFunction)
+        is_called = (constraints or task.backend or self._unseen) and isinstance(objective, UserFunction)
         native = (not is_called and objective.native(problem.dim)) or Native(0, Move())
         self._task = task
         self._error: BaseException | None = None
@@ -75,10 +75,10 @@ class Session:
         self.state = state = self.states[0]
         state["objective"], state["handling"], state["penalty"] = native.address, handling, penalty
         # Each field costs time that a tiny run notices, so the rare ones are set only where they apply.
-        if in_python := not native.address or bool(constraints or task.supplier):
-            # A supplier does not change where a run finds its target reached.
+        if in_python := not native.address or bool(constraints or task.backend):
+            # A backend does not change where a run finds its target reached.
             is_mimicked = (
-                task.supplier and budget.target is not None and not constraints and objective.native(problem.dim)
+                task.backend and budget.target is not None and not constraints and objective.native(problem.dim)
             )
             state["in_python"], state["has_checkpoints"] = True, bool(is_mimicked and not self._unseen)
             state["avoids_repeats"] = bool(self._unseen)
@@ -109,7 +109,7 @@ class Session:
         )
         self._stash = link(self.evaluator)
         self._tick = task.watcher.tick if task.watcher and task.watcher.wants_ticks else None
-        is_served = in_python and not task.supplier
+        is_served = in_python and not task.backend
         self._calls = PythonCalls(problem, self.evaluator, self._deadline, self._tick) if is_served else None
         # Evaluations between polls. A built-in function is known to be quick.
         is_quick = isinstance(objective, BuiltIn) and not in_python and budget.most_seconds == math.inf
@@ -162,17 +162,17 @@ class Session:
     @property
     def constraints(self) -> Sequence[Between]:
         """The user's, with their tolerances."""
-        source = self._calls or self._task.supplier
+        source = self._calls or self._task.backend
         return source.functions.constraints if source else ()
 
     def constraint_sizes(self) -> list[int]:
         """How many values each of them returns. It is known once one evaluation has worked."""
-        source = self._calls or self._task.supplier
+        source = self._calls or self._task.backend
         return source.constraint_sizes() if source else []
 
     def constraint_values(self, count: int) -> Matrix:
         """What the constraints returned for the last batch, in a row for each point. A built-in design's come first."""
-        objective, source = definition(self._task.problem).objective, self._calls or self._task.supplier
+        objective, source = definition(self._task.problem).objective, self._calls or self._task.backend
         own = (
             objective.limits(self.evaluator.points[:count]) if isinstance(objective, BuiltIn) else np.empty((count, 0))
         )
@@ -202,7 +202,7 @@ class Session:
         Ctrl-C strikes on entry: a generator is then already inside its `try`, and a function is not.
         """
         callback, state, call = self._task.callback, self.state, as_the_user()
-        serve, source = (self._calls.serve, self._calls) if self._calls else (self._supply, self._task.supplier)
+        serve, source = (self._calls.serve, self._calls) if self._calls else (self._ask_backend, self._task.backend)
         last_poll = time.perf_counter()
         try:
             while True:
@@ -242,12 +242,12 @@ class Session:
         while True:
             yield
 
-    def _supply(self, count: int) -> int:
+    def _ask_backend(self, count: int) -> int:
         task, ev, state = self._task, self.evaluator, self.state
-        assert task.supplier
-        if stop := task.supplier.serve(ev.points[:count], ev.outputs[:, :count], self._tick):
-            state["stop"], state["served"] = stop, task.supplier.served
-        task.supplier.served = 0  # so that an error elsewhere counts no point twice
+        assert task.backend
+        if stop := task.backend.serve(ev.points[:count], ev.outputs[:, :count], self._tick):
+            state["stop"], state["served"] = stop, task.backend.served
+        task.backend.served = 0  # so that an error elsewhere counts no point twice
         if task.revised and (budget := task.revised()) != self.budget:
             self._set_budget(budget)
             if state["best_violation"] == 0 and self._sign * state["best_value"] <= state["target"]:

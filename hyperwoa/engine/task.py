@@ -73,7 +73,7 @@ class Outcome:
 Map = Callable[[Callable[[Any], Any], list[Any]], Any]
 
 
-class Supplier(Protocol):
+class Backend(Protocol):
     """Gets values in place of calls to the problem's functions: from workers, a log, or whoever is asked."""
 
     functions: Functions
@@ -110,6 +110,6 @@ class Task(NamedTuple):
     start: Matrix | None = None  # points of the first population
     callback: Callable[[Outcome, float], bool] | None = None  # gets the share of the budget spent
     map: Map = map
-    supplier: Supplier | None = None
+    backend: Backend | None = None
     watcher: Watcher | None = None
     revised: Callable[[], Budget] | None = None  # the budget as of now, which a resumed run may have changed

@@ -14,8 +14,8 @@ import cloudpickle
 
 from hyperwoa.errors import StudyError
 from hyperwoa.executors.packing import PACK_SECONDS, Packer
-from hyperwoa.usercode.parcels import Parcel
-from hyperwoa.usercode.reference import Reference, surroundings_of
+from hyperwoa.usercode.instance_files import InstanceFile
+from hyperwoa.usercode.reference import Reference, import_context_of
 
 # The longest that a caller waits for jobs, before it sees to its other duties.
 TICK_SECONDS = 0.25
@@ -44,10 +44,10 @@ class Work(Protocol):
         """Whether a job might hang or end its process."""
 
     @property
-    def parcels(self) -> Sequence[Parcel]:
+    def instance_files(self) -> Sequence[InstanceFile]:
         """The files that single jobs need."""
 
-    def parcel(self, job: Any) -> Parcel | None: ...
+    def instance_file(self, job: Any) -> InstanceFile | None: ...
 
     def kind(self, job: Any) -> Hashable:
         """Jobs of one kind take about as long."""
@@ -211,9 +211,9 @@ class _Calls:
     timeout: None = None
     grace: float = 0.0
     runs_user_code: bool = True
-    parcels: Sequence[Parcel] = ()
+    instance_files: Sequence[InstanceFile] = ()
 
-    def parcel(self, job: Any) -> None:
+    def instance_file(self, job: Any) -> None:
         return None
 
     def kind(self, job: Any) -> None:
@@ -223,7 +223,7 @@ class _Calls:
         """Calls need no preparation."""
 
     def execute(self, job: tuple[int, Any]) -> tuple[Any, None]:
-        with surroundings_of(self.references).entered():
+        with import_context_of(self.references).entered():
             return self.function(job[1]), None
 
     def raised(self, job: Any, error: BaseException) -> tuple[None, BaseException]:

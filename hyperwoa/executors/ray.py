@@ -13,7 +13,7 @@ from hyperwoa.errors import InputError, StudyError
 from hyperwoa.executors.base import MAX_STRIKES, Executor, Finished, Options, Work
 from hyperwoa.executors.ray_autoscaler import has_autoscaler
 from hyperwoa.executors.ray_connection import connect
-from hyperwoa.usercode.parcels import MOST_SENT_BYTES
+from hyperwoa.usercode.instance_files import MOST_SENT_BYTES
 from hyperwoa.usercode.shipping import Shipment
 from hyperwoa.version import __version__, source_digest
 
@@ -69,7 +69,7 @@ class RayExecutor(Executor):
         self._stack = contextlib.ExitStack()
         self._task: Any = None
         self._flying: dict[Any, Pack] = {}
-        self._parcels: dict[str, Any] = {}  # in the object store, by digest
+        self._stored_files: dict[str, Any] = {}  # in the object store, by digest
         self._retries: collections.deque[Pack] = collections.deque()
         self._survey_seconds = _SURVEY_SECONDS
         self._surveyed, self._slots, self._waiting = -math.inf, 0, False
@@ -143,7 +143,7 @@ class RayExecutor(Executor):
     def close(self) -> None:
         self.cancel()
         self._task = self._shipment = None
-        self._parcels.clear()
+        self._stored_files.clear()
         self._has_work = False
         self._stack.close()
 
@@ -151,8 +151,8 @@ class RayExecutor(Executor):
         self.start()
         import ray
 
-        shipment = Shipment.pack(work, work.references, not self._embedded, {parcel.path for parcel in work.parcels})
-        self._sends_parcels = not self._embedded and sum(parcel.size for parcel in work.parcels) <= MOST_SENT_BYTES
+        shipment = Shipment.pack(work, work.references, not self._embedded, {file.path for file in work.instance_files})
+        self._sends_files = not self._embedded and sum(file.size for file in work.instance_files) <= MOST_SENT_BYTES
         self._key, self._shipment = shipment.key, ray.put(pickle.dumps(shipment))
 
     def _hand_out(self) -> None:
@@ -171,13 +171,13 @@ class RayExecutor(Executor):
         supervised = bool(pack.strikes or work.timeout) and work.runs_user_code
         patience = math.inf if self.options.runs_per_task or pack.strikes else 3 * self._pack_seconds
         build = f"{__version__} (build {source_digest()})"
-        parcels = set(filter(None, map(work.parcel, pack.jobs))) if self._sends_parcels else set()
-        for parcel in parcels:
-            if parcel.digest not in self._parcels:
-                self._parcels[parcel.digest] = ray.put(parcel.locate().read_bytes())
+        files = set(filter(None, map(work.instance_file, pack.jobs))) if self._sends_files else set()
+        for file in files:
+            if file.digest not in self._stored_files:
+                self._stored_files[file.digest] = ray.put(file.locate().read_bytes())
         # Inside a dictionary, these move only to a node that asks for them.
-        stored = {self._key: self._shipment} | {parcel.digest: self._parcels[parcel.digest] for parcel in parcels}
-        message = pickle.dumps((pack.jobs, parcels, supervised, patience))
+        stored = {self._key: self._shipment} | {file.digest: self._stored_files[file.digest] for file in files}
+        message = pickle.dumps((pack.jobs, files, supervised, patience))
         return build, self._environment, self._key, stored, message
 
     def _answers(self, ref: Any, pack: Pack) -> Finished:

@@ -18,7 +18,7 @@ _MOST_FAILED_STARTS = 16  # in a row, and beyond one for each worker
 class RayPool(RayExecutor):
     """A new worker gets a pack without jobs, so that only one that is up and has loaded the work is given any.
 
-    The work must need no parcels.
+    The work must need no instance files.
     """
 
     def __init__(self, options: Options) -> None:

@@ -13,7 +13,7 @@ import threadpoolctl
 from hyperwoa.audience import is_quiet
 from hyperwoa.executors.base import Options, Work, attempt
 from hyperwoa.executors.local import LocalExecutor
-from hyperwoa.usercode.parcels import Parcel
+from hyperwoa.usercode.instance_files import InstanceFile
 from hyperwoa.usercode.shipping import Shipment
 
 
@@ -40,15 +40,15 @@ def _unpack(key: str, fetch: Any, threads: int) -> _Unpacked:
 
 
 def run_pack(
-    key: str, fetch: Any, jobs: list[Any], parcels: set[Parcel], supervised: bool, patience: float
+    key: str, fetch: Any, jobs: list[Any], files: set[InstanceFile], supervised: bool, patience: float
 ) -> list[tuple[Any, float]]:
     """(result, seconds) for the first jobs: all of them, unless they take longer than `patience` seconds.
 
     Supervised jobs run in a child process, where a crash or a hang costs only the job that caused it.
     """
     _, work, supervisor = _unpack(key, fetch, int(os.environ["OPENBLAS_NUM_THREADS"]))
-    for parcel in parcels:
-        parcel.receive(functools.partial(fetch, parcel.digest))
+    for file in files:
+        file.receive(functools.partial(fetch, file.digest))
     is_quiet.set(True)  # the driver explains a wait, once for all workers
     answers, spent = [], 0.0
     for job in jobs:

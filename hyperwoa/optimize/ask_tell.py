@@ -17,7 +17,7 @@ from hyperwoa.compiled.aliases import Matrix, Vector
 from hyperwoa.engine.optimizer import Optimizer
 from hyperwoa.errors import InputError, whole_number
 from hyperwoa.optimize.arguments import budget_of, seed_of
-from hyperwoa.optimize.request import Request, pose
+from hyperwoa.optimize.request import Request, resolve_problem
 from hyperwoa.optimize.result import as_scipys
 from hyperwoa.optimize.run import OneRun
 from hyperwoa.problems.named import NamedVariables
@@ -100,14 +100,14 @@ class AskTell:
         out: str | PathLike[str] | None = None,
     ) -> None:
         settings = {"integrality": integrality, "maximize": maximize, "equality_tolerance": equality_tolerance}
-        posed = pose(float, bounds, constraints, **settings)  # any function will do, until it is replaced
-        self._objective = _Told(names_of(posed.problem))
-        posed.problem = replace(posed.problem, _objective=self._objective)
-        posed.code["objective"] = "told"
-        budget = budget_of(posed.problem, max_evaluations, max_iterations, target)
-        request = Request(posed, budget, seed_of(seed, rng), algorithm, params, x0, init, out=out, progress=False)
+        resolved = resolve_problem(float, bounds, constraints, **settings)  # any function will do, until it is replaced
+        self._objective = _Told(names_of(resolved.problem))
+        resolved.problem = replace(resolved.problem, _objective=self._objective)
+        resolved.code["objective"] = "told"
+        budget = budget_of(resolved.problem, max_evaluations, max_iterations, target)
+        request = Request(resolved, budget, seed_of(seed, rng), algorithm, params, x0, init, out=out, progress=False)
         request.callers_workers = whole_number("workers", workers, 1, 10**6)
-        self._run, self._points = OneRun(request), np.empty((0, posed.problem.dim))
+        self._run, self._points = OneRun(request), np.empty((0, resolved.problem.dim))
         self._fields: dict[str, Any] | None = None
         self._is_waiting = True  # for the run's next word
         thread = threading.Thread(target=_carry_out, args=(self._run, self._objective), daemon=True)

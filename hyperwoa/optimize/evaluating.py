@@ -15,12 +15,14 @@ from hyperwoa.executors.base import portable
 from hyperwoa.problems.functions import Functions, Readings
 from hyperwoa.usercode.inner_imports import inner_imports
 from hyperwoa.usercode.noise import Noise
-from hyperwoa.usercode.reference import Reference, surroundings_of
+from hyperwoa.usercode.reference import Reference, import_context_of
 
-BUNDLE_SECONDS = 0.1  # quick jobs travel together, since each trip wakes the driver
+BUNDLE_SECONDS = 0.1  # quick chunks travel together, since each trip wakes the driver
 
 
-class Job(NamedTuple):
+class Chunk(NamedTuple):
+    """Some points of a batch, which the objective gets in one call."""
+
     numbers: list[int]  # of its evaluations, counted from 1
     points: Matrix
 
@@ -40,7 +42,7 @@ class Evaluating:
     timeout: float | None = None
     grace = 0.0
     runs_user_code = True
-    parcels = ()
+    instance_files = ()
 
     @functools.cached_property
     def noise(self) -> Noise | None:
@@ -65,29 +67,29 @@ class Evaluating:
 
         return seed_numba
 
-    def evaluate(self, job: Job) -> Answer:
+    def evaluate(self, chunk: Chunk) -> Answer:
         if self.noise:
-            seed = self.noise.seed(job.numbers[0])
+            seed = self.noise.seed(chunk.numbers[0])
             if self._seed_numba:
                 self._seed_numba(seed)
         began = time.perf_counter()
         try:
-            return Answer(self.functions.read(job.points), time.perf_counter() - began)
+            return Answer(self.functions.read(chunk.points), time.perf_counter() - began)
         except (Exception, SystemExit) as error:
             return Answer(None, time.perf_counter() - began, error, "failed")
 
-    # What executors ask of their work. Their job is a bundle of ours, and its result has an answer for each.
+    # What executors ask of their work. Their job is a bundle of chunks, and its result has an answer for each.
 
-    def parcel(self, bundle: list[Job]) -> None:
+    def instance_file(self, bundle: list[Chunk]) -> None:
         return None
 
-    def kind(self, bundle: list[Job]) -> int:
+    def kind(self, bundle: list[Chunk]) -> int:
         return len(bundle)
 
-    def prepare(self, bundle: list[Job]) -> None:
+    def prepare(self, bundle: list[Chunk]) -> None:
         """Imports and compiling do not count towards the timeout."""
         if self.timeout and "noise" not in vars(self):
-            with surroundings_of(self.references).entered():
+            with import_context_of(self.references).entered():
                 for module in inner_imports(self._code):
                     with contextlib.suppress(Exception, SystemExit):  # the evaluation will say so
                         importlib.import_module(module)
@@ -96,23 +98,23 @@ class Evaluating:
             if self.noise and self._seed_numba:
                 self._seed_numba(0)
 
-    def execute(self, bundle: list[Job]) -> list[Answer]:
+    def execute(self, bundle: list[Chunk]) -> list[Answer]:
         """It stops at an error, which may end the run, and once it has taken far longer than was expected."""
         answers: list[Answer] = []
         give_up = time.perf_counter() + 3 * BUNDLE_SECONDS
-        with surroundings_of(self.references).entered() if self.references else contextlib.nullcontext():
-            for job in bundle:
-                if (answer := self.evaluate(job)).error:
+        with import_context_of(self.references).entered() if self.references else contextlib.nullcontext():
+            for chunk in bundle:
+                if (answer := self.evaluate(chunk)).error:
                     return [*answers, answer._replace(error=portable(answer.error))]
                 answers.append(answer)
                 if time.perf_counter() > give_up:
                     break
         return answers
 
-    def raised(self, bundle: list[Job], error: BaseException) -> list[Answer]:
+    def raised(self, bundle: list[Chunk], error: BaseException) -> list[Answer]:
         return [Answer(None, 0.0, portable(error), "failed")]
 
-    def lost(self, bundle: list[Job], status: str, message: str) -> list[Answer]:
+    def lost(self, bundle: list[Chunk], status: str, message: str) -> list[Answer]:
         """Of several, none is blamed."""
         error = StudyError(message.replace("the run", "the evaluation"))
         return [Answer(None, (status == "timeout" and self.timeout) or 0.0, error, status)] * (len(bundle) == 1)

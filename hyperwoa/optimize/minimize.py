@@ -9,7 +9,7 @@ import numpy as np
 
 from hyperwoa.engine.optimizer import Optimizer
 from hyperwoa.optimize.arguments import budget_of, seed_of
-from hyperwoa.optimize.request import Request, is_built_in, pose
+from hyperwoa.optimize.request import Request, is_built_in, resolve_problem
 from hyperwoa.optimize.result import as_scipys
 from hyperwoa.optimize.run import OneRun
 from hyperwoa.optimize.scipy_keywords import refuse
@@ -105,7 +105,7 @@ def minimize(
     """
     if others:
         raise refuse(others, list(inspect.signature(minimize).parameters)[:-1])
-    posed = pose(
+    resolved = resolve_problem(
         get_problem(fun) if isinstance(fun, str) and is_built_in(fun) else fun,
         bounds,
         constraints,
@@ -116,8 +116,8 @@ def minimize(
         equality_tolerance=equality_tolerance,
     )
     request = Request(
-        posed,
-        budget_of(posed.problem, max_evaluations, max_iterations, target),
+        resolved,
+        budget_of(resolved.problem, max_evaluations, max_iterations, target),
         seed=seed_of(seed, rng),
         algorithm=algorithm,
         params=params,

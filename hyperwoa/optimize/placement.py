@@ -40,7 +40,7 @@ class Placement:
             workers = (
                 _ALL if is_all else whole_number("workers (a map, -1 for all, or their number)", workers, 1, 10**6)
             )
-        objective, _, constraints, _ = definition(request.posed.problem)
+        objective, _, constraints, _ = definition(request.resolved.problem)
         self.is_built_in = isinstance(objective, BuiltIn)
         self.is_cheap = isinstance(objective, _CHEAP) and not constraints
         needs_the_driver = request.out is not None or self.timeout or self.counts_failures_as_nan

@@ -22,7 +22,7 @@ def is_built_in(name: str) -> bool:
 
 
 @dataclass
-class Posed:
+class ResolvedProblem:
     """A problem, with the code that it was made from."""
 
     problem: Problem
@@ -30,7 +30,9 @@ class Posed:
     references: list[Reference] = field(default_factory=list)
 
 
-def pose(fun: Any, bounds: Any, constraints: Any = (), resolver: Resolver | None = None, **settings: Any) -> Posed:
+def resolve_problem(
+    fun: Any, bounds: Any, constraints: Any = (), resolver: Resolver | None = None, **settings: Any
+) -> ResolvedProblem:
     """`fun` and each constraint may be named as "model.py:loss". `settings` are those of `make_problem`."""
     given = list(constraints) if isinstance(constraints, list | tuple) else [constraints] * (constraints is not None)
     if any(map(is_reference, (fun, *given))):
@@ -40,14 +42,14 @@ def pose(fun: Any, bounds: Any, constraints: Any = (), resolver: Resolver | None
     flat = [c for item in found for c in (item if isinstance(item, list | tuple) else [item])]
     problem = make_problem(loaded(fun), bounds, constraints=flat, **settings)
     code = {"objective": fun, "constraints": tuple(given), "args": settings.get("args", ())}
-    return Posed(problem, code, resolver.references if resolver else [])
+    return ResolvedProblem(problem, code, resolver.references if resolver else [])
 
 
 @dataclass
 class Request:
     """The fields after `budget` are `minimize`'s arguments."""
 
-    posed: Posed
+    resolved: ResolvedProblem
     budget: Budget
     seed: int | None = None
     algorithm: Any = None

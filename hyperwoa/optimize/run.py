@@ -17,20 +17,20 @@ from hyperwoa.engine.optimizer import Optimizer
 from hyperwoa.engine.python_calls import ObjectiveStopped, functions_of
 from hyperwoa.engine.task import Outcome, Task
 from hyperwoa.optimize.arguments import adapt_callback, seconds_of
-from hyperwoa.optimize.choice import settle
+from hyperwoa.optimize.backend import LoggedBackend, Revision
 from hyperwoa.optimize.evaluating import Evaluating
 from hyperwoa.optimize.one_task import run_here, run_on
 from hyperwoa.optimize.placement import Placement, one_at_a_time
 from hyperwoa.optimize.request import Request
 from hyperwoa.optimize.result import as_scipys, result_fields
+from hyperwoa.optimize.settings import settle
 from hyperwoa.optimize.sources import ByMap, Here, OnWorkers, Source
-from hyperwoa.optimize.supply import Revision, Supply
 from hyperwoa.optimize.watch import Watch
 from hyperwoa.problems.problem import definition, is_one_point, names_of
 from hyperwoa.problems.user_function import UserFunction
 from hyperwoa.text import describe_point
 from hyperwoa.usercode.changes import Code
-from hyperwoa.usercode.reference import Reference, Resolver, surroundings_of
+from hyperwoa.usercode.reference import Reference, Resolver, import_context_of
 from hyperwoa.usercode.shipping import dumps
 
 if TYPE_CHECKING:
@@ -39,9 +39,9 @@ if TYPE_CHECKING:
 
 class OneRun:
     def __init__(self, request: Request) -> None:
-        self._request, self._problem = request, request.posed.problem
+        self._request, self._problem = request, request.resolved.problem
         self._watch = Watch(request.budget, definition(self._problem).maximize, request.progress)
-        self._supply: Supply | None = None
+        self._backend: LoggedBackend | None = None
         self._folder: RunFolder | None = None
 
     def solve(self) -> dict[str, Any]:
@@ -69,18 +69,18 @@ class OneRun:
 
             self._folder = stack.enter_context(opened(request.out))
         self._placement = placement = Placement(request, stack)
-        self._choice = choice = settle(request, placement, self._folder.earlier if self._folder else {})
+        self._settings = settings = settle(request, placement, self._folder.earlier if self._folder else {})
         callback = request.callback and adapt_callback(request.callback, self._describe)
         self._give_notices()
-        if request.posed.references:
-            stack.enter_context(surroundings_of(request.posed.references).entered())
-        task = Task(self._problem, request.budget, choice.seed, choice.start, callback, watcher=self._watch)
+        if request.resolved.references:
+            stack.enter_context(import_context_of(request.resolved.references).entered())
+        task = Task(self._problem, request.budget, settings.seed, settings.start, callback, watcher=self._watch)
         is_apart = placement.uses_executor or placement.map or placement.counts_failures_as_nan
         if self._folder or is_apart:
-            self._supply = supply = self._make_supply(stack)
-            task = task._replace(budget=supply.budgets[0].budget, supplier=supply, revised=supply.budget)
+            self._backend = backend = self._make_backend(stack)
+            task = task._replace(budget=backend.budgets[0].budget, backend=backend, revised=backend.budget)
         try:
-            with Helpers(choice.algorithm):
+            with Helpers(settings.algorithm):
                 task = self._limited(task, time_limit) if time_limit else task
                 with self._watch:
                     outcome = self._run(task)
@@ -94,32 +94,32 @@ class OneRun:
         return fields
 
     def _run(self, task: Task) -> Outcome:
-        choice = self._choice
+        settings = self._settings
         if not self._placement.is_one_task:
-            return run_here(choice.algorithm, task, choice.params)
+            return run_here(settings.algorithm, task, settings.params)
         files = self._files()
         dumps(self._problem, files)  # fails before Ray starts
-        return run_on(self._placement.executor(), choice.algorithm, task, choice.params, files)
+        return run_on(self._placement.executor(), settings.algorithm, task, settings.params, files)
 
     def _limited(self, task: Task, seconds: float) -> Task:
         """The clock starts once the algorithm is compiled and the cluster is there."""
         if not self._placement.is_one_task:
-            self._choice.algorithm.warm_up(self._choice.params)
+            self._settings.algorithm.warm_up(self._settings.params)
             definition(self._problem).objective.native(self._problem.dim)
         if self._placement.uses_executor:
             self._placement.executor().start()
         self._watch.deadline = time.perf_counter() + seconds
-        if self._supply and not self._placement.is_one_task:
-            self._supply.deadline = self._watch.deadline
+        if self._backend and not self._placement.is_one_task:
+            self._backend.deadline = self._watch.deadline
             return task
         return task._replace(budget=task.budget._replace(timeout=seconds))
 
-    def _make_supply(self, stack: contextlib.ExitStack) -> Supply:
-        placement, choice, problem = self._placement, self._choice, self._problem
+    def _make_backend(self, stack: contextlib.ExitStack) -> LoggedBackend:
+        placement, settings, problem = self._placement, self._settings, self._problem
         functions = functions_of(problem, placement.is_built_in)
         is_seeded = (placement.uses_executor or self._folder) and not placement.map
         is_users = isinstance(functions.objective, UserFunction) or (placement.is_built_in and functions.constraints)
-        work = Evaluating(functions, choice.seed if is_seeded and is_users else None)
+        work = Evaluating(functions, settings.seed if is_seeded and is_users else None)
         source: Source = ByMap(functions, placement.map) if placement.map else Here(work)
         if placement.uses_executor:
             work = Evaluating(functions, work.seed, self._files(), placement.timeout)
@@ -127,23 +127,23 @@ class OneRun:
             source = OnWorkers(work, placement.executor())
         elif work.noise:
             stack.enter_context(work.noise.kept())
-        supply = Supply(functions, source, problem.bounds, [Revision(0, self._request.budget)])
-        supply.counts_failures_as_nan = placement.counts_failures_as_nan
-        supply.blames_single_points = bool(placement.counts_failures_as_nan or placement.timeout)
-        if placement.is_parallel and _is_users(choice.algorithm):
-            supply.on_lone_points = functools.partial(_warn, one_at_a_time(choice.algorithm, choice.params))
+        backend = LoggedBackend(functions, source, problem.bounds, [Revision(0, self._request.budget)])
+        backend.counts_failures_as_nan = placement.counts_failures_as_nan
+        backend.blames_single_points = bool(placement.counts_failures_as_nan or placement.timeout)
+        if placement.is_parallel and _is_users(settings.algorithm):
+            backend.on_lone_points = functools.partial(_warn, one_at_a_time(settings.algorithm, settings.params))
         if self._folder:
-            self._keep_a_log(self._folder, supply, stack)
-        return supply
+            self._keep_a_log(self._folder, backend, stack)
+        return backend
 
-    def _keep_a_log(self, folder: "RunFolder", supply: Supply, stack: contextlib.ExitStack) -> None:
-        supply.log, supply.budgets = folder.begin(
-            self._problem, self._choice.identity(), self._codes, self._request.budget
+    def _keep_a_log(self, folder: "RunFolder", backend: LoggedBackend, stack: contextlib.ExitStack) -> None:
+        backend.log, backend.budgets = folder.begin(
+            self._problem, self._settings.identity(), self._codes, self._request.budget
         )
-        for notice in supply.log.notices:
+        for notice in backend.log.notices:
             _warn(notice)
-        supply.sizes, supply.on_sizes = folder.constraint_sizes, folder.note_constraint_sizes
-        self._watch.replayed = lambda: supply.replayed
+        backend.sizes, backend.on_sizes = folder.constraint_sizes, folder.note_constraint_sizes
+        self._watch.replayed = lambda: backend.replayed
         self._watch.note_status = lambda eta: folder.write_status("running", eta=eta)
 
         @stack.push
@@ -154,50 +154,50 @@ class OneRun:
             else:
                 folder.end("interrupted" if kind is KeyboardInterrupt else "stopped", _describe_cause(error))
 
-        stack.enter_context(supply.log.writing())
+        stack.enter_context(backend.log.writing())
 
     def _codes(self) -> dict[str, Code]:
-        algorithm, resolver = self._choice.algorithm, Resolver(Path.cwd())
+        algorithm, resolver = self._settings.algorithm, Resolver(Path.cwd())
         own = {"algorithm's code": algorithm.function} if _is_users(algorithm) else {}  # type: ignore[attr-defined]
         return {
             role: Code(value, [] if isinstance(value, Reference) else [resolver.files_for(value)])
-            for role, value in (self._request.posed.code | own).items()
+            for role, value in (self._request.resolved.code | own).items()
         }
 
     def _files(self) -> list[Reference]:
         """The user's files that workers need."""
         objective, _, constraints, _ = definition(self._problem)
-        posed = self._request.posed
+        resolved = self._request.resolved
         called = [
             constraints,
-            self._choice.algorithm,
-            None if isinstance(posed.code["objective"], Reference) else objective,
+            self._settings.algorithm,
+            None if isinstance(resolved.code["objective"], Reference) else objective,
         ]
-        return [*posed.references, *filter(None, [Resolver(Path.cwd()).files_for(called)])]
+        return [*resolved.references, *filter(None, [Resolver(Path.cwd()).files_for(called)])]
 
     def _give_notices(self) -> None:
-        placement, choice = self._placement, self._choice
+        placement, settings = self._placement, self._settings
         if is_one_point(self._problem):
             _warn("the bounds fix every variable, so there is nothing to optimise")
-        if placement.is_one_task and not placement.is_cheap and not isinstance(choice.algorithm, Dewco):
+        if placement.is_one_task and not placement.is_cheap and not isinstance(settings.algorithm, Dewco):
             _warn(
                 "executor='ray' alone runs all evaluations in one process. Give workers, or -1 for the whole cluster."
             )
-        if notice := placement.notice(choice.algorithm, choice.params, choice.is_default):
+        if notice := placement.notice(settings.algorithm, settings.params, settings.is_default):
             _warn(notice)
 
     def _describe(self, outcome: Outcome, cut_short_by: str = "") -> dict[str, Any]:
-        supply, choice, failures = self._supply, self._choice, ""
-        if supply and supply.failures:
-            failures = f"{supply.failures:,} evaluations failed or timed out, the first with: {supply.first_failure}"
+        backend, settings, failures = self._backend, self._settings, ""
+        if backend and backend.failures:
+            failures = f"{backend.failures:,} evaluations failed or timed out, the first with: {backend.first_failure}"
         fields = result_fields(outcome, self._request.budget, names_of(self._problem), cut_short_by, failures)
         # Passed back in alone, parameters without a name would be taken for modular's.
         params = (
-            {"algorithm": AUTO.name} | choice.params
-            if choice.algorithm is AUTO
-            else choice.algorithm.stored(choice.params)
+            {"algorithm": AUTO.name} | settings.params
+            if settings.algorithm is AUTO
+            else settings.algorithm.stored(settings.params)
         )
-        return fields | {"algorithm": choice.algorithm.name, "params": params, "seed": choice.seed}
+        return fields | {"algorithm": settings.algorithm.name, "params": params, "seed": settings.seed}
 
 
 def _is_users(algorithm: Any) -> bool:

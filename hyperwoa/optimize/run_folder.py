@@ -12,7 +12,7 @@ import numpy as np
 
 from hyperwoa.engine.task import Budget
 from hyperwoa.errors import InputError, StudyError
-from hyperwoa.optimize.supply import Revision
+from hyperwoa.optimize.backend import Revision
 from hyperwoa.problems.problem import Problem, definition, names_of
 from hyperwoa.problems.user import bounds_identity
 from hyperwoa.store import manifest

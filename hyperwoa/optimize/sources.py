@@ -12,21 +12,21 @@ from hyperwoa.compiled.aliases import Vector
 from hyperwoa.engine.python_calls import as_the_user
 from hyperwoa.errors import InputError
 from hyperwoa.executors.base import Executor, portable
-from hyperwoa.optimize.evaluating import BUNDLE_SECONDS, Answer, Evaluating, Job
+from hyperwoa.optimize.evaluating import BUNDLE_SECONDS, Answer, Chunk, Evaluating
 from hyperwoa.problems.functions import Functions, Readings
 from hyperwoa.problems.user_function import as_numbers
 
-Arrivals: TypeAlias = Generator[list[tuple[Job, Answer]], None, None]
+Arrivals: TypeAlias = Generator[list[tuple[Chunk, Answer]], None, None]
 
 
 class Source(Protocol):
     is_elsewhere: bool
 
     def shares(self, count: int) -> int:
-        """Into how many jobs a vectorized objective's batch is cut."""
+        """Into how many chunks a vectorized objective's batch is cut."""
 
-    def answer(self, jobs: list[Job]) -> Arrivals:
-        """The answers as they come, and now and then none. Closing it drops the jobs that are left."""
+    def answer(self, chunks: list[Chunk]) -> Arrivals:
+        """The answers as they come, and now and then none. Closing it drops the chunks that are left."""
 
 
 @dataclass
@@ -37,10 +37,10 @@ class Here:
     def shares(self, count: int) -> int:
         return 1
 
-    def answer(self, jobs: list[Job]) -> Arrivals:
+    def answer(self, chunks: list[Chunk]) -> Arrivals:
         call = as_the_user()
-        for job in jobs:
-            yield [(job, call(self.work.evaluate, job))]
+        for chunk in chunks:
+            yield [(chunk, call(self.work.evaluate, chunk))]
 
 
 @dataclass
@@ -48,24 +48,24 @@ class OnWorkers:
     work: Evaluating
     executor: Executor
     is_elsewhere = True
-    _seconds = BUNDLE_SECONDS  # a running estimate for a job
+    _seconds = BUNDLE_SECONDS  # a running estimate for a chunk
 
     def shares(self, count: int) -> int:
         self.executor.start()
         return self.executor.workers
 
-    def answer(self, jobs: list[Job]) -> Arrivals:
+    def answer(self, chunks: list[Chunk]) -> Arrivals:
         most = 1 if self.work.timeout else max(1, int(BUNDLE_SECONDS / self._seconds))
-        workers = self.shares(len(jobs))
-        count = min(len(jobs), workers * math.ceil(len(jobs) / workers / most))
-        self.executor.submit(self.work, (jobs[first::count] for first in range(count)), count)
+        workers = self.shares(len(chunks))
+        count = min(len(chunks), workers * math.ceil(len(chunks) / workers / most))
+        self.executor.submit(self.work, (chunks[first::count] for first in range(count)), count)
         with contextlib.closing(self.executor.drain()) as batches:
             for finished in batches:
-                arrived: list[tuple[Job, Answer]] = []
+                arrived: list[tuple[Chunk, Answer]] = []
                 for bundle, answers in finished:
                     arrived += zip(bundle, answers, strict=False)
                     if left := bundle[len(answers) :]:
-                        self.executor.submit(self.work, ([job] for job in left), len(left))
+                        self.executor.submit(self.work, ([chunk] for chunk in left), len(left))
                 if arrived:
                     mean = sum(answer.seconds for _, answer in arrived) / len(arrived)
                     self._seconds = max(1e-5, (mean + self._seconds) / 2)
@@ -95,15 +95,15 @@ class ByMap:
     def shares(self, count: int) -> int:
         return count
 
-    def answer(self, jobs: list[Job]) -> Arrivals:
+    def answer(self, chunks: list[Chunk]) -> Arrivals:
         call, absent = as_the_user(), object()
-        results = call(self.map, _Mapped(self.functions), [job.points[0] for job in jobs])
+        results = call(self.map, _Mapped(self.functions), [chunk.points[0] for chunk in chunks])
         if not np.iterable(results):
             raise InputError(f"workers must work like map(function, points), but it returned {results!r}")
         results = iter(results)
-        for job in jobs:
+        for chunk in chunks:
             if (result := call(next, results, absent)) is absent:
-                raise InputError(f"workers must give a result for each of the {len(jobs):,} points, but gave fewer")
+                raise InputError(f"workers must give a result for each of the {len(chunks):,} points, but gave fewer")
             if not isinstance(result, Answer):
                 result = Answer(Readings(as_numbers(result, 1), []), np.nan)
-            yield [(job, result)]
+            yield [(chunk, result)]

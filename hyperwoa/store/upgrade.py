@@ -32,7 +32,7 @@ ORIGINAL_COLUMNS = {
         *("evaluation", "value", "violation", "total_violation", "status", "message", "seconds", "x", "constraints")
     },
 }
-_RENAMED_CLASSES: dict[str, str] = {}  # that a code.pickle of any release may hold
+_RENAMED_CLASSES = {"hyperwoa.usercode.parcels.Parcel": "InstanceFile"}  # in the code.pickle of commit 55405de
 _OUTCOME = ("winner", "training_runs", "candidates", "stop_reason", "importance", "ablation")
 _WITHDRAWN = (
     "This search's verdict is withdrawn. Runs beat the stated optimum, and the release that ran it took those for "

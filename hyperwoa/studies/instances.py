@@ -10,7 +10,7 @@ import numpy as np
 from hyperwoa.errors import InputError
 from hyperwoa.studies.schema import as_list
 from hyperwoa.targets.users_target import Instance
-from hyperwoa.usercode.parcels import Parcel
+from hyperwoa.usercode.instance_files import InstanceFile
 
 MAX_INSTANCES = 100_000
 LEAST_TO_SPLIT = 8
@@ -52,7 +52,7 @@ def read_instances(given: Any, folder: Path, known: dict[str, Instance]) -> list
         raise InputError(f"the limit is {MAX_INSTANCES:,} instances")
     for name in (*files, *labels):
         if name not in known:
-            known[name] = Instance(len(known) + 1, labels.get(name), Parcel.of(files[name]) if files else None)
+            known[name] = Instance(len(known) + 1, labels.get(name), InstanceFile.of(files[name]) if files else None)
     return [*files, *labels]
 
 

@@ -92,7 +92,7 @@ class TargetPlan(Plan):
             "target.name": self.name,
             "target.deterministic": self.runner.is_deterministic,
             **{f"target.{key}": getattr(target, key) for key in keys},
-            **{f"instance {name}": entry.parcel.digest for name, entry in instances.items() if entry.parcel},
+            **{f"instance {name}": entry.file.digest for name, entry in instances.items() if entry.file},
         }
 
     def configuration_from(self, algorithm: str, params: Params) -> Configuration:

@@ -6,7 +6,7 @@ import traceback
 from collections.abc import Hashable, Sequence
 
 from hyperwoa.targets.runs import Case, Configuration, Result, Run
-from hyperwoa.usercode.parcels import Parcel
+from hyperwoa.usercode.instance_files import InstanceFile
 from hyperwoa.usercode.reference import Reference
 
 _MESSAGE_LENGTH = 8_000
@@ -30,10 +30,10 @@ class Target:
         return True
 
     @property
-    def parcels(self) -> Sequence[Parcel]:
+    def instance_files(self) -> Sequence[InstanceFile]:
         return ()
 
-    def parcel(self, run: Run) -> Parcel | None:
+    def instance_file(self, run: Run) -> InstanceFile | None:
         return None
 
     def plan(self, configuration: Configuration, case: Case, repeat: int, stage: str) -> Run:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from hyperwoa.targets.base import Target, node_name
 from hyperwoa.targets.runs import Case, Configuration, Result, Run, run_id_of
-from hyperwoa.usercode.parcels import Parcel
+from hyperwoa.usercode.instance_files import InstanceFile
 from hyperwoa.usercode.reference import Reference
 
 CAPPED = "capped"
@@ -18,10 +18,10 @@ NO_INSTANCE = "(no instance)"
 class Instance(NamedTuple):
     number: int  # from 1
     label: Any = None  # of one that is no file
-    parcel: Parcel | None = None
+    file: InstanceFile | None = None
 
     def value(self) -> Any:
-        return str(self.parcel.locate()) if self.parcel else self.label
+        return str(self.file.locate()) if self.file else self.label
 
 
 @dataclass(eq=False, kw_only=True)
@@ -42,11 +42,11 @@ class UsersTarget(Target):
         return {entry.name: getattr(self, entry.name) for entry in fields(self)}
 
     @property
-    def parcels(self) -> Sequence[Parcel]:
-        return [instance.parcel for instance in self.instances.values() if instance.parcel]
+    def instance_files(self) -> Sequence[InstanceFile]:
+        return [instance.file for instance in self.instances.values() if instance.file]
 
-    def parcel(self, run: Run) -> Parcel | None:
-        return self.instances[run.case.problem].parcel
+    def instance_file(self, run: Run) -> InstanceFile | None:
+        return self.instances[run.case.problem].file
 
     def maximizes(self, case: Case) -> bool:
         return self.maximize
@@ -55,8 +55,8 @@ class UsersTarget(Target):
         """A deterministic target has one run for each instance, whatever the stage."""
         occasion = () if self.is_deterministic else (repeat, stage)
         seed = 1 + int(run_id_of(self.seed, case.problem, *occasion), 16) % (2**31 - 2)  # some programs refuse 0
-        parcel = self.instances[case.problem].parcel
-        identity = self.fingerprints["target"], configuration.params, case.problem, parcel and parcel.digest
+        file = self.instances[case.problem].file
+        identity = self.fingerprints["target"], configuration.params, case.problem, file and file.digest
         return Run(run_id_of(*identity, *occasion, seed), configuration, case, repeat, seed, stage)
 
     def is_trouble(self, result: Result) -> bool:

@@ -49,5 +49,5 @@ def _beside_its_files(member: Any) -> Any:
     found = member.imported()
     if not found.has_read_arguments:
         return member.name
-    with found.surroundings.entered():
+    with found.import_context.entered():
         return fingerprint(member.load(), Reading.MEANING)

@@ -21,19 +21,19 @@ _PARSERS = ("argparse", "getopt", "optparse", "click")
 
 
 @dataclass
-class Surroundings:
+class ImportContext:
     """What some imports did to the process."""
 
     settings: Settings = field(default_factory=dict)
     modules: dict[str, types.ModuleType] = field(default_factory=dict)  # the user's own
 
-    def __or__(self, other: "Surroundings") -> "Surroundings":
+    def __or__(self, other: "ImportContext") -> "ImportContext":
         settings = self.settings | other.settings
         if "environment" in settings:
             settings["environment"] = self.settings.get("environment", {}) | other.settings.get("environment", {})
         if "path" in self.settings and "path" in other.settings:
             settings["path"] = list(dict.fromkeys(self.settings["path"] + other.settings["path"]))
-        return Surroundings(settings, self.modules | other.modules)
+        return ImportContext(settings, self.modules | other.modules)
 
     @contextlib.contextmanager
     def entered(self) -> Iterator[None]:
@@ -48,7 +48,7 @@ class Surroundings:
 
     @contextlib.contextmanager
     def importing(self) -> Iterator[None]:
-        """Like `entered`, and what the block imports and changes is added to these surroundings."""
+        """Like `entered`, and what the block imports and changes is added to this context."""
         before, changes = dict(sys.modules), self.settings
         sys.modules.update(self.modules)
         try:
@@ -79,7 +79,7 @@ def _put_back(modules: dict[str, Any]) -> None:
 @dataclass
 class Imported:
     module: types.ModuleType
-    surroundings: Surroundings
+    import_context: ImportContext
     reads: list[str]
     has_read_arguments: bool
 
@@ -129,10 +129,10 @@ def import_file(path: Path) -> Imported:
     if not _auditing:
         sys.addaudithook(_audit)
         _auditing = True
-    module, surroundings, arguments = types.ModuleType(_module_name(path)), Surroundings(), _Arguments(sys.argv)
+    module, import_context, arguments = types.ModuleType(_module_name(path)), ImportContext(), _Arguments(sys.argv)
     module.__file__ = str(path)
     wrote_bytecode, sys.dont_write_bytecode = sys.dont_write_bytecode, True
-    with surroundings.importing():
+    with import_context.importing():
         _hide_neighbours(path)
         sys.path[:] = [str(path.parent), *(entry for entry in sys.path if entry != str(path.parent))]
         importlib.invalidate_caches()
@@ -145,8 +145,8 @@ def import_file(path: Path) -> Imported:
             raise InputError(f"importing {path} failed:\n{trace}") from None
         finally:
             reads, sys.dont_write_bytecode, sys.argv = _reads.pop(), wrote_bytecode, plain
-    surroundings.settings.setdefault("path", list(sys.path))
-    return Imported(module, surroundings, reads, arguments.was_read)
+    import_context.settings.setdefault("path", list(sys.path))
+    return Imported(module, import_context, reads, arguments.was_read)
 
 
 def _hide_neighbours(path: Path) -> None:

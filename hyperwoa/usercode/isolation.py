@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from hyperwoa.usercode.inner_imports import inner_imports
-from hyperwoa.usercode.reference import loaded, surroundings_of
+from hyperwoa.usercode.reference import import_context_of, loaded
 from hyperwoa.usercode.sources import users_files_of
 from hyperwoa.usercode.variables import Variables
 
@@ -20,8 +20,8 @@ class Isolation:
     def __init__(self, name: str, values: Sequence[Any], is_timed: bool) -> None:
         """`values` may be references. If `is_timed`, the libraries that they import when called are imported now."""
         self._name = zlib.crc32(name.encode(errors="backslashreplace"))
-        self._surroundings, objects = surroundings_of(values), [loaded(value) for value in values]
-        with self._surroundings.importing():
+        self._import_context, objects = import_context_of(values), [loaded(value) for value in values]
+        with self._import_context.importing():
             for module in (modules := inner_imports(objects)):
                 # The user's own in any case, or the first run would be the only one to see their variables fresh.
                 with contextlib.suppress(Exception, SystemExit):  # a run that needs it will say so
@@ -33,7 +33,7 @@ class Isolation:
     def around(self, seed: int) -> Iterator[None]:
         self._variables.seed(seed, self._name)
         try:
-            with self._surroundings.entered():
+            with self._import_context.entered():
                 yield
         finally:
             self._variables.reset()

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from hyperwoa.errors import InputError, unknown
-from hyperwoa.usercode.importing import Imported, Surroundings, import_file
+from hyperwoa.usercode.importing import ImportContext, Imported, import_file
 from hyperwoa.usercode.inner_imports import inner_imports
 from hyperwoa.usercode.settings import changed_by
 from hyperwoa.usercode.sources import code_digest, file_digest, imported_files, is_installed_path, users_files_of
@@ -71,12 +71,12 @@ def loaded(value: Any) -> Any:
     return value.load() if isinstance(value, Reference) else value
 
 
-def surroundings_of(values: Iterable[Any]) -> Surroundings:
+def import_context_of(values: Iterable[Any]) -> ImportContext:
     """What importing the references among `values` did to the process."""
-    found = Surroundings()
+    found = ImportContext()
     for value in values:
         if isinstance(value, Reference) and value.file:
-            found |= value.imported().surroundings
+            found |= value.imported().import_context
     return found
 
 
@@ -117,7 +117,7 @@ class Resolver:
             root = path.parent
         reads = (Path(read).resolve() for read in found.reads)
         covered = [*sources, *declared, *(read for read in reads if read.is_relative_to(root) and _is_own(read, root))]
-        with found.surroundings.entered():
+        with found.import_context.entered():
             further = tuple(source for source in imported_files(sources) if source not in covered)
         reference = Reference(root, path.relative_to(root).as_posix(), name, *_digests(root, covered), further)
         imported[path, repr(reference.digests)] = found
@@ -149,7 +149,7 @@ class Resolver:
 
     def _searched(self) -> contextlib.AbstractContextManager[Any]:
         """A module may lie beside a file that the study has named."""
-        paths = [found.surroundings.settings["path"] for found in self._imported.values()]
+        paths = [found.import_context.settings["path"] for found in self._imported.values()]
         return changed_by({"path": paths[-1]} if paths else {})
 
     def _path(self, file: str) -> Path:

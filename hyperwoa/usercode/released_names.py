@@ -12,6 +12,7 @@ _MOVES = {
     "studies.execute": ("studies.launch",),
     "studies.plan": ("studies.plan", "studies.optimizer_plan"),
     "studies.spec": ("studies.schema",),
+    "usercode.parcels": ("usercode.instance_files",),
 }
 MOVED = {f"hyperwoa.{old}": [f"hyperwoa.{name}" for name in new] for old, new in _MOVES.items()}
 _PREDECESSOR = {name: old for old, new in MOVED.items() for name in new}

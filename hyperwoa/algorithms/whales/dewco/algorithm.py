@@ -107,7 +107,7 @@ def _train(task: Task, params: Params, woa_params: Params) -> _Training:
     training = _Training(task.watcher)
     watcher = training if task.watcher and task.map is map else None
     inner = InnerRuns(
-        Task(task.problem, inner_budget, 0, task.start, supplier=task.supplier, watcher=watcher), woa_params
+        Task(task.problem, inner_budget, 0, task.start, backend=task.backend, watcher=watcher), woa_params
     )
     per_call = inner.most_per_call if task.map is map else 1
     for _ in range(params["outer_iterations"] + 1):
@@ -123,7 +123,7 @@ def _train(task: Task, params: Params, woa_params: Params) -> _Training:
             if ending.stop == Stop.TIMEOUT or time.perf_counter() > deadline:
                 training.stop = Stop.TIMEOUT if seconds == budget.timeout else Stop.RUNNING
                 return training
-            if ending.stop in (Stop.EVALUATIONS, Stop.TIME):  # from a supplier
+            if ending.stop in (Stop.EVALUATIONS, Stop.TIME):  # from a backend
                 training.stop = Stop(ending.stop)
                 return training
         if task.revised and task.revised() != budget:  # the test stage takes the new one up

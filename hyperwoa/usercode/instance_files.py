@@ -1,4 +1,4 @@
-"""Files that single jobs need, such as instances. Each is read in place, or else copied once to each node."""
+"""Instance files, which single jobs need. Each is read in place, or else copied once to each node."""
 
 import functools
 import hashlib
@@ -28,13 +28,13 @@ def _digest(path: Path, size: int, modified: int, changed: int) -> str:
         return digest.hexdigest()
 
 
-class Parcel(NamedTuple):
+class InstanceFile(NamedTuple):
     path: Path
     size: int
     digest: str
 
     @classmethod
-    def of(cls, path: Path) -> "Parcel":
+    def of(cls, path: Path) -> "InstanceFile":
         try:
             stat = path.stat()
             return cls(path, stat.st_size, _digest(path, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns))
@@ -52,7 +52,7 @@ class Parcel(NamedTuple):
     def find(self) -> Path | None:
         """Where this node has it, as it was when the study started."""
         try:
-            if Parcel.of(self.path) == self:
+            if InstanceFile.of(self.path) == self:
                 return self.path
         except InputError:
             pass

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from hyperwoa.errors import InputError, whole_number
-from hyperwoa.optimize.request import Posed, is_built_in, pose
+from hyperwoa.optimize.request import ResolvedProblem, is_built_in, resolve_problem
 from hyperwoa.problems.lookup import get_problem
 from hyperwoa.problems.named import NamedVariables
 from hyperwoa.problems.problem import MAX_DIM, Problem, names_of
@@ -33,7 +33,7 @@ def parse_value(text: str) -> Any:
     return {"true": True, "false": False}.get(text.lower(), text)
 
 
-def pose_from_flags(
+def problem_from_flags(
     name: str,
     dim: int | None,
     instance: int,
@@ -44,7 +44,7 @@ def pose_from_flags(
     maximize: bool,
     vectorized: bool,
     init: str | None,
-) -> tuple[Posed, Any]:
+) -> tuple[ResolvedProblem, Any]:
     """With what `minimize` takes as `init`."""
     resolver = Resolver(Path.cwd())
     if rotate and not instance:
@@ -65,11 +65,13 @@ def pose_from_flags(
             box = np.repeat(box, dim, axis=0)
     mask = None if integers is None else _integers(integers, loaded(objective).dim if box is None else len(box))
     given = [resolver.resolve(constraint) for constraint in constraints]
-    posed = pose(objective, box, given, resolver, integrality=mask, maximize=maximize, vectorized=vectorized)
-    posed = replace(posed, references=list(resolver.references))
+    resolved = resolve_problem(
+        objective, box, given, resolver, integrality=mask, maximize=maximize, vectorized=vectorized
+    )
+    resolved = replace(resolved, references=list(resolver.references))
     if isinstance(objective, Reference):
-        posed.problem = replace(posed.problem, name=name)
-    return posed, init and _init(init, resolver, names_of(posed.problem))
+        resolved.problem = replace(resolved.problem, name=name)
+    return resolved, init and _init(init, resolver, names_of(resolved.problem))
 
 
 def _own_bounds(objective: Any) -> Any:

@@ -19,7 +19,7 @@ _LEAST_POPULATION = 5  # fewer points given as init are joined by others
 _SAMPLED_POINTS = 30  # for an optimiser without a population
 
 
-class Choice(NamedTuple):
+class RunSettings(NamedTuple):
     algorithm: Algorithm
     params: Params
     seed: int
@@ -37,9 +37,9 @@ class Choice(NamedTuple):
         }
 
 
-def settle(request: Request, placement: Placement, earlier: dict[str, Any]) -> Choice:
+def settle(request: Request, placement: Placement, earlier: dict[str, Any]) -> RunSettings:
     """`earlier` is the identity of the run that is resumed, or empty."""
-    problem, init = request.posed.problem, request.init
+    problem, init = request.resolved.problem, request.init
     is_default = request.algorithm is None and (request.params is None or request.params == {})
     seed = earlier.get("seed") if request.seed is None else request.seed
     seed = random_seed() if seed is None else seed
@@ -61,4 +61,4 @@ def settle(request: Request, placement: Placement, earlier: dict[str, Any]) -> C
         raise InputError(f"init has {len(start):,} points, but the population is {params['population']:,}")
     if request.x0 is not None:  # as in SciPy, it takes the first one's place
         start = np.vstack([first_point(problem, request.x0), *([] if start is None else [start[1:]])])
-    return Choice(algorithm, params, seed, start, is_default)
+    return RunSettings(algorithm, params, seed, start, is_default)

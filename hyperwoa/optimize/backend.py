@@ -15,7 +15,7 @@ from hyperwoa.defaults import own_settings
 from hyperwoa.engine.evaluator import Stop
 from hyperwoa.engine.task import Budget
 from hyperwoa.errors import InputError
-from hyperwoa.optimize.evaluating import Answer, Job
+from hyperwoa.optimize.evaluating import Answer, Chunk
 from hyperwoa.optimize.sources import Source
 from hyperwoa.problems.functions import Functions
 
@@ -42,7 +42,7 @@ class _Batch(NamedTuple):
 
 
 @dataclass
-class Supply:
+class LoggedBackend:
     functions: Functions
     source: Source
     bounds: Matrix
@@ -137,14 +137,14 @@ class Supply:
             return False
         if functions.is_vectorized and not self.blames_single_points:
             shares = np.array_split(rows, min(len(rows), self.source.shares(len(rows))))
-            jobs = [Job((share + first).tolist(), batch.points[share]) for share in shares]
+            chunks = [Chunk((share + first).tolist(), batch.points[share]) for share in shares]
         else:
-            jobs = [Job([row + first], batch.points[row : row + 1].copy()) for row in rows]
-        # A matrix product rounds differently for one point, so these are computed as they are without a supply.
+            chunks = [Chunk([row + first], batch.points[row : row + 1].copy()) for row in rows]
+        # A matrix product rounds differently for one point, so these are computed as they are without a backend.
         linear = {k: c.values(batch.points) for k, c in enumerate(functions.constraints) if c.is_linear}
-        with contextlib.closing(self.source.answer(jobs)) as arrivals:
+        with contextlib.closing(self.source.answer(chunks)) as arrivals:
             for answers in arrivals:
-                errors = [error for job, answer in answers if (error := self._take(batch, job, answer, linear))]
+                errors = [error for chunk, answer in answers if (error := self._take(batch, chunk, answer, linear))]
                 if errors:
                     break
                 if self.log and not self.source.is_elsewhere:
@@ -157,9 +157,9 @@ class Supply:
             raise errors[0]
         return True
 
-    def _take(self, batch: _Batch, job: Job, answer: Answer, linear: dict[int, Matrix]) -> BaseException | None:
+    def _take(self, batch: _Batch, chunk: Chunk, answer: Answer, linear: dict[int, Matrix]) -> BaseException | None:
         """Returns the error that ends the run, if it is one."""
-        rows, message = [number - batch.before - 1 for number in job.numbers], ""
+        rows, message = [number - batch.before - 1 for number in chunk.numbers], ""
         outputs = batch.outputs
         if answer.readings is None:
             is_nan = answer.status == "timeout" or self.counts_failures_as_nan
@@ -181,7 +181,7 @@ class Supply:
             for k, row in enumerate(rows):
                 value, total, largest, withheld = outputs[:, row].tolist()
                 self.log.add(
-                    job.numbers[k],
+                    chunk.numbers[k],
                     value,
                     largest,
                     total,

@@ -50,17 +50,17 @@ def describe_ratio(ratio: float) -> str:
     return f"{float(f'{ratio:.3g}'):,.0f}" if 100 <= ratio < 1e7 else f"{ratio:.3g}"
 
 
-def describe_leader(leader: Mapping[str, Any], most_named: int | None = None) -> str:
+def describe_incumbent(incumbent: Mapping[str, Any], most_named: int | None = None) -> str:
     """A search's best candidate so far, as status.json has it. The gain comes first, since lines get cut."""
-    shown = dict(list(leader["changes"].items())[:most_named])
-    changes = describe_params(shown, 3) + ", ..." * (len(shown) < len(leader["changes"]))
+    shown = dict(list(incumbent["changes"].items())[:most_named])
+    changes = describe_params(shown, 3) + ", ..." * (len(shown) < len(incumbent["changes"]))
     # Without an optimum to measure from, a ratio means nothing.
     lead = (
-        f"wins {leader['wins']} of {leader['pairs']}"
-        if "wins" in leader
-        else f"gains {describe_ratio(leader['gain'])}x"
+        f"wins {incumbent['wins']} of {incumbent['pairs']}"
+        if "wins" in incumbent
+        else f"gains {describe_ratio(incumbent['gain'])}x"
     )
-    return f"leader {lead}: {leader['algorithm']} with {changes or 'its defaults'}"
+    return f"leader {lead}: {incumbent['algorithm']} with {changes or 'its defaults'}"
 
 
 def describe_eta(seconds: float) -> str:

@@ -58,7 +58,7 @@ def test_links_lead_somewhere(page):
         "problems.lookup",
         "engine.optimizer",
         "studies.study",
-        "search.scheduler",
+        "search.racing",
         "expressions.expression",
     ],
 )

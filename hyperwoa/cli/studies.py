@@ -14,7 +14,7 @@ from hyperwoa.studies.launch import execute
 from hyperwoa.studies.study import plan_of
 from hyperwoa.studies.target_plan import TargetPlan
 from hyperwoa.studies.unnamed import folder_for
-from hyperwoa.text import describe_eta, describe_leader, describe_point
+from hyperwoa.text import describe_eta, describe_incumbent, describe_point
 
 
 def run_study(
@@ -74,7 +74,7 @@ def print_status(location: str, as_json: bool) -> None:
     if status["eta_seconds"] is not None:
         say(describe_eta(status["eta_seconds"]))
     if status["leader"]:
-        say(f"So far, on {status['leader']['pairs']} training pairs, the {describe_leader(status['leader'])}")
+        say(f"So far, on {status['leader']['pairs']} training pairs, the {describe_incumbent(status['leader'])}")
     for line in filter(None, [status["message"], *status["notices"]]):
         say(line)
     if status["failures"]:

@@ -5,10 +5,8 @@ import contextlib
 import functools
 import gc
 import itertools
-import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 import pyarrow.compute as pc
@@ -17,7 +15,6 @@ from hyperwoa.audience import waiting
 from hyperwoa.driver.progress import Progress
 from hyperwoa.errors import StudyError
 from hyperwoa.executors.base import TICK_SECONDS, Executor
-from hyperwoa.search.losses import Cost
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.parts import PartWriter, holds_a_value, read_runs, scan
 from hyperwoa.store.retired import read_retired, write_retired
@@ -29,24 +26,10 @@ EARLY_FAILURES = 10
 # A search's first runs share their seed, and a fault may be that seed's alone. So it takes several, or many more runs.
 _EARLY_SEEDS = 3
 _ID = f"S{ID_LENGTH}"
-_CHUNK = 1_000
+_SCALARS = Result._fields[: Result._fields.index("best_x")]
+_CHUNK = 1_000  # runs that are looked up at once
+_COLLECTION_THRESHOLD = 200_000  # new objects between two collections of garbage; Python's own is 700
 _REPORT_SECONDS = 2.0
-
-
-class _Measurement(NamedTuple):
-    """The columns of the store that a run's cost comes from."""
-
-    best_value: float | None
-    error: float | None
-    violation: float | None
-    evaluations_to_target: int | None
-    direction: str
-    status: str
-    seconds: float | None
-
-
-def _has_worked(status: str, value: float | None) -> bool:
-    return status == "ok" or (value is not None and math.isfinite(value))
 
 
 def _as_stored(run: Run, result: Result) -> Run:
@@ -56,7 +39,7 @@ def _as_stored(run: Run, result: Result) -> Run:
 class Driver:
     def __init__(
         self,
-        runner: Target,
+        target: Target,
         folder: Folder,
         writer: PartWriter,
         executor: Executor,
@@ -65,7 +48,7 @@ class Driver:
         first_to_try: set[str],
     ) -> None:
         """A study stops early only once each problem and algorithm in `first_to_try` has had a run."""
-        self.runner, self.executor, self.progress = runner, executor, progress
+        self.target, self.executor, self.progress = target, executor, progress
         self._folder, self._writer, self._on_tick = folder, writer, on_tick
         self._untried = set(first_to_try)
         self._any_value = holds_a_value(folder)
@@ -85,38 +68,35 @@ class Driver:
         write_retired(self._folder, stored[~wanted].astype(str).tolist())
         self.progress.stored = total - missing
         if missing:
-            self.executor.submit(self.runner, _not_among(runs(), stored, wanted), missing)
-        is_alone = not self.executor.runs_in_this_process(self.runner)
+            self.executor.submit(self.target, _not_among(runs(), stored, wanted), missing)
+        is_alone = not self.executor.runs_in_this_process(self.target)
         with _rare_collections(is_alone), contextlib.closing(self.executor.drain()) as batches:
             for batch in batches:
                 self._keep(batch)
         self.require_a_value()
 
-    def request(self, runs: Sequence[Run]) -> list[tuple[Run, Cost]]:
-        """The costs of those runs that are stored. The others are started, and come from `collect`.
+    def request(self, runs: Sequence[Run]) -> list[tuple[Run, Result]]:
+        """The results of those runs that are stored. The others are started, and come from `collect`.
 
         The runs must be distinct, and none may be under way.
         """
-        stored = [run for run in runs if self._measurement(run)]
-        missing = [run for run in runs if not self._measurement(run)]
+        stored = [run for run in runs if self._is_stored(run)]
+        missing = [run for run in runs if not self._is_stored(run)]
         self.progress.stored += sum(run.run_id not in self._counted for run in stored)
         self._counted.update(run.run_id for run in runs)
         self._counted.update(run.capped_id for run in runs if run.cap)
         if missing:
-            self.executor.submit(self.runner, missing, len(missing))
-        return [(run, self._cost(run)) for run in stored]
+            self.executor.submit(self.target, missing, len(missing))
+        return [(run, self._result(run)) for run in stored]
 
-    def collect(self, timeout: float = TICK_SECONDS) -> list[tuple[Run, Cost]]:
+    def collect(self, timeout: float = TICK_SECONDS) -> list[tuple[Run, Result]]:
         """The requested runs that have finished, after waiting up to `timeout` seconds for one."""
         batch = [] if self.executor.is_idle else self.executor.collect(timeout)
         self._keep(batch)
-        for run, r in batch:
-            self._measured[_as_stored(run, r).run_id] = _Measurement._make(
-                getattr(r, name) for name in _Measurement._fields
-            )
-        return [(run, self._cost(run)) for run, _ in batch]
+        self._results.update((_as_stored(run, r).run_id, r._replace(best_x=b"", trace=b"")) for run, r in batch)
+        return [(run, self._result(run)) for run, _ in batch]
 
-    def measure(self, runs: Sequence[Run], parallel: int | None) -> list[Cost]:
+    def measure(self, runs: Sequence[Run], parallel: int | None) -> list[Result]:
         """All at once, or at most `parallel` at a time. No others may be under way."""
         waiting = collections.deque({run.run_id: run for run in runs}.values())
         room = parallel or len(waiting)
@@ -125,7 +105,7 @@ class Driver:
             room += len(self.request(started)) - len(started)
             if not (waiting and room):
                 room += len(self.collect())
-        return [self._cost(run) for run in runs]
+        return [self._result(run) for run in runs]
 
     def retire(self, stage: str, but: Iterable[Run] = ()) -> None:
         """The stored runs of `stage` that have not been requested are no longer part of the study."""
@@ -144,30 +124,21 @@ class Driver:
             )
 
     @functools.cached_property
-    def _measured(self) -> dict[str, _Measurement]:
-        columns = read_runs(self._folder, ["run_id", *_Measurement._fields]).to_pydict().values()
-        return {run_id: _Measurement(*row) for run_id, *row in zip(*columns, strict=True)}
+    def _results(self) -> dict[str, Result]:
+        """By run id, and without their points and traces."""
+        columns = read_runs(self._folder, ["run_id", *_SCALARS]).to_pydict().values()
+        return {run_id: Result(*row) for run_id, *row in zip(*columns, strict=True)}
 
-    def _measurement(self, run: Run) -> _Measurement | None:
+    def _is_stored(self, run: Run) -> bool:
+        return run.run_id in self._results or bool(run.cap and run.capped_id in self._results)
+
+    def _result(self, run: Run) -> Result:
         """Only a run that may be capped can do with one that was. That comes first, as it did in time."""
-        return (self._measured.get(run.capped_id) if run.cap else None) or self._measured.get(run.run_id)
-
-    def _cost(self, run: Run) -> Cost:
-        value, error, violation, to_target, direction, status, seconds = (
-            self._measurement(run) or self._measured[run.run_id]
-        )
-        seconds = seconds or 0.0
-        if status == CAPPED:
-            return Cost(seconds, None, run.case, seconds=seconds, is_capped=True)
-        if value is None or violation or not _has_worked(status, value):
-            return Cost(math.inf, None, run.case, violation or 0.0, seconds=seconds)
-        error = None if error is None else self.runner.corrected_error(run.case, value, error)
-        effort = self.runner.effort(run.case, to_target) if to_target else None
-        return Cost(-value if direction == "maximize" else value, error, run.case, 0.0, effort, seconds)
+        return (self._results.get(run.capped_id) if run.cap else None) or self._results[run.run_id]
 
     def _keep(self, batch: list[tuple[Run, Result]]) -> None:
         self._writer.add([(_as_stored(run, result), result) for run, result in batch])
-        self.progress.advance(len(batch), sum(self.runner.is_trouble(result) for _, result in batch))
+        self.progress.advance(len(batch), sum(self.target.is_trouble(result) for _, result in batch))
         if not self._any_value:
             self._watch_first_runs(batch)
         if time.monotonic() - self._reported > _REPORT_SECONDS:
@@ -176,12 +147,12 @@ class Driver:
 
     def _watch_first_runs(self, batch: list[tuple[Run, Result]]) -> None:
         for run, result in batch:
-            self._any_value |= _has_worked(result.status, result.best_value)
+            self._any_value |= result.has_worked
             self._untried -= {run.case.problem, run.configuration.algorithm}
             self._failed_seeds.add(run.seed)
             where = f"{run.configuration.algorithm} on {run.case.problem} (run {run.run_id})"
             self._first_failure = self._first_failure or f"{where}:\n{result.message}"
-        enough = EARLY_FAILURES if len(self._failed_seeds) >= _EARLY_SEEDS else self.runner.most_early_failures
+        enough = EARLY_FAILURES if len(self._failed_seeds) >= _EARLY_SEEDS else self.target.most_early_failures
         if self.progress.computed >= enough and not self._untried:
             self.require_a_value()
 
@@ -191,7 +162,7 @@ def _rare_collections(wanted: bool) -> Iterator[None]:
     """Rows hold no cycles, yet looking for garbage among them would take a third of the driver's time."""
     before = gc.get_threshold()
     if wanted and before[0]:
-        gc.set_threshold(max(before[0], 200_000), *before[1:])
+        gc.set_threshold(max(before[0], _COLLECTION_THRESHOLD), *before[1:])
     try:
         yield
     finally:

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.text import Text
 
 from hyperwoa.driver.bars import LINE_SECONDS, REDRAW_SECONDS, Bar, make_bar
-from hyperwoa.text import describe_eta, describe_leader, printable
+from hyperwoa.text import describe_eta, describe_incumbent, printable
 
 _MOST_NAMED = 3  # of the leader's changes
 
@@ -17,7 +17,7 @@ class Progress:
     def __init__(self, total: int, visible: bool) -> None:
         self.total, self.stored, self.computed, self.failed, self.stage = total, 0, 0, 0, ""
         # Of a search:
-        self.leader: dict[str, Any] | None = None  # its `algorithm`, `changes`, `gain` and `pairs`
+        self.incumbent: dict[str, Any] | None = None  # its `algorithm`, `changes`, `gain` and `pairs`
         self.busy: tuple[float, int] | None = None  # a share, and of how many workers
         self.deadline = math.inf
         self._console = Console(stderr=True, quiet=not visible, soft_wrap=True)
@@ -30,7 +30,7 @@ class Progress:
         return self.stored + self.computed
 
     def begin(self, stage: str) -> None:
-        if self._leader_line() and not self._bar:  # a short search's log would otherwise never show it
+        if self._incumbent_line() and not self._bar:  # a short search's log would otherwise never show it
             self._print()
         self.stage, self.busy, self.deadline = stage, None, math.inf
 
@@ -69,10 +69,10 @@ class Progress:
         return max(0.0, min(seconds, self.deadline - now))
 
     def _draw(self, bar: Bar) -> None:
-        bar.draw(self.done / self.total if self.total else 1.0, self._line(), self._leader_line())
+        bar.draw(self.done / self.total if self.total else 1.0, self._line(), self._incumbent_line())
 
     def _print(self) -> None:
-        self.notify(", ".join(filter(None, (self._line(), self._leader_line()))))
+        self.notify(", ".join(filter(None, (self._line(), self._incumbent_line()))))
 
     def _line(self) -> str:
         parts = [f"{self.stage}: {self.done:,}/{self.total:,} runs"]
@@ -89,5 +89,9 @@ class Progress:
             parts.append(f"{share:.0%} of {workers:,} worker{'s' * (workers != 1)} busy")
         return ", ".join(parts)
 
-    def _leader_line(self) -> str:
-        return printable(describe_leader(self.leader, _MOST_NAMED)) if self.leader and self.stage == "train" else ""
+    def _incumbent_line(self) -> str:
+        return (
+            printable(describe_incumbent(self.incumbent, _MOST_NAMED))
+            if self.incumbent and self.stage == "train"
+            else ""
+        )

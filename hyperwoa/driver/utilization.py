@@ -16,7 +16,12 @@ PATIENCE_SECONDS = 3.0  # before there is any advice
 _STEP_SECONDS = 0.25
 _SHORT_RUN_SECONDS = 0.1
 _MOST_STRETCHES = 200
-_LEAST_WORKERS = 3  # for advice
+_LEAST_WORKERS, _IDLE_SHARE = 3, 0.5  # there is advice if at least so many are less busy than this
+# For each worker:
+_RUNS_TO_MEASURE = 3  # finished runs, from which their seconds tell more than the count of tasks does
+_RUNS_TO_FILL = 10  # runs of a search, below which its last races leave many idle
+_IN_FLIGHT_TO_PACK = 50  # short runs, so that they travel several to a task
+_IN_FLIGHT_BY_ISSUE = 4  # runs, since the others wait for the slowest
 
 
 class _Totals(NamedTuple):
@@ -24,7 +29,7 @@ class _Totals(NamedTuple):
     offered: float  # worker-seconds
     occupied: float  # those in which a worker had been handed something
     worked: float  # those inside finished runs
-    thinking: float  # seconds in which the proposer was at work
+    deciding: float  # seconds in which the proposer was at work
     runs: int
 
     def since(self, earlier: "_Totals") -> "_Totals":
@@ -32,38 +37,38 @@ class _Totals(NamedTuple):
 
     def busy_share(self, workers: float) -> float:
         # A run's seconds are known only at its end, so while few have ended, a worker that holds one counts as busy.
-        is_measured = self.runs >= 3 * workers or not self.occupied
+        is_measured = self.runs >= _RUNS_TO_MEASURE * workers or not self.occupied
         return min(1.0, (self.worked if is_measured else self.occupied) / self.offered)
 
 
 class Utilization:
     def __init__(self, executor: Executor, order: Order, progress: Progress) -> None:
         self._executor, self._order, self._progress = executor, order, progress
-        self._history: collections.deque[_Totals] = collections.deque()
+        self._window: collections.deque[_Totals] = collections.deque()
         self._last = time.monotonic()
-        self._offered = self._occupied = self._thinking = 0.0
+        self._offered = self._occupied = self._deciding = 0.0
         self._workers = self._handed_out = 0
         self._advice: set[str] = set()
         self._marks: list[_Totals] = []  # over the whole search, ever further apart
         self._stretch_seconds = _STEP_SECONDS
 
-    def observe(self, is_thinking: bool) -> None:
+    def observe(self, is_deciding: bool) -> None:
         """Called at every turn of the driver's loop."""
         executor, now = self._executor, time.monotonic()
         elapsed, self._last = now - self._last, now
         self._offered += elapsed * self._workers
         self._occupied += elapsed * min(self._handed_out, self._workers)
-        self._thinking += elapsed * is_thinking
+        self._deciding += elapsed if is_deciding else 0.0
         self._workers, self._handed_out = executor.workers, executor.handed_out
-        history, runs = self._history, self._progress.computed
-        if not runs or (history and now - history[-1].time < _STEP_SECONDS):  # start-up does not count
+        window, runs = self._window, self._progress.computed
+        if not runs or (window and now - window[-1].time < _STEP_SECONDS):  # start-up does not count
             return
-        history.append(self._totals())
-        self._mark(history[-1])
-        while len(history) > 2 and now - history[1].time > WINDOW_SECONDS:
-            history.popleft()
-        if len(history) > 1:
-            self._show(history[-1].since(history[0]))
+        window.append(self._totals())
+        self._mark(window[-1])
+        while len(window) > 2 and now - window[1].time > WINDOW_SECONDS:
+            window.popleft()
+        if len(window) > 1:
+            self._show(window[-1].since(window[0]))
 
     def timeline(self) -> list[Stretch]:
         """From the first result until now."""
@@ -76,7 +81,7 @@ class Utilization:
 
     def _totals(self) -> _Totals:
         worked, runs = self._executor.seconds_worked, self._progress.computed
-        return _Totals(self._last, self._offered, self._occupied, worked, self._thinking, runs)
+        return _Totals(self._last, self._offered, self._occupied, worked, self._deciding, runs)
 
     def _mark(self, totals: _Totals) -> None:
         if not self._marks or totals.time - self._marks[-1].time >= self._stretch_seconds:
@@ -87,7 +92,7 @@ class Utilization:
     def _show(self, recent: _Totals) -> None:
         busy = recent.busy_share(self._workers)
         self._progress.busy = busy, self._workers
-        if busy < 0.5 and self._workers >= _LEAST_WORKERS and recent.time > PATIENCE_SECONDS:
+        if busy < _IDLE_SHARE and self._workers >= _LEAST_WORKERS and recent.time > PATIENCE_SECONDS:
             advice = self._remedy(recent)
             if advice and advice not in self._advice:
                 self._advice.add(advice)
@@ -98,13 +103,15 @@ class Utilization:
         if order.parallel and order.parallel < workers:
             return f"Raise tune.parallel, which allows {order.parallel:,} runs in flight."
         if order.scheduler.stop_reason:  # the last races narrow, which matters only with few runs for each worker
-            is_small = order.scheduler.stop_reason == RUNS_SPENT and self._progress.total < 10 * workers
+            is_small = order.scheduler.stop_reason == RUNS_SPENT and self._progress.total < _RUNS_TO_FILL * workers
             return "Raise tune.runs: the search is too small to fill them." if is_small else ""
-        if recent.thinking > recent.time / 2:
+        if recent.deciding > recent.time / 2:
             return 'They wait for the proposer: set tune.proposer = "de", or raise tune.first_test.'
         if recent.occupied > recent.offered / 2:  # they have work, and are starting up or waiting for it to travel
-            are_short = recent.worked < _SHORT_RUN_SECONDS * recent.runs and (order.parallel or 0) < 50 * workers
-            return f"The runs are short: set tune.parallel to {50 * workers:,}, so that they pack." if are_short else ""
+            enough = _IN_FLIGHT_TO_PACK * workers
+            are_short = recent.worked < _SHORT_RUN_SECONDS * recent.runs and (order.parallel or 0) < enough
+            return f"The runs are short: set tune.parallel to {enough:,}, so that they pack." if are_short else ""
         if isinstance(order, ByIssue):
-            return f"Set tune.reproducible = false, or tune.parallel to {4 * max(workers, order.parallel or 0):,}."
+            enough = _IN_FLIGHT_BY_ISSUE * max(workers, order.parallel or 0)
+            return f"Set tune.reproducible = false, or tune.parallel to {enough:,}."
         return f"Raise tune.parallel to {2 * order.parallel:,}." if order.parallel else ""

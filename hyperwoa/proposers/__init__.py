@@ -3,7 +3,7 @@
 import importlib
 from typing import Any
 
-from hyperwoa.proposers.base import Proposer, Settings
+from hyperwoa.proposers.base import PointProposer, Settings
 from hyperwoa.space import Space
 
 # Each one's module and class. They are imported on first use, since SciPy and Optuna take a second.
@@ -16,7 +16,7 @@ _REGISTRY = {
 NAMES = tuple(_REGISTRY)
 
 
-def make_proposer(kind: Any, space: Space, seed: int, settings: Settings) -> Proposer:
+def make_proposer(kind: Any, space: Space, seed: int, settings: Settings) -> PointProposer:
     """`kind` is one of `NAMES`, or an Optuna sampler."""
     if kind not in NAMES:
         kind, settings = "tpe", settings._replace(sampler=kind)

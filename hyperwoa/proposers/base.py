@@ -16,7 +16,7 @@ class Settings(NamedTuple):
     sampler: Any = None  # Optuna's
 
 
-class Proposer(Protocol):
+class PointProposer(Protocol):
     """Suggests points of a space. The same seed and the same calls give the same points."""
 
     def ask(self, count: int) -> list[Params]:

@@ -10,7 +10,7 @@ from hyperwoa.search.edges import describe_edges
 from hyperwoa.stats import ALPHA, least_blocks
 from hyperwoa.store.results import describe_damage
 from hyperwoa.store.retired import describe_retired, read_retired
-from hyperwoa.text import describe_apart, describe_leader, describe_ratio
+from hyperwoa.text import describe_apart, describe_incumbent, describe_ratio
 
 
 def count(number: int, noun: str) -> str:
@@ -51,7 +51,7 @@ def answer(run_table: RunTable, ranks: pd.DataFrame) -> str:
     if run_table.search:
         return str(run_table.search["verdict"])
     if leader := run_table.status.get("leader"):
-        return f"There is no winner yet. So far, on {leader['pairs']} training pairs, the {describe_leader(leader)}."
+        return f"There is no winner yet. So far, on {leader['pairs']} training pairs, the {describe_incumbent(leader)}."
     if ranks.empty:
         return "There is nothing to compare yet: the study has not got far enough."
     if not run_table.runs["usable"].any():

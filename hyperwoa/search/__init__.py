@@ -1,5 +1,5 @@
-"""A search as a state machine over candidates, pairs and costs. Nothing here runs anything or touches a file.
+"""A search as a state machine. Nothing here runs anything or touches a file.
 
-A *candidate* is anything hashable. A *pair* is the number of an instance and a seed, in an order that has no end.
-A *job* is a candidate on a pair, and its result is a cost.
+Every result goes into a `history`. A `scheduler` reads it to choose the next run, and asks a proposer, which reads it
+too, for new candidates. `losses` and `capping` are further readings of it.
 """

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from hyperwoa.search.capping import SKIPPED
 from hyperwoa.search.held_out import Units, compare, describe_values
-from hyperwoa.search.losses import Candidate, Losses
+from hyperwoa.search.history import Candidate, History
+from hyperwoa.search.losses import Losses
 from hyperwoa.space import Params
 from hyperwoa.text import describe_params, describe_ratio
 
@@ -41,11 +41,11 @@ def changes(
     return [*steps, {name: goal[name] for name in left}] if left else steps
 
 
-def affordable_pairs(path: Sequence[Candidate], met: int, known: Losses, room: int) -> tuple[int, int]:
+def affordable_pairs(path: Sequence[Candidate], met: int, history: History, room: int) -> tuple[int, int]:
     """How many of the first `met` pairs the whole path can meet with at most `room` new runs, and those runs."""
     pairs = runs = 0
     while len(path) > 1 and pairs < min(met, _MOST_PAIRS):
-        more = sum(known.known(candidate).get(pairs, SKIPPED).is_capped for candidate in path)
+        more = sum(pairs not in runs_of or runs_of[pairs].is_capped for runs_of in map(history.of, path))
         if more and runs + more > room:
             break
         pairs, runs = pairs + 1, runs + more

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hyperwoa.search.losses import Candidate, Losses
+from hyperwoa.search.history import Candidate
+from hyperwoa.search.losses import Losses, as_ratio
 from hyperwoa.stats import ALPHA, mean_interval, signed_rank
 from hyperwoa.text import describe_apart, describe_params, describe_ratio
 
@@ -36,14 +37,10 @@ def compare(
     low, high = mean_interval(gains)
     p_value = signed_rank(np.zeros_like(gains), gains).p_value
     sure, by_value = p_value < ALPHA, losses.has_unknown_optima()
-    values = np.array([[cost.value for cost in losses.costs(side, pairs)] for side in (winner, rival)])
+    values = np.array([[losses.history.of(side)[pair].cost for pair in pairs] for side in (winner, rival)])
     is_better = sure and low > 0 and not (units[0].adds_up and values[0].mean() > values[1].mean())
     decades = _decades_between(*values) if by_value else gains
-    ratios = (
-        [None] * 3
-        if decades is None
-        else (10 ** np.clip([decades.mean(), *mean_interval(decades)], -300, 300)).tolist()
-    )
+    ratios = [None] * 3 if decades is None else as_ratio([decades.mean(), *mean_interval(decades)])
     return {
         "outcome": "better" if is_better else "worse" if sure and high < 0 else "no clear difference",
         "measure": "value" if by_value else "error",

@@ -1,102 +1,297 @@
-"""The rules of one race: which pairs its candidates meet, in what steps, and who goes on after each.
+"""The scheduler that races candidates. Many races overlap, so it never waits for one."""
 
-A race is successive halving over shared pairs, with F-Race's rank test.
-"""
-
-import math
-from dataclasses import dataclass
+import collections
+import itertools
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hyperwoa.stats import worse_than_best
+from hyperwoa.search.capping import Capping
+from hyperwoa.search.elites import Elites
+from hyperwoa.search.history import Candidate, Job, Observation, Trial
+from hyperwoa.search.losses import Losses
+from hyperwoa.search.race_rules import Rules, eliminate
+from hyperwoa.search.scheduler import EXHAUSTED, RUNS_SPENT, SECONDS_SPENT, Proposer
 
-REDUCTION = 3  # each step keeps one candidate in this many, and multiplies their pairs by it
-_DEPTH = 0.5  # a full race has this many pairs for each square root of the runs so far
-_CAUTION = 2.0  # standard errors
-
-
-@dataclass(frozen=True)
-class Rules:
-    runs: int  # the most jobs in all
-    batch: int = 12  # new candidates in a race
-    first_test: int = 4  # pairs before the first elimination
-    width: int = 8  # the fewest jobs in a step
-    elites: int = 4  # the best candidates so far, which every race is measured against
-    problems: int = 1  # pairs come in rounds that have each problem once
-    race: bool = True  # if not, every candidate meets the first `first_test` pairs, and no others
-    growth: int = 16  # by default, one more job is in flight for every so many that were issued
-    most_pairs: int | None = None  # that there are, as of a deterministic target
-    instances: int | None = None  # the first so many pairs are all that is needed, should seeds prove not to matter
-    seconds: float | None = None  # the most in all jobs together
-    capping: bool = False  # the costs are times, and a job may be stopped
-
-    def depth(self, spent: int) -> int:
-        """The pairs of a full race. They grow, since ever smaller differences are left to tell."""
-        if not self.race:
-            return self.first_test
-        rounds = max(1, round(_DEPTH * math.sqrt(spent) / self.problems))
-        # With very many problems, a whole round must not take the search's runs from its candidates.
-        return self.at_most(max(2 * self.first_test, min(rounds * self.problems, spent // 10)))
-
-    def at_most(self, pairs: int) -> int:
-        return pairs if self.most_pairs is None else min(pairs, max(self.most_pairs, self.first_test))
-
-    def pairs(self, race: int, spent: int) -> list[int]:
-        """Each race starts at another pair, or the first few would decide the whole search."""
-        depth, stride = self.depth(spent), self.first_test
-        if self.problems < 3 * self.first_test:  # start with a round, so that the first pairs are of unlike problems
-            stride = self.problems * math.ceil(self.first_test / self.problems)
-        start = (race - 1) % max(1, depth // stride) * stride
-        return [(start + k) % depth for k in range(depth)]
-
-    def step_end(self, alive: int, met: int, depth: int) -> int:
-        """The pairs that the candidates will have met after their next step."""
-        if not met:
-            return self.first_test
-        end = max(REDUCTION * met, met + math.ceil(self.width / alive))
-        return end if 3 * end <= 2 * depth else depth  # a short last step would only add a wait
-
-    def places(self, entrants: int, met: int) -> int:
-        """How many may go on after `met` pairs."""
-        return math.floor(entrants * self.first_test / (REDUCTION * met) + 0.7)
-
-    def most_jobs(self, entrants: int, alive: int, met: int, depth: int) -> int:
-        """What a race may still need for its own candidates."""
-        if met >= depth:
-            return 0
-        alive = min(alive, max(1, self.places(entrants, met))) if met else alive
-        end = self.step_end(alive, met, depth)
-        return alive * (end - met) + self.most_jobs(entrants, alive, end, depth)
+_CAPPED = "was capped"
+_BLIND_RACES = 4  # under a budget of seconds, the first steps that may start before any run's time is known
+_STALE_BATCHES = 20  # in a row without a new candidate, after which the space counts as exhausted
 
 
-def eliminate(losses: np.ndarray, newcomers: int, places: int) -> list[str]:
-    """Why each newcomer goes, or "" if it stays. Their columns come first, and the elites' follow.
+@dataclass(eq=False)
+class _Race:
+    entrants: int
+    alive: list[Candidate]
+    pairs: list[int]  # in the order in which they are met
+    met: int = 0  # pairs by the end of the step that is under way
+    rivals: list[Candidate] = field(default_factory=list)  # the elites when that step began
+    awaited: int = 0  # its jobs without a result
 
-    One goes if a rank test finds it worse than the best, or if there is no place for it. The best of all stays.
+    @property
+    def is_in_last_step(self) -> bool:
+        return self.met == len(self.pairs)
+
+
+class RacingScheduler:
+    """A race is decided only on whole steps, in which all its candidates met the same pairs, so one whose runs come
+    back sooner gains nothing. When no race has a job to give, another opens.
+
+    >>> from hyperwoa.search.history import History
+    >>> class Numbers:
+    ...     def propose(self, count, history): return range(len(history.trials), len(history.trials) + count)
+    >>> scheduler = RacingScheduler(Rules(runs=300), Numbers(), Losses(History()), starts=[0])
+    >>> while job := scheduler.next_job():
+    ...     scheduler.report(Observation(job, cost=0, error=abs(job.candidate - 17)))
+    >>> scheduler.incumbent, scheduler.finished
+    (17, True)
     """
-    means = losses.mean(axis=0)
-    beaten = worse_than_best(losses) if len(means) > 1 else [False]
-    standing = np.argsort(means[:newcomers], kind="stable").argsort()
-    fates = [
-        "lost a rank test" if beaten[k] else "fell behind" if standing[k] >= places else "" for k in range(newcomers)
-    ]
-    best = standing.argmin()
-    if means[best] < means[newcomers:].min(initial=math.inf):
-        fates[best] = ""
-    return fates
 
+    def __init__(
+        self,
+        rules: Rules,
+        proposer: Proposer,
+        losses: Losses,
+        starts: Sequence[Candidate],
+        capping: Capping | None = None,
+    ) -> None:
+        """The first of `starts` is the reference, and the incumbent until another beats it."""
+        self.rules, self.history, self.stop_reason = rules, losses.history, ""
+        self._proposer, self._losses, self._capping = proposer, losses, capping
+        self._trials, self._capped = self.history.trials, self.history.capped
+        self._trials[starts[0]] = Trial(race=1)
+        self.elites = Elites(rules.elites, losses)
+        self._entries = list(starts[1:])  # for the next race
+        self._races: list[_Race] = []
+        self._opened = self._stale = 0
+        self._patience = _STALE_BATCHES
+        self._queue: collections.deque[Job] = collections.deque()
+        self._awaiting: dict[Job, list[_Race]] = {}  # queued or in flight
+        self._play_off_is_due = rules.race
 
-def standings(losses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each column's score, and the columns from best to worst, where not all have met every pair (NaN).
+    @property
+    def spent(self) -> int:
+        return self.history.runs + len(self._awaiting)
 
-    A loss is taken to be the candidate's score plus the pair's difficulty. In the order, few pairs count against a
-    candidate, since its score may be luck.
-    """
-    met = ~np.isnan(losses)
-    known, scores = np.where(met, losses, 0.0), np.zeros(losses.shape[1])
-    rivals, pairs = np.maximum(met.sum(axis=1), 1), np.maximum(met.sum(axis=0), 1)
-    for _ in range(1 if met.all() else 20):
-        difficulty = (known - met * scores).sum(axis=1, keepdims=True) / rivals[:, None]
-        scores = (known - met * difficulty).sum(axis=0) / pairs
-    noise = math.sqrt(((known - met * (scores + difficulty)) ** 2).sum() / max(1, (rivals - 1).sum()))
-    return scores, np.argsort(scores + _CAUTION * noise / np.sqrt(pairs), kind="stable")
+    @property
+    def has_job_ready(self) -> bool:
+        return bool(self._queue)
+
+    @property
+    def finished(self) -> bool:
+        return bool(self.stop_reason) and not (self._races or self._play_off_is_due)
+
+    @property
+    def incumbent(self) -> Candidate:
+        return self.elites.incumbent
+
+    @property
+    def most_runs(self) -> int:
+        rules, history = self.rules, self.history
+        if not rules.seconds:
+            return rules.runs
+        if not history.seconds:
+            return min(rules.runs, _BLIND_RACES * rules.batch * rules.first_test)
+        return min(rules.runs, int(history.runs * rules.seconds / history.seconds))
+
+    def lag(self, issued: int) -> int:
+        """A first step, and a share of what is known."""
+        return max(self.rules.batch * self.rules.first_test, self.rules.width) + issued // self.rules.growth
+
+    def next_job(self) -> Job | None:
+        if self.rules.seconds and self.history.seconds >= self.rules.seconds and not self.finished:
+            self.stop(SECONDS_SPENT)
+        while True:
+            while not (self._queue or self.stop_reason) and (self._stale < self._patience or not self._races):
+                if not self._open_race():
+                    break
+            if self.stop_reason and self._play_off_is_due and all(race.is_in_last_step for race in self._races):
+                self._open_play_off()
+            if not self._queue:
+                return None
+            job = self._queue.popleft()
+            if self._is_worth_running(job):
+                return job
+            self.report(Observation(job, cost=0.0, status="skipped"))
+
+    def report(self, observation: Observation) -> None:
+        self._record(observation)
+        for race in self._awaiting.pop(observation.job, ()):
+            race.awaited -= 1
+            if not race.awaited:
+                self._end_step(race)
+
+    def inherit(self, observations: Iterable[Observation]) -> None:
+        for observation in observations:
+            self._record(observation)
+            candidate, pair = observation.job
+            self._trials.setdefault(candidate, Trial(0, runs_spent=self.history.runs, fate="inherited")).pairs.add(pair)
+        if not self.history.runs:
+            return
+        self.elites.choose_afresh()
+        self.history.publish_scores(self._trials)
+        # A seeded proposer may suggest them all again.
+        self._patience += len(self._trials) // self.rules.batch
+        # Their races may have been cut short, so the starts and the most promising get another.
+        enough = self.rules.depth(self.spent) // 2 if self.rules.race else self.rules.first_test
+        cut_short = [c for c, trial in self._trials.items() if len(trial.pairs) < enough]
+        cut_short = [candidate for candidate in cut_short if candidate not in {*self.elites.members, *self._capped}]
+        cut_short.sort(key=lambda candidate: self._trials[candidate].score)
+        starts = [self.elites.reference, *self._entries]
+        entries = [start for start in starts if start not in self._trials or start in cut_short]
+        entries = list(dict.fromkeys(entries + cut_short[: self.rules.batch if self.rules.race else None]))
+        self._entries = []
+        if entries:
+            self._enter(entries)
+
+    def stop(self, reason: str, observations: Iterable[Observation] = ()) -> None:
+        """Each race is judged on the pairs that all in it have met."""
+        for observation in observations:
+            self._record(observation)
+        self.stop_reason, self._play_off_is_due = reason, False
+        self._queue.clear()
+        self._awaiting.clear()
+        for race in list(self._races):
+            field = race.alive + race.rivals
+            met = [pair for pair in race.pairs[: race.met] if all(Job(c, pair) in self.history for c in field)]
+            self._score(race, met)
+            self._finish(race, "out of runs")
+
+    def _record(self, observation: Observation) -> None:
+        self.history.add(observation)
+        if self.rules.most_pairs is None and self.rules.instances and self._losses.ignores_seeds():
+            self.rules = replace(self.rules, most_pairs=self.rules.instances)
+
+    def _is_worth_running(self, job: Job) -> bool:
+        """Only a race's own candidates are capped. Those that others are measured against must finish."""
+        races, candidate = self._awaiting[job], job.candidate
+        if not self._capping or candidate in (*self.elites.members, self.elites.reference):
+            return True
+        if any(candidate not in race.alive for race in races):
+            return True
+        pairs = races[0].pairs[: races[0].pairs.index(job.pair) + 1]
+        return self._capping.admits(job, pairs, self.incumbent, races[0].alive)
+
+    def _open_race(self) -> bool:
+        """A race opens only if the runs that are left can see it through, and those before it too.
+
+        Returns False if that cannot be known before more results are in.
+        """
+        rules = self.rules
+        room, depth = self._room(), rules.depth(self.spent)
+        wanted = rules.batch + len(self._entries)
+        fitting = next((n for n in range(wanted, 0, -1) if rules.most_jobs(n, n, 0, depth) <= room), 0)
+        if len(self._trials) == 1:  # however few the runs, the starting candidates and one more are tried
+            fitting = max(fitting, len(self._entries) + 1)
+        is_estimate = bool((rules.seconds or self._capping) and self._races)  # they may need less than it seems
+        if fitting < wanted and is_estimate:
+            return False
+        spent = RUNS_SPENT if self.most_runs == rules.runs else SECONDS_SPENT
+        if not fitting or self._stale >= self._patience:
+            self.stop_reason = EXHAUSTED if fitting else spent
+            return True
+        asked = self._proposer.propose(rules.batch, self.history)
+        self.history.publish_scores(candidate for candidate in dict.fromkeys(asked) if candidate in self._trials)
+        newcomers = [
+            candidate for candidate in dict.fromkeys([*self._entries, *asked]) if candidate not in self._trials
+        ]
+        self._entries, self._stale = [], 0 if newcomers else self._stale + 1
+        if newcomers:
+            self._enter(newcomers[:fitting])
+        if len(newcomers) > fitting:
+            self.stop_reason = "" if rules.seconds or self._capping else spent
+        return True
+
+    def _room(self) -> int:
+        rules, races = self.rules, self._races
+        promised = sum(rules.most_jobs(race.entrants, len(race.alive), race.met, len(race.pairs)) for race in races)
+        for_elites = len(self._missing(self.elites.members, range(rules.depth(self.spent))))
+        return self.most_runs - self.spent - promised - for_elites
+
+    def _enter(self, entrants: list[Candidate]) -> None:
+        self._opened += 1
+        for candidate in entrants:
+            self._trials.setdefault(candidate, Trial(self._opened))
+        race = _Race(len(entrants), entrants, self.rules.pairs(self._opened, self.spent))
+        self._races.append(race)
+        self._begin_step(race, self.rules.first_test)
+
+    def _open_play_off(self) -> None:
+        """The runs that are left over go to the elites and the last finalists, on fresh pairs."""
+        self._play_off_is_due = False
+        finalists = [candidate for race in self._races for candidate in race.alive if candidate not in self._capped]
+        if len(finalists) + len(self.elites.members) > 1:
+            race = _Race(len(finalists), finalists, list(range(self.rules.at_most(2 * self.rules.depth(self.spent)))))
+            self._races.append(race)
+            self._begin_step(race, len(race.pairs))
+
+    def _missing(self, candidates: Sequence[Candidate], pairs: Iterable[int]) -> list[Job]:
+        jobs = (Job(candidate, pair) for pair in pairs for candidate in candidates)
+        return [job for job in jobs if job not in self.history and job not in self._awaiting]
+
+    def _begin_step(self, race: _Race, end: int) -> None:
+        race.rivals = [elite for elite in self.elites.members if elite not in race.alive]
+        field, room = race.alive + race.rivals, self.rules.runs - self.spent
+        jobs: list[Job] = []
+        for position, pair in enumerate(race.pairs[:end]):
+            if (more := self._missing(field, [pair])) and len(jobs) + len(more) > room:
+                end = position
+                break
+            jobs += more
+        if end <= race.met:
+            self._finish(race, "out of runs")
+            return
+        race.met = end
+        if self._capping:  # the others' caps come from the incumbent's times
+            jobs.sort(key=lambda job: job.candidate != self.incumbent)
+        self._queue += jobs
+        self._awaiting |= {job: [] for job in jobs}
+        for pair, candidate in itertools.product(race.pairs[:end], field):
+            if (races := self._awaiting.get(Job(candidate, pair))) is not None:
+                races.append(race)
+                race.awaited += 1
+        if not race.awaited:
+            self._end_step(race)
+
+    def _end_step(self, race: _Race) -> None:
+        table = self._score(race, race.pairs[: race.met])
+        if race.is_in_last_step or not race.alive:
+            self._finish(race, "finished")
+            return
+        self.history.publish_scores(race.alive)
+        fates = eliminate(table, len(race.alive), self.rules.places(race.entrants, race.met))
+        fates = [_CAPPED if c in self._capped else fate for c, fate in zip(race.alive, fates, strict=True)]
+        for candidate, fate in zip(race.alive, fates, strict=True):
+            self._trials[candidate].fate = fate
+        race.alive = [candidate for candidate, fate in zip(race.alive, fates, strict=True) if not fate]
+        if not race.alive:
+            self._finish(race, "")
+        elif self.stop_reason and len(race.alive) == 1:  # with no race to follow, each further step idles the workers
+            self._begin_step(race, len(race.pairs))
+        else:
+            self._begin_step(race, self.rules.step_end(len(race.alive), race.met, len(race.pairs)))
+
+    def _score(self, race: _Race, pairs: list[int]) -> np.ndarray:
+        """A newcomer's score is how far it lies from the elites on these pairs, added to their scores."""
+        table = self._losses.table(race.alive + race.rivals, pairs)
+        if pairs and race.rivals:
+            means = table.mean(axis=0).tolist()
+            rivals = [self._trials[rival] for rival in race.rivals]
+            offset = (sum(rival.score for rival in rivals) - sum(means[len(race.alive) :])) / len(rivals)
+            for candidate, mean in zip(race.alive, means, strict=False):
+                trial = self._trials[candidate]
+                if len(pairs) >= len(trial.pairs) and candidate not in self.elites.members:
+                    trial.score, trial.runs_spent = mean + offset, self.history.runs
+        for candidate in race.alive + race.rivals:
+            self._trials[candidate].pairs.update(pairs)
+        return table
+
+    def _finish(self, race: _Race, fate: str) -> None:
+        self._races.remove(race)
+        self._stale = 0  # with these scores, the proposer may find something new
+        for candidate in race.alive:
+            self._trials[candidate].fate = _CAPPED if candidate in self._capped else fate
+        self.history.publish_scores(candidate for candidate in race.alive if candidate in self._capped)
+        self.history.publish_scores(
+            self.elites.admit([candidate for candidate in race.alive if candidate not in self._capped])
+        )

@@ -5,12 +5,14 @@ import math
 import statistics
 from collections.abc import Hashable
 
-from hyperwoa.search.losses import Candidate, Cost, Job, Losses
+from hyperwoa.search.history import Candidate, History, Observation
+from hyperwoa.search.losses import Losses
 
-_EQUAL_REPEATS = 8  # with none that differs, after which seeds count as having no effect
-_TYPICAL_OF = 12  # runs
-_CAPPED_FACTOR = 1.3
-_SOFTENING = 0.05  # of a typical time
+_EQUAL_REPEATS = 8  # after so many, and none that differs, seeds count as having no effect
+_TYPICAL_OF = 12  # the typical time is the median of the first so many runs; if it moved on, scores would drift
+_SOFTENING = 0.05  # of a typical time is added to each, so that runs which take next to none do not count for much
+_LEAST_SECONDS = 1e-9
+_CAPPED_FACTOR = 1.3  # a capped run would have taken longer than it did
 
 
 class QualityLosses(Losses):
@@ -18,47 +20,46 @@ class QualityLosses(Losses):
 
     _FLOOR_RANK = 3
 
-    def __init__(self) -> None:
-        super().__init__()
+    def __init__(self, history: History) -> None:
+        super().__init__(history)
         self._first: dict[tuple[Candidate, Hashable], float] = {}
-        self._equal_repeats: float = 0
+        self._equal_repeats, self._seeds_matter = 0, False
 
-    @property
     def ignores_seeds(self) -> bool:
-        return self._equal_repeats >= _EQUAL_REPEATS
+        self._catch_up()
+        return self._equal_repeats >= _EQUAL_REPEATS and not self._seeds_matter
 
-    def record(self, job: Job, cost: Cost) -> None:
-        if (key := (job.candidate, cost.instance)) in self._first and job not in self:
-            self._equal_repeats += math.isfinite(cost.value) if self._first[key] == cost.value else -math.inf
-        self._first.setdefault(key, cost.value)
-        super().record(job, cost)
+    def _take_in(self, run: Observation) -> None:
+        if (key := (run.job.candidate, run.instance)) not in self._first:
+            self._first[key] = run.cost
+        elif self._first[key] != run.cost:
+            self._seeds_matter = True
+        elif math.isfinite(run.cost):
+            self._equal_repeats += 1
+        super()._take_in(run)
 
 
 class TimeLosses(Losses):
-    """The logarithm of the time, softened so that runs which take next to none do not count for much.
+    """The logarithm of the time. A capped run counts as at least the median of the finished runs on its pair."""
 
-    A capped run counts as somewhat more than its time, or than the median of the finished runs on its pair.
-    """
-
-    def __init__(self) -> None:
-        super().__init__()
+    def __init__(self, history: History) -> None:
+        super().__init__(history)
         self._early: list[float] = []
-        self._finished: dict[Hashable, list[float]] = {}
+        self._finished: dict[int, list[float]] = {}  # sorted, by pair
         self._floor = 1.0
 
     def has_unknown_optima(self) -> bool:
         return True
 
-    def record(self, job: Job, cost: Cost) -> None:
-        if not cost.is_capped and math.isfinite(cost.value):
-            bisect.insort(self._finished.setdefault(job.pair, []), cost.value)
-            if len(self._early) < _TYPICAL_OF:  # then it stays, or scores would drift
-                self._early.append(cost.value)
-                self._floor = max(statistics.median(self._early) * _SOFTENING, 1e-9)
-        super().record(job, cost._replace(instance=job.pair))
+    def _take_in(self, run: Observation) -> None:
+        if not run.is_capped and math.isfinite(run.cost):
+            bisect.insort(self._finished.setdefault(run.job.pair, []), run.cost)
+            if len(self._early) < _TYPICAL_OF:
+                self._early.append(run.cost)
+                self._floor = max(statistics.median(self._early) * _SOFTENING, _LEAST_SECONDS)
 
-    def _gap(self, cost: Cost) -> float:
-        if not cost.is_capped:
-            return max(cost.value, 0.0) + self._floor
-        finished = self._finished.get(cost.instance, [self._floor])
-        return _CAPPED_FACTOR * max(cost.value, finished[len(finished) // 2]) + self._floor
+    def _gap(self, run: Observation) -> float:
+        if not run.is_capped:
+            return max(run.cost, 0.0) + self._floor
+        finished = self._finished.get(run.job.pair, [self._floor])
+        return _CAPPED_FACTOR * max(run.cost, finished[len(finished) // 2]) + self._floor

@@ -10,7 +10,7 @@ from hyperwoa.store.folder import Folder
 STATUS_FILE = "status.json"
 
 
-class _Leader(BaseModel, defer_build=True, strict=True):
+class _Incumbent(BaseModel, defer_build=True, strict=True):
     algorithm: str
     changes: dict[str, Any]
     gain: float
@@ -22,7 +22,7 @@ class _Shape(BaseModel, defer_build=True, strict=True):
     total: int
     eta_seconds: float | None
     message: str
-    leader: _Leader | None = None
+    leader: _Incumbent | None = None
 
 
 def read_status(folder: Folder) -> dict[str, Any]:

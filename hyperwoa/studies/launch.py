@@ -75,8 +75,8 @@ def execute(
     with quiet(not visible), sigterm_interrupts(), opened as executor, locked(folder):
         with waiting("Checking the stored runs."):
             plan, writer, search, notices = open_for_study(folder, plan, retry_failed)
-        if search:  # it stands until this driver has found the leader again
-            progress.leader = read_status(folder).get("leader")
+        if search:  # it stands until this driver has found the incumbent again
+            progress.incumbent = read_status(folder).get("leader")
         for notice in (*plan.notices, *notices):
             progress.notify(notice)
 

@@ -17,8 +17,9 @@ from hyperwoa.engine.algorithm import Algorithm
 from hyperwoa.errors import InputError, at_key, match_name, whole_number
 from hyperwoa.search import ablation
 from hyperwoa.search.held_out import Units
+from hyperwoa.search.history import History
 from hyperwoa.search.losses import Losses
-from hyperwoa.search.racing import Rules
+from hyperwoa.search.race_rules import Rules
 from hyperwoa.space import Domain, Params
 from hyperwoa.space.space import holds
 from hyperwoa.studies.optimizer_plan import OptimizerPlan
@@ -152,8 +153,8 @@ class OptimizerSearch(OptimizerPlan, SearchPlan):
     def allows(self, configuration: Configuration) -> bool:
         return not self.search_space.forbids(self.runner.algorithm(configuration.algorithm), values_of(configuration))
 
-    def new_losses(self) -> Losses:
-        return Losses(self.tune.precision, self.runner.limits.target)
+    def losses(self, history: History) -> Losses:
+        return Losses(history, self.tune.precision, self.runner.limits.target)
 
     def training_pairs(self) -> Iterator[Pair]:
         """Without end. Each round has every problem once, in a shuffled order, on its next instance."""

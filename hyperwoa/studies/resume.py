@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from hyperwoa.driver.progress import Progress
 from hyperwoa.errors import InputError, StudyError
-from hyperwoa.search.losses import Job
+from hyperwoa.search.history import Job
 from hyperwoa.store import manifest, upgrade
 from hyperwoa.store.evaluations import is_one_run
 from hyperwoa.store.folder import Damaged, Folder
@@ -112,4 +112,6 @@ def _record(plan: Plan, earlier: dict[str, Any]) -> dict[str, Any]:
 def write_status(folder: Folder, state: str, progress: Progress, message: str = "") -> None:
     status = {"state": state, "stage": progress.stage, "total": progress.total, "eta_seconds": progress.eta()}
     with contextlib.suppress(InputError, StudyError):  # the results' own writes report a full disk
-        folder.write_json(STATUS_FILE, status | {"leader": progress.leader, "message": message, "updated": time.time()})
+        folder.write_json(
+            STATUS_FILE, status | {"leader": progress.incumbent, "message": message, "updated": time.time()}
+        )

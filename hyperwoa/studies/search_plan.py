@@ -8,15 +8,17 @@ from typing import Any, NamedTuple, TypeAlias
 from hyperwoa.algorithms.registry import read_stored
 from hyperwoa.errors import InputError, match_name, whole_number
 from hyperwoa.proposers import NAMES, make_proposer
-from hyperwoa.proposers.base import Proposer, Settings
+from hyperwoa.proposers.base import PointProposer, Settings
 from hyperwoa.search import ablation
 from hyperwoa.search.held_out import Units
-from hyperwoa.search.losses import Job, Losses
-from hyperwoa.search.racing import Rules
+from hyperwoa.search.history import History, Job, Observation
+from hyperwoa.search.losses import Losses
+from hyperwoa.search.race_rules import Rules
 from hyperwoa.space import Domain, Params, Space
 from hyperwoa.studies.plan import Plan
 from hyperwoa.studies.schema import MAX_RUNS, TuneSpec
-from hyperwoa.targets.runs import Case, Configuration, Run
+from hyperwoa.targets.runs import Case, Configuration, Result, Run
+from hyperwoa.targets.users_target import CAPPED
 
 Step: TypeAlias = tuple[Params, Configuration]  # of an ablation: a change, and what it gives
 
@@ -38,6 +40,7 @@ class SearchPlan(Plan):
     listed_starts: list[Configuration]  # as the study has them, forbidden or not
     baselines: list[Configuration]
     test_pairs: list[Pair]
+    caps_runs = False
     is_held_out = True  # or else the test pairs are training pairs
 
     def training_pairs(self) -> Iterator[Pair]:
@@ -61,7 +64,7 @@ class SearchPlan(Plan):
     def allows(self, configuration: Configuration) -> bool:
         raise NotImplementedError
 
-    def new_losses(self) -> Losses:
+    def losses(self, history: History) -> Losses:
         raise NotImplementedError
 
     def units(self, cases: Sequence[Case]) -> list[Units]:
@@ -124,7 +127,7 @@ class SearchPlan(Plan):
             seconds=tune.solver_seconds and tune.solver_seconds * (1 - ablation.SHARE * tune.ablation),
         )
 
-    def new_proposer(self, seed: int) -> Proposer:
+    def new_proposer(self, seed: int) -> PointProposer:
         return make_proposer(self.proposer, self.space, seed, Settings(self.tune.batch))
 
     def configuration_of(self, description: dict[str, Any]) -> Configuration:
@@ -138,6 +141,18 @@ class SearchPlan(Plan):
 
     def test_run(self, job: Job) -> Run:
         return self.runner.plan(job.candidate, *self.test_pairs[job.pair], "test" if self.is_held_out else "train")
+
+    def observe(self, job: Job, run: Run, result: Result) -> Observation:
+        target, value, seconds = self.runner, result.best_value, result.seconds or 0.0
+        cost, error, effort = math.inf, None, None
+        if result.status == CAPPED:
+            cost = seconds
+        elif value is not None and result.has_worked and not result.violation:
+            cost = -value if result.direction == "maximize" else value
+            error = None if result.error is None else target.corrected_error(run.case, value, result.error)
+            effort = target.effort(run.case, result.evaluations_to_target) if result.evaluations_to_target else None
+        numbers = cost, error, run.case, result.violation or 0.0, effort, target.metrics(result)
+        return Observation(job, *numbers, result.status, seconds, run.seed, result.node)
 
     def pair_numbers(self, last_repeat: int) -> dict[Pair, int]:
         """Of the training pairs, as far as this repeat of every case."""

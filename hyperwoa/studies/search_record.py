@@ -11,7 +11,7 @@ from typing import Any
 
 import pyarrow.compute as pc
 
-from hyperwoa.search.losses import Job
+from hyperwoa.search.history import Job
 from hyperwoa.store import manifest
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.parts import IS_TROUBLE, read_runs

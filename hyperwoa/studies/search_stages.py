@@ -3,10 +3,11 @@
 from typing import Any
 
 from hyperwoa.driver.driver import Driver
-from hyperwoa.driver.streaming import TIME_IS_UP
 from hyperwoa.search import ablation, held_out
 from hyperwoa.search.edges import edge, is_at_its_limit
-from hyperwoa.search.losses import Job, Losses
+from hyperwoa.search.history import History, Job
+from hyperwoa.search.losses import Losses
+from hyperwoa.search.scheduler import TIME_IS_UP
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.summary import to_arrow
 from hyperwoa.store.workers import add_timeline
@@ -33,10 +34,8 @@ def run_search(plan: SearchPlan, driver: Driver, folder: Folder, record: SearchR
         )
     runs = [*map(plan.test_run, testing), *map(plan.training_run, ablating)]
     driver.retire("test", but=runs)
-    costs = driver.measure(runs, plan.tune.parallel)
-    tested, ablated = plan.new_losses(), plan.new_losses()
-    for position, (job, cost) in enumerate(zip(testing + ablating, costs, strict=True)):
-        (tested if position < len(testing) else ablated).record(job, cost)
+    seen = list(map(plan.observe, testing + ablating, runs, driver.measure(runs, plan.tune.parallel)))
+    tested, ablated = plan.losses(History(seen[: len(testing)])), plan.losses(History(seen[len(testing) :]))
 
     search = outcome | _verdict(plan, winner, rivals, tested) | {"parameters": _parameters(plan, winner)}
     if steps:
@@ -52,11 +51,11 @@ def _train(
 ) -> dict[str, Any]:
     driver.progress.begin("train")
     driver.retire("test")  # of an earlier winner
-    training = Training(plan)
-    training.run(driver, inherited)
+    training = Training(plan, driver)
+    timeline = training.run(inherited)
     driver.require_a_value()
     driver.flush()
-    add_timeline(folder, training.timeline)
+    add_timeline(folder, timeline)
     driver.retire("train")  # of an earlier ending
     outcome = training.outcome()
     folder.write_table("trials.parquet", to_arrow(training.trials()))

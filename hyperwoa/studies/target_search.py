@@ -14,11 +14,12 @@ from hyperwoa.algorithms.registry import is_configuration_file
 from hyperwoa.compiled.draws import derive_seed
 from hyperwoa.errors import InputError, at_key, whole_number
 from hyperwoa.proposers import make_proposer
-from hyperwoa.proposers.base import Proposer, Settings
+from hyperwoa.proposers.base import PointProposer, Settings
 from hyperwoa.search import ablation
 from hyperwoa.search.held_out import Units
+from hyperwoa.search.history import History
 from hyperwoa.search.losses import Losses
-from hyperwoa.search.racing import Rules
+from hyperwoa.search.race_rules import Rules
 from hyperwoa.search.target_losses import QualityLosses, TimeLosses
 from hyperwoa.space import Domain, Params
 from hyperwoa.studies.instances import split
@@ -57,6 +58,7 @@ class TargetSearch(TargetPlan, SearchPlan):
         with at_key("tune"):
             self.proposer = checked_proposer(tune)
         self._choose_starts({name: value for name, value in defaults.items() if name not in fixed})
+        self.caps_runs = self.is_timed and tune.capping and tune.race
         self.begin_pairs()
 
     def _with_defaults(self, tune: TuneSpec) -> TuneSpec:
@@ -137,10 +139,9 @@ class TargetSearch(TargetPlan, SearchPlan):
             growth=_GROWTH,
             instances=count,
             most_pairs=count if self.runner.is_deterministic else None,
-            capping=self.is_timed and self.tune.capping and self.tune.race,
         )
 
-    def new_proposer(self, seed: int) -> Proposer:
+    def new_proposer(self, seed: int) -> PointProposer:
         given = self.target.defaults and self.space.active(json.loads(self.defaults.params))
         return make_proposer(self.proposer, self.space, seed, Settings(self.tune.batch, True, given or None))
 
@@ -164,8 +165,8 @@ class TargetSearch(TargetPlan, SearchPlan):
     def allows(self, configuration: Configuration) -> bool:
         return not self.space.forbids(json.loads(configuration.params))
 
-    def new_losses(self) -> Losses:
-        return TimeLosses() if self.is_timed else QualityLosses()
+    def losses(self, history: History) -> Losses:
+        return TimeLosses(history) if self.is_timed else QualityLosses(history)
 
     def units(self, cases: Sequence[Case]) -> list[Units]:
         return [Units("all instances", -1 if self.runner.maximize else 1, "mean", self.cost_name, self.is_timed)] * len(

@@ -7,18 +7,22 @@ from typing import Any
 
 import pandas as pd
 
+from hyperwoa.compiled.draws import derive_seed
 from hyperwoa.driver.driver import Driver
-from hyperwoa.driver.streaming import TIME_IS_UP, stream
+from hyperwoa.driver.streaming import Stream
 from hyperwoa.search import ablation
+from hyperwoa.search.capping import Capping
+from hyperwoa.search.history import History, Job
 from hyperwoa.search.importance import ScoreModel
-from hyperwoa.search.losses import Job
+from hyperwoa.search.losses import as_ratio
 from hyperwoa.search.ordering import ByArrival, ByIssue
-from hyperwoa.search.scheduler import Scheduler
+from hyperwoa.search.proposing import FromScores
+from hyperwoa.search.racing import RacingScheduler
+from hyperwoa.search.scheduler import TIME_IS_UP, Scheduler
 from hyperwoa.store.summary import spread_params
 from hyperwoa.store.workers import Stretch
-from hyperwoa.studies.candidates import ProposedConfigurations
 from hyperwoa.studies.search_plan import SearchPlan
-from hyperwoa.targets.runs import Configuration
+from hyperwoa.targets.runs import Configuration, Run
 
 
 def described(configuration: Configuration) -> dict[str, Any]:
@@ -26,49 +30,59 @@ def described(configuration: Configuration) -> dict[str, Any]:
 
 
 class Training:
-    def __init__(self, plan: SearchPlan) -> None:
-        self._plan, self._candidates = plan, ProposedConfigurations(plan)
-        self.scheduler = Scheduler(plan.rules(), self._candidates, plan.new_losses(), plan.starts)
-        self.timeline: list[Stretch] = []
-
-    def run(self, driver: Driver, inherited: list[Job]) -> None:
-        plan, tune, elites = self._plan, self._plan.tune, self.scheduler.elites
-        # With a cap that it cannot reach, a job takes a capped row if there is one, and is otherwise run whole.
-        costs = driver.measure([plan.training_run(job, math.inf) for job in inherited], tune.parallel)
-        self.scheduler.inherit(zip(inherited, costs, strict=True))
-        shown = None
-
-        def show_leader() -> None:
-            nonlocal shown
-            if tune.solver_seconds:  # the number of runs shows only as the search goes
-                driver.progress.total = plan.total - (tune.runs or 0) + self.scheduler.most_runs
-            if shown is not elites.members:  # a new list whenever they are ranked
-                shown, lead = elites.members, elites.lead()
-                if lead["pairs"]:
-                    driver.progress.leader = described(elites.leader) | lead
-
-        order = (ByIssue if tune.reproducible else ByArrival)(self.scheduler, tune.parallel)
-        self.timeline = stream(
-            driver,
-            order,
-            lambda job: plan.training_run(job, self.scheduler.caps.get(job)),
-            tune.time_limit,
-            show_leader,
+    def __init__(self, plan: SearchPlan, driver: Driver) -> None:
+        self._plan, self._driver, self._history, self.observe = plan, driver, History(), plan.observe
+        self._losses, self._capping = plan.losses(self._history), Capping(self._history)
+        proposer = plan.new_proposer(derive_seed(plan.spec.seed, "proposer"))
+        self._proposer = FromScores(proposer, plan.configuration_at, plan.locate)
+        self._scheduler: Scheduler = RacingScheduler(
+            plan.rules(), self._proposer, self._losses, plan.starts, self._capping if plan.caps_runs else None
         )
+        self._shown: tuple[Configuration, int] | None = None
+
+    def run(self, inherited: list[Job]) -> list[Stretch]:
+        """Returns how busy the workers were."""
+        plan, tune = self._plan, self._plan.tune
+        # With a cap that it cannot reach, a job takes a capped row if there is one, and is otherwise run whole.
+        runs = [plan.training_run(job, math.inf) for job in inherited]
+        self._scheduler.inherit(map(plan.observe, inherited, runs, self._driver.measure(runs, tune.parallel)))
+        order = (ByIssue if tune.reproducible else ByArrival)(self._scheduler, tune.parallel)
+        return Stream(self._driver, order, self, tune.time_limit).run()
+
+    def run_of(self, job: Job) -> Run:
+        return self._plan.training_run(job, self._capping.caps.pop(job, None))
+
+    def show(self) -> None:
+        """Tells the meter how far the incumbent is ahead of the defaults."""
+        plan, progress, trials, incumbent = (
+            self._plan,
+            self._driver.progress,
+            self._history.trials,
+            self._scheduler.incumbent,
+        )
+        if plan.tune.solver_seconds:  # the number of runs shows only as the search goes
+            progress.total = plan.total - (plan.tune.runs or 0) + self._scheduler.most_runs
+        if self._shown == (latest := (incumbent, len(trials[incumbent].pairs))):
+            return
+        self._shown = latest
+        if pairs := sorted(trials[plan.defaults].pairs & trials[incumbent].pairs):
+            gains = self._losses.gains(incumbent, plan.defaults, pairs)
+            wins = {"wins": int((gains > 0).sum())} if self._losses.has_unknown_optima() else {}
+            progress.incumbent = described(incumbent) | {"gain": as_ratio(gains.mean()), "pairs": len(pairs)} | wins
 
     def outcome(self) -> dict[str, Any]:
         """The ablation's steps have their configurations in place of gains, since they have yet to be run."""
-        scheduler = self.scheduler
-        trials = {candidate: trial for candidate, trial in scheduler.trials.items() if trial.pairs}
-        scored = [(point, trial.score) for c, trial in trials.items() for point in self._candidates.points_of(c)[:1]]
-        plan, winner = self._plan, scheduler.elites.leader
+        scheduler = self._scheduler
+        trials = {candidate: trial for candidate, trial in self._history.trials.items() if trial.pairs}
+        scored = [(point, trial.score) for c, trial in trials.items() for point in self._proposer.points_of(c)[:1]]
+        plan, winner = self._plan, scheduler.incumbent
         model = ScoreModel(plan.space, scored)
         importances, start, goal = model.importance(), plan.locate(plan.reference_for(winner)), plan.locate(winner)
         priorities = model.priorities(start, goal) if start and goal else importances
         steps, ablation_runs = self._ablation(priorities) if plan.tune.ablation else ([], 0)
         return {
             "winner": described(winner),
-            "training_runs": len(scheduler.losses) + ablation_runs,
+            "training_runs": self._history.runs + ablation_runs,
             "candidates": len(trials),
             "stop_reason": scheduler.stop_reason,
             "importance": importances,
@@ -77,19 +91,19 @@ class Training:
         }
 
     def trials(self) -> pd.DataFrame:
-        elites, trials = self.scheduler.elites, self.scheduler.trials
-        judged = {candidate: trial for candidate, trial in trials.items() if trial.pairs or candidate == elites.leader}
+        winner, trials = self._scheduler.incumbent, self._history.trials
+        judged = {candidate: trial for candidate, trial in trials.items() if trial.pairs or candidate == winner}
         rows = [
             {
                 "trial": number,
                 "race": trial.race,
                 "algorithm": candidate.algorithm,
                 "params": candidate.params,
-                "score": trial.score - trials[elites.reference].score,
+                "score": trial.score - trials[self._plan.defaults].score,
                 "pairs": len(trial.pairs),
                 "runs_spent": trial.runs_spent,
-                "fate": "winner" if candidate == elites.leader else trial.fate,
-                "leader": trial.has_led,
+                "fate": "winner" if candidate == winner else trial.fate,
+                "leader": trial.was_incumbent,
             }
             for number, (candidate, trial) in enumerate(judged.items())
         ]
@@ -97,14 +111,14 @@ class Training:
 
     def _ablation(self, priorities: dict[str, float]) -> tuple[list[dict[str, Any]], int]:
         """Its steps, and the runs that they need of those that training left over."""
-        plan, scheduler, winner = self._plan, self.scheduler, self.scheduler.elites.leader
-        room, losses = plan.most_runs - len(scheduler.losses), scheduler.losses
+        plan, history, winner = self._plan, self._history, self._scheduler.incumbent
+        room = plan.most_runs - history.runs
         if plan.tune.solver_seconds:  # its runs are not capped, and the first may be as slow as the defaults
-            slow = statistics.fmean([cost.seconds for cost in losses.known(plan.defaults).values()] or [0.0])
-            room = min(room, int(max(0.0, plan.tune.solver_seconds - losses.seconds) / max(slow, 1e-9)))
-        if scheduler.stop_reason == TIME_IS_UP:  # the runs that are left are not the limit then
-            room = min(room, ablation.reserved_runs(len(scheduler.losses), len(plan.space.domains)))
+            slow = statistics.fmean([run.seconds for run in history.of(plan.defaults).values()] or [0.0])
+            room = min(room, int(max(0.0, plan.tune.solver_seconds - history.seconds) / max(slow, 1e-9)))
+        if self._scheduler.stop_reason == TIME_IS_UP:  # the runs that are left are not the limit then
+            room = min(room, ablation.reserved_runs(history.runs, len(plan.space.domains)))
         steps = plan.ablation_steps(winner, priorities, ablation.most_steps(room))
         path = [plan.defaults, *(configuration for _, configuration in steps)]
-        pairs, runs = ablation.affordable_pairs(path, len(scheduler.trials[winner].pairs), scheduler.losses, room)
+        pairs, runs = ablation.affordable_pairs(path, len(history.trials[winner].pairs), history, room)
         return [{"change": change, "pairs": pairs, "gives": described(c)} for change, c in steps if pairs], runs

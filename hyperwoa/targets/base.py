@@ -45,6 +45,10 @@ class Target:
     def corrected_error(self, case: Case, value: float, stored: float) -> float | None:
         return stored
 
+    def metrics(self, result: Result) -> dict[str, float]:
+        """The further numbers that a run gave, beside its cost."""
+        return {}
+
     def is_trouble(self, result: Result) -> bool:
         return result.status != "ok"
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -78,3 +79,8 @@ class Result(NamedTuple):
     # Raw float64s, which pickle many times faster than arrays do.
     best_x: bytes = b""
     trace: bytes = b""  # points of (evaluations, best value, diversity)
+
+    @property
+    def has_worked(self) -> bool:
+        """A run that timed out may have got as far as a value."""
+        return self.status == "ok" or (self.best_value is not None and math.isfinite(self.best_value))

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from hyperwoa.proposers import make_proposer
-from hyperwoa.proposers.base import Proposer, Settings
+from hyperwoa.proposers.base import PointProposer, Settings
 from hyperwoa.proposers.de import offspring
 from hyperwoa.space import Params, Space
 
@@ -50,7 +50,7 @@ class _DifferentialEvolution:
 
 
 class _InGenerations:
-    def __init__(self, proposer: Proposer, size: int) -> None:
+    def __init__(self, proposer: PointProposer, size: int) -> None:
         self._proposer, self._size = proposer, size
 
     def ask(self) -> list[Params]:

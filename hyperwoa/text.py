@@ -3,7 +3,7 @@
 import datetime
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,8 +17,18 @@ def printable(text: str) -> str:
     return _CONTROL.sub(lambda match: f"\\x{ord(match[0]):02x}", text)
 
 
-def describe_params(params: Mapping[str, Any], digits: int = 4) -> str:
-    return ", ".join(f"{k}={v:.{digits}g}" if isinstance(v, float) else f"{k}={v}" for k, v in params.items())
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def first_few(texts: Sequence[str], most: int, rest: str = "and {:,} more") -> list[str]:
+    """The first texts, and then one that says how many are left out."""
+    return [*texts[:most], rest.format(len(texts) - most)] if len(texts) > most else list(texts)
+
+
+def describe_params(params: Mapping[str, Any], digits: int = 4, most: int | None = None) -> str:
+    texts = [f"{k}={v:.{digits}g}" if isinstance(v, float) else f"{k}={v}" for k, v in params.items()]
+    return ", ".join(first_few(texts, most or len(texts), "..."))
 
 
 def describe_point(x: Any) -> str:
@@ -32,7 +42,7 @@ def describe_solution(x: Any, most: int) -> str:
     """Eight digits of the first `most` variables; named ones are all shown."""
     if x is None or isinstance(x, Mapping):
         return "-" if x is None else printable(describe_params(x, 8))
-    return f"[{', '.join(f'{value:.8g}' for value in x[:most])}{f', and {len(x) - most:,} more' * (len(x) > most)}]"
+    return f"[{', '.join(first_few([f'{value:.8g}' for value in x], most))}]"
 
 
 def describe_apart(*values: float | None) -> list[str]:
@@ -52,8 +62,7 @@ def describe_ratio(ratio: float) -> str:
 
 def describe_incumbent(incumbent: Mapping[str, Any], most_named: int | None = None) -> str:
     """A search's best candidate so far, as status.json has it. The gain comes first, since lines get cut."""
-    shown = dict(list(incumbent["changes"].items())[:most_named])
-    changes = describe_params(shown, 3) + ", ..." * (len(shown) < len(incumbent["changes"]))
+    changes = describe_params(incumbent["changes"], digits=3, most=most_named)
     # Without an optimum to measure from, a ratio means nothing.
     lead = (
         f"wins {incumbent['wins']} of {incumbent['pairs']}"

@@ -11,7 +11,6 @@ import numpy as np
 
 import hyperwoa
 from hyperwoa.studies.study import plan_of
-from hyperwoa.targets.runs import Case
 
 ROOT = Path(__file__).parents[2]
 FOLDER = ROOT / "build/programs"
@@ -87,9 +86,9 @@ def scores(program: str, configurations: list[dict[str, Any]]) -> list[float]:
     plan: Any = plan_of(study(program, seed=999))
     texts = list(dict.fromkeys(json.dumps(params, sort_keys=True) for params in configurations))
     costs: dict[str, list[float]] = {text: [] for text in texts}
-    for name in plan.test_instances:
+    for case in dict.fromkeys(pair.case for pair in plan.pairs.test):
         for text in texts:
-            run = plan.runner.plan(plan.configuration_from("", json.loads(text)), Case(name, 0), 0, "test")
-            cost = plan.runner.execute(run).best_value
+            run = plan.target.plan(plan.scenario.configuration("", json.loads(text)), case, 0, "test")
+            cost = plan.target.execute(run).best_value
             costs[text].append(10 * TIMEOUT if cost is None else cost)
     return [statistics.fmean(costs[json.dumps(params, sort_keys=True)]) for params in configurations]

@@ -18,7 +18,7 @@ from programs.scenarios import TIMEOUT, TRAINING, study
 def ours(program: str, seed: int, seconds: float, **tune: Any) -> dict[str, Any]:
     search = study(program, seed, solver_seconds=seconds, parallel=1, **tune)
     plan: Any = plan_of(search)
-    plan.test_pairs = plan.test_pairs[:1]  # `scores` tests all winners alike
+    plan.pairs.test = plan.pairs.test[:1]  # `scores` tests all winners alike
     with tempfile.TemporaryDirectory() as folder:
         results = execute(plan, Folder(folder), "local", Options(), retry_failed=False, visible=False)
         training = results.runs.query("stage == 'train'")
@@ -58,7 +58,7 @@ def irace(program: str, seed: int, seconds: float) -> dict[str, Any]:
     defaults, spent, runs = json.loads(plan.defaults.params), 0.0, 0
     tried: set[Any] = set()
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "parameters.txt").write_text(_parameters(plan.space))
+        Path(folder, "parameters.txt").write_text(_parameters(plan.space.points))
         Path(folder, "defaults.txt").write_text(
             f"{' '.join(defaults)}\n{' '.join(map(json.dumps, defaults.values()))}\n"
         )
@@ -73,16 +73,18 @@ def irace(program: str, seed: int, seconds: float) -> dict[str, Any]:
             for kind, *words in filter(None, map(str.split, process.stdout)):
                 if kind == "BEST":
                     return {
-                        "best": _params(plan.space, words),
+                        "best": _params(plan.space.points, words),
                         "seconds": spent,
                         "runs": runs,
                         "candidates": len(tried),
                     }
                 if kind == "RUN":
                     instance, run_seed, bound = int(words[0]), int(words[1]), float(words[2])
-                    configuration = plan.configuration_from("", _params(plan.space, words[3:]))
-                    run = plan.runner.plan(configuration, Case(plan.instances[instance - 1], 0), run_seed, "train")
-                    result = plan.runner.execute(run._replace(cap=bound))
+                    configuration = plan.scenario.configuration("", _params(plan.space.points, words[3:]))
+                    run = plan.target.plan(
+                        configuration, Case(list(plan.target.instances)[instance - 1], 0), run_seed, "train"
+                    )
+                    result = plan.target.execute(run._replace(cap=bound))
                     cost = {"ok": result.best_value, "failed": TIMEOUT}.get(result.status, bound)
                     print(cost, min(result.seconds, bound), file=process.stdin, flush=True)
                     spent, runs = spent + result.seconds, runs + 1

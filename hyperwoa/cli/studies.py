@@ -12,7 +12,6 @@ from hyperwoa.store.folder import Folder
 from hyperwoa.studies import inspection
 from hyperwoa.studies.launch import execute
 from hyperwoa.studies.study import plan_of
-from hyperwoa.studies.target_plan import TargetPlan
 from hyperwoa.studies.unnamed import folder_for
 from hyperwoa.text import describe_eta, describe_incumbent, describe_point
 
@@ -37,7 +36,7 @@ def run_study(
     summary = results.summary
     print_outcome(results)
     # Where the cost is time, a timeout is a result like any other.
-    timeouts_count = not (isinstance(plan, TargetPlan) and plan.is_timed)
+    timeouts_count = not plan.target.is_timed
     failed = int(summary["failed"].sum() + summary["timeouts"].sum() * timeouts_count)
     if failed:
         say(f"\n{failed:,} runs failed{' or timed out' * timeouts_count}; --retry-failed runs them again.")

@@ -19,8 +19,7 @@ from hyperwoa.store.folder import Folder
 from hyperwoa.store.parts import PartWriter, holds_a_value, read_runs, scan
 from hyperwoa.store.retired import read_retired, write_retired
 from hyperwoa.targets.base import Target
-from hyperwoa.targets.runs import ID_LENGTH, Result, Run
-from hyperwoa.targets.users_target import CAPPED
+from hyperwoa.targets.runs import CAPPED, ID_LENGTH, Result, Run
 
 EARLY_FAILURES = 10
 # A search's first runs share their seed, and a fault may be that seed's alone. So it takes several, or many more runs.

@@ -13,7 +13,7 @@ from hyperwoa.store.optima import correct_errors
 from hyperwoa.store.parts import read_runs
 from hyperwoa.store.retired import is_current, read_retired
 from hyperwoa.store.schema import SCHEMA
-from hyperwoa.targets.users_target import CAPPED
+from hyperwoa.targets.runs import CAPPED
 
 GROUP = ["stage", "algorithm", "params", "problem", "dim", "rotated"]
 _TEXTS = ["stage", "algorithm", "params", "problem", "direction", "status"]

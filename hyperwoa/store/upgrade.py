@@ -32,7 +32,7 @@ ORIGINAL_COLUMNS = {
         *("evaluation", "value", "violation", "total_violation", "status", "message", "seconds", "x", "constraints")
     },
 }
-_RENAMED_CLASSES = {"hyperwoa.usercode.parcels.Parcel": "InstanceFile"}  # in the code.pickle of commit 55405de
+_RENAMED_CLASSES = {"Runner": "OptimizerOnProblem", "Parcel": "InstanceFile"}
 _OUTCOME = ("winner", "training_runs", "candidates", "stop_reason", "importance", "ablation")
 _WITHDRAWN = (
     "This search's verdict is withdrawn. Runs beat the stated optimum, and the release that ran it took those for "
@@ -117,7 +117,7 @@ class _Unpickler(pickle.Unpickler):
     def find_class(self, module: str, name: str) -> Any:
         if name == "subimport" and module.startswith("cloudpickle"):  # how a pickled function names a module
             return lambda wanted: importlib.import_module(MOVED.get(wanted, [wanted])[0])
-        name = _RENAMED_CLASSES.get(f"{module}.{name}", name)
+        name = _RENAMED_CLASSES.get(name, name) if module.startswith("hyperwoa.") else name
         homes = (home for home in MOVED.get(module, ()) if hasattr(importlib.import_module(home), name))
         return super().find_class(next(homes, module), name)
 

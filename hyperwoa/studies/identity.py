@@ -35,7 +35,7 @@ def as_json(value: Any) -> Any:
 def respelled(plan: Plan, stored: dict[str, Any]) -> Plan:
     """`./model.py:loss` goes on as the `model.py:loss` that the folder has."""
     names = [name for name, kind in stored["problem_kinds"].items() if kind == "own"]
-    own = {name for name, kind in plan.kinds.items() if kind == "own"}
+    own = {name for name, kind in plan.scenario.kinds.items() if kind == "own"}
     is_renamed = set(names) - own and own - set(names)
     return plan_for(plan.spec, plan.folder, names) if is_renamed else plan
 
@@ -44,15 +44,15 @@ def compare(plan: Plan, stored: dict[str, Any], ignored: tuple[str, ...] = ()) -
     """A line for each difference. Where its code has not changed, the plan takes on the stored fingerprints."""
     then, lines = stored["identity"], []
     unchanged: dict[str, str] = {}
-    for key in plan.codes.keys() & then.keys():
-        code, record = plan.codes[key], stored["code"].get(key)
+    for key in plan.scenario.codes.keys() & then.keys():
+        code, record = plan.scenario.codes[key], stored["code"].get(key)
         changes = code.changes(record) if record else upgrade.changes_without_a_record(code, then[key])
         lines += [f"{key}: {change}" for change in changes]
         unchanged |= {} if changes else {key: then[key]}
-    plan.adopt(unchanged)
+    plan.scenario.adopt(unchanged)
     for key, now in as_json(plan.identity()).items():
         before = then.get(key, now)
-        if before != now and key not in plan.codes and key not in ignored:
+        if before != now and key not in plan.scenario.codes and key not in ignored:
             lines.append(
                 f"{key}: it has changed" if key.startswith("instance ") else f"{key}: stored {before}, now {now}"
             )
@@ -61,15 +61,15 @@ def compare(plan: Plan, stored: dict[str, Any], ignored: tuple[str, ...] = ()) -
 
 def has_the_stored_runs(plan: Plan, folder: Folder) -> bool:
     """Without a study.json, the rows must vouch for the study: their ids cover its seed, budget and code."""
-    columns, runner = ["run_id", "algorithm", "params", *Case._fields, "repeat", "stage"], plan.runner
+    columns, target = ["run_id", "algorithm", "params", *Case._fields, "repeat", "stage"], plan.target
     rows = read_runs(folder, columns).to_pandas().drop_duplicates(["algorithm", "problem", "stage"])
     verdicts = []
-    for row in rows[rows["problem"].isin(list(plan.kinds))].to_dict("records"):
+    for row in rows[rows["problem"].isin(list(plan.scenario.kinds))].to_dict("records"):
         try:
-            configuration = plan.configuration_from(row["algorithm"], json.loads(row["params"]))
+            configuration = plan.scenario.configuration(row["algorithm"], json.loads(row["params"]))
         except InputError:  # an optimiser that the study no longer has
             continue
-        run = runner.plan(configuration, Case(*(row[name] for name in Case._fields)), row["repeat"], row["stage"])
+        run = target.plan(configuration, Case(*(row[name] for name in Case._fields)), row["repeat"], row["stage"])
         verdicts.append(
             row["run_id"] in (run.run_id, run.capped_id) and (row["stage"] == "sweep") == (plan.spec.tune is None)
         )

@@ -2,7 +2,6 @@
 
 import collections
 import json
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,12 +18,11 @@ from hyperwoa.store.results import describe_damage
 from hyperwoa.store.retired import describe_retired, is_current, read_retired
 from hyperwoa.store.schema import SCHEMA, TRACE_COLUMNS
 from hyperwoa.store.status import looks_finished, read_status
-from hyperwoa.studies.resume import RUNNER_FILE
+from hyperwoa.studies.resume import CODE_FILE
 from hyperwoa.studies.study import plan_of
 from hyperwoa.targets.base import Target
-from hyperwoa.targets.optimizer_on_problem import Limits, Runner
-from hyperwoa.targets.runs import Case, Configuration, Result, Run
-from hyperwoa.targets.users_target import CAPPED, UsersTarget
+from hyperwoa.targets.optimizer_on_problem import Limits, OptimizerOnProblem
+from hyperwoa.targets.runs import CAPPED, Case, Configuration, Result, Run
 from hyperwoa.usercode.reference import tolerating_changes
 
 
@@ -98,23 +96,16 @@ class Replay(NamedTuple):
     changed_files: list[str]
 
 
-def _runner(folder: Folder, row: dict[str, Any], study: str | None) -> Target:
+def _target(folder: Folder, run: Run, study: str | None) -> Target:
     manifest = read_manifest(folder)
-    identity = manifest["identity"]
-    limits = Limits(*(identity.get(f"budget.{name}") for name in Limits._fields))
+    identity, kind = manifest["identity"], manifest["problem_kinds"][run.case.problem]
     if study is not None:
-        runner = plan_of(study).runner
-        if isinstance(runner, UsersTarget) and row["problem"] not in runner.instances:
-            raise InputError(f"{study} has no instance {row['problem']}")
-        return replace(runner, limits=limits) if isinstance(runner, Runner) else runner
-    if (
-        manifest["problem_kinds"][row["problem"]] not in ("own", "instance")
-        and f"optimizer {row['algorithm']}" not in identity
-    ):
-        return Runner(identity["seed"], limits)
-    if not folder.exists(RUNNER_FILE):
+        return plan_of(study).target.for_replay(run.case, identity)
+    if kind not in ("own", "instance") and f"optimizer {run.configuration.algorithm}" not in identity:
+        return OptimizerOnProblem(identity["seed"], Limits()).for_replay(run.case, identity)  # it needs no user's code
+    if not folder.exists(CODE_FILE):
         raise InputError(f"{folder.label} does not hold this run's code; name the study file with --study")
-    return upgrade.unpickle(folder.read(RUNNER_FILE))
+    return upgrade.unpickle(folder.read(CODE_FILE))
 
 
 def replay(folder: Folder, run_id: str, study: str | None = None) -> Replay:
@@ -126,21 +117,21 @@ def replay(folder: Folder, run_id: str, study: str | None = None) -> Replay:
     if rows.num_rows != 1:
         raise InputError(f"{rows.num_rows:,} runs in {folder.label} have an id that starts with {run_id!r}")
     (row,) = rows.to_pylist()
-    runner = _runner(folder, row, study)
     configuration, case = (Configuration(row["algorithm"], row["params"], ""), Case(*(row[k] for k in Case._fields)))
     run = Run(row["run_id"], configuration, case, row["repeat"], row["seed"], row["stage"])
     run = run._replace(cap=json.loads(row["details"])["cap"]) if row["status"] == CAPPED else run
+    target = _target(folder, run, study)
     with tolerating_changes() as changed:
-        runner.prepare(run)
+        target.prepare(run)
         try:
-            result = runner.execute(run)
+            result = target.execute(run)
         except Exception as error:
-            result = runner.raised(run, error)
+            result = target.raised(run, error)
     end_now, end_then = (message.strip().rpartition("\n")[2] for message in (result.message, row["message"]))
     same_end = end_now == end_then or end_now.startswith(f"{end_then}, ")  # a hint may have been added since
     now, then = [result.best_value, result.evaluations], [row["best_value"], row["evaluations"]]
     now, then = now + np.frombuffer(result.best_x).tolist(), then + row["best_x"]
     same_numbers = np.array_equal(np.array(now, dtype=float), np.array(then, dtype=float), equal_nan=True)
-    is_timed = isinstance(runner, UsersTarget) and runner.is_timed  # then no two runs cost the same
-    matches = result.status == row["status"] and same_end and (same_numbers or is_timed)
+    # Where the cost is time, no two runs cost the same.
+    matches = result.status == row["status"] and same_end and (same_numbers or target.is_timed)
     return Replay(row, result, matches, changed)

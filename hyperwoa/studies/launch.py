@@ -19,9 +19,9 @@ from hyperwoa.store.results import Results, beaten_optima, read_ahead
 from hyperwoa.store.retired import describe_retired, read_retired
 from hyperwoa.store.status import read_status
 from hyperwoa.store.summary import to_arrow
-from hyperwoa.studies.plan import Plan, SweepPlan
+from hyperwoa.studies.plan import Plan, Sweep
 from hyperwoa.studies.resume import open_for_study, write_status
-from hyperwoa.studies.search_plan import SearchPlan
+from hyperwoa.studies.search import Search
 from hyperwoa.studies.study import Study, plan_of
 from hyperwoa.studies.unnamed import folder_for
 from hyperwoa.usercode.shipping import dumps
@@ -69,28 +69,28 @@ def execute(
     progress, spec = Progress(plan.total, visible), plan.spec
     packing = spec.runs_per_task if options.runs_per_task is None else options.runs_per_task
     options = Options(options.address, options.workers, packing, **dict(spec.resources), notify=progress.notify)
-    if plan.runner.runs_user_code:
-        dumps(plan.runner)  # fails before anything is written or started
+    if plan.target.runs_user_code:
+        dumps(plan.target)  # fails before anything is written or started
     opened = contextlib.nullcontext(kind) if isinstance(kind, Executor) else make_executor(kind, options)
     with quiet(not visible), sigterm_interrupts(), opened as executor, locked(folder):
         with waiting("Checking the stored runs."):
             plan, writer, search, notices = open_for_study(folder, plan, retry_failed)
         if search:  # it stands until this driver has found the incumbent again
             progress.incumbent = read_status(folder).get("leader")
-        for notice in (*plan.notices, *notices):
+        for notice in (*plan.scenario.notices, *notices):
             progress.notify(notice)
 
         def on_tick() -> None:
             folder.before_change()
             write_status(folder, "running", progress)
 
-        driver = Driver(plan.runner, folder, writer, executor, progress, on_tick, plan.names)
+        driver = Driver(plan.target, folder, writer, executor, progress, on_tick, plan.scenario.first_to_try)
         with _recording(folder, writer, progress):
-            if isinstance(plan, SearchPlan) and search:
+            if isinstance(plan, Search) and search:
                 from hyperwoa.studies.search_stages import run_search
 
                 run_search(plan, driver, folder, *search)
-            elif isinstance(plan, SweepPlan):
+            elif isinstance(plan, Sweep):
                 progress.begin("sweep")
                 driver.sweep(plan.runs, plan.total)
             with waiting("Summing up the runs."):

@@ -20,13 +20,13 @@ from hyperwoa.store.status import STATUS_FILE
 from hyperwoa.store.workers import WORKERS_FILE
 from hyperwoa.studies.identity import as_json, compare, has_the_stored_runs, respelled
 from hyperwoa.studies.plan import Plan
-from hyperwoa.studies.search_plan import SearchPlan
+from hyperwoa.studies.search import Search
 from hyperwoa.studies.search_record import SearchRecord, resume_search
 from hyperwoa.usercode.shipping import dumps
 
-RUNNER_FILE = "code.pickle"
+CODE_FILE = "code.pickle"
 _DERIVED = ("summary.parquet", "trials.parquet", "best.json", "search.json", WORKERS_FILE)
-_MAX_RUNNER_BYTES = 50 * 2**20
+_MAX_CODE_BYTES = 50 * 2**20
 
 
 class Opened(NamedTuple):
@@ -59,7 +59,7 @@ def open_for_study(folder: Folder, plan: Plan, retry_failed: bool) -> Opened:
     record = _record(plan, earlier or {})
 
     # Before failures are removed, so that those which a search inherits are run again.
-    search = resume_search(folder, earlier, plan, retry_failed) if isinstance(plan, SearchPlan) else None
+    search = resume_search(folder, earlier, plan, retry_failed) if isinstance(plan, Search) else None
     try:
         if drop_all:  # first, or a kill would leave the old study's rows under the new one's name
             PartWriter(folder).remove(pc.field("status") != "ok")
@@ -69,8 +69,8 @@ def open_for_study(folder: Folder, plan: Plan, retry_failed: bool) -> Opened:
         writer = PartWriter(folder)
         if retry_failed:
             writer.remove(IS_TROUBLE & is_current(read_retired(folder)))
-        if plan.runner.runs_user_code and len(code := dumps(plan.runner)) <= _MAX_RUNNER_BYTES:
-            folder.write(RUNNER_FILE, code)
+        if plan.target.runs_user_code and len(code := dumps(plan.target)) <= _MAX_CODE_BYTES:
+            folder.write(CODE_FILE, code)
     except StudyError as error:
         raise InputError(str(error)) from None
     return Opened(plan, writer, search, notices)
@@ -79,7 +79,7 @@ def open_for_study(folder: Folder, plan: Plan, retry_failed: bool) -> Opened:
 def _stored_manifest(folder: Folder, plan: Plan) -> tuple[dict[str, Any] | None, list[str]]:
     """None for a new folder. With a notice, if it has had to be made anew."""
     if not manifest.exists(folder):
-        if not (folder.sizes("runs") or any(map(folder.exists, (*_DERIVED, STATUS_FILE, RUNNER_FILE)))):
+        if not (folder.sizes("runs") or any(map(folder.exists, (*_DERIVED, STATUS_FILE, CODE_FILE)))):
             return None, []
         trouble = f"{folder.label} holds files that a study would overwrite, but no {manifest.NAME}"
     else:
@@ -100,11 +100,14 @@ def _record(plan: Plan, earlier: dict[str, Any]) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "study": as_json(plan.spec),
         "identity": earlier.get("identity", {}) | as_json(plan.identity()),
-        "code": earlier.get("code", {}) | {key: code.record() for key, code in plan.codes.items()},
-        "problem_kinds": earlier.get("problem_kinds", {}) | plan.kinds,
-        **{key: earlier.get(key, {}) | entries for key, entries in as_json(plan.for_readers()).items()},
+        "code": earlier.get("code", {}) | {key: code.record() for key, code in plan.scenario.codes.items()},
+        "problem_kinds": earlier.get("problem_kinds", {}) | plan.scenario.kinds,
+        **{
+            key: earlier.get(key, {}) | entries
+            for key, entries in as_json(plan.scenario.for_readers(plan.defaults)).items()
+        },
         "planned_runs": plan.total,
-        "notices": plan.notices,
+        "notices": plan.scenario.notices,
         "versions": manifest.versions(),
     }
 

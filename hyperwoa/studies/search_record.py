@@ -11,13 +11,14 @@ from typing import Any
 
 import pyarrow.compute as pc
 
+from hyperwoa.scenarios.pairs import Pair
+from hyperwoa.scenarios.spec import TuneSpec
 from hyperwoa.search.history import Job
 from hyperwoa.store import manifest
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.parts import IS_TROUBLE, read_runs
 from hyperwoa.store.results import read_derived, read_search
-from hyperwoa.studies.schema import TuneSpec
-from hyperwoa.studies.search_plan import Pair, SearchPlan
+from hyperwoa.studies.search import Search
 from hyperwoa.targets.runs import Case, Configuration
 
 # Raise it with any change to what a reproducible search issues, so that folders in progress inherit their runs.
@@ -35,7 +36,7 @@ class SearchRecord:
         manifest.write_manifest(folder, manifest.read_manifest(folder) | {"search": asdict(self)})
 
 
-def extent_of(plan: SearchPlan) -> dict[str, Any]:
+def extent_of(plan: Search) -> dict[str, Any]:
     tune = plan.tune
     extent = {"runs": plan.most_runs, "ablation": tune.ablation, "repeats": None if tune.race else plan.spec.repeats}
     return extent | ({"solver_seconds": tune.solver_seconds} if tune.solver_seconds else {})
@@ -46,7 +47,7 @@ def _schedule(tune: TuneSpec) -> dict[str, Any]:
 
 
 def resume_search(
-    folder: Folder, stored: dict[str, Any] | None, plan: SearchPlan, retry_failed: bool
+    folder: Folder, stored: dict[str, Any] | None, plan: Search, retry_failed: bool
 ) -> tuple[SearchRecord, list[Job]]:
     """The record to go on with, and the jobs that it inherits. `stored` is the folder's study.json."""
     tune, schedule = plan.tune, _schedule(plan.tune)
@@ -73,21 +74,21 @@ def resume_search(
     return record, [] if record.outcome else _jobs(plan, rows.to_pylist())
 
 
-def _still_stands(folder: Folder, stored: dict[str, Any], winner: dict[str, Any], plan: SearchPlan) -> bool:
+def _still_stands(folder: Folder, stored: dict[str, Any], winner: dict[str, Any], plan: Search) -> bool:
     """Not if some of what it rests on is lost, or if the winner was chosen wrongly."""
     if folder.damaged or read_derived(folder, "trials.parquet", warn=False) is None:
         return False
     is_withdrawn = (read_search(folder, stored, warn=False) or {}).get("is_withdrawn")
-    return plan.allows(plan.configuration_of(winner)) and not is_withdrawn
+    return plan.space.allows(plan.configuration_of(winner)) and not is_withdrawn
 
 
-def _jobs(plan: SearchPlan, rows: list[dict[str, Any]]) -> list[Job]:
-    numbers = plan.pair_numbers(max((row["repeat"] for row in rows), default=-1))
+def _jobs(plan: Search, rows: list[dict[str, Any]]) -> list[Job]:
+    numbers = plan.pairs.numbers(max((row["repeat"] for row in rows), default=-1))
     configurations: dict[tuple[str, str], Configuration] = {}
-    jobs, allows = [], functools.cache(plan.allows)
+    jobs, allows = [], functools.cache(plan.space.allows)
     for row in rows:
         if (key := (row["algorithm"], row["params"])) not in configurations:
-            configurations[key] = plan.configuration_from(key[0], json.loads(key[1]))
+            configurations[key] = plan.scenario.configuration(key[0], json.loads(key[1]))
         pair = Pair(Case(*(row[name] for name in Case._fields)), row["repeat"])
         if pair in numbers and allows(configurations[key]):
             jobs.append(Job(configurations[key], numbers[pair]))

@@ -11,44 +11,41 @@ from hyperwoa.search.scheduler import TIME_IS_UP
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.summary import to_arrow
 from hyperwoa.store.workers import add_timeline
-from hyperwoa.studies.search_plan import SearchPlan, values_of
+from hyperwoa.studies.search import Search
 from hyperwoa.studies.search_record import SearchRecord, extent_of
 from hyperwoa.studies.training import Training, described
 from hyperwoa.targets.runs import Configuration
 
 
-def run_search(plan: SearchPlan, driver: Driver, folder: Folder, record: SearchRecord, inherited: list[Job]) -> None:
+def run_search(plan: Search, driver: Driver, folder: Folder, record: SearchRecord, inherited: list[Job]) -> None:
     is_trained = record.outcome is not None
     outcome = record.outcome or _train(plan, driver, folder, record, inherited)
     driver.progress.begin("test")
-    winner, rivals = plan.configuration_of(outcome["winner"]), [plan.defaults, *plan.baselines]
+    winner, rivals = plan.configuration_of(outcome["winner"]), [plan.defaults, *plan.tuning.baselines]
     steps = [step for step in outcome["ablation"] if "gives" in step]  # the others have been measured
     path = [plan.defaults, *(plan.configuration_of(step["gives"]) for step in steps)]
     path_pairs = steps[0]["pairs"] if steps else 0
 
-    testing = [Job(candidate, pair) for pair in range(len(plan.test_pairs)) for candidate in (winner, *rivals)]
+    testing = [Job(candidate, pair) for pair in range(len(plan.pairs.test)) for candidate in (winner, *rivals)]
     ablating = [Job(candidate, pair) for pair in range(path_pairs) for candidate in path]
     if is_trained:
-        driver.progress.stored = max(
-            0, outcome["training_runs"] - len(ablating) - len(testing) * (not plan.is_held_out)
-        )
+        again = len(ablating) if plan.pairs.is_held_out else len(ablating) + len(testing)  # which are counted below
+        driver.progress.stored = max(0, outcome["training_runs"] - again)
     runs = [*map(plan.test_run, testing), *map(plan.training_run, ablating)]
     driver.retire("test", but=runs)
-    seen = list(map(plan.observe, testing + ablating, runs, driver.measure(runs, plan.tune.parallel)))
-    tested, ablated = plan.losses(History(seen[: len(testing)])), plan.losses(History(seen[len(testing) :]))
+    seen = list(map(plan.scenario.observe, testing + ablating, runs, driver.measure(runs, plan.tune.parallel)))
+    tested, ablated = (plan.tuning.losses(History(part)) for part in (seen[: len(testing)], seen[len(testing) :]))
 
     search = outcome | _verdict(plan, winner, rivals, tested) | {"parameters": _parameters(plan, winner)}
     if steps:
-        units = plan.units([plan.training_run(Job(winner, pair)).case for pair in range(path_pairs)])
+        units = plan.tuning.units([plan.training_run(Job(winner, pair)).case for pair in range(path_pairs)])
         gains = zip(steps, ablation.gains(path, units, ablated), strict=True)
         search["ablation"] = [{"change": step["change"], **gain} for step, gain in gains]
     folder.write_json("search.json", search)
-    folder.write_json("best.json", plan.best(winner))
+    folder.write_json("best.json", plan.space.best(winner))
 
 
-def _train(
-    plan: SearchPlan, driver: Driver, folder: Folder, record: SearchRecord, inherited: list[Job]
-) -> dict[str, Any]:
+def _train(plan: Search, driver: Driver, folder: Folder, record: SearchRecord, inherited: list[Job]) -> dict[str, Any]:
     driver.progress.begin("train")
     driver.retire("test")  # of an earlier winner
     training = Training(plan, driver)
@@ -65,10 +62,10 @@ def _train(
     return outcome
 
 
-def _parameters(plan: SearchPlan, winner: Configuration) -> list[dict[str, Any]]:
+def _parameters(plan: Search, winner: Configuration) -> list[dict[str, Any]]:
     """The winner beside the defaults, in all that was searched or differs."""
-    searched, defaults, entries = plan.searched(winner), values_of(plan.reference_for(winner)), []
-    for name, value in values_of(winner).items():
+    searched, defaults, entries = plan.space.searched(winner), plan.space.values(plan.space.reference_for(winner)), []
+    for name, value in plan.space.values(winner).items():
         entry = {"name": name, "default": defaults.get(name), "winner": value}
         if name in searched:
             domain, allowed = searched[name]
@@ -81,17 +78,17 @@ def _parameters(plan: SearchPlan, winner: Configuration) -> list[dict[str, Any]]
     return entries
 
 
-def _verdict(plan: SearchPlan, winner: Configuration, rivals: list[Configuration], losses: Losses) -> dict[str, Any]:
-    units = plan.units([pair.case for pair in plan.test_pairs])
+def _verdict(plan: Search, winner: Configuration, rivals: list[Configuration], losses: Losses) -> dict[str, Any]:
+    units = plan.tuning.units([pair.case for pair in plan.pairs.test])
     first, *others = (described(rival) | held_out.compare(losses, winner, rival, units, *rivals) for rival in rivals)
-    verdict = held_out.verdict(first, winner == plan.defaults, with_values="own" in plan.kinds.values())
-    if not plan.is_held_out and winner != plan.defaults:
+    verdict = held_out.verdict(first, winner == plan.defaults, with_values="own" in plan.scenario.kinds.values())
+    if not plan.pairs.is_held_out and winner != plan.defaults:
         is_better = losses.gains(winner, plan.defaults, range(len(units))).mean() > 0
         first |= {"outcome": "better" if is_better else "no clear difference"}
         verdict = held_out.training_verdict(first)
     verdict += held_out.mean_caveat(first, units[0].sign)
     return {
-        "verdict": verdict + held_out.caveats(first, others) + f" {plan.stand_in}" * bool(plan.stand_in),
+        "verdict": verdict + held_out.caveats(first, others) + f" {plan.space.stand_in}" * bool(plan.space.stand_in),
         "helped": first["outcome"] == "better",
         "defaults": first,
         "baselines": others,

@@ -8,13 +8,11 @@ from typing import Any
 
 from hyperwoa.defaults import own_settings
 from hyperwoa.errors import InputError, at_key
+from hyperwoa.scenarios import read_scenario
 from hyperwoa.studies.bundled import find_study
-from hyperwoa.studies.optimizer_plan import OptimizerSweep
-from hyperwoa.studies.optimizer_search import OptimizerSearch
-from hyperwoa.studies.plan import Plan
+from hyperwoa.studies.plan import Plan, Sweep
 from hyperwoa.studies.schema import StudySpec, parse_spec
-from hyperwoa.studies.target_plan import TargetSweep
-from hyperwoa.studies.target_search import TargetSearch
+from hyperwoa.studies.search import Search
 from hyperwoa.textfiles import read_text
 
 
@@ -25,15 +23,8 @@ def make_plan(table: Mapping[str, Any], folder: Path) -> Plan:
 @own_settings()
 def plan_for(spec: StudySpec, folder: Path, stored_names: Sequence[str] = ()) -> Plan:
     """`stored_names` are the user's problems that the results folder already has."""
-    if spec.target:
-        return (
-            TargetSearch(spec, folder, spec.target, spec.tune) if spec.tune else TargetSweep(spec, folder, spec.target)
-        )
-    return (
-        OptimizerSearch(spec, folder, stored_names, spec.tune)
-        if spec.tune
-        else OptimizerSweep(spec, folder, stored_names)
-    )
+    scenario = read_scenario(spec, folder, stored_names)
+    return Search(spec, folder, scenario, spec.tune) if spec.tune else Sweep(spec, folder, scenario)
 
 
 class Study:
@@ -84,6 +75,6 @@ def plan_of(study: Study | str | os.PathLike[str], **changes: Any) -> Plan:
     is_fresh = not isinstance(study, Study)
     study = study if isinstance(study, Study) else Study.from_file(study)
     # The user's code may have changed since the study was made.
-    if changes or (study._plan.runner.runs_user_code and not is_fresh):
+    if changes or (study._plan.target.runs_user_code and not is_fresh):
         return make_plan({**study._table, **changes}, study._plan.folder)
     return study._plan

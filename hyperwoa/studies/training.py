@@ -7,7 +7,6 @@ from typing import Any
 
 import pandas as pd
 
-from hyperwoa.compiled.draws import derive_seed
 from hyperwoa.driver.driver import Driver
 from hyperwoa.driver.streaming import Stream
 from hyperwoa.search import ablation
@@ -16,12 +15,11 @@ from hyperwoa.search.history import History, Job
 from hyperwoa.search.importance import ScoreModel
 from hyperwoa.search.losses import as_ratio
 from hyperwoa.search.ordering import ByArrival, ByIssue
-from hyperwoa.search.proposing import FromScores
 from hyperwoa.search.racing import RacingScheduler
 from hyperwoa.search.scheduler import TIME_IS_UP, Scheduler
 from hyperwoa.store.summary import spread_params
 from hyperwoa.store.workers import Stretch
-from hyperwoa.studies.search_plan import SearchPlan
+from hyperwoa.studies.search import Search
 from hyperwoa.targets.runs import Configuration, Run
 
 
@@ -30,13 +28,12 @@ def described(configuration: Configuration) -> dict[str, Any]:
 
 
 class Training:
-    def __init__(self, plan: SearchPlan, driver: Driver) -> None:
-        self._plan, self._driver, self._history, self.observe = plan, driver, History(), plan.observe
-        self._losses, self._capping = plan.losses(self._history), Capping(self._history)
-        proposer = plan.new_proposer(derive_seed(plan.spec.seed, "proposer"))
-        self._proposer = FromScores(proposer, plan.configuration_at, plan.locate)
+    def __init__(self, plan: Search, driver: Driver) -> None:
+        self._plan, self._driver, self._history, self.observe = plan, driver, History(), plan.scenario.observe
+        self._losses, self._capping = plan.tuning.losses(self._history), Capping(self._history)
+        self._proposer, caps_runs = plan.new_proposer(), plan.target.is_timed and plan.tune.capping and plan.tune.race
         self._scheduler: Scheduler = RacingScheduler(
-            plan.rules(), self._proposer, self._losses, plan.starts, self._capping if plan.caps_runs else None
+            plan.rules(), self._proposer, self._losses, plan.space.starts, self._capping if caps_runs else None
         )
         self._shown: tuple[Configuration, int] | None = None
 
@@ -45,7 +42,7 @@ class Training:
         plan, tune = self._plan, self._plan.tune
         # With a cap that it cannot reach, a job takes a capped row if there is one, and is otherwise run whole.
         runs = [plan.training_run(job, math.inf) for job in inherited]
-        self._scheduler.inherit(map(plan.observe, inherited, runs, self._driver.measure(runs, tune.parallel)))
+        self._scheduler.inherit(map(self.observe, inherited, runs, self._driver.measure(runs, tune.parallel)))
         order = (ByIssue if tune.reproducible else ByArrival)(self._scheduler, tune.parallel)
         return Stream(self._driver, order, self, tune.time_limit).run()
 
@@ -54,14 +51,10 @@ class Training:
 
     def show(self) -> None:
         """Tells the meter how far the incumbent is ahead of the defaults."""
-        plan, progress, trials, incumbent = (
-            self._plan,
-            self._driver.progress,
-            self._history.trials,
-            self._scheduler.incumbent,
-        )
+        plan, progress, incumbent = self._plan, self._driver.progress, self._scheduler.incumbent
+        trials = self._history.trials
         if plan.tune.solver_seconds:  # the number of runs shows only as the search goes
-            progress.total = plan.total - (plan.tune.runs or 0) + self._scheduler.most_runs
+            progress.total = plan.test_runs + self._scheduler.most_runs
         if self._shown == (latest := (incumbent, len(trials[incumbent].pairs))):
             return
         self._shown = latest
@@ -75,11 +68,11 @@ class Training:
         scheduler = self._scheduler
         trials = {candidate: trial for candidate, trial in self._history.trials.items() if trial.pairs}
         scored = [(point, trial.score) for c, trial in trials.items() for point in self._proposer.points_of(c)[:1]]
-        plan, winner = self._plan, scheduler.incumbent
-        model = ScoreModel(plan.space, scored)
-        importances, start, goal = model.importance(), plan.locate(plan.reference_for(winner)), plan.locate(winner)
+        space, winner = self._plan.space, scheduler.incumbent
+        model = ScoreModel(space.points, scored)
+        importances, start, goal = model.importance(), space.locate(space.reference_for(winner)), space.locate(winner)
         priorities = model.priorities(start, goal) if start and goal else importances
-        steps, ablation_runs = self._ablation(priorities) if plan.tune.ablation else ([], 0)
+        steps, ablation_runs = self._ablation(priorities) if self._plan.tune.ablation else ([], 0)
         return {
             "winner": described(winner),
             "training_runs": self._history.runs + ablation_runs,
@@ -117,8 +110,8 @@ class Training:
             slow = statistics.fmean([run.seconds for run in history.of(plan.defaults).values()] or [0.0])
             room = min(room, int(max(0.0, plan.tune.solver_seconds - history.seconds) / max(slow, 1e-9)))
         if self._scheduler.stop_reason == TIME_IS_UP:  # the runs that are left are not the limit then
-            room = min(room, ablation.reserved_runs(history.runs, len(plan.space.domains)))
-        steps = plan.ablation_steps(winner, priorities, ablation.most_steps(room))
+            room = min(room, ablation.reserved_runs(history.runs, len(plan.space.points.domains)))
+        steps = plan.space.ablation_steps(winner, priorities, ablation.most_steps(room))
         path = [plan.defaults, *(configuration for _, configuration in steps)]
         pairs, runs = ablation.affordable_pairs(path, len(history.trials[winner].pairs), history, room)
         return [{"change": change, "pairs": pairs, "gives": described(c)} for change, c in steps if pairs], runs

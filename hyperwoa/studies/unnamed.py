@@ -11,7 +11,7 @@ from hyperwoa.store.location import results_folder
 from hyperwoa.store.parts import read_runs
 from hyperwoa.store.retired import is_current, read_retired
 from hyperwoa.studies.identity import as_json, compare, respelled
-from hyperwoa.studies.plan import Plan, SweepPlan
+from hyperwoa.studies.plan import Plan, Sweep
 
 
 def folder_for(plan: Plan, out: str | os.PathLike[str] | None, retry_failed: bool) -> Folder:
@@ -32,7 +32,7 @@ def _continues(plan: Plan, folder: Folder, retry_failed: bool) -> bool:
         return False
     if compare(plan := respelled(plan, stored), stored, ignored=("budget.timeout_seconds",) * retry_failed):
         return False
-    if not isinstance(plan, SweepPlan) or stored["study"] == as_json(plan.spec):
+    if not isinstance(plan, Sweep) or stored["study"] == as_json(plan.spec):
         return True
     ids = set(read_runs(folder, ["run_id"], is_current(read_retired(folder)))["run_id"].to_pylist())
     return bool(ids) and not ids.difference(run.run_id for run in plan.runs())

@@ -4,6 +4,7 @@ import functools
 import socket
 import traceback
 from collections.abc import Hashable, Sequence
+from typing import Any
 
 from hyperwoa.targets.runs import Case, Configuration, Result, Run
 from hyperwoa.usercode.instance_files import InstanceFile
@@ -17,6 +18,7 @@ class Target:
 
     references: list[Reference]
     fingerprints: dict[str, str]
+    is_timed = False  # whether the cost is a time
     grace = 1.0  # so that a run can stop by itself, and keep its best point
     most_early_failures = 50  # after which a study without a value stops, on however few seeds
 
@@ -58,6 +60,10 @@ class Target:
 
     def kind(self, run: Run) -> Hashable:
         return run.configuration.algorithm, run.case.problem, run.case.dim
+
+    def for_replay(self, case: Case, identity: dict[str, Any]) -> "Target":
+        """This target, as it ran `case` in a folder with that identity."""
+        raise NotImplementedError
 
     def prepare(self, run: Run) -> None:
         raise NotImplementedError

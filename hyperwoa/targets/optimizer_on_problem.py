@@ -5,7 +5,7 @@ import functools
 import json
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from hyperwoa.algorithms.registry import get_algorithm
@@ -75,7 +75,7 @@ def _built_in(case: Case) -> Problem:
 
 
 @dataclass(eq=False)
-class Runner(Target):
+class OptimizerOnProblem(Target):
     seed: int
     limits: Limits
     problems: dict[str, OwnProblem] = field(default_factory=dict)
@@ -90,7 +90,14 @@ class Runner(Target):
         self._isolations: dict[str, Isolation] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Runner, (self.seed, self.limits, self.problems, self.optimizers, self.fingerprints, self.references)
+        return OptimizerOnProblem, (
+            self.seed,
+            self.limits,
+            self.problems,
+            self.optimizers,
+            self.fingerprints,
+            self.references,
+        )
 
     @property
     def timeout(self) -> float | None:
@@ -129,6 +136,9 @@ class Runner(Target):
 
     def algorithm(self, name: str) -> Algorithm:
         return loaded(self.optimizers[name]) if name in self.optimizers else get_algorithm(name)
+
+    def for_replay(self, case: Case, identity: dict[str, Any]) -> Target:
+        return replace(self, limits=Limits(*(identity.get(f"budget.{name}") for name in Limits._fields)))
 
     def prepare(self, run: Run) -> None:
         if (run.configuration, run.case) in self._ready:

@@ -12,6 +12,7 @@ if TYPE_CHECKING:  # a worker that runs a command needs no numba
     from hyperwoa.engine.algorithm import Algorithm
 
 ID_LENGTH = 20
+CAPPED = "capped"  # a status, beside ok, failed and timeout
 
 
 def run_id_of(*identity: Any) -> str:

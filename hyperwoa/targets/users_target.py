@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
+from hyperwoa.errors import InputError
 from hyperwoa.targets.base import Target, node_name
-from hyperwoa.targets.runs import Case, Configuration, Result, Run, run_id_of
+from hyperwoa.targets.runs import CAPPED, Case, Configuration, Result, Run, run_id_of
 from hyperwoa.usercode.instance_files import InstanceFile
 from hyperwoa.usercode.reference import Reference
 
-CAPPED = "capped"
 NO_INSTANCE = "(no instance)"
 
 
@@ -30,7 +30,7 @@ class UsersTarget(Target):
     instances: dict[str, Instance]  # by their names in results
     maximize: bool
     is_deterministic: bool
-    is_timed: bool  # the cost is a time
+    is_timed: bool
     timeout_seconds: float | None
     penalty: float  # a timeout costs this many times the timeout
     references: list[Reference]
@@ -64,6 +64,11 @@ class UsersTarget(Target):
 
     def is_trouble(self, result: Result) -> bool:
         return result.status == "failed" or (result.status == "timeout" and not self.is_timed)
+
+    def for_replay(self, case: Case, identity: dict[str, Any]) -> Target:
+        if case.problem not in self.instances:
+            raise InputError(f"the study has no instance {case.problem}")
+        return self
 
     def limit(self, run: Run) -> float:
         """The seconds that this run may take."""

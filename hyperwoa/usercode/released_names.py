@@ -10,8 +10,7 @@ _MOVES = {
     "runs": ("targets.optimizer_on_problem", "targets.runs"),
     "space": ("space.domains", "space.space"),
     "studies.execute": ("studies.launch",),
-    "studies.plan": ("studies.plan", "studies.optimizer_plan"),
-    "studies.spec": ("studies.schema",),
+    "studies.spec": ("studies.schema", "scenarios.spec"),
     "usercode.parcels": ("usercode.instance_files",),
 }
 MOVED = {f"hyperwoa.{old}": [f"hyperwoa.{name}" for name in new] for old, new in _MOVES.items()}

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hyperwoa.errors import InputError
-from hyperwoa.studies.schema import as_list
+from hyperwoa.scenarios.spec import as_list
 from hyperwoa.targets.users_target import Instance
 from hyperwoa.usercode.instance_files import InstanceFile
 

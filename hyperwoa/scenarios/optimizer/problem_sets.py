@@ -11,8 +11,8 @@ from hyperwoa.errors import InputError, at_key, whole_number
 from hyperwoa.problems.lookup import MAX_INSTANCE, expand_names, get_problem, traits_of
 from hyperwoa.problems.problem import MAX_DIM, Problem, is_one_point
 from hyperwoa.problems.user import bounds_identity, parse_bounds
-from hyperwoa.studies.schema import MAX_LISTED, ProblemSpec
-from hyperwoa.targets.optimizer_on_problem import OwnProblem, Runner
+from hyperwoa.scenarios.spec import MAX_LISTED, ProblemSpec
+from hyperwoa.targets.optimizer_on_problem import OptimizerOnProblem, OwnProblem
 from hyperwoa.targets.runs import Case
 from hyperwoa.usercode.changes import Code
 from hyperwoa.usercode.fingerprint import fingerprint
@@ -37,9 +37,9 @@ class Family(NamedTuple):
 
 
 class ProblemSets:
-    def __init__(self, runner: Runner, resolver: Resolver, stored_names: Sequence[str]) -> None:
+    def __init__(self, target: OptimizerOnProblem, resolver: Resolver, stored_names: Sequence[str]) -> None:
         """An objective that is one of `stored_names` in another spelling takes that name, and so its runs."""
-        self._runner, self._resolver = runner, resolver
+        self._target, self._resolver = target, resolver
         bases = (re.sub(r" #\d+$", "", name) for name in stored_names)
         self._spellings = {resolver.canonical(base): base for base in bases}
         self._stored_names = set(stored_names)
@@ -58,7 +58,7 @@ class ProblemSets:
         """Name runs after these fingerprints, which the same code had when its folder was begun."""
         for name, own in self._own_identities.items():
             own |= {key: fingerprints[f"{key} of {name}"] for key in own if f"{key} of {name}" in fingerprints}
-            self._runner.fingerprints[f"problem {name}"] = _digest(own)
+            self._target.fingerprints[f"problem {name}"] = _digest(own)
 
     def read(self, key: str, specs: list[ProblemSpec]) -> list[Family]:
         families: list[Family] = []
@@ -101,8 +101,8 @@ class ProblemSets:
         for key in sorted(spec.model_fields_set & (_BUILT_IN_KEYS - {"dims"})):
             raise InputError(f"`{key}` goes with built-in problems, not with your own `objective`")
         objective = self._resolver.resolve(spec.objective, spec.files)
-        target = loaded(objective)
-        bounds = _bounds(spec, target)
+        function = loaded(objective)
+        bounds = _bounds(spec, function)
         settings = {
             "bounds": bounds,
             "args": tuple(spec.args),
@@ -131,8 +131,8 @@ class ProblemSets:
             "equality_tolerance": spec.equality_tolerance,
         }
         digest = _digest(identity)
-        name = self._label(spec, target, digest)
-        self._runner.problems[name], self._runner.fingerprints[f"problem {name}"] = own, digest
+        name = self._label(spec, function, digest)
+        self._target.problems[name], self._target.fingerprints[f"problem {name}"] = own, digest
         self.kinds[name] = "own"
         self._own_identities[name] = identity
         self.codes |= {f"{key} of {name}": code for key, code in codes.items()}
@@ -144,16 +144,16 @@ class ProblemSets:
     def _code(self, value: Any, files: Iterable[str] = ()) -> Code:
         return Code(value, [] if isinstance(value, Reference) else [self._resolver.files_for(value, files)])
 
-    def _label(self, spec: ProblemSpec, target: Any, digest: str) -> str:
+    def _label(self, spec: ProblemSpec, function: Any, digest: str) -> str:
         """A name that no built-in problem and no other problem of the study has."""
         given = spec.objective if isinstance(spec.objective, str) else None
         if given and given not in self._stored_names:
             given = self._spellings.get(self._resolver.canonical(given), given)
-        base = str(spec.name or given or getattr(target, "__name__", None) or getattr(target, "name", "objective"))
+        base = str(spec.name or given or getattr(function, "__name__", None) or getattr(function, "name", "objective"))
         with contextlib.suppress(InputError):
             base = f"{base} (own)" if expand_names(base) == [base] else base
         name, copies = base, 1
-        while self._runner.fingerprints.get(f"problem {name}", digest) != digest:
+        while self._target.fingerprints.get(f"problem {name}", digest) != digest:
             copies += 1
             name = f"{base} #{copies}"
         return name

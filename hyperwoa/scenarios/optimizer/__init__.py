@@ -1,0 +1,1 @@
+"""Optimisers, ours or a user's, on problems."""

@@ -1,0 +1,241 @@
+"""The scenario of a user's [target]: a program or a function, on instances."""
+
+import inspect
+import itertools
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hyperwoa.compiled.draws import derive_seed
+from hyperwoa.errors import InputError, at_key
+from hyperwoa.scenarios.base import Grid, Scenario, Tuning, check_size
+from hyperwoa.scenarios.pairs import TEST_PAIRS, Pairs
+from hyperwoa.scenarios.spec import ScenarioSpec, TargetSpec, TuneSpec
+from hyperwoa.scenarios.target.command import check_pattern, check_placeholders, read_command
+from hyperwoa.scenarios.target.instances import read_instances, split
+from hyperwoa.scenarios.target.space import TargetSpace, configuration_of, plain_values
+from hyperwoa.search.held_out import Units
+from hyperwoa.search.target_losses import QualityLosses, TimeLosses
+from hyperwoa.space import Params
+from hyperwoa.targets.command import CommandTarget
+from hyperwoa.targets.function import FunctionTarget
+from hyperwoa.targets.runs import Case, Configuration, run_id_of
+from hyperwoa.targets.users_target import NO_INSTANCE, Instance, UsersTarget
+from hyperwoa.usercode.changes import Code
+from hyperwoa.usercode.reference import Reference, Resolver, loaded
+
+_COMMAND_KEYS = {"exit_codes", "folder"}
+_INTERPRETED = (".py", ".sh", ".r", ".jl", ".jar")
+_TEST_SEEDS = 10  # the least that a test on one instance has by default
+_LEAST_FOR_A_TEST = 6  # pairs; with fewer, the signed-rank test cannot reach 0.05
+_MOST_LISTED = 8  # training instances that an identity names; of more it holds a digest
+# Runs are costly, so races are smaller, and first eliminate sooner, than those of optimisers.
+_FIRST_TEST, _BATCH, _WIDTH = 3, 8, 4
+
+
+class TargetScenario(Scenario):
+    target: UsersTarget
+
+    def __init__(self, spec: ScenarioSpec, table: TargetSpec, folder: Path) -> None:
+        self._spec, self._table, self._folder, self._resolver = spec, table, folder.resolve(), Resolver(folder)
+        self._is_timed, self.notices = table.cost == "time" or table.prints_time, []
+        self._check_keys()
+        samples = self._read_parameters()
+        instances = self._read_instances()
+        shared = {
+            "seed": spec.seed,
+            "instances": instances,
+            "maximize": table.direction == "maximize",
+            "measures_time": table.cost == "time",
+            "is_timed": self._is_timed,
+            "timeout_seconds": table.timeout_seconds,
+            "penalty": table.penalty,
+            "references": self._resolver.references,
+        }
+        self.target, code, name = self._function(shared) if table.command is None else self._command(shared, samples)
+        self._name = table.name or name
+        self.codes, self.target.fingerprints = {"target": code}, {"target": code.fingerprint}
+        self.kinds, self.first_to_try = dict.fromkeys(instances, "instance"), set()
+
+    def grid(self) -> Grid:
+        grid, repeats = self._grid, self._spec.repeats
+        if self.target.is_deterministic and repeats > 1:
+            repeats = 1
+            self.notices.append(
+                "The target is deterministic, so each instance gets one run. If it is not, pass it {seed} or set "
+                "target.deterministic = false."
+            )
+        check_size(math.prod(map(len, grid.values())), len(self._instances) * repeats)
+        points = (self._defaults | dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values()))
+        configurations = dict.fromkeys(configuration_of(self._name, point) for point in points)
+        return Grid(list(configurations), [Case(name, 0) for name in self._instances], repeats)
+
+    def tuning(self, tune: TuneSpec) -> Tuning:
+        for key in sorted(tune.model_fields_set & {"algorithm", "precision"}):
+            raise InputError(f"tune.{key}: it does not go with a [target]")
+        if "capping" in tune.model_fields_set and tune.capping and not (self._is_timed and tune.race):
+            raise InputError("tune.capping: it needs time as the cost, and racing")
+        self.notices += self._space.notices
+        self._space.choose_starts(self._name)
+        pairs = self._pairs(tune)
+        names = sorted(case.problem for case in pairs.cases)
+        identity = names if len(names) <= _MOST_LISTED else f"{len(names):,} instances ({run_id_of(names)})"
+        units = Units("all instances", -1 if self.target.maximize else 1, "mean", self._cost_name(), self._is_timed)
+        return Tuning(
+            self._with_defaults(tune, len(names)),
+            self._space,
+            pairs,
+            TimeLosses if self._is_timed else QualityLosses,
+            lambda cases: [units] * len(cases),
+            {"the training instances": identity},
+            runs_are_few=True,
+        )
+
+    def configuration(self, algorithm: str, params: Params) -> Configuration:
+        return configuration_of(self._name, params)
+
+    def identity(self) -> dict[str, Any]:
+        keys = ("command", "cost", "prints_time", "direction", "exit_codes", "penalty", "folder")
+        return {
+            "budget.target": None,
+            "budget.timeout_seconds": self._table.timeout_seconds,
+            "target": self.target.fingerprints["target"],
+            "target.name": self._name,
+            "target.deterministic": self.target.is_deterministic,
+            **{f"target.{key}": getattr(self._table, key) for key in keys},
+            **{f"instance {name}": entry.file.digest for name, entry in self.target.instances.items() if entry.file},
+        }
+
+    def for_readers(self, defaults: Configuration | None) -> dict[str, Any]:
+        entries = {"cost": self._cost_name(), "is_timed": self._is_timed}
+        return {"target": entries | ({"defaults": defaults.params} if defaults else {})}
+
+    def _cost_name(self) -> str:
+        if not self._is_timed:
+            return "cost"
+        return f"time in seconds (PAR{self._table.penalty:g})" if self._table.timeout_seconds else "time in seconds"
+
+    def _read_parameters(self) -> dict[str, list[Any]]:
+        """Returns some values of each."""
+        with at_key("target.defaults"):
+            self._defaults = plain_values(self._table.defaults or {})
+        with at_key("target.grid"):
+            self._grid = plain_values(self._table.grid)
+            if self._grid and self._spec.tune:
+                raise InputError("it makes a sweep, so it does not go with [tune]")
+        if not self._spec.tune:
+            return {name: [value] for name, value in self._defaults.items()} | self._grid
+        self._space = TargetSpace(self._spec.tune, self._defaults, self._folder)
+        return self._space.samples
+
+    def _read_instances(self) -> dict[str, Instance]:
+        table, known = self._table, dict[str, Instance]()
+        self._instances, self._test_instances = [NO_INSTANCE], list[str]()
+        if table.instances is not None:
+            with at_key("target.instances"):
+                self._instances = read_instances(table.instances, self._folder, known)
+        if table.test_instances is not None:
+            with at_key("target.test_instances"):
+                if not (known and self._spec.tune):
+                    raise InputError("they go with `instances` and a [tune] table")
+                self._test_instances = read_instances(table.test_instances, self._folder, known)
+        return known or {NO_INSTANCE: Instance(1)}
+
+    def _pairs(self, tune: TuneSpec) -> Pairs:
+        training, test, seed = self._instances, self._test_instances, self._spec.seed
+        for name in set(training).intersection(test):
+            raise InputError(f"target.test_instances: {name} is also trained on; a test must be unseen")
+        if not test:
+            training, test = split(training, derive_seed(seed, "split"))
+        order = np.random.default_rng(derive_seed(seed, "order")).permutation(len(training))
+        shuffled, tested = [Case(training[n], 0) for n in order], [Case(name, 0) for name in test or training]
+        least = TEST_PAIRS if len(tested) > 1 else _TEST_SEEDS
+        pairs = Pairs(self._spec, tune, [shuffled], tested, least, self.target.is_deterministic)
+        if pairs.is_held_out and len(pairs.test) < _LEAST_FOR_A_TEST:
+            self.notices.append(f"A test on {len(pairs.test)} pairs is too small to show that tuning helped.")
+        if pairs.is_held_out and not test and len(training) > 1:
+            self.notices.append("There are too few instances to hold any out, so the test is on new seeds alone.")
+        return pairs
+
+    def _with_defaults(self, tune: TuneSpec, instances: int) -> TuneSpec:
+        chosen = {
+            "reproducible": not self._is_timed,
+            "first_test": 1 if self._is_timed else min(_FIRST_TEST, instances),
+            "batch": _BATCH,
+            "width": 1 if instances == 1 else _WIDTH,
+        }
+        chosen |= {key: getattr(tune, key) for key in tune.model_fields_set & chosen.keys()}
+        if self.target.is_deterministic:
+            chosen["first_test"] = min(chosen["first_test"], instances)
+        return tune.model_copy(update=chosen)
+
+    def _check_keys(self) -> None:
+        table = self._table
+        for key in sorted(self._spec.model_fields_set & {"problems", "test_problems", "algorithms", "budget"}):
+            raise InputError(f"`{key}` does not go with a [target], which takes its place")
+        if (table.command is None) == (table.function is None):
+            raise InputError("target: give either a `command` or a `function`")
+        if self._is_timed and table.direction == "maximize":
+            raise InputError("target.direction: a time can only be minimised")
+        if table.cost == "time" and table.prints_time:
+            raise InputError('target: with prints_time the cost is what the target gives, so `cost` cannot be "time"')
+        if "penalty" in table.model_fields_set and not (self._is_timed and table.timeout_seconds):
+            raise InputError("target.penalty: it goes with time as the cost, and a timeout_seconds")
+
+    def _function(self, shared: dict[str, Any]) -> tuple[UsersTarget, Code, str]:
+        table = self._table
+        for key in sorted(table.model_fields_set & _COMMAND_KEYS):
+            raise InputError(f"target.{key}: it goes with a `command`, not with a `function`")
+        if table.cost not in (None, "time"):
+            raise InputError('target.cost: a function returns its cost, so this can only be "time"')
+        with at_key("target.function"):
+            function = self._resolver.resolve(table.function, table.files)
+            _check_signature(found := loaded(function))
+            files = [] if isinstance(function, Reference) else [self._resolver.files_for(function, table.files)]
+        target = FunctionTarget(function=function, is_deterministic=bool(table.deterministic), **shared)
+        return target, Code(function, files), str(getattr(found, "__name__", "function")).strip("<>")
+
+    def _command(self, shared: dict[str, Any], samples: Mapping[str, list[Any]]) -> tuple[UsersTarget, Code, str]:
+        table = self._table
+        lacking = dict.fromkeys(("instance", "instance_id"), "target.instances") if table.instances is None else {}
+        lacking |= {} if table.timeout_seconds else {"timeout": "target.timeout_seconds"}
+        with at_key("target.command"):
+            groups, named = read_command(table.command, self._folder)
+            used = check_placeholders(
+                groups, samples, {name: lacking[name] for name in lacking.keys() - samples.keys()}
+            )
+            files = self._resolver.files_of_command(named, table.files)
+        if table.instances is not None and not used & {"instance", "instance_id"}:
+            self.notices.append("The command has no {instance}, so it is the same on every instance.")
+        if unused := [name for name in samples if name not in used]:
+            self.notices.append(f"The command has no placeholder for {', '.join(unused)}.")
+        if table.folder is not None and not (self._folder / table.folder).is_dir():
+            raise InputError(f"target.folder: there is no folder {self._folder / table.folder}")
+        with at_key("target.cost"):
+            pattern = None if table.cost in (None, "time") else check_pattern(str(table.cost))
+        is_unseeded = ("seed" not in used or "seed" in samples) and not self._is_timed
+        target = CommandTarget(
+            groups=groups,
+            files=files,
+            pattern=pattern,
+            exit_codes=table.exit_codes,
+            folder=table.folder,
+            is_deterministic=is_unseeded if table.deterministic is None else table.deterministic,
+            **shared,
+        )
+        script = next((path for path in named[1:2] if path.suffix.lower() in _INTERPRETED), named[0])
+        return target, Code(([str(entry) for entry in table.command], pattern), [files]), script.stem
+
+
+def _check_signature(function: Any) -> None:
+    if not callable(function):
+        raise InputError(f"it must be a function or 'model.py:cost', not {function!r}")
+    try:
+        inspect.signature(function).bind({}, None, 0)
+    except TypeError as error:
+        raise InputError(f"it is called as function(params, instance, seed), which fails: {error}") from None
+    except ValueError:  # some built-in functions have no signature
+        return

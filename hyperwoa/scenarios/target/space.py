@@ -1,0 +1,133 @@
+"""The space of a user's target."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hyperwoa.algorithms.registry import is_configuration_file
+from hyperwoa.errors import InputError, at_key, unknown, whole_number
+from hyperwoa.scenarios.space import ConfigurationSpace
+from hyperwoa.scenarios.spec import TuneSpec
+from hyperwoa.space import Choice, Float, Params, Space
+from hyperwoa.space.parser import SpaceTable, flattened, parse_rule
+from hyperwoa.targets.runs import Configuration
+from hyperwoa.text import describe_params
+from hyperwoa.textfiles import read_text
+
+MAX_PARAMETERS = 1_000
+_NEAREST_SAMPLES = 100
+_MOST_NAMED = 6
+
+
+def plain_values(values: Mapping[str, Any]) -> Params:
+    """As a row will hold them."""
+    try:
+        return json.loads(json.dumps(dict(values), allow_nan=False, default=np.generic.item))
+    except (TypeError, ValueError):
+        raise InputError(f"values must be finite numbers, texts, booleans or lists of those, not {values!r}") from None
+
+
+def configuration_of(name: str, params: Params) -> Configuration:
+    text = json.dumps(params, sort_keys=True)
+    return Configuration(name, text, text)
+
+
+class TargetSpace(ConfigurationSpace):
+    def __init__(self, tune: TuneSpec, defaults: Params, folder: Path) -> None:
+        """Those of `defaults` that the space lacks are fixed, as tune.params are. `choose_starts` completes it."""
+        self._tune, self._folder, table = tune, folder, flattened(tune.space or {})
+        with at_key("tune.params"):
+            fixed = _values(tune.params or {}, folder)
+        if not 1 <= len(table) <= MAX_PARAMETERS:
+            raise InputError(
+                f"tune.space: a target needs 1 to {MAX_PARAMETERS:,} parameters to tune, not {len(table):,}"
+            )
+        for name in fixed.keys() & table.keys():
+            raise InputError(f"{name} is in both tune.params and tune.space")
+        self._fixed = {name: value for name, value in defaults.items() if name not in table} | fixed
+        self._defaults, self._has_defaults = {n: v for n, v in defaults.items() if n not in fixed}, bool(defaults)
+        read = SpaceTable("tune.space", table.items(), defaults)
+        with at_key("tune.forbidden"):
+            forbidden = [read.checked(parse_rule("the condition", rule)) for rule in tune.forbidden]
+        with at_key("tune.space"):
+            self.points = Space(read.domains, read.conditions, forbidden)
+            if self.points.digits and forbidden:  # rounding may take a point into what is forbidden
+                self.points = replace(self.points, accepts=lambda point: not self.points.forbids(self._params(point)))
+            self.points.sample(np.random.default_rng(0))
+        self.notices = read.notices
+        ends = {name: list(d.options) if isinstance(d, Choice) else [d.low, d.high] for name, d in read.domains.items()}
+        self.samples = {name: [value] for name, value in self._fixed.items()} | ends  # a command must write these
+
+    def choose_starts(self, name: str) -> None:
+        """`name` is the target's, which depends on a command that can be read only once the parameters are known."""
+        self._name, notes, starts = name, [], []
+        with at_key("target.defaults"):
+            reference = self._params(defaults := self._typed(self._defaults))
+        if missing := {key: reference[key] for key in self.points.active(reference) if key not in defaults}:
+            shown = describe_params(missing, most=_MOST_NAMED)
+            notes.append(f"Where the study gives no defaults, the middle of the space stands in: {shown}.")
+        with at_key("tune.start"):
+            for given in (_values(entry, self._folder) for entry in self._tune.start):
+                starts.append(self._params(defaults | self._typed(given)))
+                if self.points.forbids(starts[-1]):
+                    raise InputError(f"{given} is a forbidden combination")
+        self.listed_starts = [configuration_of(name, params) for params in (reference, *starts)]
+        if self.points.forbids(reference):
+            given, reference = reference, self._nearest_allowed(reference)
+            changes = {key: value for key, value in reference.items() if given.get(key) != value}
+            notes.append(f"The defaults are forbidden, so they were run with {describe_params(changes)}.")
+        self.references, self.stand_in = {name: configuration_of(name, reference)}, " ".join(notes)
+        self.chosen_defaults = self.points.active(self.values(self.defaults)) if self._has_defaults else None
+
+    def configuration_at(self, point: Params) -> Configuration:
+        return self._configuration(self._name, point)
+
+    def _configuration(self, algorithm: str, values: Params) -> Configuration:
+        return configuration_of(algorithm, self._params(values))
+
+    def _has_effect(self, algorithm: str, name: str, values: Params) -> bool:
+        return name in self._params(values)
+
+    def _params(self, values: Params) -> Params:
+        """What the target is given: the fixed parameters, and those of the space that are active."""
+        return {name: values.get(name, value) for name, value in self._fixed.items()} | self.points.as_used(values)
+
+    def _typed(self, given: Params) -> Params:
+        """A start or the defaults, in the types of the space. A value may lie outside it."""
+        domains = self.points.domains
+        for name in given.keys() - domains.keys() - self._fixed.keys():
+            raise unknown("parameter", name, [*domains, *self._fixed])
+        typed = dict(given)
+        for name in given.keys() & domains.keys():
+            domain, value = domains[name], given[name]
+            if isinstance(domain, Choice):
+                typed[name] = domain.options[domain.options.index(value)] if value in domain.options else value
+            elif isinstance(value, int | float) and not isinstance(value, bool):
+                typed[name] = float(value) if isinstance(domain, Float) else whole_number(name, value, -(10**18))
+        return typed
+
+    def _nearest_allowed(self, params: Params) -> Params:
+        """With few changes, found by going back towards `params` from points of the space."""
+        rng, found = np.random.default_rng(0), []
+        for _ in range(_NEAREST_SAMPLES):
+            values = self._params(self.points.decode(self.points.sample(rng)))
+            for name in params:
+                back = self._params(params | values | {name: params[name]})
+                values = values if self.points.forbids(back) else back
+            found.append(values)
+        return min(found, key=lambda values: sum(params.get(name) != value for name, value in values.items()))
+
+
+def _values(entry: Any, folder: Path) -> Params:
+    if is_configuration_file(entry):
+        try:
+            entry = json.loads(read_text(folder / entry))
+        except json.JSONDecodeError as error:
+            raise InputError(f"{folder / entry} is not JSON: {error}") from None
+    if not isinstance(entry, Mapping):
+        raise InputError(f"it must be a table of parameters or the path of a best.json, not {entry!r}")
+    return plain_values(entry)

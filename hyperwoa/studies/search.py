@@ -1,0 +1,103 @@
+"""The plan of a search: its budget, its rules, its proposer, and the run that each job stands for."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+from hyperwoa.compiled.draws import derive_seed
+from hyperwoa.errors import InputError, at_key, match_name, whole_number
+from hyperwoa.proposers import NAMES, make_proposer
+from hyperwoa.proposers.base import Settings
+from hyperwoa.scenarios.base import Scenario
+from hyperwoa.scenarios.spec import MAX_RUNS, TuneSpec
+from hyperwoa.search import ablation
+from hyperwoa.search.history import Job
+from hyperwoa.search.proposing import FromScores
+from hyperwoa.search.race_rules import Rules
+from hyperwoa.studies.plan import Plan
+from hyperwoa.studies.schema import StudySpec
+from hyperwoa.targets.runs import Configuration, Run
+
+# Where runs are few, the elites must not use them up, and it takes fewer of them to fill the workers.
+_FEW_ELITES, _FAST_GROWTH = 2, 8
+_LEAST_DE_POPULATION = 4  # a trial needs its parent and three others
+
+
+class Search(Plan):
+    kind = "search"
+    defaults: Configuration
+
+    def __init__(self, spec: StudySpec, folder: Path, scenario: Scenario, tune: TuneSpec) -> None:
+        super().__init__(spec, folder, scenario)
+        self.tuning = tuning = scenario.tuning(tune)
+        self.tune, self.space, self.pairs, self.defaults = (
+            tuning.tune,
+            tuning.space,
+            tuning.pairs,
+            tuning.space.defaults,
+        )
+        with at_key("tune"):
+            self._proposer = _checked_proposer(self.tune)
+        if not (tune.runs or tune.solver_seconds):
+            raise InputError("tune.runs: this key is required, unless there is a budget of solver_seconds")
+        self.most_runs = tune.runs or MAX_RUNS
+        self._first_pairs, candidates = len(self.pairs.pool) or self.tune.first_test, len(self.space.starts) + 1
+        self._least_runs = candidates * self._first_pairs
+        if self.most_runs < self._least_runs:
+            raise InputError(
+                f"tune.runs must be at least {self._least_runs:,}: {candidates} candidates on {self._first_pairs} pairs"
+            )
+        self.test_runs = len(self.pairs.test) * (2 + len(tuning.baselines)) if self.pairs.is_held_out else 0
+        self.total = (tune.runs or 0) + self.test_runs
+
+    def identity(self) -> dict[str, Any]:
+        settings = {key: getattr(self.tune, key) for key in ("race", "batch", "first_test", "width", "precision")}
+        settings |= {
+            "proposer": self._proposer if isinstance(self._proposer, str) else type(self._proposer).__name__,
+            "space": self.space.points.describe(),
+            "start": [f"{start.algorithm} {start.changes}" for start in self.space.listed_starts],
+        }
+        return super().identity() | {f"tune.{key}": value for key, value in settings.items()} | self.tuning.identity
+
+    def rules(self) -> Rules:
+        tune, pairs, parameters = self.tune, self.pairs, len(self.space.points.domains)
+        reserved = ablation.reserved_runs(self.most_runs, parameters) if tune.ablation else 0
+        return Rules(
+            runs=max(self.most_runs - reserved, self._least_runs),
+            batch=tune.batch,
+            first_test=self._first_pairs,
+            width=tune.width,
+            elites=_FEW_ELITES if self.tuning.runs_are_few else math.floor(2 + math.log2(parameters)),  # irace's
+            problems=len(pairs.problems),
+            race=tune.race,
+            growth=_FAST_GROWTH if self.tuning.runs_are_few else Rules.growth,
+            most_pairs=len(pairs.cases) if pairs.is_deterministic else None,
+            instances=len(pairs.cases),
+            seconds=tune.solver_seconds and tune.solver_seconds * (1 - ablation.SHARE if tune.ablation else 1),
+        )
+
+    def new_proposer(self) -> FromScores:
+        settings = Settings(self.tune.batch, self.tuning.runs_are_few, self.space.chosen_defaults)
+        proposer = make_proposer(self._proposer, self.space.points, derive_seed(self.spec.seed, "proposer"), settings)
+        return FromScores(proposer, self.space.configuration_at, self.space.locate)
+
+    def configuration_of(self, description: dict[str, Any]) -> Configuration:
+        return self.scenario.configuration(description["algorithm"], description["changes"])
+
+    def training_run(self, job: Job, cap: float | None = None) -> Run:
+        run = self.target.plan(job.candidate, *self.pairs.training(job.pair), "train")
+        return run._replace(cap=cap) if cap else run
+
+    def test_run(self, job: Job) -> Run:
+        return self.target.plan(
+            job.candidate, *self.pairs.test[job.pair], "test" if self.pairs.is_held_out else "train"
+        )
+
+
+def _checked_proposer(tune: TuneSpec) -> Any:
+    if hasattr(tune.proposer, "sample_independent"):  # one of Optuna's samplers
+        return tune.proposer
+    name = match_name("proposer", tune.proposer, NAMES)
+    if name == "de":
+        whole_number("the de proposer's batch", tune.batch, _LEAST_DE_POPULATION)
+    return name

@@ -51,8 +51,14 @@ class Progress:
             self._print()
             self._next_line = now + LINE_SECONDS
 
-    def close(self, finished: bool) -> None:
-        if finished:
+    def status(self) -> dict[str, Any]:
+        return {"stage": self.stage, "total": self.total, "eta_seconds": self.eta(), "leader": self.incumbent}
+
+    def __enter__(self) -> None:
+        """Its last state is shown when the block ends."""
+
+    def __exit__(self, kind: Any, *exception: object) -> None:
+        if kind is None:
             self.total = self.done
         if self._bar:
             self._draw(self._bar)

@@ -65,9 +65,9 @@ class OneRun:
         request = self._request
         time_limit = seconds_of("time_limit", request.time_limit)
         if request.out is not None:
-            from hyperwoa.optimize.run_folder import opened  # here, since most runs need no Parquet
+            from hyperwoa.optimize.run_folder import open_run_folder  # here, since most runs need no Parquet
 
-            self._folder = stack.enter_context(opened(request.out))
+            self._folder = stack.enter_context(open_run_folder(request.out))
         self._placement = placement = Placement(request, stack)
         self._settings = settings = settle(request, placement, self._folder.earlier if self._folder else {})
         callback = request.callback and adapt_callback(request.callback, self._describe)
@@ -90,7 +90,9 @@ class OneRun:
             if not (found := self.so_far(str(stopped))):  # in DEWCO's first runs on a cluster
                 raise
             fields, is_cut_short = found, True
-        self._ending = "stopped" if is_cut_short else "finished", fields
+        if self._folder:
+            self._folder.writer.ending = "stopped" if is_cut_short else "finished", fields["message"]
+            self._folder.record_result(fields)
         return fields
 
     def _run(self, task: Task) -> Outcome:
@@ -137,23 +139,17 @@ class OneRun:
         return backend
 
     def _keep_a_log(self, folder: "RunFolder", backend: LoggedBackend, stack: contextlib.ExitStack) -> None:
-        backend.log, backend.budgets = folder.begin(
-            self._problem, self._settings.identity(), self._codes, self._request.budget
-        )
+        writer, budget = folder.writer, self._request.budget
+        backend.log, backend.budgets = folder.begin(self._problem, self._settings.identity(), self._codes(), budget)
         for notice in backend.log.notices:
             _warn(notice)
-        backend.sizes, backend.on_sizes = folder.constraint_sizes, folder.note_constraint_sizes
+        backend.sizes = writer.manifest["constraint_sizes"]
+        backend.on_sizes = lambda sizes: writer.record(constraint_sizes=sizes)
         self._watch.replayed = lambda: backend.replayed
-        self._watch.note_status = lambda eta: folder.write_status("running", eta=eta)
-
-        @stack.push
-        def note_the_end(kind: Any, error: BaseException | None, trace: Any) -> None:
-            if error is None:
-                state, fields = self._ending
-                folder.end(state, fields["message"], fields)
-            else:
-                folder.end("interrupted" if kind is KeyboardInterrupt else "stopped", _describe_cause(error))
-
+        self._watch.note_status = lambda eta: writer.write_status()
+        writer.progress = lambda: {"total": budget.evaluations or 0, "eta_seconds": self._watch.eta}
+        stack.callback(folder.accept_as_unchanged, self._codes)
+        stack.enter_context(writer.running(_describe_cause))
         stack.enter_context(backend.log.writing())
 
     def _codes(self) -> dict[str, Code]:
@@ -227,5 +223,5 @@ def _attach(error: BaseException, fields: dict[str, Any], has_a_log: bool) -> No
                 f"The best of {fields['nfev']:,} evaluations is in this exception's `result`: {fields['fun']:.10g}"
                 + f" at {describe_point(fields['x'])}"
                 + (", which is infeasible." if fields["constr_violation"] else ".")
-                + " The same call goes on from there." * has_a_log
+                + (" The same call goes on from there." if has_a_log else "")
             )

@@ -30,6 +30,7 @@ class Watch:
         self.replayed: Callable[[], int] = int
         self.note_status: Callable[[float | None], None] | None = None  # takes the seconds to go
         self._display: Any = None
+        self.eta: float | None = None
         self._pace: tuple[float, float] | None = None  # a moment after the start-up, and the share spent by then
 
     @property
@@ -55,10 +56,10 @@ class Watch:
             return
         self._next_glance = now + _GLANCE_SECONDS
         self._began = self._began or now
-        share, line, eta = self._describe(values)
+        share, line, self.eta = self._describe(values)
         if self.note_status and now > self._next_status:
             self._next_status = now + _STATUS_SECONDS
-            self.note_status(eta)
+            self.note_status(self.eta)
         if self._is_visible and now - self._began > _QUIET_SECONDS:
             from hyperwoa.driver.bars import Display  # here, since most runs end before they need it
 

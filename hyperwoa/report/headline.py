@@ -9,7 +9,7 @@ from hyperwoa.analysis.run_table import CELL, PRECISION, RunTable, geometric_mea
 from hyperwoa.search.edges import describe_edges
 from hyperwoa.stats import ALPHA, least_blocks
 from hyperwoa.store.results import describe_damage
-from hyperwoa.store.retired import describe_retired, read_retired
+from hyperwoa.store.retired import describe_retired
 from hyperwoa.text import describe_apart, describe_incumbent, describe_ratio
 
 
@@ -116,9 +116,7 @@ def _by_problem(run_table: RunTable, first: str, second: str) -> str:
 def notices(run_table: RunTable) -> list[str]:
     runs, found = run_table.runs, list(run_table.manifest["notices"])
     found += describe_edges((run_table.search or {}).get("parameters", ()))
-    found += run_table.beaten + describe_damage(run_table.folder)
-    if retired := read_retired(run_table.folder):
-        found.append(describe_retired(len(retired)))
+    found += run_table.beaten + describe_damage(run_table.folder) + describe_retired(run_table.folder)
     if not run_table.is_finished:
         found.append(f"The study has not finished: {count(run_table.stored, 'run')} are stored so far.")
     if run_table.not_ok:

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from hyperwoa.errors import InputError, StudyError
 from hyperwoa.problems.named import NamedVariables
 from hyperwoa.space import Choice, Domain, Int
 from hyperwoa.store.evaluations import column_names
@@ -21,6 +20,7 @@ from hyperwoa.store.schema import EVALUATION_SCHEMA, EVALUATIONS, list_columns
 _DUE_SECONDS = 0.4
 _BUFFER_BYTES = 4 * 2**20
 _SCALAR_BYTES = 60  # of a row
+_WINDOW_ROWS = 1_000  # that a resume turns into Python's objects at a time
 
 
 class Evaluation(NamedTuple):
@@ -103,7 +103,7 @@ class EvaluationLog(Parts):
         return self._window.pop(number, None)
 
     def _read_window(self, first: int) -> None:
-        self._window_end = last = first + 1_000
+        self._window_end = last = first + _WINDOW_ROWS
         self._open = [(table, numbers) for table, numbers in self._open if numbers[-1] >= first]
         while self._unread and self._unread[-1][0][0] <= last:
             part = self._unread[-1][1]
@@ -160,15 +160,11 @@ class EvaluationLog(Parts):
 
         thread = threading.Thread(target=keep_writing, daemon=True)
         thread.start()
-        try:
-            yield
-        except BaseException:
-            with contextlib.suppress(InputError, StudyError):  # the first error is the one to show
-                self.flush()
-            raise
-        finally:
-            ended.set()
-            thread.join()
-        self.flush()
+        with super().writing():
+            try:
+                yield
+            finally:
+                ended.set()
+                thread.join()
         if self._row_bytes:  # or else nothing was added
             self.compact()

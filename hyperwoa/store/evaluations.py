@@ -12,11 +12,9 @@ from hyperwoa.store.folder import Folder
 from hyperwoa.store.parts import scan
 from hyperwoa.store.schema import EVALUATION_SCHEMA, EVALUATIONS
 
-ONE_RUN = "run"  # the kind in its study.json
-
 
 def is_one_run(manifest: dict[str, Any]) -> bool:
-    return manifest["identity"]["kind"] == ONE_RUN
+    return manifest["identity"]["kind"] == "run"
 
 
 def column_names(variables: Iterable[str]) -> dict[str, str]:

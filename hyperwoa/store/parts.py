@@ -4,10 +4,11 @@ A part's name holds the range of writes in it. A merge is written under a name t
 parts are deleted, and it is renamed. So no reader ever sees a row twice, and ours never miss one.
 """
 
+import contextlib
 import re
 import time
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import pyarrow as pa
@@ -23,6 +24,7 @@ FLUSH_SECONDS = 1.0
 FULL_BYTES = 24 * 2**20  # a part this large is never merged again
 MERGE_PARTS = 24
 _BUFFER_BYTES = 48 * 2**20
+_SCALAR_BYTES = 600  # of a row in memory, about
 _NAME = re.compile(r"(_?)part-(\d+)-(\d+)\.parquet")
 
 IS_TROUBLE = pc.field("status").isin(["failed", "timeout"])
@@ -138,6 +140,20 @@ class Parts:
         """The bytes by which a part counts as full."""
         return part.size
 
+    def flush(self) -> None:
+        raise NotImplementedError
+
+    @contextlib.contextmanager
+    def writing(self) -> Iterator[None]:
+        """However the block ends, its rows are stored."""
+        try:
+            yield
+        except BaseException:
+            with contextlib.suppress(InputError, StudyError):  # the first error is the one to show
+                self.flush()
+            raise
+        self.flush()
+
     def compact(self, least: int = 2) -> None:
         """Merge the small parts at the end, once there are `least` of them or they fill a part."""
         start = len(self._parts)
@@ -175,7 +191,7 @@ class PartWriter(Parts):
 
     def add(self, rows: Sequence[tuple[Run, Result]]) -> None:
         self._rows += rows
-        self._bytes += sum(len(result.trace) + len(result.best_x) + 600 for _, result in rows)
+        self._bytes += sum(len(result.trace) + len(result.best_x) + _SCALAR_BYTES for _, result in rows)
         if self._rows and (self._bytes > _BUFFER_BYTES or time.monotonic() - self._flushed > FLUSH_SECONDS):
             self.flush()
             self.compact(MERGE_PARTS)

@@ -34,6 +34,10 @@ def is_current(retired: list[str]) -> Any:
     return ~pc.field("run_id").isin(pa.array(retired, pa.string()))
 
 
-def describe_retired(count: int) -> str:
+def describe_retired(folder: Folder) -> list[str]:
+    """A notice, if there are any."""
+    count = len(read_retired(folder))
     runs = "1 stored run is" if count == 1 else f"{count:,} stored runs are"
-    return f"{runs} no longer part of the study: kept in runs/, but left out of summaries and rankings."
+    return (
+        [f"{runs} no longer part of the study: kept in runs/, but left out of summaries and rankings."] if count else []
+    )

@@ -15,8 +15,6 @@ from hyperwoa.studies.plan import Plan
 from hyperwoa.studies.study import plan_for
 from hyperwoa.targets.runs import Case
 
-_MOST_SHOWN = 20
-
 
 def _plain(value: Any) -> Any:
     if isinstance(value, BaseModel):
@@ -32,7 +30,7 @@ def as_json(value: Any) -> Any:
     return json.loads(json.dumps(value, default=_plain, skipkeys=True))
 
 
-def respelled(plan: Plan, stored: dict[str, Any]) -> Plan:
+def _respelled(plan: Plan, stored: dict[str, Any]) -> Plan:
     """`./model.py:loss` goes on as the `model.py:loss` that the folder has."""
     names = [name for name, kind in stored["problem_kinds"].items() if kind == "own"]
     own = {name for name, kind in plan.scenario.kinds.items() if kind == "own"}
@@ -40,8 +38,10 @@ def respelled(plan: Plan, stored: dict[str, Any]) -> Plan:
     return plan_for(plan.spec, plan.folder, names) if is_renamed else plan
 
 
-def compare(plan: Plan, stored: dict[str, Any], ignored: tuple[str, ...] = ()) -> list[str]:
-    """A line for each difference. Where its code has not changed, the plan takes on the stored fingerprints."""
+def compare(plan: Plan, stored: dict[str, Any], retry_failed: bool) -> tuple[Plan, list[str]]:
+    """The plan under the folder's names and its fingerprints of unchanged code, and a line for each difference."""
+    plan = _respelled(plan, stored)
+    ignored = ["budget.timeout_seconds"] if retry_failed else []  # runs that timed out may be given longer
     then, lines = stored["identity"], []
     unchanged: dict[str, str] = {}
     for key in plan.scenario.codes.keys() & then.keys():
@@ -56,7 +56,7 @@ def compare(plan: Plan, stored: dict[str, Any], ignored: tuple[str, ...] = ()) -
             lines.append(
                 f"{key}: it has changed" if key.startswith("instance ") else f"{key}: stored {before}, now {now}"
             )
-    return sorted(lines)[:_MOST_SHOWN] + [f"and {len(lines) - _MOST_SHOWN:,} more"] * (len(lines) > _MOST_SHOWN)
+    return plan, sorted(lines)
 
 
 def has_the_stored_runs(plan: Plan, folder: Folder) -> bool:

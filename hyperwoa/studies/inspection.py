@@ -18,7 +18,7 @@ from hyperwoa.store.results import describe_damage
 from hyperwoa.store.retired import describe_retired, is_current, read_retired
 from hyperwoa.store.schema import SCHEMA, TRACE_COLUMNS
 from hyperwoa.store.status import looks_finished, read_status
-from hyperwoa.studies.resume import CODE_FILE
+from hyperwoa.store.writer import CODE_FILE
 from hyperwoa.studies.study import plan_of
 from hyperwoa.targets.base import Target
 from hyperwoa.targets.optimizer_on_problem import Limits, OptimizerOnProblem
@@ -48,7 +48,7 @@ def status(folder: Folder) -> dict[str, Any]:
         CAPPED: counts[CAPPED],
         "retired": len(retired),
         "damaged": list(folder.damaged),
-        "notices": describe_damage(folder) + [describe_retired(len(retired))] * bool(retired),
+        "notices": describe_damage(folder) + describe_retired(folder),
         "eta_seconds": noted.get("eta_seconds") if state == "running" else None,
         "leader": None if state == "finished" else noted.get("leader"),
         "failures": failures(folder) if counts["failed"] + counts["timeout"] else [],

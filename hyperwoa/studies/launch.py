@@ -2,25 +2,22 @@
 
 import contextlib
 import os
-from collections.abc import Iterator
 
 from hyperwoa.audience import quiet, waiting
 from hyperwoa.defaults import own_settings
 from hyperwoa.driver.driver import Driver
 from hyperwoa.driver.progress import Progress
 from hyperwoa.driver.signals import sigterm_interrupts
-from hyperwoa.errors import InputError, StudyError
 from hyperwoa.executors import make_executor
 from hyperwoa.executors.base import Executor, Options
 from hyperwoa.store.folder import Folder
-from hyperwoa.store.lock import locked
-from hyperwoa.store.parts import PartWriter
 from hyperwoa.store.results import Results, beaten_optima, read_ahead
-from hyperwoa.store.retired import describe_retired, read_retired
+from hyperwoa.store.retired import describe_retired
 from hyperwoa.store.status import read_status
 from hyperwoa.store.summary import to_arrow
+from hyperwoa.store.writer import STUDY, opened
 from hyperwoa.studies.plan import Plan, Sweep
-from hyperwoa.studies.resume import open_for_study, write_status
+from hyperwoa.studies.resume import resume
 from hyperwoa.studies.search import Search
 from hyperwoa.studies.study import Study, plan_of
 from hyperwoa.studies.unnamed import folder_for
@@ -71,52 +68,34 @@ def execute(
     options = Options(options.address, options.workers, packing, **dict(spec.resources), notify=progress.notify)
     if plan.target.runs_user_code:
         dumps(plan.target)  # fails before anything is written or started
-    opened = contextlib.nullcontext(kind) if isinstance(kind, Executor) else make_executor(kind, options)
-    with quiet(not visible), sigterm_interrupts(), opened as executor, locked(folder):
+    started = contextlib.nullcontext(kind) if isinstance(kind, Executor) else make_executor(kind, options)
+    with quiet(not visible), sigterm_interrupts(), started as executor, opened(folder, STUDY) as writer:
         with waiting("Checking the stored runs."):
-            plan, writer, search, notices = open_for_study(folder, plan, retry_failed)
+            plan, parts, search = resume(writer, plan, retry_failed)
         if search:  # it stands until this driver has found the incumbent again
             progress.incumbent = read_status(folder).get("leader")
-        for notice in (*plan.scenario.notices, *notices):
+        for notice in (*plan.scenario.notices, *writer.notices):
             progress.notify(notice)
 
         def on_tick() -> None:
             folder.before_change()
-            write_status(folder, "running", progress)
+            writer.write_status()
 
-        driver = Driver(plan.target, folder, writer, executor, progress, on_tick, plan.scenario.first_to_try)
-        with _recording(folder, writer, progress):
-            if isinstance(plan, Search) and search:
-                from hyperwoa.studies.search_stages import run_search
+        writer.progress = progress.status
+        driver = Driver(plan.target, folder, parts, executor, progress, on_tick, plan.scenario.first_to_try)
+        with writer.running(), progress:
+            with parts.writing():
+                if isinstance(plan, Search) and search:
+                    from hyperwoa.studies.search_stages import run_search
 
-                run_search(plan, driver, folder, *search)
-            elif isinstance(plan, Sweep):
-                progress.begin("sweep")
-                driver.sweep(plan.runs, plan.total)
+                    run_search(plan, driver, writer, *search)
+                elif isinstance(plan, Sweep):
+                    progress.begin("sweep")
+                    driver.sweep(plan.runs, plan.total)
             with waiting("Summing up the runs."):
-                writer.flush()
-                writer.compact()
+                parts.compact()
                 results = Results(folder)
                 folder.write_table("summary.parquet", to_arrow(results.summary))
-        retired = len(read_retired(folder))
-        for notice in (*beaten_optima(results), *[describe_retired(retired)] * bool(retired)):
+        for notice in (*beaten_optima(results), *describe_retired(folder)):
             progress.notify(notice)
     return results
-
-
-@contextlib.contextmanager
-def _recording(folder: Folder, writer: PartWriter, progress: Progress) -> Iterator[None]:
-    """However the study ends, keep the runs that finished and note why it ended."""
-    write_status(folder, "running", progress)
-    try:
-        yield
-    except BaseException as error:
-        with contextlib.suppress(InputError, StudyError):  # the first error is the one to show
-            write_status(
-                folder, "interrupted" if isinstance(error, KeyboardInterrupt) else "stopped", progress, str(error)
-            )
-            writer.flush()
-        progress.close(finished=False)
-        raise
-    progress.close(finished=True)
-    write_status(folder, "finished", progress)

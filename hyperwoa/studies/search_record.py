@@ -6,7 +6,7 @@ stored runs as its inheritance: one by arrival, and one whose schedule has chang
 
 import functools
 import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 import pyarrow.compute as pc
@@ -14,7 +14,6 @@ import pyarrow.compute as pc
 from hyperwoa.scenarios.pairs import Pair
 from hyperwoa.scenarios.spec import TuneSpec
 from hyperwoa.search.history import Job
-from hyperwoa.store import manifest
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.parts import IS_TROUBLE, read_runs
 from hyperwoa.store.results import read_derived, read_search
@@ -31,9 +30,6 @@ class SearchRecord:
     inherited: list[str] = field(default_factory=list)  # the ids of the runs that a reproducible search started from
     extent: dict[str, Any] | None = None  # how far training was asked to go, once it has got there
     outcome: dict[str, Any] | None = None  # and what it found
-
-    def save(self, folder: Folder) -> None:
-        manifest.write_manifest(folder, manifest.read_manifest(folder) | {"search": asdict(self)})
 
 
 def extent_of(plan: Search) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """A whole search: training, then the ablation beside the held-out test, and the files that record them."""
 
+from dataclasses import asdict
 from typing import Any
 
 from hyperwoa.driver.driver import Driver
@@ -8,18 +9,18 @@ from hyperwoa.search.edges import edge, is_at_its_limit
 from hyperwoa.search.history import History, Job
 from hyperwoa.search.losses import Losses
 from hyperwoa.search.scheduler import TIME_IS_UP
-from hyperwoa.store.folder import Folder
 from hyperwoa.store.summary import to_arrow
 from hyperwoa.store.workers import add_timeline
+from hyperwoa.store.writer import Writer
 from hyperwoa.studies.search import Search
 from hyperwoa.studies.search_record import SearchRecord, extent_of
 from hyperwoa.studies.training import Training, described
 from hyperwoa.targets.runs import Configuration
 
 
-def run_search(plan: Search, driver: Driver, folder: Folder, record: SearchRecord, inherited: list[Job]) -> None:
+def run_search(plan: Search, driver: Driver, writer: Writer, record: SearchRecord, inherited: list[Job]) -> None:
     is_trained = record.outcome is not None
-    outcome = record.outcome or _train(plan, driver, folder, record, inherited)
+    outcome = record.outcome or _train(plan, driver, writer, record, inherited)
     driver.progress.begin("test")
     winner, rivals = plan.configuration_of(outcome["winner"]), [plan.defaults, *plan.tuning.baselines]
     steps = [step for step in outcome["ablation"] if "gives" in step]  # the others have been measured
@@ -41,24 +42,24 @@ def run_search(plan: Search, driver: Driver, folder: Folder, record: SearchRecor
         units = plan.tuning.units([plan.training_run(Job(winner, pair)).case for pair in range(path_pairs)])
         gains = zip(steps, ablation.gains(path, units, ablated), strict=True)
         search["ablation"] = [{"change": step["change"], **gain} for step, gain in gains]
-    folder.write_json("search.json", search)
-    folder.write_json("best.json", plan.space.best(winner))
+    writer.folder.write_json("search.json", search)
+    writer.folder.write_json("best.json", plan.space.best(winner))
 
 
-def _train(plan: Search, driver: Driver, folder: Folder, record: SearchRecord, inherited: list[Job]) -> dict[str, Any]:
+def _train(plan: Search, driver: Driver, writer: Writer, record: SearchRecord, inherited: list[Job]) -> dict[str, Any]:
     driver.progress.begin("train")
     driver.retire("test")  # of an earlier winner
     training = Training(plan, driver)
     timeline = training.run(inherited)
     driver.require_a_value()
     driver.flush()
-    add_timeline(folder, timeline)
+    add_timeline(writer.folder, timeline)
     driver.retire("train")  # of an earlier ending
     outcome = training.outcome()
-    folder.write_table("trials.parquet", to_arrow(training.trials()))
+    writer.folder.write_table("trials.parquet", to_arrow(training.trials()))
     if outcome["stop_reason"] != TIME_IS_UP:  # then the same command goes on
         record.extent, record.outcome = extent_of(plan), outcome
-        record.save(folder)
+        writer.record(search=asdict(record))
     return outcome
 
 

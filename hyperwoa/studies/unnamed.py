@@ -10,7 +10,7 @@ from hyperwoa.store.folder import Folder
 from hyperwoa.store.location import results_folder
 from hyperwoa.store.parts import read_runs
 from hyperwoa.store.retired import is_current, read_retired
-from hyperwoa.studies.identity import as_json, compare, respelled
+from hyperwoa.studies.identity import as_json, compare
 from hyperwoa.studies.plan import Plan, Sweep
 
 
@@ -30,7 +30,8 @@ def _continues(plan: Plan, folder: Folder, retry_failed: bool) -> bool:
         return True
     if is_one_run(stored):
         return False
-    if compare(plan := respelled(plan, stored), stored, ignored=("budget.timeout_seconds",) * retry_failed):
+    plan, differences = compare(plan, stored, retry_failed)
+    if differences:
         return False
     if not isinstance(plan, Sweep) or stored["study"] == as_json(plan.spec):
         return True

@@ -5,7 +5,6 @@ import contextlib
 import functools
 import gc
 import itertools
-import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
@@ -28,7 +27,6 @@ _ID = f"S{ID_LENGTH}"
 _SCALARS = Result._fields[: Result._fields.index("best_x")]
 _CHUNK = 1_000  # runs that are looked up at once
 _COLLECTION_THRESHOLD = 200_000  # new objects between two collections of garbage; Python's own is 700
-_REPORT_SECONDS = 2.0
 
 
 def _as_stored(run: Run, result: Result) -> Run:
@@ -40,21 +38,19 @@ class Driver:
         self,
         target: Target,
         folder: Folder,
-        writer: PartWriter,
+        parts: PartWriter,
         executor: Executor,
         progress: Progress,
-        on_tick: Callable[[], None],
         first_to_try: set[str],
     ) -> None:
         """A study stops early only once each problem and algorithm in `first_to_try` has had a run."""
         self.target, self.executor, self.progress = target, executor, progress
-        self._folder, self._writer, self._on_tick = folder, writer, on_tick
+        self._folder, self._parts = folder, parts
         self._untried = set(first_to_try)
         self._any_value = holds_a_value(folder)
         self._first_failure = ""
         self._failed_seeds: set[int] = set()
         self._counted: set[str] = set()  # so that progress counts no run twice
-        self._reported = 0.0
 
     def sweep(self, runs: Callable[[], Iterator[Run]], total: int) -> None:
         """Nothing is kept in memory but the ids that were stored before."""
@@ -113,7 +109,7 @@ class Driver:
         write_retired(self._folder, retired)
 
     def flush(self) -> None:
-        self._writer.flush()
+        self._parts.flush()
 
     def require_a_value(self) -> None:
         if self._first_failure and not self._any_value:
@@ -136,13 +132,10 @@ class Driver:
         return (self._results.get(run.capped_id) if run.cap else None) or self._results[run.run_id]
 
     def _keep(self, batch: list[tuple[Run, Result]]) -> None:
-        self._writer.add([(_as_stored(run, result), result) for run, result in batch])
+        self._parts.add([(_as_stored(run, result), result) for run, result in batch])
         self.progress.advance(len(batch), sum(self.target.is_trouble(result) for _, result in batch))
         if not self._any_value:
             self._watch_first_runs(batch)
-        if time.monotonic() - self._reported > _REPORT_SECONDS:
-            self._on_tick()
-            self._reported = time.monotonic()
 
     def _watch_first_runs(self, batch: list[tuple[Run, Result]]) -> None:
         for run, result in batch:

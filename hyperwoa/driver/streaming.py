@@ -73,7 +73,7 @@ class Stream:
         utilization = Utilization(driver.executor, self._order, driver.progress)
         is_inline = driver.executor.runs_in_this_process(driver.target)
         with contextlib.nullcontext(_fulfil) if is_inline else _in_a_thread() as fulfil:
-            while decision or time.monotonic() < self._deadline:
+            while decision or time.perf_counter() < self._deadline:
                 if not decision and self._has_news():
                     fulfil(decision := Decision(), self._next_question())
                 if decision and (decision.done() or futures.wait([decision], _GLANCE_SECONDS).done):
@@ -99,7 +99,7 @@ class Stream:
         self._in_flight.update((run.run_id, job) for run, job in zip(runs, jobs, strict=True))
         self._receive(driver.request(runs))
         if self._time_limit and self._deadline == math.inf and not driver.executor.is_idle:
-            self._deadline = driver.progress.deadline = time.monotonic() + self._time_limit
+            self._deadline = driver.progress.deadline = time.perf_counter() + self._time_limit
 
     def _receive(self, results: list[tuple[Run, Result]]) -> None:
         self._arrived += (self._stage.observe(self._in_flight.pop(run.run_id), run, result) for run, result in results)

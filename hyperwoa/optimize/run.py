@@ -146,8 +146,8 @@ class OneRun:
         backend.sizes = writer.manifest["constraint_sizes"]
         backend.on_sizes = lambda sizes: writer.record(constraint_sizes=sizes)
         self._watch.replayed = lambda: backend.replayed
-        self._watch.note_status = lambda eta: writer.write_status()
-        writer.progress = lambda: {"total": budget.evaluations or 0, "eta_seconds": self._watch.eta}
+        self._watch.write_status = writer.write_status
+        writer.progress = lambda: {"total": budget.evaluations or 0, "eta_seconds": self._watch.eta()}
         stack.callback(folder.accept_as_unchanged, self._codes)
         stack.enter_context(writer.running(_describe_cause))
         stack.enter_context(backend.log.writing())

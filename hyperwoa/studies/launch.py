@@ -77,13 +77,13 @@ def execute(
         for notice in (*plan.scenario.notices, *writer.notices):
             progress.notify(notice)
 
-        def on_tick() -> None:
-            folder.before_change()
+        def write_status() -> None:
+            folder.before_change()  # a driver that has lost its lease finds that out here
             writer.write_status()
 
-        writer.progress = progress.status
-        driver = Driver(plan.target, folder, parts, executor, progress, on_tick, plan.scenario.first_to_try)
-        with writer.running(), progress:
+        writer.progress, progress.write_status = progress.status, write_status
+        driver = Driver(plan.target, folder, parts, executor, progress, plan.scenario.first_to_try)
+        with writer.running(), contextlib.closing(progress):
             with parts.writing():
                 if isinstance(plan, Search) and search:
                     from hyperwoa.studies.search_stages import run_search
@@ -92,6 +92,7 @@ def execute(
                 elif isinstance(plan, Sweep):
                     progress.begin("sweep")
                     driver.sweep(plan.runs, plan.total)
+            progress.total = progress.stored + progress.computed
             with waiting("Summing up the runs."):
                 parts.compact()
                 results = Results(folder)

@@ -15,7 +15,7 @@ from clocks import ONE_RUN, Clock
 
 from hyperwoa import InputError, load, minimize
 from hyperwoa.algorithms.registry import ALGORITHMS
-from hyperwoa.optimize import watch
+from hyperwoa.driver import meter
 
 BOX = [(-5, 5)] * 3
 
@@ -100,8 +100,8 @@ def test_a_time_limit_does_not_cut_a_replay_short(tmp_path):
 
 
 def test_progress_shows_the_best_value_within_the_first_batch(monkeypatch, capsys):
-    monkeypatch.setattr(watch, "_QUIET_SECONDS", 0.0)
     clock = Clock().install(monkeypatch, *ONE_RUN)
+    monkeypatch.setattr(meter, "QUIET_SECONDS", 0.0)
     run = {"algorithm": "woa", "max_evaluations": 20, "maximize": True}
     minimize(lambda x: clock.advance(0.03) or 7.25, BOX, **run)
     assert not capsys.readouterr().err  # it is no terminal

@@ -1,9 +1,9 @@
-"""A progress bar, on a terminal or in a notebook."""
+"""Shows a meter's readings on a terminal, in a notebook or in a log."""
 
 import html
 import time
 from collections.abc import Iterator
-from typing import Any, Protocol
+from typing import Any
 
 from rich import progress
 from rich.console import Console, RenderableType
@@ -11,14 +11,7 @@ from rich.text import Text
 
 from hyperwoa.audience import in_notebook
 
-REDRAW_SECONDS = 0.2
-LINE_SECONDS = 10.0  # between the plain lines that take a bar's place
-
-
-class Bar(Protocol):
-    def draw(self, share: float, line: str, footnote: str = "") -> None: ...
-
-    def stop(self) -> None: ...
+_LINE_SECONDS = 10.0
 
 
 class _TerminalBar(progress.Progress):
@@ -29,7 +22,7 @@ class _TerminalBar(progress.Progress):
         super().__init__(*columns, console=console, refresh_per_second=4)
         self._task = self.add_task("starting", total=1)
 
-    def draw(self, share: float, line: str, footnote: str = "") -> None:
+    def draw(self, share: float, line: str, footnote: str) -> None:
         self._footnote = footnote
         self.update(self._task, completed=share, description=line)
         self.start()
@@ -45,7 +38,7 @@ class _NotebookBar:
 
     _handle: Any = None
 
-    def draw(self, share: float, line: str, footnote: str = "") -> None:
+    def draw(self, share: float, line: str, footnote: str) -> None:
         from IPython.display import display
 
         text = "\n".join(filter(None, (line, footnote)))
@@ -62,29 +55,27 @@ class _NotebookBar:
         """It stays as it was last drawn."""
 
 
-def make_bar(console: Console) -> Bar | None:
-    """None where a bar cannot be redrawn, as in a log file."""
-    if in_notebook():
-        return _NotebookBar()
-    return _TerminalBar(console) if console.is_terminal else None
-
-
 class Display:
-    """A bar where one can be drawn, and else a line now and then."""
+    """A bar where one can be redrawn. Elsewhere, as in a log file, a line now and then."""
 
     def __init__(self) -> None:
-        self._console = Console(stderr=True, soft_wrap=True)
-        self._bar, self._next_line = make_bar(self._console), 0.0
+        self._console, self._next_line = Console(stderr=True, soft_wrap=True), 0.0
+        self._bar = (
+            _NotebookBar() if in_notebook() else _TerminalBar(self._console) if self._console.is_terminal else None
+        )
+        self.has_a_bar = self._bar is not None
 
-    def show(self, share: float, line: str) -> None:
+    def say(self, message: str) -> None:
+        self._console.print(Text(message))
+
+    def show(self, share: float, line: str, footnote: str, at_once: bool = False) -> None:
         if self._bar:
-            self._bar.draw(share, line)
-        elif time.monotonic() > self._next_line:
-            self._console.print(Text(line))
-            self._next_line = time.monotonic() + LINE_SECONDS
+            self._bar.draw(share, line, footnote)
+        elif at_once or time.monotonic() >= self._next_line:
+            self.say(", ".join(filter(None, (line, footnote))))
+            self._next_line = time.monotonic() + _LINE_SECONDS
 
-    def close(self, share: float, line: str) -> None:
-        self._next_line = 0.0
-        self.show(share, line)
+    def close(self, share: float, line: str, footnote: str) -> None:
+        self.show(share, line, footnote, at_once=True)
         if self._bar:
             self._bar.stop()

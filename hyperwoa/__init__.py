@@ -12,12 +12,12 @@ from hyperwoa.version import __version__
 if TYPE_CHECKING:
     from hyperwoa import analysis
     from hyperwoa.engine.optimizer import Optimizer
+    from hyperwoa.launch import run
     from hyperwoa.optimize.ask_tell import AskTell
     from hyperwoa.optimize.minimize import minimize
     from hyperwoa.problems.lookup import get_problem
     from hyperwoa.problems.problem import Problem
-    from hyperwoa.store.results import Results, load
-    from hyperwoa.studies.launch import run
+    from hyperwoa.results import Results, load
     from hyperwoa.studies.study import Study
 
 __all__ = [
@@ -41,12 +41,12 @@ _HOMES = {
     "AskTell": "optimize.ask_tell",
     "Optimizer": "engine.optimizer",
     "Problem": "problems.problem",
-    "Results": "store.results",
+    "Results": "results",
     "Study": "studies.study",
     "get_problem": "problems.lookup",
-    "load": "store.results",
+    "load": "results",
     "minimize": "optimize.minimize",
-    "run": "studies.launch",
+    "run": "launch",
 }
 
 

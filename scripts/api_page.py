@@ -43,13 +43,19 @@ def _paragraphs(value: Any) -> Iterator[str]:
             yield paragraph
 
 
+def _members(value: Any) -> dict[str, Any]:
+    """`Results` inherits its tables from a private class. Other bases have nothing that is public."""
+    classes = reversed(value.__mro__[:-1]) if value is hyperwoa.Results else [value]
+    return {key: member for own in classes if inspect.isclass(own) for key, member in vars(own).items()}
+
+
 def _entry(name: str, value: Any, level: int) -> Iterator[str]:
     yield f"{'#' * level} `{name}`"
     is_exception = inspect.isclass(value) and issubclass(value, Exception)
     if callable(value) and value not in _RECEIVED and not is_exception:
         yield _signature(name, value)
     yield from _paragraphs(value)
-    for key, member in vars(value).items() if inspect.isclass(value) else ():
+    for key, member in _members(value).items():
         is_documented = isinstance(member, property | functools.cached_property | classmethod) or callable(member)
         if not key.startswith("_") and is_documented and member.__doc__:
             yield from _entry(f"{name}.{key}", getattr(value, key), level + 1)

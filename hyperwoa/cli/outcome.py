@@ -4,19 +4,19 @@ from typing import Any
 
 import pandas as pd
 
-from hyperwoa.analysis.candidates import best_candidates, winner_beside_defaults
-from hyperwoa.analysis.comparison import ranking
-from hyperwoa.analysis.run_table import CELL, RunTable
-from hyperwoa.analysis.solutions import best_by_problem
 from hyperwoa.audience import waiting
 from hyperwoa.cli.text import print_rows, print_table, say
+from hyperwoa.measures.candidates import best_candidates, winner_beside_defaults
+from hyperwoa.measures.comparison import ranking
+from hyperwoa.measures.run_table import CELL, RunTable
+from hyperwoa.measures.solutions import best_by_problem
 from hyperwoa.report import headline
 from hyperwoa.report.setting import describe_setting
 from hyperwoa.search.ablation import step_columns
 from hyperwoa.search.edges import describe_edges
 from hyperwoa.search.held_out import rival_columns, rival_name
 from hyperwoa.store.labels import natural_order
-from hyperwoa.store.results import Results
+from hyperwoa.store.reader import Reader
 from hyperwoa.store.summary import summarize
 from hyperwoa.text import describe_params, describe_solution
 
@@ -25,7 +25,7 @@ _MOST_PARAMETERS = 20
 _MOST_COORDINATES, _FIRST_COORDINATES = 12, 3
 
 
-def print_outcome(results: Results) -> None:
+def print_outcome(results: Reader) -> None:
     with waiting("Comparing the runs."):
         run_table = RunTable(results)
         best = None if run_table.users_target else best_by_problem(run_table)
@@ -83,7 +83,7 @@ def _print_solutions(best: pd.DataFrame) -> None:
     _print_frame(table.assign(**shown), "problems in results.solutions")
 
 
-def _print_search(results: Results, search: dict[str, Any], of_a_target: bool) -> None:
+def _print_search(results: Reader, search: dict[str, Any], of_a_target: bool) -> None:
     winner = search["winner"]
     say(f"Winner: {winner['algorithm']} with {describe_params(winner['changes']) or 'its defaults'}")
     say("Chosen from {candidates:,} candidates in {training_runs:,} runs; {stop_reason}.\n".format(**search))

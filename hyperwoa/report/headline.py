@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from hyperwoa.analysis.comparison import evaluation_spread
-from hyperwoa.analysis.problem_tests import ProblemTests
-from hyperwoa.analysis.run_table import CELL, PRECISION, RunTable, geometric_mean
+from hyperwoa.measures.comparison import evaluation_spread
+from hyperwoa.measures.problem_tests import ProblemTests
+from hyperwoa.measures.run_table import CELL, PRECISION, RunTable, geometric_mean
 from hyperwoa.search.edges import describe_edges
 from hyperwoa.stats import ALPHA, least_blocks
-from hyperwoa.store.results import describe_damage
+from hyperwoa.store.reader import describe_damage
 from hyperwoa.store.retired import describe_retired
 from hyperwoa.text import describe_apart, describe_incumbent, describe_ratio
 

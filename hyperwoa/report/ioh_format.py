@@ -16,16 +16,16 @@ import numpy as np
 import pandas as pd
 import pyarrow.fs
 
-from hyperwoa.analysis.run_table import RunTable
-from hyperwoa.analysis.traces import best_so_far
 from hyperwoa.defaults import own_settings
 from hyperwoa.errors import InputError
+from hyperwoa.measures.run_table import RunTable
+from hyperwoa.measures.traces import best_so_far
 from hyperwoa.report.headline import count
 from hyperwoa.report.section import name_of
 from hyperwoa.store.evaluations import is_one_run, read_evaluations
 from hyperwoa.store.folder import Damaged, Folder
 from hyperwoa.store.parts import read_runs
-from hyperwoa.store.results import Results, origin
+from hyperwoa.store.reader import Reader, origin
 
 _LEDGER = ".hyperwoa-export"  # lists the files that the last export wrote
 _VERSION = "0.3.3"  # of IOHexperimenter, from which readers tell the layout
@@ -36,7 +36,7 @@ _OTHER_IDS = range(1_000, 2**16)  # clear of IOH's own suites, and within what i
 @own_settings()
 def export_ioh(location: str, out: str | None) -> list[str]:
     """Returns what to tell the user."""
-    results = Results(Folder(location))
+    results = Reader(Folder(location))
     folder, manifest = origin(results)
     if "target" in manifest:
         raise InputError(f"{folder.label} holds a target's costs, which have no course over evaluations to export")
@@ -84,7 +84,7 @@ def _of_a_study(run_table: RunTable) -> pd.DataFrame:
     return runs.assign(is_maximized=(runs["direction"] == "maximize") & ~is_error)
 
 
-def _of_one_run(results: Results) -> pd.DataFrame:
+def _of_one_run(results: Reader) -> pd.DataFrame:
     folder, manifest = origin(results)
     log, identity = read_evaluations(folder, ["evaluation", "value", "violation"]).to_pandas(), manifest["identity"]
     if not results.best:

@@ -8,12 +8,12 @@ from hyperwoa.errors import InputError, unknown
 from hyperwoa.report.figures import canvas
 from hyperwoa.report.page import open_report, rendered, shown_table
 from hyperwoa.report.section import name_of, named
-from hyperwoa.store.results import Results, origin
+from hyperwoa.store.reader import Reader, origin
 
 _MOST_ROWS = 40
 
 
-def as_html(results: Results) -> str:
+def as_html(results: Reader) -> str:
     report = open_report(results, None)
     main = itertools.takewhile(lambda section: section.is_main, report.sections())
     sections = [
@@ -24,7 +24,7 @@ def as_html(results: Results) -> str:
     return rendered("notebook.html", sections=sections, folder=origin(results)[0].label, **report.texts())
 
 
-def plot(results: Results, name: str | None) -> Figure:
+def plot(results: Reader, name: str | None) -> Figure:
     if name is None:
         name = "progress" if results.search else "ranking" if "target" in origin(results)[1] else "convergence"
     if not isinstance(name, str):

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from hyperwoa.report.figures import evaluations as figures
+from hyperwoa.report import figures
 from hyperwoa.report.section import HEURISTICS_NOTE, Section
 from hyperwoa.report.tables import cell_text
 from hyperwoa.store.evaluations import best_of, column_names, read_evaluations, tally
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.parts import scan
-from hyperwoa.store.results import describe_damage
+from hyperwoa.store.reader import describe_damage
 from hyperwoa.store.schema import EVALUATIONS
 from hyperwoa.store.status import read_status
 
@@ -96,14 +96,16 @@ class OneRunReport:
 
         sample = self._by_variable(pa.concat_tables(scan(self._folder, None, sampled, EVALUATIONS)))
         note = "Each dot is a feasible evaluation" + f", of which one in {stride:,} is drawn" * (stride > 1) + "."
-        draw = partial(figures.course, course, sample, self._identity["direction"] == "maximize")
+        draw = partial(figures.evaluations.course, course, sample, self._identity["direction"] == "maximize")
         yield Section("Convergence", f"{note} The line is the best so far.", draw)
         best = self._by_variable(self._tally.leaders).iloc[0]
         names = [name for name in sample if name not in ("evaluation", "value", "violation")]
         note += f" Later ones are darker, and the cross is the best value.{self._shown()}"
         variables = self._manifest["variables"] or {}
         on_log_scale = {column for name, column in column_names(variables).items() if " (log)" in variables[name]}
-        yield Section("Values by variable", note, partial(figures.by_variable, sample, names, on_log_scale, best))
+        yield Section(
+            "Values by variable", note, partial(figures.evaluations.by_variable, sample, names, on_log_scale, best)
+        )
 
     def _shown(self) -> str:
         dim = len(self._tally.leaders["x"][0])

@@ -9,12 +9,11 @@ from typing import Any
 
 import jinja2
 
-from hyperwoa.analysis.run_table import Source
 from hyperwoa.audience import waiting
 from hyperwoa.defaults import own_settings
 from hyperwoa.errors import InputError, match_name
-from hyperwoa.report import svg
-from hyperwoa.report.figures import canvas
+from hyperwoa.measures.run_table import Source
+from hyperwoa.report import figures as drawing
 from hyperwoa.report.files import PAGE, require_own_page, write_files
 from hyperwoa.report.latex import as_latex
 from hyperwoa.report.one_run import OneRunReport
@@ -23,7 +22,7 @@ from hyperwoa.report.study import StudyReport
 from hyperwoa.report.tables import Table, as_csv, as_markdown
 from hyperwoa.store.evaluations import is_one_run
 from hyperwoa.store.folder import Folder
-from hyperwoa.store.results import Results, origin
+from hyperwoa.store.reader import Reader, origin
 
 MOST_ROWS = 600
 _PIXELS_PER_INCH = 110
@@ -55,7 +54,7 @@ def shown_table(section: Section, most: int) -> dict[str, Any]:
 
 
 def _exports(section: Section, figure: Any, tables: Iterable[str], figures: Iterable[str]) -> dict[str, bytes]:
-    files = {kind: canvas.save(figure, kind) for kind in figures if figure}
+    files = {kind: drawing.canvas.save(figure, kind) for kind in figures if figure}
     for kind in tables if section.table is not None else ():
         text = (
             as_csv(section.table) if kind == "csv" else _TYPESETTERS[kind](section.printed or Table.of(section.table))
@@ -67,10 +66,10 @@ def _exports(section: Section, figure: Any, tables: Iterable[str], figures: Iter
 def _shown(section: Section, figure: Any) -> dict[str, Any]:
     shown = {key: getattr(section, key) for key in ("name", "title", "note", "folded")}
     if figure and len(section.curves) > 1:
-        shown |= {"drawing": svg.inline(canvas.save(figure, "svg"), f"{section.name}-")}
-        shown |= {"curves": list(zip(section.curves, canvas.COLOURS, strict=False))}
+        shown |= {"drawing": drawing.svg.inline(drawing.canvas.save(figure, "svg"), f"{section.name}-")}
+        shown |= {"curves": list(zip(section.curves, drawing.canvas.COLOURS, strict=False))}
     elif figure:
-        shown["image"] = base64.b64encode(canvas.save(figure, "svg")).decode()
+        shown["image"] = base64.b64encode(drawing.canvas.save(figure, "svg")).decode()
         shown["width"] = round(_PIXELS_PER_INCH * figure.get_figwidth())
     return shown | shown_table(section, MOST_ROWS)
 
@@ -86,7 +85,7 @@ def write_page(
     """`beside` are further files. `texts` are the template's: title, description, answer, notices and footer."""
     shown, exports = [], dict(beside)
     require_own_page(folder)  # before the work of drawing
-    with canvas.styled():
+    with drawing.canvas.styled():
         for section in named(parts):
             figure = section.draw() if section.draw and (section.is_on_page or figures) else None
             exports |= _exports(section, figure, tables, figures)
@@ -99,7 +98,7 @@ def write_page(
     return folder.show(PAGE)
 
 
-def open_report(results: Results, reference: str | None) -> OneRunReport | StudyReport:
+def open_report(results: Reader, reference: str | None) -> OneRunReport | StudyReport:
     folder, manifest = origin(results)
     if not is_one_run(manifest):
         return StudyReport(results, reference)
@@ -120,7 +119,7 @@ def report(
         reference: The configuration that the others are tested against. By default the first of `ranking`.
     """
     tables, figures = _formats("table", tables, ("csv", *_TYPESETTERS)), _formats("figure", figures, ("svg", "pdf"))
-    results = results if isinstance(results, Results) else Results(Folder(results))
+    results = results if isinstance(results, Reader) else Reader(Folder(results))
     folder, manifest = origin(results)
     versions = ", ".join(f"{name} {version}" for name, version in manifest["versions"].items())
     with waiting("Drawing the report."):

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hyperwoa.analysis.problem_tests import TALLY, ProblemTests
-from hyperwoa.analysis.run_table import CELL, RunTable
-from hyperwoa.analysis.solutions import best_runs
+from hyperwoa.measures.problem_tests import TALLY, ProblemTests
+from hyperwoa.measures.run_table import CELL, RunTable
+from hyperwoa.measures.solutions import best_runs
 from hyperwoa.problems.lookup import get_problem
 from hyperwoa.report.headline import blocks
 from hyperwoa.report.section import Section

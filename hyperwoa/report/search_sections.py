@@ -6,11 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from hyperwoa.analysis.candidates import best_candidates, searched_values, space_of, winner_beside_defaults
-from hyperwoa.analysis.run_table import RunTable
-from hyperwoa.report.figures import search as figures
-from hyperwoa.report.figures import spaces
-from hyperwoa.report.figures.pairs import pairs
+from hyperwoa.measures.candidates import best_candidates, searched_values, space_of, winner_beside_defaults
+from hyperwoa.measures.run_table import RunTable
+from hyperwoa.report import figures
 from hyperwoa.report.section import Section, first_of
 from hyperwoa.search.ablation import step_columns
 from hyperwoa.search.held_out import rival_columns, rival_name
@@ -57,22 +55,22 @@ def course(run_table: RunTable, search: dict[str, Any]) -> Iterator[Section]:
     trials = run_table.results.trials
     if run_table.users_target and len(run_table.configurations) == 2:
         note = "Each point is one held-out pair of instance and seed."
-        yield Section("Run by run", note, partial(pairs, run_table, "defaults", "winner"))
+        yield Section("Run by run", note, partial(figures.pairs.pairs, run_table, "defaults", "winner"))
     measure = "error" if search["defaults"]["measure"] == "error" else "gap to the best value seen,"
     measure = "smoothed time," if (run_table.users_target or {}).get("is_timed") else measure
     measure += " relative to the defaults"
     if len(trials):
         note = "Estimates from training, which flatter the leader. Trust the held-out test."
-        yield Section("Progress", note, partial(figures.progress, trials, measure))
+        yield Section("Progress", note, partial(figures.search.progress, trials, measure))
         note = "Poor candidates leave after a few pairs, so most runs go to the close contests."
-        yield Section("Races", note, partial(figures.races, trials))
+        yield Section("Races", note, partial(figures.search.races, trials))
         yield from _in_the_space(run_table, measure)
     yield from _explanation(search)
     if timeline := read_timeline(run_table.folder):
         seconds, workers, busy = zip(*timeline, strict=True)
         offered, used = (sum(s * n for s, n in zip(seconds, counts, strict=True)) for counts in (workers, busy))
         note = f"While training, from its first result, the workers were busy {used / offered:.0%} of the time."
-        yield Section("Workers", note, partial(figures.workers, timeline))
+        yield Section("Workers", note, partial(figures.search.workers, timeline))
 
 
 def _in_the_space(run_table: RunTable, measure: str) -> Iterator[Section]:
@@ -82,10 +80,10 @@ def _in_the_space(run_table: RunTable, measure: str) -> Iterator[Section]:
     on_log_scale = {name for name, text in space_of(run_table.results).items() if " (log)" in text}
     winner, count = trials["fate"] == "winner", len(values.columns)
     note = "Each dot is a candidate. Later ones are darker, and the cross is the winner."
-    draw = partial(spaces.slices, values.iloc[:, :_MOST_SLICES], on_log_scale, trials["score"], winner, measure)
+    draw = partial(figures.spaces.slices, values.iloc[:, :_MOST_SLICES], on_log_scale, trials["score"], winner, measure)
     yield Section("Slices", note + first_of(_MOST_SLICES, count, "parameters by importance"), draw)
     note = "Each line is a candidate. Better ones are darker, and the dashed one is the winner."
-    draw = partial(spaces.parallel, values.iloc[:, :_MOST_AXES], on_log_scale, trials["score"], winner, measure)
+    draw = partial(figures.spaces.parallel, values.iloc[:, :_MOST_AXES], on_log_scale, trials["score"], winner, measure)
     yield Section("Parallel coordinates", note + first_of(_MOST_AXES, count, "parameters by importance"), draw)
 
 
@@ -96,7 +94,7 @@ def _explanation(search: dict[str, Any]) -> Iterator[Section]:
             "Each parameter's share in how the score varies over the whole space, alone or together with others. "
             f"These are Sobol's total effects, on a model that predicts {fit:.0%} of the variance among the candidates."
         )
-        yield Section("Importance", note, partial(figures.importance, search["importance"]))
+        yield Section("Importance", note, partial(figures.search.importance, search["importance"]))
     elif fit is not None:
         yield Section(
             "Importance", "The candidates' scores are mostly noise, so they do not tell which parameters matter."
@@ -110,4 +108,4 @@ def _explanation(search: dict[str, Any]) -> Iterator[Section]:
         if steps[0]["measure"] == "value":
             yield Section("Ablation", note, table=pd.DataFrame(map(step_columns, steps)))
         else:
-            yield Section("Ablation", note, partial(figures.ablation, steps))
+            yield Section("Ablation", note, partial(figures.search.ablation, steps))

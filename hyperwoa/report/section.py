@@ -3,11 +3,14 @@
 import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from hyperwoa.report.tables import Table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 HEURISTICS_NOTE = (
     "A turn improves if it finds a new best point. The gain is in the objective's units, so early turns gain most."
@@ -18,7 +21,7 @@ HEURISTICS_NOTE = (
 class Section:
     title: str
     note: str = ""
-    draw: Callable[[], Figure] | None = None
+    draw: Callable[[], "Figure"] | None = None
     table: pd.DataFrame | None = None  # as it goes into CSV
     printed: Table | None = None  # the table for people to read, if that is laid out otherwise
     folded: bool = False

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from hyperwoa.analysis.run_table import CELL, RunTable
+from hyperwoa.measures.run_table import CELL, RunTable
 from hyperwoa.report.headline import count
 from hyperwoa.targets.optimizer_on_problem import default_evaluations
 

@@ -4,21 +4,18 @@ import functools
 from collections.abc import Iterator
 from typing import Any
 
-from hyperwoa.analysis.comparison import ranking
-from hyperwoa.analysis.problem_tests import ProblemTests
-from hyperwoa.analysis.run_table import RunTable
-from hyperwoa.report import headline, paper_tables, search_sections, sweep_sections
-from hyperwoa.report.figures.canvas import COLOURS
-from hyperwoa.report.figures.pairs import pairs
-from hyperwoa.report.figures.ranks import MOST_RANKED
+from hyperwoa.measures.comparison import ranking
+from hyperwoa.measures.problem_tests import ProblemTests
+from hyperwoa.measures.run_table import RunTable
+from hyperwoa.report import figures, headline, paper_tables, search_sections, sweep_sections
 from hyperwoa.report.section import Section, first_of
 from hyperwoa.report.setting import describe_setting
 from hyperwoa.store.labels import natural_order
-from hyperwoa.store.results import Results
+from hyperwoa.store.reader import Reader
 
 
 class StudyReport:
-    def __init__(self, results: Results, reference: str | None) -> None:
+    def __init__(self, results: Reader, reference: str | None) -> None:
         self._run_table = run_table = RunTable(results)
         chosen = "" if reference is None else run_table.configuration(reference)
         self._ranks = ranking(run_table)
@@ -65,7 +62,7 @@ class StudyReport:
         """An instance of a target has too few runs for a test of its own."""
         if self._run_table.users_target or len(self._ranked) < 2:
             return None
-        return ProblemTests(self._run_table, self._reference, self._leading(MOST_RANKED))
+        return ProblemTests(self._run_table, self._reference, self._leading(figures.ranks.MOST_RANKED))
 
     def _ranking(self) -> Section:
         is_first = self._reference == self._ranked[0]
@@ -80,13 +77,13 @@ class StudyReport:
             yield self._ranking()
             names = self._leading(2)
             note = "Each point is one pair of instance and seed."
-            yield Section("Run by run", note, functools.partial(pairs, run_table, *names[::-1]))
+            yield Section("Run by run", note, functools.partial(figures.pairs.pairs, run_table, *names[::-1]))
             yield from sweep_sections.swept_parameters(run_table, self._ranks)
         if len(run_table.problems) > 1:
             yield sweep_sections.costs(run_table, by_instance=True)
 
     def _of_optimizers(self) -> Iterator[Section]:
-        run_table, leading = self._run_table, self._leading(MOST_RANKED)
+        run_table, leading = self._run_table, self._leading(figures.ranks.MOST_RANKED)
         if leading:
             columns = [leading[0], *sorted(leading[1:], key=natural_order)]
             comparison = paper_tables.comparison(run_table, self._ranks, columns, self._tests)
@@ -100,7 +97,7 @@ class StudyReport:
         yield from sweep_sections.bias(run_table)
         if leading:
             yield from paper_tables.designs(run_table, leading)
-            yield from sweep_sections.curves(run_table, leading[: len(COLOURS)])
+            yield from sweep_sections.curves(run_table, leading[: len(figures.canvas.COLOURS)])
         if self._tests and self._is_sweep:
             yield from sweep_sections.swept_parameters(run_table, self._ranks)
         if len(run_table.runs):

@@ -8,15 +8,13 @@ from typing import Any
 
 import pandas as pd
 
-from hyperwoa.analysis.descriptive import centre_bias, choices, measures, priority
-from hyperwoa.analysis.heuristics import heuristics_by_problem
-from hyperwoa.analysis.problem_tests import TALLY, ProblemTests
-from hyperwoa.analysis.run_table import CELL, RunTable
-from hyperwoa.analysis.solutions import best_by_problem
-from hyperwoa.analysis.traces import sample
-from hyperwoa.report.figures import boxes, convergence
-from hyperwoa.report.figures.ranks import MOST_RANKED, critical_difference_diagram
-from hyperwoa.report.figures.responses import responses
+from hyperwoa.measures.descriptive import centre_bias, choices, measures, priority
+from hyperwoa.measures.heuristics import heuristics_by_problem
+from hyperwoa.measures.problem_tests import TALLY, ProblemTests
+from hyperwoa.measures.run_table import CELL, RunTable
+from hyperwoa.measures.solutions import best_by_problem
+from hyperwoa.measures.traces import sample
+from hyperwoa.report import figures
 from hyperwoa.report.headline import blocks
 from hyperwoa.report.section import HEURISTICS_NOTE, Section, first_of
 from hyperwoa.report.tables import Table
@@ -58,8 +56,14 @@ def ranking(run_table: RunTable, ranks: pd.DataFrame, reference: str) -> Section
     )
     table = ranks.round({"mean_rank": 2, "effect": 2}).rename(columns={"wins": "first_wins", "losses": "first_loses"})
     table.attrs = {"headings": {"first_wins": f"{reference} ahead", "first_loses": f"{reference} behind"}}
-    note += first_of(MOST_RANKED, len(ranks), "configurations")
-    return Section("Ranking", note, partial(critical_difference_diagram, ranks), table, folded=len(ranks) > MOST_RANKED)
+    note += first_of(figures.ranks.MOST_RANKED, len(ranks), "configurations")
+    return Section(
+        "Ranking",
+        note,
+        partial(figures.ranks.critical_difference_diagram, ranks),
+        table,
+        folded=len(ranks) > figures.ranks.MOST_RANKED,
+    )
 
 
 def tests_by_problem(tests: ProblemTests) -> Iterator[Section]:
@@ -93,33 +97,36 @@ def curves(run_table: RunTable, names: list[str]) -> Iterator[Section]:
     chosen = first_of(len(names), len(run_table.configurations), "configurations by rank")
 
     def over_time(shown: list[str], series: str, **options: Any) -> Any:
-        return lambda: convergence.over_time(run_table, traces(), shown, names, series, **options)
+        return lambda: figures.convergence.over_time(run_table, traces(), shown, names, series, **options)
 
     runs = "the runs" if run_table.runs["usable"].all() else "the runs that found a feasible point"
     limits = chosen + first_of(_MOST_PANELS, len(problems), "problems")
     note = f"The best so far: the median over {runs}, with the middle half shaded.{limits}"
     yield Section("Convergence", note, over_time(problems[:_MOST_PANELS], "best"), curves=names)
     note = f"Final results of {runs}: the median, the middle half, and whiskers to the best and the worst.{limits}"
-    yield Section("Box plots", note, partial(boxes.box_plots, run_table, problems[:_MOST_PANELS], names))
+    yield Section("Box plots", note, partial(figures.boxes.box_plots, run_table, problems[:_MOST_PANELS], names))
     if run_table.runs["error"].notna().any():
         lowest = max(1e-8, run_table.target or 0)
         note = (
             f"Targets are errors from 100 down to {lowest:g}, five to a decade, on all problems with a known optimum."
         )
         yield Section(
-            "Targets reached", note, lambda: convergence.targets_reached(run_table, traces(), names), curves=names
+            "Targets reached",
+            note,
+            lambda: figures.convergence.targets_reached(run_table, traces(), names),
+            curves=names,
         )
     note = "The population's mean distance from its centre: the median, with the middle half shaded."
     note += first_of(_MOST_DIVERSITY, len(problems), "problems")
     yield Section("Diversity", note, over_time(problems[:_MOST_DIVERSITY], "diversity"), curves=names)
     for problem in problems[:_MOST_COLUMN_FIGURES]:
         yield Section(f"Convergence: {problem}", draw=over_time([problem], "best", for_a_column=True), is_on_page=False)
-        draw = partial(boxes.box_plots, run_table, [problem], names, for_a_column=True)
+        draw = partial(figures.boxes.box_plots, run_table, [problem], names, for_a_column=True)
         yield Section(f"Box plots: {problem}", draw=draw, is_on_page=False)
 
 
 def swept_parameters(run_table: RunTable, ranks: pd.DataFrame) -> Iterator[Section]:
-    for title, draw in responses(run_table, ranks):
+    for title, draw in figures.responses.responses(run_table, ranks):
         yield Section(f"Response of {title}", "Pooled over any other swept parameters; lower ranks are better.", draw)
 
 

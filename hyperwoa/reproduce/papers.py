@@ -7,9 +7,9 @@ from typing import NamedTuple
 import pandas as pd
 
 from hyperwoa.algorithms.registry import RIVALS
-from hyperwoa.analysis.comparison import ranking
-from hyperwoa.analysis.run_table import RunTable
 from hyperwoa.executors.base import Executor
+from hyperwoa.measures.comparison import ranking
+from hyperwoa.measures.run_table import RunTable
 from hyperwoa.report import headline
 from hyperwoa.report.files import require_own_page
 from hyperwoa.report.page import write_page

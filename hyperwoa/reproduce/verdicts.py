@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from hyperwoa.analysis.descriptive import measures
-from hyperwoa.analysis.run_table import PRECISION, RunTable
+from hyperwoa.measures.descriptive import measures
+from hyperwoa.measures.run_table import PRECISION, RunTable
 from hyperwoa.problems.lookup import get_problem
 from hyperwoa.reproduce.experiments import NOT_COMPARABLE
 

@@ -14,7 +14,7 @@ from hyperwoa.store.folder import Folder
 from hyperwoa.store.lock import is_locked
 from hyperwoa.store.manifest import read_manifest
 from hyperwoa.store.parts import IS_TROUBLE, read_runs, scan
-from hyperwoa.store.results import describe_damage
+from hyperwoa.store.reader import describe_damage
 from hyperwoa.store.retired import describe_retired, is_current, read_retired
 from hyperwoa.store.schema import SCHEMA, TRACE_COLUMNS
 from hyperwoa.store.status import looks_finished, read_status

@@ -16,7 +16,7 @@ from hyperwoa.scenarios.spec import TuneSpec
 from hyperwoa.search.history import Job
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.parts import IS_TROUBLE, read_runs
-from hyperwoa.store.results import read_derived, read_search
+from hyperwoa.store.reader import read_derived, read_search
 from hyperwoa.studies.search import Search
 from hyperwoa.targets.runs import Case, Configuration
 

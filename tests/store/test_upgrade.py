@@ -7,7 +7,7 @@ import pytest
 from helpers import ROOT, run_locally
 
 import hyperwoa
-from hyperwoa.store import parts, results, schema
+from hyperwoa.store import parts, reader, schema
 
 
 @pytest.fixture
@@ -19,7 +19,7 @@ def released(tmp_path):
 def new_column(monkeypatch):
     """As if a later release stored each run's `cap`."""
     wider = schema.SCHEMA.insert(3, pa.field("cap", pa.float64()))
-    for module in (schema, parts, results):
+    for module in (schema, parts, reader):
         monkeypatch.setattr(module, "SCHEMA", wider)
     monkeypatch.setitem(schema.SCHEMAS, "runs", wider)
 

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from hyperwoa.analysis.run_table import RunTable
+from hyperwoa.measures.run_table import RunTable
 from hyperwoa.report.figures.canvas import COLOURS, Scale, column_panel, fitted, panels
 
 _LONGEST_LABEL = 12  # characters; longer names are numbered, and listed above

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
-from hyperwoa.analysis.run_table import RunTable
-from hyperwoa.analysis.traces import Trace, Traces, on_grid
+from hyperwoa.measures.run_table import RunTable
+from hyperwoa.measures.traces import Trace, Traces, on_grid
 from hyperwoa.report.figures.canvas import (
     COLOURS,
     CURVE_ID,

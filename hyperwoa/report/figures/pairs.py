@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from hyperwoa.analysis.run_table import RunTable
+from hyperwoa.measures.run_table import RunTable
 from hyperwoa.report.figures.canvas import COLOURS, fitted, new_figure
 
 _MOST_POINTS = 2_000

@@ -11,7 +11,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from hyperwoa.algorithms.registry import read_stored
-from hyperwoa.analysis.run_table import RunTable
+from hyperwoa.measures.run_table import RunTable
 from hyperwoa.report.figures.canvas import COLOURS, Scale, fitted, new_figure, panels
 from hyperwoa.store.labels import varied_params
 

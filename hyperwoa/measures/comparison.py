@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from hyperwoa.analysis.run_table import CELL, RunTable, Source
 from hyperwoa.defaults import own_settings
 from hyperwoa.errors import match_name
+from hyperwoa.measures.run_table import CELL, RunTable, Source
 from hyperwoa.stats import ALPHA, critical_difference, friedman, holm, rank_sum, signed_rank
 
 ENOUGH_PROBLEMS = 8  # with fewer as blocks, hardly any difference could be significant

@@ -2,9 +2,8 @@
 
 import functools
 import json
-import os
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
@@ -12,18 +11,13 @@ from hyperwoa.defaults import own_settings
 from hyperwoa.store import upgrade
 from hyperwoa.store.evaluations import best_of, is_one_run, read_evaluations, tally
 from hyperwoa.store.folder import Damaged, Folder
-from hyperwoa.store.manifest import exists as manifest_exists
 from hyperwoa.store.manifest import read_manifest
 from hyperwoa.store.optima import describe_beaten, stated_optima
 from hyperwoa.store.parts import read_runs
-from hyperwoa.store.schema import EVALUATIONS, SCHEMA, TRACE_COLUMNS
+from hyperwoa.store.schema import SCHEMA, TRACE_COLUMNS
 from hyperwoa.store.summary import read_compactly, spread_params, summarize
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 _ORDER = ["stage", "algorithm", "params", "problem", "dim", "rotated", "instance", "repeat"]
-_READ_AT_ONCE_BYTES = 16 * 2**20
 _REMEDY = "Run the study again to mend this."
 _KEYS = {
     "best.json": set(),
@@ -31,15 +25,8 @@ _KEYS = {
 }
 
 
-class Results:
-    """What a study, or one run of `minimize`, stored. In a large folder, each table is read when it is first used.
-
-    Attributes:
-        study: The resolved study, as a dictionary.
-        best: A search's winner: `algorithm` and its parameters. Pass it to `minimize` as `params`. Of a
-            target, it is the parameters alone. Of one run, it is the best `x`, `fun` and `constr_violation`.
-        search: A search's test stage, importances and ablation, as a dictionary.
-    """
+class Reader:
+    """What a folder holds. Its attributes are those of the public `Results`, which explains them."""
 
     def __init__(self, folder: Folder, traces: bool = False) -> None:
         self._folder, self._traces = folder, traces
@@ -86,44 +73,6 @@ class Results:
         warn_of_damage(self._folder)
         return table.drop_columns(["x"] if self._manifest.get("variables") else []).to_pandas()
 
-    @functools.cached_property
-    @own_settings()
-    def solutions(self) -> pd.DataFrame:
-        """One row per problem: the best point that any run found, and who found it.
-
-        `best_x` is an array, or a dictionary for named variables and for a target's parameters. It has the value
-        `best_value` on that `instance`, and was found by `configuration`, which is `algorithm` with `params`.
-        Where no run found a feasible point, `violation` is above 0, and where all failed, `best_x` is None.
-        """
-        from hyperwoa.analysis.solutions import solutions
-
-        read_manifest(self._folder)  # a folder that has gone would look like one without runs
-        return solutions(self)
-
-    @own_settings()
-    def plot(self, name: str | None = None) -> "Figure":
-        """A figure of the report, as a matplotlib Figure.
-
-        Args:
-            name: Its title there, such as "convergence", "box plots", "ranking" or "slices". With a problem's name
-                after it, as in "convergence sphere", the first two come at a journal's column width. By default
-                "convergence"; for a search "progress", and for a target's sweep "ranking".
-                A wrong name's error lists the right ones.
-        """
-        from hyperwoa.report.notebook import plot
-
-        read_manifest(self._folder)
-        return plot(self, name)
-
-    @own_settings()
-    def _repr_html_(self) -> str | None:
-        from hyperwoa.report.notebook import as_html
-
-        return as_html(self) if manifest_exists(self._folder) else None
-
-    def __repr__(self) -> str:
-        return f"<Results of {self.study['name']!r} in {self._folder.label}>"
-
 
 def _with_numbers(runs: pd.DataFrame) -> pd.DataFrame:
     """A target's `cost`, and the further numbers that its function returned."""
@@ -167,27 +116,12 @@ def read_search(folder: Folder, manifest: dict[str, Any], warn: bool = True) -> 
     return stored and upgrade.search(stored, has_beaten_an_optimum)
 
 
-def beaten_optima(results: Results) -> list[str]:
+def beaten_optima(results: Reader) -> list[str]:
     """A notice for each."""
     _ = results.summary
     return results._beaten
 
 
-def origin(results: Results) -> tuple[Folder, dict[str, Any]]:
-    """The folder and its study.json. They are kept off `Results`, whose attributes are public."""
+def origin(results: Reader) -> tuple[Folder, dict[str, Any]]:
+    """The folder and its study.json. They are no attributes, since those are public."""
     return results._folder, results._manifest
-
-
-def load(location: str | os.PathLike[str], *, traces: bool = False) -> Results:
-    """Open the results at a path or URI, even while the study runs. `traces` adds the trace columns."""
-    return read_ahead(Results(Folder(location), traces))
-
-
-def read_ahead(results: Results) -> Results:
-    """A small folder's tables are read at once, so that they outlast it."""
-    if is_one_run(results._manifest):
-        if sum(results._folder.sizes(EVALUATIONS).values()) <= _READ_AT_ONCE_BYTES:
-            _ = results.evaluations
-    elif sum(results._folder.sizes("runs").values()) <= _READ_AT_ONCE_BYTES:
-        _ = results.runs, results.summary, results.trials
-    return results

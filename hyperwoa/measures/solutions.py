@@ -8,17 +8,17 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hyperwoa.analysis.run_table import RunTable, problem_names
+from hyperwoa.measures.run_table import RunTable, problem_names
 from hyperwoa.store.evaluations import is_one_run
 from hyperwoa.store.parts import read_runs
-from hyperwoa.store.results import Results, origin
+from hyperwoa.store.reader import Reader, origin
 from hyperwoa.store.summary import is_usable
 
 COLUMNS = ["problem", "configuration", "best_value", "error", "violation", "best_x"]
 COLUMNS += ["algorithm", "params", "dim", "instance", "seed", "run_id"]
 
 
-def solutions(results: Results) -> pd.DataFrame:
+def solutions(results: Reader) -> pd.DataFrame:
     _, manifest = origin(results)
     if not is_one_run(manifest):
         return best_by_problem(RunTable(results))

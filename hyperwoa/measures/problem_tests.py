@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from hyperwoa.analysis.comparison import compare, outcomes, win_tie_loss
-from hyperwoa.analysis.run_table import CELL, RunTable
+from hyperwoa.measures.comparison import compare, outcomes, win_tie_loss
+from hyperwoa.measures.run_table import CELL, RunTable
 from hyperwoa.stats import least_sample_size
 
 TALLY = ["wins", "ties", "losses"]

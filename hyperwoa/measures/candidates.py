@@ -5,14 +5,14 @@ from typing import Any
 import pandas as pd
 
 from hyperwoa.algorithms.registry import read_stored
-from hyperwoa.store.results import Results, origin
+from hyperwoa.store.reader import Reader, origin
 
 _BEST_FEW = 5
 _MOST_COLUMNS = 8
 _STANDING = {"winner": 0, "elite": 1, "was an elite": 2, "finished": 2}
 
 
-def winner_beside_defaults(results: Results) -> pd.DataFrame:
+def winner_beside_defaults(results: Reader) -> pd.DataFrame:
     """The changed parameters first, and among them the most important."""
     search = results.search or {}
     table = pd.DataFrame(search["parameters"], columns=["name", "winner", "default", "searched", "edge"], dtype=object)
@@ -28,7 +28,7 @@ def _share(search: dict[str, Any], name: str) -> float:
     return shares.get(name, shares.get(f"{search['winner']['algorithm']}.{name}", 0.0)) if shares else 0.0
 
 
-def searched_values(results: Results) -> pd.DataFrame:
+def searched_values(results: Reader) -> pd.DataFrame:
     """A row for each of `results.trials`, and a column for each parameter that varies, the most important first."""
     rows = []
     for algorithm, text in zip(results.trials["algorithm"], results.trials["params"], strict=True):
@@ -39,12 +39,12 @@ def searched_values(results: Results) -> pd.DataFrame:
     return values[sorted(names, key=lambda name: -shares.get(name, 0.0))]
 
 
-def space_of(results: Results) -> dict[str, str]:
+def space_of(results: Reader) -> dict[str, str]:
     """Each parameter's range or choices, in words."""
     return origin(results)[1]["identity"].get("tune.space", {})
 
 
-def best_candidates(results: Results) -> pd.DataFrame:
+def best_candidates(results: Reader) -> pd.DataFrame:
     """The winner, then those that got furthest, by their scores. `attrs` says which columns are the user's."""
     trials = results.trials
     if not len(trials):

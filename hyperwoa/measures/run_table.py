@@ -13,7 +13,7 @@ from hyperwoa.store.folder import Folder
 from hyperwoa.store.labels import configuration_labels, natural_order, problem_labels
 from hyperwoa.store.optima import describe_beaten
 from hyperwoa.store.parts import read_runs
-from hyperwoa.store.results import Results, origin, warn_of_damage
+from hyperwoa.store.reader import Reader, origin, warn_of_damage
 from hyperwoa.store.status import looks_finished, read_status
 from hyperwoa.store.summary import is_usable, read_compactly
 from hyperwoa.text import ROUNDING
@@ -21,7 +21,7 @@ from hyperwoa.text import ROUNDING
 PRECISION = 1e-8  # in ratios of errors, smaller errors count as this one
 CELL = ["problem", "configuration"]
 
-Source: TypeAlias = Results | str | os.PathLike[str]
+Source: TypeAlias = Reader | str | os.PathLike[str]
 
 
 def _in_natural_order(labels: pd.Series) -> pd.Categorical:
@@ -32,7 +32,7 @@ class RunTable:
     """`runs["loss"]` orders the runs on one problem: lower is better, and a run without an answer is last."""
 
     def __init__(self, source: Source) -> None:
-        self.results = source if isinstance(source, Results) else Results(Folder(source))
+        self.results = source if isinstance(source, Reader) else Reader(Folder(source))
         self.folder, self.manifest = origin(self.results)
         if is_one_run(self.manifest):
             raise InputError(f"{self.folder.label} holds one run, so there is nothing to compare: see its evaluations")

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from hyperwoa.analysis.run_table import CELL, RunTable
+from hyperwoa.measures.run_table import CELL, RunTable
 
 
 def heuristics_by_problem(run_table: RunTable) -> pd.DataFrame:

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from hyperwoa.analysis.run_table import CELL, PRECISION, RunTable, Source, geometric_mean
-from hyperwoa.analysis.traces import endings
 from hyperwoa.defaults import own_settings
 from hyperwoa.errors import real_number
+from hyperwoa.measures.run_table import CELL, PRECISION, RunTable, Source, geometric_mean
+from hyperwoa.measures.traces import endings
 from hyperwoa.store.labels import natural_order
 from hyperwoa.store.summary import summarize
 

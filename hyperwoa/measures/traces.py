@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hyperwoa.analysis.run_table import CELL, RunTable
+from hyperwoa.measures.run_table import CELL, RunTable
 from hyperwoa.store.parts import read_runs, scan
 from hyperwoa.store.schema import TRACE_COLUMNS
 

@@ -1,0 +1,10 @@
+"""Measures, statistical tests and the report, from a results folder alone.
+
+Each function takes `Results`, a path or a URI. Of a search, they read the test stage.
+"""
+
+from hyperwoa.measures.comparison import compare, ranking, win_tie_loss
+from hyperwoa.measures.descriptive import centre_bias, choices, measures, priority
+from hyperwoa.report.page import report
+
+__all__ = ["centre_bias", "choices", "compare", "measures", "priority", "ranking", "report", "win_tie_loss"]

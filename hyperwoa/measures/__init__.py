@@ -1,0 +1,1 @@
+"""Measures and statistical tests on a results folder."""

@@ -1,0 +1,83 @@
+"""`Results` and `load`: the public face of a results folder."""
+
+import functools
+import os
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from hyperwoa.defaults import own_settings
+from hyperwoa.store import manifest
+from hyperwoa.store.evaluations import is_one_run
+from hyperwoa.store.folder import Folder
+from hyperwoa.store.reader import Reader
+from hyperwoa.store.schema import EVALUATIONS, RUNS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_READ_AT_ONCE_BYTES = 16 * 2**20
+
+
+class Results(Reader):
+    """What a study, or one run of `minimize`, stored. In a large folder, each table is read when it is first used.
+
+    Attributes:
+        study: The resolved study, as a dictionary.
+        best: A search's winner: `algorithm` and its parameters. Pass it to `minimize` as `params`. Of a
+            target, it is the parameters alone. Of one run, it is the best `x`, `fun` and `constr_violation`.
+        search: A search's test stage, importances and ablation, as a dictionary.
+    """
+
+    @functools.cached_property
+    @own_settings()
+    def solutions(self) -> pd.DataFrame:
+        """One row per problem: the best point that any run found, and who found it.
+
+        `best_x` is an array, or a dictionary for named variables and for a target's parameters. It has the value
+        `best_value` on that `instance`, and was found by `configuration`, which is `algorithm` with `params`.
+        Where no run found a feasible point, `violation` is above 0, and where all failed, `best_x` is None.
+        """
+        from hyperwoa.measures.solutions import solutions  # here, as below, since it takes a second to import
+
+        manifest.read_manifest(self._folder)  # a folder that has gone would look like one without runs
+        return solutions(self)
+
+    @own_settings()
+    def plot(self, name: str | None = None) -> "Figure":
+        """A figure of the report, as a matplotlib Figure.
+
+        Args:
+            name: Its title there, such as "convergence", "box plots", "ranking" or "slices". With a problem's name
+                after it, as in "convergence sphere", the first two come at a journal's column width. By default
+                "convergence"; for a search "progress", and for a target's sweep "ranking".
+                A wrong name's error lists the right ones.
+        """
+        from hyperwoa.report.notebook import plot
+
+        manifest.read_manifest(self._folder)
+        return plot(self, name)
+
+    @own_settings()
+    def _repr_html_(self) -> str | None:
+        from hyperwoa.report.notebook import as_html
+
+        return as_html(self) if manifest.exists(self._folder) else None
+
+    def __repr__(self) -> str:
+        return f"<Results of {self.study['name']!r} in {self._folder.label}>"
+
+
+def load(location: str | os.PathLike[str], *, traces: bool = False) -> Results:
+    """Open the results at a path or URI, even while the study runs. `traces` adds the trace columns."""
+    return read_ahead(Results(Folder(location), traces))
+
+
+def read_ahead(results: Results) -> Results:
+    """A small folder's tables are read at once, so that they outlast it."""
+    if is_one_run(results._manifest):
+        if sum(results._folder.sizes(EVALUATIONS).values()) <= _READ_AT_ONCE_BYTES:
+            _ = results.evaluations
+    elif sum(results._folder.sizes(RUNS).values()) <= _READ_AT_ONCE_BYTES:
+        _ = results.runs, results.summary, results.trials
+    return results

@@ -11,7 +11,7 @@ from hyperwoa.store.labels import natural_order
 from hyperwoa.store.summary import summarize
 
 
-def _summary(runs: pd.DataFrame) -> pd.DataFrame:
+def summary_by_cell(runs: pd.DataFrame) -> pd.DataFrame:
     return summarize(runs, CELL).sort_values(CELL, key=lambda texts: texts.map(natural_order), ignore_index=True)
 
 
@@ -33,7 +33,7 @@ def measures(results: Source | RunTable, *, target: float | None = None, referen
     run_table = RunTable.of(results)
     ends = endings(run_table, PRECISION if target is None else real_number("target", target))
     runs, own_target = run_table.runs, run_table.target is not None and target in (None, run_table.target)
-    table = _summary(runs if own_target else runs.assign(evaluations_to_target=ends["reached"]))
+    table = summary_by_cell(runs if own_target else runs.assign(evaluations_to_target=ends["reached"]))
     table["success_rate"] = (table["successes"] / table["runs"]).where(own_target | table["mean_error"].notna())
     table["expected_running_time"] = table["expected_running_time"].where(table["success_rate"].notna())
     names = run_table.configurations
@@ -54,7 +54,7 @@ def priority(results: Source | RunTable) -> pd.DataFrame:
     For each of five measures, the number of problems on which a configuration is best, ties included;
     `priority` is the mean of the five.
     """
-    table = _summary(RunTable.of(results).runs)
+    table = summary_by_cell(RunTable.of(results).runs)
     table.loc[table["direction"] == "maximize", ["mean", "worst", "best"]] *= -1
     values = table[["mean", "std", "seconds", "worst", "best"]]
     counts = (values == values.groupby(table["problem"]).transform("min")).groupby(table["configuration"]).sum()

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hyperwoa.errors import InputError, match_name
+from hyperwoa.store.description import description_of
 from hyperwoa.store.evaluations import is_one_run
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.labels import configuration_labels, natural_order, problem_labels
@@ -45,7 +46,7 @@ class RunTable:
         # While a search goes on, its search.json is that of an earlier ending.
         self.search = self.results.search if self.is_finished else None
         self.stored, self.not_ok = len(runs), int(runs["status"].isin(["failed", "timeout"]).sum())
-        self.users_target: dict[str, Any] | None = self.manifest.get("target")
+        self.scenario = description_of(self.manifest)
         kinds = self.manifest["problem_kinds"]
         runs["function"] = runs["problem"].astype(str)
         runs["movable"] = runs["function"].isin([name for name in kinds if kinds[name] == "function"])
@@ -85,8 +86,8 @@ class RunTable:
 
     def _configurations(self, runs: pd.DataFrame) -> pd.Series:
         best = dict(self.results.best or {})
-        if self.users_target and "defaults" in self.users_target:
-            roles = {self.users_target["defaults"]: "defaults", json.dumps(best, sort_keys=True): "winner"}
+        if self.scenario.defaults:
+            roles = {self.scenario.defaults: "defaults", json.dumps(best, sort_keys=True): "winner"}
             return runs["params"].astype(str).map(roles).fillna("candidate")
         algorithm = best.pop("algorithm", None)
         tuned = (runs["algorithm"] == algorithm) & (runs["params"] == json.dumps(best, sort_keys=True))

@@ -1,7 +1,6 @@
 """The best points that a study found."""
 
 import json
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -61,13 +60,9 @@ def best_runs(run_table: RunTable, runs: pd.DataFrame, by: list[str]) -> pd.Data
     stored = read_runs(run_table.folder, ["run_id", "seed", "details", "best_x"], wanted).to_pandas()
     best = best.merge(stored, "left", on="run_id")
     has_point = is_usable(best) | (best["violation"] > 0)
-    points = [_point(row, bool(run_table.users_target)) for row in best.itertuples()]
+    points = [
+        json.loads(row.details).get("x", row.best_x) if row.dim else json.loads(row.params) for row in best.itertuples()
+    ]
     best["best_x"] = pd.Series(points, dtype=object).where(has_point, None)
     best["best_value"] = best["best_value"].where(has_point)
     return best[COLUMNS].astype(dict.fromkeys(("problem", "configuration", "algorithm", "params"), str))
-
-
-def _point(row: Any, of_a_target: bool) -> Any:
-    if of_a_target:
-        return json.loads(row.params)
-    return json.loads(row.details).get("x", row.best_x)

@@ -6,32 +6,26 @@ import pandas as pd
 from hyperwoa.measures.comparison import evaluation_spread
 from hyperwoa.measures.problem_tests import ProblemTests
 from hyperwoa.measures.run_table import CELL, PRECISION, RunTable, geometric_mean
-from hyperwoa.search.edges import describe_edges
 from hyperwoa.stats import ALPHA, least_blocks
 from hyperwoa.store.reader import describe_damage
 from hyperwoa.store.retired import describe_retired
-from hyperwoa.text import describe_apart, describe_incumbent, describe_ratio
+from hyperwoa.text import count, describe_apart, describe_incumbent, describe_params, describe_ratio, first_few
 
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
-
-
-def _noun(run_table: RunTable) -> str:
-    return "instance" if run_table.users_target else "problem"
+_SAME_RATIO = 0.005  # nearer than this to 1, a ratio would be printed as 1
+_MOST_EDGES = 6
 
 
 def blocks(run_table: RunTable, ranks: pd.DataFrame) -> str:
-    return count(ranks.attrs["blocks"], _noun(run_table) if ranks.attrs["over"] == "problems" else "paired run")
+    return count(ranks.attrs["blocks"], run_table.scenario.case if ranks.attrs["over"] == "problems" else "paired run")
 
 
 def _margin(run_table: RunTable, first: str, second: str) -> str:
     """By how much, in the problems' own terms."""
     runs = run_table.runs[run_table.runs["configuration"].isin([first, second])]
-    if run_table.users_target:
+    if run_table.scenario.pools_costs:
         costs = runs[runs["usable"]].groupby([*CELL, "repeat"], observed=True)["best_value"].first()
         means = costs.unstack("configuration").reindex(columns=[first, second]).dropna().mean()
-        noun = run_table.users_target["cost"]
+        noun = run_table.scenario.cost
         return "a mean {} of {} against {}".format(noun, *describe_apart(*means)) if means.notna().all() else ""
     medians = runs[runs["usable"]].groupby(CELL, observed=True)[["error", "best_value"]].median()
     errors, values = (medians[name].unstack().reindex(columns=[first, second]).dropna() for name in medians)
@@ -42,7 +36,7 @@ def _margin(run_table: RunTable, first: str, second: str) -> str:
     if errors.empty or run_table.beaten:
         return ""
     ratio = geometric_mean(errors[second]) / geometric_mean(errors[first])
-    if 0.995 < ratio < 1.005:
+    if abs(ratio - 1) < _SAME_RATIO:
         return "the same typical error"
     return f"a typical error {describe_ratio(max(ratio, 1 / ratio))} times {'lower' if ratio > 1 else 'higher, though'}"
 
@@ -55,7 +49,7 @@ def answer(run_table: RunTable, ranks: pd.DataFrame) -> str:
     if ranks.empty:
         return "There is nothing to compare yet: the study has not got far enough."
     if not run_table.runs["usable"].any():
-        return "No run gave a cost." if run_table.users_target else "No run found a feasible point."
+        return run_table.scenario.all_lacking
     return _ranked(run_table, ranks) + _troubles(run_table, ranks)
 
 
@@ -72,7 +66,7 @@ def _troubles(run_table: RunTable, ranks: pd.DataFrame) -> str:
 def _ranked(run_table: RunTable, ranks: pd.DataFrame) -> str:
     first = ranks.iloc[0]
     if len(ranks) == 1:
-        scope = f"{count(len(run_table.runs), 'run')} on {count(len(run_table.problems), _noun(run_table))}"
+        scope = f"{count(len(run_table.runs), 'run')} on {count(len(run_table.problems), run_table.scenario.case)}"
         return f"{first.configuration} is the only configuration, with {scope}, so there is nothing to rank."
     second = ranks.iloc[1]
     margins = [f"a mean rank of {first.mean_rank:.2f} against {second.mean_rank:.2f} over {blocks(run_table, ranks)}"]
@@ -101,7 +95,7 @@ def _ranked(run_table: RunTable, ranks: pd.DataFrame) -> str:
 
 def _by_problem(run_table: RunTable, first: str, second: str) -> str:
     """A win over all problems may hide losses on some."""
-    if run_table.users_target or len(run_table.problems) < 2:
+    if run_table.scenario.pools_costs or len(run_table.problems) < 2:
         return ""
     tests = ProblemTests(run_table, first, [second])
     if not tests.has_power:
@@ -113,9 +107,24 @@ def _by_problem(run_table: RunTable, first: str, second: str) -> str:
     )
 
 
+def describe_edges(run_table: RunTable) -> list[str]:
+    """Notices of a search's parameters whose winning value lies at an end of their range."""
+    found = []
+    for is_limit, advice in (
+        (False, "Better values may lie outside it: widen it if you can, and search again in a new folder."),
+        (True, "The algorithm allows nothing beyond that."),
+    ):
+        entries = (e for e in (run_table.search or {}).get("parameters", ()) if e["edge"] and e["is_limit"] == is_limit)
+        if texts := [f"{describe_params({e['name']: e['winner']})} (searched: {e['searched']})" for e in entries]:
+            found.append(
+                f"The winner lies on the edge of the space, at {', '.join(first_few(texts, _MOST_EDGES))}. {advice}"
+            )
+    return found
+
+
 def notices(run_table: RunTable) -> list[str]:
     runs, found = run_table.runs, list(run_table.manifest["notices"])
-    found += describe_edges((run_table.search or {}).get("parameters", ()))
+    found += describe_edges(run_table)
     found += run_table.beaten + describe_damage(run_table.folder) + describe_retired(run_table.folder)
     if not run_table.is_finished:
         found.append(f"The study has not finished: {count(run_table.stored, 'run')} are stored so far.")
@@ -124,8 +133,7 @@ def notices(run_table: RunTable) -> list[str]:
     if infeasible := int((runs["violation"] > 0).sum()):
         found.append(f"{count(infeasible, 'run')} found no feasible point.")
     if not runs["usable"].all():
-        kind = "without a cost" if run_table.users_target else "that failed or found no feasible point"
-        found.append(f"Runs {kind} rank last in every test, and are left out of means.")
+        found.append(f"Runs {run_table.scenario.lacking} rank last in every test, and are left out of means.")
     if spread := evaluation_spread(run_table):
         found.append(
             "The comparison is at unequal evaluation counts: on {}, from {:,.0f} to {:,.0f} a run. "

@@ -20,12 +20,13 @@ from hyperwoa.defaults import own_settings
 from hyperwoa.errors import InputError
 from hyperwoa.measures.run_table import RunTable
 from hyperwoa.measures.traces import best_so_far
-from hyperwoa.report.headline import count
 from hyperwoa.report.section import name_of
+from hyperwoa.store.description import description_of
 from hyperwoa.store.evaluations import is_one_run, read_evaluations
 from hyperwoa.store.folder import Damaged, Folder
 from hyperwoa.store.parts import read_runs
 from hyperwoa.store.reader import Reader, origin
+from hyperwoa.text import count
 
 _LEDGER = ".hyperwoa-export"  # lists the files that the last export wrote
 _VERSION = "0.3.3"  # of IOHexperimenter, from which readers tell the layout
@@ -38,7 +39,7 @@ def export_ioh(location: str, out: str | None) -> list[str]:
     """Returns what to tell the user."""
     results = Reader(Folder(location))
     folder, manifest = origin(results)
-    if "target" in manifest:
+    if not description_of(manifest).has_traces:
         raise InputError(f"{folder.label} holds a target's costs, which have no course over evaluations to export")
     runs = _of_one_run(results) if is_one_run(manifest) else _of_a_study(RunTable(results))
     if not len(runs):
@@ -51,11 +52,11 @@ def export_ioh(location: str, out: str | None) -> list[str]:
         target.write(name, text.encode())
     for name in earlier - files.keys():
         target.delete(name)
-    lacking = int((~runs["usable"]).sum())
-    notice = (
-        f"{count(lacking, 'run')} failed or found no feasible point, and got the value {_NO_ANSWER:g}, or its negative."
-    )
-    return [f"Wrote {count(len(runs), 'run')} to {target.label}", *[notice] * bool(lacking)]
+    said = [f"Wrote {count(len(runs), 'run')} to {target.label}"]
+    if lacking := int((~runs["usable"]).sum()):
+        runs_that = f"{count(lacking, 'run')} failed or found no feasible point"
+        said.append(f"{runs_that}, and got the value {_NO_ANSWER:g}, or its negative.")
+    return said
 
 
 def _earlier_export(target: Folder) -> set[str]:

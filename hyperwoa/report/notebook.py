@@ -8,6 +8,7 @@ from hyperwoa.errors import InputError, unknown
 from hyperwoa.report.figures import canvas
 from hyperwoa.report.page import open_report, rendered, shown_table
 from hyperwoa.report.section import name_of, named
+from hyperwoa.store.description import description_of
 from hyperwoa.store.reader import Reader, origin
 
 _MOST_ROWS = 40
@@ -26,7 +27,8 @@ def as_html(results: Reader) -> str:
 
 def plot(results: Reader, name: str | None) -> Figure:
     if name is None:
-        name = "progress" if results.search else "ranking" if "target" in origin(results)[1] else "convergence"
+        has_traces = description_of(origin(results)[1]).has_traces
+        name = "progress" if results.search else "convergence" if has_traces else "ranking"
     if not isinstance(name, str):
         raise InputError(f'a figure\'s name is a text such as "convergence", not {name!r}')
     known = []
@@ -34,7 +36,8 @@ def plot(results: Reader, name: str | None) -> Figure:
         if section.draw and name_of(name) == section.name:
             with canvas.styled():
                 return section.draw()
-        known += [section] * bool(section.draw)
+        if section.draw:
+            known.append(section)
     names = [section.name for section in sorted(known, key=lambda section: not section.is_on_page)]
     error = unknown("figure", name, names)
     on_page = ", ".join(section.name for section in known if section.is_on_page)

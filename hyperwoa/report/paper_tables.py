@@ -12,20 +12,25 @@ from hyperwoa.measures.problem_tests import TALLY, ProblemTests
 from hyperwoa.measures.run_table import CELL, RunTable
 from hyperwoa.measures.solutions import best_runs
 from hyperwoa.problems.lookup import get_problem
+from hyperwoa.report.compared import Compared
 from hyperwoa.report.headline import blocks
-from hyperwoa.report.section import Section
+from hyperwoa.report.section import MOST_UNFOLDED, Section, first_of
 from hyperwoa.report.tables import Cell, Table, cell_text
+from hyperwoa.store.labels import natural_order
+from hyperwoa.text import count
 
 _MARKS = {"win": "+", "tie": "=", "loss": "-"}
 _MOST_DESIGNS = 20
 _MOST_VARIABLES = 8  # of a user's problem that is shown as a design
 _VARIABLES = {"pressure": ("Ts", "Th", "R", "L"), "spring": ("d", "D", "N"), "welded": ("h", "l", "t", "b")}
-_DESIGN_DIGITS = 9
+_DESIGN_DIGITS, _EXACT_DIGITS = 9, 17
 _MOST_DIGITS = 7  # of a mean
 
 
-def comparison(run_table: RunTable, ranks: pd.DataFrame, names: list[str], tests: ProblemTests | None) -> Section:
-    """`names` are the columns, with the reference first."""
+def comparison(run_table: Compared) -> Iterator[Section]:
+    """The reference has the first column."""
+    (reference, *others), ranks, tests = run_table.leading(), run_table.ranks, run_table.tests
+    names = [reference, *sorted(others, key=natural_order)]
     cells = _cells(run_table, names, tests)
     is_mixed = cells["measure"].nunique() > 1
     rows = [_row(str(problem), own, names, is_mixed) for problem, own in cells.groupby("problem", observed=True)]
@@ -42,7 +47,8 @@ def comparison(run_table: RunTable, ranks: pd.DataFrame, names: list[str], tests
     header = ["problem", "D", *map(cell_text, names)]
     note = _note(run_table, cells, ranks, tests)
     printed = Table(header, rows, [False, *[True] * (1 + len(names))], 2, ("mean", "std"), foot, note)
-    return Section("Comparison", table=cells, printed=printed, folded=len(rows) > 40, is_main=True)
+    shown = first_of(len(names), len(ranks), "configurations by rank").strip()
+    yield Section("Comparison", shown, table=cells, printed=printed, folded=len(rows) > MOST_UNFOLDED, is_main=True)
 
 
 def _cells(run_table: RunTable, names: list[str], tests: ProblemTests | None) -> pd.DataFrame:
@@ -91,18 +97,19 @@ def _row(problem: str, cells: pd.DataFrame, names: list[str], is_mixed: bool) ->
             position in means.index and not math.isnan(cell["mean"]) and written(cell["mean"]) == written(means.iloc[0])
         )
         below = "-" if math.isnan(cell["std"]) else f"{cell['std']:.2E}"
-        below += f" [{cell.runs_without_answer}]" * bool(cell.runs_without_answer)
+        below += f" [{cell.runs_without_answer}]" if cell.runs_without_answer else ""
         mark = _MARKS.get(cell.uncorrected_outcome, "")
         found[cell.configuration] = Cell(written(cell["mean"]), below, mark, is_best and len(names) > 1)
-    label = cell_text(problem) + "\u2020" * (is_mixed and first.measure == "value")
+    label = cell_text(problem) + ("\u2020" if is_mixed and first.measure == "value" else "")
     return [Cell(label), Cell(str(first.dim)), *(found.get(name, Cell("-")) for name in names)]
 
 
 def _note(run_table: RunTable, cells: pd.DataFrame, ranks: pd.DataFrame, tests: ProblemTests | None) -> str:
     measures = set(cells["measure"])
     what = "error (\u2020: value)" if len(measures) > 1 else measures.pop()
-    runs = " to ".join(map(str, dict.fromkeys((cells["runs"].min(), cells["runs"].max()))))
-    sentences = [f"Mean and standard deviation of the {what} over {runs} run{'s' * (runs != '1')}, in D dimensions."]
+    fewest, most = cells["runs"].min(), cells["runs"].max()
+    runs = count(most, "run") if fewest == most else f"{fewest:,} to {most:,} runs"
+    sentences = [f"Mean and standard deviation of the {what} over {runs}, in D dimensions."]
     if cells["runs_without_answer"].any():
         sentences.append("[n]: runs that failed or found no feasible point, which the mean leaves out.")
     if not tests:
@@ -115,12 +122,13 @@ def _note(run_table: RunTable, cells: pd.DataFrame, ranks: pd.DataFrame, tests: 
         )
     if run_table.target is not None:
         sentences.append("Of runs that reach the target, the quicker counts as better.")
-    by = ", by the median" * (ranks.attrs["over"] == "problems")
+    by = ", by the median" if ranks.attrs["over"] == "problems" else ""
     return " ".join([*sentences, f"Ranks are over {blocks(run_table, ranks)}{by}."])
 
 
-def designs(run_table: RunTable, names: list[str]) -> Iterator[Section]:
+def designs(run_table: Compared) -> Iterator[Section]:
     """For each engineering design, and each small problem of the user's: every configuration's best point."""
+    names = run_table.leading()
     runs = run_table.runs[run_table.runs["configuration"].isin(names)]
     kinds = runs["function"].map(run_table.manifest["problem_kinds"])
     runs = runs[(kinds == "design") | ((kinds == "own") & (runs["dim"] <= _MOST_VARIABLES) & (len(names) > 1))]
@@ -164,7 +172,7 @@ def _exact(value: Any) -> str:
 def _shortest(design: str, point: list[float]) -> list[str]:
     """The best designs lie on their constraints, so rounding can carry them outside."""
     problem = get_problem(design)
-    for digits in range(_DESIGN_DIGITS, 17):
+    for digits in range(_DESIGN_DIGITS, _EXACT_DIGITS):
         texts = [f"{value:.{digits}g}" for value in point]
         if problem.constraints(list(map(float, texts))).max() <= 0:
             return texts

@@ -7,105 +7,118 @@ from typing import Any
 import pandas as pd
 
 from hyperwoa.measures.candidates import best_candidates, searched_values, space_of, winner_beside_defaults
-from hyperwoa.measures.run_table import RunTable
 from hyperwoa.report import figures
+from hyperwoa.report.compared import Compared
 from hyperwoa.report.section import Section, first_of
-from hyperwoa.search.ablation import step_columns
-from hyperwoa.search.held_out import rival_columns, rival_name
+from hyperwoa.space.domains import LOG_SCALE
 from hyperwoa.store.workers import read_timeline
+from hyperwoa.studies.verdict import describe_values
+from hyperwoa.text import describe_params, describe_ratio
 
 _MOST_SLICES = 16
 _MOST_AXES = 10
+_MOST_SHARES = 8
 
 
-def outcome(run_table: RunTable, search: dict[str, Any]) -> Iterator[Section]:
-    winner, table = search["winner"], winner_beside_defaults(run_table.results)
-    note = "Chosen from {candidates:,} candidates in {training_runs:,} runs; {stop_reason}.".format(**search)
-    if not run_table.users_target:
-        note += f" It is {winner['algorithm']}, and other parameters are at their defaults."
+def winner(study: Compared) -> Iterator[Section]:
+    table = winner_beside_defaults(study.results)
+    note = "Chosen from {candidates:,} candidates in {training_runs:,} runs; {stop_reason}.".format(**study.outcome)
+    if not study.scenario.defaults:
+        note += f" It is {study.outcome['winner']['algorithm']}, and other parameters are at their defaults."
     table.attrs["headings"] = {"value": "winner"}
     yield Section("The winner", f"{note} best.json holds it.", table=table if len(table) else None, is_main=True)
-    yield _held_out_test(run_table, search)
-    if len(best := best_candidates(run_table.results)):
-        note = "By their training runs, which flatter them. "
-        note += "A score is 0 for the defaults, and lower is better." * ("score" in best)
-        yield Section("The best candidates", note.strip(), table=best)
 
 
-def _held_out_test(run_table: RunTable, search: dict[str, Any]) -> Section:
-    tests = (search["defaults"], *search["baselines"])
-    table = pd.DataFrame(
-        {
-            "against": rival_name(test, bool(run_table.users_target)),
-            **rival_columns(test),
-            **{key: test[key] for key in ("p_value", "wins", "ties", "losses", "outcome")},
-        }
-        for test in tests
-    )
-    note = "On pairs of instance and seed that training never met."
-    if "gain" in table:
-        note += " The gain is the geometric mean ratio of errors."
-        table["gain"] = [float(f"{test['gain']:.3g}") for test in tests]
-    if run_table.users_target and not len(run_table.runs):
-        return Section("On the training instances", "Nothing was held out.", table=table, is_main=True)
-    return Section("Held-out test", note, table=table, is_main=True)
+def held_out_test(study: Compared) -> Iterator[Section]:
+    def row(test: dict[str, Any]) -> dict[str, Any]:
+        name = f"{test['algorithm']} {describe_params(test['changes']) or '(defaults)'}"
+        if test["measure"] == "value":
+            apart = {f"{test['average']}, the winner's first": describe_values(test)}
+        else:
+            interval = " to ".join(map(describe_ratio, test["gain_interval"]))
+            apart = {"gain": float(f"{test['gain']:.3g}"), "95% interval": interval}  # type: ignore[dict-item]
+        counts = {key: test[key] for key in ("p_value", "wins", "ties", "losses", "outcome")}
+        return {"against": "the defaults" if study.scenario.defaults else name, **apart, **counts}
 
-
-def course(run_table: RunTable, search: dict[str, Any]) -> Iterator[Section]:
-    trials = run_table.results.trials
-    if run_table.users_target and len(run_table.configurations) == 2:
-        note = "Each point is one held-out pair of instance and seed."
-        yield Section("Run by run", note, partial(figures.pairs.pairs, run_table, "defaults", "winner"))
-    measure = "error" if search["defaults"]["measure"] == "error" else "gap to the best value seen,"
-    measure = "smoothed time," if (run_table.users_target or {}).get("is_timed") else measure
-    measure += " relative to the defaults"
-    if len(trials):
-        note = "Estimates from training, which flatter the leader. Trust the held-out test."
-        yield Section("Progress", note, partial(figures.search.progress, trials, measure))
-        note = "Poor candidates leave after a few pairs, so most runs go to the close contests."
-        yield Section("Races", note, partial(figures.search.races, trials))
-        yield from _in_the_space(run_table, measure)
-    yield from _explanation(search)
-    if timeline := read_timeline(run_table.folder):
-        seconds, workers, busy = zip(*timeline, strict=True)
-        offered, used = (sum(s * n for s, n in zip(seconds, counts, strict=True)) for counts in (workers, busy))
-        note = f"While training, from its first result, the workers were busy {used / offered:.0%} of the time."
-        yield Section("Workers", note, partial(figures.search.workers, timeline))
-
-
-def _in_the_space(run_table: RunTable, measure: str) -> Iterator[Section]:
-    trials, values = run_table.results.trials, searched_values(run_table.results)
-    if values.empty:
+    table = pd.DataFrame(map(row, (study.outcome["defaults"], *study.outcome["baselines"])))
+    if not len(study.runs):
+        yield Section("On the training instances", "Nothing was held out.", table=table, is_main=True)
         return
-    on_log_scale = {name for name, text in space_of(run_table.results).items() if " (log)" in text}
-    winner, count = trials["fate"] == "winner", len(values.columns)
-    note = "Each dot is a candidate. Later ones are darker, and the cross is the winner."
-    draw = partial(figures.spaces.slices, values.iloc[:, :_MOST_SLICES], on_log_scale, trials["score"], winner, measure)
-    yield Section("Slices", note + first_of(_MOST_SLICES, count, "parameters by importance"), draw)
-    note = "Each line is a candidate. Better ones are darker, and the dashed one is the winner."
-    draw = partial(figures.spaces.parallel, values.iloc[:, :_MOST_AXES], on_log_scale, trials["score"], winner, measure)
-    yield Section("Parallel coordinates", note + first_of(_MOST_AXES, count, "parameters by importance"), draw)
+    note = "On pairs of instance and seed that training never met."
+    note += " The gain is the geometric mean ratio of errors." if "gain" in table else ""
+    yield Section("Held-out test", note, table=table, is_main=True)
 
 
-def _explanation(search: dict[str, Any]) -> Iterator[Section]:
-    fit = search["importance_fit"]
-    if search["importance"]:
-        note = search.get("importance_note") or (
+def candidates(study: Compared) -> Iterator[Section]:
+    if len(best := best_candidates(study.results)):
+        note = "By their training runs, which flatter them."
+        note += " A score is 0 for the defaults, and lower is better." if "score" in best else ""
+        yield Section("The best candidates", note, table=best)
+
+
+def run_by_run(study: Compared) -> Iterator[Section]:
+    if len(study.configurations) == 2:
+        note = "Each point is one held-out pair of instance and seed."
+        yield Section("Run by run", note, partial(figures.pairs.pairs, study, "defaults", "winner"))
+
+
+def course(study: Compared) -> Iterator[Section]:
+    if not len(trials := study.results.trials):
+        return
+    measure = "error" if study.outcome["defaults"]["measure"] == "error" else "gap to the best value seen,"
+    measure = f"{'smoothed time,' if study.scenario.is_timed else measure} relative to the defaults"
+    note = "Estimates from training, which flatter the leader. Trust the held-out test."
+    yield Section("Progress", note, partial(figures.search.progress, trials, measure))
+    note = "Poor candidates leave after a few pairs, so most runs go to the close contests."
+    yield Section("Races", note, partial(figures.search.races, trials))
+    if (values := searched_values(study.results)).empty:
+        return
+    on_log_scale = {name for name, text in space_of(study.results).items() if LOG_SCALE in text}
+    dots = "Each dot is a candidate. Later ones are darker, and the cross is the winner."
+    lines = "Each line is a candidate. Better ones are darker, and the dashed one is the winner."
+    for title, note, draw, most in (
+        ("Slices", dots, figures.spaces.slices, _MOST_SLICES),
+        ("Parallel coordinates", lines, figures.spaces.parallel, _MOST_AXES),
+    ):
+        drawn = partial(draw, values.iloc[:, :most], on_log_scale, trials["score"], trials["fate"] == "winner", measure)
+        yield Section(title, note + first_of(most, len(values.columns), "parameters by importance"), drawn)
+
+
+def importance(study: Compared) -> Iterator[Section]:
+    shares, fit = study.outcome["importance"], study.outcome["importance_fit"]
+    if shares:
+        note = study.outcome.get("importance_note") or (
             "Each parameter's share in how the score varies over the whole space, alone or together with others. "
             f"These are Sobol's total effects, on a model that predicts {fit:.0%} of the variance among the candidates."
         )
-        yield Section("Importance", note, partial(figures.search.importance, search["importance"]))
+        largest = ", ".join(f"{name} {share:.0%}" for name, share in list(shares.items())[:_MOST_SHARES])
+        yield Section("Importance", f"{largest}. {note}", lambda: figures.search.importance(shares))
     elif fit is not None:
-        yield Section(
-            "Importance", "The candidates' scores are mostly noise, so they do not tell which parameters matter."
-        )
-    if steps := search["ablation"]:
+        note = "The candidates' scores are mostly noise, so they do not tell which parameters matter."
+        yield Section("Importance", note)
+
+
+def ablation(study: Compared) -> Iterator[Section]:
+    def row(step: dict[str, Any]) -> dict[str, str]:
+        change = {"ablation path from the defaults": describe_params(step["change"])}
+        if step["measure"] == "error":
+            return {"training gain": f"{describe_ratio(step['gain'])}x", **change}
+        return {"training wins": f"{step['wins']} of {step['pairs']}", step["average"]: describe_values(step), **change}
+
+    if steps := study.outcome["ablation"]:
         note = (
             "From the defaults to the winner, a change at a time, on training pairs. A step's size is not an "
             "importance: it is small where the default was already good, and of changes that help only together, "
             "the last gets the credit."
         )
-        if steps[0]["measure"] == "value":
-            yield Section("Ablation", note, table=pd.DataFrame(map(step_columns, steps)))
-        else:
-            yield Section("Ablation", note, partial(figures.search.ablation, steps))
+        draw = (lambda: figures.search.ablation(steps)) if steps[0]["measure"] == "error" else None
+        yield Section("Ablation", note, draw, pd.DataFrame(map(row, steps)), folded=draw is not None)
+
+
+def workers(study: Compared) -> Iterator[Section]:
+    if timeline := read_timeline(study.folder):
+        share = sum(part.seconds * part.busy for part in timeline) / sum(
+            part.seconds * part.workers for part in timeline
+        )
+        note = f"While training, from its first result, the workers were busy {share:.0%} of the time."
+        yield Section("Workers", note, partial(figures.search.workers, timeline))

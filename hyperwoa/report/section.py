@@ -12,9 +12,11 @@ from hyperwoa.report.tables import Table
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+MOST_UNFOLDED = 40  # rows of a table
 HEURISTICS_NOTE = (
     "A turn improves if it finds a new best point. The gain is in the objective's units, so early turns gain most."
 )
+_LONGEST_NAME = 80
 
 
 @dataclass
@@ -32,7 +34,7 @@ class Section:
 
 
 def name_of(title: str) -> str:
-    return re.sub(r"[^a-z0-9]+", "-", title.lower()).strip("-")[:80]
+    return re.sub(r"[^a-z0-9]+", "-", title.lower()).strip("-")[:_LONGEST_NAME]
 
 
 def named(sections: Iterable[Section]) -> Iterator[Section]:

@@ -1,108 +1,108 @@
-"""What the report shows of a study, in order."""
+"""What is shown of a study, in order: on the page, in a notebook and on the terminal."""
 
-import functools
-from collections.abc import Iterator
-from typing import Any
+import enum
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple
 
-from hyperwoa.measures.comparison import ranking
-from hyperwoa.measures.problem_tests import ProblemTests
-from hyperwoa.measures.run_table import RunTable
-from hyperwoa.report import figures, headline, paper_tables, search_sections, sweep_sections
-from hyperwoa.report.section import Section, first_of
+from hyperwoa.report import headline, paper_tables, search_sections, sweep_sections
+from hyperwoa.report.compared import Compared
+from hyperwoa.report.section import Section
 from hyperwoa.report.setting import describe_setting
-from hyperwoa.store.labels import natural_order
 from hyperwoa.store.reader import Reader
 
 
+class _Has(enum.Flag):
+    ANY = 0
+    SWEEP = enum.auto()
+    SEARCH = enum.auto()
+    WINNER = enum.auto()
+    TRACES = enum.auto()
+    POOLED_COSTS = enum.auto()
+    RUNS = enum.auto()  # of the sweep, or of the search's test
+    RANKS = enum.auto()
+    RIVALS = enum.auto()
+
+
+class _Entry(NamedTuple):
+    sections: Callable[[Compared], Iterable[Section]]
+    needs: _Has
+    on_terminal: _Has | None = None  # what more it needs to be shown there too
+
+
+_CONTENTS = (
+    _Entry(search_sections.winner, _Has.WINNER, _Has.ANY),
+    _Entry(search_sections.held_out_test, _Has.WINNER, _Has.ANY),
+    _Entry(search_sections.candidates, _Has.WINNER, _Has.ANY),
+    _Entry(paper_tables.comparison, _Has.SWEEP | _Has.TRACES | _Has.RANKS),
+    _Entry(sweep_sections.solutions, _Has.TRACES, _Has.ANY),
+    _Entry(search_sections.run_by_run, _Has.WINNER | _Has.POOLED_COSTS),
+    _Entry(search_sections.course, _Has.WINNER),
+    _Entry(search_sections.importance, _Has.WINNER, _Has.ANY),
+    _Entry(search_sections.ablation, _Has.WINNER, _Has.ANY),
+    _Entry(search_sections.workers, _Has.WINNER),
+    _Entry(paper_tables.comparison, _Has.SEARCH | _Has.TRACES | _Has.RANKS),
+    _Entry(sweep_sections.costs, _Has.POOLED_COSTS | _Has.RUNS, _Has.SWEEP),
+    _Entry(sweep_sections.ranking, _Has.TRACES | _Has.RIVALS),
+    _Entry(sweep_sections.ranking, _Has.SWEEP | _Has.POOLED_COSTS | _Has.RIVALS),
+    _Entry(sweep_sections.run_by_run, _Has.SWEEP | _Has.POOLED_COSTS | _Has.RIVALS),
+    _Entry(sweep_sections.tests_by_problem, _Has.RIVALS),
+    _Entry(sweep_sections.bias, _Has.TRACES),
+    _Entry(paper_tables.designs, _Has.TRACES | _Has.RANKS),
+    _Entry(sweep_sections.curves, _Has.TRACES | _Has.RANKS),
+    _Entry(sweep_sections.swept_parameters, _Has.SWEEP | _Has.RIVALS),
+    _Entry(sweep_sections.final_values, _Has.TRACES | _Has.RUNS, _Has.SWEEP),
+    _Entry(sweep_sections.further_measures, _Has.TRACES | _Has.RUNS),
+    _Entry(sweep_sections.costs_by_instance, _Has.POOLED_COSTS),
+)
+
+
 class StudyReport:
-    def __init__(self, results: Reader, reference: str | None) -> None:
-        self._run_table = run_table = RunTable(results)
-        chosen = "" if reference is None else run_table.configuration(reference)
-        self._ranks = ranking(run_table)
-        self._ranked = list(self._ranks["configuration"])
-        self._reference = chosen if chosen in self._ranked else next(iter(self._ranked), "")
-        self._is_sweep = run_table.manifest["identity"]["kind"] == "sweep"
+    def __init__(self, results: Reader, reference: str | None = None, for_the_terminal: bool = False) -> None:
+        self._study = Compared(results, reference, is_brief=for_the_terminal)
 
     def settings(self) -> str:
-        return f"{self._run_table.stored:,} runs; seed {self._run_table.results.study['seed']}"
+        return f"{self._study.stored:,} runs; seed {self._study.results.study['seed']}"
 
     def texts(self) -> dict[str, Any]:
-        run_table, study = self._run_table, self._run_table.results.study
-        answer = headline.answer(run_table, self._ranks)
-        if self._ranked and self._reference != self._ranked[0]:
-            place = f"{self._ranked.index(self._reference) + 1} of {len(self._ranked):,}"
-            answer += f" The tables test the others against {self._reference}, which ranks {place}."
-        power = [self._tests.describe_power()] if self._tests else []
+        """The terminal has had the other notices while the study ran."""
+        study, spec = self._study, self._study.results.study
+        answer, setting = headline.answer(study, study.ranks), describe_setting(study)
+        if study.is_brief:
+            return {
+                "title": spec["name"],
+                "description": setting,
+                "answer": answer,
+                "notices": headline.describe_edges(study),
+            }
+        if study.ranked and study.reference != study.ranked[0]:
+            place = f"{study.ranked.index(study.reference) + 1} of {len(study.ranked):,}"
+            answer += f" The tables test the others against {study.reference}, which ranks {place}."
+        notices = [*headline.notices(study), study.tests.describe_power() if study.tests else ""]
+        description = f"{_sentence(spec['description'])} {setting}".strip()
         return {
-            "title": study["name"],
-            "description": " ".join(filter(None, (_sentence(study["description"]), describe_setting(run_table)))),
+            "title": spec["name"],
+            "description": description,
             "answer": answer,
-            "notices": [*headline.notices(run_table), *filter(None, power)],
+            "notices": [*filter(None, notices)],
         }
 
     def sections(self) -> Iterator[Section]:
-        run_table = self._run_table
-        search = run_table.search if run_table.search and not run_table.search.get("is_withdrawn") else None
-        if search:
-            yield from search_sections.outcome(run_table, search)
-        if not (run_table.users_target or self._is_sweep):
-            yield from sweep_sections.solutions(run_table)
-        if search:
-            yield from search_sections.course(run_table, search)
-        yield from self._of_a_target() if run_table.users_target else self._of_optimizers()
-
-    def _leading(self, count: int) -> list[str]:
-        """The reference, then the best of the others."""
-        return [self._reference, *(name for name in self._ranked if name != self._reference)][
-            : count * bool(self._ranked)
-        ]
-
-    @functools.cached_property
-    def _tests(self) -> ProblemTests | None:
-        """An instance of a target has too few runs for a test of its own."""
-        if self._run_table.users_target or len(self._ranked) < 2:
-            return None
-        return ProblemTests(self._run_table, self._reference, self._leading(figures.ranks.MOST_RANKED))
-
-    def _ranking(self) -> Section:
-        is_first = self._reference == self._ranked[0]
-        ranks = self._ranks if is_first else ranking(self._run_table, reference=self._reference)
-        return sweep_sections.ranking(self._run_table, ranks, self._reference)
-
-    def _of_a_target(self) -> Iterator[Section]:
-        run_table = self._run_table
-        if len(run_table.runs):
-            yield sweep_sections.costs(run_table, by_instance=False)
-        if len(self._ranked) > 1 and self._is_sweep:
-            yield self._ranking()
-            names = self._leading(2)
-            note = "Each point is one pair of instance and seed."
-            yield Section("Run by run", note, functools.partial(figures.pairs.pairs, run_table, *names[::-1]))
-            yield from sweep_sections.swept_parameters(run_table, self._ranks)
-        if len(run_table.problems) > 1:
-            yield sweep_sections.costs(run_table, by_instance=True)
-
-    def _of_optimizers(self) -> Iterator[Section]:
-        run_table, leading = self._run_table, self._leading(figures.ranks.MOST_RANKED)
-        if leading:
-            columns = [leading[0], *sorted(leading[1:], key=natural_order)]
-            comparison = paper_tables.comparison(run_table, self._ranks, columns, self._tests)
-            comparison.note = first_of(len(columns), len(self._ranked), "configurations by rank").strip()
-            yield comparison
-        if self._is_sweep:
-            yield from sweep_sections.solutions(run_table)
-        if self._tests:
-            yield self._ranking()
-            yield from sweep_sections.tests_by_problem(self._tests)
-        yield from sweep_sections.bias(run_table)
-        if leading:
-            yield from paper_tables.designs(run_table, leading)
-            yield from sweep_sections.curves(run_table, leading[: len(figures.canvas.COLOURS)])
-        if self._tests and self._is_sweep:
-            yield from sweep_sections.swept_parameters(run_table, self._ranks)
-        if len(run_table.runs):
-            yield from sweep_sections.statistics(run_table)
+        study, kind = self._study, self._study.manifest["identity"]["kind"]
+        facts = {
+            _Has.SWEEP: kind == "sweep",
+            _Has.SEARCH: kind == "search",
+            _Has.WINNER: study.outcome,
+            _Has.TRACES: study.scenario.has_traces,
+            _Has.POOLED_COSTS: study.scenario.pools_costs,
+            _Has.RUNS: len(study.runs),
+            _Has.RANKS: study.ranked,
+            _Has.RIVALS: len(study.ranked) > 1,
+        }
+        has = _Has(sum(flag.value for flag, holds in facts.items() if holds))
+        for sections, needs, on_terminal in _CONTENTS:
+            if needs in has and (not study.is_brief or (on_terminal is not None and on_terminal in has)):
+                yield from sections(study)
 
 
 def _sentence(text: str) -> str:
-    return text + "." * (text[-1:].isalnum() or text.endswith(")"))
+    return f"{text}." if text[-1:].isalnum() or text.endswith(")") else text

@@ -15,6 +15,7 @@ _HEADINGS = {
     "best_x": "point",
     "best_value": "value",
 }
+# Columns that name a row.
 _KEYS = {
     "problem",
     "instance",
@@ -42,19 +43,22 @@ class Table:
     numeric: list[bool]
     keys: int = 1  # the first columns, which name a row
     lines: tuple[str, ...] = ()  # what a cell's two lines hold, if it has two
-    foot: list[list[str]] = field(
-        default_factory=list
-    )  # a label that spans the keys, then one text or one for each column
+    foot: list[list[str]] = field(default_factory=list)  # a label across the keys, then one text or one for each column
     note: str = ""  # what the table cannot be read without
 
     @classmethod
     def of(cls, frame: pd.DataFrame) -> "Table":
-        """`frame.attrs` may list the columns that are `named_by_user`, and give others their `headings`."""
-        headings = _HEADINGS | frame.attrs.get("headings", {}) | {n: n for n in frame.attrs.get("named_by_user", ())}
-        header = [cell_text(headings.get(name, str(name).replace("_", " "))) for name in frame.columns]
         rows = [[Cell(cell_text(value)) for value in row] for row in frame.itertuples(index=False)]
         keys = next((k for k, name in enumerate(frame.columns) if name not in _KEYS), 1)
-        return cls(header, rows, [pd.api.types.is_numeric_dtype(kind) for kind in frame.dtypes], max(keys, 1))
+        return cls(header_of(frame), rows, [pd.api.types.is_numeric_dtype(kind) for kind in frame.dtypes], max(keys, 1))
+
+
+def header_of(frame: pd.DataFrame) -> list[str]:
+    """`frame.attrs` may list the columns that are `named_by_user`, and give others their `headings`."""
+    headings = (
+        _HEADINGS | frame.attrs.get("headings", {}) | {name: name for name in frame.attrs.get("named_by_user", ())}
+    )
+    return [cell_text(headings.get(name, str(name).replace("_", " "))) for name in frame.columns]
 
 
 def cell_text(value: Any) -> str:
@@ -94,4 +98,5 @@ def as_markdown(table: Table) -> str:
             for label, *rest in table.foot
         ),
     ]
-    return "".join(f"| {' | '.join(row)} |\n" for row in rows) + f"\n{escaped(table.note)}\n" * bool(table.note)
+    note = f"\n{escaped(table.note)}\n" if table.note else ""
+    return "".join(f"| {' | '.join(row)} |\n" for row in rows) + note

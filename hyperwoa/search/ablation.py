@@ -3,11 +3,10 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from hyperwoa.search.held_out import Units, compare, describe_values
+from hyperwoa.search.held_out import Units, compare
 from hyperwoa.search.history import Candidate, History
 from hyperwoa.search.losses import Losses
 from hyperwoa.space import Params
-from hyperwoa.text import describe_params, describe_ratio
 
 SHARE = 0.05  # of the training budget, at most
 _MOST_STEPS = 6
@@ -56,11 +55,3 @@ def gains(path: Sequence[Candidate], units: Sequence[Units], losses: Losses) -> 
     """Each later candidate against the first, as in the held-out test."""
     tests = [compare(losses, candidate, path[0], units, *path) for candidate in path[1:]]
     return [{key: test[key] for key in ("gain", "pairs", "measure", "wins", "average", "values")} for test in tests]
-
-
-def step_columns(step: dict[str, Any]) -> dict[str, str]:
-    """A step as a row of a table."""
-    change = {"ablation path from the defaults": describe_params(step["change"])}
-    if step["measure"] != "value":
-        return {"training gain": describe_ratio(step["gain"]) + "x", **change}
-    return {"training wins": f"{step['wins']} of {step['pairs']}", step["average"]: describe_values(step), **change}

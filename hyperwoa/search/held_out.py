@@ -9,9 +9,6 @@ import numpy as np
 from hyperwoa.search.history import Candidate
 from hyperwoa.search.losses import Losses, as_ratio
 from hyperwoa.stats import ALPHA, mean_interval, signed_rank
-from hyperwoa.text import describe_apart, describe_params, describe_ratio
-
-_MOST_NAMED = 3  # problems whose values a verdict gives
 
 
 class Units(NamedTuple):
@@ -72,77 +69,3 @@ def _averages(units: Units, values: np.ndarray) -> dict[str, Any]:
     average = np.mean if units.average == "mean" else np.median
     winner, rival = (units.sign * float(average(side)) + 0.0 if len(side) else None for side in found)
     return {"problem": units.problem, "winner": winner, "rival": rival}
-
-
-def describe_values(test: dict[str, Any]) -> str:
-    """The winner's average values against the rival's."""
-    values = test["values"]
-    texts = [" against ".join(describe_apart(entry["winner"], entry["rival"])) for entry in values[:_MOST_NAMED]]
-    if len(values) == 1:
-        return texts[0]
-    named = ", ".join(f"{text} on {entry['problem']}" for text, entry in zip(texts, values, strict=False))
-    return named + f", and {len(values) - _MOST_NAMED} more in search.json" * (len(values) > _MOST_NAMED)
-
-
-def rival_name(test: dict[str, Any], of_a_target: bool) -> str:
-    return "the defaults" if of_a_target else f"{test['algorithm']} {describe_params(test['changes']) or '(defaults)'}"
-
-
-def rival_columns(test: dict[str, Any]) -> dict[str, Any]:
-    """How far apart the two are, for a table."""
-    if test["measure"] == "value":
-        return {f"{test['average']}, the winner's first": describe_values(test)}
-    return {
-        "gain": describe_ratio(test["gain"]) + "x",
-        "95% interval": " to ".join(map(describe_ratio, test["gain_interval"])),
-    }
-
-
-def training_verdict(test: dict[str, Any]) -> str:
-    """For a deterministic target without instances to hold out."""
-    instances = f"the {test['pairs']} training instances" if test["pairs"] > 1 else "its one run"
-    return (
-        f"Tuning {'helped' if test['outcome'] == 'better' else 'did not help'} on {instances}: the winner's "
-        f"{test['average']} against the defaults' is {describe_values(test)}. The target is deterministic and "
-        "nothing was held out, so this says nothing of other instances."
-    )
-
-
-def verdict(test: dict[str, Any], kept_defaults: bool, with_values: bool) -> str:
-    """`with_values` adds the values and the wins to a verdict that is in errors."""
-    if kept_defaults:
-        return "Tuning did not help: no candidate beat the defaults in training, so the defaults are the winner."
-    pairs, p_value = (
-        f"{test['pairs']} held-out pairs of instance and seed",
-        f"paired signed-rank p = {test['p_value']:.2g}",
-    )
-    finding = "is worse than" if test["outcome"] == "worse" else "is not clearly better than"
-    tally = "wins {wins}, ties {ties} and loses {losses}".format(**test)
-    values = f"{test['average']} against the defaults' is {describe_values(test)}, and it {tally}"
-    if test["measure"] == "value":
-        if test["outcome"] == "better":
-            return f"Tuning helped: the winner's {values} of {pairs} ({p_value})."
-        return f"Tuning did not help: the winner {finding} the defaults. Its {values} of {pairs} ({p_value})."
-    gain, low, high = map(describe_ratio, (test["gain"], *test["gain_interval"]))
-    evidence = f"on {pairs} (95% confidence interval {low} to {high}; {p_value})." + f" Its {values}." * with_values
-    if test["outcome"] == "better":
-        return f"Tuning helped: the winner's error is {gain} times lower than the defaults' {evidence}"
-    return f"Tuning did not help: the winner {finding} the defaults, with a gain of {gain} {evidence}"
-
-
-def mean_caveat(test: dict[str, Any], sign: int) -> str:
-    own, other = test["values"][0]["winner"], test["values"][0]["rival"]
-    is_worse = test["average"].startswith("mean") and None not in (own, other) and sign * own > sign * other
-    return " Each instance counts alike here; the mean is worse because of the few with large costs." * (
-        is_worse and test["outcome"] == "better"
-    )
-
-
-def caveats(defaults: dict[str, Any], baselines: list[dict[str, Any]]) -> str:
-    better = dict.fromkeys(test["algorithm"] for test in baselines if test["outcome"] == "worse")
-    own, other = defaults["without_answer"].values()
-    failures = (
-        f" The winner failed, or found no feasible point, in {own} of its {defaults['pairs']} held-out runs; "
-        f"the defaults in {other}."
-    )
-    return failures * bool(own) + f" A baseline beats the winner: {', '.join(better)}." * bool(better)

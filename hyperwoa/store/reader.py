@@ -9,6 +9,7 @@ import pandas as pd
 
 from hyperwoa.defaults import own_settings
 from hyperwoa.store import upgrade
+from hyperwoa.store.description import description_of
 from hyperwoa.store.evaluations import best_of, is_one_run, read_evaluations, tally
 from hyperwoa.store.folder import Damaged, Folder
 from hyperwoa.store.manifest import read_manifest
@@ -33,8 +34,8 @@ class Reader:
         self._manifest = read_manifest(folder)
         self.study: dict[str, Any] = self._manifest["study"]
         self.best: dict[str, Any] | None = read_derived(folder, "best.json")
-        if self.best is not None and "target" not in self._manifest and "algorithm" not in self.best:
-            self.best = None
+        if self.best is not None and not description_of(self._manifest).defaults and "algorithm" not in self.best:
+            self.best = None  # it is not a winner
         if is_one_run(self._manifest):
             self.best = best_of(tally(folder, self._manifest), self._manifest)
         self.search: dict[str, Any] | None = read_search(folder, self._manifest)
@@ -47,7 +48,7 @@ class Reader:
         table = read_runs(self._folder, columns).sort_by([(name, "ascending") for name in _ORDER])
         warn_of_damage(self._folder)
         runs = table.to_pandas()
-        return spread_params(_with_numbers(runs) if "target" in self._manifest else runs)
+        return spread_params(runs if description_of(self._manifest).has_traces else _with_numbers(runs))
 
     @functools.cached_property
     @own_settings()

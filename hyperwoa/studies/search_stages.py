@@ -4,17 +4,17 @@ from dataclasses import asdict
 from typing import Any
 
 from hyperwoa.driver.driver import Driver
-from hyperwoa.search import ablation, held_out
+from hyperwoa.search import ablation
 from hyperwoa.search.edges import edge, is_at_its_limit
 from hyperwoa.search.history import History, Job
-from hyperwoa.search.losses import Losses
 from hyperwoa.search.scheduler import TIME_IS_UP
 from hyperwoa.store.summary import to_arrow
 from hyperwoa.store.workers import add_timeline
 from hyperwoa.store.writer import Writer
 from hyperwoa.studies.search import Search
 from hyperwoa.studies.search_record import SearchRecord, extent_of
-from hyperwoa.studies.training import Training, described
+from hyperwoa.studies.training import Training
+from hyperwoa.studies.verdict import judge
 from hyperwoa.targets.runs import Configuration
 
 
@@ -37,7 +37,7 @@ def run_search(plan: Search, driver: Driver, writer: Writer, record: SearchRecor
     seen = list(map(plan.scenario.observe, testing + ablating, runs, driver.measure(runs, plan.tune.parallel)))
     tested, ablated = (plan.tuning.losses(History(part)) for part in (seen[: len(testing)], seen[len(testing) :]))
 
-    search = outcome | _verdict(plan, winner, rivals, tested) | {"parameters": _parameters(plan, winner)}
+    search = outcome | judge(plan, winner, rivals, tested) | {"parameters": _parameters(plan, winner)}
     if steps:
         units = plan.tuning.units([plan.training_run(Job(winner, pair)).case for pair in range(path_pairs)])
         gains = zip(steps, ablation.gains(path, units, ablated), strict=True)
@@ -77,20 +77,3 @@ def _parameters(plan: Search, winner: Configuration) -> list[dict[str, Any]]:
         elif value != entry["default"]:
             entries.append(entry | {"searched": None, "edge": None, "is_limit": False})
     return entries
-
-
-def _verdict(plan: Search, winner: Configuration, rivals: list[Configuration], losses: Losses) -> dict[str, Any]:
-    units = plan.tuning.units([pair.case for pair in plan.pairs.test])
-    first, *others = (described(rival) | held_out.compare(losses, winner, rival, units, *rivals) for rival in rivals)
-    verdict = held_out.verdict(first, winner == plan.defaults, with_values="own" in plan.scenario.kinds.values())
-    if not plan.pairs.is_held_out and winner != plan.defaults:
-        is_better = losses.gains(winner, plan.defaults, range(len(units))).mean() > 0
-        first |= {"outcome": "better" if is_better else "no clear difference"}
-        verdict = held_out.training_verdict(first)
-    verdict += held_out.mean_caveat(first, units[0].sign)
-    return {
-        "verdict": verdict + held_out.caveats(first, others) + f" {plan.space.stand_in}" * bool(plan.space.stand_in),
-        "helped": first["outcome"] == "better",
-        "defaults": first,
-        "baselines": others,
-    }

@@ -1,6 +1,5 @@
 """A search's training stage: sets up the scheduler, streams its jobs, and sums up what it found."""
 
-import json
 import math
 import statistics
 from typing import Any
@@ -21,10 +20,6 @@ from hyperwoa.store.summary import spread_params
 from hyperwoa.store.workers import Stretch
 from hyperwoa.studies.search import Search
 from hyperwoa.targets.runs import Configuration, Run
-
-
-def described(configuration: Configuration) -> dict[str, Any]:
-    return {"algorithm": configuration.algorithm, "changes": json.loads(configuration.changes)}
 
 
 class Training:
@@ -61,7 +56,7 @@ class Training:
         if pairs := sorted(trials[plan.defaults].pairs & trials[incumbent].pairs):
             gains = self._losses.gains(incumbent, plan.defaults, pairs)
             wins = {"wins": int((gains > 0).sum())} if self._losses.has_unknown_optima() else {}
-            progress.incumbent = described(incumbent) | {"gain": as_ratio(gains.mean()), "pairs": len(pairs)} | wins
+            progress.incumbent = incumbent.described() | {"gain": as_ratio(gains.mean()), "pairs": len(pairs)} | wins
 
     def outcome(self) -> dict[str, Any]:
         """The ablation's steps have their configurations in place of gains, since they have yet to be run."""
@@ -74,7 +69,7 @@ class Training:
         priorities = model.priorities(start, goal) if start and goal else importances
         steps, ablation_runs = self._ablation(priorities) if self._plan.tune.ablation else ([], 0)
         return {
-            "winner": described(winner),
+            "winner": winner.described(),
             "training_runs": self._history.runs + ablation_runs,
             "candidates": len(trials),
             "stop_reason": scheduler.stop_reason,
@@ -114,4 +109,4 @@ class Training:
         steps = plan.space.ablation_steps(winner, priorities, ablation.most_steps(room))
         path = [plan.defaults, *(configuration for _, configuration in steps)]
         pairs, runs = ablation.affordable_pairs(path, len(history.trials[winner].pairs), history, room)
-        return [{"change": change, "pairs": pairs, "gives": described(c)} for change, c in steps if pairs], runs
+        return [{"change": change, "pairs": pairs, "gives": c.described()} for change, c in steps if pairs], runs

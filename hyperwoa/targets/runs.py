@@ -47,6 +47,10 @@ class Configuration(NamedTuple):
             algorithm.name, json.dumps(algorithm.stored(params), sort_keys=True), json.dumps(changes, sort_keys=True)
         )
 
+    def described(self) -> dict[str, Any]:
+        """As search.json and status.json have it."""
+        return {"algorithm": self.algorithm, "changes": json.loads(self.changes)}
+
 
 class Run(NamedTuple):
     run_id: str

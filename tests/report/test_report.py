@@ -1,4 +1,5 @@
 import base64
+import html
 import re
 import shutil
 from pathlib import Path
@@ -7,7 +8,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import run_locally, search, sweep
+from helpers import run_locally, search, sweep, write
 
 from hyperwoa import InputError, analysis
 
@@ -84,3 +85,24 @@ def test_users_text_stays_text_and_trouble_is_counted(tmp_path):
     assert "\n'=1+1," in (tmp_path / "report/results.csv").read_text()
     assert r"50\%\_a" in (tmp_path / "report/results.tex").read_text()
     assert r"\<b\>a" in (tmp_path / "report/results.md").read_text()
+
+
+@pytest.mark.parametrize(
+    ("study", "titles"),
+    [
+        ("problems = 'sphere'\nalgorithms = ['woa', 'de']\nbudget = { evaluations = 90 }", ["Solutions", "Results"]),
+        ("target = { function = 'm.py:f', grid = { a = [1, 2] } }", ["Results"]),
+        (
+            "target = { function = 'm.py:f' }\ntune = { runs = 60, space = { a = { low = 1, high = 99 } } }",
+            ["The winner", "Held-out test", "The best candidates", "Importance", "Ablation"],
+        ),
+    ],
+    ids=["sweep", "a target's sweep", "search"],
+)
+def test_the_terminal_shows_sections_of_the_page_in_its_order(study, titles, cli, tmp_path):
+    file = write(tmp_path, {"s.toml": study, "m.py": "def f(p, instance, seed): return abs(p['a'] - 7) + seed % 3"})
+    printed = " ".join(cli("run", file, "--out", tmp_path / "out", "--executor", "local")[1].split())
+    text = html.unescape(page(tmp_path / "out"))
+    notes = {title: note.strip() for title, note in re.findall(r'<h2>(.*)</h2>\n<p class="note">(.*)</p>', text)}
+    shown = {title: printed.find(f"{title}: {note}") for title, note in notes.items() if f"{title}: {note}" in printed}
+    assert list(shown) == sorted(shown, key=shown.get) == titles

@@ -14,7 +14,7 @@ def pairs(run_table: RunTable, across: str, up: str) -> Figure:
     costs = runs.groupby(["repeat", "problem", "configuration"], observed=True)["best_value"].first().unstack()
     points = costs.reindex(columns=[across, up]).dropna().to_numpy()[:_MOST_POINTS]
     figure = new_figure(4.2)
-    panel, cost = figure.add_subplot(), (run_table.users_target or {})["cost"]
+    panel, cost = figure.add_subplot(), run_table.scenario.cost
     panel.set(xlabel=f"{fitted(across, 40)}: {cost}", ylabel=fitted(up, 40), box_aspect=1)
     if len(points):
         ends = [points.min(), points.max()]

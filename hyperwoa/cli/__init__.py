@@ -53,8 +53,9 @@ def run(
 ) -> None:
     """Run a sweep or a search. The same command again resumes it."""
     from hyperwoa.cli.studies import run_study
+    from hyperwoa.executors.base import Options
 
-    if not run_study(study, out, executor, address, workers, runs_per_task, retry_failed):
+    if not run_study(study, out, executor, Options(address, workers, runs_per_task), retry_failed):
         raise typer.Exit(RUNS_FAILED)
 
 

@@ -46,6 +46,8 @@ def _problems(suite: str | None) -> None:
     for name, entry in BUILT_IN.items():
         box = "constrained design" if isinstance(entry, Design) else "[{:g}, {:g}]".format(*entry.box)
         minimum = "unknown" if entry.minimum is None else f"{entry.minimum:.10g}"
-        rows.append((name, str(entry.dim or "any"), box, minimum + " x dim" * bool(entry.minimum and not entry.dim)))
+        rows.append(
+            (name, str(entry.dim or "any"), box, f"{minimum} x dim" if entry.minimum and not entry.dim else minimum)
+        )
     print_table(["problem", "dim", "box", "minimum"], rows)
     say("\nSuites: " + ", ".join(f"{name}:* ({size})" for name, size in SUITE_SIZES.items()))

@@ -3,10 +3,10 @@
 import json
 import shlex
 import sys
-from typing import Any
 
+from hyperwoa.cli import INTERRUPTED
 from hyperwoa.cli.outcome import print_outcome
-from hyperwoa.cli.text import jsonable, print_rows, print_table, say
+from hyperwoa.cli.text import jsonable, print_rows, say
 from hyperwoa.executors.base import Options
 from hyperwoa.store.folder import Folder
 from hyperwoa.studies import inspection
@@ -15,42 +15,29 @@ from hyperwoa.studies.study import plan_of
 from hyperwoa.studies.unnamed import folder_for
 from hyperwoa.text import describe_eta, describe_incumbent, describe_point
 
+_RARE_STATUSES = {"capped": "capped", "withheld": "withheld by keep_feasible"}
 
-def run_study(
-    study: str,
-    out: str | None,
-    executor: str,
-    address: str | None,
-    workers: int | None,
-    runs_per_task: int | None,
-    retry_failed: bool,
-) -> bool:
+
+def run_study(study: str, out: str | None, executor: str, options: Options, retry_failed: bool) -> bool:
     """Whether every run is ok."""
     plan = plan_of(study)
     folder = folder_for(plan, out, retry_failed)
     try:
-        results = execute(plan, folder, executor, Options(address, workers, runs_per_task), retry_failed, True)
+        results = execute(plan, folder, executor, options, retry_failed, visible=True)
     except KeyboardInterrupt:
         print("Interrupted. The finished runs are stored; the same command resumes.", file=sys.stderr)
-        sys.exit(130)
-    summary = results.summary
+        sys.exit(INTERRUPTED)
     print_outcome(results)
     # Where the cost is time, a timeout is a result like any other.
-    timeouts_count = not plan.target.is_timed
-    failed = int(summary["failed"].sum() + summary["timeouts"].sum() * timeouts_count)
-    if failed:
-        say(f"\n{failed:,} runs failed{' or timed out' * timeouts_count}; --retry-failed runs them again.")
-        _print_failures(inspection.failures(folder))
+    is_timed, summary = plan.target.is_timed, results.summary
+    if failed := int(summary["failed"].sum() + (0 if is_timed else summary["timeouts"].sum())):
+        say(f"\n{failed:,} runs failed{'' if is_timed else ' or timed out'}; --retry-failed runs them again.")
+        print_rows(inspection.failures(folder))
     say(f"\nParquet files: {folder.show('runs')}, {folder.show('summary.parquet')}")
     if results.search:
         say(f"Winner: {folder.show('best.json')}; all candidates: {folder.show('trials.parquet')}")
     say(f"For a report: hyperwoa report {shlex.quote(folder.label)}")
     return not failed
-
-
-def _print_failures(failures: list[dict[str, Any]]) -> None:
-    columns = ["runs", "status", "problem", "run_id", "cause"]
-    print_table(columns, ([failure[name] for name in columns] for failure in failures))
 
 
 def print_status(location: str, as_json: bool) -> None:
@@ -63,35 +50,18 @@ def print_status(location: str, as_json: bool) -> None:
         "interrupted": " (the same command resumes it)",
     }
     say(f"{status['name']}: {status['state']}{notes.get(status['state'], '')}")
-    if "best" in status:
-        _print_one_run(status)
-        return
-    say(
-        "{stored} of {planned} runs stored: {ok} ok, {failed} failed, {timeout} timed out".format(**status)
-        + f", {status['capped']} capped" * bool(status["capped"])
-    )
-    if status["eta_seconds"] is not None:
-        say(describe_eta(status["eta_seconds"]))
-    if status["leader"]:
-        say(f"So far, on {status['leader']['pairs']} training pairs, the {describe_incumbent(status['leader'])}")
-    for line in filter(None, [status["message"], *status["notices"]]):
-        say(line)
-    if status["failures"]:
-        _print_failures(status["failures"])
-
-
-def _print_one_run(status: dict[str, Any]) -> None:
     planned = "" if status["planned"] is None else f" of {status['planned']}"
-    say(
-        f"{status['stored']}{planned} evaluations stored: "
-        + "{ok} ok, {failed} failed, {timeout} timed out".format(**status)
-        + f", {status['withheld']} withheld by keep_feasible" * bool(status["withheld"])
-    )
-    if best := status["best"]:
-        flaw = f", which violates a constraint by {best['constr_violation']:.3g}" * bool(best["constr_violation"])
+    counts = ["{ok} ok, {failed} failed, {timeout} timed out".format(**status)]
+    counts += [f"{status[key]} {words}" for key, words in _RARE_STATUSES.items() if status.get(key)]
+    say(f"{status['stored']}{planned} {'evaluations' if 'best' in status else 'runs'} stored: {', '.join(counts)}")
+    if best := status.get("best"):
+        violation = best["constr_violation"]
+        flaw = f", which violates a constraint by {violation:.3g}" if violation else ""
         say(f"best value {best['fun']:.10g} at {describe_point(best['x'])}{flaw}")
     if status["eta_seconds"] is not None:
         say(describe_eta(status["eta_seconds"]))
+    if incumbent := status.get("leader"):
+        say(f"So far, on {incumbent['pairs']} training pairs, the {describe_incumbent(incumbent)}")
     for line in filter(None, [status["message"], *status["notices"]]):
         say(line)
     if status["failures"]:

@@ -55,14 +55,18 @@ class _NotebookBar:
         """It stays as it was last drawn."""
 
 
+def _make_bar(console: Console) -> _NotebookBar | _TerminalBar | None:
+    if in_notebook():
+        return _NotebookBar()
+    return _TerminalBar(console) if console.is_terminal else None
+
+
 class Display:
     """A bar where one can be redrawn. Elsewhere, as in a log file, a line now and then."""
 
     def __init__(self) -> None:
         self._console, self._next_line = Console(stderr=True, soft_wrap=True), 0.0
-        self._bar = (
-            _NotebookBar() if in_notebook() else _TerminalBar(self._console) if self._console.is_terminal else None
-        )
+        self._bar = _make_bar(self._console)
         self.has_a_bar = self._bar is not None
 
     def say(self, message: str) -> None:

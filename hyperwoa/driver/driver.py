@@ -21,10 +21,11 @@ from hyperwoa.targets.base import Target
 from hyperwoa.targets.runs import CAPPED, ID_LENGTH, Result, Run
 
 EARLY_FAILURES = 10
-# A search's first runs share their seed, and a fault may be that seed's alone. So it takes several, or many more runs.
+# A search's first runs share their seed, and a fault may be that seed's alone. So a study gives up after
+# EARLY_FAILURES only if they had this many seeds, and otherwise after its target's `most_early_failures`.
 _EARLY_SEEDS = 3
 _ID = f"S{ID_LENGTH}"
-_SCALARS = Result._fields[: Result._fields.index("best_x")]
+_SCALARS = [name for name in Result._fields if name not in ("best_x", "trace")]
 _CHUNK = 1_000  # runs that are looked up at once
 _COLLECTION_THRESHOLD = 200_000  # new objects between two collections of garbage; Python's own is 700
 
@@ -121,8 +122,8 @@ class Driver:
     @functools.cached_property
     def _results(self) -> dict[str, Result]:
         """By run id, and without their points and traces."""
-        columns = read_runs(self._folder, ["run_id", *_SCALARS]).to_pydict().values()
-        return {run_id: Result(*row) for run_id, *row in zip(*columns, strict=True)}
+        rows = read_runs(self._folder, ["run_id", *_SCALARS]).to_pylist()
+        return {row.pop("run_id"): Result(**row) for row in rows}
 
     def _is_stored(self, run: Run) -> bool:
         return run.run_id in self._results or bool(run.cap and run.capped_id in self._results)

@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from hyperwoa.algorithms.registry import read_stored
+from hyperwoa.search.losses import as_ratio
 from hyperwoa.store.reader import Reader, origin
 
 _BEST_FEW = 5
@@ -49,16 +50,19 @@ def best_candidates(results: Reader) -> pd.DataFrame:
     trials = results.trials
     if not len(trials):
         return pd.DataFrame()
-    order = trials.assign(standing=trials["fate"].map(_STANDING).fillna(3)).sort_values(["standing", "score"]).index
+    order = (
+        trials.assign(standing=trials["fate"].map(_STANDING).fillna(len(_STANDING)))
+        .sort_values(["standing", "score"])
+        .index
+    )
     best, table = trials.loc[order[:_BEST_FEW]], searched_values(results).loc[order[:_BEST_FEW]]
     table = table.dropna(axis=1, how="all").iloc[:, :_MOST_COLUMNS].infer_objects()
-    own: dict[str, list[Any]] = {
-        "candidate": [
-            f"{n}{' (winner)' * (fate == 'winner')}" for n, fate in zip(best["trial"], best["fate"], strict=True)
-        ]
-    }
+    names = [
+        f"{n} (winner)" if fate == "winner" else str(n) for n, fate in zip(best["trial"], best["fate"], strict=True)
+    ]
+    own: dict[str, list[Any]] = {"candidate": names}
     if (results.search or {})["defaults"]["measure"] == "error":
-        own["training_gain"] = [float(f"{10 ** -max(score, -300):.3g}") for score in best["score"]]
+        own["training_gain"] = [float(f"{as_ratio(-score):.3g}") for score in best["score"]]
     else:
         own["score"] = list(best["score"].round(3))
     own["pairs"] = list(best["pairs"])

@@ -5,6 +5,7 @@ import pandas as pd
 from hyperwoa.measures.comparison import compare, outcomes, win_tie_loss
 from hyperwoa.measures.run_table import CELL, RunTable
 from hyperwoa.stats import least_sample_size
+from hyperwoa.text import count
 
 TALLY = ["wins", "ties", "losses"]
 
@@ -37,10 +38,12 @@ class ProblemTests:
 
     def describe_power(self) -> str:
         """Empty if both kinds have it."""
-        runs = f"{self.runs} run{'s' * (self.runs != 1)} of each configuration"
+        opening = f"With {count(self.runs, 'run')} of each configuration, no test on a single problem can"
         if not self.has_power:
-            return f"With {runs}, no test on a single problem can show a difference: that takes {least_sample_size(1)}."
+            return f"{opening} show a difference: that takes {least_sample_size(1)}."
+        if self.holm_has_power:
+            return ""
         return (
-            f"With {runs}, no test on a single problem can pass Holm's correction over all {len(self.table):,}: that "
-            f"takes {self.runs_for_holm}. The counts are uncorrected, so one test in 20 may pass by chance."
-        ) * (not self.holm_has_power)
+            f"{opening} pass Holm's correction over all {len(self.table):,}: that takes {self.runs_for_holm}. "
+            "The counts are uncorrected, so one test in 20 may pass by chance."
+        )

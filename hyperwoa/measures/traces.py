@@ -13,7 +13,7 @@ from hyperwoa.store.parts import read_runs, scan
 from hyperwoa.store.schema import TRACE_COLUMNS
 
 _SAMPLED_RUNS = 20_000
-_MOST_PER_CELL = 200
+_LEAST_PER_CELL, _MOST_PER_CELL = 5, 200  # fewer would give no quartiles, and more no smoother ones
 
 
 def endings(run_table: RunTable, target: float) -> pd.DataFrame:
@@ -58,7 +58,7 @@ def sample(run_table: RunTable, configurations: list[str]) -> Traces:
     """The traces of each configuration on each problem. Of many runs, some that have the same median in the end."""
     runs = run_table.runs[run_table.runs["configuration"].isin(configurations)].sort_values(["error", "best_value"])
     sizes = runs.groupby(CELL, observed=True).size()
-    most, chosen = min(_MOST_PER_CELL, max(5, _SAMPLED_RUNS // max(len(sizes), 1))), [np.empty(0, int)]
+    most, chosen = min(_MOST_PER_CELL, max(_LEAST_PER_CELL, _SAMPLED_RUNS // max(len(sizes), 1))), [np.empty(0, int)]
     for (problem, name, _), rows in runs.groupby([*CELL, "usable"], observed=True).indices.items():
         chosen.append(rows[_spread(len(rows), math.ceil(most * len(rows) / sizes[problem, name]) + 1)])
     runs = runs.iloc[np.concatenate(chosen)].set_index("run_id")

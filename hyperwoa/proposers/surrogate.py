@@ -8,6 +8,7 @@ import threadpoolctl
 from scipy import linalg, optimize
 from scipy.spatial.distance import cdist
 
+LARGEST_SCORE = 1e100  # its square is still a float
 _ROOT_5 = np.sqrt(5.0)
 _EXPECTED_NOISE = 0.1  # as a share of the scores' variance
 _REACH = 4  # how far a fit may take the logarithm of a setting from its prior, so that the matrices stay invertible
@@ -22,7 +23,7 @@ def one_thread() -> Any:
 
 def without_outliers(scores: Any) -> np.ndarray:
     """A few disasters must not flatten the differences among the rest, so they are clipped at Tukey's outer fence."""
-    scores = np.clip(scores, -1e100, 1e100)
+    scores = np.clip(scores, -LARGEST_SCORE, LARGEST_SCORE)
     low, high = np.quantile(scores, [0.1, 0.75])
     return np.minimum(scores, high + 3 * (high - low or 1))
 

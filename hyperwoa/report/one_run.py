@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from hyperwoa.report import figures
-from hyperwoa.report.section import HEURISTICS_NOTE, Section
+from hyperwoa.report.section import HEURISTICS_NOTE, MOST_UNFOLDED, Section, first_of
 from hyperwoa.report.tables import cell_text
 from hyperwoa.store.evaluations import best_of, column_names, read_evaluations, tally
 from hyperwoa.store.folder import Folder
@@ -51,29 +51,21 @@ class OneRunReport:
             answer = f"The {extreme} value is {best['fun']:.10g}, found at evaluation {first:,} of {self._count:,}."
         notices = describe_damage(self._folder)
         if status.get("state") != "finished":
-            notices.append(f"The run has not finished{': ' * bool(status.get('message'))}{status.get('message', '')}.")
+            notices.append(": ".join(filter(None, ("The run has not finished", status.get("message")))) + ".")
         if failed := statuses["failed"] + statuses["timeout"]:
             notices.append(f"{failed:,} evaluations failed or timed out, and count as NaN.")
         ending = status["message"] if status.get("state") == "finished" else ""
         description = f"It ended because {ending}." if ending.startswith(("the budget", "the target", "every")) else ""
-        return {
-            "title": self._manifest["study"]["name"],
-            "answer": answer,
-            "notices": notices,
-            "description": description,
-        }
+        title = self._manifest["study"]["name"]
+        return {"title": title, "answer": answer, "notices": notices, "description": description}
 
     def sections(self) -> Iterator[Section]:
         if self._best:
             x = self._best["x"]
             values = x.items() if isinstance(x, dict) else ((f"x[{j}]", value) for j, value in enumerate(x))
             rows = [(name, repr(value) if isinstance(value, float) else cell_text(value)) for name, value in values]
-            yield Section(
-                "The best point",
-                table=pd.DataFrame(rows, columns=["variable", "value"]),
-                folded=len(rows) > 40,
-                is_main=True,
-            )
+            table = pd.DataFrame(rows, columns=["variable", "value"])
+            yield Section("The best point", table=table, folded=len(rows) > MOST_UNFOLDED, is_main=True)
             yield from self._figures()
             yield Section("The best evaluations", self._shown(), table=self._by_variable(self._tally.leaders))
         if accounts := self._manifest.get("details", {}).get("heuristics"):
@@ -95,7 +87,7 @@ class OneRunReport:
             return table.filter(np.isin(table["evaluation"].to_numpy(), numbers))
 
         sample = self._by_variable(pa.concat_tables(scan(self._folder, None, sampled, EVALUATIONS)))
-        note = "Each dot is a feasible evaluation" + f", of which one in {stride:,} is drawn" * (stride > 1) + "."
+        note = "Each dot is a feasible evaluation" + (f", of which one in {stride:,} is drawn." if stride > 1 else ".")
         draw = partial(figures.evaluations.course, course, sample, self._identity["direction"] == "maximize")
         yield Section("Convergence", f"{note} The line is the best so far.", draw)
         best = self._by_variable(self._tally.leaders).iloc[0]
@@ -108,13 +100,11 @@ class OneRunReport:
         )
 
     def _shown(self) -> str:
-        dim = len(self._tally.leaders["x"][0])
-        return f" Shown: the first {_MOST_VARIABLES} of {dim:,} variables." * (dim > _MOST_VARIABLES)
+        return first_of(_MOST_VARIABLES, len(self._tally.leaders["x"][0]), "variables")
 
     def _by_variable(self, table: pa.Table) -> pd.DataFrame:
         """With a column for each of the first variables."""
-        has_violations = bool(np.any(table["violation"].to_numpy()))
-        columns = ["evaluation", "value", *["violation"] * has_violations]
+        columns = ["evaluation", "value", *(["violation"] if np.any(table["violation"].to_numpy()) else [])]
         if variables := self._manifest["variables"]:
             names = list(column_names(variables).values())[:_MOST_VARIABLES]
             frame = table.select([*columns, *names]).to_pandas()

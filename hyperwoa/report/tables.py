@@ -55,9 +55,8 @@ class Table:
 
 def header_of(frame: pd.DataFrame) -> list[str]:
     """`frame.attrs` may list the columns that are `named_by_user`, and give others their `headings`."""
-    headings = (
-        _HEADINGS | frame.attrs.get("headings", {}) | {name: name for name in frame.attrs.get("named_by_user", ())}
-    )
+    own = {name: name for name in frame.attrs.get("named_by_user", ())}
+    headings = _HEADINGS | frame.attrs.get("headings", {}) | own
     return [cell_text(headings.get(name, str(name).replace("_", " "))) for name in frame.columns]
 
 

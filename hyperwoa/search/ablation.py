@@ -9,8 +9,8 @@ from hyperwoa.search.losses import Losses
 from hyperwoa.space import Params
 
 SHARE = 0.05  # of the training budget, at most
-_MOST_STEPS = 6
-_LEAST_PAIRS, _MOST_PAIRS = 3, 30
+_MOST_STEPS = 6  # the last takes all the changes that are left
+_LEAST_PAIRS, _MOST_PAIRS = 3, 30  # for a step: fewer tell nothing, and more are no better than the held-out test
 
 
 def reserved_runs(runs: int, parameters: int) -> int:

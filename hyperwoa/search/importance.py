@@ -9,14 +9,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hyperwoa.proposers.surrogate import Prior, Surrogate, one_thread
+from hyperwoa.proposers.surrogate import LARGEST_SCORE, Prior, Surrogate, one_thread
 from hyperwoa.space import Params, Space
 from hyperwoa.space.encoding import column_owners, features
 
 _LEAST_TRIALS = 10
 _MOST_TRIALS = 300  # fitting costs the cube of this
 _MOST_PARAMETERS = 30  # those to which the model is most sensitive; the others get 0
-_SAMPLES = 1_024
+_SAMPLES, _MOST_DRAWS, _LEAST_SAMPLES = 1_024, 4_096, 128  # allowed points: wanted, tried for, and needed
 _PRIOR = Prior(
     length=0.5, spread=1.5, steps=25
 )  # a proposer's is narrower, but this is fitted once and can take its time
@@ -33,7 +33,7 @@ class ScoreModel:
             scored = [scored[k] for k in np.unique(kept.astype(int))]
         self._space, self._rng = space, np.random.default_rng(0)
         self.fit: float | None = None
-        scores = np.clip([score for _, score in scored], -1e100, 1e100)
+        scores = np.clip([score for _, score in scored], -LARGEST_SCORE, LARGEST_SCORE)
         if len(scored) >= _LEAST_TRIALS and np.ptp(scores) > 0:
             self._tried = np.array([space.encode(point, self._rng) for point, _ in scored])
             self._model = Surrogate(column_owners(space), _PRIOR)
@@ -78,7 +78,7 @@ class ScoreModel:
 
 def _even_sample(space: Space, tried: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Where nearly all of the space is forbidden, the candidates stand in for it."""
-    draws = rng.random((4 * _SAMPLES, len(space.domains)))
+    draws = rng.random((_MOST_DRAWS, len(space.domains)))
     allowed = (units for units in draws if not space.is_restricted or space.allows(space.decode(units)))
     points = list(itertools.islice(allowed, _SAMPLES))
-    return np.array(points) if len(points) >= _SAMPLES / 8 else rng.permutation(np.vstack([*points, tried]))
+    return np.array(points) if len(points) >= _LEAST_SAMPLES else rng.permutation(np.vstack([*points, tried]))

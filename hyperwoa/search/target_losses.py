@@ -11,7 +11,7 @@ from hyperwoa.search.losses import Losses
 _EQUAL_REPEATS = 8  # after so many, and none that differs, seeds count as having no effect
 _TYPICAL_OF = 12  # the typical time is the median of the first so many runs; if it moved on, scores would drift
 _SOFTENING = 0.05  # of a typical time is added to each, so that runs which take next to none do not count for much
-_LEAST_SECONDS = 1e-9
+LEAST_SECONDS = 1e-9  # stands in for a time of 0
 _CAPPED_FACTOR = 1.3  # a capped run would have taken longer than it did
 
 
@@ -56,7 +56,7 @@ class TimeLosses(Losses):
             bisect.insort(self._finished.setdefault(run.job.pair, []), run.cost)
             if len(self._early) < _TYPICAL_OF:
                 self._early.append(run.cost)
-                self._floor = max(statistics.median(self._early) * _SOFTENING, _LEAST_SECONDS)
+                self._floor = max(statistics.median(self._early) * _SOFTENING, LEAST_SECONDS)
 
     def _gap(self, run: Observation) -> float:
         if not run.is_capped:

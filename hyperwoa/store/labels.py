@@ -33,7 +33,7 @@ def _names(algorithm: str, texts: list[str]) -> list[str]:
             f"{algorithm} (defaults)" if defaults and p.items() <= defaults.items() else f"{algorithm} #{n}"
             for n, p in enumerate(params, 1)
         ]
-    for digits in (4, 17):
+    for digits in (4, 17):  # short, or else exact
         names = [f"{algorithm} {describe_params({k: p[k] for k in varied if k in p}, digits)}".strip() for p in params]
         if len(set(names)) == len(names):
             break
@@ -58,7 +58,7 @@ def problem_labels(frame: pd.DataFrame) -> pd.Series:
     distinct = groups.size().index.to_frame(index=False)
     varies = distinct.groupby("problem", observed=True)[["dim", "rotated"]].transform("nunique") > 1
     names = [
-        f"{row.problem}{f' {row.dim}D' * bool(dims)}{' rotated' * bool(rotations and row.rotated)}"
+        f"{row.problem}{f' {row.dim}D' if dims else ''}{' rotated' if rotations and row.rotated else ''}"
         for row, (dims, rotations) in zip(distinct.itertuples(), varies.to_numpy(), strict=True)
     ]
     return pd.Series(names, dtype=object).take(groups.ngroup()).set_axis(frame.index)

@@ -112,7 +112,7 @@ def leased(folder: Folder) -> Iterator[None]:
         while time.monotonic() < give_up and (current := _read(folder)):
             if current != found:
                 raise refusal(folder)
-            time.sleep(0.5)
+            time.sleep(_SETTLE_SECONDS)
     lease, released, unguarded = _Lease(copy.copy(folder)), threading.Event(), folder.before_change
     try:
         if not lease.take():

@@ -26,7 +26,7 @@ def read_compactly(folder: Folder, manifest: dict[str, Any], *more: str) -> pd.D
     columns = list(dict.fromkeys([*_TEXTS, *_NUMBERS, *more, *(["run_id"] if retired else [])]))
     table = read_runs(folder, columns, is_current(retired) if retired else None, categories=_TEXTS)
     runs = table.to_pandas(self_destruct=True, split_blocks=True)
-    runs["status"] = upgrade.statuses(runs)
+    upgrade.mend_statuses(runs)
     runs["error"] = runs["error"].where(is_usable(runs))
     correct_errors(runs, manifest)
     return runs

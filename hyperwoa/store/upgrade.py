@@ -48,12 +48,8 @@ def manifest(folder: Folder, stored: dict[str, Any]) -> dict[str, Any]:
     unset = [f"equality_tolerance of {name}" for name in problems]
     unset += ["budget.seconds"] if "budget.evaluations" in identity else []
     optima = {name: identity[f"optimum of {name}"] for name in problems} | stored.get("optima", {})
-    upgraded = {
-        "code": {},
-        **stored,
-        "identity": identity | dict.fromkeys(set(unset) - identity.keys()),
-        "optima": optima,
-    }
+    identity = dict.fromkeys(unset) | identity
+    upgraded = {"code": {}} | stored | {"identity": identity, "optima": optima}
     if identity["kind"] == "search" and "search" not in stored:
         upgraded["search"] = _search_record(folder, stored["study"])
     return upgraded
@@ -84,13 +80,11 @@ def search(stored: dict[str, Any], has_beaten_an_optimum: Callable[[], bool]) ->
     return {"parameters": changes} | stored
 
 
-def statuses(runs: Any) -> Any:
-    """Of a DataFrame of runs. One that never had a finite value was called ok."""
+def mend_statuses(runs: Any) -> None:
+    """In a DataFrame of runs. One that never had a finite value was called ok."""
     worst = np.where(runs["direction"] == "maximize", -np.inf, np.inf)
-    has_failed = (runs["best_value"] == worst) & (runs["status"] == "ok") & (runs["violation"] == 0)
-    return (
-        runs["status"].astype(str).mask(has_failed, "failed").astype("category") if has_failed.any() else runs["status"]
-    )
+    if (has_failed := (runs["best_value"] == worst) & (runs["status"] == "ok") & (runs["violation"] == 0)).any():
+        runs["status"] = runs["status"].astype(str).mask(has_failed, "failed").astype("category")
 
 
 def with_columns(table: pa.Table, wanted: Iterable[pa.Field]) -> pa.Table:

@@ -25,68 +25,65 @@ from hyperwoa.targets.optimizer_on_problem import Limits, OptimizerOnProblem
 from hyperwoa.targets.runs import CAPPED, Case, Configuration, Result, Run
 from hyperwoa.usercode.reference import tolerating_changes
 
+_MOST_CAUSES = 10
+
 
 def status(folder: Folder) -> dict[str, Any]:
     manifest, noted = read_manifest(folder), read_status(folder)
     if is_one_run(manifest):
-        return _status_of_one_run(folder, manifest, noted)
-    retired = read_retired(folder)
-    counts: collections.Counter[str] = collections.Counter()
-    for part in scan(
-        folder, ["run_id", "status"], lambda table: table.filter(is_current(retired))["status"].value_counts()
-    ):
+        found, planned = tally(folder, manifest), manifest["budgets"][-1]["evaluations"]
+        causes = [{"evaluations": n, "status": s, "cause": c} for (s, c), n in found.causes.most_common(_MOST_CAUSES)]
+        common = _common(folder, manifest, noted, found.statuses, seems_finished=found.statuses.total() == planned)
+        own = {"planned": planned, "withheld": found.statuses["withheld"], "best": best_of(found, manifest)}
+        return common | own | {"failures": causes}
+    retired, counts = read_retired(folder), collections.Counter[str]()
+    current = is_current(retired)
+    for part in scan(folder, ["run_id", "status"], lambda rows: rows.filter(current)["status"].value_counts()):
         counts.update({entry["values"]: entry["counts"] for entry in part.to_pylist()})
-    state = noted.get("state") or ("finished" if looks_finished(folder, manifest, counts.total()) else "running")
-    state = _state(folder, state)
-    return {
-        "name": manifest["study"]["name"],
-        "state": state,
-        "message": noted.get("message", ""),
-        "planned": max(counts.total(), noted.get("total", 0 if state == "finished" else manifest["planned_runs"])),
-        "stored": counts.total(),
-        **{name: counts[name] for name in ("ok", "failed", "timeout")},
+    common = _common(folder, manifest, noted, counts, looks_finished(folder, manifest, counts.total()))
+    is_finished = common["state"] == "finished"
+    return common | {
+        "planned": max(counts.total(), noted.get("total", 0 if is_finished else manifest["planned_runs"])),
         CAPPED: counts[CAPPED],
         "retired": len(retired),
-        "damaged": list(folder.damaged),
-        "notices": describe_damage(folder) + describe_retired(folder),
-        "eta_seconds": noted.get("eta_seconds") if state == "running" else None,
-        "leader": None if state == "finished" else noted.get("leader"),
+        "leader": None if is_finished else noted.get("leader"),
         "failures": failures(folder) if counts["failed"] + counts["timeout"] else [],
     }
 
 
-def _state(folder: Folder, noted: str) -> str:
-    return "running" if is_locked(folder) else "dead" if noted == "running" else noted
-
-
-def _status_of_one_run(folder: Folder, manifest: dict[str, Any], noted: dict[str, Any]) -> dict[str, Any]:
-    found, planned = tally(folder, manifest), manifest["budgets"][-1]["evaluations"]
-    state = _state(folder, noted.get("state") or ("finished" if found.statuses.total() == planned else "running"))
+def _common(
+    folder: Folder,
+    manifest: dict[str, Any],
+    noted: dict[str, Any],
+    counts: collections.Counter[str],
+    seems_finished: bool,
+) -> dict[str, Any]:
+    """To a study and one run. `noted` is what the driver last said, and `counts` are of the rows by their status."""
+    state = noted.get("state") or ("finished" if seems_finished else "running")
+    state = "running" if is_locked(folder) else "dead" if state == "running" else state
     return {
         "name": manifest["study"]["name"],
         "state": state,
         "message": noted.get("message", ""),
-        "planned": planned,
-        "stored": found.statuses.total(),
-        **{name: found.statuses[name] for name in ("ok", "failed", "timeout", "withheld")},
+        "stored": counts.total(),
+        **{name: counts[name] for name in ("ok", "failed", "timeout")},
         "damaged": list(folder.damaged),
-        "notices": describe_damage(folder),
+        "notices": describe_damage(folder) + describe_retired(folder),
         "eta_seconds": noted.get("eta_seconds") if state == "running" else None,
-        "best": best_of(found, manifest),
-        "failures": [
-            {"evaluations": count, "status": status, "cause": cause}
-            for (status, cause), count in found.causes.most_common(10)
-        ],
     }
 
 
-def failures(folder: Folder, most: int = 10) -> list[dict[str, Any]]:
+def failures(folder: Folder) -> list[dict[str, Any]]:
     """The commonest causes, each with the id of one run to replay."""
     failed = IS_TROUBLE & is_current(read_retired(folder))
     table = read_runs(folder, ["run_id", "problem", "status", "message"], failed).to_pandas()
     table["cause"] = table["message"].str.strip().str.rpartition("\n")[2] if len(table) else ""
     causes = table.groupby(["problem", "status", "cause"]).agg(runs=("run_id", "size"), run_id=("run_id", "min"))
-    return causes.nlargest(most, "runs").reset_index().to_dict("records")
+    return (
+        causes.nlargest(_MOST_CAUSES, "runs")
+        .reset_index()[["runs", "status", "problem", "run_id", "cause"]]
+        .to_dict("records")
+    )
 
 
 class Replay(NamedTuple):

@@ -30,12 +30,8 @@ class Search(Plan):
     def __init__(self, spec: StudySpec, folder: Path, scenario: Scenario, tune: TuneSpec) -> None:
         super().__init__(spec, folder, scenario)
         self.tuning = tuning = scenario.tuning(tune)
-        self.tune, self.space, self.pairs, self.defaults = (
-            tuning.tune,
-            tuning.space,
-            tuning.pairs,
-            tuning.space.defaults,
-        )
+        self.tune, self.space, self.pairs = tuning.tune, tuning.space, tuning.pairs
+        self.defaults = self.space.defaults
         with at_key("tune"):
             self._proposer = _checked_proposer(self.tune)
         if not (tune.runs or tune.solver_seconds):

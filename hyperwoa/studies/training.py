@@ -16,6 +16,7 @@ from hyperwoa.search.losses import as_ratio
 from hyperwoa.search.ordering import ByArrival, ByIssue
 from hyperwoa.search.racing import RacingScheduler
 from hyperwoa.search.scheduler import TIME_IS_UP, Scheduler
+from hyperwoa.search.target_losses import LEAST_SECONDS
 from hyperwoa.store.summary import spread_params
 from hyperwoa.store.workers import Stretch
 from hyperwoa.studies.search import Search
@@ -103,7 +104,7 @@ class Training:
         room = plan.most_runs - history.runs
         if plan.tune.solver_seconds:  # its runs are not capped, and the first may be as slow as the defaults
             slow = statistics.fmean([run.seconds for run in history.of(plan.defaults).values()] or [0.0])
-            room = min(room, int(max(0.0, plan.tune.solver_seconds - history.seconds) / max(slow, 1e-9)))
+            room = min(room, int(max(0.0, plan.tune.solver_seconds - history.seconds) / max(slow, LEAST_SECONDS)))
         if self._scheduler.stop_reason == TIME_IS_UP:  # the runs that are left are not the limit then
             room = min(room, ablation.reserved_runs(history.runs, len(plan.space.points.domains)))
         steps = plan.space.ablation_steps(winner, priorities, ablation.most_steps(room))

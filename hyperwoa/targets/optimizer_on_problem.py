@@ -25,7 +25,7 @@ from hyperwoa.targets.runs import Case, Configuration, Result, Run, run_id_of, s
 from hyperwoa.usercode.isolation import Isolation
 from hyperwoa.usercode.reference import Reference, loaded
 
-_MOST_READY = 1_000
+_MOST_READY, _MOST_PARSED = 1_000, 10_000  # configurations that a worker keeps set up, and keeps parsed
 _TIMED_BUDGET = 10**9  # stands in for the evaluations of a budget of seconds
 
 
@@ -236,7 +236,7 @@ class OptimizerOnProblem(Target):
     def _params_of(self, run: Run) -> Params:
         text = run.configuration.params
         if text not in self._params:
-            if len(self._params) > 10_000:
+            if len(self._params) > _MOST_PARSED:
                 self._params.clear()
             self._params[text] = json.loads(text)
         return self._params[text]

@@ -13,6 +13,7 @@ from hyperwoa.usercode.instance_files import InstanceFile
 from hyperwoa.usercode.reference import Reference
 
 NO_INSTANCE = "(no instance)"
+_LARGEST_SEED = 2**31 - 2  # it fits a C int, and lies below the modulus of the usual generators
 
 
 class Instance(NamedTuple):
@@ -54,7 +55,7 @@ class UsersTarget(Target):
     def plan(self, configuration: Configuration, case: Case, repeat: int, stage: str) -> Run:
         """A deterministic target has one run for each instance, whatever the stage."""
         occasion = () if self.is_deterministic else (repeat, stage)
-        seed = 1 + int(run_id_of(self.seed, case.problem, *occasion), 16) % (2**31 - 2)  # some programs refuse 0
+        seed = 1 + int(run_id_of(self.seed, case.problem, *occasion), 16) % _LARGEST_SEED  # some programs refuse 0
         file = self.instances[case.problem].file
         identity = self.fingerprints["target"], configuration.params, case.problem, file and file.digest
         return Run(run_id_of(*identity, *occasion, seed), configuration, case, repeat, seed, stage)
@@ -99,6 +100,5 @@ class UsersTarget(Target):
         return super().lost(run, status, message)
 
     def _result(self, run: Run, status: str, message: str, seconds: float) -> Result:
-        return (
-            super().lost(run, status, message)._replace(violation=0.0, evaluations=1, seconds=seconds, node=node_name())
-        )
+        result = super().lost(run, status, message)
+        return result._replace(violation=0.0, evaluations=1, seconds=seconds, node=node_name())

@@ -37,7 +37,7 @@ def _response_curves(runs: pd.DataFrame, name: str, values: dict[str, Any], mean
     level_of = {configuration: levels.index(value) for configuration, value in values.items()}
     problems = list(runs["problem"].cat.remove_unused_categories().cat.categories[:_MOST_PROBLEMS])
     several = len(problems) > 1
-    figure, axes = panels(["all problems"] * several + problems)
+    figure, axes = panels(["all problems", *problems] if several else problems)
     style = {"color": COLOURS[0], "marker": "o", "markersize": 4 if len(levels) < 30 else 0}
     if several:
         axes[0].plot(mean_ranks.groupby(level_of).mean(), **style)
@@ -67,9 +67,7 @@ def _heat_map(pair: tuple[str, str], params: dict[str, dict[str, Any]], mean_ran
     places = [
         {key: found.index(own[name]) for key, own in params.items()} for name, found in zip(pair, levels, strict=True)
     ]
-    grid = (
-        mean_ranks.groupby(places).mean().unstack(0).reindex(range(len(levels[1]))).T.reindex(range(len(levels[0]))).T
-    )
+    grid = mean_ranks.groupby(places).mean().unstack(0).reindex(range(len(levels[1])), columns=range(len(levels[0])))
     figure = new_figure(min(1.4 + 0.35 * len(grid), 6))
     panel = figure.add_subplot()
     image = panel.imshow(grid, cmap="viridis_r", aspect="auto", origin="lower", interpolation="none")

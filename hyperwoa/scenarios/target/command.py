@@ -34,7 +34,7 @@ def read_command(command: Any, folder: Path) -> tuple[template.Groups, list[Path
                 continue  # it may be where the program writes, as a log is
             if is_file or (os.sep in text and os.path.isdir(path)):  # noqa: PTH112
                 group[position] = flag + _portable(path, folder)
-                named += [path] * is_file
+                named += [path] if is_file else []
     return groups, named
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from hyperwoa.compiled import jit
 from hyperwoa.compiled.aliases import Record
 from hyperwoa.engine.evaluator import Handling
 from hyperwoa.engine.parameters import LaterParameter, Parameter, choice
@@ -183,6 +184,11 @@ class KernelAlgorithm(Algorithm):
     def kernels(self) -> list[tuple[Any, ...]]:
         extra = self._workspace(self.defaults, 1) if self._workspace else ()
         return [(self.kernel, new_swarm(1, 1), self.record(self.defaults), *extra)]
+
+
+def kernel_algorithm(name: str, summary: str, *parameters: Parameter, **options: Any) -> Callable[..., KernelAlgorithm]:
+    """A decorator that compiles a function and makes it a `KernelAlgorithm`, which takes the `options`."""
+    return lambda function: KernelAlgorithm(name, summary, parameters, jit.kernel(function), **options)
 
 
 @functools.cache

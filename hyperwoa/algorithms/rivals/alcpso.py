@@ -1,14 +1,12 @@
 """ALC-PSO (Chen et al., 2013): the swarm follows a leader that ages, and is then challenged."""
 
-from typing import Any
-
 import numpy as np
 
 from hyperwoa.compiled.aliases import Matrix, Record, Vector
 from hyperwoa.compiled.arrays import argmin, copy, flat
 from hyperwoa.compiled.draws import below, uniform
-from hyperwoa.compiled.jit import inline, kernel
-from hyperwoa.engine.algorithm import KernelAlgorithm
+from hyperwoa.compiled.jit import inline
+from hyperwoa.engine.algorithm import kernel_algorithm
 from hyperwoa.engine.evaluator import Evaluator, evaluate, next_iteration
 from hyperwoa.engine.parameters import Parameter, population
 from hyperwoa.engine.population import Swarm
@@ -31,8 +29,21 @@ def _challenge(ev: Evaluator, guides: Matrix, guide_costs: Vector) -> None:
     evaluate(ev, guides[1:], guide_costs[1:])
 
 
-@kernel
-def _alcpso(
+def _workspace(params: Params, dim: int) -> tuple[np.ndarray, ...]:
+    return *new_velocities(params, dim), np.zeros((2, params["population"] * dim)), np.zeros((2, dim)), np.zeros(2)
+
+
+@kernel_algorithm(
+    "alcpso",
+    "PSO with an ageing leader and challengers",
+    population(30),
+    *flight_parameters(0.4, 0.4, 0.5),
+    Parameter("lifespan", 60, Int(1, 10**9), Int(5, 200, log=True)),
+    Parameter("trials", 2, Int(1, 10**6), Int(1, 10)),
+    counters=("successions",),
+    workspace=_workspace,
+)
+def alcpso(
     ev: Evaluator, swarm: Swarm, p: Record, velocities: Matrix, saved: Matrix, guides: Matrix, guide_costs: Vector
 ) -> tuple[int]:
     """`guides` holds the ageing leader and its challenger; `saved` the positions and velocities before a trial."""
@@ -64,22 +75,3 @@ def _alcpso(
                 copy(saved[1], flat(velocities))
                 life_left = 1
     return (successions,)
-
-
-def _workspace(params: Params, dim: int) -> tuple[Any, ...]:
-    return *new_velocities(params, dim), np.zeros((2, params["population"] * dim)), np.zeros((2, dim)), np.zeros(2)
-
-
-ALCPSO = KernelAlgorithm(
-    "alcpso",
-    "PSO with an ageing leader and challengers",
-    (
-        population(30),
-        *flight_parameters(0.4, 0.4, 0.5),
-        Parameter("lifespan", 60, Int(1, 10**9), Int(5, 200, log=True)),
-        Parameter("trials", 2, Int(1, 10**6), Int(1, 10)),
-    ),
-    _alcpso,
-    counters=("successions",),
-    workspace=_workspace,
-)

@@ -2,8 +2,7 @@
 
 from hyperwoa.compiled.aliases import Matrix, Record
 from hyperwoa.compiled.draws import pair, take, uniform
-from hyperwoa.compiled.jit import kernel
-from hyperwoa.engine.algorithm import KernelAlgorithm
+from hyperwoa.engine.algorithm import kernel_algorithm
 from hyperwoa.engine.evaluator import Evaluator, evaluate, next_iteration
 from hyperwoa.engine.parameters import UNIT, Parameter, population
 from hyperwoa.engine.population import Swarm, accept, begin, offer_leader
@@ -11,8 +10,18 @@ from hyperwoa.operators.particles import new_velocities
 from hyperwoa.space import Float
 
 
-@kernel
-def _ba(ev: Evaluator, swarm: Swarm, p: Record, velocities: Matrix) -> None:
+@kernel_algorithm(
+    "ba-compiled",
+    "The bat algorithm",
+    population(30),
+    Parameter("frequency", 2.0, Float(0, 100), Float(0, 4), ("Q",)),
+    Parameter("loudness", 0.5, UNIT, Float(0.05, 1), ("A",)),
+    Parameter("pulse_rate", 0.5, UNIT, UNIT, ("r",)),
+    Parameter("walk", 1.0, Float(0, 1e100), Float(1e-3, 10, log=True)),
+    workspace=new_velocities,
+    one_at_a_time=True,
+)
+def ba(ev: Evaluator, swarm: Swarm, p: Record, velocities: Matrix) -> None:
     begin(ev, swarm)
     state = ev.state
     while next_iteration(ev, swarm.x):
@@ -29,19 +38,3 @@ def _ba(ev: Evaluator, swarm: Swarm, p: Record, velocities: Matrix) -> None:
             offer_leader(swarm, trial, swarm.trial_cost[i])
             if swarm.trial_cost[i] <= swarm.cost[i] and uniform(state) < p.loudness:
                 accept(swarm, i)
-
-
-BA = KernelAlgorithm(
-    "ba-compiled",
-    "The bat algorithm",
-    (
-        population(30),
-        Parameter("frequency", 2.0, Float(0, 100), Float(0, 4), ("Q",)),
-        Parameter("loudness", 0.5, UNIT, Float(0.05, 1), ("A",)),
-        Parameter("pulse_rate", 0.5, UNIT, UNIT, ("r",)),
-        Parameter("walk", 1.0, Float(0, 1e100), Float(1e-3, 10, log=True)),
-    ),
-    _ba,
-    workspace=new_velocities,
-    one_at_a_time=True,
-)

@@ -4,8 +4,7 @@ from hyperwoa.compiled.aliases import Record
 from hyperwoa.compiled.arrays import argsort, copy
 from hyperwoa.compiled.draws import pair, take
 from hyperwoa.compiled.intrinsics import select
-from hyperwoa.compiled.jit import kernel
-from hyperwoa.engine.algorithm import KernelAlgorithm
+from hyperwoa.engine.algorithm import kernel_algorithm
 from hyperwoa.engine.evaluator import Evaluator, evaluate, next_iteration
 from hyperwoa.engine.parameters import UNIT, Parameter, population
 from hyperwoa.engine.population import Swarm, accept, begin
@@ -13,8 +12,14 @@ from hyperwoa.operators.migration import emigrant, immigration_rate
 from hyperwoa.space import Float, Int
 
 
-@kernel
-def _bbo(ev: Evaluator, swarm: Swarm, p: Record) -> None:
+@kernel_algorithm(
+    "bbo",
+    "Biogeography-based optimisation",
+    population(100),
+    Parameter("mutation", 0.05, UNIT, Float(0.001, 0.2, log=True)),
+    Parameter("elites", 2, Int(0, 10**6), Int(1, 5)),
+)
+def bbo(ev: Evaluator, swarm: Swarm, p: Record) -> None:
     begin(ev, swarm)
     state, size, order = ev.state, len(swarm.x), swarm.order
     while next_iteration(ev, swarm.x):
@@ -35,15 +40,3 @@ def _bbo(ev: Evaluator, swarm: Swarm, p: Record) -> None:
             swarm.trial_cost[ranking[size - 1 - k]] = swarm.cost[order[k]]
         for i in range(size):
             accept(swarm, i)
-
-
-BBO = KernelAlgorithm(
-    "bbo",
-    "Biogeography-based optimisation",
-    (
-        population(100),
-        Parameter("mutation", 0.05, UNIT, Float(0.001, 0.2, log=True)),
-        Parameter("elites", 2, Int(0, 10**6), Int(1, 5)),
-    ),
-    _bbo,
-)

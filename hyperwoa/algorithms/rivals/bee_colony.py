@@ -5,8 +5,8 @@ import numpy as np
 from hyperwoa.compiled.aliases import Indices, Record
 from hyperwoa.compiled.arrays import argmin, copy
 from hyperwoa.compiled.draws import below, other_than, uniform
-from hyperwoa.compiled.jit import inline, kernel, operator
-from hyperwoa.engine.algorithm import KernelAlgorithm
+from hyperwoa.compiled.jit import inline, operator
+from hyperwoa.engine.algorithm import kernel_algorithm
 from hyperwoa.engine.evaluator import Evaluator, next_iteration
 from hyperwoa.engine.parameters import Parameter, population
 from hyperwoa.engine.population import Swarm, begin, bounded_cost, scatter, try_trial
@@ -29,8 +29,17 @@ def _forage(ev: Evaluator, swarm: Swarm, i: int, failures: Indices) -> None:
     failures[i] = 0 if swarm.cost[i] < before else failures[i] + 1
 
 
-@kernel
-def _abc(ev: Evaluator, swarm: Swarm, p: Record, failures: Indices) -> tuple[int]:
+# A source is given up after `limit` x population x dimension failures.
+@kernel_algorithm(
+    "abc-compiled",
+    "The artificial bee colony",
+    population(25),
+    Parameter("limit", 1.0, Float(0, 1e9), Float(0.05, 5, log=True)),
+    counters=("scouts",),
+    workspace=lambda params, dim: (np.zeros(params["population"], np.int64),),
+    one_at_a_time=True,
+)
+def abc(ev: Evaluator, swarm: Swarm, p: Record, failures: Indices) -> tuple[int]:
     begin(ev, swarm)
     size, scouts = len(swarm.x), 0
     while next_iteration(ev, swarm.x):
@@ -49,15 +58,3 @@ def _abc(ev: Evaluator, swarm: Swarm, p: Record, failures: Indices) -> tuple[int
             try_trial(ev, swarm, i, False)
             failures[i], scouts = 0, scouts + 1
     return (scouts,)
-
-
-# A source is given up after `limit` x population x dimension failures.
-ABC = KernelAlgorithm(
-    "abc-compiled",
-    "The artificial bee colony",
-    (population(25), Parameter("limit", 1.0, Float(0, 1e9), Float(0.05, 5, log=True))),
-    _abc,
-    counters=("scouts",),
-    workspace=lambda params, dim: (np.zeros(params["population"], np.int64),),
-    one_at_a_time=True,
-)

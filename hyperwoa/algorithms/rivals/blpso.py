@@ -1,15 +1,14 @@
 """BLPSO (Chen, Tianfield, Mei, Du and Liu, 2017): each coordinate learns from a particle that migration picks."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from hyperwoa.compiled.aliases import Indices, Matrix, Record
 from hyperwoa.compiled.arrays import argsort
 from hyperwoa.compiled.draws import below, other_than, pair, take, uniform
-from hyperwoa.compiled.jit import inline, kernel
-from hyperwoa.engine.algorithm import KernelAlgorithm
+from hyperwoa.compiled.jit import inline
+from hyperwoa.engine.algorithm import kernel_algorithm
 from hyperwoa.engine.evaluator import Evaluator, evaluate, next_iteration
 from hyperwoa.engine.parameters import Parameter, population
 from hyperwoa.engine.population import Swarm, accept
@@ -31,8 +30,26 @@ def _choose_teachers(state: Record, order: Indices, rank: int, teachers: Indices
         teachers[below(state, len(teachers))] = other_than(state, size, own, own, own)
 
 
-@kernel
-def _blpso(ev: Evaluator, swarm: Swarm, p: Record, velocities: Matrix, teachers: Matrix, stalls: Indices) -> None:
+def _workspace(params: Params, dim: int) -> tuple[np.ndarray, ...]:
+    size = params["population"]
+    return *new_velocities(params, dim), np.zeros((size, dim), np.int64), np.full(size, params["refresh_gap"] + 1)
+
+
+_FIRST_INERTIA, _LAST_INERTIA, _COGNITIVE, _, _SPEED_LIMIT, _ = flight_parameters(0.9, 0.2, 0.2)
+
+
+@kernel_algorithm(
+    "blpso",
+    "PSO with biogeography-based learning",
+    population(30),
+    _FIRST_INERTIA,
+    _LAST_INERTIA,
+    replace(_COGNITIVE, default=1.49445),
+    _SPEED_LIMIT,
+    Parameter("refresh_gap", 5, Int(0, 10**9), Int(0, 20)),
+    workspace=_workspace,
+)
+def blpso(ev: Evaluator, swarm: Swarm, p: Record, velocities: Matrix, teachers: Matrix, stalls: Indices) -> None:
     take_off(ev, swarm)
     lesson = swarm.draws
     while next_iteration(ev, swarm.trial):
@@ -54,25 +71,3 @@ def _blpso(ev: Evaluator, swarm: Swarm, p: Record, velocities: Matrix, teachers:
                 accept(swarm, i)
             else:
                 stalls[i] += 1
-
-
-def _workspace(params: Params, dim: int) -> tuple[Any, ...]:
-    size = params["population"]
-    return *new_velocities(params, dim), np.zeros((size, dim), np.int64), np.full(size, params["refresh_gap"] + 1)
-
-
-_FIRST_INERTIA, _LAST_INERTIA, _COGNITIVE, _, _SPEED_LIMIT, _ = flight_parameters(0.9, 0.2, 0.2)
-BLPSO = KernelAlgorithm(
-    "blpso",
-    "PSO with biogeography-based learning",
-    (
-        population(30),
-        _FIRST_INERTIA,
-        _LAST_INERTIA,
-        replace(_COGNITIVE, default=1.49445),
-        _SPEED_LIMIT,
-        Parameter("refresh_gap", 5, Int(0, 10**9), Int(0, 20)),
-    ),
-    _blpso,
-    workspace=_workspace,
-)

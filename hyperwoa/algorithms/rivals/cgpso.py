@@ -3,8 +3,8 @@
 from hyperwoa.compiled.aliases import Matrix, Record
 from hyperwoa.compiled.arrays import copy
 from hyperwoa.compiled.draws import fill_normal
-from hyperwoa.compiled.jit import inline, kernel
-from hyperwoa.engine.algorithm import KernelAlgorithm
+from hyperwoa.compiled.jit import inline
+from hyperwoa.engine.algorithm import kernel_algorithm
 from hyperwoa.engine.evaluator import Evaluator, evaluate, next_iteration
 from hyperwoa.engine.parameters import UNIT, Parameter, population
 from hyperwoa.engine.population import Swarm, offer_leader
@@ -25,8 +25,17 @@ def _search_normally(ev: Evaluator, swarm: Swarm, steps: int, shrink_rate: float
         offer_leader(swarm, out, swarm.trial_cost[0])
 
 
-@kernel
-def _cgpso(ev: Evaluator, swarm: Swarm, p: Record, velocities: Matrix) -> None:
+@kernel_algorithm(
+    "cgpso",
+    "PSO with chaotic and Gaussian local search",
+    population(30),
+    *flight_parameters(0.9, 0.4, 0.2),
+    Parameter("chaotic_share", 0.8, UNIT, UNIT),
+    LOCAL_SHARE,
+    SHRINK_RATE_ALWAYS,
+    workspace=new_velocities,
+)
+def cgpso(ev: Evaluator, swarm: Swarm, p: Record, velocities: Matrix) -> None:
     take_off(ev, swarm)
     beta, steps = fresh_start(ev.state, ChaoticMap.LOGISTIC.value), steps_for(len(swarm.leader), p.local_share)
     while next_iteration(ev, swarm.trial):
@@ -37,18 +46,3 @@ def _cgpso(ev: Evaluator, swarm: Swarm, p: Record, velocities: Matrix) -> None:
         else:
             _search_normally(ev, swarm, steps, p.shrink_rate)
         copy(swarm.draws, swarm.trial[0])
-
-
-CGPSO = KernelAlgorithm(
-    "cgpso",
-    "PSO with chaotic and Gaussian local search",
-    (
-        population(30),
-        *flight_parameters(0.9, 0.4, 0.2),
-        Parameter("chaotic_share", 0.8, UNIT, UNIT),
-        LOCAL_SHARE,
-        SHRINK_RATE_ALWAYS,
-    ),
-    _cgpso,
-    workspace=new_velocities,
-)

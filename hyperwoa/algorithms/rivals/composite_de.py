@@ -5,8 +5,8 @@ import numpy as np
 from hyperwoa.compiled.aliases import Indices, Matrix, Record
 from hyperwoa.compiled.arrays import copy, flat
 from hyperwoa.compiled.draws import below, fill_permutation, uniform
-from hyperwoa.compiled.jit import inline, kernel
-from hyperwoa.engine.algorithm import KernelAlgorithm
+from hyperwoa.compiled.jit import inline
+from hyperwoa.engine.algorithm import kernel_algorithm
 from hyperwoa.engine.evaluator import Evaluator, evaluate, next_iteration
 from hyperwoa.engine.parameters import population
 from hyperwoa.engine.population import Swarm, begin
@@ -40,8 +40,13 @@ def _propose(state: Record, swarm: Swarm, i: int, strategy: int) -> None:
     cross(state, swarm, i, _SETTINGS[setting, 1])
 
 
-@kernel
-def _code(ev: Evaluator, swarm: Swarm, p: Record, offspring: Matrix) -> None:
+@kernel_algorithm(
+    "code",
+    "Composite DE: three strategies and three settings",
+    population(60, 6),
+    workspace=lambda params, dim: (np.zeros((params["population"], dim)),),
+)
+def code(ev: Evaluator, swarm: Swarm, p: Record, offspring: Matrix) -> None:
     begin(ev, swarm)
     fill_permutation(ev.state, swarm.order)
     while next_iteration(ev, swarm.x):
@@ -56,12 +61,3 @@ def _code(ev: Evaluator, swarm: Swarm, p: Record, offspring: Matrix) -> None:
                     swarm.cost[i] = swarm.trial_cost[i]
                     copy(swarm.trial[i], offspring[i])
         copy(flat(offspring), flat(swarm.x))
-
-
-CODE = KernelAlgorithm(
-    "code",
-    "Composite DE: three strategies and three settings",
-    (population(60, 6),),
-    _code,
-    workspace=lambda params, dim: (np.zeros((params["population"], dim)),),
-)

@@ -4,8 +4,7 @@ import math
 
 from hyperwoa.compiled.aliases import Record
 from hyperwoa.compiled.draws import uniform
-from hyperwoa.compiled.jit import kernel
-from hyperwoa.engine.algorithm import KernelAlgorithm
+from hyperwoa.engine.algorithm import kernel_algorithm
 from hyperwoa.engine.evaluator import Evaluator, is_cut_short, next_iteration
 from hyperwoa.engine.parameters import SWITCH, UNIT, Parameter, choice, crossover, population, scale
 from hyperwoa.engine.population import (
@@ -21,9 +20,25 @@ from hyperwoa.operators.mutations import Strategy, check_ring, cross, is_long_wa
 from hyperwoa.operators.repair import Repair, repair
 from hyperwoa.space import Choice, Float, Int
 
+_ON_A_RING = {"strategy": Choice(("neighbourhood",))}
 
-@kernel
-def _de(ev: Evaluator, swarm: Swarm, p: Record) -> None:
+
+@kernel_algorithm(
+    "de",
+    "Differential evolution; rand/1/bin by default",
+    population(60, 4),
+    choice("strategy", Strategy.RAND),
+    crossover(),
+    scale(),
+    Parameter("scale_spread", 0.0, UNIT, Float(0, 0.5)),
+    Parameter("scale_decay", False, SWITCH),
+    Parameter("radius", 3, Int(1, 100_000), Int(1, 4), ("k",), _ON_A_RING),
+    Parameter("weight", 0.5, UNIT, UNIT, ("omega",), _ON_A_RING),
+    choice("leader_update", LeaderUpdate.DEFERRED),
+    choice("repair", Repair.REDRAW),
+    check=check_ring,
+)
+def de(ev: Evaluator, swarm: Swarm, p: Record) -> None:
     state = ev.state
     begin(ev, swarm)
     while next_iteration(ev, swarm.x):
@@ -45,30 +60,10 @@ def _de(ev: Evaluator, swarm: Swarm, p: Record) -> None:
             update_leader(swarm)
 
 
-_ON_A_RING = {"strategy": Choice(("neighbourhood",))}
-
-DE = KernelAlgorithm(
-    "de",
-    "Differential evolution; rand/1/bin by default",
-    (
-        population(60, 4),
-        choice("strategy", Strategy.RAND),
-        crossover(),
-        scale(),
-        Parameter("scale_spread", 0.0, UNIT, Float(0, 0.5)),
-        Parameter("scale_decay", False, SWITCH),
-        Parameter("radius", 3, Int(1, 100_000), Int(1, 4), ("k",), _ON_A_RING),
-        Parameter("weight", 0.5, UNIT, UNIT, ("omega",), _ON_A_RING),
-        choice("leader_update", LeaderUpdate.DEFERRED),
-        choice("repair", Repair.REDRAW),
-    ),
-    _de,
-    check=check_ring,
-)
 ALGORITHMS = (
-    DE,
-    DE.preset("cde", "Complementary DE, as in the CDEWOA paper", strategy="complementary", scale_decay=True),
-    DE.preset(
+    de,
+    de.preset("cde", "Complementary DE, as in the CDEWOA paper", strategy="complementary", scale_decay=True),
+    de.preset(
         "degl",
         "DE with global and local neighbourhoods",
         strategy="neighbourhood",

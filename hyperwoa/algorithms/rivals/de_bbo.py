@@ -4,8 +4,7 @@ from hyperwoa.compiled.aliases import Record
 from hyperwoa.compiled.arrays import argsort
 from hyperwoa.compiled.draws import below, pair, take, uniform
 from hyperwoa.compiled.intrinsics import select
-from hyperwoa.compiled.jit import kernel
-from hyperwoa.engine.algorithm import KernelAlgorithm
+from hyperwoa.engine.algorithm import kernel_algorithm
 from hyperwoa.engine.evaluator import Evaluator, next_iteration
 from hyperwoa.engine.parameters import SWITCH, UNIT, Parameter, crossover, population, scale
 from hyperwoa.engine.population import Swarm, begin, try_all_trials, update_leader
@@ -15,8 +14,16 @@ from hyperwoa.operators.repair import Repair, repair
 from hyperwoa.space import Float
 
 
-@kernel
-def _de_bbo(ev: Evaluator, swarm: Swarm, p: Record) -> None:
+@kernel_algorithm(
+    "de-bbo",
+    "DE joined with biogeography's migration",
+    population(100, 4),
+    crossover(),
+    scale(),
+    Parameter("scale_spread", 0.3, UNIT, Float(0, 0.5)),
+    Parameter("best_immigrate", False, SWITCH),
+)
+def de_bbo(ev: Evaluator, swarm: Swarm, p: Record) -> None:
     begin(ev, swarm)
     state, size, order = ev.state, len(swarm.x), swarm.order
     while next_iteration(ev, swarm.x):
@@ -33,17 +40,3 @@ def _de_bbo(ev: Evaluator, swarm: Swarm, p: Record) -> None:
             repair(ev, habitat, swarm.x[i], Repair.REDRAW.value)
         try_all_trials(ev, swarm)
         update_leader(swarm)
-
-
-DE_BBO = KernelAlgorithm(
-    "de-bbo",
-    "DE joined with biogeography's migration",
-    (
-        population(100, 4),
-        crossover(),
-        scale(),
-        Parameter("scale_spread", 0.3, UNIT, Float(0, 0.5)),
-        Parameter("best_immigrate", False, SWITCH),
-    ),
-    _de_bbo,
-)

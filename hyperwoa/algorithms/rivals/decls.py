@@ -1,14 +1,11 @@
 """DECLS (Jia, Zheng and Khan, 2011): self-adapting DE/rand/1/bin, with a chaotic local search around the best."""
 
-from typing import Any
-
 import numpy as np
 
 from hyperwoa.compiled.aliases import Matrix, Record
 from hyperwoa.compiled.arrays import argmin, copy
 from hyperwoa.compiled.draws import uniform
-from hyperwoa.compiled.jit import kernel
-from hyperwoa.engine.algorithm import KernelAlgorithm
+from hyperwoa.engine.algorithm import kernel_algorithm
 from hyperwoa.engine.evaluator import Evaluator, evaluate, next_iteration
 from hyperwoa.engine.parameters import UNIT, Parameter, crossover, population, scale
 from hyperwoa.engine.population import Swarm, accept, begin, update_leader
@@ -19,8 +16,23 @@ from hyperwoa.operators.repair import Repair, repair
 from hyperwoa.space import Float, Params
 
 
-@kernel
-def _decls(ev: Evaluator, swarm: Swarm, p: Record, controls: Matrix, tried: Matrix) -> None:
+def _workspace(params: Params, dim: int) -> tuple[Matrix, Matrix]:
+    controls = np.tile([params["scale"], params["crossover"]], (params["population"], 1))
+    return controls, controls.copy()
+
+
+@kernel_algorithm(
+    "decls",
+    "DE with a chaotic local search",
+    population(30, 4),
+    scale(),
+    crossover(),
+    Parameter("renewal", 0.1, UNIT, Float(0.01, 0.5), ("tau",)),
+    LOCAL_SHARE,
+    SHRINK_RATE_ALWAYS,
+    workspace=_workspace,
+)
+def decls(ev: Evaluator, swarm: Swarm, p: Record, controls: Matrix, tried: Matrix) -> None:
     """`controls` holds each member's F and CR, and `tried` those of its candidate."""
     begin(ev, swarm)
     state = ev.state
@@ -42,24 +54,3 @@ def _decls(ev: Evaluator, swarm: Swarm, p: Record, controls: Matrix, tried: Matr
         if swarm.leader_cost[0] < swarm.cost[best]:
             copy(swarm.leader, swarm.x[best])
             swarm.cost[best] = swarm.leader_cost[0]
-
-
-def _workspace(params: Params, dim: int) -> tuple[Any, ...]:
-    controls = np.tile([params["scale"], params["crossover"]], (params["population"], 1))
-    return controls, controls.copy()
-
-
-DECLS = KernelAlgorithm(
-    "decls",
-    "DE with a chaotic local search",
-    (
-        population(30, 4),
-        scale(),
-        crossover(),
-        Parameter("renewal", 0.1, UNIT, Float(0.01, 0.5), ("tau",)),
-        LOCAL_SHARE,
-        SHRINK_RATE_ALWAYS,
-    ),
-    _decls,
-    workspace=_workspace,
-)

@@ -5,17 +5,25 @@ import math
 from hyperwoa.compiled.aliases import Record
 from hyperwoa.compiled.arrays import argsort, copy, flat, square_distance
 from hyperwoa.compiled.draws import pair, take
-from hyperwoa.compiled.jit import kernel
 from hyperwoa.compiled.vecmath import exp
-from hyperwoa.engine.algorithm import KernelAlgorithm
+from hyperwoa.engine.algorithm import kernel_algorithm
 from hyperwoa.engine.evaluator import Evaluator, evaluate, is_cut_short, next_iteration
 from hyperwoa.engine.parameters import UNIT, Parameter, population
 from hyperwoa.engine.population import Swarm, begin, is_crowded
 from hyperwoa.space import Float
 
 
-@kernel
-def _fa(ev: Evaluator, swarm: Swarm, p: Record) -> None:
+# `cooling` is the share of the randomness that is left at the end.
+@kernel_algorithm(
+    "fa-compiled",
+    "The firefly algorithm",
+    population(30),
+    Parameter("randomness", 0.5, Float(0, 10), Float(0.01, 1, log=True), ("alpha",)),
+    Parameter("cooling", 1e-4, UNIT, Float(1e-8, 1, log=True)),
+    Parameter("least_attraction", 0.2, UNIT, UNIT, ("beta_min",)),
+    Parameter("absorption", 1.0, Float(0, 1e100), Float(1e-3, 10, log=True), ("gamma",)),
+)
+def fa(ev: Evaluator, swarm: Swarm, p: Record) -> None:
     begin(ev, swarm)
     while next_iteration(ev, swarm.x):
         argsort(swarm.cost, swarm.order, swarm.spare)
@@ -33,18 +41,3 @@ def _fa(ev: Evaluator, swarm: Swarm, p: Record) -> None:
                     step = randomness * (pair(counter, j)[0] - 0.5) * (ev.upper[j] - ev.lower[j])
                     firefly[j] += attraction * (other[j] - firefly[j]) + step
         evaluate(ev, swarm.x, swarm.cost)
-
-
-# `cooling` is the share of the randomness that is left at the end.
-FA = KernelAlgorithm(
-    "fa-compiled",
-    "The firefly algorithm",
-    (
-        population(30),
-        Parameter("randomness", 0.5, Float(0, 10), Float(0.01, 1, log=True), ("alpha",)),
-        Parameter("cooling", 1e-4, UNIT, Float(1e-8, 1, log=True)),
-        Parameter("least_attraction", 0.2, UNIT, UNIT, ("beta_min",)),
-        Parameter("absorption", 1.0, Float(0, 1e100), Float(1e-3, 10, log=True), ("gamma",)),
-    ),
-    _fa,
-)

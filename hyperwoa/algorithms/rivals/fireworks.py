@@ -11,8 +11,8 @@ from hyperwoa.compiled.aliases import Record, Vector
 from hyperwoa.compiled.arrays import argmin, copy, flat
 from hyperwoa.compiled.draws import below, normal, pair, take, uniform
 from hyperwoa.compiled.intrinsics import from_bits, to_bits
-from hyperwoa.compiled.jit import inline, kernel
-from hyperwoa.engine.algorithm import KernelAlgorithm
+from hyperwoa.compiled.jit import inline
+from hyperwoa.engine.algorithm import kernel_algorithm
 from hyperwoa.engine.evaluator import Evaluator, evaluate, next_iteration
 from hyperwoa.engine.parameters import UNIT, Parameter, population
 from hyperwoa.engine.population import Swarm, begin, bounded_cost, offer_leader
@@ -66,8 +66,16 @@ def _nearest_worse(ev: Evaluator, swarm: Swarm, shrink: Vector) -> float:
     return nearest
 
 
-@kernel
-def _afwa(ev: Evaluator, swarm: Swarm, p: Record) -> None:
+@kernel_algorithm(
+    "afwa",
+    "The adaptive fireworks algorithm",
+    population(200),
+    Parameter("fireworks", 5, Int(1, 10**6), Int(1, 10)),
+    Parameter("gaussian_sparks", 5, Int(0, 10**6), Int(0, 10)),
+    Parameter("amplitude", 0.5, UNIT, Float(0.05, 1)),
+    Parameter("growth", 1.3, Float(0, 10), Float(1, 2), ("lambda",)),
+)
+def afwa(ev: Evaluator, swarm: Swarm, p: Record) -> None:
     begin(ev, swarm)
     size, amplitude = len(swarm.x), 1.0
     count = min(p.fireworks, size)
@@ -87,17 +95,3 @@ def _afwa(ev: Evaluator, swarm: Swarm, p: Record) -> None:
         best = argmin(swarm.trial_cost)
         offer_leader(swarm, swarm.trial[best], swarm.trial_cost[best])
         amplitude = min(1.0, 0.5 * (amplitude + p.growth * _nearest_worse(ev, swarm, swarm.draws)))
-
-
-AFWA = KernelAlgorithm(
-    "afwa",
-    "The adaptive fireworks algorithm",
-    (
-        population(200),
-        Parameter("fireworks", 5, Int(1, 10**6), Int(1, 10)),
-        Parameter("gaussian_sparks", 5, Int(0, 10**6), Int(0, 10)),
-        Parameter("amplitude", 0.5, UNIT, Float(0.05, 1)),
-        Parameter("growth", 1.3, Float(0, 10), Float(1, 2), ("lambda",)),
-    ),
-    _afwa,
-)

@@ -5,8 +5,8 @@ import numpy as np
 from hyperwoa.compiled.aliases import Matrix, Record, Vector
 from hyperwoa.compiled.arrays import copy, fill
 from hyperwoa.compiled.draws import pair, take
-from hyperwoa.compiled.jit import inline, kernel
-from hyperwoa.engine.algorithm import KernelAlgorithm
+from hyperwoa.compiled.jit import inline
+from hyperwoa.engine.algorithm import kernel_algorithm
 from hyperwoa.engine.evaluator import Evaluator, evaluate, next_iteration
 from hyperwoa.engine.parameters import Parameter, population
 from hyperwoa.engine.population import Swarm, begin
@@ -26,8 +26,14 @@ def _promote(swarm: Swarm, chiefs: Matrix, chief_costs: Vector) -> None:
                 break
 
 
-@kernel
-def _gwo(ev: Evaluator, swarm: Swarm, p: Record, chiefs: Matrix, chief_costs: Vector) -> None:
+@kernel_algorithm(
+    "gwo-compiled",
+    "The grey wolf optimiser",
+    population(30),
+    Parameter("reach", 2.0, Float(0, 10), Float(0.5, 3), ("a",)),
+    workspace=lambda params, dim: (np.zeros((3, dim)), np.full(3, np.inf)),
+)
+def gwo(ev: Evaluator, swarm: Swarm, p: Record, chiefs: Matrix, chief_costs: Vector) -> None:
     begin(ev, swarm)
     for place in range(3):
         copy(swarm.leader, chiefs[place])
@@ -44,12 +50,3 @@ def _gwo(ev: Evaluator, swarm: Swarm, p: Record, chiefs: Matrix, chief_costs: Ve
                     goal[j] += encircled(wolf[j], chief[j], a * (2.0 * first - 1.0), 2.0 * second) * (1.0 / 3.0)
             copy(goal, wolf)
         evaluate(ev, swarm.x, swarm.cost)
-
-
-GWO = KernelAlgorithm(
-    "gwo-compiled",
-    "The grey wolf optimiser",
-    (population(30), Parameter("reach", 2.0, Float(0, 10), Float(0.5, 3), ("a",))),
-    _gwo,
-    workspace=lambda params, dim: (np.zeros((3, dim)), np.full(3, np.inf)),
-)

@@ -2,8 +2,7 @@
 
 from hyperwoa.compiled.aliases import Record
 from hyperwoa.compiled.arrays import argsort
-from hyperwoa.compiled.jit import kernel
-from hyperwoa.engine.algorithm import KernelAlgorithm
+from hyperwoa.engine.algorithm import kernel_algorithm
 from hyperwoa.engine.evaluator import Evaluator, evaluate, next_iteration
 from hyperwoa.engine.parameters import UNIT, Parameter, population
 from hyperwoa.engine.population import Swarm, accept, begin
@@ -13,8 +12,16 @@ from hyperwoa.operators.repair import Repair, repair
 from hyperwoa.space import Float
 
 
-@kernel
-def _jade(ev: Evaluator, swarm: Swarm, p: Record, history: History) -> None:
+@kernel_algorithm(
+    "jade-compiled",
+    "DE with current-to-pbest mutation and adapted F and CR",
+    population(60, 4),
+    Parameter("greed", 0.05, UNIT, Float(0.02, 0.3), ("p",)),
+    Parameter("learning", 0.1, UNIT, Float(0.02, 0.3), ("c",)),
+    Parameter("archive_ratio", 1.0, Float(0, 10), Float(0, 3)),
+    workspace=lambda params, dim: (new_history(params["population"], dim, params["archive_ratio"], 1),),
+)
+def jade(ev: Evaluator, swarm: Swarm, p: Record, history: History) -> None:
     begin(ev, swarm)
     state, size, means = ev.state, len(swarm.x), history.memory
     means[0, 0] = means[1, 0] = 0.5
@@ -36,17 +43,3 @@ def _jade(ev: Evaluator, swarm: Swarm, p: Record, history: History) -> None:
         if scales > 0.0:
             means[0, 0] += p.learning * (squares / scales - means[0, 0])
             means[1, 0] += p.learning * (rates / successes - means[1, 0])
-
-
-JADE = KernelAlgorithm(
-    "jade-compiled",
-    "DE with current-to-pbest mutation and adapted F and CR",
-    (
-        population(60, 4),
-        Parameter("greed", 0.05, UNIT, Float(0.02, 0.3), ("p",)),
-        Parameter("learning", 0.1, UNIT, Float(0.02, 0.3), ("c",)),
-        Parameter("archive_ratio", 1.0, Float(0, 10), Float(0, 3)),
-    ),
-    _jade,
-    workspace=lambda params, dim: (new_history(params["population"], dim, params["archive_ratio"], 1),),
-)

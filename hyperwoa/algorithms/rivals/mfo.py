@@ -6,13 +6,11 @@ from hyperwoa.algorithms.baseline import POPULATION, Baseline, with_x0
 from hyperwoa.compiled.aliases import Record
 from hyperwoa.compiled.arrays import argsort
 from hyperwoa.compiled.draws import pair, take
-from hyperwoa.compiled.jit import kernel
 from hyperwoa.compiled.vecmath import cos_turns, exp
-from hyperwoa.engine import parameters
-from hyperwoa.engine.algorithm import KernelAlgorithm
+from hyperwoa.engine.algorithm import kernel_algorithm
 from hyperwoa.engine.evaluator import Evaluator, next_iteration
 from hyperwoa.engine.optimizer import Objective
-from hyperwoa.engine.parameters import SPIRAL
+from hyperwoa.engine.parameters import SPIRAL, population
 from hyperwoa.engine.population import Swarm, keep_best_of_union
 from hyperwoa.operators.particles import take_off
 
@@ -36,8 +34,8 @@ def _mfo(objective: Objective, seed: int, population: int = 30) -> None:
 MFO = Baseline("mfo", "numpy", _mfo, population=POPULATION)
 
 
-@kernel
-def _compiled(ev: Evaluator, swarm: Swarm, p: Record) -> None:
+@kernel_algorithm("mfo-compiled", "Moth-flame optimisation", population(30), SPIRAL)
+def compiled_mfo(ev: Evaluator, swarm: Swarm, p: Record) -> None:
     """`swarm.x` holds the flames, and `swarm.trial` the moths."""
     take_off(ev, swarm)
     size = len(swarm.x)
@@ -52,8 +50,3 @@ def _compiled(ev: Evaluator, swarm: Swarm, p: Record) -> None:
                 turn = 1.0 - (2.0 + spent) * pair(counter, j)[0]
                 moth[j] = goal[j] + abs(flame[j] - moth[j]) * exp(shape * turn) * cos_turns(turn)
         keep_best_of_union(ev, swarm, size)
-
-
-COMPILED_MFO = KernelAlgorithm(
-    "mfo-compiled", "Moth-flame optimisation", (parameters.population(30), SPIRAL), _compiled
-)

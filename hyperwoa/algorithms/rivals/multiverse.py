@@ -6,16 +6,21 @@ from hyperwoa.compiled.aliases import Record
 from hyperwoa.compiled.arrays import argmin, copy
 from hyperwoa.compiled.draws import pair, take
 from hyperwoa.compiled.intrinsics import select
-from hyperwoa.compiled.jit import kernel
-from hyperwoa.engine.algorithm import KernelAlgorithm
+from hyperwoa.engine.algorithm import kernel_algorithm
 from hyperwoa.engine.evaluator import Evaluator, evaluate, next_iteration
 from hyperwoa.engine.parameters import UNIT, Parameter, population
 from hyperwoa.engine.population import Swarm, begin, bounded_cost, update_leader
 from hyperwoa.space import Float
 
 
-@kernel
-def _mvo(ev: Evaluator, swarm: Swarm, p: Record) -> None:
+@kernel_algorithm(
+    "mvo",
+    "The multi-verse optimiser",
+    population(25),
+    Parameter("first_wormholes", 0.2, UNIT, UNIT, ("WEP",)),
+    Parameter("accuracy", 6.0, Float(0.1, 1e6), Float(1, 50, log=True), ("p",)),
+)
+def mvo(ev: Evaluator, swarm: Swarm, p: Record) -> None:
     begin(ev, swarm)
     state = ev.state
     while next_iteration(ev, swarm.x):
@@ -39,15 +44,3 @@ def _mvo(ev: Evaluator, swarm: Swarm, p: Record) -> None:
                 )
         evaluate(ev, swarm.x, swarm.cost)
         update_leader(swarm)
-
-
-MVO = KernelAlgorithm(
-    "mvo",
-    "The multi-verse optimiser",
-    (
-        population(25),
-        Parameter("first_wormholes", 0.2, UNIT, UNIT, ("WEP",)),
-        Parameter("accuracy", 6.0, Float(0.1, 1e6), Float(1, 50, log=True), ("p",)),
-    ),
-    _mvo,
-)

@@ -1,25 +1,21 @@
 """Particle swarm optimisation with a falling inertia (Shi and Eberhart, 1998)."""
 
 from hyperwoa.compiled.aliases import Matrix, Record
-from hyperwoa.compiled.jit import kernel
-from hyperwoa.engine.algorithm import KernelAlgorithm
+from hyperwoa.engine.algorithm import kernel_algorithm
 from hyperwoa.engine.evaluator import Evaluator, next_iteration
 from hyperwoa.engine.parameters import population
 from hyperwoa.engine.population import Swarm
 from hyperwoa.operators.particles import flight_parameters, fly_all, new_velocities, take_off
 
 
-@kernel
-def _pso(ev: Evaluator, swarm: Swarm, p: Record, velocities: Matrix) -> None:
+@kernel_algorithm(
+    "pso-compiled",
+    "Particle swarm optimisation",
+    population(30),
+    *flight_parameters(0.9, 0.2, 0.2),
+    workspace=new_velocities,
+)
+def pso(ev: Evaluator, swarm: Swarm, p: Record, velocities: Matrix) -> None:
     take_off(ev, swarm)
     while next_iteration(ev, swarm.trial):
         fly_all(ev, swarm, p, velocities, swarm.leader)
-
-
-PSO = KernelAlgorithm(
-    "pso-compiled",
-    "Particle swarm optimisation",
-    (population(30), *flight_parameters(0.9, 0.2, 0.2)),
-    _pso,
-    workspace=new_velocities,
-)

@@ -5,9 +5,8 @@ import math
 from hyperwoa.compiled.aliases import Matrix, Record
 from hyperwoa.compiled.arrays import add_scaled, fill
 from hyperwoa.compiled.draws import pair, take, uniform
-from hyperwoa.compiled.jit import kernel
 from hyperwoa.compiled.vecmath import exp
-from hyperwoa.engine.algorithm import KernelAlgorithm
+from hyperwoa.engine.algorithm import kernel_algorithm
 from hyperwoa.engine.evaluator import Evaluator, evaluate, is_cut_short, next_iteration
 from hyperwoa.engine.parameters import Parameter, population
 from hyperwoa.engine.population import Swarm, begin, bounded_cost, is_crowded, update_leader
@@ -15,8 +14,17 @@ from hyperwoa.operators.particles import new_velocities
 from hyperwoa.space import Float
 
 
-@kernel
-def _psogsa(ev: Evaluator, swarm: Swarm, p: Record, velocities: Matrix) -> None:
+@kernel_algorithm(
+    "psogsa",
+    "PSO joined with the gravitational search algorithm",
+    population(100),
+    Parameter("attraction", 0.5, Float(0, 10), Float(0, 2), ("c1",)),
+    Parameter("social", 1.5, Float(0, 10), Float(0.5, 2.5), ("c2",)),
+    Parameter("gravity", 1.0, Float(0, 1e100), Float(0.01, 100, log=True), ("G0",)),
+    Parameter("decay", 23.0, Float(0, 700), Float(5, 30), ("alpha",)),
+    workspace=new_velocities,
+)
+def psogsa(ev: Evaluator, swarm: Swarm, p: Record, velocities: Matrix) -> None:
     begin(ev, swarm)
     state, size, masses, force = ev.state, len(swarm.x), swarm.trial_cost, swarm.draws
     while next_iteration(ev, swarm.x):
@@ -45,18 +53,3 @@ def _psogsa(ev: Evaluator, swarm: Swarm, p: Record, velocities: Matrix) -> None:
             add_scaled(swarm.x[i], 1.0, velocities[i])
         evaluate(ev, swarm.x, swarm.cost)
         update_leader(swarm)
-
-
-PSOGSA = KernelAlgorithm(
-    "psogsa",
-    "PSO joined with the gravitational search algorithm",
-    (
-        population(100),
-        Parameter("attraction", 0.5, Float(0, 10), Float(0, 2), ("c1",)),
-        Parameter("social", 1.5, Float(0, 10), Float(0.5, 2.5), ("c2",)),
-        Parameter("gravity", 1.0, Float(0, 1e100), Float(0.01, 100, log=True), ("G0",)),
-        Parameter("decay", 23.0, Float(0, 700), Float(5, 30), ("alpha",)),
-    ),
-    _psogsa,
-    workspace=new_velocities,
-)

@@ -2,9 +2,8 @@
 
 from hyperwoa.compiled.aliases import Record
 from hyperwoa.compiled.draws import pair, take
-from hyperwoa.compiled.jit import kernel
 from hyperwoa.compiled.vecmath import exp
-from hyperwoa.engine.algorithm import KernelAlgorithm
+from hyperwoa.engine.algorithm import kernel_algorithm
 from hyperwoa.engine.evaluator import Evaluator, evaluate, next_iteration
 from hyperwoa.engine.parameters import UNIT, Parameter, population
 from hyperwoa.engine.population import Swarm, begin, update_leader
@@ -13,8 +12,14 @@ from hyperwoa.operators.starts import MAPS
 from hyperwoa.space import Float
 
 
-@kernel
-def _cssa(ev: Evaluator, swarm: Swarm, p: Record) -> None:
+@kernel_algorithm(
+    "cssa",
+    "The chaotic salp swarm algorithm",
+    population(60),
+    Parameter("chaotic_map", "logistic", MAPS, MAPS),
+    Parameter("leading_share", 0.5, UNIT, Float(0.1, 1)),
+)
+def cssa(ev: Evaluator, swarm: Swarm, p: Record) -> None:
     begin(ev, swarm)
     state, chaos, dim = ev.state, swarm.draws, len(swarm.draws)
     kind = p.chaotic_map + 1  # "none" is no choice here
@@ -34,15 +39,3 @@ def _cssa(ev: Evaluator, swarm: Swarm, p: Record) -> None:
                 salp[j] = 0.5 * (salp[j] + ahead[j])
         evaluate(ev, swarm.x, swarm.cost)
         update_leader(swarm)
-
-
-CSSA = KernelAlgorithm(
-    "cssa",
-    "The chaotic salp swarm algorithm",
-    (
-        population(60),
-        Parameter("chaotic_map", "logistic", MAPS, MAPS),
-        Parameter("leading_share", 0.5, UNIT, Float(0.1, 1)),
-    ),
-    _cssa,
-)

@@ -5,13 +5,11 @@ import numpy as np
 from hyperwoa.algorithms.baseline import POPULATION, Baseline, with_x0
 from hyperwoa.compiled.aliases import Record
 from hyperwoa.compiled.draws import pair, take
-from hyperwoa.compiled.jit import kernel
 from hyperwoa.compiled.vecmath import cos_turns
-from hyperwoa.engine import parameters
-from hyperwoa.engine.algorithm import KernelAlgorithm
+from hyperwoa.engine.algorithm import kernel_algorithm
 from hyperwoa.engine.evaluator import Evaluator, evaluate, next_iteration
 from hyperwoa.engine.optimizer import Objective
-from hyperwoa.engine.parameters import Parameter
+from hyperwoa.engine.parameters import Parameter, population
 from hyperwoa.engine.population import Swarm, begin, update_leader
 from hyperwoa.space import Float
 
@@ -34,8 +32,13 @@ def _sca(objective: Objective, seed: int, population: int = 30) -> None:
 SCA = Baseline("sca", "numpy", _sca, population=POPULATION)
 
 
-@kernel
-def _compiled(ev: Evaluator, swarm: Swarm, p: Record) -> None:
+@kernel_algorithm(
+    "sca-compiled",
+    "The sine cosine algorithm",
+    population(30),
+    Parameter("reach", 2.0, Float(0, 10), Float(0.5, 3), ("a",)),
+)
+def compiled_sca(ev: Evaluator, swarm: Swarm, p: Record) -> None:
     begin(ev, swarm)
     while next_iteration(ev, swarm.x):
         reach = p.reach * (1.0 - ev.state.progress)
@@ -46,11 +49,3 @@ def _compiled(ev: Evaluator, swarm: Swarm, p: Record) -> None:
                 own[j] += reach * cos_turns(turn) * abs(2.0 * weight * swarm.leader[j] - own[j])
         evaluate(ev, swarm.x, swarm.cost)
         update_leader(swarm)
-
-
-COMPILED_SCA = KernelAlgorithm(
-    "sca-compiled",
-    "The sine cosine algorithm",
-    (parameters.population(30), Parameter("reach", 2.0, Float(0, 10), Float(0.5, 3), ("a",))),
-    _compiled,
-)

@@ -10,9 +10,9 @@ import numpy as np
 from hyperwoa.compiled.aliases import Record, Vector
 from hyperwoa.compiled.arrays import add_scaled, argmin, argsort, fill, square_distance
 from hyperwoa.compiled.draws import pair, take, uniform
-from hyperwoa.compiled.jit import inline, kernel, operator
+from hyperwoa.compiled.jit import inline, operator
 from hyperwoa.compiled.vecmath import exp
-from hyperwoa.engine.algorithm import KernelAlgorithm
+from hyperwoa.engine.algorithm import kernel_algorithm
 from hyperwoa.engine.evaluator import Evaluator, evaluate, is_cut_short, next_iteration
 from hyperwoa.engine.parameters import UNIT, Parameter, population
 from hyperwoa.engine.population import Swarm, accept, begin, bounded_cost, is_crowded, keep_best_of_union
@@ -67,8 +67,15 @@ def _mate(ev: Evaluator, swarm: Swarm, male: int, females: int, weights: Vector,
     return count > 1
 
 
-@kernel
-def _sso(ev: Evaluator, swarm: Swarm, p: Record, weights: Vector) -> None:
+@kernel_algorithm(
+    "sso",
+    "Social spider optimisation",
+    population(25),
+    Parameter("attraction", 0.7, UNIT, Float(0.5, 1), ("PF",)),
+    Parameter("wobble", 0.2, UNIT, Float(0.01, 0.5, log=True)),
+    workspace=lambda params, dim: (np.zeros(params["population"]),),
+)
+def sso(ev: Evaluator, swarm: Swarm, p: Record, weights: Vector) -> None:
     begin(ev, swarm)
     state, size, centre = ev.state, len(swarm.x), swarm.draws
     females, width = max(1, int((0.9 - 0.25 * uniform(state)) * size)), 1e-150
@@ -108,16 +115,3 @@ def _sso(ev: Evaluator, swarm: Swarm, p: Record, weights: Vector) -> None:
             if weights[male] > median and not is_cut_short(ev, is_crowded(swarm)):
                 broods += _mate(ev, swarm, male, females, weights, width / 2.0, swarm.trial[broods])
         keep_best_of_union(ev, swarm, broods)
-
-
-SSO = KernelAlgorithm(
-    "sso",
-    "Social spider optimisation",
-    (
-        population(25),
-        Parameter("attraction", 0.7, UNIT, Float(0.5, 1), ("PF",)),
-        Parameter("wobble", 0.2, UNIT, Float(0.01, 0.5, log=True)),
-    ),
-    _sso,
-    workspace=lambda params, dim: (np.zeros(params["population"]),),
-)

@@ -1,11 +1,10 @@
 """CCMWOA (Luo, Chen, Heidari, Xu, Zhang and Li, 2019): Algorithm 1."""
 
 from hyperwoa.compiled.aliases import Record
-from hyperwoa.compiled.jit import kernel
-from hyperwoa.engine.algorithm import KernelAlgorithm
+from hyperwoa.engine.algorithm import kernel_algorithm
 from hyperwoa.engine.evaluator import Evaluator, evaluate, next_iteration
 from hyperwoa.engine.parameters import SPIRAL, SWITCH, Parameter, choice, population
-from hyperwoa.engine.population import Swarm, evaluate_start, scatter, update_leader
+from hyperwoa.engine.population import Swarm, begin, update_leader
 from hyperwoa.operators.chaos import ChaoticMap, fresh_start
 from hyperwoa.operators.gaussian_mutation import Gaussian, mutate_gaussian
 from hyperwoa.operators.local_search import SHRINK_RATE, search_chaotically
@@ -14,10 +13,18 @@ from hyperwoa.operators.whale_moves import move_all
 from hyperwoa.space import Int
 
 
-@kernel
-def _ccmwoa(ev: Evaluator, swarm: Swarm, p: Record) -> None:
-    scatter(ev, swarm.x)
-    evaluate_start(ev, swarm)
+@kernel_algorithm(
+    "ccmwoa",
+    "WOA with a chaotic start, Gaussian mutation and chaotic local search",
+    population(30),
+    SPIRAL,
+    Parameter("chaotic_start", True, SWITCH, SWITCH),
+    choice("gaussian", Gaussian.PER_WHALE),
+    Parameter("local_steps", 1, Int(0, 10_000), Int(0, 10)),
+    SHRINK_RATE,
+)
+def ccmwoa(ev: Evaluator, swarm: Swarm, p: Record) -> None:
+    begin(ev, swarm)
     if p.chaotic_start:
         disturb_chaotically(ev, swarm)
     beta = fresh_start(ev.state, ChaoticMap.LOGISTIC.value)
@@ -29,22 +36,9 @@ def _ccmwoa(ev: Evaluator, swarm: Swarm, p: Record) -> None:
         beta = search_chaotically(ev, swarm, beta, p.local_steps, p.shrink_rate)
 
 
-CCMWOA = KernelAlgorithm(
-    "ccmwoa",
-    "WOA with a chaotic start, Gaussian mutation and chaotic local search",
-    (
-        population(30),
-        SPIRAL,
-        Parameter("chaotic_start", True, SWITCH, SWITCH),
-        choice("gaussian", Gaussian.PER_WHALE),
-        Parameter("local_steps", 1, Int(0, 10_000), Int(0, 10)),
-        SHRINK_RATE,
-    ),
-    _ccmwoa,
-)
 ALGORITHMS = (
-    CCMWOA,
-    CCMWOA.preset("cwoa", "WOA with CCMWOA's chaotic start alone", gaussian="none", local_steps=0),
-    CCMWOA.preset("gwoa", "WOA with CCMWOA's Gaussian mutation alone", chaotic_start=False, local_steps=0),
-    CCMWOA.preset("clswoa", "WOA with CCMWOA's local search alone", chaotic_start=False, gaussian="none"),
+    ccmwoa,
+    ccmwoa.preset("cwoa", "WOA with CCMWOA's chaotic start alone", gaussian="none", local_steps=0),
+    ccmwoa.preset("gwoa", "WOA with CCMWOA's Gaussian mutation alone", chaotic_start=False, local_steps=0),
+    ccmwoa.preset("clswoa", "WOA with CCMWOA's local search alone", chaotic_start=False, gaussian="none"),
 )

@@ -5,8 +5,7 @@ import numpy as np
 from hyperwoa.compiled.aliases import Record, Vector
 from hyperwoa.compiled.arrays import copy
 from hyperwoa.compiled.draws import uniform
-from hyperwoa.compiled.jit import kernel
-from hyperwoa.engine.algorithm import KernelAlgorithm
+from hyperwoa.engine.algorithm import kernel_algorithm
 from hyperwoa.engine.evaluator import Evaluator, is_cut_short, next_iteration
 from hyperwoa.engine.parameters import SPIRAL, SWITCH, Parameter, crossover, later_choice, population, scale
 from hyperwoa.engine.population import Swarm, evaluate_start, offer_leader, try_trial
@@ -17,8 +16,23 @@ from hyperwoa.operators.whale_moves import PREY, whale_move
 from hyperwoa.space import Float, Int
 
 
-@kernel
-def _cdewoa(ev: Evaluator, swarm: Swarm, p: Record, history: Vector) -> tuple[int]:
+@kernel_algorithm(
+    "cdewoa",
+    "WOA with a stratified start, complementary DE and a jump out of local optima",
+    population(30, 4),
+    crossover(),
+    scale(),
+    SPIRAL,
+    Parameter("window", 20, Int(1, 1_000_000), Int(2, 100, log=True), ("s",)),
+    Parameter("tolerance", 0.1, Float(0, 1e100), Float(1e-8, 1, log=True), ("delta",)),
+    Parameter("restart_window", True, SWITCH),
+    PREY,
+    later_choice("repair", Repair.CLIP),
+    counters=("jumps",),
+    workspace=lambda params, dim: (np.zeros(params["window"]),),
+    one_at_a_time=True,
+)
+def cdewoa(ev: Evaluator, swarm: Swarm, p: Record, history: Vector) -> tuple[int]:
     """`history` is a ring of the leader's costs over the last `window` iterations."""
     state = ev.state
     stratify(ev, swarm)
@@ -48,24 +62,3 @@ def _cdewoa(ev: Evaluator, swarm: Swarm, p: Record, history: Vector) -> tuple[in
             try_trial(ev, swarm, i, differential and not stuck)
             offer_leader(swarm, swarm.x[i], swarm.cost[i])
     return (jumps,)
-
-
-CDEWOA = KernelAlgorithm(
-    "cdewoa",
-    "WOA with a stratified start, complementary DE and a jump out of local optima",
-    (
-        population(30, 4),
-        crossover(),
-        scale(),
-        SPIRAL,
-        Parameter("window", 20, Int(1, 1_000_000), Int(2, 100, log=True), ("s",)),
-        Parameter("tolerance", 0.1, Float(0, 1e100), Float(1e-8, 1, log=True), ("delta",)),
-        Parameter("restart_window", True, SWITCH),
-        PREY,
-        later_choice("repair", Repair.CLIP),
-    ),
-    _cdewoa,
-    counters=("jumps",),
-    workspace=lambda params, dim: (np.zeros(params["window"]),),
-    one_at_a_time=True,
-)

@@ -4,11 +4,11 @@ from enum import IntEnum
 
 from hyperwoa.compiled.aliases import Record
 from hyperwoa.compiled.draws import below, fill_uniform, uniform
-from hyperwoa.compiled.jit import inline, kernel
-from hyperwoa.engine.algorithm import KernelAlgorithm
+from hyperwoa.compiled.jit import inline
+from hyperwoa.engine.algorithm import kernel_algorithm
 from hyperwoa.engine.evaluator import Evaluator, is_cut_short, next_iteration
 from hyperwoa.engine.parameters import SPIRAL, UNIT, Parameter, choice, crossover, population, scale
-from hyperwoa.engine.population import Swarm, evaluate_start, offer_leader, restart, scatter, try_trial
+from hyperwoa.engine.population import Swarm, begin, offer_leader, restart, try_trial
 from hyperwoa.operators.mutations import best_1, draw_crossover
 from hyperwoa.operators.repair import Repair, repair
 from hyperwoa.operators.whale_moves import draw_coefficients, draw_spiral, encircled
@@ -64,10 +64,19 @@ def _generation(ev: Evaluator, swarm: Swarm, p: Record, explore_share: float) ->
         offer_leader(swarm, swarm.x[i], swarm.cost[i])
 
 
-@kernel
-def _iwoa(ev: Evaluator, swarm: Swarm, p: Record) -> None:
-    scatter(ev, swarm.x)
-    evaluate_start(ev, swarm)
+# F is drawn from scale +/- scale_spread: (0.2, 0.8) in the paper's Table 2.
+_SHARED = (population(100, 3), crossover(), scale(), Parameter("scale_spread", 0.3, UNIT, Float(0, 0.5)), SPIRAL)
+
+
+@kernel_algorithm(
+    "iwoa",
+    "WOA whose exploration is DE/best/1, with greedy selection",
+    *_SHARED,
+    choice("phases", Phases.BOTH, tuned=False),
+    one_at_a_time=True,
+)
+def iwoa(ev: Evaluator, swarm: Swarm, p: Record) -> None:
+    begin(ev, swarm)
     while next_iteration(ev, swarm.x):
         explore_share = 1.0 - ev.state.progress  # Eq. 8
         if p.phases != Phases.BOTH.value:
@@ -75,10 +84,18 @@ def _iwoa(ev: Evaluator, swarm: Swarm, p: Record) -> None:
         _generation(ev, swarm, p, explore_share)
 
 
-@kernel
-def _iwoa_plus(ev: Evaluator, swarm: Swarm, p: Record) -> tuple[int, int]:
-    scatter(ev, swarm.x)
-    evaluate_start(ev, swarm)
+@kernel_algorithm(
+    "iwoa-plus",
+    "IWOA that changes mode, then restarts, when it stalls",
+    *_SHARED,
+    Parameter("mode_share", 0.9, UNIT, Float(0.5, 1.0), ("Ps",)),
+    Parameter("patience", 0.02, UNIT, Float(0.002, 0.2, log=True)),
+    Parameter("kept_share", 0.2, UNIT, Float(0.0, 0.8)),
+    counters=("mode_changes", "reinitializations"),
+    one_at_a_time=True,
+)
+def iwoa_plus(ev: Evaluator, swarm: Swarm, p: Record) -> tuple[int, int]:
+    begin(ev, swarm)
     iterations = min(ev.state.max_iterations, ev.state.max_evaluations // len(swarm.x))
     threshold = int(p.patience * iterations + 0.5)  # line 5
     exploring, failures, mode_changes, restarts = True, 0, 0, 0
@@ -98,32 +115,9 @@ def _iwoa_plus(ev: Evaluator, swarm: Swarm, p: Record) -> tuple[int, int]:
     return mode_changes, restarts
 
 
-# F is drawn from scale +/- scale_spread: (0.2, 0.8) in the paper's Table 2.
-_SHARED = (population(100, 3), crossover(), scale(), Parameter("scale_spread", 0.3, UNIT, Float(0, 0.5)), SPIRAL)
-
-IWOA = KernelAlgorithm(
-    "iwoa",
-    "WOA whose exploration is DE/best/1, with greedy selection",
-    (*_SHARED, choice("phases", Phases.BOTH, tuned=False)),
-    _iwoa,
-    one_at_a_time=True,
-)
-IWOA_PLUS = KernelAlgorithm(
-    "iwoa-plus",
-    "IWOA that changes mode, then restarts, when it stalls",
-    (
-        *_SHARED,
-        Parameter("mode_share", 0.9, UNIT, Float(0.5, 1.0), ("Ps",)),
-        Parameter("patience", 0.02, UNIT, Float(0.002, 0.2, log=True)),
-        Parameter("kept_share", 0.2, UNIT, Float(0.0, 0.8)),
-    ),
-    _iwoa_plus,
-    counters=("mode_changes", "reinitializations"),
-    one_at_a_time=True,
-)
 ALGORITHMS = (
-    IWOA,
-    IWOA_PLUS,
-    IWOA.preset("iwoa1", "IWOA without its exploitation part", phases="explore"),
-    IWOA.preset("iwoa2", "IWOA without its exploration part", phases="exploit"),
+    iwoa,
+    iwoa_plus,
+    iwoa.preset("iwoa1", "IWOA without its exploitation part", phases="explore"),
+    iwoa.preset("iwoa2", "IWOA without its exploration part", phases="exploit"),
 )

@@ -5,8 +5,7 @@ from enum import IntEnum
 from hyperwoa.compiled.aliases import Record
 from hyperwoa.compiled.arrays import copy
 from hyperwoa.compiled.draws import uniform
-from hyperwoa.compiled.jit import kernel
-from hyperwoa.engine.algorithm import KernelAlgorithm
+from hyperwoa.engine.algorithm import kernel_algorithm
 from hyperwoa.engine.evaluator import Evaluator, is_cut_short, next_iteration
 from hyperwoa.engine.parameters import SPIRAL, SWITCH, UNIT, Parameter, choice, crossover, population, scale
 from hyperwoa.engine.population import LeaderUpdate, Swarm, begin, offer_leader, try_trial, update_leader
@@ -21,8 +20,26 @@ class Mutation(IntEnum):
     NEIGHBOURHOOD = 2
 
 
-@kernel
-def _mde_woa(ev: Evaluator, swarm: Swarm, p: Record) -> tuple[int]:
+@kernel_algorithm(
+    "mde-woa",
+    "WOA that turns into a neighbourhood DE once its leader has aged",
+    population(60, 4),
+    Parameter("lifespan", 120, Int(0, 10**9), Int(1, 300, log=True), ("S",)),
+    crossover(),
+    scale(0.8),
+    Parameter("radius", 3, Int(1, 100_000), Int(1, 4), ("k",)),
+    Parameter("weight", 0.5, UNIT, UNIT, ("omega",)),
+    Parameter("disturbance", 1e-4, UNIT, aliases=("lambda",)),
+    SPIRAL,
+    Parameter("keep_spiral", False, SWITCH),
+    PREY,
+    choice("mutation", Mutation.NEIGHBOURHOOD, tuned=False),
+    choice("leader_update", LeaderUpdate.IMMEDIATE, tuned=False),
+    counters=("de_iterations",),
+    check=check_ring,
+    one_at_a_time=True,
+)
+def mde_woa(ev: Evaluator, swarm: Swarm, p: Record) -> tuple[int]:
     state = ev.state
     begin(ev, swarm)
     age = aged_iterations = 0
@@ -52,31 +69,9 @@ def _mde_woa(ev: Evaluator, swarm: Swarm, p: Record) -> tuple[int]:
     return (aged_iterations,)
 
 
-MDE_WOA = KernelAlgorithm(
-    "mde-woa",
-    "WOA that turns into a neighbourhood DE once its leader has aged",
-    (
-        population(60, 4),
-        Parameter("lifespan", 120, Int(0, 10**9), Int(1, 300, log=True), ("S",)),
-        crossover(),
-        scale(0.8),
-        Parameter("radius", 3, Int(1, 100_000), Int(1, 4), ("k",)),
-        Parameter("weight", 0.5, UNIT, UNIT, ("omega",)),
-        Parameter("disturbance", 1e-4, UNIT, aliases=("lambda",)),
-        SPIRAL,
-        Parameter("keep_spiral", False, SWITCH),
-        PREY,
-        choice("mutation", Mutation.NEIGHBOURHOOD, tuned=False),
-        choice("leader_update", LeaderUpdate.IMMEDIATE, tuned=False),
-    ),
-    _mde_woa,
-    counters=("de_iterations",),
-    check=check_ring,
-    one_at_a_time=True,
-)
 ALGORITHMS = (
-    MDE_WOA,
-    MDE_WOA.preset("woa1", "WOA with basic DE after the lifespan", mutation="rand", leader_update="deferred"),
-    MDE_WOA.preset("woa2", "WOA with MDE-WOA's modified DE alone", leader_update="deferred"),
-    MDE_WOA.preset("woa3", "WOA with MDE-WOA's immediate leader update alone", mutation="none"),
+    mde_woa,
+    mde_woa.preset("woa1", "WOA with basic DE after the lifespan", mutation="rand", leader_update="deferred"),
+    mde_woa.preset("woa2", "WOA with MDE-WOA's modified DE alone", leader_update="deferred"),
+    mde_woa.preset("woa3", "WOA with MDE-WOA's immediate leader update alone", mutation="none"),
 )

@@ -20,8 +20,7 @@ from hyperwoa.problems.lookup import get_problem
 from hyperwoa.space import Choice, Float, Params
 
 MAX_COORDINATES = 100_000_000  # population times dimension
-_MOST_SHARED_COORDINATES = 2_000
-
+_MOST_SHARED_COORDINATES = 2_000  # runs with a population up to this size share a session
 
 _HANDLING = choice("constraint_handling", Handling.FEASIBILITY, tuned=False)
 CONSTRAINT_PARAMETERS = (_HANDLING, Parameter("penalty", 1e9, Float(0.0, 1e100)))
@@ -33,7 +32,7 @@ def open_session(task: Task, params: Params, batch: int, avoids_repeats: bool = 
 
 
 class Algorithm:
-    _later: tuple[str, ...] = ()  # an attribute of every instance would change the fingerprints of users' optimisers
+    _later: tuple[str, ...] = ()  # a class attribute, since one on each instance would change users' fingerprints
 
     def __init__(self, name: str, summary: str, parameters: tuple[Parameter, ...]) -> None:
         self.name, self.summary = name, summary
@@ -70,7 +69,7 @@ class Algorithm:
         """Import, and compile or load the kernel, so that this counts towards no run's time."""
 
     def kernels(self) -> list[tuple[Any, ...]]:
-        """Those that others may compile during a first run, each with arguments like those after its evaluator."""
+        """The kernels that helper processes may compile, each with sample arguments to follow the evaluator."""
         return []
 
     @functools.cached_property
@@ -89,7 +88,7 @@ class Algorithm:
         return parameter.allowed.check(f"{self.name}'s {parameter.name}", value)
 
     def normalize(self, given: Mapping[str, Any]) -> Params:
-        """`given` under the proper names, each value checked."""
+        """Return `given` under the parameters' proper names, with each value checked."""
         params: Params = {}
         for spelling, value in given.items():
             parameter = self.parameter(spelling)
@@ -105,7 +104,7 @@ class Algorithm:
         return params
 
     def stored(self, params: Params) -> Params:
-        """Without later parameters that are at their default, so that old and new results show one configuration."""
+        """`params` without each `LaterParameter` that has its default, so that old and new results match."""
         return {
             name: value for name, value in params.items() if name not in self._later or value != self.defaults[name]
         }
@@ -193,7 +192,7 @@ def kernel_algorithm(name: str, summary: str, *parameters: Parameter, **options:
 
 @functools.cache
 def warm_up_once(algorithm: Algorithm, evaluations: int = 2_000, **params: Any) -> None:
-    # Long enough, and shared out so, that `modular` reaches each of its stages.
+    # This budget and `closing_share` make `modular` reach each of its stages.
     task = Task(get_problem("step", 1), Budget(evaluations), 0)
     with own_arithmetic():
         algorithm.run(task, algorithm.defaults | {"closing_share": 0.5} | params)

@@ -25,7 +25,7 @@ class Stop(IntEnum):
     ITERATIONS = 2
     TARGET = 3
     CALLBACK = 4
-    # These come at any moment, so an algorithm may drop what it is doing.
+    # The rest may come in the middle of an iteration, and the algorithm may then drop what it is doing.
     TIME = 5  # the budget of seconds
     TIMEOUT = 6
     ERROR = 7
@@ -38,17 +38,22 @@ class Handling(IntEnum):
     DEATH_PENALTY = 2
 
 
-# Messages to the Python hook. A positive one asks for the values of that many points.
-POLL = 0
-ITERATION_DONE = -1
-GLANCE = -2  # a poll that sets no pace, from work between evaluations
+class Message(IntEnum):
+    """What compiled code tells the Python hook. Any positive number asks for the values of that many points."""
+
+    POLL = 0
+    ITERATION_DONE = -1
+    CHECK_CLOCK = -2  # from long work between evaluations; unlike a poll, it does not adapt the stride
+
 
 UNLIMITED = 2**62
 TRACE_LENGTH = 96
 _LARGEST = float(np.finfo(np.float64).max)
-# Feasibility first on one axis: feasible costs end at 1e100, and infeasible ones start above that.
+# One number ranks feasible points first: their costs end at 1e100, and any violation costs more than that.
 FEASIBLE_LIMIT = 1e100
-_PER_VIOLATION = 1e125
+_PER_VIOLATION, _LEAST_VIOLATION, _MOST_VIOLATION = 1e125, 1e-24, 1e24
+# The trace's points lie ever further apart, so that a run that ends early still has a curve. Gaps are in progress.
+_TRACE_GROWTH, _LEAST_TRACE_GAP, _MOST_TRACE_GAP = 0.3, 1e-6, 0.025
 
 STATE = np.dtype(
     [
@@ -164,7 +169,7 @@ def _compute(ev: Evaluator, i: Any) -> None:
 
 @kernel
 def _compute_many(stashed: int, count: int) -> None:
-    """It is apart, so that a Python objective does not wait for it to be compiled."""
+    """A kernel of its own, so that a run with a Python objective need not compile it."""
     ev = _unstash(stashed)
     if ev.state.noisy or ev.state.limits or len(ev.move.optima):
         for i in range(count):
@@ -189,7 +194,7 @@ def _record(ev: Evaluator, i: int) -> float:
         if total != total:
             total = violation = np.inf
         if total > 0.0:
-            rank = cost = _PER_VIOLATION * clip(total, 1e-24, 1e24)
+            rank = cost = _PER_VIOLATION * clip(total, _LEAST_VIOLATION, _MOST_VIOLATION)
             if state.handling == Handling.STATIC_PENALTY.value:
                 cost = clip(value + state.penalty * total, -_LARGEST, _LARGEST)  # MDE-WOA, Eq. 13
             elif state.handling == Handling.DEATH_PENALTY.value:
@@ -212,7 +217,7 @@ def _record(ev: Evaluator, i: int) -> float:
 
 @inline
 def _record_plain(ev: Evaluator, costs: Vector, count: int) -> bool:
-    """`_record` for a whole batch, without a branch for each point. False if the batch needs that care."""
+    """`_record` for a whole batch, without a branch for each point. Returns False if `_record` itself is needed."""
     state, values, sign = ev.state, ev.outputs[0], ev.state.sign
     if count < 4 or state.constrained or state.target == state.target or not state.evaluations:
         return False
@@ -230,8 +235,8 @@ def _record_plain(ev: Evaluator, costs: Vector, count: int) -> bool:
 
 
 @inline
-def _settle(ev: Evaluator, whales: Matrix, costs: Vector, count: Any) -> int:
-    """Once compiled code has had the points. Returns how many count: all, unless Python raised or ran out of time."""
+def _finish_batch(ev: Evaluator, whales: Matrix, costs: Vector, count: Any) -> int:
+    """Get Python's values and record the batch. Returns how many points count: fewer after an error or a timeout."""
     state = ev.state
     if state.in_python:
         call_hook(state.hook, count)
@@ -246,7 +251,7 @@ def _settle(ev: Evaluator, whales: Matrix, costs: Vector, count: Any) -> int:
             costs[i] = _record(ev, i)
     if state.evaluations >= state.next_poll:
         # Python's turn: it handles Ctrl-C, checks the deadline and sets the next poll.
-        call_hook(state.hook, POLL)
+        call_hook(state.hook, Message.POLL.value)
     return count
 
 
@@ -281,20 +286,20 @@ def _evaluate_many(stashed: int, whales: Matrix, costs: Vector) -> None:
             _stage(ev, whales[done:], count)
             if state.objective:
                 call_procedure(state.compute_many, (stashed, count))
-            done += _settle(ev, whales[done:], costs[done:], count)
+            done += _finish_batch(ev, whales[done:], costs[done:], count)
         _check_budget(state)
     fill(costs[done : len(whales)], np.inf)
 
 
 @kernel
 def _evaluate_one(stashed: int, whales: Matrix, costs: Vector) -> None:
-    """For a compiled objective, which may cost less than setting up the loops."""
+    """Evaluate one point of a compiled objective, which may take less time than setting up the loops would."""
     ev = _unstash(stashed)
-    one, costs[0] = np.int64(1), np.inf  # a literal would be compiled apart
+    one, costs[0] = np.int64(1), np.inf  # numba would compile the callees again for a literal
     if not ev.state.stop:
         _stage(ev, whales, one)
         _compute(ev, one - 1)
-        _settle(ev, whales, costs, one)
+        _finish_batch(ev, whales, costs, one)
     _check_budget(ev.state)
 
 
@@ -322,12 +327,11 @@ def _close_iteration(stashed: int, whales: Matrix) -> None:
     spent = (state.evaluations - before) / (state.max_evaluations - before)
     state.progress = max(spent, state.iterations / state.max_iterations, state.time_spent)
     if state.reports_iterations and state.stop != Stop.ERROR.value:
-        call_hook(state.hook, ITERATION_DONE)
+        call_hook(state.hook, Message.ITERATION_DONE.value)
     if not state.stop and state.iterations >= state.max_iterations:
         state.stop = Stop.ITERATIONS.value
     if state.stop or state.progress >= state.next_trace:
-        # Geometric steps at first, so that a run that ends early still has a curve; then 1/40 of the budget.
-        state.next_trace = state.progress + clip(0.3 * state.progress, 1e-6, 0.025)
+        state.next_trace = state.progress + clip(_TRACE_GROWTH * state.progress, _LEAST_TRACE_GAP, _MOST_TRACE_GAP)
         slot = state.trace_length
         if slot == TRACE_LENGTH or (slot > 0 and ev.trace[0, slot - 1] == state.evaluations):
             slot -= 1
@@ -351,7 +355,7 @@ def _stash(ev: Evaluator, memory: Vector) -> None:
 
 
 def link(ev: Evaluator) -> Vector:
-    """Make `ev` usable for as long as the returned memory is kept."""
+    """Copy `ev` to where the kernels find it. It is usable for as long as the returned memory is kept."""
     memory = np.empty(16 * (len(ev) + len(ev.move)))  # an array's header takes at most 9 words
     _stash(ev, memory)
     assert len(_stash.overloads) == 1, "an array of the evaluator has another type"  # type: ignore[attr-defined]
@@ -380,10 +384,10 @@ def evaluate(ev: Evaluator, whales: Matrix, costs: Vector) -> None:
 
 
 @inline
-def is_cut_short(ev: Evaluator, glance: bool) -> bool:
-    """By time or an error. A loop that does much between evaluations gives Python a turn with `glance`."""
-    if glance:
-        call_hook(ev.state.hook, GLANCE)
+def is_cut_short(ev: Evaluator, check_clock: bool) -> bool:
+    """Whether time or an error has ended the run. Long work between evaluations should set `check_clock`."""
+    if check_clock:
+        call_hook(ev.state.hook, Message.CHECK_CLOCK.value)
     return ev.state.stop >= Stop.TIME.value
 
 

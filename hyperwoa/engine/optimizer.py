@@ -23,6 +23,7 @@ from hyperwoa.space import Int, Params
 from hyperwoa.space.parser import parse_domain, parse_rule
 
 _WINDOW = 30  # points in an iteration, for an optimiser without a population
+# Under a budget of seconds, this share of it passes before the pace is known. Until then the budget is a guess.
 _PILOT_SHARE, _PILOT_EVALUATIONS = 0.05, 1_000_000
 
 
@@ -65,22 +66,22 @@ class Objective:
         self.bounds = np.column_stack([session.evaluator.lower, session.evaluator.upper])
         self.x0: Vector | None = None
         self._recent = np.zeros((window, len(self.bounds)))
-        self._was_misled = False  # by an estimate made before the pace was known
+        self._has_read_guess = False  # whether the optimiser has read a guess at its budget
 
     @property
     def evaluations_left(self) -> int:
         state = self._session.state
         left = int(state["max_evaluations"] - state["evaluations"])
-        if not self._session.is_timed:
+        if self._session.budget.seconds is None:
             return left
         if (spent := state["time_spent"]) < _PILOT_SHARE:
-            self._was_misled = True
+            self._has_read_guess = True
             return min(left, _PILOT_EVALUATIONS)
         return min(left, int(np.clip(state["evaluations"] * (1 - spent) / spent, 1, 2**31 - 1)))
 
     @property
     def _must_start_again(self) -> bool:
-        return self._was_misled and self._session.state["time_spent"] >= _PILOT_SHARE
+        return self._has_read_guess and self._session.state["time_spent"] >= _PILOT_SHARE
 
     def __call__(self, x: Any) -> Any:
         points = np.array(x, dtype=float, order="C")
@@ -176,9 +177,9 @@ class Optimizer(Algorithm):
                         raise
                 if session.state["evaluations"] == before and not session.state["stop"]:
                     raise InputError(f"{self.name} returned without calling the objective")
-                # One that ended with a budget that has since grown goes on from the best point.
+                # If the budget has grown since the optimiser started, it starts again from the best point.
                 objective.x0 = None if session.budget == budget else session.evaluator.best_x.copy()
-                objective._was_misled = False
+                objective._has_read_guess = False
             session.raise_pending()
             return session.outcome()
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any
 
-from hyperwoa.space import Choice, Condition, Domain, Float, Int, Rule
+from hyperwoa.space import Choice, Domain, Float, Int, Rule
 
 MAX_POPULATION = 1_000_000
 UNIT = Float(0.0, 1.0)
@@ -22,7 +22,7 @@ class Parameter:
 
 
 class LaterParameter(Parameter):
-    """One that a released algorithm has gained; see `Algorithm.stored`. A field would change users' fingerprints."""
+    """A parameter added after its algorithm's release. It is a subclass, since a field would change fingerprints."""
 
 
 def options(kind: type[IntEnum]) -> Choice:
@@ -30,9 +30,9 @@ def options(kind: type[IntEnum]) -> Choice:
     return Choice(tuple(member.name.lower().replace("_", "-") for member in kind))
 
 
-def choice(name: str, default: IntEnum, *, tuned: bool = True, when: Condition | None = None) -> Parameter:
+def choice(name: str, default: IntEnum, *, tuned: bool = True) -> Parameter:
     allowed = options(type(default))
-    return Parameter(name, allowed.options[default], allowed, allowed if tuned else None, when=when or {})
+    return Parameter(name, allowed.options[default], allowed, allowed if tuned else None)
 
 
 def later_choice(name: str, default: IntEnum) -> Parameter:

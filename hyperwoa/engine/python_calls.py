@@ -3,6 +3,7 @@
 import contextlib
 import contextvars
 import math
+import operator
 import time
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -15,7 +16,7 @@ from hyperwoa.problems.functions import Functions
 from hyperwoa.problems.problem import Problem, definition
 
 _PENDING = 1.2345e-321  # marks a value that is yet to come; counting them as they come would slow every call
-_SALVAGE_SECONDS = 1.0  # that constraints may still take after an error or Ctrl-C
+_SALVAGE_SECONDS = 1.0  # the longest that constraints are still evaluated after an error or Ctrl-C
 _users_context: contextvars.ContextVar[contextvars.Context | None] = contextvars.ContextVar("users", default=None)
 
 
@@ -30,14 +31,10 @@ def own_arithmetic() -> Iterator[None]:
         _users_context.reset(token)
 
 
-def _plainly(function: Callable[..., Any], *args: Any) -> Any:
-    return function(*args)
-
-
 def as_the_user() -> Callable[..., Any]:
-    """Calls a function with the settings that held outside `own_arithmetic`."""
+    """Returns `call(function, *args)`, which runs it with the settings that held outside `own_arithmetic`."""
     context = _users_context.get()
-    return _plainly if context is None else context.run
+    return operator.call if context is None else context.run
 
 
 class ObjectiveStopped(Exception):
@@ -58,8 +55,8 @@ class PythonCalls:
         is_plain = functions.objective and not functions.constraints and deadline == math.inf
         self._fill = functions.objective.fill if is_plain else None
         self._values = ev.outputs[0].data
-        self.is_slow = tick is not None  # until the session knows better
-        self.served = 0  # of the batch in which something was raised
+        self.is_slow = tick is not None  # until the session has measured the pace
+        self.served = 0  # how many points had their values when an exception ended a batch
 
     def serve(self, count: int) -> int:
         """Returns how many of the points were evaluated: all, unless the deadline passed."""
@@ -69,14 +66,14 @@ class PythonCalls:
             if self._fill and not (self.is_slow or self.functions.may_hide_an_axis):
                 self._call(self._fill, self._ev.points[:count].copy(), self._values)
                 return count
-            return self._call(self._serve_with_care, count)
+            return self._call(self._serve_general, count)
         except BaseException:
             if count > 1 and not self.functions.is_vectorized:
                 with contextlib.suppress(Exception):  # the first error is the one to show
                     self._call(self._salvage, count)
             raise
 
-    def _serve_with_care(self, count: int) -> int:
+    def _serve_general(self, count: int) -> int:
         functions, points, outputs = self.functions, self._ev.points, self._ev.outputs
         self._done = 0
         limits = functions.limits(points[:count]) if functions.is_guarded else None
@@ -100,7 +97,7 @@ class PythonCalls:
         return time.perf_counter() <= self._deadline
 
     def _salvage(self, count: int) -> None:
-        """Let the points count that the objective had got through."""
+        """After an exception, count the points that the objective had finished."""
         functions, points, outputs = self.functions, self._ev.points, self._ev.outputs
         if not functions.constraints:
             self.served = int(np.sum(outputs[0, :count] != _PENDING))

@@ -11,37 +11,29 @@ import numpy as np
 
 from hyperwoa.compiled.aliases import Matrix, Vector
 from hyperwoa.compiled.draws import derive_seed
-from hyperwoa.engine.evaluator import (
-    BLANK,
-    GLANCE,
-    ITERATION_DONE,
-    STATE,
-    TRACE_LENGTH,
-    UNLIMITED,
-    Evaluator,
-    Stop,
-    first_state,
-    link,
-)
+from hyperwoa.engine.evaluator import BLANK, STATE, TRACE_LENGTH, UNLIMITED, Evaluator, Message, Stop, first_state, link
 from hyperwoa.engine.python_calls import ObjectiveStopped, PythonCalls, as_the_user
+from hyperwoa.engine.repeats import RepeatFilter, is_discrete
 from hyperwoa.engine.task import Budget, Outcome, Task
-from hyperwoa.engine.unseen import Unseen, is_discrete
 from hyperwoa.problems.builtin import BuiltIn
 from hyperwoa.problems.constraints import Between
 from hyperwoa.problems.instances import Move
-from hyperwoa.problems.problem import Native, Problem, definition
+from hyperwoa.problems.problem import Definition, Native, Problem, definition
 from hyperwoa.problems.user_function import UserFunction
 
 _HOOK = ctypes.CFUNCTYPE(None, ctypes.c_int64)
 _Fields = collections.namedtuple("_Fields", STATE.names or ())  # type: ignore[misc]
-_POLL_SECONDS = 0.02
-_SLOW_SECONDS = 0.1  # between polls; from there on, progress is shown after each evaluation
-_LONGEST_STRIDE = 2**22
-_QUICK_COORDINATES = 20_000
+_NOT_COMPILED = Native(0, Move())
+# Compiled code polls Python every `stride` evaluations, for Ctrl-C, the clock and progress.
+_POLL_SECONDS = 0.02  # the stride adapts to give this interval
+_FEWEST_POLLS = 100  # within a time limit, so that a short one is kept closely
+_SLOW_SECONDS = 0.1  # if polls are further apart than this, progress is shown after each evaluation
+_LONGEST_STRIDE, _MOST_GROWTH = 2**22, 8.0  # a poll lengthens the stride by at most this factor
+_QUICK_COORDINATES = 20_000  # a built-in function is known to be quick, so its first stride covers this many
 
 
 def search_box(problem: Problem) -> tuple[Vector, Vector, Matrix]:
-    """Lower and upper bounds for algorithms, and the evaluator's grid."""
+    """The lower and upper bounds that algorithms search within, and the evaluator's grid."""
     lower, upper, steps = problem.bounds[:, 0].copy(), problem.bounds[:, 1].copy(), definition(problem).steps
     if steps is None:
         return lower, upper, BLANK.grid
@@ -57,72 +49,80 @@ class Session:
         self, task: Task, batch: int, handling: int = 0, penalty: float = 0.0, avoids_repeats: bool = False
     ) -> None:
         """`batch` is the most points that the objective gets at once. Repeats are avoided in discrete spaces only."""
-        problem, budget = task.problem, task.budget
-        objective, steps, constraints, maximize = definition(problem)
-        # Beside Python's constraints, a user's compiled function gains little, and must be kept from some points.
-        self._unseen = Unseen(problem, task.seed) if avoids_repeats and is_discrete(problem) else None
-        is_called = (constraints or task.backend or self._unseen) and isinstance(objective, UserFunction)
-        native = (not is_called and objective.native(problem.dim)) or Native(0, Move())
+        problem, defined = task.problem, definition(task.problem)
         self._task = task
         self._error: BaseException | None = None
-        self.is_timed = budget.seconds is not None
-        self._began = time.perf_counter()
-        self._deadline = self._began + budget.most_seconds
-        self._poll_seconds = min(_POLL_SECONDS, budget.most_seconds / 100)
+        self._repeats = RepeatFilter(problem, task.seed) if avoids_repeats and is_discrete(problem) else None
+        self._tick = task.watcher.tick if task.watcher and task.watcher.wants_ticks else None
+        native = self._compiled_objective(defined)
+        self._in_python = not native.address or bool(defined.constraints or task.backend)
+        self._start_clock(defined)
+        self._create_state(defined, native, handling, penalty)
+        self._create_evaluator(native, batch)
+        is_called_here = self._in_python and not task.backend
+        self._calls = PythonCalls(problem, self.evaluator, self._deadline, self._tick) if is_called_here else None
+        self._source = self._calls or task.backend
 
+    def _compiled_objective(self, defined: Definition) -> Native:
+        """A user's compiled function is called from Python whenever Python has to see each point first."""
+        if (defined.constraints or self._task.backend or self._repeats) and isinstance(defined.objective, UserFunction):
+            return _NOT_COMPILED
+        return defined.objective.native(self._task.problem.dim) or _NOT_COMPILED
+
+    def _start_clock(self, defined: Definition) -> None:
+        self._began, seconds = time.perf_counter(), self._task.budget.most_seconds
+        self._deadline, self._poll_seconds = self._began + seconds, min(_POLL_SECONDS, seconds / _FEWEST_POLLS)
+        is_quick = isinstance(defined.objective, BuiltIn) and not self._in_python and seconds == math.inf
+        self.stride = self._first_stride = max(1, _QUICK_COORDINATES // self._task.problem.dim) if is_quick else 1
+
+    def _create_state(self, defined: Definition, native: Native, handling: int, penalty: float) -> None:
+        """Setting a field takes time that a tiny run notices, so the rare ones are set only where they apply."""
+        task, (objective, steps, constraints, maximize) = self._task, defined
         self._bytes = bytearray(first_state(bool(native.address)))
         self.states = np.frombuffer(self._bytes, STATE)
         self.state = state = self.states[0]
         state["objective"], state["handling"], state["penalty"] = native.address, handling, penalty
-        # Each field costs time that a tiny run notices, so the rare ones are set only where they apply.
-        if in_python := not native.address or bool(constraints or task.backend):
-            # A backend does not change where a run finds its target reached.
-            is_mimicked = (
-                task.backend and budget.target is not None and not constraints and objective.native(problem.dim)
-            )
-            state["in_python"], state["has_checkpoints"] = True, bool(is_mimicked and not self._unseen)
-            state["avoids_repeats"] = bool(self._unseen)
+        state["random"], state["next_poll"] = derive_seed("run", task.seed), self.stride
+        if self._in_python:
+            # With a backend, a compiled objective must meet its target at the same evaluation as without one.
+            may_match = task.backend and task.budget.target is not None and not (constraints or self._repeats)
+            state["has_checkpoints"] = bool(may_match and objective.native(task.problem.dim))
+            state["in_python"], state["avoids_repeats"] = True, bool(self._repeats)
         if native.limits_address or constraints or native.noisy or steps is not None:
             state["limits"], state["constrained"] = native.limits_address, bool(native.limits_address or constraints)
             state["noisy"], state["stepped"] = native.noisy, steps is not None
         if task.callback is not None:
             state["reports_iterations"] = True
-        self._sign = -1.0 if maximize else 1.0
+        self._sign = 1.0
         if maximize:
-            state["sign"] = self._sign
-        self._set_budget(budget)
+            self._sign = state["sign"] = -1.0
+        self._set_budget(task.budget)
 
-        dim, move = problem.dim, native.move
-        if len(move.optima):  # Ray delivers arrays read-only, which numba would compile every kernel again for
-            move = Move(*[part if part.flags.writeable else part.copy() for part in move])
+    def _create_evaluator(self, native: Native, batch: int) -> None:
+        task, dim, move = self._task, self._task.problem.dim, BLANK.move
+        if len(native.move.optima):  # Ray delivers arrays read-only, and numba would compile every kernel anew for them
+            move = Move(*[part if part.flags.writeable else part.copy() for part in native.move])
         self.evaluator = Evaluator(
-            state,
-            *search_box(problem),
-            BLANK.start if task.start is None else np.array(task.start),
-            np.empty(dim),
-            np.empty((batch, dim)),
-            np.zeros((4, batch)),
-            move if len(move.optima) else BLANK.move,
-            np.empty((2, dim)),
-            np.empty(native.limit_count) if native.limit_count else BLANK.limit_values,
-            np.empty((3, TRACE_LENGTH)),
+            self.state,
+            *search_box(task.problem),
+            start=BLANK.start if task.start is None else np.array(task.start),
+            best_x=np.empty(dim),
+            points=np.empty((batch, dim)),
+            outputs=np.zeros((4, batch)),
+            move=move,
+            spare=np.empty((2, dim)),
+            limit_values=np.empty(native.limit_count) if native.limit_count else BLANK.limit_values,
+            trace=np.empty((3, TRACE_LENGTH)),
         )
         self._stash = link(self.evaluator)
-        self._tick = task.watcher.tick if task.watcher and task.watcher.wants_ticks else None
-        is_served = in_python and not task.backend
-        self._calls = PythonCalls(problem, self.evaluator, self._deadline, self._tick) if is_served else None
-        # Evaluations between polls. A built-in function is known to be quick.
-        is_quick = isinstance(objective, BuiltIn) and not in_python and budget.most_seconds == math.inf
-        self.stride = self._first_stride = max(1, _QUICK_COORDINATES // dim) if is_quick else 1
-        state["random"], state["next_poll"] = derive_seed("run", task.seed), self.stride
 
     @property
     def can_rewind(self) -> bool:
         """Whether `state` is all that a run changes."""
-        return not self.state["in_python"] and self._deadline == math.inf
+        return not self._in_python and self._deadline == math.inf
 
     def rewind(self, first: bytes, seed: int) -> None:
-        """Go back to `states.tobytes()` as they were before a run, for one with another seed."""
+        """Restore the state `first`, which `states.tobytes()` gave before a run, to run again with another seed."""
         self._bytes[:], self._error = first, None
         self.state["random"] = derive_seed("run", seed)
         self.stride = self._first_stride
@@ -161,22 +161,18 @@ class Session:
 
     @property
     def constraints(self) -> Sequence[Between]:
-        """The user's, with their tolerances."""
-        source = self._calls or self._task.backend
-        return source.functions.constraints if source else ()
+        """The user's constraints, with their tolerances."""
+        return self._source.functions.constraints if self._source else ()
 
     def constraint_sizes(self) -> list[int]:
-        """How many values each of them returns. It is known once one evaluation has worked."""
-        source = self._calls or self._task.backend
-        return source.constraint_sizes() if source else []
+        """How many values each constraint returns, which is known once an evaluation has worked."""
+        return self._source.constraint_sizes() if self._source else []
 
     def constraint_values(self, count: int) -> Matrix:
         """What the constraints returned for the last batch, in a row for each point. A built-in design's come first."""
-        objective, source = definition(self._task.problem).objective, self._calls or self._task.backend
-        own = (
-            objective.limits(self.evaluator.points[:count]) if isinstance(objective, BuiltIn) else np.empty((count, 0))
-        )
-        return np.hstack([own, source.constraint_values(count)]) if source else own
+        objective, points = definition(self._task.problem).objective, self.evaluator.points[:count]
+        own = objective.limits(points) if isinstance(objective, BuiltIn) else np.empty((count, 0))
+        return np.hstack([own, self._source.constraint_values(count)]) if self._source else own
 
     def outcome(self, details: dict[str, Any] | None = None) -> Outcome:
         state: Any = _Fields._make(self.state.item())
@@ -201,26 +197,23 @@ class Session:
         An exception cannot cross compiled code, so it is kept for `call`. This is a generator because
         Ctrl-C strikes on entry: a generator is then already inside its `try`, and a function is not.
         """
-        callback, state, call = self._task.callback, self.state, as_the_user()
-        serve, source = (self._calls.serve, self._calls) if self._calls else (self._ask_backend, self._task.backend)
+        callback, state, repeats, call = self._task.callback, self.state, self._repeats, as_the_user()
+        serve = self._calls.serve if self._calls else self._ask_backend
         last_poll = time.perf_counter()
         try:
             while True:
                 message = yield
                 if message > 0:
-                    if (
-                        self._unseen
-                        and (new := self._unseen.replace_repeats(self.evaluator.points[:message])) < message
-                    ):
+                    if repeats and (new := repeats.replace_repeats(self.evaluator.points[:message])) < message:
                         state["stop"], state["served"] = Stop.EXHAUSTED, new
                         message = new
                     if message and (served := serve(message)) < message:
                         state["served"] = served
                         self._read_clock()
-                elif message == ITERATION_DONE:
+                elif message == Message.ITERATION_DONE:
                     if callback and call(callback, self.outcome(), float(state["progress"])) and not state["stop"]:
                         state["stop"] = Stop.CALLBACK
-                elif message == GLANCE:
+                elif message == Message.CHECK_CLOCK:
                     self._read_clock()
                 else:
                     now = self._read_clock()
@@ -228,13 +221,13 @@ class Session:
                         self._tick(BLANK.best_x)
                         if self._calls:
                             self._calls.is_slow = now - last_poll > _SLOW_SECONDS
-                    growth = min(8.0, self._poll_seconds / max(now - last_poll, 1e-9))
+                    growth = min(_MOST_GROWTH, self._poll_seconds / max(now - last_poll, 1e-9))
                     self.stride, last_poll = max(1, min(int(self.stride * growth), _LONGEST_STRIDE)), now
                     state["next_poll"] = state["evaluations"] + self.stride
         except GeneratorExit:
             return
         except BaseException as error:
-            state["stop"], state["served"] = Stop.ERROR, source.served if source else 0
+            state["stop"], state["served"] = Stop.ERROR, self._source.served if self._source else 0
             self._error = error
             if isinstance(error, StopIteration):
                 self._error = ObjectiveStopped(getattr(error, "why", "the objective raised StopIteration"))

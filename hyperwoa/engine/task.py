@@ -48,7 +48,7 @@ class Outcome:
 
     @property
     def trouble(self) -> str | None:
-        """Why `x` is no answer, if it is none."""
+        """The reason why `x` is not a solution, or None if it is one."""
         if self.evaluations == 0:
             return "the run ended before its first evaluation"
         if self.nan_evaluations == self.evaluations:
@@ -74,7 +74,7 @@ Map = Callable[[Callable[[Any], Any], list[Any]], Any]
 
 
 class Backend(Protocol):
-    """Gets values in place of calls to the problem's functions: from workers, a log, or whoever is asked."""
+    """Supplies values from workers, a log or `AskTell`, in place of direct calls to the problem's functions."""
 
     functions: Functions
     served: int  # how many points of the last batch have values; they have been moved to its front
@@ -85,11 +85,11 @@ class Backend(Protocol):
     def constraint_sizes(self) -> list[int]: ...
 
     def constraint_values(self, count: int) -> Matrix:
-        """For the last batch. A failed evaluation's are NaN."""
+        """What the constraints returned for the last batch, with NaN for a failed evaluation."""
 
 
 class Watcher(Protocol):
-    """Looks on while a run goes, for its progress and for the best point if it is cut short."""
+    """Follows a run, to show its progress and to have the best point if it is cut short."""
 
     @property
     def wants_ticks(self) -> bool: ...
@@ -98,7 +98,7 @@ class Watcher(Protocol):
         """From now on, this function gives the `Outcome` so far, or None."""
 
     def tick(self, values: Vector) -> None:
-        """Time has passed. `values` have come in but are not counted yet; those not known to be feasible are NaN."""
+        """Called now and then with the values that are not counted yet. Those not known to be feasible are NaN."""
 
 
 class Task(NamedTuple):

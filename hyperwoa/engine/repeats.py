@@ -12,12 +12,13 @@ from hyperwoa.problems.problem import Problem, definition, names_of
 from hyperwoa.problems.user_function import UserFunction
 from hyperwoa.space import Choice, Int
 
-_LONGEST_WALK = 64
+_LONGEST_WALK = 64  # random steps in search of a new point, before the points are tried in order
+_STEP_GROWTH = 1.25
 _MOST_REMEMBERED = 2_000_000
 
 
 def is_discrete(problem: Problem) -> bool:
-    """Of a user's problem. A built-in one costs less than remembering its points."""
+    """Whether it is a user's problem with no real variable. A built-in one is cheaper to evaluate than to look up."""
     objective, steps, _, _ = definition(problem)
     if steps is None or not (isinstance(objective, UserFunction) or hasattr(objective, "names")):
         return False
@@ -27,7 +28,7 @@ def is_discrete(problem: Problem) -> bool:
     return bool((is_whole | (problem.bounds[:, 0] == problem.bounds[:, 1])).all())
 
 
-class Unseen:
+class RepeatFilter:
     """A point is held as levels: how many steps each variable is above its lowest value."""
 
     def __init__(self, problem: Problem, seed: int) -> None:
@@ -41,7 +42,7 @@ class Unseen:
         self._counts = [int(span) + 1 for span in np.where(is_fixed, 0, np.floor(high) - self._lowest)]
         self._highest_levels = np.array(self._counts, dtype=float) - 1
         self._free = [j for j, count in enumerate(self._counts) if count > 1]
-        self._random = random.Random(seed)  # of whose methods only `random` draws alike in every Python
+        self._random = random.Random(seed)  # only its method `random` gives the same draws in every Python
         self._seen: set[int] = set()
         self._listed = 0  # the points before this one in the order of `_in_order` have been seen
 
@@ -51,15 +52,15 @@ class Unseen:
             self._seen.clear()
         found = np.clip(np.rint(self._values(points) - self._lowest), 0, self._highest_levels).tolist()
         for row, levels in enumerate(found):
-            if not self._claim(levels):
-                fresh = next(filter(self._claim, itertools.chain(self._walk(levels), self._in_order())), None)
+            if not self._visit(levels):
+                fresh = next(filter(self._visit, itertools.chain(self._walk(levels), self._in_order())), None)
                 if fresh is None:
                     return row
                 points[row] = self._point(fresh)
         return len(points)
 
-    def _claim(self, levels: list[float]) -> bool:
-        """Whether the point is new. From now on it is not."""
+    def _visit(self, levels: list[float]) -> bool:
+        """Mark the point as seen, and return whether it was new."""
         if self._names and self._names.space.conditions:
             active = self._names.values_at(self._point(levels))
             levels = [level if name in active else 0 for name, level in zip(self._names.domains, levels, strict=True)]
@@ -69,14 +70,14 @@ class Unseen:
         return is_new
 
     def _walk(self, levels: list[float]) -> Iterator[list[float]]:
-        """One variable at a time, in steps that grow as the walk gets longer."""
+        """Change one variable at a time, in steps that grow as the walk gets longer."""
         for step in range(_LONGEST_WALK if self._free else 0):
             j = self._free[int(self._random.random() * len(self._free))]
             count, draw = self._counts[j], self._random.random()
             if self._is_unordered[j] or count == 2:
                 levels[j] = (levels[j] + 1 + int(draw * (count - 1))) % count
             else:
-                stride = math.copysign(math.ceil(self._random.random() * 1.25**step), draw - 0.5)
+                stride = math.copysign(math.ceil(self._random.random() * _STEP_GROWTH**step), draw - 0.5)
                 stride = stride if 0 <= levels[j] + stride < count else -stride
                 levels[j] = (levels[j] + stride) % count
             yield levels

@@ -24,10 +24,15 @@ from hyperwoa.engine.session import Session
 from hyperwoa.engine.task import Budget, Outcome, Task
 from hyperwoa.operators.claims import Claim, Ledger
 from hyperwoa.operators.heuristics import MOST_PROBED, Heuristics, later_kernels
-from hyperwoa.operators.noise import Champion, is_noise
+from hyperwoa.operators.noise import Incumbent, is_noise
 from hyperwoa.operators.sqp import SPARE_EVALUATIONS
 from hyperwoa.problems.lookup import get_problem
 from hyperwoa.space import Params
+
+_WHALES = _LEAST_DE_POPULATION = 20
+_POLISH_EVALUATIONS = 60  # for each variable, in a descent from another heuristic's best point
+_MOST_SAMPLED, _MOST_SAMPLED_COORDINATES = 1_000, 10**7
+_MOST_BATCHED, _MOST_BATCHED_COORDINATES = 256, 10**6
 
 
 class _Policy:
@@ -35,14 +40,14 @@ class _Policy:
         self._tools, self._given, self._dim = tools, given, tools.dim
         self._p = p = SimpleNamespace(**params)
         self.ledger = Ledger(tools, p.boost, p.fading)
-        self.champion: Champion | None = None  # only a noisy objective has one
+        self.incumbent: Incumbent | None = None  # only a noisy objective has one
         self._offspring = p.offspring * (4 + 3 * math.log(tools.dim))
-        # Bold steps pay only if there are gradients enough to learn the whole curvature several times over.
+        # Long first steps pay only if the budget has gradients enough to learn the whole curvature several times.
         gradients = self._budget / (tools.dim + 1) / (5 * tools.dim + 20)
         sqp_boldness = p.sqp_boldness ** min(1.0, max(0.0, math.log10(gradients)))
         self._boldness = sqp_boldness if tools.is_constrained else p.boldness
         self._wide_runs, self._is_noisy = 0, False
-        # The best cost when it was last descended from, tried again, and stepped from
+        # The best cost as of the last descent, the last check for noise, and the last integer steps
         self._polished = self._checked = self._stepped = math.inf
 
     @property
@@ -62,14 +67,15 @@ class _Policy:
             name = ledger.next_in_line(claims)
             ledger.book(name, claims[name].turn)
             if ledger.spent_by("descent") < (p.first_descent + p.polish) * self._budget:
-                self._polish(min(tools.left, 60 * self._dim))
+                self._polish(min(tools.left, _POLISH_EVALUATIONS * self._dim))
             ledger.settle(name, claims[name].share, tools.spent - spent, before)
         if self._is_noisy:
-            ledger.book("strategy under noise", self._outlast_noise)
+            ledger.book("strategy under noise", self._solve_under_noise)
 
     def _claims(self) -> dict[str, Claim]:
+        """Each heuristic's share of the budget, the evaluations that it waits for at first, and its turn."""
         tools, p, dim = self._tools, self._p, self._dim
-        plenty = min(1.0, max(0.0, math.log10(self._budget / dim / p.de_from)))  # DE is slow to pay
+        plenty = min(1.0, max(0.0, math.log10(self._budget / dim / p.de_from)))  # DE needs a large budget
         descends = tools.can_descend * (p.with_constraints if tools.is_constrained else 1.0)
         steps = p.step_share * tools.can_descend * (1.0 if tools.is_constrained else p.hop_share / 2)
         neighbours = p.neighbour_share + p.discrete_share * tools.discrete_share
@@ -81,13 +87,13 @@ class _Policy:
             "restarts": Claim(p.restart_share * descends, 20 * dim, lambda: self._descend(tools.random_point())),
             "hops": Claim(p.hop_share * descends, 20 * dim, lambda: self._descend(self._hop())),
             "steps": Claim(steps * self._has_steps_to_try, 5 * dim, self._steps),
-            "neighbours": Claim(neighbours, 20 * dim, lambda: tools.wander(portion, p.patience * dim)),
+            "neighbours": Claim(neighbours, 20 * dim, lambda: tools.search_locally(portion, p.patience * dim)),
             "coordinates": Claim(p.coordinate_share * (dim <= MOST_PROBED), 20 * dim, self._coordinates),
-            "whales": Claim(p.whale_share, 500, lambda: tools.hunt(20, max(portion, min(tools.left, 1_000)))),
+            "whales": Claim(p.whale_share, 500, lambda: tools.run_woa(_WHALES, max(portion, min(tools.left, 1_000)))),
         }
 
     def _finds_noise(self) -> bool:
-        """A new best point is tried again, since rare outliers show no sooner."""
+        """Evaluate each new best point again, since noise in the form of rare outliers shows only there."""
         tools, best = self._tools, self._tools.best_cost
         if not self._is_noisy and tools.may_repeat and best < min(self._checked, FEASIBLE_LIMIT):
             self.ledger.book("sample", lambda: self._try_again([]))
@@ -96,9 +102,9 @@ class _Policy:
     # The turns
 
     def _sample(self) -> None:
-        """A Latin hypercube, then the middle of its better half."""
+        """Evaluate a Latin hypercube, and then the centre of its better half."""
         tools, given = self._tools, self._given
-        count = min(self._p.sample * self._budget, 10 * self._dim, 1_000, 10**7 / self._dim)
+        count = min(self._p.sample * self._budget, 10 * self._dim, _MOST_SAMPLED, _MOST_SAMPLED_COORDINATES / self._dim)
         count = tools.rounded(max(count / math.sqrt(self._p.workers), 4, 0 if given is None else len(given)))
         slices = tools.rng.permuted(np.tile(np.arange(count), (self._dim, 1)), axis=1).T
         points = tools.low + tools.span * (slices + tools.rng.random(slices.shape)) / count
@@ -110,7 +116,7 @@ class _Policy:
 
     def _try_again(self, others: list[Vector]) -> None:
         tools, self._checked = self._tools, self._tools.best_cost
-        costs = tools.costs(np.array(others + [tools.best] * tools.may_repeat))
+        costs = tools.costs(np.array([*others, tools.best] if tools.may_repeat else others))
         self._is_noisy = tools.may_repeat and is_noise(self._checked, costs[-1])
 
     def _coordinates(self) -> None:
@@ -129,7 +135,7 @@ class _Policy:
             self._polished = tools.best_cost
 
     def _hop(self) -> Vector:
-        """Off the best point, by any distance, in some or all of the variables."""
+        """A start for basin hopping: the best point, moved by a random distance in some or all of the variables."""
         tools, rng = self._tools, self._tools.rng
         is_moved = rng.random(self._dim) < self._dim ** -rng.random()
         is_moved[rng.integers(self._dim)] = True
@@ -139,12 +145,11 @@ class _Policy:
 
     @property
     def _has_steps_to_try(self) -> bool:
-        return self._tools.discrete_share > 0 and self._tools.best_cost < self._stepped - 1e-9 * abs(
-            self._tools.best_cost
-        )
+        best = self._tools.best_cost
+        return self._tools.discrete_share > 0 and best < self._stepped - 1e-9 * abs(best)
 
     def _steps(self) -> None:
-        """Move a whole number or two a little, let the reals follow, and go on that way while it gains."""
+        """Change one or two integers a little, descend in the real variables, and repeat the step while it gains."""
         tools = self._tools
         self._stepped, until = tools.best_cost, tools.spent + tools.left / 4
         for offset in tools.small_steps():
@@ -156,7 +161,7 @@ class _Policy:
                     break
 
     def _strategy_size(self, allowance: float) -> tuple[float, float]:
-        """Offspring and step size. Each run has more, as in IPOP, but no more than can converge in the allowance."""
+        """The offspring and step size. Each run has more offspring, as in IPOP, if they can converge in time."""
         p, runs = self._p, min(self._wide_runs, 30)
         room = allowance / self._offspring / (p.generations * (10 + self._dim))
         growth = min(p.growth**runs * math.sqrt(max(1.0, p.first_growth * room)), room, 100)
@@ -168,28 +173,26 @@ class _Policy:
         allowance = min(tools.left, p.constrained_turn * self._budget + 1) if self._is_finished_by_sqp else math.inf
         offspring, sigma = self._strategy_size(min(tools.left, allowance))
         start = tools.best if is_first or sigma < p.sigma else (tools.best + tools.random_point()) / 2
-        self._populate(lambda: tools.evolve(start, offspring, sigma, p.learning, allowance).mean)
+        self._run_population(lambda: tools.evolve(start, offspring, sigma, p.learning, allowance).mean)
 
     def _near_strategy(self) -> None:
         tools, p = self._tools, self._p
-        sigma, allowance = (
-            p.near_sigma * 100 ** -tools.rng.random(),
-            100 * self._dim if self._is_finished_by_sqp else math.inf,
-        )
-        self._populate(lambda: tools.evolve(tools.best, self._offspring, sigma, p.learning, allowance).mean)
+        sigma = p.near_sigma * 100 ** -tools.rng.random()
+        allowance = 100 * self._dim if self._is_finished_by_sqp else math.inf
+        self._run_population(lambda: tools.evolve(tools.best, self._offspring, sigma, p.learning, allowance).mean)
 
     def _de(self) -> None:
         tools, p = self._tools, self._p
         share = p.constrained_turn if self._is_finished_by_sqp else p.de_turn
         allowance = min(share * self._budget, tools.left - 20 * self._dim)
-        population = max(20, p.de_population * math.sqrt(self._dim * allowance) / 100)
-        self._populate(lambda: tools.evolve_differentially(population, allowance))
+        population = max(_LEAST_DE_POPULATION, p.de_population * math.sqrt(self._dim * allowance) / 100)
+        self._run_population(lambda: tools.evolve_differentially(population, allowance))
 
     @property
     def _is_finished_by_sqp(self) -> bool:
         return self._tools.is_constrained and self._tools.can_descend
 
-    def _populate(self, evolve: Callable[[], Vector]) -> None:
+    def _run_population(self, evolve: Callable[[], Vector]) -> None:
         """Under constraints a population only has to find the valley, mostly with a penalty. SQP does the rest."""
         tools = self._tools
         if not self._is_finished_by_sqp:
@@ -200,30 +203,30 @@ class _Policy:
             found = evolve()
         self._descend(found)
 
-    def _outlast_noise(self) -> None:
-        """Ever more offspring average the noise away. The last evaluations measure the champion."""
+    def _solve_under_noise(self) -> None:
+        """Ever more offspring average the noise away. The last evaluations measure the incumbent."""
         tools, p = self._tools, self._p
         repeats = int(min(max(tools.left / 100, 2), 100))
-        self.champion = champion = Champion(tools, tools.best, repeats)
+        self.incumbent = incumbent = Incumbent(tools, tools.best, repeats)
         offspring, generations = self._offspring / p.growth, 5.0
         while not tools.is_over:
             allowance, spent = tools.left - 2 * tools.rounded(repeats), tools.spent
             if allowance < max(offspring, tools.rounded(1)) * max(generations, 3) / 2:
-                champion.confirm(min(tools.left, 1_000))
+                incumbent.confirm(min(tools.left, 1_000))
                 continue
-            # The last run takes all that is left, since a small one would replace a better champion.
+            # The last run takes all that is left, since a small one would replace a better incumbent.
             is_last = generations > 5 and allowance < offspring * generations * p.growth * (1 + p.growth)
             offspring = max(offspring, allowance / generations / 1.2) if is_last else offspring * p.growth
-            strategy = tools.evolve(champion.point, offspring, p.sigma, p.learning, allowance - offspring, False)
+            strategy = tools.evolve(incumbent.point, offspring, p.sigma, p.learning, allowance - offspring, False)
             generations = (tools.spent - spent) / len(strategy.x)
             for point in (strategy.mean, strategy.average):
-                champion.challenge(point, repeats)
+                incumbent.challenge(point, repeats)
 
 
 class Auto(Algorithm):
     def run(self, task: Task, params: Params) -> Outcome:
         workers = params["workers"]
-        batch = workers * math.ceil(max(1, min(256, 10**6 // task.problem.dim)) / workers)
+        batch = workers * math.ceil(max(1, min(_MOST_BATCHED, _MOST_BATCHED_COORDINATES // task.problem.dim)) / workers)
         with open_session(task, params, batch, avoids_repeats=True) as session:
             tools = Heuristics(session, task, workers)
             policy = _Policy(tools, task.start, params)
@@ -244,14 +247,14 @@ class Auto(Algorithm):
 
 
 def _outcome(session: Session, tools: Heuristics, policy: _Policy) -> Outcome:
-    """Under noise the answer is the champion, and its value the median of its own evaluations."""
+    """Under noise the answer is the incumbent, and its value the median of its own evaluations."""
     outcome = session.outcome({"heuristics": {name: asdict(a) for name, a in policy.ledger.accounts.items()}})
-    costs = policy.champion.costs if policy.champion else np.empty(0)
-    if not policy.champion or not len(costs) or np.median(costs) >= FEASIBLE_LIMIT or outcome.stop == Stop.TARGET:
+    costs = policy.incumbent.costs if policy.incumbent else np.empty(0)
+    if not policy.incumbent or not len(costs) or np.median(costs) >= FEASIBLE_LIMIT or outcome.stop == Stop.TARGET:
         return outcome
     low, cost, high = map(float, np.quantile(costs, [0.25, 0.5, 0.75], method="nearest"))
     outcome.details["noise"] = {"repeats": len(costs), "interquartile_range": min(high - low, FEASIBLE_LIMIT)}
-    x, value = tools.on_grid(policy.champion.point), float(session.state["sign"]) * cost
+    x, value = tools.on_grid(policy.incumbent.point), float(session.state["sign"]) * cost
     return replace(outcome, x=x, value=value, rank=cost, violation=0.0)
 
 

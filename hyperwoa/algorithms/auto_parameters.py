@@ -12,7 +12,7 @@ def _tuned(name: str, default: float, low: float, high: float, most: float | Non
 
 PARAMETERS = (
     Parameter("workers", 1, Int(1, 10**6)),  # every batch is a multiple of this
-    # The opening. Its first three are shares of the budget that is left.
+    # The opening stage. The first three are shares of the budget that is left.
     _tuned("sample", 0.01, 0.002, 0.1),
     _tuned("first_coordinates", 0.6, 0.1, 1.0, most=1.0),
     _tuned("first_descent", 0.6, 0.1, 1.0, most=1.0),
@@ -25,7 +25,7 @@ PARAMETERS = (
     _tuned("hop_share", 0.1, 0.005, 1),
     _tuned("neighbour_share", 0.02, 0.002, 1),
     _tuned("coordinate_share", 0.02, 0.002, 1),
-    _tuned("step_share", 1.0, 0.02, 5),  # under constraints; without them, times half that of hops
+    _tuned("step_share", 1.0, 0.02, 5),  # as it stands under constraints, and otherwise times hop_share / 2
     _tuned("whale_share", 0.01, 0.001, 1),
     _tuned("discrete_share", 1.0, 0.05, 10),  # added to the neighbours' if all variables are discrete
     _tuned("with_constraints", 5.0, 1, 30),  # a factor on the shares of those that descend
@@ -38,7 +38,7 @@ PARAMETERS = (
     _tuned("hop_size", 0.2, 0.03, 0.6),
     # The evolution strategy
     _tuned("offspring", 1.4, 0.7, 3),  # times 4 + 3 ln(dim)
-    _tuned("generations", 10.0, 3, 30),  # times 10 + dim, is what a run needs to converge
+    _tuned("generations", 10.0, 3, 30),  # a run is taken to converge in this many times 10 + dim
     Parameter("growth", 3.0, Float(1.1, 60), Float(1.5, 6, log=True)),
     _tuned("first_growth", 0.5, 0.05, 5),
     _tuned("sigma", 0.15, 0.05, 0.35, most=1.0),

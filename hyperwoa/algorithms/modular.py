@@ -1,4 +1,4 @@
-"""One whale whose switches are the five papers' operators, SHADE's adaptation and an evolution strategy.
+"""An algorithm whose switches are the five papers' operators, SHADE's adaptation and an evolution strategy.
 
 A run has up to three stages: the evolution strategy, the population, and the evolution strategy with restarts.
 Its parameters and counts call the evolution strategy `net`.
@@ -12,32 +12,17 @@ from typing import Any
 import numpy as np
 
 from hyperwoa.compiled.aliases import Record, Vector
-from hyperwoa.compiled.arrays import argsort, clip, copy, fill
+from hyperwoa.compiled.arrays import HUGE, TINY, argsort, clip, copy, fill
 from hyperwoa.compiled.draws import fill_uniform, uniform
 from hyperwoa.compiled.jit import inline, kernel
+from hyperwoa.engine import population
 from hyperwoa.engine.algorithm import KernelAlgorithm
 from hyperwoa.engine.evaluator import UNLIMITED, Evaluator, evaluate, is_cut_short, next_iteration
 from hyperwoa.engine.parameters import SPIRAL, SWITCH, UNIT, Parameter, choice, crossover, options, scale
 from hyperwoa.engine.parameters import population as population_parameter
-from hyperwoa.engine.population import (
-    LeaderUpdate,
-    Swarm,
-    accept,
-    evaluate_start,
-    first_whales,
-    offer_leader,
-    restart,
-    stretch_to_box,
-    update_leader,
-)
-from hyperwoa.operators.adaptation import (
-    History,
-    archive_whale,
-    current_to_pbest,
-    draw_controls,
-    new_history,
-    remember_successes,
-)
+from hyperwoa.engine.population import LeaderUpdate, Swarm
+from hyperwoa.operators import adaptation, starts
+from hyperwoa.operators.adaptation import History
 from hyperwoa.operators.chaos import ChaoticMap, fresh_start
 from hyperwoa.operators.evolution_strategy import (
     MOST_DOUBLINGS,
@@ -50,20 +35,13 @@ from hyperwoa.operators.gaussian_mutation import Gaussian, mutate_gaussian
 from hyperwoa.operators.local_search import SHRINK_RATE, search_chaotically
 from hyperwoa.operators.mutations import Strategy, cross, mutate
 from hyperwoa.operators.repair import Repair, repair
-from hyperwoa.operators.starts import (
-    MAPS,
-    OPPOSITIONS,
-    ChaosFill,
-    Opposition,
-    disturb_chaotically,
-    oppose,
-    place_chaotically,
-    stratify,
-)
+from hyperwoa.operators.starts import MAPS, OPPOSITIONS, ChaosFill, Opposition
 from hyperwoa.operators.whale_moves import whale_move
 from hyperwoa.space import Choice, Float, Int, Params
 
 _PBEST = len(Strategy)  # the strategy after those that `de` has
+_RING_RADIUS, _RING_WEIGHT = 3, 0.5  # the defaults of `de`
+_KEPT_SHARE = 0.2  # of the whales at a restart, as in IWOA+
 
 
 class Start(IntEnum):
@@ -86,14 +64,14 @@ class Selection(IntEnum):
 @kernel
 def _start(ev: Evaluator, swarm: Swarm, p: Record) -> None:
     if p.start == Start.STRATIFIED.value:
-        stratify(ev, swarm)
+        starts.stratify(ev, swarm)
     else:
         kind = p.chaotic_map + 1 if p.start == Start.CHAOTIC.value else ChaoticMap.NONE.value
-        place_chaotically(ev, swarm.x, kind, ChaosFill.PER_COORDINATE.value)
-    evaluate_start(ev, swarm)
+        starts.place_chaotically(ev, swarm.x, kind, ChaosFill.PER_COORDINATE.value)
+    population.evaluate_start(ev, swarm)
     if p.start == Start.DISTURBED.value:
-        disturb_chaotically(ev, swarm)
-    oppose(ev, swarm, p.opposition, p.opposition_ratio, False)
+        starts.disturb_chaotically(ev, swarm)
+    starts.oppose(ev, swarm, p.opposition, p.opposition_ratio, False)
     next_iteration(ev, swarm.x)
 
 
@@ -101,10 +79,11 @@ def _start(ev: Evaluator, swarm: Swarm, p: Record) -> None:
 def _generation(ev: Evaluator, whales: Swarm, history: History, p: Record, whale_share: float, progress: float) -> None:
     state, size = ev.state, len(whales.x)
     if p.adaptation:
-        draw_controls(state, history, size)
+        adaptation.draw_controls(state, history, size)
     else:
         fill(history.scales, p.scale)
         fill(history.rates, p.crossover)
+    radius = min(_RING_RADIUS, (size - 1) // 2)
     group = 1 if p.leader_update == LeaderUpdate.IMMEDIATE.value else size
     for first in range(0, size, group):
         if is_cut_short(ev, False):
@@ -117,22 +96,22 @@ def _generation(ev: Evaluator, whales: Swarm, history: History, p: Record, whale
                 history.scales[i] = 0.0  # marks a whale move
             else:
                 if p.strategy == _PBEST:
-                    current_to_pbest(state, whales, history, i, history.scales[i], p.pbest_share)
+                    adaptation.current_to_pbest(state, whales, history, i, history.scales[i], p.pbest_share)
                 else:
-                    mutate(state, whales, i, p.strategy, history.scales[i], min(3, (size - 1) // 2), 0.5)
+                    mutate(state, whales, i, p.strategy, history.scales[i], radius, _RING_WEIGHT)
                 cross(state, whales, i, history.rates[i])
             repair(ev, whales.trial[i], whales.x[i], p.repair)
         evaluate(ev, whales.trial[first : first + group], whales.trial_cost[first : first + group])
         for i in range(first, first + group):
             by_de = history.scales[i] > 0.0
-            gain = clip(whales.cost[i] - whales.trial_cost[i], 0.0, 1e150)
+            gain = clip(whales.cost[i] - whales.trial_cost[i], 0.0, HUGE)
             history.gains[i] = gain if by_de else 0.0
             if gain > 0.0:
-                archive_whale(state, history, whales.x[i], round(p.archive_ratio * size))
+                adaptation.archive_whale(state, history, whales.x[i], round(p.archive_ratio * size))
             if whales.trial_cost[i] <= whales.cost[i] or (p.selection == Selection.ALWAYS.value and not by_de):
-                accept(whales, i)
-                offer_leader(whales, whales.x[i], whales.cost[i])
-    remember_successes(history, size)
+                population.accept(whales, i)
+                population.offer_leader(whales, whales.x[i], whales.cost[i])
+    adaptation.remember_successes(history, size)
 
 
 @inline
@@ -163,17 +142,17 @@ def _evolve_population(ev: Evaluator, swarm: Swarm, history: History, p: Record,
         argsort(swarm.cost[:size], swarm.order, swarm.spare)
         wanted = max(4, round(len(swarm.x) * (1.0 - p.shrink * progress)))
         if wanted < size:
-            _drop_worst(first_whales(swarm, size), wanted)
+            _drop_worst(population.first_whales(swarm, size), wanted)
             size = wanted
-        whales, before = first_whales(swarm, size), swarm.leader_cost[0]
+        whales, before = population.first_whales(swarm, size), swarm.leader_cost[0]
         _generation(ev, whales, history, p, p.whale_share if age < p.lifespan else 0.0, progress)
         mutate_gaussian(ev, whales, p.gaussian)
-        update_leader(whales)
+        population.update_leader(whales)
         beta = search_chaotically(ev, whales, beta, p.local_steps, p.shrink_rate)
         stalled = not swarm.leader_cost[0] < before
         age, idle = age + stalled, idle + 1 if stalled else 0
         if p.restarts and idle > p.patience:
-            restart(ev, whales, 0.2)
+            population.restart(ev, whales, _KEPT_SHARE)
             idle = 0
         next_iteration(ev, whales.x)
     return size
@@ -183,7 +162,7 @@ def _evolve_population(ev: Evaluator, swarm: Swarm, history: History, p: Record,
 def _restart_point(ev: Evaluator, centre: Vector) -> None:
     """Halfway between the best point so far and a random one."""
     fill_uniform(ev.state, centre)
-    stretch_to_box(ev, centre)
+    population.stretch_to_box(ev, centre)
     for j in range(len(centre)):
         centre[j] = 0.5 * (centre[j] + ev.best_x[j])
 
@@ -193,28 +172,27 @@ def _modular(
 ) -> tuple[int]:
     state, first_sigma, learning = ev.state, float(p["net_radius"]), float(p["net_learning"])
     _start(ev, swarm, p)
-    starts = 0
+    runs = 0
     if p["opening_net"] and not state["stop"]:
         ranked = np.argsort(swarm.cost, kind="stable")
         is_given = ranked[0] < len(ev.start)
         es.mean[:] = swarm.leader if is_given else swarm.x[ranked[: len(ranked) // 2]].mean(axis=0)
         evolve(ev, es, offspring, first_sigma, learning, float(state["best_rank"]), UNLIMITED)
-        starts += 1
+        runs += 1
     size = _evolve_population(ev, swarm, history, p, float(1.0 - p["closing_share"] * (1.0 - state["progress"])))
-    offsets = (swarm.x[:size] - swarm.leader) / np.maximum(ev.upper - ev.lower, 1e-300)
+    offsets = (swarm.x[:size] - swarm.leader) / np.maximum(ev.upper - ev.lower, TINY)
     es.mean[:], sigma = swarm.leader, min(max(math.sqrt(np.mean(offsets**2)), 1e-6), first_sigma)
     doublings = 0
     while not state["stop"]:
-        evolve(
-            ev, es, offspring << min(doublings, MOST_DOUBLINGS), sigma, learning, float(state["best_rank"]), UNLIMITED
-        )
+        count = offspring << min(doublings, MOST_DOUBLINGS)
+        evolve(ev, es, count, sigma, learning, float(state["best_rank"]), UNLIMITED)
         _restart_point(ev, es.mean)
-        starts, doublings, sigma = starts + 1, doublings + 1, first_sigma
-    return (starts,)
+        runs, doublings, sigma = runs + 1, doublings + 1, first_sigma
+    return (runs,)
 
 
 def _workspace(params: Params, dim: int) -> tuple[Any, ...]:
-    history = new_history(params["population"], dim, params["archive_ratio"], params["memory"])
+    history = adaptation.new_history(params["population"], dim, params["archive_ratio"], params["memory"])
     offspring = offspring_count(dim, params["net_size"])
     return history, new_evolution_strategy(dim, offspring << MOST_DOUBLINGS), offspring
 

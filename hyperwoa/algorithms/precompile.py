@@ -45,7 +45,7 @@ class Helpers:
 
     def __enter__(self) -> None:
         self._token = on_miss.set(self._start)
-        if _is_new_machine():  # a miss would show only after numba has taken half a second to set itself up
+        if _is_new_machine():  # start now, since numba takes half a second to report its first miss
             _is_new_machine.cache_clear()
             self._start(None)
 
@@ -59,9 +59,8 @@ class Helpers:
         if self._processes is not None or COMPILED.get(self._algorithm.name) is not self._algorithm:
             return
         self._processes = []
-        later = [
-            kernel for kernel, *_ in self._algorithm.kernels() if not (kernel.signatures or kernel.py_func is missing)
-        ]
+        kernels = (kernel for kernel, *_ in self._algorithm.kernels())
+        later = [kernel for kernel in kernels if not (kernel.signatures or kernel.py_func is missing)]
         if cache_folder() and Path(sys.executable or "").name.lower().startswith("python"):
             line = [sys.executable, "-c", _HELPER.format(__name__), self._algorithm.name, *map(str, sys.path)]
             streams: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
@@ -80,7 +79,7 @@ PROBLEMS = "the built-in problems"
 
 
 def compile_part(name: str) -> str:
-    """An algorithm, or `PROBLEMS`. Returns `name`."""
+    """Compile an algorithm, or `PROBLEMS`. Returns `name`."""
     with quiet():
         if name == PROBLEMS:
             seed_numba(0)
@@ -92,6 +91,6 @@ def compile_part(name: str) -> str:
                     problem(problem.bounds[:, 1])
         elif name in COMPILED:
             COMPILED[name].warm_up(COMPILED[name].defaults)
-        else:  # the evaluator is all that is compiled of one written in Python, whose library may be missing
+        else:  # one written in Python needs only the evaluator, and its library may be missing
             Optimizer.warm_up(ALGORITHMS[name], {})  # type: ignore[arg-type]
     return name

@@ -7,33 +7,27 @@ from pathlib import Path
 from typing import Any
 
 from hyperwoa.algorithms import auto, modular
-from hyperwoa.algorithms.rivals import (
-    alcpso,
-    bat,
-    bbo,
-    bee_colony,
-    blpso,
-    cgpso,
-    cma_es,
-    composite_de,
-    de,
-    de_bbo,
-    decls,
-    firefly,
-    fireworks,
-    from_minionpy,
-    from_niapy,
-    gwo,
-    jade,
-    mfo,
-    multiverse,
-    pso,
-    psogsa,
-    salps,
-    sca,
-    scipy_de,
-    social_spider,
-)
+from hyperwoa.algorithms.rivals import cma_es, de, from_minionpy, from_niapy, scipy_de
+from hyperwoa.algorithms.rivals.alcpso import alcpso
+from hyperwoa.algorithms.rivals.bat import ba
+from hyperwoa.algorithms.rivals.bbo import bbo
+from hyperwoa.algorithms.rivals.bee_colony import abc
+from hyperwoa.algorithms.rivals.blpso import blpso
+from hyperwoa.algorithms.rivals.cgpso import cgpso
+from hyperwoa.algorithms.rivals.composite_de import code
+from hyperwoa.algorithms.rivals.de_bbo import de_bbo
+from hyperwoa.algorithms.rivals.decls import decls
+from hyperwoa.algorithms.rivals.firefly import fa
+from hyperwoa.algorithms.rivals.fireworks import afwa
+from hyperwoa.algorithms.rivals.gwo import gwo
+from hyperwoa.algorithms.rivals.jade import jade
+from hyperwoa.algorithms.rivals.mfo import MFO, compiled_mfo
+from hyperwoa.algorithms.rivals.multiverse import mvo
+from hyperwoa.algorithms.rivals.pso import pso
+from hyperwoa.algorithms.rivals.psogsa import psogsa
+from hyperwoa.algorithms.rivals.salps import cssa
+from hyperwoa.algorithms.rivals.sca import SCA, compiled_sca
+from hyperwoa.algorithms.rivals.social_spider import sso
 from hyperwoa.algorithms.whales import ccmwoa, cdewoa, iwoa, mde_woa, woa
 from hyperwoa.algorithms.whales.dewco.algorithm import DEWCO
 from hyperwoa.engine.algorithm import Algorithm
@@ -41,29 +35,9 @@ from hyperwoa.errors import InputError, match_name
 from hyperwoa.space import Params
 from hyperwoa.textfiles import read_text
 
-DEFAULT = "modular"  # what parameters without an algorithm are for
-RIVALS = (
-    social_spider.sso,
-    multiverse.mvo,
-    bbo.bbo,
-    de_bbo.de_bbo,
-    psogsa.psogsa,
-    alcpso.alcpso,
-    blpso.blpso,
-    cgpso.cgpso,
-    decls.decls,
-    composite_de.code,
-    salps.cssa,
-    fireworks.afwa,
-    pso.pso,
-    gwo.gwo,
-    sca.compiled_sca,
-    bee_colony.abc,
-    mfo.compiled_mfo,
-    bat.ba,
-    firefly.fa,
-    jade.jade,
-)
+DEFAULT = "modular"  # the algorithm for parameters that name none
+_COMPILED_BASELINES = (pso, gwo, compiled_sca, abc, compiled_mfo, ba, fa, jade)
+RIVALS = (sso, mvo, bbo, de_bbo, psogsa, alcpso, blpso, cgpso, decls, code, cssa, afwa, *_COMPILED_BASELINES)
 COMPILED: dict[str, Algorithm] = {
     algorithm.name: algorithm
     for algorithm in (
@@ -86,14 +60,14 @@ BASELINES = (
     from_minionpy.L_SHADE,
     from_niapy.PSO,
     from_niapy.GWO,
-    sca.SCA,
+    SCA,
     from_niapy.ABC,
-    mfo.MFO,
+    MFO,
     from_niapy.BA,
     from_niapy.FA,
 )
 ALGORITHMS = COMPILED | {algorithm.name: algorithm for algorithm in BASELINES}
-# These names were once free, so a study may have an optimiser of its own under one of them.
+# The first release did not have these names, so a study may use one for an optimiser of its own.
 LATER_NAMES = {algorithm.name for algorithm in (auto.AUTO, *RIVALS)}
 _SPELLINGS = ALGORITHMS | {name.replace("-", ""): algorithm for name, algorithm in ALGORITHMS.items()}
 

@@ -11,10 +11,13 @@ from hyperwoa.compiled.aliases import Indices, Vector
 from hyperwoa.compiled.intrinsics import add
 from hyperwoa.compiled.jit import VECTOR, inline, operator
 
+TINY = 1e-300  # keeps a divisor from being zero
+HUGE = 1e150  # numbers up to this size have a finite square
+
 
 @intrinsic
 def copy(typing: Any, source: Any, target: Any) -> Any:
-    """As many numbers as `target` holds. A loop would be no quicker, and be compiled anew in every caller."""
+    """Copy as many numbers as `target` holds. A loop would be no quicker, and be compiled anew in every caller."""
     if not all(isinstance(kind, types.Array) and kind.ndim == 1 and kind.layout == "C" for kind in (source, target)):
         return None
     if source.dtype != target.dtype:
@@ -31,7 +34,7 @@ def copy(typing: Any, source: Any, target: Any) -> Any:
 
 @intrinsic
 def flat(typing: Any, matrix: Any) -> Any:
-    """A view of all its rows, end to end."""
+    """A view of the matrix as one vector."""
     if matrix.layout != "C":
         return None
     kind = matrix.copy(ndim=1)

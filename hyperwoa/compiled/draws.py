@@ -50,7 +50,7 @@ def skip(counter: np.uint64, draws: int) -> np.uint64:
 
 @inline
 def take(state: Record, draws: int) -> np.uint64:
-    """The counter, which then moves on by so many draws. A loop that draws from it with `pair` vectorises."""
+    """Reserve so many draws, and return the counter for them. A loop that reads them with `pair` vectorises."""
     counter = state.random
     state.random = skip(counter, draws)
     return counter

@@ -24,7 +24,7 @@ def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
 
 @intrinsic
 def select(typing: Any, condition: Any, first: Any, second: Any) -> Any:
-    """`first if condition else second` without a branch, which costs much if the condition is a toss of a coin."""
+    """`first if condition else second` without a branch, which is slow when the condition is unpredictable."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         first, second = (builder.bitcast(value, ir.IntType(64)) for value in args[1:])

@@ -1,8 +1,9 @@
-"""Work that numba is spared.
+"""Shortens compiling.
 
-Left alone, it optimises each operator and makes machine code for it, though only the copy in its caller is ever run.
+Left alone, numba optimises each operator and makes machine code for it, though only the copy in its caller is ever run.
 """
 
+from types import SimpleNamespace
 from typing import Any
 
 import llvmlite.binding
@@ -10,26 +11,19 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
 
-class _Definitions:
-    """A module without the functions that it only declares."""
-
-    def __init__(self, module: Any) -> None:
-        self.functions = [function for function in module.functions if not function.is_declaration]
-        self.data_layout = module.data_layout
-
-
 class Library(JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
-        """numba builds its passes anew for every function, even for one without a body."""
+        """Skip the functions that are only declared, since numba builds its passes anew for each function."""
         module.data_layout = self._codegen._data_layout
-        super()._optimize_functions(_Definitions(module))
+        defined = [function for function in module.functions if not function.is_declaration]
+        super()._optimize_functions(SimpleNamespace(functions=defined, data_layout=module.data_layout))
 
 
 class _OperatorLibrary(Library):
     _final_module: Any
 
     def _optimize_final_module(self) -> None:
-        """The caller does it. But a sum's order is fixed when it is vectorised, and seeded results rest on that."""
+        """Leave this to the caller, except for sums: vectorising fixes their order, which seeded results rest on."""
         if "reassoc" in str(self._final_module):
             super()._optimize_final_module()
 

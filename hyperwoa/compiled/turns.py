@@ -47,7 +47,7 @@ class KernelCompiler(Compiler):
 
 
 def take_turns(dispatcher: Any) -> None:
-    """`dispatcher.compile(signature, waits=False)` then raises `Taken` in place of waiting."""
+    """Make `dispatcher.compile` wait for the kernel's lock, or with `waits=False` raise `Taken` if it is held."""
     compile_alone, function = dispatcher.compile, dispatcher.py_func
     lock = Path(dispatcher.stats.cache_path, f"{function.__module__}.{function.__qualname__}.lock")
 

@@ -109,6 +109,12 @@ def exp(x: float) -> float:
 
 
 @inline
+def decay(x: float) -> float:
+    """e^-x for x >= 0, which stays above zero however large x is."""
+    return exp(-min(x, 700.0))
+
+
+@inline
 def log(x: float) -> float:
     """ln x for positive x. Zero and subnormal numbers give about -709."""
     biased = (to_bits(x) - _SQRT_HALF_BITS + to_bits(1.0)) >> np.uint64(52)

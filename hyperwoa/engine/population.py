@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hyperwoa.compiled.aliases import Indices, Matrix, Vector
-from hyperwoa.compiled.arrays import argmin, argsort, clip, copy
+from hyperwoa.compiled.arrays import HUGE, argmin, argsort, clip, copy
 from hyperwoa.compiled.draws import fill_permutation, fill_uniform
 from hyperwoa.compiled.jit import inline, operator
 from hyperwoa.engine.evaluator import Evaluator, evaluate
@@ -85,7 +85,7 @@ def evaluate_start(ev: Evaluator, swarm: Swarm) -> None:
     for i in range(min(len(ev.start), len(swarm.x))):
         copy(ev.start[i], swarm.x[i])
     evaluate(ev, swarm.x, swarm.cost)
-    copy(swarm.x[0], swarm.leader)  # stands if every cost is infinite
+    copy(swarm.x[0], swarm.leader)  # it stays the leader if every cost is infinite
     update_leader(swarm)
 
 
@@ -98,13 +98,13 @@ def begin(ev: Evaluator, swarm: Swarm) -> None:
 
 @inline
 def bounded_cost(cost: float) -> float:
-    """For methods that do arithmetic on costs: its square is finite."""
-    return clip(cost, -1e150, 1e150)
+    """The cost, clipped so that its square is finite, for methods that do arithmetic on costs."""
+    return clip(cost, -HUGE, HUGE)
 
 
 @inline
-def is_crowded(swarm: Swarm) -> bool:
-    """Whether one member's look at all the others takes so long that the clock is worth a glance."""
+def is_large(swarm: Swarm) -> bool:
+    """Whether comparing one member with all the others takes so long that the clock should be checked each time."""
     return swarm.x.size > 5_000
 
 

@@ -12,6 +12,8 @@ from hyperwoa.compiled.vecmath import cos_turns, sin_turns
 from hyperwoa.engine.population import Swarm
 from hyperwoa.operators.mutations import pull_towards
 
+_SPREAD = 0.1  # of F and CR around their remembered means, as in JADE and SHADE
+
 
 class History(NamedTuple):
     archive: Matrix  # whales that were replaced
@@ -30,7 +32,7 @@ def new_history(size: int, dim: int, archive_ratio: float, memory: int) -> Histo
 
 @operator
 def draw_controls(state: Record, history: History, size: int) -> None:
-    """Cauchy F and normal CR around remembered successes."""
+    """Draw each whale's F from a Cauchy and its CR from a normal distribution, around remembered successes."""
     scales, rates = history.scales[:size], history.rates[:size]
     fill_normal(state, rates)
     fill_uniform(state, scales)
@@ -38,8 +40,8 @@ def draw_controls(state: Record, history: History, size: int) -> None:
         scales[i] = sin_turns(scales[i]) / cos_turns(scales[i])
     for i in range(size):
         slot = below(state, history.memory.shape[1])
-        rates[i] = clip(history.memory[1, slot] + 0.1 * rates[i], 0.0, 1.0)
-        scales[i] = min(abs(history.memory[0, slot] + 0.1 * scales[i]), 1.0)
+        rates[i] = clip(history.memory[1, slot] + _SPREAD * rates[i], 0.0, 1.0)
+        scales[i] = min(abs(history.memory[0, slot] + _SPREAD * scales[i]), 1.0)
 
 
 @operator

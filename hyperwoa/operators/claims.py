@@ -7,10 +7,13 @@ from typing import Any, NamedTuple
 from hyperwoa.engine.evaluator import FEASIBLE_LIMIT
 from hyperwoa.operators.heuristics import Heuristics
 
+_LEAST_GAIN = 1e-10  # as a share of the cost; a smaller gain earns no reward
+_RECENT_GAINS, _HALF_REWARD = 3, 0.01  # this share of the largest recent gain earns a reward of 1/2
+
 
 class Claim(NamedTuple):
-    share: float  # before any credit
-    wait: float  # the evaluations that it must have a claim to before its first turn
+    share: float  # its prior share of the budget
+    wait: float  # the evaluations that it must be owed before its first turn
     turn: Callable[[], Any]
 
 
@@ -36,7 +39,7 @@ class Ledger:
         return self.accounts[name].evaluations if name in self.accounts else 0
 
     def book(self, name: str, turn: Callable[[], Any]) -> None:
-        """Take a turn, and enter what it spent and gained."""
+        """Run `turn`, and record what it spent and gained."""
         tools = self._tools
         if tools.is_over:
             return
@@ -47,9 +50,8 @@ class Ledger:
             account.turns += 1
             account.evaluations += tools.spent - spent
             account.improvements += tools.best_cost < before
-            account.gain += (
-                before - tools.best_cost if -FEASIBLE_LIMIT < tools.best_cost < before < FEASIBLE_LIMIT else 0.0
-            )
+            if -FEASIBLE_LIMIT < tools.best_cost < before < FEASIBLE_LIMIT:
+                account.gain += before - tools.best_cost
 
     def next_in_line(self, claims: Mapping[str, Claim]) -> str:
         """The heuristic that is furthest behind its claim."""
@@ -61,17 +63,17 @@ class Ledger:
         return name
 
     def settle(self, name: str, share: float, evaluations: int, before: float) -> None:
-        """After its turn, which began with `before` as the best cost."""
+        """Update a heuristic's credit and its place in line after a turn that began with the best cost `before`."""
         credit = self._credits.get(name, 0.0)
         credit = self._credits[name] = credit + self._fading * (self._reward(before, self._tools.best_cost) - credit)
         self._due[name] += max(evaluations, self._tools.dim) / (share * (1 + self._boost * credit))
 
     def _reward(self, before: float, after: float) -> float:
-        """Near 1 unless the gain is small beside the recent ones, which are all that gives it a scale."""
+        """A reward from 0 to 1. Costs have no natural scale, so a gain is measured against the recent ones."""
         gain = before - after
-        if not gain > 1e-10 * abs(after):
+        if not gain > _LEAST_GAIN * abs(after):
             return 0.0
         if not before < FEASIBLE_LIMIT:
             return 1.0
         self._gains.append(gain)
-        return gain / (gain + 0.01 * max(self._gains[-3:]))
+        return gain / (gain + _HALF_REWARD * max(self._gains[-_RECENT_GAINS:]))

@@ -10,12 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from hyperwoa.compiled.aliases import Indices, Matrix, Vector
-from hyperwoa.compiled.arrays import argmin, clip, copy
+from hyperwoa.compiled.arrays import TINY, argmin, clip, copy
 from hyperwoa.compiled.jit import inline, kernel, operator
 from hyperwoa.engine.evaluator import Evaluator, next_iteration
 from hyperwoa.operators.neighbourhood import Probes, evaluate_probes
 
-_MOST_SAMPLES = 150
+_MOST_SAMPLES = 150  # on one line
+_EXPLORES_EVERY = 5  # rounds, when STEP chooses in place of the parabola
+_AGREEMENT = 0.3  # gains add up if their joint gain is within this share of their sum
 
 
 class Lines(NamedTuple):
@@ -34,7 +36,7 @@ def new_lines(dim: int, evaluations: int) -> Lines:
 
 @operator
 def _vertex(places: Vector, costs: Vector, low: float, high: float) -> float:
-    """Where a parabola through three neighbours promises most, or NaN."""
+    """The place where a parabola through three neighbouring samples predicts the lowest cost, or NaN."""
     best, found, last = argmin(costs), math.nan, len(places) - 1
     lowest = costs[best] - 1e-15 * abs(costs[best])
     for i in range(1, last):
@@ -52,9 +54,9 @@ def _vertex(places: Vector, costs: Vector, low: float, high: float) -> float:
 
 @operator
 def _gap(places: Vector, costs: Vector, low: float, high: float, grain: float) -> float:
-    """STEP's choice, or NaN if no gap is wider than `grain`."""
+    """The place that STEP would sample, or NaN if no gap is wider than `grain`."""
     lowest = costs[argmin(costs)]
-    least, found, slack = math.inf, math.nan, 1e-9 * abs(lowest) + 1e-300
+    least, found, slack = math.inf, math.nan, 1e-9 * abs(lowest) + TINY
     for i in range(len(places) + 1):
         start, end = places[i - 1] if i else low, places[i] if i < len(places) else high
         is_inner = 0 < i < len(places)
@@ -119,7 +121,7 @@ def _probe_each_line(ev: Evaluator, lines: Lines, probes: Probes, base: Vector, 
     row = 0
     for j in probes.free:
         if lines.wanted[j] == lines.wanted[j]:
-            strays = 0  # a point that was known has been swapped for another; it was no better than the base
+            strays = 0  # a repeated point was replaced by another, and so was no better than the base
             for k in range(len(base) if ev.state.avoids_repeats else 0):
                 strays += probes.x[row, k] != (lines.wanted[j] if k == j else base[k])
             _insert(lines, j, lines.wanted[j], math.inf if strays else probes.cost[row])
@@ -135,11 +137,11 @@ def search_coordinates(
     for j in probes.free:
         lines.counts[j] = 0
         _insert(lines, j, base[j], cost)
-    rounds = agreements = idle = strikes = 0
+    rounds = agreements = idle = misses = 0
     promised = reached = cost
-    while abs(cost) < math.inf and ev.state.evaluations < until and idle <= 1 + 3 * agreements and strikes < 2:
+    while abs(cost) < math.inf and ev.state.evaluations < until and idle <= 1 + 3 * agreements and misses < 2:
         rounds += 1
-        count = _probe_each_line(ev, lines, probes, base, reach, rounds % 5 == 0)
+        count = _probe_each_line(ev, lines, probes, base, reach, rounds % _EXPLORES_EVERY == 0)
         if not next_iteration(ev, probes.x[: max(count, 1)]):
             return
         if rounds == 1 and count:
@@ -154,20 +156,20 @@ def search_coordinates(
         if promised - promise > 1e-13 * len(base) * abs(cost):
             found = promise
             if agreements > 1 and count and -count % probes.workers:
-                agreements += 1  # by now it can wait for an idle worker
+                agreements += 1  # the gains have added up so far, so the check waits for an idle worker
             elif moved > 1:
-                evaluate_probes(ev, probes, np.int64(1))  # a literal would be compiled apart
+                evaluate_probes(ev, probes, np.int64(1))  # numba would compile it again for a literal
                 found = probes.cost[0]
-                if abs(reached - found - (promised - promise)) < 0.3 * (promised - promise):
-                    agreements, strikes = agreements + 1, 0
+                if abs(reached - found - (promised - promise)) < _AGREEMENT * (promised - promise):
+                    agreements, misses = agreements + 1, 0
                 else:
-                    strikes += 1 if found < reached and agreements else 2
+                    misses += 1 if found < reached and agreements else 2
             promised, reached, idle = promise, found, 0
         else:
             idle += 1
         if not count:
             break
-    if strikes >= 2 and not ev.state.stop:  # the variables interact, so go only part of the way to the vertices
+    if misses >= 2 and not ev.state.stop:  # the variables interact, so go only part of the way to the vertices
         for j in range(len(base)):
             count, place = lines.counts[j], base[j]
             if count:

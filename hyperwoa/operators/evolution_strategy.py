@@ -11,14 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from hyperwoa.compiled.aliases import Indices, Matrix, Vector
-from hyperwoa.compiled.arrays import add_scaled, argsort, clip, copy, dot, fill
+from hyperwoa.compiled.arrays import TINY, add_scaled, argsort, clip, copy, dot, fill
 from hyperwoa.compiled.draws import fill_coarse_normal
 from hyperwoa.compiled.intrinsics import BLOCK, add_block
 from hyperwoa.compiled.jit import inline, kernel, operator
 from hyperwoa.engine.evaluator import Evaluator, evaluate, next_iteration
 
-FULL_MATRIX_DIMS = 64
-MOST_DOUBLINGS = 3  # of the offspring, over restarts
+FULL_MATRIX_DIMS = 64  # with more variables, M is diagonal
+MOST_DOUBLINGS = 3  # restarts double the offspring at most so often
+_FLAT, _HOPELESS = 1e-13, 1e-3  # it stops when its costs differ by this share of the best, or of the gap to `to_beat`
 
 
 class EvolutionStrategy(NamedTuple):
@@ -47,29 +48,24 @@ def offspring_count(dim: int, factor: float) -> int:
 
 
 def new_evolution_strategy(dim: int, size: int, floors: Vector | None = None) -> EvolutionStrategy:
-    """For up to `size` offspring."""
+    """Allocate it for up to `size` offspring."""
     width = -(-dim // BLOCK) * BLOCK
-    z, y = np.zeros((2, size + 1, width), np.float32)
-    matrix, paths = (np.zeros((rows, width), np.float32) for rows in (dim if dim <= FULL_MATRIX_DIMS else 1, 3))
-    (cost, weights), (update_weights, column) = np.zeros((2, size)), np.zeros((2, size + 1), np.float32)
-    order, spare = np.zeros((2, size), np.int64)
-    x, floors = np.zeros((size, dim)), np.empty(0) if floors is None else floors
     return EvolutionStrategy(
-        np.zeros(dim),
-        matrix,
-        z,
-        y,
-        paths,
-        x,
-        cost,
-        weights,
-        update_weights,
-        column,
-        order,
-        spare,
-        np.ones(dim),
-        np.zeros(dim),
-        floors,
+        mean=np.zeros(dim),
+        matrix=np.zeros((dim if dim <= FULL_MATRIX_DIMS else 1, width), np.float32),
+        z=np.zeros((size + 1, width), np.float32),
+        y=np.zeros((size + 1, width), np.float32),
+        paths=np.zeros((3, width), np.float32),
+        x=np.zeros((size, dim)),
+        cost=np.zeros(size),
+        weights=np.zeros(size),
+        update_weights=np.zeros(size + 1, np.float32),
+        column=np.zeros(size + 1, np.float32),
+        order=np.zeros(size, np.int64),
+        spare=np.zeros(size, np.int64),
+        stretch=np.ones(dim),
+        average=np.zeros(dim),
+        floors=np.empty(0) if floors is None else floors,
     )
 
 
@@ -124,7 +120,7 @@ def _sample(ev: Evaluator, es: EvolutionStrategy, size: int, sigma: float) -> No
     dim = len(es.mean)
     for j in range(len(es.floors)):  # a whole number must keep some chance to change (Marty et al., 2024)
         if es.floors[j] > 0.0:
-            variance = 1e-300
+            variance = TINY
             for k in range(len(es.matrix)):
                 variance += es.matrix[k, j] ** 2
             es.stretch[j] = max(1.0, es.floors[j] / (sigma * (ev.upper[j] - ev.lower[j]) * math.sqrt(variance)))
@@ -154,7 +150,7 @@ def _adapt_matrix(es: EvolutionStrategy, size: int, c_1: float, c_mu: float) -> 
     for rank in range(size):
         i, weight = es.order[rank], es.weights[rank]
         if weight < 0.0:
-            weight *= alpha * dim / (dot(es.z[i], es.z[i]) + 1e-300)  # Eq. 46
+            weight *= alpha * dim / (dot(es.z[i], es.z[i]) + TINY)  # Eq. 46
         es.update_weights[i] = 0.5 * c_mu * weight
     es.update_weights[size] = 0.5 * c_1
     copy(es.paths[1], es.z[size])
@@ -177,7 +173,7 @@ def _adapt_matrix(es: EvolutionStrategy, size: int, c_1: float, c_mu: float) -> 
 def evolve(
     ev: Evaluator, es: EvolutionStrategy, size: int, sigma: float, learning: float, to_beat: float, until: int
 ) -> None:
-    """From `es.mean` with `size` offspring, until it stalls or the run ends.
+    """Evolve from `es.mean` with `size` offspring, until it stalls or the run ends.
 
     The step size `sigma` is a share of the box. `learning` multiplies the rates at which M adapts.
     It gives up once it has settled well above the cost `to_beat`, and at `until` evaluations.
@@ -229,9 +225,9 @@ def evolve(
         lowest, median = es.cost[es.order[0]], es.cost[es.order[size // 2]]
         stagnation = 0 if lowest < best or median < best_median else stagnation + 1
         best, best_median = min(best, lowest), min(best_median, median)
-        # Floors keep a few offspring far off for ever.
+        # With floors a few offspring always lie far off, so the median stands in for the worst.
         spread = (median if len(es.floors) else es.cost[es.order[size - 1]]) - lowest
-        flat = spread <= 1e-13 * abs(lowest)
-        hopeless = spread < 1e-3 * (best - to_beat)
+        flat = spread <= _FLAT * abs(lowest)
+        hopeless = spread < _HOPELESS * (best - to_beat)
         if flat or hopeless or stagnation > 30 + 30 * n // size or not 1e-15 < step_length < 1e3:
             return

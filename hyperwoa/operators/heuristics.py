@@ -16,30 +16,31 @@ from hyperwoa.engine.session import Session
 from hyperwoa.engine.task import Task
 from hyperwoa.operators.coordinate_search import new_lines, search_coordinates
 from hyperwoa.operators.evolution_strategy import EvolutionStrategy, evolve, new_evolution_strategy
-from hyperwoa.operators.neighbourhood import Probes, evaluate_round, wander
+from hyperwoa.operators.neighbourhood import Probes, evaluate_round, search_locally
 from hyperwoa.operators.quasi_newton import QuasiNewton, descend, new_quasi_newton
 from hyperwoa.operators.sqp import Sqp
 from hyperwoa.operators.success_rate_de import evolve_differentially, new_populations
-from hyperwoa.operators.whale_moves import hunt
+from hyperwoa.operators.whale_moves import run_woa
 from hyperwoa.problems.problem import definition, names_of
 from hyperwoa.space import Choice
 
-MOST_PROBED = 1_500  # variables; a probe of each would take memory by their square
-_MOST_FOR_SQP = 500  # its time grows with their cube
-_MOST_COORDINATES = 10_000_000  # in one population
+MOST_PROBED = 1_500  # variables; probing each one takes memory that grows with their square
+_MOST_FOR_SQP = 500  # variables; SQP's time grows with their cube
+_MOST_COORDINATES, _MOST_MEMBERS = 10_000_000, 2_000  # in one population, and in that of DE
+_MOST_LEFT = UNLIMITED // 4  # leaves room to add allowances within 64 bits
 _TYPICAL_BATCH, _TYPICAL_BUDGET = 20, 1_000  # guesses, for an iteration and for each variable, until the pace is known
 
 
 def later_kernels() -> list[tuple[Any, ...]]:
-    """For `Algorithm.kernels`. A run itself gets to the local searches first, so the populations lead here."""
+    """See `Algorithm.kernels`. The populations come first, since the run itself starts on the local searches."""
     point, indices = np.zeros(1), np.zeros(1, np.int64)
     probes = Probes(np.zeros((1, 1)), point, indices, point, indices, 1)
     return [
         (evolve, new_evolution_strategy(1, 4), 1, 1.0, 1.0, 1.0, 1),
         (evolve_differentially, new_populations(4, 1), 1, 1),
         (descend, new_quasi_newton(indices), probes, point, 1.0, 1, 1.0),
-        (wander, probes, point, 1.0, 1, 1),
-        (hunt, new_swarm(1, 1), 1),
+        (search_locally, probes, point, 1.0, 1, 1),
+        (run_woa, new_swarm(1, 1), 1),
     ]
 
 
@@ -77,7 +78,7 @@ class Heuristics:
 
     @property
     def left(self) -> int:
-        """Under a budget of iterations or seconds it is an estimate."""
+        """The evaluations that remain. Under a budget of iterations or seconds this is an estimate."""
         state, budget, spent = self._state, self._session.budget, self.spent
         left = int(state["max_evaluations"]) - spent
         if budget.iterations:
@@ -86,7 +87,7 @@ class Heuristics:
         if budget.seconds is not None:
             share = state["time_spent"]
             left = min(left, int(spent * (1 - share) / share) if share > 0.02 else spent + _TYPICAL_BUDGET * self.dim)
-        return max(1, min(left, UNLIMITED // 4))
+        return max(1, min(left, _MOST_LEFT))
 
     @property
     def is_over(self) -> bool:
@@ -101,7 +102,7 @@ class Heuristics:
         return float(self._state["best_rank"])
 
     def rounded(self, count: float) -> int:
-        """Up to whole rounds of the workers."""
+        """`count`, rounded up to a multiple of the workers."""
         return self._workers * math.ceil(count / self._workers)
 
     def random_point(self) -> Vector:
@@ -122,7 +123,7 @@ class Heuristics:
             yield offset * self.steps
 
     def costs(self, points: np.ndarray) -> Vector:
-        """An iteration of its own. The points are clipped in place."""
+        """Evaluate the points as one iteration. They are clipped in place."""
         rows = self.rounded(len(points))
         probes = self._probes._replace(x=np.empty((rows, self.dim)), cost=np.empty(rows))
         probes.x[: len(points)] = points
@@ -147,8 +148,10 @@ class Heuristics:
         lines, until = new_lines(self.dim, int(allowance)), self.spent + int(allowance)
         self._session.call(search_coordinates, lines, self._probes, self.best, self.best_cost, until, reach)
 
-    def wander(self, allowance: float, patience: float) -> None:
-        self._session.call(wander, self._probes, self.best, self.best_cost, self.spent + int(allowance), int(patience))
+    def search_locally(self, allowance: float, patience: float) -> None:
+        self._session.call(
+            search_locally, self._probes, self.best, self.best_cost, self.spent + int(allowance), int(patience)
+        )
 
     def evolve(
         self, start: Vector, offspring: float, sigma: float, learning: float, allowance: float, may_give_up: bool = True
@@ -158,28 +161,27 @@ class Heuristics:
         unit = math.lcm(2, self._workers)
         size = unit * max(1, round(max(4, min(offspring, _MOST_COORDINATES // self.dim)) / unit), -(-4 // unit))
         floors = None
-        if self.discrete_share and self.may_repeat and self.rng.random() < 0.5:  # they hinder it in narrow valleys
+        if self.discrete_share and self.may_repeat and self.rng.random() < 0.5:  # floors hinder it in narrow valleys
             floors = self.steps * min(0.2, size / 3 / self.dim) * (self.span > self.steps)
         strategy = new_evolution_strategy(self.dim, size, floors)
         strategy.mean[:] = start
-        self._session.call(
-            evolve, strategy, size, sigma, learning, to_beat, self.spent + int(min(allowance, UNLIMITED // 4))
-        )
+        until = self.spent + int(min(allowance, _MOST_LEFT))
+        self._session.call(evolve, strategy, size, sigma, learning, to_beat, until)
         return strategy
 
     def evolve_differentially(self, population: float, allowance: float) -> Vector:
-        """Returns its best point."""
-        size = self.rounded(max(4, min(population, 2_000, _MOST_COORDINATES // self.dim)))
+        """Run L-SRTDE, and return its best point."""
+        size = self.rounded(max(4, min(population, _MOST_MEMBERS, _MOST_COORDINATES // self.dim)))
         populations = new_populations(size, self.dim)
         self._session.call(evolve_differentially, populations, self.spent + int(allowance), self._workers)
         return populations.top[populations.rows[0]]
 
-    def hunt(self, population: float, allowance: float) -> None:
-        self._session.call(hunt, new_swarm(self.rounded(population), self.dim), self.spent + int(allowance))
+    def run_woa(self, population: float, allowance: float) -> None:
+        self._session.call(run_woa, new_swarm(self.rounded(population), self.dim), self.spent + int(allowance))
 
     @contextlib.contextmanager
     def penalised(self, factor: float) -> Iterator[None]:
-        """Meanwhile violations are a penalty, `factor` times SQP's estimate, so that a population can cross them."""
+        """Inside, violations cost `factor` times SQP's penalty, so that a population can cross infeasible regions."""
         state, before = self._state, (int(self._state["handling"]), float(self._state["penalty"]))
         if before[0] == Handling.FEASIBILITY and 0 < factor * self._sqp.penalty < math.inf:
             state["handling"], state["penalty"] = Handling.STATIC_PENALTY, factor * self._sqp.penalty
@@ -194,12 +196,10 @@ class Heuristics:
             self._session.call(evaluate_round, self._probes, 0, True)
 
     def on_grid(self, point: Vector) -> Vector:
-        """As the objective sees it."""
+        """The point as the objective sees it, with stepped variables rounded."""
         steps, low = self.steps, self.low
-        nearest = np.clip(
-            np.rint(point / np.where(steps > 0, steps, 1.0)) * steps, low + steps / 2, low + self.span - steps / 2
-        )
-        return np.where(steps > 0, nearest + 0.0, point)
+        nearest = np.rint(point / np.where(steps > 0, steps, 1.0)) * steps
+        return np.where(steps > 0, np.clip(nearest, low + steps / 2, low + self.span - steps / 2) + 0.0, point)
 
     @functools.cached_property
     def _quasi_newton(self) -> QuasiNewton:

@@ -102,8 +102,8 @@ def neighbourhood(
 
 
 @inline
-def is_long_way_round(radius: int, i: int) -> bool:
-    """Whether so many neighbours have been searched, by whale i, that the clock is worth a look."""
+def is_clock_due(radius: int, i: int) -> bool:
+    """Whether to check the clock at whale i. Only on a wide ring does an iteration take long enough for that."""
     return radius > 100 and i % 64 == 0
 
 

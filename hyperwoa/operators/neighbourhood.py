@@ -1,4 +1,4 @@
-"""Random moves of a few variables: a local search of its own, and what fills the rest of a round of workers."""
+"""Random moves of a few variables. They make a local search, and give idle workers something to evaluate."""
 
 from typing import Any, NamedTuple
 
@@ -10,6 +10,9 @@ from hyperwoa.compiled.draws import below, uniform
 from hyperwoa.compiled.jit import inline, kernel, operator
 from hyperwoa.compiled.vecmath import exp
 from hyperwoa.engine.evaluator import Evaluator, evaluate, next_iteration
+
+_STEP_RANGE = 6.0  # steps are log-uniform, from half the box down to e**-6 of that
+_ITERATION = 20  # evaluations that count as one iteration of the local search
 
 
 class Probes(NamedTuple):
@@ -31,7 +34,7 @@ def change(ev: Evaluator, probes: Probes, point: Vector, count: int) -> None:
         j = probes.free[below(state, len(probes.free))]
         low, high, step = ev.lower[j], ev.upper[j], probes.steps[j]
         sign = 1.0 if uniform(state) < 0.5 else -1.0
-        distance = 0.5 * (high - low) * exp(-6.0 * uniform(state))
+        distance = 0.5 * (high - low) * exp(-_STEP_RANGE * uniform(state))
         if step > 0.0:
             point[j], distance = np.rint(point[j] / step) * step, step * max(1.0, np.rint(distance / step))
         if probes.is_unordered[j]:
@@ -44,13 +47,13 @@ def change(ev: Evaluator, probes: Probes, point: Vector, count: int) -> None:
 
 @inline
 def _how_many(ev: Evaluator, probes: Probes) -> int:
-    """Mostly one, with a heavy tail (Doerr et al., 2017)."""
+    """How many variables to move: mostly one, with a heavy tail (Doerr et al., 2017)."""
     return min(int(1.0 / (1.0 - uniform(ev.state))), 1 + len(probes.free) // 2)
 
 
 @operator
 def evaluate_probes(ev: Evaluator, probes: Probes, count: Any) -> None:
-    """The first `count`. Workers that they leave idle get neighbours of the best point so far."""
+    """Evaluate the first `count` probes. Workers that would be idle get neighbours of the best point so far."""
     total = -(-count // probes.workers) * probes.workers
     for i in range(count, total):
         copy(ev.best_x, probes.x[i])
@@ -66,7 +69,7 @@ def evaluate_round(ev: Evaluator, probes: Probes, count: int, is_iteration: bool
 
 
 @kernel
-def wander(ev: Evaluator, probes: Probes, point: Vector, cost: float, until: int, patience: int) -> None:
+def search_locally(ev: Evaluator, probes: Probes, point: Vector, cost: float, until: int, patience: int) -> None:
     """Iterated local search. It crosses plateaus, and after `patience` failures jumps off the best point."""
     state, size, failures, closed = ev.state, probes.workers, 0, ev.state.evaluations
     while True:
@@ -81,7 +84,7 @@ def wander(ev: Evaluator, probes: Probes, point: Vector, cost: float, until: int
             cost = probes.cost[best]
             copy(probes.x[best], point)
         is_over = state.stop or state.evaluations >= until
-        if is_over or state.evaluations - closed >= 20:
+        if is_over or state.evaluations - closed >= _ITERATION:
             closed = state.evaluations
             if not next_iteration(ev, probes.x[:size]) or is_over:
                 return

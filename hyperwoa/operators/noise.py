@@ -1,4 +1,4 @@
-"""For a noisy objective, whose lowest value is luck: the evolution strategy's means, judged by repeated evaluations."""
+"""Under noise the lowest value seen is luck, so points are judged by evaluating them repeatedly."""
 
 import math
 
@@ -8,7 +8,8 @@ from hyperwoa.compiled.aliases import Vector
 from hyperwoa.engine.evaluator import FEASIBLE_LIMIT
 from hyperwoa.operators.heuristics import Heuristics
 
-_ROUNDING = 1e-9  # a smaller share of the value is no noise to speak of
+_ROUNDING = 1e-9  # a smaller share of the value is not counted as noise
+_CLEARLY_WORSE = 1.5  # standard deviations of Mann and Whitney's U
 
 
 def is_noise(first: float, second: float) -> bool:
@@ -16,7 +17,7 @@ def is_noise(first: float, second: float) -> bool:
     return max(abs(first), abs(second)) < FEASIBLE_LIMIT and abs(first - second) > _ROUNDING * abs(first)
 
 
-class Champion:
+class Incumbent:
     """The point that is believed best, with its repeated costs."""
 
     def __init__(self, tools: Heuristics, point: Vector, repeats: int) -> None:
@@ -24,13 +25,13 @@ class Champion:
         self.point, self.costs = point, self._repeat(point, repeats)
 
     def challenge(self, point: Vector, repeats: int) -> None:
-        """The challenger rests on more evaluations, so it wins unless it is clearly worse, by Mann and Whitney."""
+        """`point` comes from a longer search, so it replaces the incumbent unless it is clearly worse."""
         costs = self._repeat(point, repeats)
         if len(costs) and (not len(self.costs) or np.median(costs) < FEASIBLE_LIMIT):
             pairs = len(costs) * len(self.costs)
             losses = np.searchsorted(np.sort(self.costs), costs).sum()
             deviation = math.sqrt(pairs * (len(costs) + len(self.costs) + 1) / 12)
-            if losses - pairs / 2 <= 1.5 * deviation:
+            if losses - pairs / 2 <= _CLEARLY_WORSE * deviation:
                 self.point, self.costs = point, costs
 
     def confirm(self, repeats: int) -> None:

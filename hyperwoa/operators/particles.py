@@ -17,7 +17,7 @@ def new_velocities(params: Params, dim: int) -> tuple[Matrix]:
 
 
 def flight_parameters(first_inertia: float, last_inertia: float, speed_limit: float) -> tuple[Parameter, ...]:
-    """Those that `fly` reads. Of the two limits on speed, the lower holds."""
+    """The parameters that `fly` reads. Of the two limits on speed, the lower holds."""
     return (
         Parameter("first_inertia", first_inertia, Float(0, 2), UNIT),
         Parameter("last_inertia", last_inertia, Float(0, 2), UNIT),
@@ -29,14 +29,14 @@ def flight_parameters(first_inertia: float, last_inertia: float, speed_limit: fl
 
 
 @operator
-def take_off(ev: Evaluator, swarm: Swarm) -> None:
+def begin_flight(ev: Evaluator, swarm: Swarm) -> None:
     begin(ev, swarm)
     copy(flat(swarm.x), flat(swarm.trial))
 
 
 @inline
 def advance(ev: Evaluator, position: Vector, velocity: Vector, speed_limit: float, max_speed: float) -> None:
-    """A particle bounces off a bound. Clipped, whole swarms come to rest on one."""
+    """Move a particle. It bounces off a bound, since with clipping whole swarms come to rest there."""
     for j in range(len(position)):
         limit = min(speed_limit * (ev.upper[j] - ev.lower[j]), max_speed)
         speed = clip(velocity[j], -limit, limit)

@@ -10,13 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from hyperwoa.compiled.aliases import Indices, Matrix, Vector
-from hyperwoa.compiled.arrays import add_scaled, argmin, clip, copy, dot, fill
+from hyperwoa.compiled.arrays import HUGE, TINY, add_scaled, argmin, clip, copy, dot, fill
 from hyperwoa.compiled.jit import inline, kernel, operator
 from hyperwoa.engine.evaluator import Evaluator, evaluate, next_iteration
 from hyperwoa.operators.neighbourhood import Probes, evaluate_probes
 
 _FORWARD, _CENTRAL, _COARSEST = 1e-8, 2e-7, 1e-2  # differences, relative to a variable's size
-_MOST_TRIES = 10
+_COARSENING = 250.0  # the differences widen by this factor where the function is flat
+_MOST_TRIES = 10  # of one line search
+_FIRST_STEP, _LONGEST_STEP = 0.1, 0.3  # as shares of the box
 
 
 class QuasiNewton(NamedTuple):
@@ -53,7 +55,7 @@ def _differentiate(ev: Evaluator, q: QuasiNewton, probes: Probes, x: Vector, cos
             there, low = probes.x[2 * k + 1, j], probes.cost[2 * k + 1]
         slope = (high - low) / (here - there) * (ev.upper[j] - ev.lower[j]) if here != there else 0.0
         is_blocked = x[j] <= ev.lower[j] if slope > 0.0 else x[j] >= ev.upper[j]
-        slope = slope if abs(slope) < 1e150 and not is_blocked else 0.0
+        slope = slope if abs(slope) < HUGE and not is_blocked else 0.0
         q.change[k] = 0.0 if is_blocked else slope - q.gradient[k]
         q.gradient[k], flat = slope, flat + (high == low)
     next_iteration(ev, probes.x[: sides * len(q.reals)])
@@ -79,16 +81,16 @@ def _update(q: QuasiNewton, is_first: bool, boldness: float) -> bool:
 
 
 @inline
-def _aim(ev: Evaluator, q: QuasiNewton, x: Vector, has_model: bool, reach: float) -> float:
+def _set_direction(ev: Evaluator, q: QuasiNewton, x: Vector, has_model: bool, reach: float) -> float:
     """Returns the slope along the direction."""
-    length = math.sqrt(dot(q.gradient, q.gradient)) + 1e-300
+    length = math.sqrt(dot(q.gradient, q.gradient)) + TINY
     for k, j in enumerate(q.reals):
         part = -dot(q.inverse[k], q.gradient) if has_model else -reach * q.gradient[k] / length
         is_held = (x[j] <= ev.lower[j] or x[j] >= ev.upper[j]) and part * q.gradient[k] >= 0.0
         q.direction[k] = 0.0 if is_held else part
     excess = math.sqrt(dot(q.direction, q.direction) / len(q.direction))
-    for k in range(len(q.direction) if excess > 0.3 else 0):
-        q.direction[k] *= 0.3 / excess
+    for k in range(len(q.direction) if excess > _LONGEST_STEP else 0):
+        q.direction[k] *= _LONGEST_STEP / excess
     return dot(q.gradient, q.direction)
 
 
@@ -100,22 +102,22 @@ def _place(ev: Evaluator, q: QuasiNewton, x: Vector, length: float, out: Vector)
 
 
 @inline
-def _fan(worker: int, workers: int) -> float:
+def _step_factor(worker: int, workers: int) -> float:
     """Further workers try shorter and longer steps in turn, ever further off."""
     return 10.0 ** ((1.0 if worker % 2 == 0 else -1.0) * 2.5 * ((worker + 1) // 2 / (workers // 2 + 1.0)) ** 2)
 
 
 @operator
 def _search_line(ev: Evaluator, q: QuasiNewton, probes: Probes, x: Vector, cost: float, slope: float) -> float:
-    """By parabolas (Eq. 3.58), and closely, since a gradient costs more. Moves `x`, and returns its cost."""
+    """Search by parabolas (Eq. 3.58), closely, since a gradient costs more. Moves `x`, and returns its cost."""
     best, best_cost, length, size = 0.0, cost, 1.0, probes.workers
     for _ in range(_MOST_TRIES):
         for i in range(size):
-            _place(ev, q, x, length * _fan(i, size), probes.x[i])
+            _place(ev, q, x, length * _step_factor(i, size), probes.x[i])
         evaluate(ev, probes.x[:size], probes.cost[:size])
         i = argmin(probes.cost[:size])
         if probes.cost[i] < best_cost:
-            best, best_cost = length * _fan(i, size), probes.cost[i]
+            best, best_cost = length * _step_factor(i, size), probes.cost[i]
             length = best
         elif best > 0.0:
             break
@@ -139,18 +141,18 @@ def _search_line(ev: Evaluator, q: QuasiNewton, probes: Probes, x: Vector, cost:
 def descend(
     ev: Evaluator, q: QuasiNewton, probes: Probes, x: Vector, cost: float, until: int, boldness: float
 ) -> float:
-    """From `x`, which it moves, until it is stuck, has settled above the best so far, or has made `until` evaluations.
+    """Move `x` downhill until it is stuck, has settled above the best so far, or the run has `until` evaluations.
 
-    When a step fails it turns to central differences, then forgets H, and on a staircase looks further.
+    When a step fails it turns to central differences, then forgets H, and on a plateau takes wider differences.
     """
-    size, reach, to_beat, recent = _FORWARD, 0.1, ev.state.best_rank, math.inf
+    size, reach, to_beat, recent = _FORWARD, _FIRST_STEP, ev.state.best_rank, math.inf
     has_model = has_stepped = False
     while abs(cost) < math.inf and ev.state.evaluations < until and not ev.state.stop:
         flat = _differentiate(ev, q, probes, x, cost, size)
         has_model |= has_stepped and _update(q, not has_model, boldness)
         before = cost
         for _ in range(1 if size == _FORWARD else 2):
-            slope = _aim(ev, q, x, has_model, reach)
+            slope = _set_direction(ev, q, x, has_model, reach)
             if slope < 0.0 and not ev.state.stop:
                 cost = _search_line(ev, q, probes, x, cost, slope)
             if cost < before or not has_model or size == _FORWARD:
@@ -162,11 +164,11 @@ def descend(
         if recent < 1e-3 * (cost - to_beat):
             break
         if has_stepped:
-            reach = min(0.3, 2.0 * math.sqrt(dot(q.step, q.step)))
+            reach = min(_LONGEST_STEP, 2.0 * math.sqrt(dot(q.step, q.step)))
         elif size == _FORWARD:
             size = _CENTRAL
         elif flat and size < _COARSEST:
-            size *= 250.0
+            size *= _COARSENING
         else:
             break
     return cost

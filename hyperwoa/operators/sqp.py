@@ -11,17 +11,19 @@ from typing import NamedTuple
 import numpy as np
 
 from hyperwoa.compiled.aliases import Indices, Matrix, Vector
+from hyperwoa.compiled.arrays import HUGE, TINY
 from hyperwoa.engine.session import Session
 from hyperwoa.operators.neighbourhood import Probes, evaluate_round
 from hyperwoa.problems.constraints import EQUALITY_TOLERANCE
 
 _FORWARD, _CENTRAL = 1e-8, 1e-6  # differences, relative to a variable's size
 _NO_VALUE = 1e8  # what SLSQP is told in place of NaN
-_MOST_PASSES = 4
+_MOST_PASSES = 4  # of SLSQP in one descent
+_NEARLY_FEASIBLE = 1e-3  # a violation that Newton's steps are expected to remove
 SPARE_EVALUATIONS = 8  # that it may take beyond its allowance, to end on a feasible point
 
 
-class _Over(Exception):
+class _Spent(Exception):
     """The allowance is spent, or the run has ended."""
 
 
@@ -42,7 +44,7 @@ class Sqp:
             self._probes = probes._replace(workers=1)
         self._low, self._span = ev.lower[reals], (ev.upper - ev.lower)[reals]
         self._limits: _Limits | None = None
-        self.penalty = 0.0  # for a unit of violation, so that the last optimum is about a minimum of the sum
+        self.penalty = 0.0  # an estimate of the penalty per unit of violation that keeps the optimum in place
 
     def descend(self, start: Vector, until: int, boldness: float) -> None:
         """Passes follow each other, each scaled anew, while they gain and might beat the best so far.
@@ -53,12 +55,13 @@ class Sqp:
         self._known: tuple[bytes, Vector] = (b"", np.empty(0))
         self._best = np.inf
         units: Vector = np.clip((start[self._reals] - self._low) / self._span, 0, 1)
-        with contextlib.suppress(_Over), warnings.catch_warnings():
+        with contextlib.suppress(_Spent), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Values in x were outside")
             for number in range(_MOST_PASSES):
                 before = self._best
                 units = self._solve(units, _CENTRAL if number > 1 else _FORWARD, boldness)
-                reached = min(self._best, self._at(units)[0]) if self._at(units)[1:].min(initial=0) > -1e-3 else np.inf
+                values = self._at(units)
+                reached = min(self._best, values[0]) if values[1:].min(initial=0) > -_NEARLY_FEASIBLE else np.inf
                 has_stalled = not self._best < before - 1e-12 * abs(self._best)
                 if number and (has_stalled or not reached < to_beat + 1e-3 * abs(to_beat)):
                     break
@@ -67,7 +70,7 @@ class Sqp:
         from scipy.optimize import minimize
 
         if not np.isfinite(self._at(units)[1:]).all():
-            raise _Over
+            raise _Spent
         iterate, slopes = units, self._differentiate(units, size)
         norms = np.linalg.norm(slopes, axis=1)
         scales = 1 / np.where(norms > 0, norms, np.maximum(np.abs(np.nan_to_num(self._at(units))), 1.0))
@@ -96,16 +99,16 @@ class Sqp:
                 method="SLSQP",
                 options={"ftol": 1e-10, "maxiter": 50 + 6 * len(units)},
             )
-        except _Over:  # its progress counts only once it is feasible
+        except _Spent:  # its progress counts only once it is feasible
             self._until += SPARE_EVALUATIONS
             self._step_inside(iterate, slopes, np.inf)
             raise
-        return self._step_inside(np.clip(np.nan_to_num(found.x), 0, 1), slopes, 1e-3)
+        return self._step_inside(np.clip(np.nan_to_num(found.x), 0, 1), slopes, _NEARLY_FEASIBLE)
 
     def _step_inside(self, units: Vector, slopes: Matrix, furthest: float) -> Vector:
-        """SLSQP ends just outside, which here is infeasible. Newton's steps aim ever further in."""
+        """SLSQP ends just outside the feasible region, so take Newton's steps inwards, with a growing margin."""
         assert self._limits
-        norms = np.maximum(np.linalg.norm(slopes[1:], axis=1), 1e-300)
+        norms = np.maximum(np.linalg.norm(slopes[1:], axis=1), TINY)
         for margin in 10.0 ** np.arange(-15, -6, 1.5):
             slack, wanted = self._at(units)[1:], np.minimum(margin * norms, self._limits.room)
             is_active = slack < np.minimum(1e-7 * norms, self._limits.room)
@@ -137,14 +140,14 @@ class Sqp:
             behind[:, np.abs(back) < 0.5 * np.abs(steps)] = np.nan
             both = np.where(np.isfinite(behind), (ahead + behind) / 2, ahead)
             ahead = np.where(np.isfinite(ahead), both, behind)
-        return np.ascontiguousarray(np.where(np.abs(ahead) < 1e150, ahead, 0.0))  # SLSQP misreads a strided row
+        return np.ascontiguousarray(np.where(np.abs(ahead) < HUGE, ahead, 0.0))  # SLSQP misreads a strided row
 
     def _read(self, units: Matrix, is_iteration: bool) -> Matrix:
         """For each point the objective, to be minimised, and each inequality's slack."""
         session, probes, rows = self._session, self._probes, []
         ev, state = session.evaluator, session.state
         if state["stop"] or state["evaluations"] + len(units) > self._until:
-            raise _Over
+            raise _Spent
         most = 1 if state["has_checkpoints"] else len(ev.points)  # what the evaluator takes in one piece
         for first in range(0, len(units), most):
             count = len(chunk := units[first : first + most])
@@ -152,7 +155,7 @@ class Sqp:
             probes.x[:count, self._reals] = self._low + self._span * chunk
             session.call(evaluate_round, probes, count, is_iteration and first + most >= len(units))
             if state["stop"]:
-                raise _Over
+                raise _Spent
             self._best = min(self._best, probes.cost[:count].min())
             rows.append(self._slacks(session.constraint_values(-(-count // probes.workers) * probes.workers), count))
         return np.vstack(rows)
@@ -167,7 +170,7 @@ class Sqp:
     def _find_limits(self, width: int) -> _Limits:
         own = len(self._session.evaluator.limit_values)
         if width == own and self._session.constraints:
-            raise _Over
+            raise _Spent
         parts: list[tuple[Vector, ...]] = [(np.full(own, -np.inf), np.zeros(own), np.zeros(own))]
         for constraint, size in zip(self._session.constraints, self._session.constraint_sizes(), strict=True):
             tolerance = EQUALITY_TOLERANCE if constraint.tolerance is None else constraint.tolerance

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hyperwoa.compiled.aliases import Indices, Matrix, Vector
-from hyperwoa.compiled.arrays import argsort, clip, copy, fill
+from hyperwoa.compiled.arrays import HUGE, argsort, clip, copy, fill
 from hyperwoa.compiled.draws import below, fill_normal, fill_uniform, uniform
 from hyperwoa.compiled.jit import inline, kernel
 from hyperwoa.compiled.vecmath import log
@@ -18,8 +18,9 @@ from hyperwoa.engine.evaluator import Evaluator, evaluate, next_iteration
 from hyperwoa.engine.population import scatter
 from hyperwoa.operators.repair import Repair, repair
 
-_MEMORY = 5
-_PRESSURE = 3.0
+_MEMORY = 5  # remembered crossover rates
+_PRESSURE = 3.0  # of the selection by rank
+_FLAT, _HOPELESS = 1e-13, 1e-4  # it stops when its costs differ by this share of the best, or of the gap to the record
 
 
 class Populations(NamedTuple):
@@ -40,25 +41,19 @@ class Populations(NamedTuple):
 
 
 def new_populations(size: int, dim: int) -> Populations:
-    newest, trial = np.empty((2, size, dim))
-    newest_cost, top_cost, trial_cost, parent_cost, rates, noise = np.empty((6, 2 * size))
-    order, spare = np.empty((2, 2 * size), np.int64)
-    top, rows, memory, draws = np.empty((2 * size, dim)), np.arange(2 * size), np.ones(_MEMORY), np.empty(dim)
     return Populations(
-        newest,
-        newest_cost,
-        top,
-        top_cost,
-        rows,
-        trial,
-        trial_cost,
-        parent_cost,
-        rates,
-        memory,
-        draws,
-        noise,
-        order,
-        spare,
+        newest=np.empty((size, dim)),
+        top=np.empty((2 * size, dim)),
+        rows=np.arange(2 * size),
+        trial=np.empty((size, dim)),
+        memory=np.ones(_MEMORY),
+        draws=np.empty(dim),
+        order=np.empty(2 * size, np.int64),
+        spare=np.empty(2 * size, np.int64),
+        **{
+            name: np.empty(2 * size)
+            for name in ("newest_cost", "top_cost", "trial_cost", "parent_cost", "rates", "noise")
+        },
     )
 
 
@@ -73,7 +68,7 @@ def _rank_top(p: Populations, count: int) -> None:
 
 @inline
 def _make_trials(ev: Evaluator, p: Populations, size: int, success: float) -> None:
-    """r-new-to-ptop/n/t with binomial crossover. `p.order` ranks the newest."""
+    """The paper's mutation r-new-to-ptop/n/t, with binomial crossover. `p.order` must rank the newest."""
     state, dim = ev.state, len(p.draws)
     mean_scale = 0.4 + 0.25 * math.tanh(5.0 * success)
     leaders = max(2, int(0.7 * size * math.exp(-7.0 * success)))
@@ -97,7 +92,7 @@ def _make_trials(ev: Evaluator, p: Populations, size: int, success: float) -> No
 
 @kernel
 def evolve_differentially(ev: Evaluator, p: Populations, until: int, workers: int) -> None:
-    """From random points, until it has converged or made `until` evaluations. The best is `p.top[p.rows[0]]`."""
+    """Evolve random points until they converge, or up to `until` evaluations. The best is `p.top[p.rows[0]]`."""
     state, begin, first_size = ev.state, ev.state.evaluations, len(p.newest)
     size, success, slot, oldest, to_beat = first_size, 0.5, 0, 0, ev.state.best_rank
     fill(p.memory, 1.0)
@@ -127,12 +122,12 @@ def evolve_differentially(ev: Evaluator, p: Populations, until: int, workers: in
                 copy(p.trial[i], p.newest[oldest])
                 copy(p.trial[i], p.top[p.rows[size + successes]])
                 p.newest_cost[oldest] = p.top_cost[size + successes] = p.trial_cost[i]
-                gain = clip(p.parent_cost[i] - p.trial_cost[i], 0.0, 1e150)
+                gain = clip(p.parent_cost[i] - p.trial_cost[i], 0.0, HUGE)
                 successes, squares, total = successes + 1, squares + gain * p.rates[i] ** 2, total + gain * p.rates[i]
         _rank_top(p, size + successes)
         success = successes / size
         if total > 0.0:
             p.memory[slot], slot = 0.5 * (p.memory[slot] + squares / total), (slot + 1) % _MEMORY
         spread = p.top_cost[size - 1] - p.top_cost[0]
-        if spread <= 1e-13 * abs(p.top_cost[0]) or spread < 1e-4 * (p.top_cost[0] - to_beat):
+        if spread <= _FLAT * abs(p.top_cost[0]) or spread < _HOPELESS * (p.top_cost[0] - to_beat):
             until = state.evaluations

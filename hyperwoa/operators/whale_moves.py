@@ -99,9 +99,9 @@ _STREAM = _BLOCK + 2
 
 @inline
 def _draw_for_all(state: Record, swarm: Swarm, a: float, steps: Vector, weights: Vector) -> None:
-    """A whale takes 2 draws to spiral, 3 to encircle and 3 + dim to search, so each would wait for the last's choice.
+    """Make every whale's draws. A whale takes 2 to spiral, 3 to encircle and 3 + dim to search.
 
-    Hence that count is worked out for every place in the stream at once, and the whales then hop along it.
+    So that none waits for the one before, that count is first worked out for every place in the stream of draws.
     `swarm.order` gets whether a whale searches, and `swarm.spare` the counter for its search.
     """
     stream, hops, dim, i = stack_vector(_STREAM), stack_vector(_BLOCK), len(swarm.leader), 0
@@ -146,7 +146,7 @@ def move_all(ev: Evaluator, swarm: Swarm, shape: float) -> None:
 
 
 @kernel
-def hunt(ev: Evaluator, swarm: Swarm, until: int) -> None:
+def run_woa(ev: Evaluator, swarm: Swarm, until: int) -> None:
     """A short WOA around the best point so far, with relative moves and greedy selection."""
     state, begin = ev.state, ev.state.evaluations
     scatter(ev, swarm.x)

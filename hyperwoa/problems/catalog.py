@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from hyperwoa.problems import designs, fixed, scalable
@@ -104,7 +104,14 @@ _FUNCTIONS = (
 )
 
 _VESSEL = (designs.vessel_cost, designs.vessel_limits, 4, ((0, 99), (0, 99), (10, 200), (10, 200)))
-_BEAM_BOUNDS = ((0.1, 2), (0.1, 10), (0.1, 10), (0.1, 2))
+_BEAM = Design(
+    designs.beam_cost,
+    designs.beam_limits,
+    7,
+    ((0.1, 2), (0.1, 10), (0.1, 10), (0.1, 2)),
+    (0.20572964, 3.47048869, 9.03662392, 0.20572964),
+    1.724852,
+)
 
 BUILT_IN: dict[str, Function | Design] = {
     **{function.formula.__name__: function for function in _FUNCTIONS},
@@ -121,21 +128,9 @@ BUILT_IN: dict[str, Function | Design] = {
         (0.0516890608059, 0.3567177326967, 11.28896619544),
         0.012665233,
     ),
-    "welded_beam": Design(
-        designs.beam_cost,
-        designs.beam_limits,
-        7,
-        _BEAM_BOUNDS,
-        (0.20572964, 3.47048869, 9.03662392, 0.20572964),
-        1.724852,
-    ),
-    "welded_beam_quarter": Design(
-        designs.beam_cost,
-        designs.beam_quarter_limits,
-        7,
-        _BEAM_BOUNDS,
-        (0.20572964, 3.25312006, 9.03662392, 0.20572964),
-        1.695247,
+    "welded_beam": _BEAM,
+    "welded_beam_quarter": replace(
+        _BEAM, limits=designs.beam_quarter_limits, at=(0.20572964, 3.25312006, 9.03662392, 0.20572964), minimum=1.695247
     ),
 }
 

@@ -22,10 +22,10 @@ from hyperwoa.problems.instances import Move
 from hyperwoa.problems.problem import Native
 
 DIM = 30
-_PADDED = 32  # whole registers
+_PADDED = 32  # DIM, rounded up to fill whole vector registers
 _SHORT_ELLIPSE, _LONG_ELLIPSE = (1e6 ** np.linspace(0, 1, count) for count in (9, DIM))
 
-# Each part takes coordinates that are shifted and rotated, and scales them to its own box.
+# Each part scales shifted and rotated coordinates to its own box. The numbers are those of the suite's definitions.
 
 
 @operator

@@ -17,7 +17,7 @@ from hyperwoa.problems.values import real_array
 # No sampled point meets an equality exactly. This is the tolerance that the CEC competitions use.
 EQUALITY_TOLERANCE = 1e-4
 _SMALL_SCALE = 0.1  # below it, that tolerance is a share of the equality's scale
-_PROBES = 8
+_PROBES = 8  # random points from which that scale is estimated
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,7 @@ class Between:
         return np.maximum(below, above) - tolerance * (self.lower == self.upper)
 
     def fitted(self, bounds: Matrix, steps: Any) -> "Between":
-        """With a tolerance for each equality that suits its scale in this box.
+        """This constraint, with a tolerance for each equality that suits its scale in this box.
 
         The scale is the least of its range over some points, its right-hand side, and its residual at the origin,
         which shows a right-hand side that was moved to the left.
@@ -69,7 +69,7 @@ class Between:
         spread = np.fmax.reduce(probed) - np.fmin.reduce(probed)
         origin = self._probe(np.zeros((1, len(bounds)))) if ((low <= 0) & (high >= 0)).all() else []
         sizes = np.abs(np.broadcast_arrays(spread, self.lower, *(values - self.lower for values in origin)))
-        is_real = sizes > 1e-13 * np.nan_to_num(spread, posinf=0.0)  # and not zero but for rounding
+        is_real = sizes > 1e-13 * np.nan_to_num(spread, posinf=0.0)  # a smaller size is a rounding error
         scale = np.min(sizes, axis=0, where=is_real, initial=1.0)
         return replace(self, tolerance=EQUALITY_TOLERANCE * np.where(scale < _SMALL_SCALE, scale, 1.0))
 
@@ -111,7 +111,7 @@ class Between:
                 f"({components}, {count}), with a column for each point, but it returned shape {values.shape}"
             )
         if values.shape == (count, count) and count > 1:
-            self._by_columns(points[:1])  # a square hides a transposition, which one column shows
+            self._by_columns(points[:1])  # a square result might be transposed, which a call with one point reveals
         return values.reshape(-1, count).T
 
 

@@ -55,7 +55,7 @@ class Functions:
     def fill(
         self, points: Matrix, values: Vector, limits: list[Matrix] | None, go_on: Callable[[int], bool] | None = None
     ) -> int:
-        """Write the objective's values, but where `limits` withhold a point. Returns how many points it got through.
+        """Write the values of the points that `limits` do not withhold. Returns how many points it got through.
 
         `go_on` is told that number after each call of an objective that takes one point at a time.
         """
@@ -79,7 +79,7 @@ class Functions:
     def _fill_together(self, objective: "Objective", points: Matrix, values: Vector, rows: Sequence[int]) -> None:
         calls: list[Any] = [rows] if rows else []
         if self.may_hide_an_axis and rows:
-            # As many points as variables would let a sum over the wrong axis pass, so the first such call is split.
+            # With as many points as variables a sum over the wrong axis would go unnoticed, so the first call is split.
             calls, self.may_hide_an_axis = [rows[:1], rows[1:]] if len(rows) == points.shape[1] else calls, False
         for called in map(np.array, calls):
             found = np.empty(len(called))

@@ -27,7 +27,7 @@ def seeded_move(name: str, bounds: Matrix, published: Vector, instance: int, rot
     dim = len(bounds)
     rng = np.random.default_rng(derive_seed(name, dim, instance))
     lower, upper = bounds.T
-    optimum = lower + (0.1 + 0.8 * rng.random(dim)) * (upper - lower)
+    optimum = lower + (0.1 + 0.8 * rng.random(dim)) * (upper - lower)  # in the inner 80% of the box
     rotation = _NONE
     if rotate:
         whole_number("the dimension of a rotated problem", dim, 1, MAX_ROTATED_DIM)

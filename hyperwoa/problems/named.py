@@ -38,7 +38,7 @@ def _value(domain: Domain, coordinate: float) -> Any:
 
 
 def _check_not_a_range(name: str, spec: Any) -> None:
-    """Two numbers are two choices here, and a range in SciPy."""
+    """Catch a pair of numbers, which is two choices here but a range in SciPy."""
     if isinstance(spec, list | tuple) and len(spec) == 2 and all(type(end) is not bool for end in spec):
         is_pair = all(isinstance(end, int | float) for end in spec)
         advice = f"for a range, write {{'low': {spec[0]!r}, 'high': {spec[1]!r}}}; for two values, {{'choices': [...]}}"
@@ -74,13 +74,13 @@ class NamedVariables:
         return [isinstance(d, Choice) or (isinstance(d, Int) and not d.log) for d in self.domains.values()]
 
     def describe(self) -> dict[str, str]:
-        """Whatever tells these variables from others, in the order of the coordinates."""
+        """A text for each variable that defines it, in the order of the coordinates."""
         texts = self.space.describe()
         texts |= {name: f"{texts[name]}, {digits} digits" for name, digits in self.space.digits.items()}
         return {name: texts[name] for name in self.domains}
 
     def values_at(self, point: Vector) -> Params:
-        """A variable whose condition does not hold is left out."""
+        """The variables' values at a point, without those whose condition does not hold."""
         values = dict(zip(self.domains, map(_value, self.domains.values(), point.tolist()), strict=True))
         values = self.space.rounded(values) if self.space.digits else values
         return self.space.active(values) if self.space.conditions else values

@@ -20,15 +20,10 @@ from hyperwoa.problems.values import describe
 from hyperwoa.usercode.fingerprint import fingerprint
 
 
-@contextlib.contextmanager
-def seeded_globals(seed: int, problem: Problem, always: bool = False) -> Iterator[None]:
+def seeded_globals(seed: int, problem: Problem, always: bool = False) -> contextlib.AbstractContextManager[None]:
     """Seed the global generators that a user's noisy objective may draw from, and then restore them."""
-    objective = problem._objective
-    if not (always or problem._constraints or isinstance(objective, UserFunction)):
-        yield
-        return
-    with seeded(seed):
-        yield
+    runs_user_code = always or problem._constraints or isinstance(problem._objective, UserFunction)
+    return seeded(seed) if runs_user_code else contextlib.nullcontext()
 
 
 @contextlib.contextmanager
@@ -69,7 +64,7 @@ def parse_bounds(bounds: Any) -> Matrix:
 
 
 def bounds_identity(problem: Problem) -> Any:
-    """What a resume compares: short enough to show, or else a digest."""
+    """The bounds as a resume compares them: in full if they are short enough to show, or else as a digest."""
     if names := names_of(problem):
         exact = fingerprint([[name, *astuple(domain)[:3]] for name, domain in names.domains.items()])  # without digits
         return [*(f"{name}: {text}" for name, text in names.describe().items()), exact]

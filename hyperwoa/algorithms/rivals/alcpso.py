@@ -10,7 +10,7 @@ from hyperwoa.engine.algorithm import kernel_algorithm
 from hyperwoa.engine.evaluator import Evaluator, evaluate, next_iteration
 from hyperwoa.engine.parameters import Parameter, population
 from hyperwoa.engine.population import Swarm
-from hyperwoa.operators.particles import flight_parameters, fly_all, new_velocities, take_off
+from hyperwoa.operators.particles import begin_flight, flight_parameters, fly_all, new_velocities
 from hyperwoa.space import Int, Params
 
 
@@ -47,7 +47,7 @@ def alcpso(
     ev: Evaluator, swarm: Swarm, p: Record, velocities: Matrix, saved: Matrix, guides: Matrix, guide_costs: Vector
 ) -> tuple[int]:
     """`guides` holds the ageing leader and its challenger; `saved` the positions and velocities before a trial."""
-    take_off(ev, swarm)
+    begin_flight(ev, swarm)
     copy(swarm.leader, guides[0])
     guide_costs[0], life_left, trials_left, successions = swarm.leader_cost[0], p.lifespan, 0, 0
     while next_iteration(ev, swarm.trial):

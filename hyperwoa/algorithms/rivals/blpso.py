@@ -12,22 +12,22 @@ from hyperwoa.engine.algorithm import kernel_algorithm
 from hyperwoa.engine.evaluator import Evaluator, evaluate, next_iteration
 from hyperwoa.engine.parameters import Parameter, population
 from hyperwoa.engine.population import Swarm, accept
-from hyperwoa.operators.particles import advance, flight_parameters, new_velocities, take_off
+from hyperwoa.operators.particles import advance, begin_flight, flight_parameters, new_velocities
 from hyperwoa.space import Int, Params
 
 
 @inline
-def _choose_teachers(state: Record, order: Indices, rank: int, teachers: Indices) -> None:
+def _choose_exemplars(state: Record, order: Indices, rank: int, exemplars: Indices) -> None:
     """Quadratic migration. The least of three draws falls on a rank in proportion to its rate of emigration."""
     size, own, has_other = len(order), order[rank], False
     rate = ((rank + 1) / size) ** 2
-    for j in range(len(teachers)):
-        teachers[j] = own
+    for j in range(len(exemplars)):
+        exemplars[j] = own
         if uniform(state) < rate:
-            teachers[j] = order[int(size * min(uniform(state), uniform(state), uniform(state)))]
-            has_other |= teachers[j] != own
+            exemplars[j] = order[int(size * min(uniform(state), uniform(state), uniform(state)))]
+            has_other |= exemplars[j] != own
     if not has_other:
-        teachers[below(state, len(teachers))] = other_than(state, size, own, own, own)
+        exemplars[below(state, len(exemplars))] = other_than(state, size, own, own, own)
 
 
 def _workspace(params: Params, dim: int) -> tuple[np.ndarray, ...]:
@@ -49,21 +49,21 @@ _FIRST_INERTIA, _LAST_INERTIA, _COGNITIVE, _, _SPEED_LIMIT, _ = flight_parameter
     Parameter("refresh_gap", 5, Int(0, 10**9), Int(0, 20)),
     workspace=_workspace,
 )
-def blpso(ev: Evaluator, swarm: Swarm, p: Record, velocities: Matrix, teachers: Matrix, stalls: Indices) -> None:
-    take_off(ev, swarm)
-    lesson = swarm.draws
+def blpso(ev: Evaluator, swarm: Swarm, p: Record, velocities: Matrix, exemplars: Matrix, stalls: Indices) -> None:
+    begin_flight(ev, swarm)
+    goal = swarm.draws
     while next_iteration(ev, swarm.trial):
         argsort(swarm.cost, swarm.order, swarm.spare)
         inertia = p.first_inertia + (p.last_inertia - p.first_inertia) * ev.state.progress
         for rank, i in enumerate(swarm.order):
             if stalls[i] > p.refresh_gap:
-                _choose_teachers(ev.state, swarm.order, rank, teachers[i])
+                _choose_exemplars(ev.state, swarm.order, rank, exemplars[i])
                 stalls[i] = 0
-            position, velocity, counter = swarm.trial[i], velocities[i], take(ev.state, len(lesson))
-            for j in range(len(lesson)):
-                lesson[j] = swarm.x[teachers[i, j], j]
-            for j in range(len(lesson)):
-                velocity[j] = inertia * velocity[j] + p.cognitive * pair(counter, j)[0] * (lesson[j] - position[j])
+            position, velocity, counter = swarm.trial[i], velocities[i], take(ev.state, len(goal))
+            for j in range(len(goal)):
+                goal[j] = swarm.x[exemplars[i, j], j]
+            for j in range(len(goal)):
+                velocity[j] = inertia * velocity[j] + p.cognitive * pair(counter, j)[0] * (goal[j] - position[j])
             advance(ev, position, velocity, p.speed_limit, np.inf)
         evaluate(ev, swarm.trial, swarm.trial_cost)
         for i in range(len(swarm.x)):

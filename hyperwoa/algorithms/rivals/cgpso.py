@@ -10,7 +10,9 @@ from hyperwoa.engine.parameters import UNIT, Parameter, population
 from hyperwoa.engine.population import Swarm, offer_leader
 from hyperwoa.operators.chaos import ChaoticMap, fresh_start
 from hyperwoa.operators.local_search import LOCAL_SHARE, SHRINK_RATE_ALWAYS, reach_of, search_chaotically, steps_for
-from hyperwoa.operators.particles import flight_parameters, fly_all, new_velocities, take_off
+from hyperwoa.operators.particles import begin_flight, flight_parameters, fly_all, new_velocities
+
+_DEVIATION = 0.01  # the Gaussian search's at full reach, as a share of the box
 
 
 @inline
@@ -20,7 +22,7 @@ def _search_normally(ev: Evaluator, swarm: Swarm, steps: int, shrink_rate: float
         reach = reach_of(ev.state.evaluations, shrink_rate)
         fill_normal(ev.state, out)
         for j in range(len(out)):
-            out[j] = swarm.leader[j] + 0.01 * reach * (ev.upper[j] - ev.lower[j]) * out[j]
+            out[j] = swarm.leader[j] + _DEVIATION * reach * (ev.upper[j] - ev.lower[j]) * out[j]
         evaluate(ev, swarm.trial[:1], swarm.trial_cost[:1])
         offer_leader(swarm, out, swarm.trial_cost[0])
 
@@ -36,7 +38,7 @@ def _search_normally(ev: Evaluator, swarm: Swarm, steps: int, shrink_rate: float
     workspace=new_velocities,
 )
 def cgpso(ev: Evaluator, swarm: Swarm, p: Record, velocities: Matrix) -> None:
-    take_off(ev, swarm)
+    begin_flight(ev, swarm)
     beta, steps = fresh_start(ev.state, ChaoticMap.LOGISTIC.value), steps_for(len(swarm.leader), p.local_share)
     while next_iteration(ev, swarm.trial):
         fly_all(ev, swarm, p, velocities, swarm.leader)

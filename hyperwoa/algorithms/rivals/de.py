@@ -16,7 +16,7 @@ from hyperwoa.engine.population import (
     try_trial,
     update_leader,
 )
-from hyperwoa.operators.mutations import Strategy, check_ring, cross, is_long_way_round, mutate
+from hyperwoa.operators.mutations import Strategy, check_ring, cross, is_clock_due, mutate
 from hyperwoa.operators.repair import Repair, repair
 from hyperwoa.space import Choice, Float, Int
 
@@ -46,7 +46,7 @@ def de(ev: Evaluator, swarm: Swarm, p: Record) -> None:
         if p.scale_decay:
             centre *= 2.0 ** math.exp(1.0 - 1.0 / (1.0 - state.progress))  # CDEWOA, Table IV
         for i in range(len(swarm.x)):
-            if is_cut_short(ev, is_long_way_round(p.radius, i)):
+            if is_cut_short(ev, is_clock_due(p.radius, i)):
                 break
             factor = centre + p.scale_spread * (2.0 * uniform(state) - 1.0)
             mutate(state, swarm, i, p.strategy, factor, p.radius, p.weight)

@@ -5,11 +5,11 @@ import math
 from hyperwoa.compiled.aliases import Record
 from hyperwoa.compiled.arrays import argsort, copy, flat, square_distance
 from hyperwoa.compiled.draws import pair, take
-from hyperwoa.compiled.vecmath import exp
+from hyperwoa.compiled.vecmath import decay
 from hyperwoa.engine.algorithm import kernel_algorithm
 from hyperwoa.engine.evaluator import Evaluator, evaluate, is_cut_short, next_iteration
 from hyperwoa.engine.parameters import UNIT, Parameter, population
-from hyperwoa.engine.population import Swarm, begin, is_crowded
+from hyperwoa.engine.population import Swarm, begin, is_large
 from hyperwoa.space import Float
 
 
@@ -30,12 +30,12 @@ def fa(ev: Evaluator, swarm: Swarm, p: Record) -> None:
         copy(flat(swarm.x), flat(swarm.trial))  # where the others were seen
         randomness = p.randomness * math.pow(p.cooling, ev.state.progress)
         for rank, i in enumerate(swarm.order):
-            if is_cut_short(ev, is_crowded(swarm)):
+            if is_cut_short(ev, is_large(swarm)):
                 break
             firefly = swarm.x[i]
             for brighter in swarm.order[:rank]:
                 other, counter = swarm.trial[brighter], take(ev.state, len(firefly))
-                glow = exp(-min(p.absorption * square_distance(firefly, other), 700.0))
+                glow = decay(p.absorption * square_distance(firefly, other))
                 attraction = p.least_attraction + (1.0 - p.least_attraction) * glow
                 for j in range(len(firefly)):
                     step = randomness * (pair(counter, j)[0] - 0.5) * (ev.upper[j] - ev.lower[j])

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from hyperwoa.compiled.aliases import Record, Vector
-from hyperwoa.compiled.arrays import argmin, copy, flat
+from hyperwoa.compiled.arrays import TINY, argmin, copy, flat
 from hyperwoa.compiled.draws import below, normal, pair, take, uniform
 from hyperwoa.compiled.intrinsics import from_bits, to_bits
 from hyperwoa.compiled.jit import inline
@@ -18,8 +18,6 @@ from hyperwoa.engine.parameters import UNIT, Parameter, population
 from hyperwoa.engine.population import Swarm, begin, bounded_cost, offer_leader
 from hyperwoa.operators.repair import Repair, repair
 from hyperwoa.space import Float, Int
-
-_TINY = 1e-300
 
 
 @inline
@@ -42,8 +40,8 @@ def _throw_sparks(ev: Evaluator, swarm: Swarm, p: Record, count: int, best_ampli
     for i in range(exploding):
         while share <= (i + 0.5) / exploding and owner < count - 1:
             owner += 1
-            share += (highest - bounded_cost(swarm.cost[owner]) + _TINY) / (count * spread - total + count * _TINY)
-        amplitude = p.amplitude * (bounded_cost(swarm.cost[owner]) - lowest + _TINY) / (total + _TINY)
+            share += (highest - bounded_cost(swarm.cost[owner]) + TINY) / (count * spread - total + count * TINY)
+        amplitude = p.amplitude * (bounded_cost(swarm.cost[owner]) - lowest + TINY) / (total + TINY)
         _explode(ev, swarm.trial[i], swarm.x[owner], amplitude if owner else best_amplitude)
     for i in range(exploding, size):
         spark, firework, factor = swarm.trial[i], swarm.x[below(state, count)], normal(state)
@@ -55,7 +53,7 @@ def _throw_sparks(ev: Evaluator, swarm: Swarm, p: Record, count: int, best_ampli
 
 @inline
 def _nearest_worse(ev: Evaluator, swarm: Swarm, shrink: Vector) -> float:
-    """From the new best to the nearest spark that is worse than the old best, in the maximum norm."""
+    """The distance from the new best to the nearest spark that is worse than the old best, in the maximum norm."""
     nearest = 1.0
     for i in range(len(swarm.x)):
         if swarm.trial_cost[i] > swarm.cost[0]:
@@ -82,7 +80,7 @@ def afwa(ev: Evaluator, swarm: Swarm, p: Record) -> None:
     copy(flat(swarm.x), flat(swarm.trial))
     copy(swarm.cost, swarm.trial_cost)
     for j in range(len(swarm.draws)):
-        swarm.draws[j] = 1.0 / max(ev.upper[j] - ev.lower[j], _TINY)
+        swarm.draws[j] = 1.0 / max(ev.upper[j] - ev.lower[j], TINY)
     while next_iteration(ev, swarm.trial):
         copy(swarm.leader, swarm.x[0])
         swarm.cost[0] = swarm.leader_cost[0]

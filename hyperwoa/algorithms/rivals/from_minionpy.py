@@ -3,6 +3,7 @@
 import numpy as np
 
 from hyperwoa.algorithms.baseline import Baseline
+from hyperwoa.compiled.arrays import HUGE
 from hyperwoa.engine.optimizer import Objective, Optimizer
 
 
@@ -16,7 +17,7 @@ def _minion(name: str, kind: str, summary: str) -> Optimizer:
         options = {"population_size": population_size, "x_tol": 0.0}
         # Not the class minionpy.JADE, which in 1.9.1 runs L-SHADE.
         minionpy.Minimizer(
-            lambda points: np.minimum(objective(points), 1e150).tolist(),
+            lambda points: np.minimum(objective(points), HUGE).tolist(),
             [tuple(pair) for pair in bounds.tolist()],
             x0=None if objective.x0 is None else [objective.x0.tolist()],
             algo=kind,

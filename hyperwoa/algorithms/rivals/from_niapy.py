@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from hyperwoa.algorithms.baseline import POPULATION, Baseline, x0_in_unit_cube
+from hyperwoa.compiled.arrays import HUGE
 from hyperwoa.engine.optimizer import Objective, Optimizer
 
 _PSO_SPEEDS = {"w": 0.729, "c1": 1.494, "c2": 1.494, "min_velocity": -0.4, "max_velocity": 0.4}  # Clerc's constriction
@@ -16,7 +17,7 @@ def _niapy(name: str, kind: str, summary: str, **settings: Any) -> Optimizer:
         from niapy.problems import Problem
         from niapy.task import Task
 
-        # In a box of [-1, 1], since niapy's speeds and distances do not scale with the problem.
+        # niapy gets a box of [-1, 1], since its speeds and distances do not scale with the problem.
         middle, half = objective.bounds.mean(axis=1), np.ptp(objective.bounds, axis=1) / 2
 
         start = x0_in_unit_cube(objective)
@@ -26,7 +27,7 @@ def _niapy(name: str, kind: str, summary: str, **settings: Any) -> Optimizer:
                 nonlocal start
                 if start is not None:  # niapy takes no x0, but hands over its first member itself, not a copy
                     x[:], start = 2 * start - 1, None
-                return min(objective(middle + half * x), 1e150)
+                return min(objective(middle + half * x), HUGE)
 
         optimizer = getattr(basic, kind)(population_size=population, seed=seed, **settings)
         optimizer.run(Task(Adapter(len(middle), -1, 1), max_evals=objective.evaluations_left))

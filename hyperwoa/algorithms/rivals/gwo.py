@@ -15,14 +15,14 @@ from hyperwoa.space import Float
 
 
 @inline
-def _promote(swarm: Swarm, chiefs: Matrix, chief_costs: Vector) -> None:
-    """A wolf takes the highest place that it deserves. The one it ousts does not move down."""
+def _promote(swarm: Swarm, leaders: Matrix, leader_costs: Vector) -> None:
+    """Update the alpha, beta and delta. As in the authors' code, a leader that is replaced does not move down."""
     for i in range(len(swarm.x)):
         for place in range(3):
-            if swarm.cost[i] <= chief_costs[place]:
-                if swarm.cost[i] < chief_costs[place]:
-                    chief_costs[place] = swarm.cost[i]
-                    copy(swarm.x[i], chiefs[place])
+            if swarm.cost[i] <= leader_costs[place]:
+                if swarm.cost[i] < leader_costs[place]:
+                    leader_costs[place] = swarm.cost[i]
+                    copy(swarm.x[i], leaders[place])
                 break
 
 
@@ -33,20 +33,20 @@ def _promote(swarm: Swarm, chiefs: Matrix, chief_costs: Vector) -> None:
     Parameter("reach", 2.0, Float(0, 10), Float(0.5, 3), ("a",)),
     workspace=lambda params, dim: (np.zeros((3, dim)), np.full(3, np.inf)),
 )
-def gwo(ev: Evaluator, swarm: Swarm, p: Record, chiefs: Matrix, chief_costs: Vector) -> None:
+def gwo(ev: Evaluator, swarm: Swarm, p: Record, leaders: Matrix, leader_costs: Vector) -> None:
     begin(ev, swarm)
     for place in range(3):
-        copy(swarm.leader, chiefs[place])
+        copy(swarm.leader, leaders[place])
     while next_iteration(ev, swarm.x):
-        _promote(swarm, chiefs, chief_costs)
+        _promote(swarm, leaders, leader_costs)
         a, goal = p.reach * (1.0 - ev.state.progress), swarm.draws
         for i in range(len(swarm.x)):
             wolf = swarm.x[i]
             fill(goal, 0.0)
             for place in range(3):
-                chief, counter = chiefs[place], take(ev.state, len(wolf))
+                leader, counter = leaders[place], take(ev.state, len(wolf))
                 for j in range(len(wolf)):
                     first, second = pair(counter, j)
-                    goal[j] += encircled(wolf[j], chief[j], a * (2.0 * first - 1.0), 2.0 * second) * (1.0 / 3.0)
+                    goal[j] += encircled(wolf[j], leader[j], a * (2.0 * first - 1.0), 2.0 * second) * (1.0 / 3.0)
             copy(goal, wolf)
         evaluate(ev, swarm.x, swarm.cost)

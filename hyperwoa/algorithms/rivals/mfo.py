@@ -12,7 +12,7 @@ from hyperwoa.engine.evaluator import Evaluator, next_iteration
 from hyperwoa.engine.optimizer import Objective
 from hyperwoa.engine.parameters import SPIRAL, population
 from hyperwoa.engine.population import Swarm, keep_best_of_union
-from hyperwoa.operators.particles import take_off
+from hyperwoa.operators.particles import begin_flight
 
 
 def _mfo(objective: Objective, seed: int, population: int = 30) -> None:
@@ -37,7 +37,7 @@ MFO = Baseline("mfo", "numpy", _mfo, population=POPULATION)
 @kernel_algorithm("mfo-compiled", "Moth-flame optimisation", population(30), SPIRAL)
 def compiled_mfo(ev: Evaluator, swarm: Swarm, p: Record) -> None:
     """`swarm.x` holds the flames, and `swarm.trial` the moths."""
-    take_off(ev, swarm)
+    begin_flight(ev, swarm)
     size = len(swarm.x)
     while next_iteration(ev, swarm.trial):
         argsort(swarm.cost, swarm.order, swarm.spare)

@@ -39,8 +39,7 @@ def mvo(ev: Evaluator, swarm: Swarm, p: Record) -> None:
                 reach = pair(second, j)[0]
                 # The code's step is a point of the box. Here the box is centred, so that any box works.
                 goal = swarm.leader[j] + distance * (reach - 0.5) * (ev.upper[j] - ev.lower[j])
-                universe[j] = select(
-                    travels < wormholes, goal, select(exchanges < inflation, white_hole[j], universe[j])
-                )
+                exchanged = select(exchanges < inflation, white_hole[j], universe[j])
+                universe[j] = select(travels < wormholes, goal, exchanged)
         evaluate(ev, swarm.x, swarm.cost)
         update_leader(swarm)

@@ -5,7 +5,7 @@ from hyperwoa.engine.algorithm import kernel_algorithm
 from hyperwoa.engine.evaluator import Evaluator, next_iteration
 from hyperwoa.engine.parameters import population
 from hyperwoa.engine.population import Swarm
-from hyperwoa.operators.particles import flight_parameters, fly_all, new_velocities, take_off
+from hyperwoa.operators.particles import begin_flight, flight_parameters, fly_all, new_velocities
 
 
 @kernel_algorithm(
@@ -16,6 +16,6 @@ from hyperwoa.operators.particles import flight_parameters, fly_all, new_velocit
     workspace=new_velocities,
 )
 def pso(ev: Evaluator, swarm: Swarm, p: Record, velocities: Matrix) -> None:
-    take_off(ev, swarm)
+    begin_flight(ev, swarm)
     while next_iteration(ev, swarm.trial):
         fly_all(ev, swarm, p, velocities, swarm.leader)

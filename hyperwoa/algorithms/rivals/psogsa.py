@@ -3,13 +3,13 @@
 import math
 
 from hyperwoa.compiled.aliases import Matrix, Record
-from hyperwoa.compiled.arrays import add_scaled, fill
+from hyperwoa.compiled.arrays import TINY, add_scaled, fill
 from hyperwoa.compiled.draws import pair, take, uniform
 from hyperwoa.compiled.vecmath import exp
 from hyperwoa.engine.algorithm import kernel_algorithm
 from hyperwoa.engine.evaluator import Evaluator, evaluate, is_cut_short, next_iteration
 from hyperwoa.engine.parameters import Parameter, population
-from hyperwoa.engine.population import Swarm, begin, bounded_cost, is_crowded, update_leader
+from hyperwoa.engine.population import Swarm, begin, bounded_cost, is_large, update_leader
 from hyperwoa.operators.particles import new_velocities
 from hyperwoa.space import Float
 
@@ -34,9 +34,9 @@ def psogsa(ev: Evaluator, swarm: Swarm, p: Record, velocities: Matrix) -> None:
         for i in range(size):
             masses[i] = worst - bounded_cost(swarm.cost[i])
             total += masses[i]
-        gravity = 5.0 * p.gravity * exp(-p.decay * state.progress) / total if total > 1e-300 else 0.0
+        gravity = 5.0 * p.gravity * exp(-p.decay * state.progress) / total if total > TINY else 0.0
         for i in range(size):
-            if is_cut_short(ev, is_crowded(swarm)):
+            if is_cut_short(ev, is_large(swarm)):
                 break
             own, velocity = swarm.x[i], velocities[i]
             fill(force, 0.0)

@@ -11,17 +11,17 @@ from hyperwoa.compiled.aliases import Record, Vector
 from hyperwoa.compiled.arrays import add_scaled, argmin, argsort, fill, square_distance
 from hyperwoa.compiled.draws import pair, take, uniform
 from hyperwoa.compiled.jit import inline, operator
-from hyperwoa.compiled.vecmath import exp
+from hyperwoa.compiled.vecmath import decay
 from hyperwoa.engine.algorithm import kernel_algorithm
 from hyperwoa.engine.evaluator import Evaluator, evaluate, is_cut_short, next_iteration
 from hyperwoa.engine.parameters import UNIT, Parameter, population
-from hyperwoa.engine.population import Swarm, accept, begin, bounded_cost, is_crowded, keep_best_of_union
+from hyperwoa.engine.population import Swarm, accept, begin, bounded_cost, is_large, keep_best_of_union
 from hyperwoa.space import Float
 
 
 @inline
 def _weigh(swarm: Swarm, weights: Vector) -> None:
-    """From 0 for the worst to 1 for the best."""
+    """Weigh the spiders, from 0 for the worst to 1 for the best."""
     lowest, highest = math.inf, -math.inf
     for cost in swarm.cost:
         lowest, highest = min(lowest, bounded_cost(cost)), max(highest, bounded_cost(cost))
@@ -33,7 +33,7 @@ def _weigh(swarm: Swarm, weights: Vector) -> None:
 def _sway(state: Record, swarm: Swarm, i: int, other: int, strength: float, width: float) -> None:
     """Spider i's candidate moves towards the other, by the vibration that reaches it."""
     own, source, out = swarm.x[i], swarm.x[other], swarm.trial[i]
-    vibration = strength * exp(-min(square_distance(own, source) / width**2, 700.0))
+    vibration = strength * decay(square_distance(own, source) / width**2)
     counter = take(state, len(own))
     for j in range(len(own)):
         out[j] += pair(counter, j)[0] * vibration * (source[j] - own[j])
@@ -41,7 +41,7 @@ def _sway(state: Record, swarm: Swarm, i: int, other: int, strength: float, widt
 
 @operator
 def _nearest(swarm: Swarm, i: int, among: int, weights: Vector, heavier_than: float) -> int:
-    """Among the first rows. It is i itself if there is none."""
+    """The nearest heavier spider in the first `among` rows, or i itself if there is none."""
     nearest, least = i, math.inf
     for k in range(among):
         if weights[k] > heavier_than:
@@ -90,7 +90,7 @@ def sso(ev: Evaluator, swarm: Swarm, p: Record, weights: Vector) -> None:
             total += weights[i] + 1e-100
             add_scaled(centre, weights[i] + 1e-100, swarm.x[i])
         for i in range(size):
-            if is_cut_short(ev, is_crowded(swarm)):
+            if is_cut_short(ev, is_large(swarm)):
                 break
             out, counter = swarm.trial[i], take(state, len(centre))
             if i >= females and weights[i] <= median:  # a lesser male
@@ -112,6 +112,6 @@ def sso(ev: Evaluator, swarm: Swarm, p: Record, weights: Vector) -> None:
         _weigh(swarm, weights)
         broods = 0
         for male in range(females, size):
-            if weights[male] > median and not is_cut_short(ev, is_crowded(swarm)):
+            if weights[male] > median and not is_cut_short(ev, is_large(swarm)):
                 broods += _mate(ev, swarm, male, females, weights, width / 2.0, swarm.trial[broods])
         keep_best_of_union(ev, swarm, broods)

@@ -9,7 +9,7 @@ from hyperwoa.engine.algorithm import kernel_algorithm
 from hyperwoa.engine.evaluator import Evaluator, is_cut_short, next_iteration
 from hyperwoa.engine.parameters import SPIRAL, SWITCH, UNIT, Parameter, choice, crossover, population, scale
 from hyperwoa.engine.population import LeaderUpdate, Swarm, begin, offer_leader, try_trial, update_leader
-from hyperwoa.operators.mutations import check_ring, cross, is_long_way_round, neighbourhood, rand_1
+from hyperwoa.operators.mutations import check_ring, cross, is_clock_due, neighbourhood, rand_1
 from hyperwoa.operators.whale_moves import PREY, whale_move
 from hyperwoa.space import Int
 
@@ -48,7 +48,7 @@ def mde_woa(ev: Evaluator, swarm: Swarm, p: Record) -> tuple[int]:
         aged = age >= p.lifespan and p.mutation != Mutation.NONE.value
         aged_iterations += aged
         for i in range(len(swarm.x)):
-            if is_cut_short(ev, is_long_way_round(p.radius, i)):
+            if is_cut_short(ev, is_clock_due(p.radius, i)):
                 break
             spirals = uniform(state) >= 0.5
             differential = aged and not (spirals and p.keep_spiral != 0)

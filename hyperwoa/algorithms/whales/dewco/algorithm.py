@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from hyperwoa.algorithms.whales.dewco.inner_runs import Ending, InnerRuns
+from hyperwoa.algorithms.whales.dewco.inner_runs import InnerResult, InnerRuns
 from hyperwoa.algorithms.whales.dewco.proposers import make_generational
 from hyperwoa.algorithms.whales.woa import CHAOS_FILL, OPPOSITION_DRAW, WOA
 from hyperwoa.compiled.aliases import Vector
@@ -32,7 +32,7 @@ class _Training:
     """The inner runs so far, counted as if they had run one after the other."""
 
     def __init__(self, watcher: Watcher | None) -> None:
-        """It is the inner runs' watcher, and passes on to the run's own."""
+        """It acts as the inner runs' watcher, and passes their ticks on to the whole run's `watcher`."""
         self._watcher, self.wants_ticks = watcher, bool(watcher and watcher.wants_ticks)
         self._under_way: Callable[[], Outcome] | None = None
         if watcher:
@@ -64,19 +64,18 @@ class _Training:
             trace=trained.trace,
         )
 
-    def add(self, start: Params, ending: Ending) -> None:
+    def add(self, start: Params, result: InnerResult) -> None:
         self._under_way = None
-        if not self.trace or ending.best_rank < self.best.best_rank:
+        if not self.trace or result.best_rank < self.best.best_rank:
             self.start = start
-            self.best: Ending = ending
-        if ending.evaluations_to_target and not self.evaluations_to_target:
-            self.evaluations_to_target = self.evaluations + ending.evaluations_to_target
-        self.evaluations += ending.evaluations
-        self._nan_evaluations += ending.nan_evaluations
-        self._infinite_evaluations += ending.infinite_evaluations
-        self.trace.append(
-            (self.evaluations, math.nan if self.best.best_violation else self.best.best_value, ending.diversity)
-        )
+            self.best: InnerResult = result
+        if result.evaluations_to_target and not self.evaluations_to_target:
+            self.evaluations_to_target = self.evaluations + result.evaluations_to_target
+        self.evaluations += result.evaluations
+        self._nan_evaluations += result.nan_evaluations
+        self._infinite_evaluations += result.infinite_evaluations
+        best_value = math.nan if self.best.best_violation else self.best.best_value
+        self.trace.append((self.evaluations, best_value, result.diversity))
 
     def outcome(self) -> Outcome:
         return Outcome(
@@ -106,9 +105,8 @@ def _train(task: Task, params: Params, woa_params: Params) -> _Training:
     inner_budget = Budget(None, params["inner_iterations"], budget.target, None if seconds == math.inf else seconds)
     training = _Training(task.watcher)
     watcher = training if task.watcher and task.map is map else None
-    inner = InnerRuns(
-        Task(task.problem, inner_budget, 0, task.start, backend=task.backend, watcher=watcher), woa_params
-    )
+    inner_task = Task(task.problem, inner_budget, 0, task.start, backend=task.backend, watcher=watcher)
+    inner = InnerRuns(inner_task, woa_params)
     per_call = inner.most_per_call if task.map is map else 1
     for _ in range(params["outer_iterations"] + 1):
         starts = proposer.ask()
@@ -117,16 +115,16 @@ def _train(task: Task, params: Params, woa_params: Params) -> _Training:
         fitting = starts[: sum(training.evaluations + cost <= allowance for cost in itertools.accumulate(costs))]
         jobs = list(zip(fitting, itertools.count(first_seed + len(training.trace))))
         calls, scores = [jobs[first : first + per_call] for first in range(0, len(jobs), per_call)], []
-        for start, ending in zip(fitting, itertools.chain.from_iterable(task.map(inner, calls)), strict=True):
-            training.add(start, ending)
-            scores.append(min(max(ending.best_rank, -1e300), 1e300))
-            if ending.stop == Stop.TIMEOUT or time.perf_counter() > deadline:
+        for start, result in zip(fitting, itertools.chain.from_iterable(task.map(inner, calls)), strict=True):
+            training.add(start, result)
+            scores.append(min(max(result.best_rank, -1e300), 1e300))
+            if result.stop == Stop.TIMEOUT or time.perf_counter() > deadline:
                 training.stop = Stop.TIMEOUT if seconds == budget.timeout else Stop.RUNNING
                 return training
-            if ending.stop in (Stop.EVALUATIONS, Stop.TIME):  # from a backend
-                training.stop = Stop(ending.stop)
+            if result.stop in (Stop.EVALUATIONS, Stop.TIME):  # from a backend
+                training.stop = Stop(result.stop)
                 return training
-        if task.revised and task.revised() != budget:  # the test stage takes the new one up
+        if task.revised and task.revised() != budget:  # a resume changed the budget, which the test stage will follow
             training.evaluations_to_target = None
         if training.evaluations_to_target:
             training.stop = Stop.TARGET

@@ -12,11 +12,8 @@ from hyperwoa.space import Choice, Params, Space
 from hyperwoa.space.encoding import OPTION_WEIGHT, column_owners
 
 _OPENING = 24  # random points before the model has a say: eight for each of DEWCO's three parameters
-_NEAR, _NEARER, _RANDOM = (
-    250,
-    150,
-    100,
-)  # a pool's points: around the best known, around the best of those, and anywhere
+# A pool's points: around the best known, around the best of those, and anywhere
+_NEAR, _NEARER, _RANDOM = 250, 150, 100
 _PARENTS = 10  # the best points, around which a pool is drawn
 _MOST_MODELLED = 400  # a fit costs the cube of this
 _MOST_AT_ONCE = 100  # candidates from one pool
@@ -26,13 +23,13 @@ _EXPLORATION = 1.7  # widens the draws: a search that settles early loses more t
 class GenerationalGP:
     def __init__(self, space: Space, batch: int, seed: int) -> None:
         self._space, self._batch = space, batch
-        self._opening, self._opening_size = RandomSearch(space, seed), _OPENING
+        self._opening = RandomSearch(space, seed)
         self._rng = np.random.default_rng([seed, 1])
         self._model = Surrogate(column_owners(space), Prior())
         self._told, self._scores = 0, dict[tuple[object, ...], tuple[Params, float]]()
 
     def ask(self) -> list[Params]:
-        if self._told < self._opening_size:
+        if self._told < _OPENING:
             self._asked = self._opening.ask(self._batch)
             return self._asked
         self._asked = []
@@ -47,7 +44,7 @@ class GenerationalGP:
         self._scores |= {tuple(point.items()): (point, score) for point, score in zip(self._asked, scores, strict=True)}
 
     def _fit(self) -> list[Params]:
-        """On the best points and an even sample of the others. Returns them."""
+        """Fit the model to the best points and an even sample of the others, and return those points."""
         ranked = sorted(self._scores.values(), key=lambda entry: entry[1])
         half = _MOST_MODELLED // 2
         best, others = ranked[:half], ranked[half:]
@@ -56,7 +53,7 @@ class GenerationalGP:
         return list(points)
 
     def _choose(self, points: list[Params], count: int) -> list[Params]:
-        """The model's favourite in a pool of new points, then the favourite of each draw."""
+        """From a pool of new points, choose the best by the model's mean, then the best by each posterior draw."""
         pool = self._near(self._most_promising(points), _NEAR)
         pool += self._near(self._most_promising(pool or points), _NEARER) + self._random(_RANDOM)
         taken = {tuple(point.items()) for point in self._asked}
@@ -88,10 +85,8 @@ class GenerationalGP:
         columns: list[list[float]] = []
         for name, domain in self._space.domains.items():
             if isinstance(domain, Choice):
-                columns += [
-                    [OPTION_WEIGHT if name in p and p[name] == option else 0.0 for p in points]
-                    for option in domain.options
-                ]
+                for option in domain.options:
+                    columns.append([OPTION_WEIGHT if name in p and p[name] == option else 0.0 for p in points])
             else:
                 columns.append([domain.encode(p[name]) if name in p else 0.5 for p in points])
         return np.array(columns).T

@@ -23,7 +23,7 @@ from hyperwoa.problems.user import seeded_globals
 from hyperwoa.space import Params
 
 
-class Ending(NamedTuple):
+class InnerResult(NamedTuple):
     """How one inner run ended. The fields up to `stop` are the evaluator's."""
 
     best_rank: float
@@ -39,12 +39,13 @@ class Ending(NamedTuple):
     whales: Matrix  # the population, then the leader, then the best point
 
 
-_OF_STATE = list(Ending._fields[:8])
+_OF_STATE = InnerResult._fields[: InnerResult._fields.index("stop") + 1]
+_TINY_COORDINATES, _TINY_RUNS_PER_CALL = 100_000, 16  # a run of so few coordinates in all costs less than a call
 
 
 @kernel
 def _run_each(ev: Evaluator, woa: int, swarm: Swarm, live: Record, runs: Record, params: Record, out: Any) -> None:
-    """`runs` holds each run's first state and gets its last. `out` gets the other fields of its `Ending`."""
+    """`runs` holds each run's first state and gets its last. `out` gets the other fields of its `InnerResult`."""
     numbers, whales = out
     for k in range(len(runs)):
         live[0], swarm.leader_cost[0] = runs[k], math.inf
@@ -79,12 +80,13 @@ class InnerRuns:
 
     @property
     def most_per_call(self) -> int:
-        """Tiny runs cost less than a call. A user's code gets a call for each run, to seed its generators."""
+        """Tiny runs share a call. A user's code gets a call for each run, which seeds its generators."""
         problem = definition(self._task.problem)
-        is_tiny = self._swarm.x.size * (self._task.budget.iterations or 1) <= 100_000
-        return 16 if is_tiny and isinstance(problem.objective, BuiltIn) and not problem.constraints else 1
+        is_tiny = self._swarm.x.size * (self._task.budget.iterations or 1) <= _TINY_COORDINATES
+        is_built_in = isinstance(problem.objective, BuiltIn) and not problem.constraints
+        return _TINY_RUNS_PER_CALL if is_tiny and is_built_in else 1
 
-    def __call__(self, jobs: list[tuple[Params, int]]) -> list[Ending]:
+    def __call__(self, jobs: list[tuple[Params, int]]) -> list[InnerResult]:
         """Each job is a start and a seed."""
         (starts, seeds), session, (size, dim) = zip(*jobs, strict=True), self._session, self._swarm.x.shape
         runs = np.frombuffer(bytearray(self._first_state * len(jobs)), STATE)
@@ -97,4 +99,4 @@ class InnerRuns:
             runs["random"] = [derive_seed("run", seed) for seed in seeds]
             session.call(_run_each, _woa_address(), self._swarm, session.states, runs, params, (numbers, whales))
         ends = zip(*(runs[name].tolist() for name in _OF_STATE), *numbers.T.tolist(), whales, strict=True)
-        return list(map(Ending._make, ends))
+        return list(map(InnerResult._make, ends))

@@ -12,7 +12,7 @@ from hyperwoa.space import Params, Space
 
 
 class Generational(Protocol):
-    """For a space without conditions or forbidden points."""
+    """Its space must have no conditions or forbidden points."""
 
     def ask(self) -> list[Params]:
         """The next generation."""

@@ -1,11 +1,32 @@
-"""Keeps the settings of the user's process from changing what our own code does."""
+"""Keeps the settings of the user's process and those of our own code from affecting each other."""
 
 import contextlib
 import logging
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, MutableMapping
+from typing import Any
 
 import numpy as np
+
+
+def assign(target: MutableMapping[str, Any], values: Mapping[str, Any]) -> None:
+    """Like `target.update(values)`, but None removes its key."""
+    for name, value in values.items():
+        if value is None:
+            target.pop(name, None)
+        else:
+            target[name] = value
+
+
+@contextlib.contextmanager
+def overridden(target: MutableMapping[str, Any], values: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+    """Assign `values` for the length of a block. Yields what they replaced."""
+    before = {name: target.get(name) for name in values}
+    assign(target, values)
+    try:
+        yield before
+    finally:
+        assign(target, before)
 
 
 @contextlib.contextmanager
@@ -26,7 +47,7 @@ def without_widget_advice() -> Iterator[None]:
 
 @contextlib.contextmanager
 def own_settings() -> Iterator[None]:
-    """Also a decorator. Inside, neither NumPy's floating-point errors nor warnings raise."""
+    """Inside this block or decorated function, neither NumPy's floating-point errors nor warnings raise."""
     with contextlib.ExitStack() as stack:
         stack.enter_context(np.errstate(all="ignore"))
         if any(action == "error" for action, *_ in warnings.filters):

@@ -5,7 +5,7 @@ from hyperwoa.executors.base import Executor, Options
 
 
 def make_executor(kind: str, options: Options, in_rounds: bool = False) -> Executor:
-    """Nothing starts until the executor gets its first job. Work `in_rounds` keeps waiting for all of its jobs."""
+    """Nothing starts until the first job. With `in_rounds`, the caller waits for all its jobs before it sends more."""
     if options.workers is not None:
         whole_number("workers", options.workers, 1, 1_000_000)
     if options.runs_per_task is not None:

@@ -17,9 +17,9 @@ from hyperwoa.executors.packing import PACK_SECONDS, Packer
 from hyperwoa.usercode.instance_files import InstanceFile
 from hyperwoa.usercode.reference import Reference, import_context_of
 
-# The longest that a caller waits for jobs, before it sees to its other duties.
+# The longest that a caller waits for jobs before it updates its progress and files.
 TICK_SECONDS = 0.25
-MAX_STRIKES = 4  # how often a job's worker may be killed, as for want of memory
+MAX_CRASHES = 4  # how often a job's worker may be killed, such as for lack of memory, before the job fails
 
 Finished: TypeAlias = list[tuple[Any, Any]]  # each job with its result
 
@@ -27,33 +27,37 @@ _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS
 
 
 class Work(Protocol):
-    """Turns small, picklable jobs into results."""
+    """Turns small, picklable jobs into results. A class that inherits from it gets these defaults."""
+
+    grace: float = 0.0  # how long after its timeout a job may take to stop by itself, before it is killed
 
     @property
     def references(self) -> Sequence[Reference]: ...
 
     @property
-    def timeout(self) -> float | None: ...
-
-    @property
-    def grace(self) -> float:
-        """How long after its timeout a job may take to stop by itself, before it is killed."""
+    def timeout(self) -> float | None:
+        return None
 
     @property
     def runs_user_code(self) -> bool:
         """Whether a job might hang or end its process."""
+        return True
 
     @property
     def instance_files(self) -> Sequence[InstanceFile]:
         """The files that single jobs need."""
+        return ()
 
-    def instance_file(self, job: Any) -> InstanceFile | None: ...
+    def instance_file(self, job: Any) -> InstanceFile | None:
+        return None
 
     def kind(self, job: Any) -> Hashable:
-        """Jobs of one kind take about as long."""
+        """Jobs of one kind take about equally long."""
+        return None
 
     def prepare(self, job: Any) -> None:
         """Import and compile. This is not timed."""
+        return None
 
     def execute(self, job: Any) -> Any: ...
 
@@ -110,13 +114,15 @@ def portable(error: BaseException) -> BaseException:
 
 
 class Executor:
-    """Jobs are submitted at any time, and start and finish in calls to `collect`. It has one work at a time."""
+    """Jobs are submitted at any time, and start and finish in calls to `collect`. It serves one `Work` at a time."""
 
     def __init__(self, options: Options) -> None:
         self.options = options
         self.seconds_worked = 0.0  # inside the jobs that have finished
-        self._has_work = False
+        self._work: Any = None
+        self._queue = Packer(id, None)  # stays empty until there is work
         self._pack_seconds = PACK_SECONDS
+        self._mapped: _Calls | None = None
 
     @property
     def workers(self) -> int:
@@ -125,12 +131,12 @@ class Executor:
 
     @property
     def handed_out(self) -> int:
-        """The packs of jobs that are with a worker or on their way to one."""
+        """How many packs of jobs are with a worker or on their way to one."""
         raise NotImplementedError
 
     @property
     def is_idle(self) -> bool:
-        return not (self._has_work and (len(self._queue) or self.handed_out))
+        return not (len(self._queue) or self.handed_out)
 
     def start(self) -> None:
         """Get ready now, rather than at the first job. Only then does `workers` know a cluster's size."""
@@ -140,28 +146,25 @@ class Executor:
 
     def submit(self, work: Work, jobs: Iterable[Any], total: int) -> None:
         """Queue `total` jobs, which are read lazily."""
-        if not self._has_work or work is not self._work:
+        if work is not self._work:
             self._load(work)
-            self._work: Work = work
-            self._queue: Packer = Packer(work.kind, self.options.runs_per_task, self._pack_seconds)
-            self._has_work = True
+            self._work, self._queue = work, Packer(work.kind, self.options.runs_per_task, self._pack_seconds)
         self._queue.add(jobs, total)
 
     def collect(self, timeout: float) -> Finished:
-        """The jobs that have finished, after waiting up to `timeout` seconds for one. Not before the first `submit`."""
+        """The jobs that have finished, after waiting up to `timeout` seconds for one. Call `submit` first."""
         raise NotImplementedError
 
     def withdraw(self) -> None:
         """Forget the jobs that have not been handed out."""
-        if self._has_work:
-            self._queue.clear()
+        self._queue.clear()
 
     def cancel(self) -> None:
         """Forget all jobs, and stop those that run."""
         raise NotImplementedError
 
     def drain(self) -> Generator[Finished, None, None]:
-        """Batches, possibly empty, until no job is left. If it is closed before that, the rest are cancelled."""
+        """Yield batches of finished jobs, possibly empty, until none is left. Closing it early cancels the rest."""
         try:
             while not self.is_idle:
                 yield self.collect(TICK_SECONDS)
@@ -179,15 +182,13 @@ class Executor:
         return job, result
 
     def close(self) -> None:
-        raise NotImplementedError
+        self.cancel()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
         self.close()
-
-    _mapped: "_Calls | None" = None
 
     def map(self, function: Callable[[Any], Any], items: list[Any], references: Sequence[Reference] = ()) -> list[Any]:
         """Like Python's `map`: results in order, and the first exception raised here."""
@@ -205,22 +206,9 @@ class Executor:
 
 
 @dataclass(frozen=True)
-class _Calls:
+class _Calls(Work):
     function: Callable[[Any], Any]
-    references: Sequence[Reference]
-    timeout: None = None
-    grace: float = 0.0
-    runs_user_code: bool = True
-    instance_files: Sequence[InstanceFile] = ()
-
-    def instance_file(self, job: Any) -> None:
-        return None
-
-    def kind(self, job: Any) -> None:
-        return None
-
-    def prepare(self, job: Any) -> None:
-        """Calls need no preparation."""
+    references: Sequence[Reference] = ()
 
     def execute(self, job: tuple[int, Any]) -> tuple[Any, None]:
         with import_context_of(self.references).entered():

@@ -22,13 +22,13 @@ from hyperwoa.executors.base import attempt
 from hyperwoa.usercode.shipping import Shipment
 
 LOADED, STARTED = "loaded", "started"
-_AWAKE_SECONDS = 0.02
+_AWAKE_SECONDS = 0.02  # see `_await_jobs`
 _PR_SET_PDEATHSIG = 1
 _MAIN = "import sys; sys.path[:] = sys.argv[3:]; from hyperwoa.executors.child import serve; serve(*sys.argv[1:3])"
 
 
 class Child:
-    """The parent's handle. Not multiprocessing, which would import the user's script again."""
+    """The parent's handle on a child. It avoids multiprocessing, which would import the user's script again."""
 
     def __init__(self, shipment: Shipment, environment: dict[str, str], stays_awake: bool = False) -> None:
         ours, theirs = socket.socketpair()
@@ -73,7 +73,7 @@ def _die_with(parent: int) -> None:
 
 
 def _await_jobs(connection: Connection) -> None:
-    """Without sleeping, at first. Workers that are woken together tend to be put on one core, and to stay there."""
+    """Spin for a moment before sleeping: workers that are woken together tend to be put on one core and stay there."""
     give_up, poller = time.monotonic() + _AWAKE_SECONDS, select.poll()
     poller.register(connection, select.POLLIN)
     while time.monotonic() < give_up and not poller.poll(0):
@@ -81,11 +81,11 @@ def _await_jobs(connection: Connection) -> None:
 
 
 def serve(descriptor: str, parent: str) -> None:
-    """Answers each job with (result, seconds), or everything with the text of why the work did not load."""
+    """Answer each job with (result, seconds). If the work does not load, send the traceback and end."""
     _die_with(int(parent))
     os.set_inheritable(int(descriptor), False)
     connection = Connection(int(descriptor))
-    os.register_at_fork(after_in_child=connection.close)  # or a pool's processes would hide this one's death
+    os.register_at_fork(after_in_child=connection.close)  # a pool holding it would hide this process's death
     with contextlib.suppress(EOFError, ConnectionError):
         shipment, stays_awake = connection.recv()
         try:

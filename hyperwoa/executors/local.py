@@ -7,14 +7,14 @@ from multiprocessing.connection import wait
 from typing import Any
 
 from hyperwoa.errors import StudyError
-from hyperwoa.executors.base import MAX_STRIKES, Executor, Finished, Options, Work, attempt
+from hyperwoa.executors.base import MAX_CRASHES, Executor, Finished, Options, Work, attempt
 from hyperwoa.executors.child import LOADED, STARTED, Child
 from hyperwoa.usercode.shipping import Shipment
 
 
 class LocalExecutor(Executor):
     def __init__(self, options: Options, shipment: Shipment | None = None, in_rounds: bool = False) -> None:
-        """With a `shipment`, it takes only the work that is packed in that."""
+        """If a `shipment` is given, it runs only the work that is packed in it."""
         super().__init__(options)
         self._given, self._in_rounds = shipment, in_rounds
         self._children: list[Child] = []
@@ -46,9 +46,6 @@ class LocalExecutor(Executor):
         self.withdraw()
         while self._children:
             self._children.pop().kill()
-
-    def close(self) -> None:
-        self.cancel()
 
     def _load(self, work: Work) -> None:
         self.cancel()
@@ -103,7 +100,7 @@ class LocalExecutor(Executor):
 
 
 def _blame(code: int, has_loaded: bool) -> float:
-    """A job is given up when these add up to 1. SIGKILL comes from outside, all the more before the job began."""
+    """A job fails once these shares add up to 1. SIGKILL comes from outside, so it counts for less than a crash."""
     if code != -signal.SIGKILL:
         return 1 / 2
-    return 1 / MAX_STRIKES if has_loaded else 1 / MAX_STRIKES**2
+    return 1 / MAX_CRASHES if has_loaded else 1 / MAX_CRASHES**2

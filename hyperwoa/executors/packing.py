@@ -7,6 +7,7 @@ from typing import Any
 
 PACK_SECONDS = 0.4
 MAX_PACK = 2_000
+_SMOOTHING = 0.25  # the weight of the latest job in the estimate of its kind's duration
 _SMALLEST_SPLIT_SECONDS = 0.01  # below this, another task costs more than it saves
 
 
@@ -60,7 +61,7 @@ class Packer:
 
     def observe(self, job: Any, seconds: float) -> None:
         kind = self._kind(job)
-        self._seconds[kind] = 0.75 * self._seconds.get(kind, seconds) + 0.25 * seconds
+        self._seconds[kind] = (1 - _SMOOTHING) * self._seconds.get(kind, seconds) + _SMOOTHING * seconds
 
     def _refill(self) -> bool:
         while self._unread and not self._waiting:

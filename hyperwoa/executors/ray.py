@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from hyperwoa.audience import waiting
 from hyperwoa.errors import InputError, StudyError
-from hyperwoa.executors.base import MAX_STRIKES, Executor, Finished, Options, Work
+from hyperwoa.executors.base import MAX_CRASHES, Executor, Finished, Options, Work
 from hyperwoa.executors.ray_autoscaler import has_autoscaler
 from hyperwoa.executors.ray_connection import connect
 from hyperwoa.usercode.instance_files import MOST_SENT_BYTES
@@ -19,13 +19,14 @@ from hyperwoa.version import __version__, source_digest
 
 MAX_NODE_LOSSES = 20
 MAX_IN_FLIGHT = 20_000
-_SURVEY_SECONDS = 1.0
-_GPU_PACK_SECONDS = 30.0  # each such task starts a process
+_SURVEY_SECONDS = 1.0  # between looks at the cluster's nodes
+_OVERRUN = 3  # a pack that takes this many times as long as planned hands its other jobs back
+_GPU_PACK_SECONDS = 30.0  # longer, since each task with a GPU starts a process
 
 
 class Pack(NamedTuple):
     jobs: list[Any]
-    strikes: int = 0
+    crashes: int = 0
     node_losses: int = 0
 
 
@@ -68,7 +69,7 @@ class RayExecutor(Executor):
         super().__init__(options)
         self._stack = contextlib.ExitStack()
         self._task: Any = None
-        self._flying: dict[Any, Pack] = {}
+        self._in_flight: dict[Any, Pack] = {}
         self._stored_files: dict[str, Any] = {}  # in the object store, by digest
         self._retries: collections.deque[Pack] = collections.deque()
         self._survey_seconds = _SURVEY_SECONDS
@@ -85,10 +86,12 @@ class RayExecutor(Executor):
         cpus = options.workers and math.ceil(options.workers * options.cpus)
         if options.cpus > (os.cpu_count() or 1):
             cpus = None  # an embedded node must not claim CPUs that a run really needs and cannot have
-        with waiting(
-            f"Connecting to Ray at {options.address}." if options.address not in (None, "local") else "Starting Ray."
-        ):
+        is_remote = options.address not in (None, "local")
+        with waiting(f"Connecting to Ray at {options.address}." if is_remote else "Starting Ray."):
             restored = connect(self._stack, options.address, cpus)
+        import ray  # only now, since on import it reads variables that `connect` sets
+
+        self._ray = ray
         self._embedded = restored is not None
         self._environment = {**(restored or {}), **options.thread_limits(on_a_cluster=not self._embedded)}
         self._check_feasible()
@@ -102,10 +105,8 @@ class RayExecutor(Executor):
         )
 
     def _remote(self, task: Any, **settings: Any) -> Any:
-        import ray
-
-        return ray.remote(
-            max_retries=0,  # ours are bounded for out-of-memory kills too, and single out the culprit
+        return self._ray.remote(
+            max_retries=0,  # we retry ourselves, to bound out-of-memory kills too and to find the job at fault
             max_calls=1 if self.options.gpus else 0,  # CUDA keeps to the devices that a process first sees
             **settings,
         )(task)
@@ -116,86 +117,75 @@ class RayExecutor(Executor):
 
     @property
     def handed_out(self) -> int:
-        return len(self._flying) + len(self._retries)
+        return len(self._in_flight) + len(self._retries)
 
     def collect(self, timeout: float) -> Finished:
-        import ray
-
         self._hand_out()
-        ready, rest = ray.wait(list(self._flying), timeout=timeout, fetch_local=False)
+        ready, rest = self._ray.wait(list(self._in_flight), timeout=timeout, fetch_local=False)
         if ready and len(rest) > 8:
-            ready += ray.wait(rest, num_returns=len(rest), timeout=0, fetch_local=False)[0]
-        finished = [pair for ref in ready for pair in self._answers(ref, self._flying.pop(ref))]
+            ready += self._ray.wait(rest, num_returns=len(rest), timeout=0, fetch_local=False)[0]
+        finished = [pair for ref in ready for pair in self._answers(ref, self._in_flight.pop(ref))]
         self._hand_out()
         return finished
 
     def cancel(self) -> None:
         self.withdraw()
         self._retries.clear()
-        while self._flying:
-            ref, _ = self._flying.popitem()
+        while self._in_flight:
+            ref, _ = self._in_flight.popitem()
             if not self._embedded:
-                import ray
-
-                with contextlib.suppress(Exception):  # the cluster may be why we are leaving
-                    ray.cancel(ref, force=True)
+                with contextlib.suppress(Exception):  # the cluster may be what has failed
+                    self._ray.cancel(ref, force=True)
 
     def close(self) -> None:
         self.cancel()
-        self._task = self._shipment = None
+        self._task = self._shipment = self._work = None
         self._stored_files.clear()
-        self._has_work = False
         self._stack.close()
 
     def _load(self, work: Work) -> None:
         self.start()
-        import ray
-
         shipment = Shipment.pack(work, work.references, not self._embedded, {file.path for file in work.instance_files})
         self._sends_files = not self._embedded and sum(file.size for file in work.instance_files) <= MOST_SENT_BYTES
-        self._key, self._shipment = shipment.key, ray.put(pickle.dumps(shipment))
+        self._key, self._shipment = shipment.key, self._ray.put(pickle.dumps(shipment))
 
     def _hand_out(self) -> None:
         slots, limit = self._capacity()
-        while len(self._flying) < limit:
+        while len(self._in_flight) < limit:
             if not (pack := self._next_pack(slots)).jobs:
                 return
-            self._flying[self._task.remote(*self._arguments(self._work, pack))] = pack
+            self._in_flight[self._task.remote(*self._arguments(self._work, pack))] = pack
 
     def _next_pack(self, slots: int) -> Pack:
         return self._retries.popleft() if self._retries else Pack(self._queue.take(slots))
 
     def _arguments(self, work: Work, pack: Pack) -> tuple[Any, ...]:
-        import ray
-
-        supervised = bool(pack.strikes or work.timeout) and work.runs_user_code
-        patience = math.inf if self.options.runs_per_task or pack.strikes else 3 * self._pack_seconds
+        supervised = bool(pack.crashes or work.timeout) and work.runs_user_code
+        patience = math.inf if self.options.runs_per_task or pack.crashes else _OVERRUN * self._pack_seconds
         build = f"{__version__} (build {source_digest()})"
         files = set(filter(None, map(work.instance_file, pack.jobs))) if self._sends_files else set()
         for file in files:
             if file.digest not in self._stored_files:
-                self._stored_files[file.digest] = ray.put(file.locate().read_bytes())
+                self._stored_files[file.digest] = self._ray.put(file.locate().read_bytes())
         # Inside a dictionary, these move only to a node that asks for them.
         stored = {self._key: self._shipment} | {file.digest: self._stored_files[file.digest] for file in files}
         message = pickle.dumps((pack.jobs, files, supervised, patience))
         return build, self._environment, self._key, stored, message
 
     def _answers(self, ref: Any, pack: Pack) -> Finished:
-        import ray
-        from ray import exceptions
-
+        exceptions = self._ray.exceptions
         try:
-            answers = ray.get(ref)
+            answers = self._ray.get(ref)
         except exceptions.RayTaskError as error:
             raise StudyError(f"a worker could not load or run the study:\n{error}") from None
         except (exceptions.WorkerCrashedError, exceptions.OutOfMemoryError) as error:
-            pack = pack._replace(strikes=pack.strikes + 1)
+            pack = pack._replace(crashes=pack.crashes + 1)
             cause = "ran out of memory" if isinstance(error, exceptions.OutOfMemoryError) else "died"
         except (exceptions.NodeDiedError, exceptions.LocalRayletDiedError, exceptions.ObjectLostError):
             pack, cause = pack._replace(node_losses=pack.node_losses + 1), "lost its node"
         except exceptions.RayActorError as error:
             is_node = "node has died" in str(error) or "node was terminated" in str(error)
-            pack = pack._replace(strikes=pack.strikes + (not is_node), node_losses=pack.node_losses + is_node)
+            pack = pack._replace(crashes=pack.crashes + (not is_node), node_losses=pack.node_losses + is_node)
             cause = "lost its node" if is_node else "died"
         except exceptions.RayError as error:
             raise StudyError(f"Ray failed: {error}") from None
@@ -206,15 +196,15 @@ class RayExecutor(Executor):
             self._queue.put_back(pack.jobs[len(answers) :])
             return [self._note(job, *answer) for job, answer in zip(pack.jobs, answers, strict=False)]
 
-        if pack.strikes >= MAX_STRIKES or pack.node_losses >= MAX_NODE_LOSSES:
-            message = f"the run's worker {cause}, on the last of {pack.strikes + pack.node_losses} tries"
+        if pack.crashes >= MAX_CRASHES or pack.node_losses >= MAX_NODE_LOSSES:
+            message = f"the run's worker {cause}, on the last of {pack.crashes + pack.node_losses} tries"
             return [(job, self._work.lost(job, "failed", message)) for job in pack.jobs]
         if pack.jobs:
-            self._retries.extend([pack._replace(jobs=[job]) for job in pack.jobs] if pack.strikes > 1 else [pack])
+            self._retries.extend([pack._replace(jobs=[job]) for job in pack.jobs] if pack.crashes > 1 else [pack])
         return []
 
     def _answered(self, ref: Any, answers: Any) -> list[tuple[Any, float]]:
-        """Its worker is alive and free."""
+        """Called when a worker has answered, and so is alive and free."""
         return answers
 
     def _fits(self, resources: dict[str, float]) -> int:
@@ -222,18 +212,15 @@ class RayExecutor(Executor):
         return min(math.floor(resources.get(name, 0) / amount + 1e-9) for name, amount in self._needs.items())
 
     def _nodes(self) -> list[dict[str, float]]:
-        import ray
-
-        return [node["Resources"] for node in ray.nodes() if node["Alive"]]
+        return [node["Resources"] for node in self._ray.nodes() if node["Alive"]]
 
     def _capacity(self) -> tuple[int, int]:
         """Runs at once, and tasks in flight. The surplus keeps workers fed and shows an autoscaler demand."""
         if time.monotonic() - self._surveyed > self._survey_seconds:
             self._surveyed, self._slots = time.monotonic(), sum(map(self._fits, self._nodes()))
             if not self._slots and not self._waiting:
-                self.options.notify(
-                    f"No node has {self._wanted()}. Waiting for one to join: see `ray status`. Ctrl-C stops."
-                )
+                advice = "Waiting for one to join: see `ray status`. Ctrl-C stops."
+                self.options.notify(f"No node has {self._wanted()}. {advice}")
             self._waiting = not self._slots
         slots, workers = max(1, self._slots), self.options.workers
         if workers and not self._embedded:

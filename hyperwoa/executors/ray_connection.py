@@ -13,31 +13,29 @@ import sys
 import tempfile
 import threading
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
 import psutil
 
-from hyperwoa.defaults import without_widget_advice
+from hyperwoa.defaults import overridden, without_widget_advice
 from hyperwoa.errors import InputError
 from hyperwoa.executors.janitor import watching
 
 _CONNECT_SECONDS = 4
 _CLIENT_TRIES = 4
 _HTTP2_GREETING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\x04\0\0\0\0\0"
-_LONGEST_TEMP_ROOT = 20  # Ray's sockets lie deep inside it, and their paths may have 107 bytes
+_LONGEST_TEMP_ROOT = 20  # characters; Ray's sockets lie deep inside it, and their paths may have 107 bytes
 
 # Under `uv run`, Ray would otherwise upload the working folder and rebuild the environment on each worker.
 _ALWAYS = {"RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
 _LOOPBACK = {
-    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # or Ray listens on every interface, on Linux too
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # otherwise Ray listens on every interface, on Linux too
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
 }
-
-
 _TOKEN = ".ray/auth_token"
 
 
@@ -58,24 +56,6 @@ def _token() -> str:
     return token
 
 
-def _set_environment(values: Mapping[str, str | None]) -> None:
-    for name, value in values.items():
-        if value is None:
-            os.environ.pop(name, None)
-        else:
-            os.environ[name] = value
-
-
-@contextlib.contextmanager
-def _environment(values: Mapping[str, str]) -> Iterator[dict[str, str | None]]:
-    before = {name: os.environ.get(name) for name in values}
-    _set_environment(values)
-    try:
-        yield before
-    finally:
-        _set_environment(before)
-
-
 def _init(**settings: Any) -> None:
     import ray
 
@@ -91,17 +71,17 @@ def _start_embedded(stack: contextlib.ExitStack, cpus: int | None) -> dict[str, 
     root = tempfile.gettempdir()
     scratch = Path(tempfile.mkdtemp(prefix="hw", dir=root if len(root) <= _LONGEST_TEMP_ROOT else "/tmp"))
     stack.callback(shutil.rmtree, scratch, ignore_errors=True)
-    # A head asks the cloud metadata addresses who it is, unless this file is in its home.
+    # Ray's head queries the cloud providers' metadata addresses unless it finds this file in its home.
     (scratch / "ray_bootstrap_config.yaml").write_text("{}\n")
     _write_token(scratch, _token())
 
     home = {"HOME": str(scratch), "PYTHONUSERBASE": site.getuserbase()}
-    with _environment(_ALWAYS | _LOOPBACK | home) as before:
+    with overridden(os.environ, _ALWAYS | _LOOPBACK | home) as before:
         # Imported inside: Ray reads these variables on import.
         import ray
         from ray._private import ray_constants
 
-        # For a Ray that the user imported earlier, and so that a later address is not held to loopback.
+        # The user may have imported Ray earlier. It is put back, so that a later cluster is not held to loopback.
         wide = _listens_widely(before)
         ray_constants.ENABLE_RAY_CLUSTER = False
         stack.callback(setattr, ray_constants, "ENABLE_RAY_CLUSTER", wide)
@@ -113,7 +93,7 @@ def _start_embedded(stack: contextlib.ExitStack, cpus: int | None) -> dict[str, 
 
 
 def _ray_processes(scratch: Path) -> list[int]:
-    """Our children that name this Ray's folder, and theirs. The user's other processes are not ours to end."""
+    """The processes of this Ray: our children that name its folder, and their descendants."""
     found = []
     for child in psutil.Process().children():
         with contextlib.suppress(psutil.Error):
@@ -154,7 +134,7 @@ def _require_a_node_here(address: str) -> None:
         nodes = ray._raylet.GcsClient(address=address).get_all_node_info(timeout=_CONNECT_SECONDS).values()
         alive = {node.node_id.hex(): node.raylet_socket_name for node in nodes if node.state == node.ALIVE}
         here = alive.keys() & set(ray._private.services.find_node_ids())
-    except Exception:  # as without a token, which joining will say
+    except Exception:  # such as a missing token, which joining will report
         return
     if alive and not any(os.path.exists(alive[node]) for node in here):  # noqa: PTH110  (never raises)
         host = address.rpartition(":")[0]
@@ -181,7 +161,7 @@ def _init_patiently(address: str) -> None:
 def _join(stack: contextlib.ExitStack, address: str) -> None:
     if address != "auto":
         _require_answer(address)
-    with _environment(_ALWAYS):
+    with overridden(os.environ, _ALWAYS):
         import ray
 
         try:

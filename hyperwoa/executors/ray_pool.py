@@ -11,12 +11,12 @@ from hyperwoa.errors import StudyError
 from hyperwoa.executors.base import Finished, Options, Work
 from hyperwoa.executors.ray import Pack, RayExecutor
 
-_SURVEY_SECONDS = 10.0  # every worker waits for a look at the nodes
-_MOST_FAILED_STARTS = 16  # in a row, and beyond one for each worker
+_SURVEY_SECONDS = 10.0  # longer than for tasks, since all workers wait while the nodes are listed
+_MOST_FAILED_STARTS = 16  # in a row, on top of one for each worker
 
 
 class RayPool(RayExecutor):
-    """A new worker gets a pack without jobs, so that only one that is up and has loaded the work is given any.
+    """A new worker first gets an empty pack, so that jobs go only to workers that are up and have loaded the work.
 
     The work must need no instance files.
     """
@@ -28,8 +28,6 @@ class RayPool(RayExecutor):
         self._failed_starts, self._survey_seconds = 0, _SURVEY_SECONDS
 
     def _remote(self, task: Any, **settings: Any) -> Any:
-        import ray
-
         class HyperwoaWorker:  # nested, as the task is
             def load(self, *arguments: Any) -> Any:
                 return task(*arguments)
@@ -39,30 +37,28 @@ class RayPool(RayExecutor):
 
                 return run_loaded(message)
 
-        return ray.remote(**settings)(HyperwoaWorker)
+        return self._ray.remote(**settings)(HyperwoaWorker)
 
     @property
     def handed_out(self) -> int:
-        return sum(bool(pack.jobs) for pack in self._flying.values()) + len(self._retries)
+        return sum(bool(pack.jobs) for pack in self._in_flight.values()) + len(self._retries)
 
     def collect(self, timeout: float) -> Finished:
         """With nothing left to hand out, it sleeps until the round is over, rather than wake for each answer."""
-        import ray
-
         self._hand_out()
         if len(self._queue) or self._retries:
             return super().collect(timeout)
-        working = [ref for ref, pack in self._flying.items() if pack.jobs]
-        ray.wait(working, num_returns=len(working), timeout=timeout, fetch_local=False)
-        ready = ray.wait(list(self._flying), num_returns=len(self._flying), timeout=0, fetch_local=False)[0]
-        return [pair for ref in ready for pair in self._answers(ref, self._flying.pop(ref))]
+        working = [ref for ref, pack in self._in_flight.items() if pack.jobs]
+        self._ray.wait(working, num_returns=len(working), timeout=timeout, fetch_local=False)
+        ready = self._ray.wait(list(self._in_flight), num_returns=len(self._in_flight), timeout=0, fetch_local=False)[0]
+        return [pair for ref in ready for pair in self._answers(ref, self._in_flight.pop(ref))]
 
     def cancel(self) -> None:
         self.withdraw()
         self._retries.clear()
-        workers, self._idle, self._busy, self._flying = [*self._idle, *self._busy.values()], [], {}, {}
+        workers, self._idle, self._busy, self._in_flight = [*self._idle, *self._busy.values()], [], {}, {}
         for worker in workers:
-            _end(worker)
+            self._end(worker)
 
     def _load(self, work: Work) -> None:
         self.cancel()
@@ -80,7 +76,7 @@ class RayPool(RayExecutor):
     def _send(self, worker: Any, pack: Pack) -> None:
         arguments = self._arguments(self._work, pack)
         ref = worker.run.remote(arguments[-1]) if pack.jobs else worker.load.remote(*arguments)
-        self._busy[ref], self._flying[ref] = worker, pack
+        self._busy[ref], self._in_flight[ref] = worker, pack
 
     def _answered(self, ref: Any, answers: Any) -> list[tuple[Any, float]]:
         self._idle.append(self._busy.pop(ref))
@@ -90,15 +86,12 @@ class RayPool(RayExecutor):
     def _answers(self, ref: Any, pack: Pack) -> Finished:
         finished = super()._answers(ref, pack)
         if ref in self._busy:
-            _end(self._busy.pop(ref))
+            self._end(self._busy.pop(ref))
             self._failed_starts += not pack.jobs
             if self._failed_starts > _MOST_FAILED_STARTS + self.workers:
                 raise StudyError(f"{self._failed_starts:,} workers in a row died before they had loaded your code")
         return finished
 
-
-def _end(worker: Any) -> None:
-    import ray
-
-    with contextlib.suppress(Exception):  # the cluster may be why we are leaving
-        ray.kill(worker)
+    def _end(self, worker: Any) -> None:
+        with contextlib.suppress(Exception):  # the cluster may be what has failed
+            self._ray.kill(worker)

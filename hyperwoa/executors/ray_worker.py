@@ -42,7 +42,7 @@ def _unpack(key: str, fetch: Any, threads: int) -> _Unpacked:
 def run_pack(
     key: str, fetch: Any, jobs: list[Any], files: set[InstanceFile], supervised: bool, patience: float
 ) -> list[tuple[Any, float]]:
-    """(result, seconds) for the first jobs: all of them, unless they take longer than `patience` seconds.
+    """Run the jobs, and return (result, seconds) for each. After `patience` seconds, the rest are left out.
 
     Supervised jobs run in a child process, where a crash or a hang costs only the job that caused it.
     """

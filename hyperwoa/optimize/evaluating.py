@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from hyperwoa.compiled.aliases import Matrix
 from hyperwoa.errors import StudyError
-from hyperwoa.executors.base import portable
+from hyperwoa.executors.base import Work, portable
 from hyperwoa.problems.functions import Functions, Readings
 from hyperwoa.usercode.inner_imports import inner_imports
 from hyperwoa.usercode.noise import Noise
@@ -35,14 +35,11 @@ class Answer(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Evaluating:
+class Evaluating(Work):
     functions: Functions
-    seed: int | None  # of the noise; None leaves the generators alone
+    seed: int | None  # seeds the objective's noise; None leaves the generators alone
     references: Sequence[Reference] = ()
     timeout: float | None = None
-    grace = 0.0
-    runs_user_code = True
-    instance_files = ()
 
     @functools.cached_property
     def noise(self) -> Noise | None:
@@ -53,11 +50,8 @@ class Evaluating:
         called = [self.functions.objective, *self.functions.constraints]
         functions = [getattr(item, "function", None) for item in called]
         # Named variables wrap a function once more.
-        return [
-            *functions,
-            *(getattr(f, "function", None) for f in functions),
-            *(getattr(c, "args", ()) for c in called),
-        ]
+        wrapped = [getattr(function, "function", None) for function in functions]
+        return [*functions, *wrapped, *(getattr(item, "args", ()) for item in called)]
 
     @functools.cached_property
     def _seed_numba(self) -> Callable[[int], None] | None:
@@ -80,14 +74,11 @@ class Evaluating:
 
     # What executors ask of their work. Their job is a bundle of chunks, and its result has an answer for each.
 
-    def instance_file(self, bundle: list[Chunk]) -> None:
-        return None
-
     def kind(self, bundle: list[Chunk]) -> int:
         return len(bundle)
 
     def prepare(self, bundle: list[Chunk]) -> None:
-        """Imports and compiling do not count towards the timeout."""
+        """Import and compile now, so that this does not count towards the timeout."""
         if self.timeout and "noise" not in vars(self):
             with import_context_of(self.references).entered():
                 for module in inner_imports(self._code):
@@ -99,7 +90,7 @@ class Evaluating:
                 self._seed_numba(0)
 
     def execute(self, bundle: list[Chunk]) -> list[Answer]:
-        """It stops at an error, which may end the run, and once it has taken far longer than was expected."""
+        """Answer the chunks in order, but stop at an error or once they have taken far longer than expected."""
         answers: list[Answer] = []
         give_up = time.perf_counter() + 3 * BUNDLE_SECONDS
         with import_context_of(self.references).entered() if self.references else contextlib.nullcontext():
@@ -115,6 +106,8 @@ class Evaluating:
         return [Answer(None, 0.0, portable(error), "failed")]
 
     def lost(self, bundle: list[Chunk], status: str, message: str) -> list[Answer]:
-        """Of several, none is blamed."""
-        error = StudyError(message.replace("the run", "the evaluation"))
-        return [Answer(None, (status == "timeout" and self.timeout) or 0.0, error, status)] * (len(bundle) == 1)
+        """With several chunks it is not known which was at fault, so none is answered and each is sent again alone."""
+        if len(bundle) > 1:
+            return []
+        seconds = (self.timeout or 0.0) if status == "timeout" else 0.0
+        return [Answer(None, seconds, StudyError(message.replace("the run", "the evaluation")), status)]

@@ -34,9 +34,9 @@ class Code:
         found = [f"{file} has changed" for file in now if file in then and not _is_same(then[file], now[file])]
         found += [f"{file} is new to it" for file in sorted(new - {file for _, file in moved})]
         found += [f"it no longer has {file}" for file in sorted(gone.keys() - {old for old, _ in moved})]
-        return found or (
-            [] if stored["meaning"] == self._meaning else ["its code, or a value that it uses, has changed"]
-        )
+        if not found and stored["meaning"] != self._meaning:
+            return ["its code, or a value that it uses, has changed"]
+        return found
 
 
 def _is_same(then: list[str], now: list[str]) -> bool:

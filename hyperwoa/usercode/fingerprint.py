@@ -20,8 +20,6 @@ from hyperwoa.usercode.released_names import released_module
 from hyperwoa.usercode.sources import is_users
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, type(...), PurePath, np.generic)
-
-
 GENERATORS = (np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random)
 
 
@@ -48,7 +46,7 @@ def generators_in(value: Any) -> list[Any]:
 
 
 def _instructions(code: types.CodeType) -> list[Any]:
-    """With constants in place of their numbers, which a docstring would shift."""
+    """The bytecode, with the constants themselves in place of their indices, which a docstring would shift."""
     steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
     return [(s.opname, s.argval if s.opcode in dis.hasconst or s.opcode in dis.hasname else s.arg) for s in steps]
 
@@ -74,12 +72,9 @@ def _parts(value: Any, reading: Reading) -> Any:
     if isinstance(value, types.FunctionType):
         if is_users(value):
             return [value.__code__, value.__defaults__, value.__kwdefaults__, *named_by(value)]
-        is_ours = value.__module__.startswith("hyperwoa.")  # whose decorators come and go
-        return (
-            released_module(value.__module__),
-            value.__qualname__,
-            None if is_ours else getattr(value, "__wrapped__", None),
-        )
+        is_ours = value.__module__.startswith("hyperwoa.")  # our decorators may change between releases
+        wrapped = None if is_ours else getattr(value, "__wrapped__", None)
+        return released_module(value.__module__), value.__qualname__, wrapped
     if isinstance(value, type):
         if not is_users(value):
             return released_module(value.__module__), value.__qualname__

@@ -1,6 +1,7 @@
 """Imports a user's file so that what it does to the process holds only while its code runs."""
 
 import contextlib
+import functools
 import importlib
 import os
 import sys
@@ -11,12 +12,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from hyperwoa.defaults import assign, overridden
 from hyperwoa.errors import InputError
 from hyperwoa.usercode.settings import Settings, changed_by
 from hyperwoa.usercode.sources import imported_files, is_installed_path, is_users_module
 
 _reads: list[list[str]] = []  # while a file is being imported, the paths opened for reading
-_auditing = False
 _PARSERS = ("argparse", "getopt", "optparse", "click")
 
 
@@ -37,14 +38,9 @@ class ImportContext:
 
     @contextlib.contextmanager
     def entered(self) -> Iterator[None]:
-        """Afterwards the process is as it was."""
-        hidden = {name: sys.modules.get(name) for name in self.modules}
-        sys.modules.update(self.modules)
-        try:
-            with changed_by(self.settings):
-                yield
-        finally:
-            _put_back(hidden)
+        """Apply these changes for the length of a block, and then put the process back as it was."""
+        with overridden(sys.modules, self.modules), changed_by(self.settings):
+            yield
 
     @contextlib.contextmanager
     def importing(self) -> Iterator[None]:
@@ -57,7 +53,8 @@ class ImportContext:
         finally:
             new = {n: module for n, module in list(sys.modules.items()) if before.get(n) is not module}
             self.settings, self.modules = changes, {n: module for n, module in new.items() if _is_own(module)}
-            _put_back({name: before.get(name) for name in before.keys() - sys.modules.keys() | self.modules.keys()})
+            replaced = before.keys() - sys.modules.keys() | self.modules.keys()
+            assign(sys.modules, {name: before.get(name) for name in replaced})
 
 
 def _is_own(module: Any) -> bool:
@@ -66,14 +63,6 @@ def _is_own(module: Any) -> bool:
     # A folder without an __init__.py, whose module holds the user's modules in it.
     folders = [] if vars(module).get("__file__") else getattr(vars(module).get("__path__"), "_path", [])
     return bool(folders) and not any(is_installed_path(f"{folder}{os.sep}") for folder in folders)
-
-
-def _put_back(modules: dict[str, Any]) -> None:
-    for name, module in modules.items():
-        if module is None:
-            sys.modules.pop(name, None)
-        else:
-            sys.modules[name] = module
 
 
 @dataclass
@@ -116,19 +105,19 @@ def _audit(event: str, args: tuple[Any, ...]) -> None:
         _reads[-1].append(os.path.abspath(os.fsdecode(args[0])))  # noqa: PTH100  (now, before any chdir)
 
 
+_start_auditing = functools.cache(lambda: sys.addaudithook(_audit))  # once, since a hook cannot be removed
+
+
 def _module_name(path: Path) -> str:
-    """Its own if it can be, since the processes of a pool import it by that."""
+    """The file's own name unless that is taken, since the processes of a pool import the module by its name."""
     is_taken = path.stem in sys.stdlib_module_names or path.stem == "__main__"
     is_taken |= path.stem in sys.modules and not is_users_module(sys.modules[path.stem])
     return f"hyperwoa_user_{path.stem}" if is_taken or "." in path.stem else path.stem
 
 
 def import_file(path: Path) -> Imported:
-    """Run the file afresh, with its neighbours."""
-    global _auditing
-    if not _auditing:
-        sys.addaudithook(_audit)
-        _auditing = True
+    """Run the file afresh, and with it the modules beside it that it imports."""
+    _start_auditing()
     module, import_context, arguments = types.ModuleType(_module_name(path)), ImportContext(), _Arguments(sys.argv)
     module.__file__ = str(path)
     wrote_bytecode, sys.dont_write_bytecode = sys.dont_write_bytecode, True
@@ -150,7 +139,7 @@ def import_file(path: Path) -> Imported:
 
 
 def _hide_neighbours(path: Path) -> None:
-    """This process may hold an older text of one, or another module of the same name."""
+    """Forget the modules beside `path`, since this process may hold older versions or others of the same name."""
     inside = [s.relative_to(path.parent) for s in imported_files([path], path.parent) if s.is_relative_to(path.parent)]
     neighbours = {source.parts[0].removesuffix(".py") for source in inside[1:]}
     for name in [name for name in sys.modules if name.partition(".")[0] in neighbours]:

@@ -58,14 +58,14 @@ def _leads_to(value: Any) -> list[Any]:
     if isinstance(value, types.ModuleType):
         return []
     members = getattr(value, "__dict__", {})
-    # Of a library's object only the functions, as in SciPy's constraints, wrappers and our Optimizer.
+    # In a library's object, such as SciPy's constraints or our Optimizer, only the functions are followed.
     return [type(value), members] if is_users(type(value)) else [item for item in members.values() if callable(item)]
 
 
 def inner_imports(value: Any) -> list[str]:
     """Names that may be modules; `from a import b` gives both `a` and `a.b`."""
     names, seen, waiting = [], {id(value): value}, [value]
-    for item in waiting:  # which grows
+    for item in waiting:  # the list grows meanwhile
         if isinstance(item, types.FunctionType) and is_users(item):
             package = item.__globals__.get("__package__")
             names += [name for code in _codes(item.__code__) for name in _imported_by(code, package)]

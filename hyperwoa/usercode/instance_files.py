@@ -1,5 +1,6 @@
 """Instance files, which single jobs need. Each is read in place, or else copied once to each node."""
 
+import contextlib
 import functools
 import hashlib
 import os
@@ -11,7 +12,7 @@ from typing import NamedTuple
 from hyperwoa.errors import InputError
 
 MOST_SENT_BYTES = 2**30  # a larger set is only read in place
-_MOST_HASHED_BYTES = 2**28
+_MOST_HASHED_BYTES = 2**28  # of a larger file, only evenly spaced samples are hashed
 _SAMPLES, _SAMPLE_BYTES = 64, 2**16
 
 
@@ -50,12 +51,10 @@ class InstanceFile(NamedTuple):
         return root / self.digest / self.path.name
 
     def find(self) -> Path | None:
-        """Where this node has it, as it was when the study started."""
-        try:
+        """The path of the file on this node, if it is there as it was when the study started."""
+        with contextlib.suppress(InputError):
             if InstanceFile.of(self.path) == self:
                 return self.path
-        except InputError:
-            pass
         return self._copy if self._copy.is_file() else None
 
     def locate(self) -> Path:
@@ -69,7 +68,7 @@ class InstanceFile(NamedTuple):
         )
 
     def receive(self, fetch: Callable[[], bytes]) -> None:
-        """Of a node's workers, the first that needs it fetches it."""
+        """Make sure that this node has the file. The first of its workers to need it fetches it."""
         if self.find():
             return
         import filelock  # here, since it would be a tenth of a worker's start

@@ -23,7 +23,7 @@ class Isolation:
         self._import_context, objects = import_context_of(values), [loaded(value) for value in values]
         with self._import_context.importing():
             for module in (modules := inner_imports(objects)):
-                # The user's own in any case, or the first run would be the only one to see their variables fresh.
+                # The user's own modules are always imported, or only the first run would see their variables fresh.
                 with contextlib.suppress(Exception, SystemExit):  # a run that needs it will say so
                     if is_timed or users_files_of(module):
                         importlib.import_module(module)

@@ -31,8 +31,8 @@ class Noise:
         self._named = [found for found in generators_in(code) if not isinstance(found, random.SystemRandom)]
 
     def seed(self, evaluation: int) -> int:
-        """Returns the seed of the global ones, for numba's."""
-        seed = (self._seed + 0x9E3779B1 * evaluation) % 2**32
+        """Seed them for this evaluation. Returns the global generators' seed, for numba's generator."""
+        seed = (self._seed + 0x9E3779B1 * evaluation) % 2**32  # Knuth's multiplicative hash
         np.random.seed(seed)
         random.seed(seed)
         for position, generator in enumerate(self._named):
@@ -41,7 +41,7 @@ class Noise:
 
     @contextlib.contextmanager
     def kept(self) -> Iterator[None]:
-        """Afterwards they all go on from where they were."""
+        """Restore the state of every generator after the block."""
         with contextlib.ExitStack() as stack:
             for generator in (np.random, random, *self._named):
                 if hasattr(generator, "getstate"):

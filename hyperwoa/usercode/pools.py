@@ -21,7 +21,7 @@ _file: Callable[[], str]
 
 
 def offer(definitions: list[Any], untouched: Callable[[], list[Any]]) -> None:
-    """`untouched` unpickles them again. By the time of a pool, their globals may hold what cannot be pickled."""
+    """`untouched` unpickles them afresh, since their globals may be unpicklable by the time that a pool starts."""
     held = []
 
     @functools.cache

@@ -24,7 +24,7 @@ _tolerated: list[list[str]] = []
 
 @dataclass(frozen=True)
 class Reference:
-    """Without a `file` and `name`, it stands for the files that a callable needs."""
+    """An object in a user's file. Without a `file` and `name`, it stands for the files that a callable needs."""
 
     root: Path  # the folder that travels to workers
     file: str
@@ -134,7 +134,7 @@ class Resolver:
         return self.references[-1]
 
     def files_of_command(self, named: list[Path], files: Iterable[str]) -> Reference:
-        """What lies outside the study's folder does not travel, and must be on every node."""
+        """The files of a command. Those outside the study's folder are not sent, and must be on every node."""
         paths = [*named, *self._declared(files)]
         paths += [file for path in paths if path.suffix == ".py" for file in imported_files([path], path.parent)]
         inside = [path for path in paths if path.is_relative_to(self.folder)]
@@ -143,7 +143,7 @@ class Resolver:
         return self.references[-1]
 
     def canonical(self, text: str) -> str:
-        """The same for all spellings of one reference."""
+        """One spelling for all the ways to write a reference."""
         location, _, name = (part.strip() for part in text.rpartition(":"))
         return f"{self._path(location)}:{name}" if location.endswith(".py") else text
 
@@ -156,7 +156,7 @@ class Resolver:
         return (self.folder / file.replace("\\", "/")).resolve()
 
     def _declared(self, files: Iterable[str]) -> list[Path]:
-        """A folder stands for the files in it, but for hidden ones."""
+        """The paths of `files`, where a folder stands for all the files in it that are not hidden."""
         found = []
         for file in files:
             inside = sorted(path for path in self._path(file).rglob("*") if _is_own(path, self._path(file)))

@@ -60,7 +60,7 @@ def _alarm() -> Any:
 
 def _set_alarm(handler: Any) -> None:
     if handler is not None and threading.current_thread() is threading.main_thread():
-        signal.alarm(0)  # or a timer that was left running would end the process
+        signal.alarm(0)  # a timer that was left running would end the process
         signal.signal(signal.SIGALRM, handler)
 
 
@@ -70,7 +70,7 @@ def _of_sys(name: str, copy: Callable[[Any], Any] = lambda value: value) -> tupl
 
 _SETTINGS: dict[str, tuple[Callable[[], Any], Callable[[Any], Any]]] = {
     "folder": (_working_folder, _set_working_folder),
-    # Undecoded where it can be had, since this is read twice for each run.
+    # The raw bytes where Python has them, since decoding is slow and this is read twice for each run.
     "environment": (lambda: dict(getattr(os.environ, "_data", os.environ)), _set_environment),
     "path": _of_sys("path", list),
     "argv": _of_sys("argv", list),
@@ -118,5 +118,5 @@ def changed_by(earlier: Settings) -> Iterator[Settings]:
                     value = {key: value.get(key) for key in old | value if old.get(key) != value.get(key)}
                 changes[name] = value
         for descriptor, name in enumerate(("stdout", "stderr"), 1):
-            if getattr(getattr(sys, name), "closed", False):  # which leaves the descriptor open
+            if getattr(getattr(sys, name), "closed", False):  # closing it left the descriptor open
                 setattr(sys, name, os.fdopen(descriptor, "w", buffering=1, closefd=False))

@@ -80,7 +80,7 @@ def dumps(value: Any, references: Sequence[Reference] = ()) -> bytes:
 
 
 def _folder_files(root: Path, left_out: Set[Path]) -> list[Path]:
-    """All but hidden files, environments and results; nothing if that is too much."""
+    """The folder's files, without hidden ones, environments and results. None at all if they exceed the limits."""
     files, size = [], 0
     for folder, subfolders, names in os.walk(root):
         if Path(folder) != root and {"pyvenv.cfg", "study.json"} & set(names):
@@ -99,11 +99,10 @@ def _folder_files(root: Path, left_out: Set[Path]) -> list[Path]:
 def _archive(root: Path, references: Iterable[Reference], left_out: Set[Path]) -> bytes:
     here = [reference for reference in references if reference.root == root]
     needed = {root / file for reference in here for file, _ in reference.digests}
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w", strict_timestamps=False) as archive:
-        for path in sorted(
-            needed.union(_folder_files(root, left_out) if any(r.file or r.with_folder for r in here) else ())
-        ):
+    if any(reference.file or reference.with_folder for reference in here):
+        needed.update(_folder_files(root, left_out))
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w", strict_timestamps=False) as archive:
+        for path in sorted(needed):
             archive.write(path, path.relative_to(root))
     return buffer.getvalue()
 
@@ -132,7 +131,7 @@ class Shipment:
         with_files: bool = False,
         left_out: Set[Path] = frozenset(),
     ) -> "Shipment":
-        """`with_files`, the folders of `references` travel too, but for the files that are `left_out`."""
+        """If `with_files`, the folders of `references` are packed too, without the files that are `left_out`."""
         archives = {root: _archive(root, references, left_out) for root in {r.root for r in references if with_files}}
         search_path = [os.path.abspath(entry) for entry in sys.path]  # noqa: PTH100  (links stay links)
         return cls(uuid.uuid4().hex, dumps(value, references), search_path, list(sys.argv), Path.cwd(), archives)

@@ -78,12 +78,11 @@ def users_files_of(name: str) -> list[Path]:
 def imported_files(paths: Iterable[Path], beside: Path | None = None) -> list[Path]:
     """`paths` and what they import: from the folder `beside`, or else all the user's that Python would find."""
     found = list(dict.fromkeys(paths))
-    for path in found:  # which grows
+    for path in found:  # the list grows meanwhile
         for level, name in _imports(path, dynamic=beside is None):
             folder = path.parents[level - 1] if level else beside
-            found += [
-                file for file in (_files_of(name, folder) if folder else users_files_of(name)) if file not in found
-            ]
+            files = _files_of(name, folder) if folder else users_files_of(name)
+            found += [file for file in files if file not in found]
     return found
 
 
@@ -95,7 +94,7 @@ def file_digest(path: Path) -> str:
 
 
 def code_digest(path: Path) -> str | None:
-    """Of a Python file without its comments, docstrings and layout. None for any other file."""
+    """A digest of a Python file without its comments, docstrings and layout. None for any other file."""
     if path.suffix != ".py" or (tree := _parsed(path)) is None:
         return None
     for node in ast.walk(tree):

@@ -56,13 +56,13 @@ def _reset_class(live: type, kept: dict[str, Any]) -> None:
 
 
 class Variables:
-    """All that can be reached from `roots`, as it is now."""
+    """A snapshot of all that can be reached from `roots`, which `reset` restores."""
 
     def __init__(self, roots: Iterable[Any]) -> None:
         self._resets: list[Callable[[], None]] = []
         self._generators: list[Any] = []
         waiting, seen, items = [(root, 0) for root in roots], set(), 0
-        for value, depth in waiting:  # which grows, nearest first and in the same order in any process
+        for value, depth in waiting:  # a breadth-first search, in the same order in any process
             if id(value) not in seen and items < _MOST_ITEMS:
                 seen.add(id(value))
                 inside, depth = self._enter(value, depth)
@@ -81,13 +81,13 @@ class Variables:
         self._resets.append(functools.partial(reset, *arguments))
 
     def _enter(self, value: Any, depth: int) -> tuple[list[Any], int]:
-        """Keeps `value`, and returns what it holds. `depth` counts the steps into a library's object."""
+        """Add `value` to the snapshot, and return what it holds. `depth` counts the steps into a library's object."""
         if isinstance(value, GENERATORS):
             self._generators.append(value)
         elif isinstance(value, types.FunctionType | type):
             return self._enter_definition(value) if is_users(value) else [getattr(value, "__wrapped__", None)], 0
         elif isinstance(value, types.ModuleType):
-            return [vars(value)] * is_users_module(value), 0
+            return [vars(value)] if is_users_module(value) else [], 0
         elif isinstance(value, types.MethodType | types.BuiltinMethodType):
             return [value.__self__, getattr(value, "__func__", None)], depth
         elif isinstance(value, functools.partial):
@@ -103,10 +103,8 @@ class Variables:
     def _enter_definition(self, value: Any) -> list[Any]:
         if isinstance(value, type):
             self._keep(_reset_class, value, dict(vars(value)))
-            return [
-                *value.__bases__,
-                *(item for name, item in vars(value).items() if name[:2] != "__" or callable(item)),
-            ]
+            members = (item for name, item in vars(value).items() if name[:2] != "__" or callable(item))
+            return [*value.__bases__, *members]
         if is_installed_path(value.__globals__.get("__file__") or ""):  # a library's wrapper, under the user's name
             return [getattr(value, "__wrapped__", None)]
         inside = [value.__globals__, vars(value), value.__defaults__, value.__kwdefaults__]

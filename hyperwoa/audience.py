@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterator
 
 PATIENCE_SECONDS = 1.5
-is_quiet: contextvars.ContextVar[bool] = contextvars.ContextVar("is_quiet", default=False)  # as by progress=False
+is_quiet: contextvars.ContextVar[bool] = contextvars.ContextVar("is_quiet", default=False)  # progress=False sets it
 
 
 def in_notebook() -> bool:
@@ -33,7 +33,7 @@ def quiet(wanted: bool = True) -> Iterator[None]:
 
 
 class Wait:
-    """Explains itself once, when the time inside its `with` blocks has added up to more than a moment."""
+    """A wait that is explained to the user once, when its `going_on` blocks add up to `PATIENCE_SECONDS`."""
 
     def __init__(self, explanation: str) -> None:
         self._explanation, self._seconds, self._is_explained = explanation, 0.0, False

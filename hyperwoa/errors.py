@@ -18,6 +18,10 @@ class StudyError(RuntimeError):
     """A study had to stop. The runs that finished are stored."""
 
 
+_SIMILARITY = 0.55  # by difflib's measure, for a name to be suggested
+_MOST_LISTED = 24
+
+
 def plain_name(name: str) -> str:
     """The form in which `MDE-WOA` equals `mde_woa`, and `IWOA+` equals `iwoa-plus`."""
     return re.sub(r"[\s_.\-]+", "_", name.strip().lower().replace("+", "_plus"))
@@ -25,12 +29,12 @@ def plain_name(name: str) -> str:
 
 def unknown(kind: str, name: Any, known: Iterable[str]) -> InputError:
     by_plain = {plain_name(option): option for option in known}
-    close = difflib.get_close_matches(plain_name(str(name)), by_plain, n=1, cutoff=0.55)
+    close = difflib.get_close_matches(plain_name(str(name)), by_plain, n=1, cutoff=_SIMILARITY)
     if close:
         hint = f"Did you mean {by_plain[close[0]]!r}?"
     else:
-        options = list(by_plain.values())
-        hint = f"Choose from: {', '.join(options[:24]) or 'none'}{', ...' if len(options) > 24 else '.'}"
+        listed = ", ".join(list(by_plain.values())[:_MOST_LISTED]) or "none"
+        hint = f"Choose from: {listed}{', ...' if len(by_plain) > _MOST_LISTED else '.'}"
     return InputError(f"unknown {kind} {name!r}. {hint}")
 
 

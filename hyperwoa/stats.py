@@ -25,13 +25,13 @@ def rank_sum(first: Any, second: Any, method: str = "asymptotic") -> Test:
 
 
 def least_sample_size(tests: int) -> int:
-    """For samples of distinct values to pass the rank-sum test under Holm's correction, even if they never overlap."""
+    """The least sample size at which the rank-sum test can be significant under Holm's correction."""
     sizes = itertools.count(2)
     return next(n for n in sizes if rank_sum(np.arange(n), n + np.arange(n)).p_value * tests < ALPHA)
 
 
 def least_blocks(tests: int) -> int:
-    """Likewise for the exact signed-rank test, whose least p is 2 / 2**blocks."""
+    """The same for the exact signed-rank test, whose least p-value is 2 / 2**blocks."""
     return math.floor(math.log2(2 * tests / ALPHA)) + 1
 
 

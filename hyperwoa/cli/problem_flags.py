@@ -45,7 +45,7 @@ def problem_from_flags(
     vectorized: bool,
     init: str | None,
 ) -> tuple[ResolvedProblem, Any]:
-    """With what `minimize` takes as `init`."""
+    """The problem, and the first points in the form that `minimize` takes as `init`."""
     resolver = Resolver(Path.cwd())
     if rotate and not instance:
         raise InputError("--rotate turns a moved instance; add --instance 1")
@@ -65,10 +65,9 @@ def problem_from_flags(
             box = np.repeat(box, dim, axis=0)
     mask = None if integers is None else _integers(integers, loaded(objective).dim if box is None else len(box))
     given = [resolver.resolve(constraint) for constraint in constraints]
-    resolved = resolve_problem(
-        objective, box, given, resolver, integrality=mask, maximize=maximize, vectorized=vectorized
-    )
-    resolved = replace(resolved, references=list(resolver.references))
+    settings = {"integrality": mask, "maximize": maximize, "vectorized": vectorized}
+    resolved = resolve_problem(objective, box, given, resolver, **settings)
+    resolved.references = list(resolver.references)
     if isinstance(objective, Reference):
         resolved.problem = replace(resolved.problem, name=name)
     return resolved, init and _init(init, resolver, names_of(resolved.problem))

@@ -5,6 +5,7 @@ import json
 import math
 import os
 import shlex
+import signal
 import sys
 import time
 import traceback
@@ -15,7 +16,7 @@ from typing import Any
 
 from hyperwoa.algorithms.registry import choose, is_configuration_file
 from hyperwoa.cli.problem_flags import parse_value
-from hyperwoa.cli.text import jsonable, print_table, say
+from hyperwoa.cli.text import jsonable, print_rows, say
 from hyperwoa.driver.signals import sigterm_interrupts
 from hyperwoa.engine.algorithm import Algorithm
 from hyperwoa.errors import InputError, StudyError, real_number, whole_number
@@ -39,7 +40,7 @@ def limits(evaluations: float | None, iterations: float | None, target: float | 
 def configuration(
     algorithm: str | None, file: str | None, settings: list[str]
 ) -> tuple[Algorithm | None, Params | None]:
-    """Nothing, if the choice is left to the run."""
+    """The algorithm and parameters that the flags name, or None for both if they leave the choice to the run."""
     if algorithm is None and file is None and not settings:
         return None, None
     given = {}
@@ -64,10 +65,10 @@ def solve_and_print(request: Request, as_json: bool) -> bool:
     except (Exception, KeyboardInterrupt) as error:
         if isinstance(so_far := getattr(error, "result", None), dict) and "nfev" in so_far:
             _print(request, so_far, time.perf_counter() - began, as_json)
-            error.__notes__.pop()  # which tells of `result`
+            error.__notes__.pop()  # the note about `result`, which is for callers in Python
         if isinstance(error, KeyboardInterrupt):
-            print("Interrupted." + " The same command resumes." * (request.out is not None), file=sys.stderr)
-            sys.exit(130)
+            print("Interrupted." if request.out is None else "Interrupted. The same command resumes.", file=sys.stderr)
+            sys.exit(128 + signal.SIGINT)  # as a shell reports it
         if isinstance(error, InputError | StudyError):
             raise
         traceback.print_exception(error)
@@ -121,9 +122,7 @@ def _print(request: Request, fields: dict[str, Any], seconds: float, as_json: bo
     say(f"evaluations  {result.nfev:,} in {result.nit:,} iterations: {result.message}")
     for key, value in result.details.items():
         if key == "heuristics" and value:
-            print_table(
-                ["heuristic", *next(iter(value.values()))], ([name, *row.values()] for name, row in value.items())
-            )
+            print_rows({"heuristic": name, **row} for name, row in value.items())
         else:
             say(f"{key.replace('_', ' ')}: {json.dumps(value)}")
     if request.out is not None:

@@ -38,7 +38,7 @@ def _text(value: Any) -> str:
 
 
 def compare(sign: str, left: Any, right: Any) -> bool | None:
-    """Text that spells a number is that number beside one."""
+    """Compare as numbers, unless both sides are text or one is not numeric. None if either is missing."""
     if left is None or right is None:
         return None
     numbers = _number(left), _number(right)
@@ -122,7 +122,7 @@ class Expression:
         self._names = dict.fromkeys(node.value for node in _walk(self._tree) if node.kind == "name")
 
     def keys(self) -> Any:
-        """The parameters that it names, as a table of values would give them."""
+        """The parameters that it names. A condition written as a table has the same method."""
         return self._names.keys()
 
     def value(self, params: Mapping[str, Any]) -> Any:

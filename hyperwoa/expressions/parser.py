@@ -64,7 +64,7 @@ class _Parser:
         self._tokens = _tokens(text)[::-1]
 
     def expression(self, least: int = 0, nesting: int = 0) -> Node:
-        """Up to the first operator that binds no more tightly than `least`."""
+        """Parse up to the first operator that binds no more tightly than `least`."""
         if nesting > MAX_NESTING:
             raise InputError(f"it is nested more than {MAX_NESTING} deep")
         left, has_compared = self._operand(nesting + 1), False

@@ -33,7 +33,7 @@ class Line(NamedTuple):
 
 @dataclass
 class Remarks:
-    """What cannot be carried over."""
+    """The parts of a scenario that cannot be carried over into a study."""
 
     notes: list[str] = field(default_factory=list)  # the study is sound without it
     obstacles: list[str] = field(default_factory=list)  # the study would tune something else
@@ -48,8 +48,8 @@ class Remarks:
 
 
 def lines_of(file: Path) -> Iterator[Line]:
-    """Without comments and empty lines."""
-    for number, text in enumerate(re.split(r"\r\n|\r|\n", read_text(file)), 1):
+    """The file's lines, without comments and empty lines."""
+    for number, text in enumerate(read_text(file).split("\n"), 1):
         end = _CODE.match(text).end()  # type: ignore[union-attr]
         if code := (text[:end] if text[end : end + 1] == "#" else text).strip():
             yield Line(file, number, code)
@@ -70,7 +70,7 @@ def statements_of(file: Path) -> Iterator[Line]:
 
 
 def read_scenario(file: Path, remarks: Remarks) -> dict[str, tuple[Any, Line]]:
-    """A value that is no constant is an `Ellipsis`."""
+    """Each setting's value and line. A value that is not a constant becomes `Ellipsis`."""
     settings: dict[str, tuple[Any, Line]] = {}
     for line in statements_of(file):
         if not (match := _SETTING.fullmatch(line.text)):
@@ -109,14 +109,14 @@ def read_parameters(file: Path, remarks: Remarks) -> dict[str, Parameter]:
             if not values or (match["kind"] in "ir" and len(values) != 2):
                 raise InputError(f"{match['name']} needs {'two ends' if match['kind'] in 'ir' else 'values'}")
             known = match["name"], match["switch"][1:-1], match["kind"], bool(match["log"]), values
-            parameters[match["name"]] = Parameter(*known, None, line)  # so that others may name it, come what may
+            parameters[match["name"]] = Parameter(*known, None, line)  # known to others even if its condition fails
             if match["condition"] is not None:
                 parameters[match["name"]] = Parameter(*known, Expression(match["condition"]), line)
     return parameters
 
 
 def read_table(file: Path, remarks: Remarks) -> Iterator[tuple[dict[str, str], Line]]:
-    """As R's `read.table` does, without the cells that are NA."""
+    """The rows as R's `read.table` reads them, without the cells that are NA."""
     header: list[str] = []
     for line in lines_of(file):
         cells = re.findall(rf"{_QUOTED}|\S+", line.text)

@@ -14,17 +14,14 @@ from hyperwoa.space.parser import parse_domain
 from hyperwoa.targets import template
 
 _MOST_BOUNDING = 8  # parameters that one end of a range may name
+_LARGEST_EXACT = 1e15  # a larger number stays text, since a float might not keep all its digits
 
 
 def _typed(text: str) -> Any:
-    """A number, if the runner will get the same text for it."""
+    """The text as a number, provided that the runner would be given the very same text for it."""
     for kind in (int, float):
         with contextlib.suppress(ValueError):
-            if (
-                math.isfinite(number := kind(text))
-                and abs(number) < 1e15
-                and template.as_text(number, template.WORDS) == text
-            ):
+            if abs(number := kind(text)) < _LARGEST_EXACT and template.as_text(number, template.WORDS) == text:
                 return number
     return text
 
@@ -59,7 +56,8 @@ def domain_of(parameter: Parameter, parameters: dict[str, Parameter], digits: in
         for key, text, widest, sign in zip(("low", "high"), parameter.values, (min, max), "<>", strict=True):
             end, depends = _end(text, parameters, widest)
             entry[key] = round(end) if parameter.kind == "i" else float(round(end, digits))
-            rules += [f"`{parameter.name}` {sign} ({text})"] * depends
+            if depends:
+                rules.append(f"`{parameter.name}` {sign} ({text})")
         entry |= {"log": True} if parameter.log else {}
     parse_domain(parameter.name, entry)
     entry |= {"digits": digits} if parameter.kind == "r" else {}
@@ -73,7 +71,7 @@ def arguments_of(parameter: Parameter) -> Any:
     """irace pastes the value to its switch, and leaves the line to a shell, which splits it into words."""
     if parameter.name in template.OWN_NAMES or not re.match(r"[^\W\d]", parameter.name):
         raise InputError(f"a parameter cannot be called {parameter.name!r}; rename it")
-    for text in (parameter.switch, *parameter.values * (parameter.kind in "co")):
+    for text in (parameter.switch, *(parameter.values if parameter.kind in "co" else ())):
         if re.search(r"[$`;&|<>()*?]", re.sub(r"'[^']*'", "", text)):
             raise InputError(f"{text!r} has a meaning to a shell, which a study's command never goes through")
     try:
@@ -89,7 +87,7 @@ def arguments_of(parameter: Parameter) -> Any:
 
 
 def value_of(parameter: Parameter, text: str) -> Any:
-    """Of an initial configuration."""
+    """The parameter's value that `text` stands for in an initial configuration."""
     with contextlib.suppress(ValueError, OverflowError):
         if parameter.kind in "ir":
             if math.isfinite(number := float(text)):

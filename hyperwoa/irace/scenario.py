@@ -43,9 +43,8 @@ class Scenario:
             if name in _CHANGES_THE_TASK and value not in ("", 0, None):
                 self.remarks.obstacles.append(f"{line}: {name} cannot be carried over: {_CHANGES_THE_TASK[name]}")
             else:
-                self.remarks.notes.append(
-                    f"{line}: {name} is not carried over{f'; {_HINTS[name]}' if name in _HINTS else ''}"
-                )
+                hint = f"; {_HINTS[name]}" if name in _HINTS else ""
+                self.remarks.notes.append(f"{line}: {name} is not carried over{hint}")
         return study | {"target": self._target, "tune": self._tune}
 
     def _line(self, name: str) -> Line:
@@ -73,7 +72,7 @@ class Scenario:
         return Path(os.path.normpath(self._file.resolve().parent / os.path.expanduser(text))) if text else None  # noqa: PTH111
 
     def _written(self, path: Path) -> str:
-        """Relative within the study's folder, which can then move."""
+        """The path as the study file gives it: relative if it is inside the study's folder, so that this can move."""
         if path == self._home:
             return "."
         return os.path.join(".", path.relative_to(self._home)) if path.is_relative_to(self._home) else str(path)  # noqa: PTH118
@@ -120,14 +119,10 @@ class Scenario:
                 self._target[key] = self._listed(listing, folder)
         elif kind == "train":
             self.remarks.obstacles.append(f"{self._line('trainInstancesDir')}: the scenario has no training instances")
-        if (
-            kind == "train"
-            and key in self._target
-            and not {"testInstancesDir", "testInstancesFile"} & self._settings.keys()
-        ):
-            self.remarks.notes.append(
-                f"{self._file}: it has no test instances, so with 8 or more, a third are held out"
-            )
+        has_tests = {"testInstancesDir", "testInstancesFile"} & self._settings.keys()
+        if kind == "train" and key in self._target and not has_tests:
+            note = "it has no test instances, so with 8 or more, a third are held out"
+            self.remarks.notes.append(f"{self._file}: {note}")
         training, test = self._target.get("instances"), self._target.get("test_instances")
         if test and (test == training or (isinstance(test, list) and set(test).intersection(training or ()))):
             del self._target[key]

@@ -38,19 +38,19 @@ def _entries(table: dict[str, Any]) -> str:
 
 
 def import_scenario(scenario_file: Path, out: Path) -> list[str]:
-    """Returns a note on each thing that was not carried over. They head the file too."""
+    """Write the study, and return a note on each thing that was not carried over. The notes head the file too."""
     if out.exists():
         raise InputError(f"{out} exists, so nothing was written. Move it away, or choose another --out.")
     scenario = Scenario(scenario_file, out.parent)
     study, notes, obstacles = scenario.study(), scenario.remarks.notes, scenario.remarks.obstacles
     if obstacles:
-        more = [f"and {len(obstacles) - _MOST_SHOWN:,} more"] * (len(obstacles) > _MOST_SHOWN)
+        more = [f"and {len(obstacles) - _MOST_SHOWN:,} more"] if len(obstacles) > _MOST_SHOWN else []
         shown = "\n  ".join([*obstacles[:_MOST_SHOWN], *more, *notes[:_MOST_SHOWN]])
         raise InputError(f"nothing was written, since a study without these would tune something else:\n  {shown}")
     target, tune = study.pop("target"), study.pop("tune")
-    tables = {"tune.space": tune.pop("space")}
+    tables = {"target": target, "tune": tune, "tune.space": tune.pop("space")}
     comments = "".join(f"# {' '.join(printable(note).split())}\n" for note in notes)
-    parts = [f"\n[{name}]\n{_entries(table)}" for name, table in ({"target": target, "tune": tune} | tables).items()]
+    parts = [f"\n[{name}]\n{_entries(table)}" for name, table in tables.items()]
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
         out.write_text(comments + _entries(study) + "".join(parts), "utf-8", "backslashreplace")

@@ -1,1 +1,1 @@
-"""One optimisation run, with SciPy's manners."""
+"""One optimisation run, with an interface like SciPy's."""

@@ -2,7 +2,6 @@
 
 import contextlib
 import inspect
-import secrets
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -47,10 +46,6 @@ def seed_of(seed: Any, rng: Any = None) -> int | None:
     return whole_number(label, seed, 0, 2**128)
 
 
-def random_seed() -> int:
-    return secrets.randbits(63)
-
-
 def first_point(problem: Problem, x0: Any) -> Vector:
     if names := names_of(problem):
         return names.point_of("x0", x0)
@@ -88,7 +83,7 @@ def sampled_population(problem: Problem, method: str, size: int, seed: int) -> M
 
     samplers = {"latinhypercube": qmc.LatinHypercube, "sobol": qmc.Sobol, "halton": qmc.Halton, "random": None}
     sampler, rng = samplers[match_name("init", method, samplers)], np.random.default_rng(seed)
-    with warnings.catch_warnings(action="ignore"):  # that Sobol's points are best in powers of two
+    with warnings.catch_warnings(action="ignore"):  # SciPy warns unless the count of Sobol points is a power of two
         units = sampler(problem.dim, rng=rng).random(size) if sampler else rng.random((size, problem.dim))
     lower, upper, _ = search_box(problem)
     return lower + units * (upper - lower)
@@ -111,9 +106,8 @@ def adapt_callback(callback: Any, describe: Callable[[Outcome], dict[str, Any]])
                 return bool(callback(describe(outcome)["x"], convergence=progress))
             if required >= 2:
                 return bool(callback(describe(outcome)["x"], progress))
-            return bool(
-                callback(describe(outcome)["x"] if names[:1] in (["x"], ["xk"]) else as_scipys(describe(outcome)))
-            )
+            takes_x = names[:1] in (["x"], ["xk"])
+            return bool(callback(describe(outcome)["x"] if takes_x else as_scipys(describe(outcome))))
         except StopIteration:
             return True
 

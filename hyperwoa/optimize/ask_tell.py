@@ -50,7 +50,7 @@ class _Told:
         np.asarray(out)[: len(points)] = values
 
 
-def _carry_out(run: OneRun, objective: _Told) -> None:
+def _run_in_thread(run: OneRun, objective: _Told) -> None:
     try:
         objective.asked.put(run.solve())
     except BaseException as error:
@@ -109,8 +109,8 @@ class AskTell:
         request.callers_workers = whole_number("workers", workers, 1, 10**6)
         self._run, self._points = OneRun(request), np.empty((0, resolved.problem.dim))
         self._fields: dict[str, Any] | None = None
-        self._is_waiting = True  # for the run's next word
-        thread = threading.Thread(target=_carry_out, args=(self._run, self._objective), daemon=True)
+        self._is_waiting = True  # for the run's next message
+        thread = threading.Thread(target=_run_in_thread, args=(self._run, self._objective), daemon=True)
         self._close = weakref.finalize(self, _close, self._objective, thread)
         thread.start()
         self._wait()
@@ -158,12 +158,12 @@ class AskTell:
 
     def _wait(self) -> None:
         while self._is_waiting:
-            word = self._objective.asked.get()
-            if isinstance(word, np.ndarray):
-                self._points, self._is_waiting = word, not self._close.alive
+            message = self._objective.asked.get()
+            if isinstance(message, np.ndarray):
+                self._points, self._is_waiting = message, not self._close.alive
                 continue
             self._points, self._is_waiting = self._points[:0], False
-            if isinstance(word, BaseException):
-                self._fields = self._run.so_far(f"the run was stopped by {type(word).__name__}")
-                raise word
-            self._fields = word
+            if isinstance(message, BaseException):
+                self._fields = self._run.so_far(f"the run was stopped by {type(message).__name__}")
+                raise message
+            self._fields = message

@@ -24,8 +24,8 @@ if TYPE_CHECKING:
 
 _SAME_POINT = 1e-4  # as a share of the box: another CPU rounds an algorithm's sums differently
 _MESSAGE_LENGTH = 300
-_LONE_POINTS = 40
-_QUICK_SECONDS = 1e-3  # such evaluations are shown by the batch
+_LONE_POINTS = 40  # after so many batches of one point in a row, `on_lone_points` is called
+_QUICK_SECONDS = 1e-3  # quicker evaluations update the progress once for each batch
 
 
 class Revision(NamedTuple):
@@ -48,10 +48,10 @@ class LoggedBackend:
     bounds: Matrix
     budgets: Sequence[Revision]
     log: "EvaluationLog | None" = None
-    deadline: float = math.inf  # it cuts no replay short
+    deadline: float = math.inf  # it does not apply while the log is replayed
     counts_failures_as_nan: bool = False
-    blames_single_points: bool = False  # then a vectorized objective gets one at a time
-    on_lone_points: Callable[[], None] | None = None  # called once, if the algorithm keeps asking for one at a time
+    blames_single_points: bool = False  # a vectorized objective then gets one point at a time
+    on_lone_points: Callable[[], None] | None = None  # called at most once
     sizes: list[int] = field(default_factory=list)  # how many values each constraint returns
     on_sizes: Callable[[list[int]], None] = len  # type: ignore[assignment]
 
@@ -107,7 +107,7 @@ class LoggedBackend:
             self.on_lone_points = None
 
     def _replay(self, batch: _Batch, log: "EvaluationLog") -> list[int]:
-        """Returns the rows that the log lacks."""
+        """Fill the batch from the log, and return the rows that the log lacks."""
         missing = []
         for row, point in enumerate(batch.points):
             if (stored := log.stored(batch.before + row + 1)) is None:
@@ -131,7 +131,7 @@ class LoggedBackend:
         return missing
 
     def _compute(self, batch: _Batch, rows: Sequence[int], tick: Callable[[Vector], None] | None) -> bool:
-        """Whether all came in before the deadline."""
+        """Evaluate these rows, and return whether all of them came in before the deadline."""
         functions, first = self.functions, batch.before + 1
         if time.perf_counter() > self.deadline:
             return False
@@ -158,7 +158,7 @@ class LoggedBackend:
         return True
 
     def _take(self, batch: _Batch, chunk: Chunk, answer: Answer, linear: dict[int, Matrix]) -> BaseException | None:
-        """Returns the error that ends the run, if it is one."""
+        """Record an answer. If it is an error that must end the run, return that."""
         rows, message = [number - batch.before - 1 for number in chunk.numbers], ""
         outputs = batch.outputs
         if answer.readings is None:

@@ -1,4 +1,4 @@
-"""`minimize`: one run, with SciPy's manners."""
+"""`minimize`: one run, with an interface like SciPy's."""
 
 import inspect
 from collections.abc import Callable, Mapping

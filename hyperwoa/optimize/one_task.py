@@ -43,7 +43,7 @@ def run_on(executor: Executor, algorithm: Algorithm, task: Task, params: Params,
 
 
 def _run_there(algorithm: Any, task: Task, params: Params) -> tuple[Outcome | None, BaseException | None]:
-    """With an error comes the outcome so far."""
+    """Returns the outcome and None, or else the outcome so far and the error that ended the run."""
     watch = Watch(task.budget, maximize=False, progress=False)
     if task.budget.timeout:
         get_algorithm(algorithm).warm_up(params)

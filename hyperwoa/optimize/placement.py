@@ -37,9 +37,8 @@ class Placement:
             raise InputError(f"{other} needs workers of our own: give their number, not a map")
         if workers is not None and not self.map:
             is_all = isinstance(workers, int) and workers == _ALL
-            workers = (
-                _ALL if is_all else whole_number("workers (a map, -1 for all, or their number)", workers, 1, 10**6)
-            )
+            label = "workers (a map, -1 for all, or their number)"
+            workers = _ALL if is_all else whole_number(label, workers, 1, 10**6)
         objective, _, constraints, _ = definition(request.resolved.problem)
         self.is_built_in = isinstance(objective, BuiltIn)
         self.is_cheap = isinstance(objective, _CHEAP) and not constraints
@@ -60,15 +59,11 @@ class Placement:
         return bool(is_asked_for) and not (self.is_one_task or self.is_cheap)
 
     def executor(self) -> Executor:
-        """Nothing starts until it is used."""
+        """The run's executor, which starts nothing until it is used."""
         if self._executor is None:
             count = None if self._workers == _ALL else self._workers
-            options = Options(
-                self._address,
-                count,
-                None if self.is_one_task else 1,
-                notify=lambda message: print(message, file=sys.stderr),
-            )
+            runs_per_task = None if self.is_one_task else 1
+            options = Options(self._address, count, runs_per_task, notify=lambda text: print(text, file=sys.stderr))
             executor = make_executor("ray" if self.on_ray else "local", options, in_rounds=not self.is_one_task)
             self._executor = self._stack.enter_context(executor)
         return self._executor
@@ -85,7 +80,7 @@ class Placement:
         return self.executor().workers
 
     def notice(self, algorithm: Algorithm, params: Params, is_default: bool) -> str | None:
-        """If workers would stand idle."""
+        """Advice for the user if some workers would stand idle, or else None."""
         if not self.is_parallel:
             return None
         if self.is_cheap:

@@ -15,7 +15,7 @@ from hyperwoa.usercode.reference import Reference, Resolver, is_reference, loade
 
 
 def is_built_in(name: str) -> bool:
-    """Or else it names an objective as a study does."""
+    """Whether `name` is a built-in problem's, rather than a reference such as "model.py:loss"."""
     location, _, member = name.rpartition(":")
     is_suite = plain_name(location) in map(plain_name, SUITE_SIZES)
     return not location or is_suite or bool(re.fullmatch(r"[Ff]?\d+|\*", member))
@@ -30,16 +30,19 @@ class ResolvedProblem:
     references: list[Reference] = field(default_factory=list)
 
 
+def _as_list(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
 def resolve_problem(
     fun: Any, bounds: Any, constraints: Any = (), resolver: Resolver | None = None, **settings: Any
 ) -> ResolvedProblem:
     """`fun` and each constraint may be named as "model.py:loss". `settings` are those of `make_problem`."""
-    given = list(constraints) if isinstance(constraints, list | tuple) else [constraints] * (constraints is not None)
+    given = [] if constraints is None else _as_list(constraints)
     if any(map(is_reference, (fun, *given))):
         resolver = resolver or Resolver(Path.cwd())
         fun, *given = (resolver.resolve(item) if is_reference(item) else item for item in (fun, *given))
-    found = [loaded(item) for item in given]
-    flat = [c for item in found for c in (item if isinstance(item, list | tuple) else [item])]
+    flat = [constraint for item in given for constraint in _as_list(loaded(item))]
     problem = make_problem(loaded(fun), bounds, constraints=flat, **settings)
     code = {"objective": fun, "constraints": tuple(given), "args": settings.get("args", ())}
     return ResolvedProblem(problem, code, resolver.references if resolver else [])
@@ -65,4 +68,4 @@ class Request:
     evaluation_timeout: Any = None
     on_error: str = "raise"
     progress: bool | None = None
-    callers_workers: int = 1  # of `AskTell`, whose caller spreads the evaluations
+    callers_workers: int = 1  # how many points the caller of `AskTell` evaluates at once

@@ -42,17 +42,16 @@ def result_fields(
 ) -> dict[str, Any]:
     stop = Stop.TARGET if outcome.stop in _SPENT and outcome.evaluations_to_target else outcome.stop
     missed = budget.target is not None and stop in _SPENT
-    notes = [cut_short_by or _MESSAGES[stop] + ", short of the target" * missed]
+    notes = [cut_short_by or (f"{_MESSAGES[stop]}, short of the target" if missed else _MESSAGES[stop])]
     trouble = outcome.trouble
     is_success = not (cut_short_by or missed or trouble) and stop in _SUCCESSES
     if trouble:
-        notes = [trouble, *notes * bool(cut_short_by or stop in (Stop.TIME, Stop.TIMEOUT))]
+        notes = [trouble, *notes] if cut_short_by or stop in (Stop.TIME, Stop.TIMEOUT) else [trouble]
     elif outcome.nan_evaluations:
         notes.append(f"{outcome.nan_evaluations:,} points gave NaN")
     if "noise" in outcome.details:
-        notes.append(
-            f"the objective is noisy, so fun is its median over {outcome.details['noise']['repeats']:,} evaluations"
-        )
+        repeats = outcome.details["noise"]["repeats"]
+        notes.append(f"the objective is noisy, so fun is its median over {repeats:,} evaluations")
     evaluations, best_value, diversity = outcome.trace[0], outcome.trace[1], outcome.trace[2]
     return {
         "x": (names.values_at(outcome.x) if outcome.evaluations else {}) if names else outcome.x,

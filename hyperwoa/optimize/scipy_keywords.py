@@ -29,11 +29,8 @@ class KeywordError(InputError, TypeError):
 
 
 def refuse(keywords: Iterable[str], known: Iterable[str]) -> KeywordError:
-    return KeywordError(
-        "\n".join(
-            f"{keyword} is SciPy's keyword: {_EQUIVALENTS[keyword]}"
-            if keyword in _EQUIVALENTS
-            else str(unknown("keyword", keyword, known))
-            for keyword in keywords
-        )
+    lines = (
+        f"{name} is SciPy's keyword: {_EQUIVALENTS[name]}" if name in _EQUIVALENTS else unknown("keyword", name, known)
+        for name in keywords
     )
+    return KeywordError("\n".join(map(str, lines)))

@@ -1,5 +1,6 @@
 """Settles the algorithm, its parameters, the seed and the first points of one run."""
 
+import secrets
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,13 +10,13 @@ from hyperwoa.algorithms.registry import choose
 from hyperwoa.compiled.aliases import Matrix
 from hyperwoa.engine.algorithm import Algorithm
 from hyperwoa.errors import InputError
-from hyperwoa.optimize.arguments import first_point, given_population, random_seed, sampled_population
+from hyperwoa.optimize.arguments import first_point, given_population, sampled_population
 from hyperwoa.optimize.placement import Placement
 from hyperwoa.optimize.request import Request
 from hyperwoa.space import Params
 from hyperwoa.usercode.fingerprint import fingerprint
 
-_LEAST_POPULATION = 5  # fewer points given as init are joined by others
+_LEAST_POPULATION = 5  # an `init` with fewer points does not set the population's size
 _SAMPLED_POINTS = 30  # for an optimiser without a population
 
 
@@ -42,7 +43,7 @@ def settle(request: Request, placement: Placement, earlier: dict[str, Any]) -> R
     problem, init = request.resolved.problem, request.init
     is_default = request.algorithm is None and (request.params is None or request.params == {})
     seed = earlier.get("seed") if request.seed is None else request.seed
-    seed = random_seed() if seed is None else seed
+    seed = secrets.randbits(63) if seed is None else seed
     start = None if init is None or isinstance(init, str) else given_population(problem, init)
     if is_default and earlier.get("default algorithm"):  # whatever the workers are now
         algorithm, given = choose(earlier["algorithm"], earlier["params"])

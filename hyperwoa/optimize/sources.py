@@ -26,7 +26,7 @@ class Source(Protocol):
         """Into how many chunks a vectorized objective's batch is cut."""
 
     def answer(self, chunks: list[Chunk]) -> Arrivals:
-        """The answers as they come, and now and then none. Closing it drops the chunks that are left."""
+        """Yield answers as they come, and an empty list now and then. Closing it drops the chunks that are left."""
 
 
 @dataclass

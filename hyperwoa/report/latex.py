@@ -1,6 +1,5 @@
 """Tables as LaTeX that fits a page: split where they are too long or too wide, and shrunk to the line by graphicx."""
 
-import itertools
 import math
 import textwrap
 from collections.abc import Iterator
@@ -8,8 +7,8 @@ from collections.abc import Iterator
 from hyperwoa.report.latex_text import escaped
 from hyperwoa.report.tables import Cell, Table
 
-# At \scriptsize, in points.
-_CHARACTER, _GAP = 4.0, 6.0
+# Widths at \scriptsize, in points
+_CHARACTER, _GAP, _LABEL_COLUMN = 4.0, 6.0, 25.0
 _MOST_WIDTH = 570.0  # a journal's page has about 500, to which this shrinks
 _MOST_LINES = 62  # an article's page holds 68
 _WRAPPED = 46  # characters; a column with longer texts breaks them
@@ -25,24 +24,24 @@ _PREAMBLE = r"""% Input this as it is, or inside a table environment. With graph
 def as_latex(table: Table) -> str:
     widths = [_width(table, column) for column in range(len(table.header))]
     parts = [
-        _tabular(table, [*range(table.keys), *columns], widths, rows, table.foot * is_last)
+        _tabular(table, [*range(table.keys), *columns], widths, rows, table.foot if is_last else [])
         for columns in _blocks(table, widths)
         for rows, is_last in _pages(table)
     ]
-    note = f"\\noindent {escaped(table.note)}\\par\n" * bool(table.note)
+    note = f"\\noindent {escaped(table.note)}\\par\n" if table.note else ""
     return f"{_PREAMBLE}{''.join(parts)}{note}\\endgroup\n"
 
 
 def _width(table: Table, column: int) -> int:
-    """In characters."""
-    texts = (len(row[column].text) + 2 * bool(row[column].mark) for row in table.rows)
+    """The column's width in characters. A mark takes two."""
+    texts = (len(row[column].text) + (2 if row[column].mark else 0) for row in table.rows)
     return min(max([*texts, *map(len, table.header[column].split()), 1]), _WRAPPED)
 
 
 def _blocks(table: Table, widths: list[int]) -> list[list[int]]:
     """The columns other than the keys, in as few groups of like size as fit."""
     points = [_CHARACTER * width + _GAP for width in widths]
-    room = _MOST_WIDTH - sum(points[: table.keys]) - 25 * bool(table.lines)
+    room = _MOST_WIDTH - sum(points[: table.keys]) - (_LABEL_COLUMN if table.lines else 0)
     columns = list(range(table.keys, len(widths)))
     for count in range(1, len(columns)):
         size = math.ceil(len(columns) / count)
@@ -84,11 +83,12 @@ def _tabular(table: Table, columns: list[int], widths: list[int], rows: list[lis
     is_marked = [any(row[column].mark for row in rows) for column in range(len(sides))]
 
     def line(cells: list[str], label: str) -> str:
-        return " & ".join([*cells[: table.keys], *[label] * bool(table.lines), *cells[table.keys :]]) + " \\\\\n"
+        return " & ".join([*cells[: table.keys], *([label] if table.lines else []), *cells[table.keys :]]) + " \\\\\n"
 
     def marked(text: str, column: int, mark: str = "") -> str:
         """Marks stand in a margin of their own, so that digits line up."""
-        return text + (rf"\makebox[7pt][r]{{${mark}$}}" if mark else r"\kern7pt") * is_marked[column]
+        margin = rf"\makebox[7pt][r]{{${mark}$}}" if mark else r"\kern7pt"
+        return text + margin if is_marked[column] else text
 
     def first(cell: Cell, column: int) -> str:
         text = _stacked([_signed(part, table.numeric[column]) for part in _broken(cell.text)], "t", sides[column])
@@ -109,7 +109,9 @@ def _tabular(table: Table, columns: list[int], widths: list[int], rows: list[lis
         texts = [marked(escaped(text), column) for text, column in zip(own, columns[table.keys :], strict=False)]
         totals.append(" & ".join([rf"\multicolumn{{{span}}}{{l}}{{{escaped(label)}}}", *texts]) + " \\\\\n")
     alignment = [sides[column] for column in columns]
-    alignment[table.keys : table.keys] = "l" * bool(table.lines)
-    groups = itertools.chain([[line(list(map(heading, columns)), "")], body], [totals] * bool(totals))
+    if table.lines:
+        alignment.insert(table.keys, "l")
+    head = [line(list(map(heading, columns)), "")]
+    groups = [head, body, totals] if totals else [head, body]
     ruled = "".join(f"\\hline\\noalign{{\\vskip1pt}}\n{''.join(group)}" for group in groups)
     return f"\\fitline{{\\begin{{tabular}}{{{''.join(alignment)}}}\n{ruled}\\hline\n\\end{{tabular}}}}\n"

@@ -39,7 +39,7 @@ def verdict(printed: str, measured: float, minimum: float, by_decades: bool = Fa
 
 
 def side_by_side(study: str, run_table: RunTable) -> pd.DataFrame | None:
-    """None if the paper printed no figures for this study."""
+    """A table of the published and the measured figures, or None if the paper printed none for this study."""
     if not (PUBLISHED / f"{study}.csv").exists():
         return None
     printed = pd.read_csv(PUBLISHED / f"{study}.csv", dtype=str)

@@ -19,7 +19,7 @@ from hyperwoa.usercode.reference import Reference, relocated
 
 FOLDER = "_study_folder"  # the placeholder that stands before each path in the study's folder
 _SHOWN_OUTPUT = 2_500  # characters from the end of each stream
-_OWN_CLOCK_SLACK, _OWN_CLOCK_SECONDS = 1.5, 1.0  # for a program that is told its limit, and ends by itself
+_OWN_CLOCK_SLACK, _OWN_CLOCK_SECONDS = 1.5, 1.0  # a program that is told its limit is killed this much later
 
 
 class _Warden:
@@ -49,14 +49,14 @@ class _Warden:
 class CommandTarget(UsersTarget):
     groups: template.Groups
     files: Reference  # its root is the study's folder
-    pattern: str | None  # of the cost in the output; None for the last number
-    measures_time: bool  # or else the cost is printed
+    pattern: str | None  # finds the cost in the output; None takes the last number
+    measures_time: bool  # if not, the program prints its cost
     exit_codes: list[int]
     folder: str | None  # to run in; by default the run's scratch folder
 
     @property
     def timeout(self) -> None:
-        return None  # the warden sees to it
+        return None  # the warden enforces it, not the executor
 
     @functools.cached_property
     def _warden(self) -> _Warden:

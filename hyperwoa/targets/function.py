@@ -30,7 +30,7 @@ def _interrupt(*signal_and_frame: Any) -> None:
 
 @contextlib.contextmanager
 def _limited(seconds: float) -> Iterator[None]:
-    """Far cheaper than killing the process, which is left to the executor for code that does not return to Python."""
+    """Interrupt the block with a signal. The executor kills the process only if the code never returns to Python."""
     if seconds == math.inf:
         yield
         return
@@ -52,7 +52,7 @@ def _number(label: str, value: Any) -> float:
 @dataclass(eq=False, kw_only=True)
 class FunctionTarget(UsersTarget):
     function: Any  # or a reference to it
-    measures_time: bool  # or else it returns its cost
+    measures_time: bool  # if not, the function returns its cost
 
     @property
     def timeout(self) -> float | None:
@@ -60,7 +60,7 @@ class FunctionTarget(UsersTarget):
 
     @functools.cached_property
     def _isolation(self) -> Isolation:
-        seed_numba(0)  # which loads it
+        seed_numba(0)  # loads its machine code before any run is timed
         return Isolation("target", [self.function], self.is_timed or bool(self.timeout_seconds))
 
     def prepare(self, run: Run) -> None:

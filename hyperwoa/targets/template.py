@@ -20,7 +20,7 @@ _PLACEHOLDER = re.compile(rf"\{{(\{{{_FIELD}\}})\}}|\{{({_FIELD})\}}")
 
 
 def placeholders(argument: str) -> Iterator[tuple[str, str]]:
-    """The name and format of each."""
+    """The name and format of each placeholder."""
     for match in _PLACEHOLDER.finditer(argument):
         if match[2]:
             name, _, form = match[2].partition(":")
@@ -41,12 +41,8 @@ def grouped(command: Sequence[Any]) -> Groups:
             if not isinstance(argument, str | int | float) or "\0" in str(argument):
                 raise InputError(f"an argument must be text or a number, not {argument!r}")
         texts = list(map(as_text, arguments))
-        if (
-            flag
-            and isinstance(entry, str)
-            and entry[:1] == "{"
-            and [flag] == [plain_name(n) for n, _ in placeholders(entry)]
-        ):
+        is_value = isinstance(entry, str) and entry.startswith("{")
+        if flag and is_value and [flag] == [plain_name(name) for name, _ in placeholders(entry)]:
             groups[-1] += texts
         elif texts:
             groups.append(texts)
@@ -69,7 +65,7 @@ def rounded_up(seconds: float, form: str) -> float:
 
 
 def filled(groups: Groups, values: Mapping[str, Any]) -> list[str]:
-    """Without the groups that name something which `values` lacks."""
+    """The arguments with their placeholders filled in. A group that names a missing value is left out."""
 
     def fill(match: re.Match[str]) -> str:
         name, _, form = (match[2] or "").partition(":")

@@ -23,6 +23,7 @@ from typing import Any
 _PR_SET_CHILD_SUBREAPER = 36
 _KEPT_BYTES = 2**14  # of each stream; a match of the pattern can be half as long
 _NUMBER = re.compile(rb"(?i)(?<![\w.])[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|(?:nan|inf|infinity)\b)")
+_LONGEST_NUMBER = 400  # bytes
 _DIGITS = [b"%d" % digit for digit in range(10)]
 
 
@@ -51,11 +52,11 @@ class Output:
         return None if self._cost is None else self._cost.decode(errors="replace")
 
     def _search(self, before: int, is_last: bool) -> None:
-        """For matches that start before `before`."""
+        """Look for the cost in the matches that start before `before`."""
         start = max(0, self._sought_from)
         if not (self._pattern or is_last):  # only the last number matters, so most of a flood need not be read
             digit = max(self.end.rfind(digit, start, before) for digit in _DIGITS)
-            start = before if digit < 0 else max(start, digit - 400)
+            start = before if digit < 0 else max(start, digit - _LONGEST_NUMBER)
         self._sought_from = before
         for match in (self._pattern or _NUMBER).finditer(self.end, start):
             if match.start() >= before:
@@ -75,7 +76,7 @@ def _children() -> list[int]:
 
 
 def _end_tree(process: "subprocess.Popen[bytes]") -> None:
-    """Its process group, and then those that left the group: on Linux, each orphan becomes a child of this process."""
+    """Kill its process group, and then those that left the group, which on Linux become our children."""
     with contextlib.suppress(ProcessLookupError, PermissionError):
         os.killpg(process.pid, signal.SIGKILL)  # before it is waited for, so the number is still its own
     process.wait()
@@ -95,7 +96,7 @@ def _has_ended(process: "subprocess.Popen[bytes]") -> bool:
 
 
 def _watch(process: Any, outputs: dict[int, Output], deadline: float | None, link: int, wakeup: int) -> bool:
-    """Returns whether the deadline came first."""
+    """Read the output until the process ends. Returns whether the deadline came first."""
     streams = list(outputs)
     while not _has_ended(process):
         left = None if deadline is None else deadline - time.perf_counter()
@@ -120,13 +121,11 @@ def _run(request: dict[str, Any], link: int, wakeup: int) -> dict[str, Any]:
         began, pipe = time.perf_counter(), subprocess.PIPE
         options = {"stdout": pipe, "stderr": pipe, "cwd": request["folder"], "start_new_session": True}
         with subprocess.Popen(request["arguments"], **options) as process:
-            outputs = {
-                stream.fileno(): output for stream, output in ((process.stdout, out), (process.stderr, err)) if stream
-            }
+            assert process.stdout and process.stderr
+            outputs = {process.stdout.fileno(): out, process.stderr.fileno(): err}
             try:
-                answer["stopped"] = _watch(
-                    process, outputs, request["limit"] and began + request["limit"], link, wakeup
-                )
+                deadline = request["limit"] and began + request["limit"]
+                answer["stopped"] = _watch(process, outputs, deadline, link, wakeup)
                 answer["seconds"] = time.perf_counter() - began
             finally:
                 _end_tree(process)

@@ -53,7 +53,7 @@ def line_style(position: int) -> dict[str, Any]:
 
 
 def fitted(text: Any, width: int) -> str:
-    """At most two lines, without the control characters that SVG forbids."""
+    """The text in at most two lines, without the control characters that SVG forbids."""
     return textwrap.fill(re.sub(r"[\x00-\x1f]", " ", str(text)), width, max_lines=2, placeholder="\u2026")
 
 
@@ -97,9 +97,8 @@ def panels(titles: list[str], extra_height: float = 0.0, row_height: float = 2.1
 
 
 def short_count(number: float, _: Any = None) -> str:
-    return next(
-        (f"{number / size:g}{unit}" for size, unit in ((1e6, "M"), (1e3, "k")) if number >= size), f"{number:g}"
-    )
+    size, unit = (1e6, "M") if number >= 1e6 else (1e3, "k") if number >= 1e3 else (1, "")
+    return f"{number / size:g}{unit}"
 
 
 class Scale:

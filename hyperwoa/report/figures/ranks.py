@@ -11,7 +11,7 @@ from hyperwoa.report.figures.canvas import fitted, new_figure
 
 MOST_RANKED = 24
 _WIDTH = 7.0  # inches: two columns of a journal
-_LINE, _BAR = 1.0, 0.45  # the heights of a name and of a bar
+_LINE, _TWO_LINES, _BAR = 1.0, 1.7, 0.45  # the heights of a name and of a bar
 
 
 def cliques(means: np.ndarray, difference: float) -> list[tuple[int, int]]:
@@ -26,7 +26,7 @@ def critical_difference_diagram(ranks: pd.DataFrame) -> Figure:
     means, names = shown["mean_rank"].to_numpy(), [fitted(name, 30) for name in shown["configuration"]]
     low, high = (1, len(ranks)) if len(shown) == len(ranks) else (math.floor(means[0]), math.floor(means[-1]) + 1)
     bars, half = cliques(means, difference), math.ceil(len(means) / 2)
-    step = _LINE * (1 + 0.7 * any("\n" in name for name in names))
+    step = _TWO_LINES if any("\n" in name for name in names) else _LINE
     first_name = _BAR * (len(bars) + 1) + 0.4
     depth = first_name + step * (half - 0.5)
     figure = new_figure(0.19 * (depth + 3) + 0.15, _WIDTH)
@@ -35,8 +35,8 @@ def critical_difference_diagram(ranks: pd.DataFrame) -> Figure:
     panel.set(xlim=(low - margin, right + margin), ylim=(depth, -3))
     panel.set_axis_off()
 
-    def line(xs: object, ys: object, width: float = 0.8) -> None:
-        panel.plot(xs, ys, color="black", linewidth=width, solid_capstyle="butt")
+    def line(xs: object, ys: object, width: float = 0.8, solid_capstyle: str = "butt", **style: object) -> None:
+        panel.plot(xs, ys, color="black", linewidth=width, solid_capstyle=solid_capstyle, **style)
 
     line([low, high], [0, 0])
     for tick in MaxNLocator(12, integer=True).tick_values(low, high):
@@ -44,14 +44,8 @@ def critical_difference_diagram(ranks: pd.DataFrame) -> Figure:
             line([tick, tick], [0, -0.35])
             panel.text(tick, -0.45, f"{tick:g}", ha="center", va="bottom")
     end = min(low + difference, right)
-    panel.plot(
-        [low, end],
-        [-1.9, -1.9],
-        color="black",
-        linewidth=1,
-        marker="|",
-        markevery=None if end < right or end == low + difference else [0],
-    )
+    is_cut_off = end == right != low + difference  # then its right end gets no tick
+    line([low, end], [-1.9, -1.9], 1, solid_capstyle="projecting", marker="|", markevery=[0] if is_cut_off else None)
     panel.text((low + end) / 2, -2.1, f"CD = {difference:.2f}", ha="center", va="bottom")
     for position, (name, mean) in enumerate(zip(names, means, strict=True)):
         is_left = position < half

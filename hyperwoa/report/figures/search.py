@@ -22,6 +22,7 @@ _FATES = {
     "out of runs": COLOURS[7],
     "inherited": COLOURS[3],
 }
+_MOST_BARS = 15
 
 
 def progress(trials: pd.DataFrame, measure: str) -> Figure:
@@ -77,8 +78,10 @@ def _bars(labels: list[str], lengths: list[float], texts: list[str], measure: st
 
 
 def importance(shares: dict[str, float]) -> Figure:
-    percentages = [100 * share for share in shares.values()][:15]
-    return _bars(list(shares)[:15], percentages, [f"{share:.0f}%" for share in percentages], "importance (%)")[0]
+    percentages = [100 * share for share in shares.values()][:_MOST_BARS]
+    return _bars(list(shares)[:_MOST_BARS], percentages, [f"{share:.0f}%" for share in percentages], "importance (%)")[
+        0
+    ]
 
 
 def ablation(steps: list[dict[str, Any]]) -> Figure:

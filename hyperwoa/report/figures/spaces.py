@@ -12,6 +12,9 @@ from hyperwoa.report.figures.canvas import COLOURS, fitted, label_decades, new_f
 
 _MOST_LABELS = 12
 _MOST_DRAWN = 1_000
+_INACTIVE = -0.1  # where a parallel axis, which runs from 0 to 1, shows a parameter that has no value
+_BACKING = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
+_TICK_LABEL = {"textcoords": "offset points", "ha": "right", "va": "center", "size": 8, "bbox": _BACKING, "zorder": 5}
 
 
 class Axis(NamedTuple):
@@ -41,19 +44,19 @@ def axis_of(column: pd.Series, is_log: bool) -> Axis:
         ticks = LogLocator(subs=(1,) if high > 100 * low else (1, 2, 5), numticks=6).tick_values(low, high)
     else:
         ticks = MaxNLocator(4, integer=bool((given == np.round(given.astype(float))).all())).tick_values(low, high)
-    margin = 0 if is_log else 0.03 * (high - low)
-    ticks = ticks[(low * 0.95**is_log - margin <= ticks) & (ticks <= high * 1.05**is_log + margin)]
+    first, last = (low * 0.95, high * 1.05) if is_log else (low - 0.03 * (high - low), high + 0.03 * (high - low))
+    ticks = ticks[(first <= ticks) & (ticks <= last)]
     place = np.log10 if is_log else np.asarray
     return Axis(place(values), list(place(ticks)), [f"{tick:.10g}" for tick in ticks], False)
 
 
-def _thinned(scores: pd.Series, winner: pd.Series) -> np.ndarray:
-    return (np.arange(len(scores)) % -(-len(scores) // _MOST_DRAWN) == 0) | winner.to_numpy()
+def _thinned(values: pd.DataFrame, scores: pd.Series, winner: pd.Series) -> tuple[pd.DataFrame, Any, Any]:
+    drawn = (np.arange(len(scores)) % -(-len(scores) // _MOST_DRAWN) == 0) | winner.to_numpy()
+    return values[drawn], scores[drawn].to_numpy(), winner[drawn].to_numpy()
 
 
 def slices(values: pd.DataFrame, on_log_scale: set[str], scores: pd.Series, winner: pd.Series, measure: str) -> Figure:
-    drawn = _thinned(scores, winner)
-    values, heights, is_winner = values[drawn], scores[drawn].to_numpy(), winner[drawn].to_numpy()
+    values, heights, is_winner = _thinned(values, scores, winner)
     figure, axes = panels(list(values), row_height=2.6)
     order = np.arange(len(heights))
     for name, panel in zip(values, axes, strict=True):
@@ -70,30 +73,20 @@ def slices(values: pd.DataFrame, on_log_scale: set[str], scores: pd.Series, winn
 def parallel(
     values: pd.DataFrame, on_log_scale: set[str], scores: pd.Series, winner: pd.Series, measure: str
 ) -> Figure:
-    drawn = _thinned(scores, winner)
-    values, heights, is_winner = values[drawn], scores[drawn].to_numpy(), winner[drawn].to_numpy()
+    values, heights, is_winner = _thinned(values, scores, winner)
     axes = [axis_of(values[name], name in on_log_scale) for name in values]
     axes.append(axis_of(pd.Series(10 ** np.clip(heights, -100, 100)), is_log=True))
     figure = new_figure(4.2)
     panel, columns = figure.add_subplot(), []
     for position, axis in enumerate(axes):
         low, high = (end([*axis.ticks, *axis.places[np.isfinite(axis.places)]] or [0]) for end in (min, max))
-        columns.append(np.nan_to_num((axis.places - low) / ((high - low) or 1), nan=-0.1))
+        columns.append(np.nan_to_num((axis.places - low) / ((high - low) or 1), nan=_INACTIVE))
         ticks = [((tick - low) / ((high - low) or 1), text) for tick, text in zip(axis.ticks, axis.labels, strict=True)]
         panel.plot([position, position], [0, 1], color="black", linewidth=0.8, zorder=4)
-        for y, text in ticks + [(-0.1, "inactive")] * bool(np.isnan(axis.places).any()):
-            backing = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
-            panel.annotate(
-                text,
-                (position, y),
-                (-4, 0),
-                textcoords="offset points",
-                ha="right",
-                va="center",
-                size=8,
-                bbox=backing,
-                zorder=5,
-            )
+        if np.isnan(axis.places).any():
+            ticks.append((_INACTIVE, "inactive"))
+        for y, text in ticks:
+            panel.annotate(text, (position, y), (-4, 0), **_TICK_LABEL)
     lines, order = np.column_stack(columns), np.argsort(-heights, kind="stable")
     segments = [np.column_stack([np.arange(len(axes)), line]) for line in lines[order]]
     shades = np.linspace(0, 1, len(order)) ** 3

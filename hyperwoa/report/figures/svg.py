@@ -7,20 +7,16 @@ from hyperwoa.report.figures.canvas import CURVE_ID
 
 
 def inline(drawing: bytes, prefix: str) -> str:
-    """Ids get `prefix`, since all drawings in a page share them."""
+    """Each id gets `prefix`, since all the drawings in a page share one set of ids."""
     root = ElementTree.fromstring(drawing)
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2]
         attributes = {name.rpartition("}")[2]: value for name, value in element.items()}
         if element.tag == "g" and (curve := re.fullmatch(CURVE_ID.format(r"(\d+)"), attributes.pop("id", ""))):
             attributes["data-curve"] = curve[1]
-        for name, (old, new) in {
-            "id": ("", prefix),
-            "href": ("#", f"#{prefix}"),
-            "clip-path": ("#", f"#{prefix}"),
-        }.items():
+        for name, start in (("id", ""), ("href", "#"), ("clip-path", "#")):
             if name in attributes:
-                attributes[name] = attributes[name].replace(old, new, 1)
+                attributes[name] = attributes[name].replace(start, start + prefix, 1)
         element.attrib = attributes
     for parent in list(root.iter()):
         for child in [child for child in parent if child.tag in ("metadata", "style")]:

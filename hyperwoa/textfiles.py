@@ -1,8 +1,10 @@
 """Reads text files however an editor saved them."""
 
 import codecs
+import json
 import logging
 from pathlib import Path
+from typing import Any
 
 from hyperwoa.errors import InputError
 
@@ -43,3 +45,10 @@ def read_text(path: Path) -> str:
             logging.getLogger("hyperwoa").warning("%s is not UTF-8, so it was read as Windows-1252.", path)
         return text.replace("\r\n", "\n").replace("\r", "\n")
     raise InputError(f"{path} is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
+
+
+def read_json(path: Path) -> Any:
+    try:
+        return json.loads(read_text(path))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path} is not JSON: {error}") from None

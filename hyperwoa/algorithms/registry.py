@@ -33,7 +33,7 @@ from hyperwoa.algorithms.whales.dewco.algorithm import DEWCO
 from hyperwoa.engine.algorithm import Algorithm
 from hyperwoa.errors import InputError, match_name
 from hyperwoa.space import Params
-from hyperwoa.textfiles import read_text
+from hyperwoa.textfiles import read_json
 
 DEFAULT = "modular"  # the algorithm for parameters that name none
 _COMPILED_BASELINES = (pso, gwo, compiled_sca, abc, compiled_mfo, ba, fa, jade)
@@ -67,7 +67,7 @@ BASELINES = (
     from_niapy.FA,
 )
 ALGORITHMS = COMPILED | {algorithm.name: algorithm for algorithm in BASELINES}
-# The first release did not have these names, so a study may use one for an optimiser of its own.
+# These names were once free, so a study may use one for an optimiser of its own.
 LATER_NAMES = {algorithm.name for algorithm in (auto.AUTO, *RIVALS)}
 _SPELLINGS = ALGORITHMS | {name.replace("-", ""): algorithm for name, algorithm in ALGORITHMS.items()}
 
@@ -94,12 +94,7 @@ def is_configuration_file(value: Any) -> bool:
 
 def read_configuration(source: Any, folder: Path = Path()) -> tuple[Any, Params]:
     """The algorithm, if named, and the parameters in a `best.json`, its path, or a plain mapping."""
-    if is_configuration_file(source):
-        path = folder / source
-        try:
-            source = json.loads(read_text(path))
-        except json.JSONDecodeError as error:
-            raise InputError(f"{path} is not JSON: {error}") from None
+    source = read_json(folder / source) if is_configuration_file(source) else source
     if not isinstance(source, Mapping):
         raise InputError(f"params must be a mapping or the path of a best.json, not {source!r}")
     params = dict(source)

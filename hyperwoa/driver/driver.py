@@ -14,7 +14,6 @@ from hyperwoa.audience import waiting
 from hyperwoa.driver.progress import Progress
 from hyperwoa.errors import StudyError
 from hyperwoa.executors.base import TICK_SECONDS, Executor
-from hyperwoa.store.folder import Folder
 from hyperwoa.store.parts import PartWriter, holds_a_value, read_runs, scan
 from hyperwoa.store.retired import read_retired, write_retired
 from hyperwoa.targets.base import Target
@@ -36,19 +35,13 @@ def _as_stored(run: Run, result: Result) -> Run:
 
 class Driver:
     def __init__(
-        self,
-        target: Target,
-        folder: Folder,
-        parts: PartWriter,
-        executor: Executor,
-        progress: Progress,
-        first_to_try: set[str],
+        self, target: Target, parts: PartWriter, executor: Executor, progress: Progress, first_to_try: set[str]
     ) -> None:
         """A study stops early only once each problem and algorithm in `first_to_try` has had a run."""
         self.target, self.executor, self.progress = target, executor, progress
-        self._folder, self._parts = folder, parts
+        self._folder, self._parts = parts.folder, parts
         self._untried = set(first_to_try)
-        self._any_value = holds_a_value(folder)
+        self._any_value = holds_a_value(parts.folder)
         self._first_failure = ""
         self._failed_seeds: set[int] = set()
         self._counted: set[str] = set()  # so that progress counts no run twice

@@ -31,9 +31,7 @@ class ProblemTests:
         table = holm.drop(columns="reference").join(plain[TALLY].add_prefix("uncorrected_"))
         for prefix, has_power in (("", self.holm_has_power), ("uncorrected_", self.has_power)):
             for name in TALLY:
-                table[prefix + name] = (
-                    table[prefix + name].astype("Int64").where(pd.Series(bool(has_power), table.index))
-                )
+                table[prefix + name] = pd.array(table[prefix + name] if has_power else [None] * len(table), "Int64")
         return table
 
     def describe_power(self) -> str:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from hyperwoa.algorithms.auto import AUTO
 from hyperwoa.algorithms.precompile import Helpers
 from hyperwoa.algorithms.whales.dewco.algorithm import Dewco
-from hyperwoa.audience import is_quiet
+from hyperwoa.audience import quiet
 from hyperwoa.engine.evaluator import Stop
 from hyperwoa.engine.optimizer import Optimizer
 from hyperwoa.engine.python_calls import ObjectiveStopped, functions_of
@@ -46,16 +46,13 @@ class OneRun:
 
     def solve(self) -> dict[str, Any]:
         """The fields of the result. An exception that ends the run gets those so far as its `result`."""
-        token = is_quiet.set(is_quiet.get() or self._request.progress is False)
         try:
-            with contextlib.ExitStack() as stack:
+            with quiet(self._request.progress is False), contextlib.ExitStack() as stack:
                 return self._solve(stack)
         except BaseException as error:
             if (fields := self.so_far(_describe_cause(error))) and fields["nfev"]:
                 _attach(error, fields, self._request.out is not None)
             raise
-        finally:
-            is_quiet.reset(token)
 
     def so_far(self, cut_short_by: str) -> dict[str, Any] | None:
         outcome = self._watch.so_far()

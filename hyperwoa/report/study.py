@@ -66,25 +66,17 @@ class StudyReport:
     def texts(self) -> dict[str, Any]:
         """The terminal has had the other notices while the study ran."""
         study, spec = self._study, self._study.results.study
-        answer, setting = headline.answer(study, study.ranks), describe_setting(study)
-        if study.is_brief:
-            return {
-                "title": spec["name"],
-                "description": setting,
-                "answer": answer,
-                "notices": headline.describe_edges(study),
-            }
+        answer, description = headline.answer(study, study.ranks), describe_setting(study)
         if study.ranked and study.reference != study.ranked[0]:
             place = f"{study.ranked.index(study.reference) + 1} of {len(study.ranked):,}"
             answer += f" The tables test the others against {study.reference}, which ranks {place}."
-        notices = [*headline.notices(study), study.tests.describe_power() if study.tests else ""]
-        description = f"{_sentence(spec['description'])} {setting}".strip()
-        return {
-            "title": spec["name"],
-            "description": description,
-            "answer": answer,
-            "notices": [*filter(None, notices)],
-        }
+        if study.is_brief:
+            notices = headline.describe_edges(study)
+        else:
+            power = study.tests.describe_power() if study.tests else ""
+            notices = [*headline.notices(study), *filter(None, [power])]
+            description = f"{_sentence(spec['description'])} {description}".strip()
+        return {"title": spec["name"], "description": description, "answer": answer, "notices": notices}
 
     def sections(self) -> Iterator[Section]:
         study, kind = self._study, self._study.manifest["identity"]["kind"]

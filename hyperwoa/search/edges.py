@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from hyperwoa.space import Choice, Domain, Ordered, contains
+from hyperwoa.space import Choice, Domain, Float, Int, Ordered, contains
 
 _MARGIN = 0.02  # of a range, on its own scale
 
@@ -22,8 +22,9 @@ def edge(domain: Domain, value: Any) -> str | None:
     return "high" if value == domain.high or place > 1 - _MARGIN else None
 
 
-def is_at_its_limit(domain: Domain, end: str | None, allowed: Domain | None) -> bool:
-    """Whether the parameter takes no values beyond that end of the range."""
-    if end is None or allowed is None or isinstance(domain, Choice) or isinstance(allowed, Choice):
-        return False
-    return bool(getattr(domain, end) == getattr(allowed, end))
+def place_in_range(value: Any, searched: Domain | None, allowed: Domain | None) -> dict[str, Any]:
+    """As search.json has it. `is_limit` says that the parameter takes no values beyond that edge."""
+    end = searched and edge(searched, value)
+    are_ranges = isinstance(searched, Float | Int) and isinstance(allowed, Float | Int)
+    is_limit = are_ranges and isinstance(end, str) and getattr(searched, end) == getattr(allowed, end)
+    return {"searched": searched and str(searched), "edge": end, "is_limit": is_limit}

@@ -48,12 +48,7 @@ class RacingScheduler:
     """
 
     def __init__(
-        self,
-        rules: Rules,
-        proposer: Proposer,
-        losses: Losses,
-        starts: Sequence[Candidate],
-        capping: Capping | None = None,
+        self, rules: Rules, proposer: Proposer, losses: Losses, starts: list[Candidate], capping: Capping | None = None
     ) -> None:
         """The first of `starts` is the reference, and the incumbent until another beats it."""
         self.rules, self.history, self.stop_reason = rules, losses.history, ""
@@ -61,7 +56,7 @@ class RacingScheduler:
         self._trials, self._capped = self.history.trials, self.history.capped
         self._trials[starts[0]] = Trial(race=1)
         self.elites = Elites(rules.elites, losses)
-        self._entries = list(starts[1:])  # for the next race
+        self._entries = starts[1:]  # for the next race
         self._races: list[_Race] = []
         self._opened = self._stale = 0
         self._patience = _STALE_BATCHES

@@ -107,7 +107,7 @@ class EvaluationLog(Parts):
         self._open = [(table, numbers) for table, numbers in self._open if numbers[-1] >= first]
         while self._unread and self._unread[-1][0][0] <= last:
             part = self._unread[-1][1]
-            table = read_part(self._folder, part, EVALUATION_SCHEMA.names).sort_by("evaluation")
+            table = read_part(self.folder, part, EVALUATION_SCHEMA.names).sort_by("evaluation")
             self._open.append((table, table["evaluation"].to_numpy()))
             self._unread.pop()
         for table, numbers in self._open:

@@ -123,7 +123,7 @@ class Parts:
     """Only the holder of the folder's lock may change them."""
 
     def __init__(self, folder: Folder, subfolder: str) -> None:
-        self._folder, self._subfolder = folder, subfolder
+        self.folder, self._subfolder = folder, subfolder
         self._parts, stale = list_parts(folder, subfolder)
         self._tidy(stale)
 
@@ -134,7 +134,7 @@ class Parts:
         """
         number = self._parts[-1].last + 1 if self._parts else 1
         part = Part(self._subfolder, number, number)
-        return [*self._parts, part._replace(size=self._folder.write_table(part.name, table))]
+        return [*self._parts, part._replace(size=self.folder.write_table(part.name, table))]
 
     def _bulk(self, part: Part) -> int:
         """The bytes by which a part counts as full."""
@@ -165,20 +165,20 @@ class Parts:
         merged = Part(self._subfolder, small[0].first, small[-1].last, pending=True)
         try:
             for part in small:  # again, or the merge would give new damage a good checksum
-                self._folder.verify_table(part.name)
-            table = pa.concat_tables([read_part(self._folder, part) for part in small], promote_options="default")
+                self.folder.verify_table(part.name)
+            table = pa.concat_tables([read_part(self.folder, part) for part in small], promote_options="default")
         except Damaged as error:
             raise StudyError(f"{error}. The same command sets it aside and goes on.") from None
-        self._parts[start:] = [merged._replace(size=self._folder.write_table(merged.name, table))]
+        self._parts[start:] = [merged._replace(size=self.folder.write_table(merged.name, table))]
         self._tidy(small)
 
     def _tidy(self, stale: list[Part]) -> None:
         for part in stale:
-            self._folder.delete(part.name)
+            self.folder.delete(part.name)
         for position, part in enumerate(self._parts):
             if part.pending:
                 self._parts[position] = part._replace(pending=False)
-                self._folder.rename(part.name, self._parts[position].name)
+                self.folder.rename(part.name, self._parts[position].name)
 
 
 class PartWriter(Parts):
@@ -205,5 +205,5 @@ class PartWriter(Parts):
     def remove(self, where: Any) -> None:
         """Drop the rows that match an Arrow expression on `status` and `run_id`."""
         for part in self._parts:
-            if self._folder.read_table(part.name, ["run_id", "status"], part.size).filter(where).num_rows:
-                self._folder.write_table(part.name, self._folder.read_table(part.name).filter(~where))
+            if self.folder.read_table(part.name, ["run_id", "status"], part.size).filter(where).num_rows:
+                self.folder.write_table(part.name, self.folder.read_table(part.name).filter(~where))

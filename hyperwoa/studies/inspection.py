@@ -32,45 +32,38 @@ def status(folder: Folder) -> dict[str, Any]:
     manifest, noted = read_manifest(folder), read_status(folder)
     if is_one_run(manifest):
         found, planned = tally(folder, manifest), manifest["budgets"][-1]["evaluations"]
+        counts, state = found.statuses, _state(folder, noted, seems_finished=found.statuses.total() == planned)
         causes = [{"evaluations": n, "status": s, "cause": c} for (s, c), n in found.causes.most_common(_MOST_CAUSES)]
-        common = _common(folder, manifest, noted, found.statuses, seems_finished=found.statuses.total() == planned)
-        own = {"planned": planned, "withheld": found.statuses["withheld"], "best": best_of(found, manifest)}
-        return common | own | {"failures": causes}
-    retired, counts = read_retired(folder), collections.Counter[str]()
-    current = is_current(retired)
-    for part in scan(folder, ["run_id", "status"], lambda rows: rows.filter(current)["status"].value_counts()):
-        counts.update({entry["values"]: entry["counts"] for entry in part.to_pylist()})
-    common = _common(folder, manifest, noted, counts, looks_finished(folder, manifest, counts.total()))
-    is_finished = common["state"] == "finished"
-    return common | {
-        "planned": max(counts.total(), noted.get("total", 0 if is_finished else manifest["planned_runs"])),
-        CAPPED: counts[CAPPED],
-        "retired": len(retired),
-        "leader": None if is_finished else noted.get("leader"),
-        "failures": failures(folder) if counts["failed"] + counts["timeout"] else [],
-    }
-
-
-def _common(
-    folder: Folder,
-    manifest: dict[str, Any],
-    noted: dict[str, Any],
-    counts: collections.Counter[str],
-    seems_finished: bool,
-) -> dict[str, Any]:
-    """To a study and one run. `noted` is what the driver last said, and `counts` are of the rows by their status."""
-    state = noted.get("state") or ("finished" if seems_finished else "running")
-    state = "running" if is_locked(folder) else "dead" if state == "running" else state
+        own = {"withheld": counts["withheld"], "best": best_of(found, manifest)}
+    else:
+        counts, retired = collections.Counter(), read_retired(folder)
+        current = is_current(retired)
+        for part in scan(folder, ["run_id", "status"], lambda rows: rows.filter(current)["status"].value_counts()):
+            counts.update({entry["values"]: entry["counts"] for entry in part.to_pylist()})
+        state = _state(folder, noted, looks_finished(folder, manifest, counts.total()))
+        planned = max(counts.total(), noted.get("total", 0 if state == "finished" else manifest["planned_runs"]))
+        causes = failures(folder) if counts["failed"] + counts["timeout"] else []
+        incumbent = None if state == "finished" else noted.get("leader")
+        own = {CAPPED: counts[CAPPED], "retired": len(retired), "leader": incumbent}
     return {
         "name": manifest["study"]["name"],
         "state": state,
         "message": noted.get("message", ""),
+        "planned": planned,
         "stored": counts.total(),
         **{name: counts[name] for name in ("ok", "failed", "timeout")},
+        **own,
         "damaged": list(folder.damaged),
         "notices": describe_damage(folder) + describe_retired(folder),
         "eta_seconds": noted.get("eta_seconds") if state == "running" else None,
+        "failures": causes,
     }
+
+
+def _state(folder: Folder, noted: dict[str, Any], seems_finished: bool) -> str:
+    """`noted` is what the driver last said, if that is not lost."""
+    state = noted.get("state") or ("finished" if seems_finished else "running")
+    return "running" if is_locked(folder) else "dead" if state == "running" else state
 
 
 def failures(folder: Folder) -> list[dict[str, Any]]:

@@ -51,7 +51,7 @@ def execute(
             writer.write_status()
 
         writer.progress, progress.write_status = progress.status, write_status
-        driver = Driver(plan.target, folder, parts, executor, progress, plan.scenario.first_to_try)
+        driver = Driver(plan.target, parts, executor, progress, plan.scenario.first_to_try)
         with writer.running(), contextlib.closing(progress):
             with parts.writing():
                 if isinstance(plan, Search) and search:

@@ -5,7 +5,7 @@ from typing import Any
 
 from hyperwoa.driver.driver import Driver
 from hyperwoa.search import ablation
-from hyperwoa.search.edges import edge, is_at_its_limit
+from hyperwoa.search.edges import place_in_range
 from hyperwoa.search.history import History, Job
 from hyperwoa.search.scheduler import TIME_IS_UP
 from hyperwoa.store.summary import to_arrow
@@ -65,15 +65,10 @@ def _train(plan: Search, driver: Driver, writer: Writer, record: SearchRecord, i
 
 def _parameters(plan: Search, winner: Configuration) -> list[dict[str, Any]]:
     """The winner beside the defaults, in all that was searched or differs."""
-    searched, defaults, entries = plan.space.searched(winner), plan.space.values(plan.space.reference_for(winner)), []
-    for name, value in plan.space.values(winner).items():
-        entry = {"name": name, "default": defaults.get(name), "winner": value}
-        if name in searched:
-            domain, allowed = searched[name]
-            end = edge(domain, value)
-            entries.append(
-                entry | {"searched": str(domain), "edge": end, "is_limit": is_at_its_limit(domain, end, allowed)}
-            )
-        elif value != entry["default"]:
-            entries.append(entry | {"searched": None, "edge": None, "is_limit": False})
+    space, entries = plan.space, []
+    searched, defaults = space.searched(winner), space.values(space.reference_for(winner))
+    for name, value in space.values(winner).items():
+        if name in searched or value != defaults.get(name):
+            where = place_in_range(value, *searched.get(name, (None, None)))
+            entries.append({"name": name, "default": defaults.get(name), "winner": value} | where)
     return entries

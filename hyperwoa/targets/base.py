@@ -6,37 +6,21 @@ import traceback
 from collections.abc import Hashable, Sequence
 from typing import Any
 
+from hyperwoa.executors.base import Work
 from hyperwoa.targets.runs import Case, Configuration, Result, Run
-from hyperwoa.usercode.instance_files import InstanceFile
 from hyperwoa.usercode.reference import Reference
 
 _MESSAGE_LENGTH = 8_000
 
 
-class Target:
+class Target(Work):
     """Names and executes the runs of one study. Executors send it to each worker once."""
 
-    references: list[Reference]
+    references: Sequence[Reference] = ()
     fingerprints: dict[str, str]
     is_timed = False  # whether the cost is a time
     grace = 1.0  # so that a run can stop by itself, and keep its best point
     most_early_failures = 50  # after which a study without a value stops, on however few seeds
-
-    @property
-    def timeout(self) -> float | None:
-        """After which the executor kills a run that has not ended by itself."""
-        raise NotImplementedError
-
-    @property
-    def runs_user_code(self) -> bool:
-        return True
-
-    @property
-    def instance_files(self) -> Sequence[InstanceFile]:
-        return ()
-
-    def instance_file(self, run: Run) -> InstanceFile | None:
-        return None
 
     def plan(self, configuration: Configuration, case: Case, repeat: int, stage: str) -> Run:
         raise NotImplementedError
@@ -63,12 +47,6 @@ class Target:
 
     def for_replay(self, case: Case, identity: dict[str, Any]) -> "Target":
         """This target, as it ran `case` in a folder with that identity."""
-        raise NotImplementedError
-
-    def prepare(self, run: Run) -> None:
-        raise NotImplementedError
-
-    def execute(self, run: Run) -> Result:
         raise NotImplementedError
 
     def raised(self, run: Run, error: BaseException) -> Result:

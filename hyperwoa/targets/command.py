@@ -47,16 +47,14 @@ class _Warden:
 
 @dataclass(eq=False, kw_only=True)
 class CommandTarget(UsersTarget):
+    """It has no `timeout` for the executor, since the warden enforces that."""
+
     groups: template.Groups
     files: Reference  # its root is the study's folder
     pattern: str | None  # finds the cost in the output; None takes the last number
     measures_time: bool  # if not, the program prints its cost
     exit_codes: list[int]
     folder: str | None  # to run in; by default the run's scratch folder
-
-    @property
-    def timeout(self) -> None:
-        return None  # the warden enforces it, not the executor
 
     @functools.cached_property
     def _warden(self) -> _Warden:

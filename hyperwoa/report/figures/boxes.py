@@ -12,7 +12,7 @@ _LONGEST_LABEL = 12  # characters; longer names are numbered, and listed above
 def box_plots(run_table: RunTable, problems: list[str], names: list[str], for_a_column: bool = False) -> Figure:
     is_numbered = max(map(len, names)) > _LONGEST_LABEL
     labels = [str(position + 1) if is_numbered else fitted(name, 20) for position, name in enumerate(names)]
-    key = [f"{label}: {fitted(name, 48)}" for label, name in zip(labels, names, strict=True)] * is_numbered
+    key = [f"{label}: {fitted(name, 48)}" for label, name in zip(labels, names, strict=True) if is_numbered]
     key = key if for_a_column else ["      ".join(key[row : row + 2]) for row in range(0, len(key), 2)]
     titles, extra = run_table.titles(problems), 0.16 * len(key)
     figure, axes = column_panel(titles[0], extra) if for_a_column else panels(titles, extra, row_height=2.4)

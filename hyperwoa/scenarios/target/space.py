@@ -16,7 +16,7 @@ from hyperwoa.space import Choice, Float, Params, Space
 from hyperwoa.space.parser import SpaceTable, flattened, parse_rule
 from hyperwoa.targets.runs import Configuration
 from hyperwoa.text import describe_params
-from hyperwoa.textfiles import read_text
+from hyperwoa.textfiles import read_json
 
 MAX_PARAMETERS = 1_000
 _NEAREST_SAMPLES = 100
@@ -123,11 +123,7 @@ class TargetSpace(ConfigurationSpace):
 
 
 def _values(entry: Any, folder: Path) -> Params:
-    if is_configuration_file(entry):
-        try:
-            entry = json.loads(read_text(folder / entry))
-        except json.JSONDecodeError as error:
-            raise InputError(f"{folder / entry} is not JSON: {error}") from None
+    entry = read_json(folder / entry) if is_configuration_file(entry) else entry
     if not isinstance(entry, Mapping):
         raise InputError(f"it must be a table of parameters or the path of a best.json, not {entry!r}")
     return plain_values(entry)

@@ -63,12 +63,9 @@ def describe_ratio(ratio: float) -> str:
 def describe_incumbent(incumbent: Mapping[str, Any], most_named: int | None = None) -> str:
     """A search's best candidate so far, as status.json has it. The gain comes first, since lines get cut."""
     changes = describe_params(incumbent["changes"], digits=3, most=most_named)
-    # Without an optimum to measure from, a ratio means nothing.
-    lead = (
-        f"wins {incumbent['wins']} of {incumbent['pairs']}"
-        if "wins" in incumbent
-        else f"gains {describe_ratio(incumbent['gain'])}x"
-    )
+    lead = f"gains {describe_ratio(incumbent['gain'])}x"
+    if "wins" in incumbent:  # there is no optimum to measure from, so a ratio would mean nothing
+        lead = f"wins {incumbent['wins']} of {incumbent['pairs']}"
     return f"leader {lead}: {incumbent['algorithm']} with {changes or 'its defaults'}"
 
 

@@ -39,7 +39,7 @@ class Driver:
     ) -> None:
         """A study stops early only once each problem and algorithm in `first_to_try` has had a run."""
         self.target, self.executor, self.progress = target, executor, progress
-        self._folder, self._parts = parts.folder, parts
+        self._folder, self.parts = parts.folder, parts
         self._untried = set(first_to_try)
         self._any_value = holds_a_value(parts.folder)
         self._first_failure = ""
@@ -102,9 +102,6 @@ class Driver:
         retired = set(read_retired(self._folder)).union(ids) - self._counted - {run.run_id for run in but}
         write_retired(self._folder, retired)
 
-    def flush(self) -> None:
-        self._parts.flush()
-
     def require_a_value(self) -> None:
         if self._first_failure and not self._any_value:
             raise StudyError(
@@ -126,7 +123,7 @@ class Driver:
         return (self._results.get(run.capped_id) if run.cap else None) or self._results[run.run_id]
 
     def _keep(self, batch: list[tuple[Run, Result]]) -> None:
-        self._parts.add([(_as_stored(run, result), result) for run, result in batch])
+        self.parts.add([(_as_stored(run, result), result) for run, result in batch])
         self.progress.advance(len(batch), sum(self.target.is_trouble(result) for _, result in batch))
         if not self._any_value:
             self._watch_first_runs(batch)

@@ -90,13 +90,5 @@ def write_results(folder: Folder, outcomes: list[Outcome], notices: list[str]) -
         counts.iloc[:3].sum(), *counts
     )
     footer = "Each experiment has a folder beside this file, for `hyperwoa report`."
-    return write_page(
-        folder,
-        parts,
-        beside=beside,
-        title="The papers, reproduced",
-        description=RULE,
-        answer=answer,
-        notices=notices,
-        footer=footer,
-    )
+    texts = {"title": "The papers, reproduced", "description": RULE, "answer": answer, "notices": notices}
+    return write_page(folder, parts, (), (), beside, footer=footer, **texts)

@@ -68,16 +68,12 @@ class Scenario:
         self.target.fingerprints |= {key: fingerprints[key] for key in fingerprints if key in self.target.fingerprints}
 
     def observe(self, job: Job, run: Run, result: Result) -> Observation:
-        target, value, seconds = self.target, result.best_value, result.seconds or 0.0
-        cost, error, effort = math.inf, None, None
-        if result.status == CAPPED:
-            cost = seconds
-        elif value is not None and result.has_worked and not result.violation:
+        """A scenario adds what only it can read from a result."""
+        value, seconds, violation = result.best_value, result.seconds or 0.0, result.violation or 0.0
+        cost = seconds if result.status == CAPPED else math.inf
+        if value is not None and result.has_worked and not violation:
             cost = -value if result.direction == "maximize" else value
-            error = None if result.error is None else target.corrected_error(run.case, value, result.error)
-            effort = target.effort(run.case, result.evaluations_to_target) if result.evaluations_to_target else None
-        numbers = cost, error, run.case, result.violation or 0.0, effort, target.metrics(result)
-        return Observation(job, *numbers, result.status, seconds, run.seed, result.node)
+        return Observation(job, cost, run.case, result.status, violation, seconds, run.seed, result.node)
 
 
 def check_size(configurations: int, runs_each: int) -> None:

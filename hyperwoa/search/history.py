@@ -18,15 +18,15 @@ class Observation(NamedTuple):
 
     job: Job
     cost: float  # to minimise. It is infinite without a feasible point, and only a lower bound if the run was capped
-    error: float | None = None  # None where the optimum is unknown
     instance: Hashable = None  # costs on one instance can be compared
-    violation: float = 0.0
-    effort: float | None = None  # the share of its budget at which the run reached the target
-    metrics: Mapping[str, float] = {}  # the further numbers that it gave
     status: str = "ok"
+    violation: float = 0.0
     seconds: float = 0.0
     seed: int | None = None
     node: str = ""
+    error: float | None = None  # None where the optimum is unknown
+    effort: float | None = None  # the share of its budget at which the run reached the target
+    metrics: Mapping[str, float] = {}  # the further numbers that it gave
 
     @property
     def is_capped(self) -> bool:

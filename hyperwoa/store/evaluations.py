@@ -62,11 +62,8 @@ def tally(folder: Folder, manifest: dict[str, Any], leaders: int = 1) -> Tally:
         return groups.to_pylist(), best_rows(table, manifest, leaders)
 
     parts = scan(folder, None, count, EVALUATIONS) or [([], EVALUATION_SCHEMA.empty_table())]
-    found = Tally(
-        collections.Counter(),
-        collections.Counter(),
-        best_rows(pa.concat_tables([best for _, best in parts]), manifest, leaders),
-    )
+    best = best_rows(pa.concat_tables([rows for _, rows in parts]), manifest, leaders)
+    found = Tally(collections.Counter(), collections.Counter(), best)
     for group in (group for groups, _ in parts for group in groups):
         found.statuses[group["status"]] += group["count_all"]
         if group["message"]:

@@ -52,7 +52,7 @@ def _train(plan: Search, driver: Driver, writer: Writer, record: SearchRecord, i
     training = Training(plan, driver)
     timeline = training.run(inherited)
     driver.require_a_value()
-    driver.flush()
+    driver.parts.flush()
     add_timeline(writer.folder, timeline)
     driver.retire("train")  # of an earlier ending
     outcome = training.outcome()

@@ -28,19 +28,8 @@ class Target(Work):
     def maximizes(self, case: Case) -> bool:
         raise NotImplementedError
 
-    def corrected_error(self, case: Case, value: float, stored: float) -> float | None:
-        return stored
-
-    def metrics(self, result: Result) -> dict[str, float]:
-        """The further numbers that a run gave, beside its cost."""
-        return {}
-
     def is_trouble(self, result: Result) -> bool:
         return result.status != "ok"
-
-    def effort(self, case: Case, evaluations: int) -> float:
-        """The share of a run's budget that so many evaluations are."""
-        return 1.0
 
     def kind(self, run: Run) -> Hashable:
         return run.configuration.algorithm, run.case.problem, run.case.dim

@@ -5,7 +5,7 @@ import functools
 import json
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
 from hyperwoa.algorithms.registry import get_algorithm
@@ -14,7 +14,6 @@ from hyperwoa.engine.algorithm import Algorithm
 from hyperwoa.engine.evaluator import Stop
 from hyperwoa.engine.python_calls import own_arithmetic
 from hyperwoa.engine.task import Budget, Outcome, Task
-from hyperwoa.problems.catalog import BUILT_IN, Design
 from hyperwoa.problems.jitted import seed_numba
 from hyperwoa.problems.lookup import get_problem
 from hyperwoa.problems.problem import Problem, definition, names_of
@@ -26,7 +25,6 @@ from hyperwoa.usercode.isolation import Isolation
 from hyperwoa.usercode.reference import Reference, loaded
 
 _MOST_READY, _MOST_PARSED = 1_000, 10_000  # configurations that a worker keeps set up, and keeps parsed
-_TIMED_BUDGET = 10**9  # stands in for the evaluations of a budget of seconds
 
 
 def default_evaluations(dim: int) -> int:
@@ -90,14 +88,7 @@ class OptimizerOnProblem(Target):
         self._isolations: dict[str, Isolation] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return OptimizerOnProblem, (
-            self.seed,
-            self.limits,
-            self.problems,
-            self.optimizers,
-            self.fingerprints,
-            self.references,
-        )
+        return type(self), tuple(getattr(self, entry.name) for entry in fields(self))
 
     @property
     def timeout(self) -> float | None:
@@ -202,7 +193,7 @@ class OptimizerOnProblem(Target):
             message,
             self.direction(run),
             outcome.value,
-            None if trouble else self._error(run.case, outcome.value),
+            None if trouble else self.error(run.case, outcome.value),
             outcome.violation,
             outcome.evaluations,
             outcome.iterations,
@@ -215,23 +206,13 @@ class OptimizerOnProblem(Target):
             outcome.trace.T.tobytes(),
         )
 
-    def _error(self, case: Case, value: float) -> float | None:
+    def error(self, case: Case, value: float) -> float | None:
         """Only a user's optimum can be beaten. A built-in one is exact, or rounded."""
         problem = self.problem(case)
         if problem.optimum is None:
             return None
         error = signed_error(value, problem.optimum, definition(problem).maximize)
         return error if case.problem in self.problems else abs(error)
-
-    def corrected_error(self, case: Case, value: float, stored: float) -> float | None:
-        """Worked out from the value, as `store.optima` does for readers."""
-        if case.problem in self.problems:
-            return self._error(case, value)
-        entry = BUILT_IN.get(case.problem)
-        return max(value - entry.minimum, 0.0) if isinstance(entry, Design) else stored
-
-    def effort(self, case: Case, evaluations: int) -> float:
-        return evaluations / (self.limits.evaluations_at(case.dim) or _TIMED_BUDGET)
 
     def _params_of(self, run: Run) -> Params:
         text = run.configuration.params

@@ -60,9 +60,6 @@ class UsersTarget(Target):
         identity = self.fingerprints["target"], configuration.params, case.problem, file and file.digest
         return Run(run_id_of(*identity, *occasion, seed), configuration, case, repeat, seed, stage)
 
-    def metrics(self, result: Result) -> dict[str, float]:
-        return json.loads(result.details) if result.status == "ok" else {}
-
     def is_trouble(self, result: Result) -> bool:
         return result.status == "failed" or (result.status == "timeout" and not self.is_timed)
 

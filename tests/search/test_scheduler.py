@@ -42,7 +42,7 @@ def quality(candidate):
 def cost(job, noise=0.3):
     wobble = np.random.default_rng(list(job)).normal() * noise
     error = 10 ** (quality(job.candidate) + job.pair % 3 * 2 + wobble)
-    return Observation(job, error, error)
+    return Observation(job, error, error=error)
 
 
 def new_scheduler(runs=600, size=10**6, **rules):
@@ -211,7 +211,7 @@ def test_an_heir_knows_the_leader_and_tells_the_proposer_everything():
 
 def test_an_heir_runs_the_starts_that_it_has_no_results_for():
     scheduler = RacingScheduler(Rules(300), Numbers(), Losses(History()), [0, 1])
-    scheduler.inherit(Observation(Job(candidate, 0), 0.0, 10.0**-candidate) for candidate in range(2, 40))
+    scheduler.inherit(Observation(Job(candidate, 0), 0.0, error=10.0**-candidate) for candidate in range(2, 40))
     simulate(ByIssue(scheduler), 1)
     assert min(len(scheduler.history.trials[start].pairs) for start in (0, 1)) >= 4
 

@@ -13,6 +13,7 @@ from hyperwoa.engine.algorithm import Algorithm
 from hyperwoa.engine.optimizer import Optimizer
 from hyperwoa.engine.task import Budget
 from hyperwoa.errors import InputError, at_key
+from hyperwoa.problems.catalog import BUILT_IN, Design
 from hyperwoa.scenarios.base import Grid, Scenario, Tuning, check_size
 from hyperwoa.scenarios.optimizer.problem_sets import ProblemSets
 from hyperwoa.scenarios.optimizer.space import OptimizerSpace
@@ -20,13 +21,15 @@ from hyperwoa.scenarios.optimizer.table import ALGORITHM, owners
 from hyperwoa.scenarios.pairs import TEST_PAIRS, Pairs
 from hyperwoa.scenarios.spec import AlgorithmSpec, ScenarioSpec, TuneSpec, as_list
 from hyperwoa.search.held_out import Units
+from hyperwoa.search.history import Job, Observation
 from hyperwoa.search.losses import Losses
 from hyperwoa.space import Params
 from hyperwoa.targets.optimizer_on_problem import Limits, OptimizerOnProblem
-from hyperwoa.targets.runs import Case, Configuration
+from hyperwoa.targets.runs import Case, Configuration, Result, Run
 from hyperwoa.usercode.changes import Code
 from hyperwoa.usercode.reference import Resolver, is_reference, loaded
 
+_TIMED_BUDGET = 10**9  # stands in for the evaluations of a budget of seconds
 # Unless the study lists them:
 _TRAINING_INSTANCES = range(1, 21)
 _FIRST_TEST_INSTANCE, _MOST_TEST_INSTANCES = 101, 10
@@ -80,6 +83,18 @@ class OptimizerScenario(Scenario):
         losses = functools.partial(Losses, precision=tune.precision, target=self.target.limits.target)
         identity = {"problems": [f"{f.problem} {f.dim} {f.rotate} {f.instances}" for f in self._families]}
         return Tuning(tune, space, pairs, losses, self._units, identity, self._listed(runs_each=len(pairs.test)))
+
+    def observe(self, job: Job, run: Run, result: Result) -> Observation:
+        """The error is worked out from the value, as `store.optima` does for readers."""
+        seen, case, value, error = super().observe(job, run, result), run.case, result.best_value, result.error
+        if value is None or seen.violation or not result.has_worked:
+            return seen
+        if error is not None and case.problem in self.target.problems:
+            error = self.target.error(case, value)
+        elif error is not None and isinstance(design := BUILT_IN.get(case.problem), Design):
+            error = max(value - design.minimum, 0.0)
+        budget = self.target.limits.evaluations_at(case.dim) or _TIMED_BUDGET
+        return seen._replace(error=error, effort=result.evaluations_to_target and result.evaluations_to_target / budget)
 
     def configuration(self, algorithm: str, params: Params) -> Configuration:
         return Configuration.of(self.target.algorithm(algorithm), params)

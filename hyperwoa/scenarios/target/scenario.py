@@ -2,6 +2,7 @@
 
 import inspect
 import itertools
+import json
 import math
 from collections.abc import Mapping
 from pathlib import Path
@@ -18,11 +19,12 @@ from hyperwoa.scenarios.target.command import check_pattern, check_placeholders,
 from hyperwoa.scenarios.target.instances import read_instances, split
 from hyperwoa.scenarios.target.space import TargetSpace, configuration_of, plain_values
 from hyperwoa.search.held_out import Units
+from hyperwoa.search.history import Job, Observation
 from hyperwoa.search.target_losses import QualityLosses, TimeLosses
 from hyperwoa.space import Params
 from hyperwoa.targets.command import CommandTarget
 from hyperwoa.targets.function import FunctionTarget
-from hyperwoa.targets.runs import Case, Configuration, run_id_of
+from hyperwoa.targets.runs import Case, Configuration, Result, Run, run_id_of
 from hyperwoa.targets.users_target import NO_INSTANCE, Instance, UsersTarget
 from hyperwoa.usercode.changes import Code
 from hyperwoa.usercode.reference import Reference, Resolver, loaded
@@ -93,6 +95,10 @@ class TargetScenario(Scenario):
             {"the training instances": identity},
             runs_are_few=True,
         )
+
+    def observe(self, job: Job, run: Run, result: Result) -> Observation:
+        metrics = json.loads(result.details) if result.status == "ok" else {}
+        return super().observe(job, run, result)._replace(metrics=metrics)
 
     def configuration(self, algorithm: str, params: Params) -> Configuration:
         return configuration_of(self._name, params)

@@ -183,7 +183,7 @@ def import_(
 ) -> None:
     """Turn an irace scenario into a study file that calls the same target runner."""
     from hyperwoa.cli.text import say
-    from hyperwoa.irace.study_file import import_scenario
+    from hyperwoa.importers.irace.study_file import import_scenario
 
     file = Path(scenario).expanduser()
     study = file.parent / "study.toml" if out is None else Path(out).expanduser()

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import hyperwoa
 from hyperwoa import InputError
-from hyperwoa.irace.study_file import import_scenario
+from hyperwoa.importers.irace.study_file import import_scenario
 
 EXAMPLES = Path("/usr/lib/R/site-library/irace/examples")
 needs_irace = pytest.mark.skipif(not EXAMPLES.is_dir(), reason="needs Debian's r-cran-irace")

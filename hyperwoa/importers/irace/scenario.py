@@ -8,8 +8,8 @@ from typing import Any
 
 from hyperwoa.errors import InputError, real_number, whole_number
 from hyperwoa.expressions.expression import Expression
-from hyperwoa.irace.files import Line, Remarks, read_parameters, read_scenario, read_table, statements_of
-from hyperwoa.irace.parameters import arguments_of, domain_of, require_names, value_of
+from hyperwoa.importers.irace.files import Line, Remarks, read_parameters, read_scenario, read_table, statements_of
+from hyperwoa.importers.irace.parameters import arguments_of, domain_of, require_names, value_of
 from hyperwoa.targets import template
 from hyperwoa.textfiles import read_text
 
@@ -23,7 +23,7 @@ _CHANGES_THE_TASK = {
 _HINTS = {"parallel": "use --workers", "mpi": "use Ray", "targetRunnerRetries": "use --retry-failed"}
 
 
-class Scenario:
+class IraceScenario:
     def __init__(self, file: Path, home: Path) -> None:
         """`home` is the folder of the study file, to which its paths are relative."""
         self.remarks, self._file, self._home = Remarks(), file, home.resolve()

@@ -9,7 +9,7 @@ from typing import Any
 
 from hyperwoa.errors import InputError, unknown
 from hyperwoa.expressions.expression import Expression
-from hyperwoa.irace.files import Parameter
+from hyperwoa.importers.irace.files import Parameter
 from hyperwoa.space.parser import parse_domain
 from hyperwoa.targets import template
 

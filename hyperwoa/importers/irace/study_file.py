@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from hyperwoa.errors import InputError
-from hyperwoa.irace.scenario import Scenario
-from hyperwoa.text import printable
+from hyperwoa.importers.irace.scenario import IraceScenario
+from hyperwoa.text import first_few, printable
 
 _WIDTH = 110
 _MOST_SHOWN = 30
@@ -41,11 +41,10 @@ def import_scenario(scenario_file: Path, out: Path) -> list[str]:
     """Write the study, and return a note on each thing that was not carried over. The notes head the file too."""
     if out.exists():
         raise InputError(f"{out} exists, so nothing was written. Move it away, or choose another --out.")
-    scenario = Scenario(scenario_file, out.parent)
+    scenario = IraceScenario(scenario_file, out.parent)
     study, notes, obstacles = scenario.study(), scenario.remarks.notes, scenario.remarks.obstacles
     if obstacles:
-        more = [f"and {len(obstacles) - _MOST_SHOWN:,} more"] if len(obstacles) > _MOST_SHOWN else []
-        shown = "\n  ".join([*obstacles[:_MOST_SHOWN], *more, *notes[:_MOST_SHOWN]])
+        shown = "\n  ".join([*first_few(obstacles, _MOST_SHOWN), *notes[:_MOST_SHOWN]])
         raise InputError(f"nothing was written, since a study without these would tune something else:\n  {shown}")
     target, tune = study.pop("target"), study.pop("tune")
     tables = {"target": target, "tune": tune, "tune.space": tune.pop("space")}

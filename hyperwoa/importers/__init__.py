@@ -1,0 +1,1 @@
+"""Turns other tuners' scenarios into study files."""

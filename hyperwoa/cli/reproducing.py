@@ -7,7 +7,7 @@ from hyperwoa.executors.base import Options
 from hyperwoa.reproduce.experiments import PAPERS
 from hyperwoa.reproduce.papers import Outcome, all_figures, run_papers, tally, write_results
 from hyperwoa.reproduce.verdicts import RULE
-from hyperwoa.store.location import results_folder
+from hyperwoa.store.writer import results_folder
 
 
 def _show(outcome: Outcome) -> None:

@@ -126,7 +126,7 @@ def _print(request: Request, fields: dict[str, Any], seconds: float, as_json: bo
         else:
             say(f"{key.replace('_', ' ')}: {json.dumps(value)}")
     if request.out is not None:
-        from hyperwoa.store.location import results_folder
+        from hyperwoa.store.writer import results_folder
 
         say(f"For a report: hyperwoa report {shlex.quote(results_folder(request.out, '').label)}")
     return is_answer

@@ -16,10 +16,9 @@ from hyperwoa.problems.problem import Problem, definition, names_of
 from hyperwoa.problems.user import bounds_identity
 from hyperwoa.store.evaluation_log import EvaluationLog
 from hyperwoa.store.evaluations import has_succeeded
-from hyperwoa.store.location import results_folder
 from hyperwoa.store.parts import list_parts
 from hyperwoa.store.schema import EVALUATIONS
-from hyperwoa.store.writer import ONE_RUN, Writer, opened
+from hyperwoa.store.writer import ONE_RUN, Writer, opened, results_folder
 from hyperwoa.usercode.changes import Code
 
 _MOST_MEANINGS = 20

@@ -11,6 +11,7 @@ Selection: TypeAlias = Callable[[np.ndarray], np.ndarray]  # gives those points 
 Pool: TypeAlias = Callable[[Space, np.ndarray, Selection, np.random.Generator], np.ndarray]
 
 _STEPS = (0.05, 0.12, 0.3)  # deviations, as shares of a range: to polish a point, to move it, and to leave its basin
+_ANYWHERE, _ANYWHERE_DOWNHILL = 50, 30  # random points in each kind of pool, so that no region is ruled out
 _MOVED, _MOVED_SHARES = 5, (0.3, 0.7)  # about so many numbers move at once, within these shares of all
 
 
@@ -28,23 +29,19 @@ def around_the_best(space: Space, known: np.ndarray, best_of: Selection, rng: np
     """Two steps from the best known points, and some points anywhere. It is quick, for when runs are too."""
     near = neighbours(space, best_of(known), count=200, rng=rng)
     nearer = neighbours(space, best_of(near), count=100, rng=rng)
-    return np.vstack([near, nearer, _anywhere(space, count=50, rng=rng)])
+    return np.vstack([near, nearer, rng.random((_ANYWHERE, len(space.domains)))])
 
 
 def downhill(
     space: Space, known: np.ndarray, best_of: Selection, rng: np.random.Generator, steps: int = 3
 ) -> np.ndarray:
     """Each step moves the best points so far and crosses them, which combines good choices that were found apart."""
-    parents, pools = best_of(known), [_anywhere(space, count=30, rng=rng)]
+    parents, pools = best_of(known), [rng.random((_ANYWHERE_DOWNHILL, len(space.domains)))]
     for _ in range(steps):
         crossed = _crossings(parents, count=40, rng=rng)
         pools.append(np.vstack([neighbours(space, parents, count=90, rng=rng), crossed]))
         parents = best_of(np.vstack([parents, pools[-1]]))
     return np.vstack(pools)
-
-
-def _anywhere(space: Space, count: int, rng: np.random.Generator) -> np.ndarray:
-    return rng.random((count, len(space.domains)))
 
 
 def _crossings(parents: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:

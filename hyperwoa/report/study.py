@@ -1,8 +1,7 @@
 """What is shown of a study, in order: on the page, in a notebook and on the terminal."""
 
-import enum
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 from hyperwoa.report import headline, paper_tables, search_sections, sweep_sections
 from hyperwoa.report.compared import Compared
@@ -10,49 +9,39 @@ from hyperwoa.report.section import Section
 from hyperwoa.report.setting import describe_setting
 from hyperwoa.store.reader import Reader
 
-
-class _Has(enum.Flag):
-    ANY = 0
-    SWEEP = enum.auto()
-    SEARCH = enum.auto()
-    WINNER = enum.auto()
-    TRACES = enum.auto()
-    POOLED_COSTS = enum.auto()
-    RUNS = enum.auto()  # of the sweep, or of the search's test
-    RANKS = enum.auto()
-    RIVALS = enum.auto()
+_Trait: TypeAlias = Literal["sweep", "search", "winner", "traces", "pooled costs", "runs", "ranks", "rivals"]
 
 
 class _Entry(NamedTuple):
     sections: Callable[[Compared], Iterable[Section]]
-    needs: _Has
-    on_terminal: _Has | None = None  # what more it needs to be shown there too
+    needs: set[_Trait]
+    on_terminal: _Trait | None = None  # the terminal shows it too, for a study with this trait
 
 
 _CONTENTS = (
-    _Entry(search_sections.winner, _Has.WINNER, _Has.ANY),
-    _Entry(search_sections.held_out_test, _Has.WINNER, _Has.ANY),
-    _Entry(search_sections.candidates, _Has.WINNER, _Has.ANY),
-    _Entry(paper_tables.comparison, _Has.SWEEP | _Has.TRACES | _Has.RANKS),
-    _Entry(sweep_sections.solutions, _Has.TRACES, _Has.ANY),
-    _Entry(search_sections.run_by_run, _Has.WINNER | _Has.POOLED_COSTS),
-    _Entry(search_sections.course, _Has.WINNER),
-    _Entry(search_sections.importance, _Has.WINNER, _Has.ANY),
-    _Entry(search_sections.ablation, _Has.WINNER, _Has.ANY),
-    _Entry(search_sections.workers, _Has.WINNER),
-    _Entry(paper_tables.comparison, _Has.SEARCH | _Has.TRACES | _Has.RANKS),
-    _Entry(sweep_sections.costs, _Has.POOLED_COSTS | _Has.RUNS, _Has.SWEEP),
-    _Entry(sweep_sections.ranking, _Has.TRACES | _Has.RIVALS),
-    _Entry(sweep_sections.ranking, _Has.SWEEP | _Has.POOLED_COSTS | _Has.RIVALS),
-    _Entry(sweep_sections.run_by_run, _Has.SWEEP | _Has.POOLED_COSTS | _Has.RIVALS),
-    _Entry(sweep_sections.tests_by_problem, _Has.RIVALS),
-    _Entry(sweep_sections.bias, _Has.TRACES),
-    _Entry(paper_tables.designs, _Has.TRACES | _Has.RANKS),
-    _Entry(sweep_sections.curves, _Has.TRACES | _Has.RANKS),
-    _Entry(sweep_sections.swept_parameters, _Has.SWEEP | _Has.RIVALS),
-    _Entry(sweep_sections.final_values, _Has.TRACES | _Has.RUNS, _Has.SWEEP),
-    _Entry(sweep_sections.further_measures, _Has.TRACES | _Has.RUNS),
-    _Entry(sweep_sections.costs_by_instance, _Has.POOLED_COSTS),
+    _Entry(search_sections.winner, {"winner"}, on_terminal="winner"),
+    _Entry(search_sections.held_out_test, {"winner"}, on_terminal="winner"),
+    _Entry(search_sections.candidates, {"winner"}, on_terminal="winner"),
+    _Entry(paper_tables.comparison, {"sweep", "traces", "ranks"}),
+    _Entry(sweep_sections.solutions, {"traces"}, on_terminal="traces"),
+    _Entry(search_sections.run_by_run, {"winner", "pooled costs"}),
+    _Entry(search_sections.course, {"winner"}),
+    _Entry(search_sections.importance, {"winner"}, on_terminal="winner"),
+    _Entry(search_sections.ablation, {"winner"}, on_terminal="winner"),
+    _Entry(search_sections.workers, {"winner"}),
+    _Entry(paper_tables.comparison, {"search", "traces", "ranks"}),
+    _Entry(sweep_sections.costs, {"pooled costs", "runs"}, on_terminal="sweep"),
+    _Entry(sweep_sections.ranking, {"traces", "rivals"}),
+    _Entry(sweep_sections.ranking, {"sweep", "pooled costs", "rivals"}),
+    _Entry(sweep_sections.run_by_run, {"sweep", "pooled costs", "rivals"}),
+    _Entry(sweep_sections.tests_by_problem, {"rivals"}),
+    _Entry(sweep_sections.bias, {"traces"}),
+    _Entry(paper_tables.designs, {"traces", "ranks"}),
+    _Entry(sweep_sections.curves, {"traces", "ranks"}),
+    _Entry(sweep_sections.swept_parameters, {"sweep", "rivals"}),
+    _Entry(sweep_sections.final_values, {"traces", "runs"}, on_terminal="sweep"),
+    _Entry(sweep_sections.further_measures, {"traces", "runs"}),
+    _Entry(sweep_sections.costs_by_instance, {"pooled costs"}),
 )
 
 
@@ -81,18 +70,18 @@ class StudyReport:
     def sections(self) -> Iterator[Section]:
         study, kind = self._study, self._study.manifest["identity"]["kind"]
         facts = {
-            _Has.SWEEP: kind == "sweep",
-            _Has.SEARCH: kind == "search",
-            _Has.WINNER: study.outcome,
-            _Has.TRACES: study.scenario.has_traces,
-            _Has.POOLED_COSTS: study.scenario.pools_costs,
-            _Has.RUNS: len(study.runs),
-            _Has.RANKS: study.ranked,
-            _Has.RIVALS: len(study.ranked) > 1,
+            "sweep": kind == "sweep",
+            "search": kind == "search",
+            "winner": study.outcome,
+            "traces": study.scenario.has_traces,
+            "pooled costs": study.scenario.pools_costs,
+            "runs": len(study.runs),  # of the sweep, or of the search's test
+            "ranks": study.ranked,
+            "rivals": len(study.ranked) > 1,
         }
-        has = _Has(sum(flag.value for flag, holds in facts.items() if holds))
+        has = {trait for trait, holds in facts.items() if holds}
         for sections, needs, on_terminal in _CONTENTS:
-            if needs in has and (not study.is_brief or (on_terminal is not None and on_terminal in has)):
+            if needs <= has and (on_terminal in has or not study.is_brief):
                 yield from sections(study)
 
 

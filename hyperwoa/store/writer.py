@@ -1,14 +1,17 @@
-"""The one way to open a results folder for writing: it takes the lock, and keeps study.json and status.json."""
+"""The one way to open a results folder for writing: its place, its lock, its study.json and its status.json."""
 
 import contextlib
+import os
+import re
 import time
 from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from hyperwoa.errors import InputError, StudyError
 from hyperwoa.store import manifest, upgrade
 from hyperwoa.store.evaluations import is_one_run
-from hyperwoa.store.folder import Damaged, Folder
+from hyperwoa.store.folder import Damaged, Folder, is_uri
 from hyperwoa.store.lock import locked
 from hyperwoa.store.schema import EVALUATIONS, FORMAT_VERSION, RUNS
 from hyperwoa.store.status import STATUS_FILE
@@ -16,6 +19,7 @@ from hyperwoa.text import first_few
 
 CODE_FILE = "code.pickle"
 _MOST_DIFFERENCES = 20
+_LONGEST_NAME = 80  # of a default folder
 
 
 class Contents(NamedTuple):
@@ -34,6 +38,17 @@ STUDY = Contents(
     "holds results of a different study, so nothing was run",
 )
 ONE_RUN = Contents("run", (), "holds a study, not one run", "holds a different run, so nothing was evaluated")
+
+
+def results_folder(out: str | os.PathLike[str] | None, name: str) -> Folder:
+    slug = re.sub(r"[^\w-]+", "-", name).strip("-")[:_LONGEST_NAME] or "study"
+    location = os.fspath(Path("results", slug) if out is None else out)
+    # `ray job submit` runs in a copy of the working folder, which Ray deletes when the job ends.
+    if not is_uri(location) and "runtime_resources" in Path(location).expanduser().resolve().parts:
+        if Path(location).is_absolute() or ".." in Path(location).parts:
+            raise InputError(f"{location} is inside a Ray job's temporary folder; choose another --out")
+        location = str(Path.home() / location)
+    return Folder(location)
 
 
 @contextlib.contextmanager

@@ -12,7 +12,6 @@ from typing import Any
 import pyarrow.compute as pc
 
 from hyperwoa.scenarios.pairs import Pair
-from hyperwoa.scenarios.spec import TuneSpec
 from hyperwoa.search.history import Job
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.parts import IS_TROUBLE, read_runs
@@ -38,15 +37,12 @@ def extent_of(plan: Search) -> dict[str, Any]:
     return extent | ({"solver_seconds": tune.solver_seconds} if tune.solver_seconds else {})
 
 
-def _schedule(tune: TuneSpec) -> dict[str, Any]:
-    return {"version": SCHEDULER_VERSION, "reproducible": tune.reproducible, "parallel": tune.parallel}
-
-
 def resume_search(
     folder: Folder, stored: dict[str, Any] | None, plan: Search, retry_failed: bool
 ) -> tuple[SearchRecord, list[Job]]:
     """The record to go on with, and the jobs that it inherits. `stored` is the folder's study.json."""
-    tune, schedule = plan.tune, _schedule(plan.tune)
+    tune = plan.tune
+    schedule = {"version": SCHEDULER_VERSION, "reproducible": tune.reproducible, "parallel": tune.parallel}
     if stored is None:
         return SearchRecord(schedule), []
     record = SearchRecord(**stored["search"])

@@ -7,9 +7,9 @@ from hyperwoa.errors import InputError
 from hyperwoa.store import manifest
 from hyperwoa.store.evaluations import is_one_run
 from hyperwoa.store.folder import Folder
-from hyperwoa.store.location import results_folder
 from hyperwoa.store.parts import read_runs
 from hyperwoa.store.retired import is_current, read_retired
+from hyperwoa.store.writer import results_folder
 from hyperwoa.studies.identity import as_json, compare
 from hyperwoa.studies.plan import Plan, Sweep
 

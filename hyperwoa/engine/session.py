@@ -105,7 +105,7 @@ class Session:
         self.evaluator = Evaluator(
             self.state,
             *search_box(task.problem),
-            start=BLANK.start if task.start is None else np.array(task.start),
+            start=BLANK.start if task.start is None else np.array(task.start, order="C"),
             best_x=np.empty(dim),
             points=np.empty((batch, dim)),
             outputs=np.zeros((4, batch)),

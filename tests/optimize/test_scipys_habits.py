@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from helpers import assert_same_result
 from scipy import optimize
+from scipy.stats import qmc
 
 from hyperwoa import InputError, minimize
 from hyperwoa.algorithms.registry import ALGORITHMS
@@ -38,6 +39,12 @@ def test_x0_takes_the_first_place_as_in_scipy():
 def test_a_latin_hypercube_has_a_point_in_each_slice():
     seen, _ = first_points(30, algorithm="woa", init="latinhypercube")
     np.testing.assert_array_equal(np.sort((seen + 5) * 3 // 1, axis=0).T, [np.arange(30)] * 3)
+
+
+def test_halton_points_are_scipys():
+    """SciPy gives them in Fortran's order, for which no kernel is compiled."""
+    seen, _ = first_points(30, algorithm="woa", init="halton")
+    np.testing.assert_allclose(seen, qmc.Halton(3, rng=np.random.default_rng(1)).random(30) * 10 - 5)
 
 
 @pytest.mark.parametrize("make", [int, np.random.default_rng, np.random.RandomState, np.random.SeedSequence])

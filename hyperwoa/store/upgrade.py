@@ -112,7 +112,8 @@ class _Unpickler(pickle.Unpickler):
         if name == "subimport" and module.startswith("cloudpickle"):  # how a pickled function names a module
             return lambda wanted: importlib.import_module(MOVED.get(wanted, [wanted])[0])
         name = _RENAMED_CLASSES.get(name, name) if module.startswith("hyperwoa.") else name
-        homes = (home for home in MOVED.get(module, ()) if hasattr(importlib.import_module(home), name))
+        owner = name.partition(".")[0]  # a method is named as in Results.plot
+        homes = (home for home in MOVED.get(module, ()) if hasattr(importlib.import_module(home), owner))
         return super().find_class(next(homes, module), name)
 
 

@@ -1,3 +1,4 @@
+import pickle
 import shutil
 
 import pandas as pd
@@ -7,7 +8,7 @@ import pytest
 from helpers import ROOT, run_locally
 
 import hyperwoa
-from hyperwoa.store import parts, reader, schema
+from hyperwoa.store import parts, reader, schema, upgrade
 
 
 @pytest.fixture
@@ -44,3 +45,9 @@ def test_a_part_without_an_original_column_is_damaged(released):
     pq.write_table(pq.read_table(part).drop_columns("node"), part)
     with pytest.warns(UserWarning, match="it lacks columns"):
         assert hyperwoa.load(released / "sweep").runs.empty
+
+
+@pytest.mark.parametrize(("name", "wanted"), [("Results", hyperwoa.Results), ("Results.plot", hyperwoa.Results.plot)])
+def test_a_pickle_finds_what_has_moved(name, wanted):
+    named = pickle.GLOBAL + f"hyperwoa.store.results\n{name}\n".encode()
+    assert upgrade.unpickle(pickle.PROTO + b"\x04" + named + pickle.STOP) is wanted

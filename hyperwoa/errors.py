@@ -20,6 +20,8 @@ class StudyError(RuntimeError):
 
 _SIMILARITY = 0.55  # by difflib's measure, for a name to be suggested
 _MOST_LISTED = 24
+LARGEST_WHOLE = 10**18  # a round number that fits in 64 bits
+MOST_WORKERS = 10**6  # more than any cluster has, so a larger number is a slip
 
 
 def plain_name(name: str) -> str:
@@ -56,13 +58,13 @@ def real_number(label: str, value: Any) -> float:
     return float(value)
 
 
-def whole_number(label: str, value: Any, low: int, high: int = 10**18) -> int:
+def whole_number(label: str, value: Any, low: int, high: int = LARGEST_WHOLE) -> int:
     """`value` as an int; 1e4 counts as one."""
     if type(value) is int and low <= value <= high:  # the checks below take a microsecond
         return value
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not (is_number and low <= value <= high and value == int(value)):
-        limits = f"of at least {low:,}" if high >= 10**18 > low else f"from {low:,} to {high:,}"
+        limits = f"of at least {low:,}" if high >= LARGEST_WHOLE > low else f"from {low:,} to {high:,}"
         raise InputError(f"{label} must be a whole number {limits}, not {value!r}")
     return int(value)
 

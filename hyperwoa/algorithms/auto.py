@@ -31,8 +31,20 @@ from hyperwoa.space import Params
 
 _WHALES = _LEAST_DE_POPULATION = 20
 _POLISH_EVALUATIONS = 60  # for each variable, in a descent from another heuristic's best point
-_MOST_SAMPLED, _MOST_SAMPLED_COORDINATES = 1_000, 10**7
+_SAMPLED_PER_VARIABLE, _MOST_SAMPLED, _MOST_SAMPLED_COORDINATES = 10, 1_000, 10**7  # the last limits the memory
 _MOST_BATCHED, _MOST_BATCHED_COORDINATES = 256, 10**6
+_NEW_BEST, _NEW_BEST_FOR_STEPS = 1e-10, 1e-9  # a smaller share of the cost is no reason to descend, or to step, again
+_HOP_RANGE, _NEAR_RANGE, _PENALTY_RANGE = 30, 100, 30  # no one size suits all problems, so each varies by this factor
+_LATER_REACH = (0.02, 0.4)  # the first step of a later coordinate search, as a share of the box
+_MOST_GROWTH, _MOST_COUNTED_RUNS = 100, 30  # of the wide strategy's offspring; more runs would overflow the power
+_KEPT_FROM_DE = 20  # evaluations for each variable, to polish its result
+_MOST_REPEATS, _REPEATS_FIT = 100, 100  # under noise, a point is measured so that this many such points fit the budget
+_GUESSED_GENERATIONS, _LAST_RUN_MARGIN = 5.0, 1.2  # under noise: until a run has been seen, and spare for the last one
+
+
+def _ramp(ratio: float) -> float:
+    """0 up to a ratio of 1, rising on a log scale to 1 at a ratio of 10."""
+    return min(1.0, max(0.0, math.log10(ratio)))
 
 
 class _Policy:
@@ -44,8 +56,7 @@ class _Policy:
         self._offspring = p.offspring * (4 + 3 * math.log(tools.dim))
         # Long first steps pay only if the budget has gradients enough to learn the whole curvature several times.
         gradients = self._budget / (tools.dim + 1) / (5 * tools.dim + 20)
-        sqp_boldness = p.sqp_boldness ** min(1.0, max(0.0, math.log10(gradients)))
-        self._boldness = sqp_boldness if tools.is_constrained else p.boldness
+        self._step_scale = p.sqp_boldness ** _ramp(gradients) if tools.is_constrained else p.boldness
         self._wide_runs, self._is_noisy = 0, False
         # The best cost as of the last descent, the last check for noise, and the last integer steps
         self._polished = self._checked = self._stepped = math.inf
@@ -75,7 +86,7 @@ class _Policy:
     def _claims(self) -> dict[str, Claim]:
         """Each heuristic's share of the budget, the evaluations that it waits for at first, and its turn."""
         tools, p, dim = self._tools, self._p, self._dim
-        plenty = min(1.0, max(0.0, math.log10(self._budget / dim / p.de_from)))  # DE needs a large budget
+        plenty = _ramp(self._budget / dim / p.de_from)  # DE needs a large budget
         descends = tools.can_descend * (p.with_constraints if tools.is_constrained else 1.0)
         steps = p.step_share * tools.can_descend * (1.0 if tools.is_constrained else p.hop_share / 2)
         neighbours = p.neighbour_share + p.discrete_share * tools.discrete_share
@@ -104,7 +115,8 @@ class _Policy:
     def _sample(self) -> None:
         """Evaluate a Latin hypercube, and then the centre of its better half."""
         tools, given = self._tools, self._given
-        count = min(self._p.sample * self._budget, 10 * self._dim, _MOST_SAMPLED, _MOST_SAMPLED_COORDINATES / self._dim)
+        most = min(_SAMPLED_PER_VARIABLE * self._dim, _MOST_SAMPLED, _MOST_SAMPLED_COORDINATES / self._dim)
+        count = min(self._p.sample * self._budget, most)
         count = tools.rounded(max(count / math.sqrt(self._p.workers), 4, 0 if given is None else len(given)))
         slices = tools.rng.permuted(np.tile(np.arange(count), (self._dim, 1)), axis=1).T
         points = tools.low + tools.span * (slices + tools.rng.random(slices.shape)) / count
@@ -120,17 +132,17 @@ class _Policy:
         self._is_noisy = tools.may_repeat and is_noise(self._checked, costs[-1])
 
     def _coordinates(self) -> None:
-        self._tools.search_coordinates(self._tools.left / 4 + 1, self._tools.rng.uniform(0.02, 0.4))
+        self._tools.search_coordinates(self._tools.left / 4 + 1, self._tools.rng.uniform(*_LATER_REACH))
 
     def _polish(self, allowance: float) -> None:
         tools = self._tools
-        if tools.can_descend and not tools.best_cost >= self._polished - 1e-10 * abs(tools.best_cost):
-            self.ledger.book("descent", lambda: tools.descend(None, allowance, self._boldness))
+        if tools.can_descend and not tools.best_cost >= self._polished - _NEW_BEST * abs(tools.best_cost):
+            self.ledger.book("descent", lambda: tools.descend(None, allowance, self._step_scale))
             self._polished = tools.best_cost
 
     def _descend(self, start: Vector) -> None:
         tools, before = self._tools, self._tools.best_cost
-        tools.descend(start, min(tools.left, (30 + 3 * self._dim) * (self._dim + 4)), self._boldness)
+        tools.descend(start, min(tools.left, (30 + 3 * self._dim) * (self._dim + 4)), self._step_scale)
         if tools.best_cost < before and not tools.is_constrained:
             self._polished = tools.best_cost
 
@@ -139,14 +151,14 @@ class _Policy:
         tools, rng = self._tools, self._tools.rng
         is_moved = rng.random(self._dim) < self._dim ** -rng.random()
         is_moved[rng.integers(self._dim)] = True
-        distance = self._p.hop_size * 30 ** -rng.random() * (self._dim / is_moved.sum()) ** 0.25
+        distance = self._p.hop_size * _HOP_RANGE ** -rng.random() * (self._dim / is_moved.sum()) ** 0.25
         offset = distance * tools.span * rng.standard_normal(self._dim)
         return tools.best + is_moved * np.copysign(np.maximum(np.abs(offset), tools.steps), offset)
 
     @property
     def _has_steps_to_try(self) -> bool:
         best = self._tools.best_cost
-        return self._tools.discrete_share > 0 and best < self._stepped - 1e-9 * abs(best)
+        return self._tools.discrete_share > 0 and best < self._stepped - _NEW_BEST_FOR_STEPS * abs(best)
 
     def _steps(self) -> None:
         """Change one or two integers a little, descend in the real variables, and repeat the step while it gains."""
@@ -162,9 +174,9 @@ class _Policy:
 
     def _strategy_size(self, allowance: float) -> tuple[float, float]:
         """The offspring and step size. Each run has more offspring, as in IPOP, if they can converge in time."""
-        p, runs = self._p, min(self._wide_runs, 30)
+        p, runs = self._p, min(self._wide_runs, _MOST_COUNTED_RUNS)
         room = allowance / self._offspring / (p.generations * (10 + self._dim))
-        growth = min(p.growth**runs * math.sqrt(max(1.0, p.first_growth * room)), room, 100)
+        growth = min(p.growth**runs * math.sqrt(max(1.0, p.first_growth * room)), room, _MOST_GROWTH)
         self._wide_runs += 1
         return self._offspring * max(growth, 1.0), p.sigma * min(1.0, room) ** p.haste
 
@@ -177,14 +189,14 @@ class _Policy:
 
     def _near_strategy(self) -> None:
         tools, p = self._tools, self._p
-        sigma = p.near_sigma * 100 ** -tools.rng.random()
+        sigma = p.near_sigma * _NEAR_RANGE ** -tools.rng.random()
         allowance = 100 * self._dim if self._is_finished_by_sqp else math.inf
         self._run_population(lambda: tools.evolve(tools.best, self._offspring, sigma, p.learning, allowance).mean)
 
     def _de(self) -> None:
         tools, p = self._tools, self._p
         share = p.constrained_turn if self._is_finished_by_sqp else p.de_turn
-        allowance = min(share * self._budget, tools.left - 20 * self._dim)
+        allowance = min(share * self._budget, tools.left - _KEPT_FROM_DE * self._dim)
         population = max(_LEAST_DE_POPULATION, p.de_population * math.sqrt(self._dim * allowance) / 100)
         self._run_population(lambda: tools.evolve_differentially(population, allowance))
 
@@ -199,24 +211,26 @@ class _Policy:
             evolve()
             return
         is_strict = not tools.has_equalities and tools.rng.random() < 0.5
-        with tools.penalised(0.0 if is_strict else self._p.penalty_factor * 30 ** (tools.rng.random() - 0.5)):
+        factor = 0.0 if is_strict else self._p.penalty_factor * _PENALTY_RANGE ** (tools.rng.random() - 0.5)
+        with tools.penalised(factor):
             found = evolve()
         self._descend(found)
 
     def _solve_under_noise(self) -> None:
         """Ever more offspring average the noise away. The last evaluations measure the incumbent."""
         tools, p = self._tools, self._p
-        repeats = int(min(max(tools.left / 100, 2), 100))
+        repeats = int(min(max(tools.left / _REPEATS_FIT, 2), _MOST_REPEATS))
         self.incumbent = incumbent = Incumbent(tools, tools.best, repeats)
-        offspring, generations = self._offspring / p.growth, 5.0
+        offspring, generations = self._offspring / p.growth, _GUESSED_GENERATIONS
         while not tools.is_over:
             allowance, spent = tools.left - 2 * tools.rounded(repeats), tools.spent
             if allowance < max(offspring, tools.rounded(1)) * max(generations, 3) / 2:
                 incumbent.confirm(min(tools.left, 1_000))
                 continue
             # The last run takes all that is left, since a small one would replace a better incumbent.
-            is_last = generations > 5 and allowance < offspring * generations * p.growth * (1 + p.growth)
-            offspring = max(offspring, allowance / generations / 1.2) if is_last else offspring * p.growth
+            two_more_runs = offspring * generations * p.growth * (1 + p.growth)
+            is_last = generations > _GUESSED_GENERATIONS and allowance < two_more_runs
+            offspring = max(offspring, allowance / generations / _LAST_RUN_MARGIN) if is_last else offspring * p.growth
             strategy = tools.evolve(incumbent.point, offspring, p.sigma, p.learning, allowance - offspring, False)
             generations = (tools.spent - spent) / len(strategy.x)
             for point in (strategy.mean, strategy.average):

@@ -5,7 +5,7 @@ from hyperwoa.space import Float, Int
 
 
 def _tuned(name: str, default: float, low: float, high: float, most: float | None = None) -> Parameter:
-    """A search looks from `low` to `high`. A heuristic's share may be 0, which switches it off."""
+    """A search looks from `low` to `high`. A heuristic's share may be 0, so that it gets no turn after the opening."""
     allowed = Float(0.0 if name.endswith("_share") else low / 10, most or 10 * high)
     return Parameter(name, default, allowed, Float(low, high, log=True))
 
@@ -33,8 +33,8 @@ PARAMETERS = (
     _tuned("fading", 0.4, 0.1, 0.9, most=1.0),
     # Descents
     _tuned("polish", 0.05, 0.01, 0.3, most=1.0),  # the share of the budget for descents from others' best points
-    _tuned("boldness", 100.0, 1, 1e5),
-    _tuned("sqp_boldness", 300.0, 3, 3e4),
+    _tuned("boldness", 100.0, 1, 1e5),  # a factor on the length of the first quasi-Newton steps
+    _tuned("sqp_boldness", 300.0, 3, 3e4),  # the same, under constraints
     _tuned("hop_size", 0.2, 0.03, 0.6),
     # The evolution strategy
     _tuned("offspring", 1.4, 0.7, 3),  # times 4 + 3 ln(dim)

@@ -1,15 +1,17 @@
 """Executors map jobs to results, in this process, in child processes or on Ray. They know nothing of who asks."""
 
-from hyperwoa.errors import InputError, match_name, whole_number
+from hyperwoa.errors import MOST_WORKERS, InputError, match_name, whole_number
 from hyperwoa.executors.base import Executor, Options
+
+_MOST_RUNS_PER_TASK = 10**6  # their results must fit in memory at once
 
 
 def make_executor(kind: str, options: Options, in_rounds: bool = False) -> Executor:
     """Nothing starts until the first job. With `in_rounds`, the caller waits for all its jobs before it sends more."""
     if options.workers is not None:
-        whole_number("workers", options.workers, 1, 1_000_000)
+        whole_number("workers", options.workers, 1, MOST_WORKERS)
     if options.runs_per_task is not None:
-        whole_number("runs_per_task", options.runs_per_task, 1, 1_000_000)
+        whole_number("runs_per_task", options.runs_per_task, 1, _MOST_RUNS_PER_TASK)
     if match_name("executor", kind, ("ray", "local")) == "ray":
         from hyperwoa.executors.ray import RayExecutor
         from hyperwoa.executors.ray_pool import RayPool

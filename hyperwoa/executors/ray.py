@@ -22,6 +22,8 @@ MAX_IN_FLIGHT = 20_000
 _SURVEY_SECONDS = 1.0  # between looks at the cluster's nodes
 _OVERRUN = 3  # a pack that takes this many times as long as planned hands its other jobs back
 _GPU_PACK_SECONDS = 30.0  # longer, since each task with a GPU starts a process
+_GB = 2**30
+_FEW_TASKS = 8  # with more in flight, one call that fetches all the finished ones is quicker than a call for each
 
 
 class Pack(NamedTuple):
@@ -74,7 +76,7 @@ class RayExecutor(Executor):
         self._retries: collections.deque[Pack] = collections.deque()
         self._survey_seconds = _SURVEY_SECONDS
         self._surveyed, self._slots, self._waiting = -math.inf, 0, False
-        wanted = {"CPU": options.cpus, "GPU": options.gpus, "memory": options.memory_gb * 2**30, **options.custom}
+        wanted = {"CPU": options.cpus, "GPU": options.gpus, "memory": options.memory_gb * _GB, **options.custom}
         if options.gpus:
             self._pack_seconds = _GPU_PACK_SECONDS
         self._needs = {name: amount for name, amount in wanted.items() if amount}
@@ -99,7 +101,7 @@ class RayExecutor(Executor):
             _make_task(),
             num_cpus=options.cpus,
             num_gpus=options.gpus,
-            memory=int(options.memory_gb * 2**30) or None,
+            memory=int(options.memory_gb * _GB) or None,
             resources=options.custom,
             enable_task_events=not self._embedded,  # only a dashboard would show them
         )
@@ -122,7 +124,7 @@ class RayExecutor(Executor):
     def collect(self, timeout: float) -> Finished:
         self._hand_out()
         ready, rest = self._ray.wait(list(self._in_flight), timeout=timeout, fetch_local=False)
-        if ready and len(rest) > 8:
+        if ready and len(rest) > _FEW_TASKS:
             ready += self._ray.wait(rest, num_returns=len(rest), timeout=0, fetch_local=False)[0]
         finished = [pair for ref in ready for pair in self._answers(ref, self._in_flight.pop(ref))]
         self._hand_out()
@@ -229,7 +231,7 @@ class RayExecutor(Executor):
 
     def _wanted(self) -> str:
         return ", ".join(
-            f"{amount / 2**30:g} GB of memory" if name == "memory" else f"{amount:g} {name}"
+            f"{amount / _GB:g} GB of memory" if name == "memory" else f"{amount:g} {name}"
             for name, amount in self._needs.items()
         )
 

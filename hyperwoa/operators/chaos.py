@@ -10,6 +10,8 @@ from hyperwoa.compiled.draws import uniform
 from hyperwoa.compiled.jit import inline, operator
 from hyperwoa.compiled.vecmath import cos, sin_turns
 
+_STUCK = 1e-12  # a sequence that comes this near to 0, to 1 or to its last value would stay there
+
 
 class ChaoticMap(IntEnum):
     NONE = 0
@@ -66,7 +68,7 @@ def fresh_start(state: Record, kind: int) -> float:
 def next_chaotic(state: Record, kind: int, x: float, k: int) -> float:
     """One step, or a fresh start where the map has escaped, stuck or collapsed onto 0 or 1."""
     value = map_step(kind, x, k)
-    if 1e-12 < value < 1.0 - 1e-12 and abs(value - x) > 1e-12:
+    if _STUCK < value < 1.0 - _STUCK and abs(value - x) > _STUCK:
         return value
     return fresh_start(state, kind)
 

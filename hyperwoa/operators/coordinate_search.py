@@ -18,6 +18,10 @@ from hyperwoa.operators.neighbourhood import Probes, evaluate_probes
 _MOST_SAMPLES = 150  # on one line
 _EXPLORES_EVERY = 5  # rounds, when STEP chooses in place of the parabola
 _AGREEMENT = 0.3  # gains add up if their joint gain is within this share of their sum
+_ROUNDING, _LEAST_GAIN = 1e-15, 1e-13  # shares of the cost: that a parabola must promise, and that each line must gain
+_STEP_SLACK, _OVERFLOW = 1e-9, 1e300  # STEP aims this share below the lowest cost; larger costs are cut to this
+_FINEST = 1e-12  # share of the box, below which two places count as one
+_PART_WAY = (1.0, 0.6, 0.3)  # shares of the way to all the vertices at once, since interacting variables overshoot
 
 
 class Lines(NamedTuple):
@@ -38,7 +42,7 @@ def new_lines(dim: int, evaluations: int) -> Lines:
 def _vertex(places: Vector, costs: Vector, low: float, high: float) -> float:
     """The place where a parabola through three neighbouring samples predicts the lowest cost, or NaN."""
     best, found, last = argmin(costs), math.nan, len(places) - 1
-    lowest = costs[best] - 1e-15 * abs(costs[best])
+    lowest = costs[best] - _ROUNDING * abs(costs[best])
     for i in range(1, last):
         is_end = (i == 1 and best == 0) or (i == last - 1 and best == last)
         if is_end or (costs[i] <= costs[i - 1] and costs[i] <= costs[i + 1]):
@@ -56,13 +60,14 @@ def _vertex(places: Vector, costs: Vector, low: float, high: float) -> float:
 def _gap(places: Vector, costs: Vector, low: float, high: float, grain: float) -> float:
     """The place that STEP would sample, or NaN if no gap is wider than `grain`."""
     lowest = costs[argmin(costs)]
-    least, found, slack = math.inf, math.nan, 1e-9 * abs(lowest) + TINY
+    least, found, slack = math.inf, math.nan, _STEP_SLACK * abs(lowest) + TINY
     for i in range(len(places) + 1):
         start, end = places[i - 1] if i else low, places[i] if i < len(places) else high
         is_inner = 0 < i < len(places)
         if end - start > (1.5 if is_inner else 0.5) * grain:
             first, second = costs[max(i - 1, 0)] - lowest, costs[min(i, len(places) - 1)] - lowest
-            difficulty = (math.sqrt(min(first, 1e300) + slack) + math.sqrt(min(second, 1e300) + slack)) / (end - start)
+            climb = math.sqrt(min(first, _OVERFLOW) + slack) + math.sqrt(min(second, _OVERFLOW) + slack)
+            difficulty = climb / (end - start)
             if difficulty < least:
                 least, found = difficulty, 0.5 * (start + end) if is_inner else end if i else start
     return found
@@ -71,7 +76,7 @@ def _gap(places: Vector, costs: Vector, low: float, high: float, grain: float) -
 @operator
 def _choose(ev: Evaluator, lines: Lines, j: int, base: float, step: float, reach: float, explores: bool) -> float:
     count, low, high = lines.counts[j], ev.lower[j] + 0.5 * step, ev.upper[j] - 0.5 * step
-    places, costs, grain = lines.places[j, :count], lines.costs[j, :count], max(step, 1e-12 * (high - low))
+    places, costs, grain = lines.places[j, :count], lines.costs[j, :count], max(step, _FINEST * (high - low))
     if count == lines.places.shape[1]:
         return math.nan
     if count == 1:
@@ -153,7 +158,7 @@ def search_coordinates(
             best = argmin(lines.costs[j, : lines.counts[j]])
             if lines.costs[j, best] < cost:
                 promise, moved, probes.x[0, j] = promise + lines.costs[j, best] - cost, moved + 1, lines.places[j, best]
-        if promised - promise > 1e-13 * len(base) * abs(cost):
+        if promised - promise > _LEAST_GAIN * len(base) * abs(cost):
             found = promise
             if agreements > 1 and count and -count % probes.workers:
                 agreements += 1  # the gains have added up so far, so the check waits for an idle worker
@@ -177,6 +182,6 @@ def search_coordinates(
             if count >= 3 and not probes.is_unordered[j]:
                 vertex = _vertex(lines.places[j, :count], lines.costs[j, :count], ev.lower[j], ev.upper[j])
                 place = vertex if vertex == vertex else place
-            for i, share in enumerate((1.0, 0.6, 0.3)):
+            for i, share in enumerate(_PART_WAY):
                 probes.x[i, j] = base[j] + share * (place - base[j])
         evaluate_probes(ev, probes, np.int64(3))

@@ -20,6 +20,8 @@ from hyperwoa.engine.evaluator import Evaluator, evaluate, next_iteration
 FULL_MATRIX_DIMS = 64  # with more variables, M is diagonal
 MOST_DOUBLINGS = 3  # restarts double the offspring at most so often
 _FLAT, _HOPELESS = 1e-13, 1e-3  # it stops when its costs differ by this share of the best, or of the gap to `to_beat`
+_PATIENCE = 30  # generations without a gain, and as many again times dim / offspring
+_SHORTEST, _LONGEST = 1e-15, 1e3  # steps, as shares of the box; beyond these it has converged or diverged
 
 
 class EvolutionStrategy(NamedTuple):
@@ -229,5 +231,5 @@ def evolve(
         spread = (median if len(es.floors) else es.cost[es.order[size - 1]]) - lowest
         flat = spread <= _FLAT * abs(lowest)
         hopeless = spread < _HOPELESS * (best - to_beat)
-        if flat or hopeless or stagnation > 30 + 30 * n // size or not 1e-15 < step_length < 1e3:
+        if flat or hopeless or stagnation > _PATIENCE + _PATIENCE * n // size or not _SHORTEST < step_length < _LONGEST:
             return

@@ -29,6 +29,8 @@ _MOST_FOR_SQP = 500  # variables; SQP's time grows with their cube
 _MOST_COORDINATES, _MOST_MEMBERS = 10_000_000, 2_000  # in one population, and in that of DE
 _MOST_LEFT = UNLIMITED // 4  # leaves room to add allowances within 64 bits
 _TYPICAL_BATCH, _TYPICAL_BUDGET = 20, 1_000  # guesses, for an iteration and for each variable, until the pace is known
+_GUESS_WEIGHT, _PACE_KNOWN = 5, 0.02  # the first counts as so many iterations; the second, up to this share of time
+_LARGEST_FLOOR = 0.2  # on a whole number's deviation, in steps, so that most offspring still keep its value
 
 
 def later_kernels() -> list[tuple[Any, ...]]:
@@ -82,11 +84,11 @@ class Heuristics:
         state, budget, spent = self._state, self._session.budget, self.spent
         left = int(state["max_evaluations"]) - spent
         if budget.iterations:
-            pace = (spent + 5 * max(_TYPICAL_BATCH, self._workers)) / (state["iterations"] + 5)
+            pace = (spent + _GUESS_WEIGHT * max(_TYPICAL_BATCH, self._workers)) / (state["iterations"] + _GUESS_WEIGHT)
             left = min(left, int(pace * (budget.iterations - state["iterations"])))
         if budget.seconds is not None:
-            share = state["time_spent"]
-            left = min(left, int(spent * (1 - share) / share) if share > 0.02 else spent + _TYPICAL_BUDGET * self.dim)
+            share, guess = state["time_spent"], spent + _TYPICAL_BUDGET * self.dim
+            left = min(left, int(spent * (1 - share) / share) if share > _PACE_KNOWN else guess)
         return max(1, min(left, _MOST_LEFT))
 
     @property
@@ -131,18 +133,18 @@ class Heuristics:
         points[:] = probes.x[: len(points)]
         return probes.cost[: len(points)]
 
-    def descend(self, start: Vector | None, allowance: float, boldness: float) -> None:
+    def descend(self, start: Vector | None, allowance: float, step_scale: float) -> None:
         """Quasi-Newton steps, or SQP under constraints. None starts from the best point."""
         until, x = self.spent + int(allowance), self.best if start is None else start
         if self.is_constrained:
-            self._sqp.descend(np.clip(x, self.low, self.low + self.span), until, boldness)
+            self._sqp.descend(np.clip(x, self.low, self.low + self.span), until, step_scale)
             return
         cost = self.best_cost
         if start is not None:
             self._probes.x[0] = x
             self._session.call(evaluate_round, self._probes, 1, False)
             x, cost = self._probes.x[0].copy(), float(self._probes.cost[0])
-        self._session.call(descend, self._quasi_newton, self._probes, x, cost, until, boldness)
+        self._session.call(descend, self._quasi_newton, self._probes, x, cost, until, step_scale)
 
     def search_coordinates(self, allowance: float, reach: float) -> None:
         lines, until = new_lines(self.dim, int(allowance)), self.spent + int(allowance)
@@ -162,7 +164,7 @@ class Heuristics:
         size = unit * max(1, round(max(4, min(offspring, _MOST_COORDINATES // self.dim)) / unit), -(-4 // unit))
         floors = None
         if self.discrete_share and self.may_repeat and self.rng.random() < 0.5:  # floors hinder it in narrow valleys
-            floors = self.steps * min(0.2, size / 3 / self.dim) * (self.span > self.steps)
+            floors = self.steps * min(_LARGEST_FLOOR, size / 3 / self.dim) * (self.span > self.steps)
         strategy = new_evolution_strategy(self.dim, size, floors)
         strategy.mean[:] = start
         until = self.spent + int(min(allowance, _MOST_LEFT))

@@ -19,6 +19,12 @@ _FORWARD, _CENTRAL, _COARSEST = 1e-8, 2e-7, 1e-2  # differences, relative to a v
 _COARSENING = 250.0  # the differences widen by this factor where the function is flat
 _MOST_TRIES = 10  # of one line search
 _FIRST_STEP, _LONGEST_STEP = 0.1, 0.3  # as shares of the box
+_SIZE_AT_ZERO, _RESOLUTION = 0.01, 1e-15  # a variable at 0 has this share of the box as its size; doubles' precision
+_LEAST_CURVATURE = 1e-10  # as a cosine; an update with less would make H singular
+_NEAR_ENOUGH, _ENOUGH_AT_ONCE = (0.85, 1.2), 8  # a line search ends if the vertex is this near, or with so many workers
+_LONGER, _SHORTER = (0.5, 10.0), (0.03, 0.5)  # the limits on a try over the last one, after a success and before any
+_ROUNDING, _LEAST_GAIN = 1e-16, 1e-14  # shares of the cost: too small to see, and too small to count as a step
+_STALLED, _HOPELESS = 1e-4, 1e-3  # a gain's share of the recent gains, and theirs of the gap to the best so far
 
 
 class QuasiNewton(NamedTuple):
@@ -41,7 +47,7 @@ def _differentiate(ev: Evaluator, q: QuasiNewton, probes: Probes, x: Vector, cos
     sides, flat = 1 if size == _FORWARD else 2, 0
     for k, j in enumerate(q.reals):
         span = ev.upper[j] - ev.lower[j]
-        h = max(size * (min(abs(x[j]), span) + 0.01 * span), 1e-15 * abs(x[j]))
+        h = max(size * (min(abs(x[j]), span) + _SIZE_AT_ZERO * span), _RESOLUTION * abs(x[j]))
         h = h if x[j] + h <= ev.upper[j] else -h
         for side in range(sides):
             copy(x, probes.x[sides * k + side])
@@ -63,15 +69,15 @@ def _differentiate(ev: Evaluator, q: QuasiNewton, probes: Probes, x: Vector, cos
 
 
 @operator
-def _update(q: QuasiNewton, is_first: bool, boldness: float) -> bool:
+def _update(q: QuasiNewton, is_first: bool, step_scale: float) -> bool:
     """Eq. 6.17, if the step has shown a positive curvature."""
     curvature = dot(q.step, q.change)
-    if not curvature > 1e-10 * math.sqrt(dot(q.step, q.step) * dot(q.change, q.change)):
+    if not curvature > _LEAST_CURVATURE * math.sqrt(dot(q.step, q.step) * dot(q.change, q.change)):
         return False
     for k in range(len(q.step)):
-        if is_first:  # Eq. 6.20, times `boldness`: BFGS mends an H that is too large sooner than one that is too small
+        if is_first:  # Eq. 6.20, scaled up: BFGS mends an H that is too large sooner than one that is too small
             fill(q.inverse[k], 0.0)
-            q.inverse[k, k] = boldness * curvature / dot(q.change, q.change)
+            q.inverse[k, k] = step_scale * curvature / dot(q.change, q.change)
         q.spare[k] = dot(q.inverse[k], q.change) / curvature
     weight = (1.0 + dot(q.change, q.spare)) / curvature
     for k in range(len(q.step)):
@@ -125,10 +131,11 @@ def _search_line(ev: Evaluator, q: QuasiNewton, probes: Probes, x: Vector, cost:
             i = 0
         bend = probes.cost[i] - cost - slope * length
         factor = -0.5 * slope * length / bend if bend > 0.0 else math.inf
-        if ev.state.stop or (best > 0.0 and (0.85 < factor < 1.2 or size >= 8)):
+        if ev.state.stop or (best > 0.0 and (_NEAR_ENOUGH[0] < factor < _NEAR_ENOUGH[1] or size >= _ENOUGH_AT_ONCE)):
             break
-        length *= clip(factor, 0.5, 10.0) if best > 0.0 else clip(factor, 0.03, 0.5)
-        if not -slope * length > 1e-16 * abs(cost):
+        least, most = _LONGER if best > 0.0 else _SHORTER
+        length *= clip(factor, least, most)
+        if not -slope * length > _ROUNDING * abs(cost):
             break
     _place(ev, q, x, best, probes.x[0])
     for k, j in enumerate(q.reals):
@@ -139,7 +146,7 @@ def _search_line(ev: Evaluator, q: QuasiNewton, probes: Probes, x: Vector, cost:
 
 @kernel
 def descend(
-    ev: Evaluator, q: QuasiNewton, probes: Probes, x: Vector, cost: float, until: int, boldness: float
+    ev: Evaluator, q: QuasiNewton, probes: Probes, x: Vector, cost: float, until: int, step_scale: float
 ) -> float:
     """Move `x` downhill until it is stuck, has settled above the best so far, or the run has `until` evaluations.
 
@@ -149,7 +156,7 @@ def descend(
     has_model = has_stepped = False
     while abs(cost) < math.inf and ev.state.evaluations < until and not ev.state.stop:
         flat = _differentiate(ev, q, probes, x, cost, size)
-        has_model |= has_stepped and _update(q, not has_model, boldness)
+        has_model |= has_stepped and _update(q, not has_model, step_scale)
         before = cost
         for _ in range(1 if size == _FORWARD else 2):
             slope = _set_direction(ev, q, x, has_model, reach)
@@ -160,8 +167,8 @@ def descend(
             has_model = False
         gain = before - cost
         recent = gain if recent == math.inf else 0.5 * (recent + gain)
-        has_stepped = gain > 1e-14 * abs(cost) and (gain > 1e-4 * recent or size != _FORWARD)
-        if recent < 1e-3 * (cost - to_beat):
+        has_stepped = gain > _LEAST_GAIN * abs(cost) and (gain > _STALLED * recent or size != _FORWARD)
+        if recent < _HOPELESS * (cost - to_beat):
             break
         if has_stepped:
             reach = min(_LONGEST_STEP, 2.0 * math.sqrt(dot(q.step, q.step)))

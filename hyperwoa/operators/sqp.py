@@ -20,6 +20,10 @@ _FORWARD, _CENTRAL = 1e-8, 1e-6  # differences, relative to a variable's size
 _NO_VALUE = 1e8  # what SLSQP is told in place of NaN
 _MOST_PASSES = 4  # of SLSQP in one descent
 _NEARLY_FEASIBLE = 1e-3  # a violation that Newton's steps are expected to remove
+_LEAST_GAIN, _WITHIN_REACH = 1e-12, 1e-3  # shares of the cost: a pass must gain this, and end this near the best so far
+_MARGINS = 10.0 ** np.arange(-15, -6, 1.5)  # from the precision of a double up to where the optimum would suffer
+_ACTIVE, _NEAR, _ON_A_BOUND = 1e-7, 1e-5, 1e-12  # distances from a constraint's limit, and from a face of the box
+_SIZE_AT_ZERO, _RESOLUTION = 0.01, 1e-12  # a variable at 0 has this share of the box as its size; the least difference
 SPARE_EVALUATIONS = 8  # that it may take beyond its allowance, to end on a feasible point
 
 
@@ -46,10 +50,10 @@ class Sqp:
         self._limits: _Limits | None = None
         self.penalty = 0.0  # an estimate of the penalty per unit of violation that keeps the optimum in place
 
-    def descend(self, start: Vector, until: int, boldness: float) -> None:
+    def descend(self, start: Vector, until: int, step_scale: float) -> None:
         """Passes follow each other, each scaled anew, while they gain and might beat the best so far.
 
-        `boldness` is the length of the first scaled gradient. SLSQP mends long steps sooner than short ones.
+        `step_scale` is the length of the first scaled gradient. SLSQP mends long steps sooner than short ones.
         """
         self._start, self._until, to_beat = start.copy(), until, float(self._session.state["best_rank"])
         self._known: tuple[bytes, Vector] = (b"", np.empty(0))
@@ -59,14 +63,14 @@ class Sqp:
             warnings.filterwarnings("ignore", "Values in x were outside")
             for number in range(_MOST_PASSES):
                 before = self._best
-                units = self._solve(units, _CENTRAL if number > 1 else _FORWARD, boldness)
+                units = self._solve(units, _CENTRAL if number > 1 else _FORWARD, step_scale)
                 values = self._at(units)
                 reached = min(self._best, values[0]) if values[1:].min(initial=0) > -_NEARLY_FEASIBLE else np.inf
-                has_stalled = not self._best < before - 1e-12 * abs(self._best)
-                if number and (has_stalled or not reached < to_beat + 1e-3 * abs(to_beat)):
+                has_stalled = not self._best < before - _LEAST_GAIN * abs(self._best)
+                if number and (has_stalled or not reached < to_beat + _WITHIN_REACH * abs(to_beat)):
                     break
 
-    def _solve(self, units: Vector, size: float, boldness: float) -> Vector:
+    def _solve(self, units: Vector, size: float, step_scale: float) -> Vector:
         from scipy.optimize import minimize
 
         if not np.isfinite(self._at(units)[1:]).all():
@@ -74,7 +78,7 @@ class Sqp:
         iterate, slopes = units, self._differentiate(units, size)
         norms = np.linalg.norm(slopes, axis=1)
         scales = 1 / np.where(norms > 0, norms, np.maximum(np.abs(np.nan_to_num(self._at(units))), 1.0))
-        scales[0] *= boldness
+        scales[0] *= step_scale
         fallback = np.r_[_NO_VALUE, np.full(len(scales) - 1, -_NO_VALUE)]
 
         def values(at: Vector) -> Vector:
@@ -109,12 +113,12 @@ class Sqp:
         """SLSQP ends just outside the feasible region, so take Newton's steps inwards, with a growing margin."""
         assert self._limits
         norms = np.maximum(np.linalg.norm(slopes[1:], axis=1), TINY)
-        for margin in 10.0 ** np.arange(-15, -6, 1.5):
+        for margin in _MARGINS:
             slack, wanted = self._at(units)[1:], np.minimum(margin * norms, self._limits.room)
-            is_active = slack < np.minimum(1e-7 * norms, self._limits.room)
-            if (is_near := slack < 1e-5 * norms).any():
+            is_active = slack < np.minimum(_ACTIVE * norms, self._limits.room)
+            if (is_near := slack < _NEAR * norms).any():
                 self.penalty = float(np.linalg.norm(slopes[0]) / np.median(norms[is_near]))
-            is_free = (units > 1e-12) & (units < 1 - 1e-12)
+            is_free = (units > _ON_A_BOUND) & (units < 1 - _ON_A_BOUND)
             if not (-furthest < (slack / norms).min(initial=0) < 0 and is_free.any()):
                 break
             rows, lack = slopes[1:][is_active][:, is_free], np.maximum(wanted - slack, 0)[is_active]
@@ -131,7 +135,7 @@ class Sqp:
     def _differentiate(self, units: Vector, size: float) -> Matrix:
         """A row for the objective and each inequality. Where one side has no value, the other is used."""
         centre, from_zero = self._at(units), np.abs(self._low / self._span + units)
-        steps = np.maximum(size * (np.minimum(from_zero, 1.0) + 0.01), 1e-12 * from_zero)
+        steps = np.maximum(size * (np.minimum(from_zero, 1.0) + _SIZE_AT_ZERO), _RESOLUTION * from_zero)
         steps = np.where(units + steps > 1, -steps, steps)
         ahead = (self._read(units + np.diag(steps), True) - centre).T / steps
         if size != _FORWARD or (np.isfinite(centre[0]) and not np.isfinite(ahead).all()):

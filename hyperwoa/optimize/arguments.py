@@ -16,6 +16,8 @@ from hyperwoa.optimize.result import as_scipys
 from hyperwoa.problems.problem import Problem, names_of
 from hyperwoa.targets.optimizer_on_problem import default_evaluations
 
+_LARGEST_SEED = 2**128  # as many bits as NumPy's own seeds have
+
 
 def budget_of(problem: Problem, evaluations: Any, iterations: Any, target: Any) -> Budget:
     if evaluations is None and iterations is None:
@@ -38,12 +40,12 @@ def seed_of(seed: Any, rng: Any = None) -> int | None:
         raise InputError("seed and rng are two names for one thing: give only one")
     label, seed = ("seed", seed) if rng is None else ("rng", rng)
     if seed is None or type(seed) is int:
-        return seed and whole_number(label, seed, 0, 2**128)
+        return seed and whole_number(label, seed, 0, _LARGEST_SEED)
     if isinstance(seed, np.random.RandomState):
         return int(seed.randint(2**63, dtype=np.int64))
     if isinstance(seed, np.random.Generator | np.random.BitGenerator | np.random.SeedSequence):
         return int(np.random.default_rng(seed).integers(2**63))
-    return whole_number(label, seed, 0, 2**128)
+    return whole_number(label, seed, 0, _LARGEST_SEED)
 
 
 def first_point(problem: Problem, x0: Any) -> Vector:

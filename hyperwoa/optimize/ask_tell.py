@@ -15,7 +15,7 @@ import numpy as np
 
 from hyperwoa.compiled.aliases import Matrix, Vector
 from hyperwoa.engine.optimizer import Optimizer
-from hyperwoa.errors import InputError, whole_number
+from hyperwoa.errors import MOST_WORKERS, InputError, whole_number
 from hyperwoa.optimize.arguments import budget_of, seed_of
 from hyperwoa.optimize.request import Request, resolve_problem
 from hyperwoa.optimize.result import as_scipys
@@ -106,7 +106,7 @@ class AskTell:
         resolved.code["objective"] = "told"
         budget = budget_of(resolved.problem, max_evaluations, max_iterations, target)
         request = Request(resolved, budget, seed_of(seed, rng), algorithm, params, x0, init, out=out, progress=False)
-        request.callers_workers = whole_number("workers", workers, 1, 10**6)
+        request.callers_workers = whole_number("workers", workers, 1, MOST_WORKERS)
         self._run, self._points = OneRun(request), np.empty((0, resolved.problem.dim))
         self._fields: dict[str, Any] | None = None
         self._is_waiting = True  # for the run's next message

@@ -5,7 +5,7 @@ import sys
 
 from hyperwoa.algorithms.precompile import cores
 from hyperwoa.engine.algorithm import Algorithm
-from hyperwoa.errors import InputError, match_name, whole_number
+from hyperwoa.errors import MOST_WORKERS, InputError, match_name, whole_number
 from hyperwoa.executors import make_executor
 from hyperwoa.executors.base import Executor, Options
 from hyperwoa.optimize.arguments import seconds_of
@@ -38,7 +38,7 @@ class Placement:
         if workers is not None and not self.map:
             is_all = isinstance(workers, int) and workers == _ALL
             label = "workers (a map, -1 for all, or their number)"
-            workers = _ALL if is_all else whole_number(label, workers, 1, 10**6)
+            workers = _ALL if is_all else whole_number(label, workers, 1, MOST_WORKERS)
         objective, _, constraints, _ = definition(request.resolved.problem)
         self.is_built_in = isinstance(objective, BuiltIn)
         self.is_cheap = isinstance(objective, _CHEAP) and not constraints

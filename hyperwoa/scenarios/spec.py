@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from hyperwoa.errors import InputError, match_name, plain_name
+from hyperwoa.errors import LARGEST_WHOLE, InputError, match_name, plain_name
 
 MAX_RUNS = 100_000_000
 MAX_LISTED = 1_000_000
@@ -34,8 +34,8 @@ def _direction(value: Any) -> Any:
 
 
 Listed = BeforeValidator(as_list)
-Whole = Annotated[int, BeforeValidator(_number), Field(ge=0, le=10**18)]
-Count = Annotated[int, BeforeValidator(_number), Field(ge=1, le=10**18)]
+Whole = Annotated[int, BeforeValidator(_number), Field(ge=0, le=LARGEST_WHOLE)]
+Count = Annotated[int, BeforeValidator(_number), Field(ge=1, le=LARGEST_WHOLE)]
 Real = Annotated[float, BeforeValidator(_number), Field(allow_inf_nan=False)]
 Positive = Annotated[Real, Field(gt=0)]
 Amount = Annotated[Real, Field(ge=0)]

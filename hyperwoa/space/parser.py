@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hyperwoa.errors import InputError, at_key, match_name, real_number, unknown, whole_number
+from hyperwoa.errors import LARGEST_WHOLE, InputError, at_key, match_name, real_number, unknown, whole_number
 from hyperwoa.expressions.expression import Expression, compare
 from hyperwoa.space.domains import Choice, Domain, Float, Int, Ordered, Params, Rounded, contains
 from hyperwoa.space.space import Condition, Rule
@@ -70,7 +70,7 @@ def _range(label: str, spec: Mapping[str, Any], whole: bool | None) -> Float | I
     if log and low <= 0:
         raise InputError(f"{label}: a log scale needs low above 0, not {low:g}")
     if whole or (whole is None and isinstance(spec["low"], int) and isinstance(spec["high"], int)):
-        first, last = (whole_number(f"{label}.{end}", spec[end], -(10**18)) for end in ("low", "high"))
+        first, last = (whole_number(f"{label}.{end}", spec[end], -LARGEST_WHOLE) for end in ("low", "high"))
         return Int(first, last, log)
     return Float(low, high, log)
 

@@ -24,6 +24,8 @@ _PR_SET_CHILD_SUBREAPER = 36
 _KEPT_BYTES = 2**14  # of each stream; a match of the pattern can be half as long
 _NUMBER = re.compile(rb"(?i)(?<![\w.])[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|(?:nan|inf|infinity)\b)")
 _LONGEST_NUMBER = 400  # bytes
+_PIPE_BYTES = 2**16  # what a pipe holds on Linux
+_LONGEST_WAIT = 1e6  # seconds; `select` refuses very long ones
 _DIGITS = [b"%d" % digit for digit in range(10)]
 
 
@@ -102,10 +104,10 @@ def _watch(process: Any, outputs: dict[int, Output], deadline: float | None, lin
         left = None if deadline is None else deadline - time.perf_counter()
         if left is not None and left <= 0:
             return True
-        for ready in select.select([link, wakeup, *streams], [], [], left and min(left, 1e6))[0]:
+        for ready in select.select([link, wakeup, *streams], [], [], left and min(left, _LONGEST_WAIT))[0]:
             if ready == link:  # the worker says nothing during a run, so it is gone
                 sys.exit()
-            if not (chunk := os.read(ready, 2**16)):
+            if not (chunk := os.read(ready, _PIPE_BYTES)):
                 streams.remove(ready)
             elif ready != wakeup:
                 outputs[ready].add(chunk)
@@ -133,7 +135,7 @@ def _run(request: dict[str, Any], link: int, wakeup: int) -> dict[str, Any]:
             for descriptor, output in outputs.items():
                 os.set_blocking(descriptor, False)
                 with contextlib.suppress(BlockingIOError):
-                    while chunk := os.read(descriptor, 2**16):
+                    while chunk := os.read(descriptor, _PIPE_BYTES):
                         output.add(chunk)
     except (OSError, ValueError) as error:
         answer["error"] = str(error)

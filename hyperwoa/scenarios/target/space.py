@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hyperwoa.algorithms.registry import is_configuration_file
-from hyperwoa.errors import InputError, at_key, unknown, whole_number
+from hyperwoa.errors import LARGEST_WHOLE, InputError, at_key, unknown, whole_number
 from hyperwoa.scenarios.space import ConfigurationSpace
 from hyperwoa.scenarios.spec import TuneSpec
 from hyperwoa.space import Choice, Float, Params, Space
@@ -107,7 +107,7 @@ class TargetSpace(ConfigurationSpace):
             if isinstance(domain, Choice):
                 typed[name] = domain.options[domain.options.index(value)] if value in domain.options else value
             elif isinstance(value, int | float) and not isinstance(value, bool):
-                typed[name] = float(value) if isinstance(domain, Float) else whole_number(name, value, -(10**18))
+                typed[name] = float(value) if isinstance(domain, Float) else whole_number(name, value, -LARGEST_WHOLE)
         return typed
 
     def _nearest_allowed(self, params: Params) -> Params:

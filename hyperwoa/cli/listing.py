@@ -46,8 +46,7 @@ def _problems(suite: str | None) -> None:
     for name, entry in BUILT_IN.items():
         box = "constrained design" if isinstance(entry, Design) else "[{:g}, {:g}]".format(*entry.box)
         minimum = "unknown" if entry.minimum is None else f"{entry.minimum:.10g}"
-        rows.append(
-            (name, str(entry.dim or "any"), box, f"{minimum} x dim" if entry.minimum and not entry.dim else minimum)
-        )
+        minimum += " x dim" if entry.minimum and not entry.dim else ""
+        rows.append((name, str(entry.dim or "any"), box, minimum))
     print_table(["problem", "dim", "box", "minimum"], rows)
     say("\nSuites: " + ", ".join(f"{name}:* ({size})" for name, size in SUITE_SIZES.items()))

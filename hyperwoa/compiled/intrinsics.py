@@ -41,9 +41,8 @@ def add_block(typing: Any, out: Any, factors: Any, rows: Any, start: Any) -> Any
         out, factors, rows = (context.make_array(signature.args[k])(context, builder, args[k]) for k in range(3))
         count, width = cgutils.unpack_tuple(builder, rows.shape)
         block = ir.VectorType(ir.FloatType(), BLOCK)
-        fused = cgutils.get_or_insert_function(
-            builder.module, ir.FunctionType(block, [block] * 3), f"llvm.fmuladd.v{BLOCK}f32"
-        )
+        signature_of_fma = ir.FunctionType(block, [block] * 3)
+        fused = cgutils.get_or_insert_function(builder.module, signature_of_fma, f"llvm.fmuladd.v{BLOCK}f32")
 
         def block_at(array: Any, offset: Any) -> Any:
             return builder.bitcast(builder.gep(array.data, [offset]), block.as_pointer())

@@ -42,10 +42,8 @@ class _NotebookBar:
         from IPython.display import display
 
         text = "\n".join(filter(None, (line, footnote)))
-        bar = (
-            f'<progress value="{share:.3f}"></progress> <span style="white-space: pre-line">{html.escape(text)}</span>'
-        )
-        forms = {"text/plain": text, "text/html": bar}
+        caption = f'<span style="white-space: pre-line">{html.escape(text)}</span>'
+        forms = {"text/plain": text, "text/html": f'<progress value="{share:.3f}"></progress> {caption}'}
         if self._handle is None:
             self._handle = display(forms, raw=True, display_id=True)
         else:

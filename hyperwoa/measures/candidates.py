@@ -17,9 +17,8 @@ def winner_beside_defaults(results: Reader) -> pd.DataFrame:
     """The changed parameters first, and among them the most important."""
     search = results.search or {}
     table = pd.DataFrame(search["parameters"], columns=["name", "winner", "default", "searched", "edge"], dtype=object)
-    order = sorted(
-        table.index, key=lambda k: (table["winner"][k] == table["default"][k], -_share(search, table["name"][k]))
-    )
+    names, winner, default = table["name"], table["winner"], table["default"]
+    order = sorted(table.index, key=lambda k: (winner[k] == default[k], -_share(search, names[k])))
     table = table.loc[order].rename(columns={"name": "parameter", "winner": "value"}).reset_index(drop=True)
     return table.loc[:, table.notna().any() | (table.columns == "value")]
 

@@ -25,9 +25,8 @@ class ProblemTests:
 
     def tally(self) -> pd.DataFrame:
         """For each rival. Counts that could only have been ties are left empty."""
-        holm, plain = (
-            win_tie_loss(self.table.assign(outcome=self.table[key])) for key in ("outcome", "uncorrected_outcome")
-        )
+        holm = win_tie_loss(self.table)
+        plain = win_tie_loss(self.table.assign(outcome=self.table["uncorrected_outcome"]))
         table = holm.drop(columns="reference").join(plain[TALLY].add_prefix("uncorrected_"))
         for prefix, has_power in (("", self.holm_has_power), ("uncorrected_", self.has_power)):
             for name in TALLY:

@@ -151,9 +151,8 @@ class Heuristics:
         self._session.call(search_coordinates, lines, self._probes, self.best, self.best_cost, until, reach)
 
     def search_locally(self, allowance: float, patience: float) -> None:
-        self._session.call(
-            search_locally, self._probes, self.best, self.best_cost, self.spent + int(allowance), int(patience)
-        )
+        until = self.spent + int(allowance)
+        self._session.call(search_locally, self._probes, self.best, self.best_cost, until, int(patience))
 
     def evolve(
         self, start: Vector, offspring: float, sigma: float, learning: float, allowance: float, may_give_up: bool = True

@@ -123,6 +123,5 @@ def _differences(stored: dict[str, Any], identity: dict[str, Any], codes: dict[s
     params_then, params_now = then.pop("params"), now.pop("params")
     if then["algorithm"] == now["algorithm"]:  # a parameter that came later has its default
         then, now = then | params_then, now | {name: params_now.get(name) for name in params_then}
-    return lines + [
-        f"{key}: stored {then.get(key)}, now {value}" for key, value in now.items() if then.get(key) != value
-    ]
+    changed = [key for key, value in now.items() if then.get(key) != value]
+    return lines + [f"{key}: stored {then.get(key)}, now {now[key]}" for key in changed]

@@ -49,9 +49,8 @@ class Watch(Meter):
         outcome, budget = self.so_far(), self._budget
         count, iterations = (outcome.evaluations, outcome.iterations) if outcome else (0, 0)
         count += len(self._uncounted)
-        return count, min(
-            1.0, max(count / (budget.evaluations or math.inf), iterations / (budget.iterations or math.inf))
-        )
+        share = max(count / (budget.evaluations or math.inf), iterations / (budget.iterations or math.inf))
+        return count, min(1.0, share)
 
     def _work(self) -> tuple[float, float]:
         count, share = self._spent()

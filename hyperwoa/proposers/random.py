@@ -29,8 +29,7 @@ class NearDefaults(RandomSearch):
         least = min(1.0, 2 / len(space.domains))  # two parameters, on average
         for _ in range(count):
             units, share = space.sample(rng), rng.uniform(least, 1.0)
-            near = space.decode(
-                np.where(rng.random(len(units)) < share, units, space.encode(self._defaults, rng)).tolist()
-            )
+            is_drawn = rng.random(len(units)) < share
+            near = space.decode(np.where(is_drawn, units, space.encode(self._defaults, rng)).tolist())
             points.append(near if space.allows(near) else space.decode(units.tolist()))
         return points

@@ -59,9 +59,8 @@ class Surrogate:
         """Choose the kernel's settings, and condition. `noisiness` is each observation's share of the noise."""
         self._observe(x, y, noisiness)
         bounds = [(centre - _REACH, centre + _REACH) for centre in self._prior]
-        found = optimize.minimize(
-            self._adopt, self._settings, jac=True, bounds=bounds, options={"maxiter": self._steps}
-        )
+        options = {"maxiter": self._steps}
+        found = optimize.minimize(self._adopt, self._settings, jac=True, bounds=bounds, options=options)
         self._settings = found.x
         self._adopt(found.x)
 
@@ -121,6 +120,5 @@ class Surrogate:
         """`count` joint draws of how the true scores at `x` might differ from the mean."""
         across = self._covariance(x, self._x)
         left = self._covariance(x, x) - across @ self._inverse @ across.T
-        return (
-            rng.standard_normal((count, len(x))) @ np.linalg.cholesky(left + _JITTER * self._signal * np.eye(len(x))).T
-        )
+        root = np.linalg.cholesky(left + _JITTER * self._signal * np.eye(len(x)))
+        return rng.standard_normal((count, len(x))) @ root.T

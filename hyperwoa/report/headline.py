@@ -80,13 +80,10 @@ def _ranked(run_table: RunTable, ranks: pd.DataFrame) -> str:
     if weakest < ALPHA <= (friedman_p := ranks.attrs["friedman_p"]):
         return f"There is no clear winner: {standing}; Friedman's test finds no difference (p = {friedman_p:.2g})."
     if weakest < ALPHA:
-        sureness = (
-            f"taken together, these put it ahead of every other (signed-rank tests, Holm's p \u2264 {weakest:.2g})"
-        )
-        return (
-            f"{first.configuration} won, ahead of {second.configuration}, with {' and '.join(margins)}; {sureness}."
-            + _by_problem(run_table, first.configuration, second.configuration)
-        )
+        tests = f"signed-rank tests, Holm's p \u2264 {weakest:.2g}"
+        sureness = f"taken together, these put it ahead of every other ({tests})"
+        lead = f"{first.configuration} won, ahead of {second.configuration}, with {' and '.join(margins)}"
+        return f"{lead}; {sureness}.{_by_problem(run_table, first.configuration, second.configuration)}"
     close = count(int((ranks["p_holm"] >= ALPHA).sum()), "configuration")
     return (
         f"There is no clear winner: {standing}; {close} cannot be told from the first (Holm's p up to {weakest:.2g})."

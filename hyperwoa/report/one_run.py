@@ -95,9 +95,8 @@ class OneRunReport:
         note += f" Later ones are darker, and the cross is the best value.{self._shown()}"
         variables = self._manifest["variables"] or {}
         on_log_scale = {column for name, column in column_names(variables).items() if " (log)" in variables[name]}
-        yield Section(
-            "Values by variable", note, partial(figures.evaluations.by_variable, sample, names, on_log_scale, best)
-        )
+        draw = partial(figures.evaluations.by_variable, sample, names, on_log_scale, best)
+        yield Section("Values by variable", note, draw)
 
     def _shown(self) -> str:
         return first_of(_MOST_VARIABLES, len(self._tally.leaders["x"][0]), "variables")

@@ -32,9 +32,8 @@ _TYPESETTERS: dict[str, Callable[[Table], str]] = {"md": as_markdown, "tex": as_
 
 
 def _formats(what: str, given: Iterable[str], known: Iterable[str]) -> list[str]:
-    names = [
-        name.strip().lower() for entry in ([given] if isinstance(given, str) else given) for name in entry.split(",")
-    ]
+    entries = [given] if isinstance(given, str) else given
+    names = [name.strip().lower() for entry in entries for name in entry.split(",")]
     return [match_name(f"{what} format", _SPELLINGS.get(name, name), known) for name in names]
 
 
@@ -124,6 +123,5 @@ def report(
     versions = ", ".join(f"{name} {version}" for name, version in manifest["versions"].items())
     with waiting("Drawing the report."):
         found = open_report(results, reference)
-        return write_page(
-            folder, found.sections(), tables, figures, **found.texts(), footer=f"{found.settings()}. {versions}."
-        )
+        footer = f"{found.settings()}. {versions}."
+        return write_page(folder, found.sections(), tables, figures, **found.texts(), footer=footer)

@@ -93,9 +93,8 @@ def _row(problem: str, cells: pd.DataFrame, names: list[str], is_mixed: bool) ->
     means = sign * (sign * cells["mean"][lacking == lacking.min()]).sort_values()  # a mean of the lucky runs is no best
     written, found = _number_format(means, first.measure), {}
     for position, cell in cells.iterrows():
-        is_best = (
-            position in means.index and not math.isnan(cell["mean"]) and written(cell["mean"]) == written(means.iloc[0])
-        )
+        may_be_best = position in means.index and not math.isnan(cell["mean"])
+        is_best = may_be_best and written(cell["mean"]) == written(means.iloc[0])
         below = "-" if math.isnan(cell["std"]) else f"{cell['std']:.2E}"
         below += f" [{cell.runs_without_answer}]" if cell.runs_without_answer else ""
         mark = _MARKS.get(cell.uncorrected_outcome, "")
@@ -154,13 +153,11 @@ def _design(problem: str, best: pd.DataFrame, built_in: str | None) -> Section:
         rows.append([Cell(cell_text(name)), *map(Cell, texts), Cell(value, is_bold=value == values[0])])
     note = "Each configuration's best feasible point. "
     note += "It is feasible as printed, too." if built_in else "The digits are exact."
-    printed = Table(
-        ["configuration", *map(cell_text, headings), "value"], rows, [False, *[True] * (len(variables) + 1)]
-    )
+    header = ["configuration", *map(cell_text, headings), "value"]
+    printed = Table(header, rows, [False, *[True] * (len(variables) + 1)])
     columns = [f"x_{name}" if name in ("configuration", "value") else name for name in headings]
-    table = (
-        pd.DataFrame(points, columns=variables).set_axis(columns, axis=1).assign(value=best["best_value"].to_numpy())
-    )
+    table = pd.DataFrame(points, columns=variables).set_axis(columns, axis=1)
+    table["value"] = best["best_value"].to_numpy()
     table.insert(0, "configuration", best["configuration"].to_numpy())
     return Section(f"Designs: {problem}", note, table=table, printed=printed)
 

@@ -117,8 +117,7 @@ def ablation(study: Compared) -> Iterator[Section]:
 
 def workers(study: Compared) -> Iterator[Section]:
     if timeline := read_timeline(study.folder):
-        share = sum(part.seconds * part.busy for part in timeline) / sum(
-            part.seconds * part.workers for part in timeline
-        )
+        busy_seconds = sum(part.seconds * part.busy for part in timeline)
+        share = busy_seconds / sum(part.seconds * part.workers for part in timeline)
         note = f"While training, from its first result, the workers were busy {share:.0%} of the time."
         yield Section("Workers", note, partial(figures.search.workers, timeline))

@@ -40,11 +40,9 @@ def solutions(study: Compared) -> Iterator[Section]:
     def describe(x: Any, violation: float) -> str:
         is_cut = study.is_brief and x is not None and len(x) > _MOST_IN_BRIEF
         point = describe_solution(x, _FIRST_COORDINATES if is_cut else _MOST_COORDINATES)
-        return (
-            f"none is feasible; the nearest violates a constraint by {violation:.3g}, at {point}"
-            if violation > 0
-            else point
-        )
+        if violation > 0:
+            return f"none is feasible; the nearest violates a constraint by {violation:.3g}, at {point}"
+        return point
 
     shown = best[["problem", *(name for name in ("instance", "error") if best[name].fillna(0).any())]].assign(
         best_value=best["best_value"].where(best["violation"] == 0).map("{:.10g}".format, na_action="ignore"),
@@ -55,9 +53,8 @@ def solutions(study: Compared) -> Iterator[Section]:
     whole = best.assign(best_x=[json.dumps(x, default=list) for x in best["best_x"]])
     note = "The best point of any run on each problem. results.solutions and the CSV export have every digit."
     is_long = len(best) > _MOST_SOLUTIONS or best["dim"].sum() > _MOST_NUMBERS
-    yield Section(
-        "Solutions", note, table=whole, printed=Table.of(shown), folded=is_long, is_main=len(best) <= _FEW_SOLUTIONS
-    )
+    is_main = len(best) <= _FEW_SOLUTIONS
+    yield Section("Solutions", note, table=whole, printed=Table.of(shown), folded=is_long, is_main=is_main)
 
 
 def ranking(study: Compared) -> Iterator[Section]:
@@ -70,9 +67,8 @@ def ranking(study: Compared) -> Iterator[Section]:
     )
     table = ranks.round({"mean_rank": 2, "effect": 2}).rename(columns={"wins": "first_wins", "losses": "first_loses"})
     table.attrs = {"headings": {"first_wins": f"{reference} ahead", "first_loses": f"{reference} behind"}}
-    yield Section(
-        "Ranking", note, partial(figures.ranks.critical_difference_diagram, ranks), table, folded=len(ranks) > most
-    )
+    draw = partial(figures.ranks.critical_difference_diagram, ranks)
+    yield Section("Ranking", note, draw, table, folded=len(ranks) > most)
 
 
 def run_by_run(study: Compared) -> Iterator[Section]:

@@ -57,6 +57,5 @@ def side_by_side(study: str, run_table: RunTable) -> pd.DataFrame | None:
                 for strict in (False, True)
             ]
             rows.append((problem, configuration, statistic, runs, float(figure), measured, *judged))
-    return pd.DataFrame(
-        rows, columns=["problem", "algorithm", "statistic", "runs", "published", "measured", "verdict", "by_decades"]
-    )
+    columns = ["problem", "algorithm", "statistic", "runs", "published", "measured", "verdict", "by_decades"]
+    return pd.DataFrame(rows, columns=columns)

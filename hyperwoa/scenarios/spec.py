@@ -28,9 +28,8 @@ def _number(value: Any) -> Any:
 
 def _direction(value: Any) -> Any:
     spelling = plain_name(str(value)).replace("ise", "ize")
-    return match_name(
-        "direction", {"min": "minimize", "max": "maximize"}.get(spelling, spelling), ("minimize", "maximize")
-    )
+    spelling = {"min": "minimize", "max": "maximize"}.get(spelling, spelling)
+    return match_name("direction", spelling, ("minimize", "maximize"))
 
 
 Listed = BeforeValidator(as_list)

@@ -187,9 +187,8 @@ class RacingScheduler:
             return True
         asked = self._proposer.propose(rules.batch, self.history)
         self.history.publish_scores(candidate for candidate in dict.fromkeys(asked) if candidate in self._trials)
-        newcomers = [
-            candidate for candidate in dict.fromkeys([*self._entries, *asked]) if candidate not in self._trials
-        ]
+        offered = dict.fromkeys([*self._entries, *asked])
+        newcomers = [candidate for candidate in offered if candidate not in self._trials]
         self._entries, self._stale = [], 0 if newcomers else self._stale + 1
         if newcomers:
             self._enter(newcomers[:fitting])
@@ -287,6 +286,5 @@ class RacingScheduler:
         for candidate in race.alive:
             self._trials[candidate].fate = _CAPPED if candidate in self._capped else fate
         self.history.publish_scores(candidate for candidate in race.alive if candidate in self._capped)
-        self.history.publish_scores(
-            self.elites.admit([candidate for candidate in race.alive if candidate not in self._capped])
-        )
+        finishers = [candidate for candidate in race.alive if candidate not in self._capped]
+        self.history.publish_scores(self.elites.admit(finishers))

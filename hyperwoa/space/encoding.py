@@ -53,9 +53,8 @@ def _holds(rule: TextRule, space: Space, values: dict[str, np.ndarray], active: 
     domains, truths = [space.domains[name] for name in parents], {}
     for row in set(rows):
         given = zip(parents, domains, row, strict=True)
-        truths[row] = rule.holds(
-            {n: d.options[int(v)] if isinstance(d, Choice) else v for n, d, v in given if v != np.inf}
-        )
+        params = {n: d.options[int(v)] if isinstance(d, Choice) else v for n, d, v in given if v != np.inf}
+        truths[row] = rule.holds(params)
     return np.array([truths[row] for row in rows]) if parents else rule.holds({})
 
 

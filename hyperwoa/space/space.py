@@ -116,9 +116,8 @@ class Space:
         return params
 
     def encode(self, params: Params, rng: np.random.Generator) -> np.ndarray:
-        return np.array(
-            [d.encode(params[name]) if name in params else rng.random() for name, d in self.domains.items()]
-        )
+        units = [d.encode(params[name]) if name in params else rng.random() for name, d in self.domains.items()]
+        return np.array(units)
 
     def locate(self, values: Params) -> Params | None:
         """`values` as a point of this space, or None if they lie outside it."""

@@ -29,9 +29,8 @@ def column_names(variables: Iterable[str]) -> dict[str, str]:
 def read_evaluations(folder: Folder, columns: list[str] | None = None) -> pa.Table:
     """In the order in which the algorithm asked for them."""
     tables = scan(folder, columns, lambda table: table, EVALUATIONS)
-    return pa.concat_tables(
-        tables or [EVALUATION_SCHEMA.empty_table().select(columns or EVALUATION_SCHEMA.names)]
-    ).sort_by("evaluation")
+    tables = tables or [EVALUATION_SCHEMA.empty_table().select(columns or EVALUATION_SCHEMA.names)]
+    return pa.concat_tables(tables).sort_by("evaluation")
 
 
 def best_rows(table: pa.Table, manifest: dict[str, Any], count: int) -> pa.Table:

@@ -17,9 +17,8 @@ def natural_order(text: str) -> str:
 
 
 def varied_params(params: list[dict[str, Any]]) -> list[str]:
-    return [
-        name for name in {k: 0 for p in params for k in p} if any(p.get(name) != params[0].get(name) for p in params)
-    ]
+    names = dict.fromkeys(name for p in params for name in p)
+    return [name for name in names if any(p.get(name) != params[0].get(name) for p in params)]
 
 
 def _names(algorithm: str, texts: list[str]) -> list[str]:

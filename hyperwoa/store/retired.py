@@ -38,6 +38,5 @@ def describe_retired(folder: Folder) -> list[str]:
     """A notice, if there are any."""
     count = len(read_retired(folder))
     runs = "1 stored run is" if count == 1 else f"{count:,} stored runs are"
-    return (
-        [f"{runs} no longer part of the study: kept in runs/, but left out of summaries and rankings."] if count else []
-    )
+    notice = f"{runs} no longer part of the study: kept in runs/, but left out of summaries and rankings."
+    return [notice] if count else []

@@ -79,7 +79,6 @@ def to_table(rows: Sequence[tuple[Run, Result]]) -> pa.Table:
     columns |= _by_field(columns["configuration"]) | _by_field(columns["case"])
     (columns["best_x"],) = list_columns(columns["best_x"], 1)
     traces = list_columns(columns["trace"], len(TRACE_COLUMNS))
-    columns.update(
-        {name: trace.cast(SCHEMA.field(name).type) for name, trace in zip(TRACE_COLUMNS, traces, strict=True)}
-    )
+    for name, trace in zip(TRACE_COLUMNS, traces, strict=True):
+        columns[name] = trace.cast(SCHEMA.field(name).type)
     return pa.table({name: columns[name] for name in SCHEMA.names}, schema=SCHEMA)

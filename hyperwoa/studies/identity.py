@@ -53,9 +53,8 @@ def compare(plan: Plan, stored: dict[str, Any], retry_failed: bool) -> tuple[Pla
     for key, now in as_json(plan.identity()).items():
         before = then.get(key, now)
         if before != now and key not in plan.scenario.codes and key not in ignored:
-            lines.append(
-                f"{key}: it has changed" if key.startswith("instance ") else f"{key}: stored {before}, now {now}"
-            )
+            change = "it has changed" if key.startswith("instance ") else f"stored {before}, now {now}"
+            lines.append(f"{key}: {change}")
     return plan, sorted(lines)
 
 
@@ -69,8 +68,7 @@ def has_the_stored_runs(plan: Plan, folder: Folder) -> bool:
             configuration = plan.scenario.configuration(row["algorithm"], json.loads(row["params"]))
         except InputError:  # an optimiser that the study no longer has
             continue
-        run = target.plan(configuration, Case(*(row[name] for name in Case._fields)), row["repeat"], row["stage"])
-        verdicts.append(
-            row["run_id"] in (run.run_id, run.capped_id) and (row["stage"] == "sweep") == (plan.spec.tune is None)
-        )
+        run = target.plan(configuration, Case.of(row), row["repeat"], row["stage"])
+        is_same_kind = (row["stage"] == "sweep") == (plan.spec.tune is None)
+        verdicts.append(is_same_kind and row["run_id"] in (run.run_id, run.capped_id))
     return bool(verdicts) and all(verdicts)

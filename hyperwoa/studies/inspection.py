@@ -107,8 +107,8 @@ def replay(folder: Folder, run_id: str, study: str | None = None) -> Replay:
     if rows.num_rows != 1:
         raise InputError(f"{rows.num_rows:,} runs in {folder.label} have an id that starts with {run_id!r}")
     (row,) = rows.to_pylist()
-    configuration, case = (Configuration(row["algorithm"], row["params"], ""), Case(*(row[k] for k in Case._fields)))
-    run = Run(row["run_id"], configuration, case, row["repeat"], row["seed"], row["stage"])
+    configuration = Configuration(row["algorithm"], row["params"], "")
+    run = Run(row["run_id"], configuration, Case.of(row), row["repeat"], row["seed"], row["stage"])
     run = run._replace(cap=json.loads(row["details"])["cap"]) if row["status"] == CAPPED else run
     target = _target(folder, run, study)
     with tolerating_changes() as changed:

@@ -85,9 +85,8 @@ class Search(Plan):
         return run._replace(cap=cap) if cap else run
 
     def test_run(self, job: Job) -> Run:
-        return self.target.plan(
-            job.candidate, *self.pairs.test[job.pair], "test" if self.pairs.is_held_out else "train"
-        )
+        stage = "test" if self.pairs.is_held_out else "train"
+        return self.target.plan(job.candidate, *self.pairs.test[job.pair], stage)
 
 
 def _checked_proposer(tune: TuneSpec) -> Any:

@@ -81,7 +81,7 @@ def _jobs(plan: Search, rows: list[dict[str, Any]]) -> list[Job]:
     for row in rows:
         if (key := (row["algorithm"], row["params"])) not in configurations:
             configurations[key] = plan.scenario.configuration(key[0], json.loads(key[1]))
-        pair = Pair(Case(*(row[name] for name in Case._fields)), row["repeat"])
+        pair = Pair(Case.of(row), row["repeat"])
         if pair in numbers and allows(configurations[key]):
             jobs.append(Job(configurations[key], numbers[pair]))
     return list(dict.fromkeys(jobs))  # one may be stored both capped and whole

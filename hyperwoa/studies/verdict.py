@@ -30,9 +30,8 @@ def judge(plan: Search, winner: Configuration, rivals: list[Configuration], loss
 
 def describe_values(test: dict[str, Any]) -> str:
     """The winner's average values against the rival's."""
-    texts = {
-        entry["problem"]: " against ".join(describe_apart(entry["winner"], entry["rival"])) for entry in test["values"]
-    }
+    apart = {entry["problem"]: describe_apart(entry["winner"], entry["rival"]) for entry in test["values"]}
+    texts = {problem: " against ".join(both) for problem, both in apart.items()}
     if len(texts) == 1:
         return texts.popitem()[1]
     named = [f"{text} on {problem}" for problem, text in texts.items()]

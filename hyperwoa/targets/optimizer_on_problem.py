@@ -142,13 +142,10 @@ class OptimizerOnProblem(Target):
         if not self.runs_user_code:
             if len(self._ready) >= _MOST_READY:
                 self._ready.clear()
-            algorithm, task = (
-                self.algorithm(run.configuration.algorithm),
-                Task(problem, self.limits.budget_for(problem), 0),
-            )
-            self._ready[run.configuration, run.case] = algorithm.for_seeds(
-                task, algorithm.defaults | self._params_of(run)
-            )
+            algorithm = self.algorithm(run.configuration.algorithm)
+            task = Task(problem, self.limits.budget_for(problem), 0)
+            params = algorithm.defaults | self._params_of(run)
+            self._ready[run.configuration, run.case] = algorithm.for_seeds(task, params)
 
     def execute(self, run: Run) -> Result:
         if not self.runs_user_code:

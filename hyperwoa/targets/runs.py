@@ -33,6 +33,10 @@ class Case(NamedTuple):
     instance: int = 0
     rotated: bool = False
 
+    @classmethod
+    def of(cls, row: Mapping[str, Any]) -> "Case":
+        return cls(*(row[name] for name in cls._fields))
+
 
 class Configuration(NamedTuple):
     algorithm: str
@@ -43,9 +47,8 @@ class Configuration(NamedTuple):
     def of(cls, algorithm: "Algorithm", given: Mapping[str, Any]) -> "Configuration":
         params, defaults = algorithm.resolve(given), algorithm.defaults
         changes = {name: value for name, value in params.items() if value != defaults[name]}
-        return cls(
-            algorithm.name, json.dumps(algorithm.stored(params), sort_keys=True), json.dumps(changes, sort_keys=True)
-        )
+        stored = algorithm.stored(params)
+        return cls(algorithm.name, json.dumps(stored, sort_keys=True), json.dumps(changes, sort_keys=True))
 
     def described(self) -> dict[str, Any]:
         """As search.json and status.json have it."""

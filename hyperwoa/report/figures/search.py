@@ -79,9 +79,8 @@ def _bars(labels: list[str], lengths: list[float], texts: list[str], measure: st
 
 def importance(shares: dict[str, float]) -> Figure:
     percentages = [100 * share for share in shares.values()][:_MOST_BARS]
-    return _bars(list(shares)[:_MOST_BARS], percentages, [f"{share:.0f}%" for share in percentages], "importance (%)")[
-        0
-    ]
+    texts = [f"{share:.0f}%" for share in percentages]
+    return _bars(list(shares)[:_MOST_BARS], percentages, texts, "importance (%)")[0]
 
 
 def ablation(steps: list[dict[str, Any]]) -> Figure:

@@ -158,9 +158,8 @@ class OptimizerScenario(Scenario):
             raise InputError("`name` is required")
         algorithm, fixed = self._choose(spec.name, spec.params)
         # A grid may vary what a best.json holds, but not contradict the study's own params.
-        written = (
-            algorithm.normalize(spec.params) if isinstance(spec.params, dict) and "algorithm" not in spec.params else {}
-        )
+        own = spec.params if isinstance(spec.params, dict) and "algorithm" not in spec.params else {}
+        written = algorithm.normalize(own)
         for values in itertools.product(*spec.grid.values()):
             point = algorithm.normalize(dict(zip(spec.grid, values, strict=True)))
             for name in point.keys() & written.keys():

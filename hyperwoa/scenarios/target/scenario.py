@@ -210,9 +210,8 @@ class TargetScenario(Scenario):
         lacking |= {} if table.timeout_seconds else {"timeout": "target.timeout_seconds"}
         with at_key("target.command"):
             groups, named = read_command(table.command, self._folder)
-            used = check_placeholders(
-                groups, samples, {name: lacking[name] for name in lacking.keys() - samples.keys()}
-            )
+            unfilled = {name: lacking[name] for name in lacking.keys() - samples.keys()}
+            used = check_placeholders(groups, samples, unfilled)
             files = self._resolver.files_of_command(named, table.files)
         if table.instances is not None and not used & {"instance", "instance_id"}:
             self.notices.append("The command has no {instance}, so it is the same on every instance.")

@@ -7,9 +7,53 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from hyperwoa.errors import InputError, unknown
+from hyperwoa.errors import InputError, at_key, unknown
+from hyperwoa.scenarios.spec import TargetSpec
 from hyperwoa.targets import template
-from hyperwoa.targets.command import FOLDER
+from hyperwoa.targets.command import FOLDER, CommandTarget
+from hyperwoa.targets.users_target import UsersTarget
+from hyperwoa.usercode.changes import Code
+from hyperwoa.usercode.reference import Resolver
+
+_INTERPRETED = (".py", ".sh", ".r", ".jl", ".jar")
+
+
+def command_target(
+    table: TargetSpec,
+    folder: Path,
+    resolver: Resolver,
+    shared: dict[str, Any],
+    samples: Mapping[str, list[Any]],
+    notices: list[str],
+) -> tuple[UsersTarget, Code, str]:
+    """The target, its code and its name. `shared` are the fields that every user's target has. Adds to `notices`."""
+    lacking = dict.fromkeys(("instance", "instance_id"), "target.instances") if table.instances is None else {}
+    lacking |= {} if table.timeout_seconds else {"timeout": "target.timeout_seconds"}
+    with at_key("target.command"):
+        groups, named = read_command(table.command, folder)
+        unfilled = {name: lacking[name] for name in lacking.keys() - samples.keys()}
+        used = check_placeholders(groups, samples, unfilled)
+        files = resolver.files_of_command(named, table.files)
+    if table.instances is not None and not used & {"instance", "instance_id"}:
+        notices.append("The command has no {instance}, so it is the same on every instance.")
+    if unused := [name for name in samples if name not in used]:
+        notices.append(f"The command has no placeholder for {', '.join(unused)}.")
+    if table.folder is not None and not (folder / table.folder).is_dir():
+        raise InputError(f"target.folder: there is no folder {folder / table.folder}")
+    with at_key("target.cost"):
+        pattern = None if table.cost in (None, "time") else check_pattern(str(table.cost))
+    is_unseeded = ("seed" not in used or "seed" in samples) and not shared["is_timed"]
+    target = CommandTarget(
+        groups=groups,
+        files=files,
+        pattern=pattern,
+        exit_codes=table.exit_codes,
+        folder=table.folder,
+        is_deterministic=is_unseeded if table.deterministic is None else table.deterministic,
+        **shared,
+    )
+    script = next((path for path in named[1:2] if path.suffix.lower() in _INTERPRETED), named[0])
+    return target, Code(([str(entry) for entry in table.command], pattern), [files]), script.stem
 
 
 def read_command(command: Any, folder: Path) -> tuple[template.Groups, list[Path]]:

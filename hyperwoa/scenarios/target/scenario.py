@@ -1,10 +1,8 @@
 """The scenario of a user's [target]: a program or a function, on instances."""
 
-import inspect
 import itertools
 import json
 import math
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,22 +13,18 @@ from hyperwoa.errors import InputError, at_key
 from hyperwoa.scenarios.base import Grid, Scenario, Tuning, check_size
 from hyperwoa.scenarios.pairs import TEST_PAIRS, Pairs
 from hyperwoa.scenarios.spec import ScenarioSpec, TargetSpec, TuneSpec
-from hyperwoa.scenarios.target.command import check_pattern, check_placeholders, read_command
+from hyperwoa.scenarios.target.command import command_target
+from hyperwoa.scenarios.target.function import function_target
 from hyperwoa.scenarios.target.instances import read_instances, split
 from hyperwoa.scenarios.target.space import TargetSpace, configuration_of, plain_values
 from hyperwoa.search.held_out import Units
 from hyperwoa.search.history import Job, Observation
 from hyperwoa.search.target_losses import QualityLosses, TimeLosses
 from hyperwoa.space import Params
-from hyperwoa.targets.command import CommandTarget
-from hyperwoa.targets.function import FunctionTarget
 from hyperwoa.targets.runs import Case, Configuration, Result, Run, run_id_of
 from hyperwoa.targets.users_target import NO_INSTANCE, Instance, UsersTarget
-from hyperwoa.usercode.changes import Code
-from hyperwoa.usercode.reference import Reference, Resolver, loaded
+from hyperwoa.usercode.reference import Resolver
 
-_COMMAND_KEYS = {"exit_codes", "folder"}
-_INTERPRETED = (".py", ".sh", ".r", ".jl", ".jar")
 _TEST_SEEDS = 10  # the least that a test on one instance has by default
 _LEAST_FOR_A_TEST = 6  # pairs; with fewer, the signed-rank test cannot reach 0.05
 _MOST_LISTED = 8  # training instances that an identity names; of more it holds a digest
@@ -57,7 +51,10 @@ class TargetScenario(Scenario):
             "penalty": table.penalty,
             "references": self._resolver.references,
         }
-        self.target, code, name = self._function(shared) if table.command is None else self._command(shared, samples)
+        if table.command is None:
+            self.target, code, name = function_target(table, self._resolver, shared)
+        else:
+            self.target, code, name = command_target(table, self._folder, self._resolver, shared, samples, self.notices)
         self._name = table.name or name
         self.codes, self.target.fingerprints = {"target": code}, {"target": code.fingerprint}
         self.kinds, self.first_to_try = dict.fromkeys(instances, "instance"), set()
@@ -190,57 +187,3 @@ class TargetScenario(Scenario):
             raise InputError('target: with prints_time the cost is what the target gives, so `cost` cannot be "time"')
         if "penalty" in table.model_fields_set and not (self._is_timed and table.timeout_seconds):
             raise InputError("target.penalty: it goes with time as the cost, and a timeout_seconds")
-
-    def _function(self, shared: dict[str, Any]) -> tuple[UsersTarget, Code, str]:
-        table = self._table
-        for key in sorted(table.model_fields_set & _COMMAND_KEYS):
-            raise InputError(f"target.{key}: it goes with a `command`, not with a `function`")
-        if table.cost not in (None, "time"):
-            raise InputError('target.cost: a function returns its cost, so this can only be "time"')
-        with at_key("target.function"):
-            function = self._resolver.resolve(table.function, table.files)
-            _check_signature(found := loaded(function))
-            files = [] if isinstance(function, Reference) else [self._resolver.files_for(function, table.files)]
-        target = FunctionTarget(function=function, is_deterministic=bool(table.deterministic), **shared)
-        return target, Code(function, files), str(getattr(found, "__name__", "function")).strip("<>")
-
-    def _command(self, shared: dict[str, Any], samples: Mapping[str, list[Any]]) -> tuple[UsersTarget, Code, str]:
-        table = self._table
-        lacking = dict.fromkeys(("instance", "instance_id"), "target.instances") if table.instances is None else {}
-        lacking |= {} if table.timeout_seconds else {"timeout": "target.timeout_seconds"}
-        with at_key("target.command"):
-            groups, named = read_command(table.command, self._folder)
-            unfilled = {name: lacking[name] for name in lacking.keys() - samples.keys()}
-            used = check_placeholders(groups, samples, unfilled)
-            files = self._resolver.files_of_command(named, table.files)
-        if table.instances is not None and not used & {"instance", "instance_id"}:
-            self.notices.append("The command has no {instance}, so it is the same on every instance.")
-        if unused := [name for name in samples if name not in used]:
-            self.notices.append(f"The command has no placeholder for {', '.join(unused)}.")
-        if table.folder is not None and not (self._folder / table.folder).is_dir():
-            raise InputError(f"target.folder: there is no folder {self._folder / table.folder}")
-        with at_key("target.cost"):
-            pattern = None if table.cost in (None, "time") else check_pattern(str(table.cost))
-        is_unseeded = ("seed" not in used or "seed" in samples) and not self._is_timed
-        target = CommandTarget(
-            groups=groups,
-            files=files,
-            pattern=pattern,
-            exit_codes=table.exit_codes,
-            folder=table.folder,
-            is_deterministic=is_unseeded if table.deterministic is None else table.deterministic,
-            **shared,
-        )
-        script = next((path for path in named[1:2] if path.suffix.lower() in _INTERPRETED), named[0])
-        return target, Code(([str(entry) for entry in table.command], pattern), [files]), script.stem
-
-
-def _check_signature(function: Any) -> None:
-    if not callable(function):
-        raise InputError(f"it must be a function or 'model.py:cost', not {function!r}")
-    try:
-        inspect.signature(function).bind({}, None, 0)
-    except TypeError as error:
-        raise InputError(f"it is called as function(params, instance, seed), which fails: {error}") from None
-    except ValueError:  # some built-in functions have no signature
-        return

@@ -83,9 +83,10 @@ def get_algorithm(name: Any) -> Algorithm:
 
 def read_stored(algorithm: str, text: str) -> Params:
     """A row's `params`, with those that `Algorithm.stored` left out."""
-    params, defaults = json.loads(text), ALGORITHMS[algorithm].defaults if algorithm in ALGORITHMS else {}
-    is_ours = bool(defaults) and ALGORITHMS[algorithm].stored(defaults).keys() <= params.keys()
-    return dict(sorted((defaults | params).items())) if is_ours else params
+    params, ours = json.loads(text), ALGORITHMS.get(algorithm)
+    if ours and ours.parameters.keys() <= (whole := ours.implied | params).keys():
+        return dict(sorted(whole.items()))
+    return params
 
 
 def is_configuration_file(value: Any) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 from hyperwoa.compiled import jit
 from hyperwoa.compiled.aliases import Record
 from hyperwoa.engine.evaluator import Handling
-from hyperwoa.engine.parameters import LaterParameter, Parameter, choice
+from hyperwoa.engine.parameters import REVISION, LaterParameter, Parameter, choice
 from hyperwoa.engine.population import new_swarm
 from hyperwoa.engine.python_calls import own_arithmetic
 from hyperwoa.engine.session import Session
@@ -32,7 +32,9 @@ def open_session(task: Task, params: Params, batch: int, avoids_repeats: bool = 
 
 
 class Algorithm:
-    _later: tuple[str, ...] = ()  # a class attribute, since one on each instance would change users' fingerprints
+    # Class attributes, since one on each instance would change users' fingerprints
+    _later: tuple[str, ...] = ()
+    is_revised = False  # whether it has a `REVISION`, whose default is the newest
 
     def __init__(self, name: str, summary: str, parameters: tuple[Parameter, ...]) -> None:
         self.name, self.summary = name, summary
@@ -88,14 +90,18 @@ class Algorithm:
         return parameter.allowed.check(f"{self.name}'s {parameter.name}", value)
 
     def normalize(self, given: Mapping[str, Any]) -> Params:
-        """Return `given` under the parameters' proper names, with each value checked."""
+        """Return `given` under the parameters' proper names, with each value checked.
+
+        All the parameters but the revision are a result's, in the form of `stored`, and so mean the first revision.
+        """
         params: Params = {}
         for spelling, value in given.items():
             parameter = self.parameter(spelling)
             if parameter.name in params:
                 raise InputError(f"{self.name}'s {parameter.name} is given twice, once as {spelling!r}")
             params[parameter.name] = self.check_value(parameter, value)
-        return params
+        is_stored = self.is_revised and self.stored(self.defaults | self.implied).keys() <= params.keys()
+        return self.implied | params if is_stored else params
 
     def resolve(self, given: Mapping[str, Any]) -> Params:
         """Every parameter's value."""
@@ -103,11 +109,20 @@ class Algorithm:
         self.check(params)
         return params
 
+    @property
+    def implied(self) -> Params:
+        """What a stored result means where it does not name a `LaterParameter`: its default, or the first revision."""
+        return {name: 1 if name == REVISION else self.defaults[name] for name in self._later}
+
     def stored(self, params: Params) -> Params:
-        """`params` without each `LaterParameter` that has its default, so that old and new results match."""
-        return {
-            name: value for name, value in params.items() if name not in self._later or value != self.defaults[name]
-        }
+        """`params` without those that are `implied`, so that old and new results match."""
+        implied = self.implied
+        return {name: value for name, value in params.items() if name not in implied or value != implied[name]}
+
+    def changes(self, params: Params) -> Params:
+        """Those that are not at their default. The revision is none of them, since a study has only one."""
+        defaults = self.defaults | ({REVISION: params.get(REVISION)} if self.is_revised else {})
+        return {name: value for name, value in params.items() if name not in defaults or value != defaults[name]}
 
     def preset(self, name: str, summary: str, **values: Any) -> "Algorithm":
         """This algorithm under another name, with other defaults, which a search leaves alone."""

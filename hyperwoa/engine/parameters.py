@@ -7,6 +7,7 @@ from typing import Any
 from hyperwoa.space import Choice, Domain, Float, Int, Rule
 
 MAX_POPULATION = 1_000_000
+REVISION = "revision"  # the parameter of an algorithm that may improve between releases
 UNIT = Float(0.0, 1.0)
 SWITCH = Choice((False, True))
 

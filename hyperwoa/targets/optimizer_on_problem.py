@@ -84,7 +84,7 @@ class OptimizerOnProblem(Target):
     def __post_init__(self) -> None:
         self._built: dict[str, Problem] = {}
         self._ready: dict[tuple[Configuration, Case], Callable[[int], Outcome]] = {}  # without user code
-        self._params: dict[str, Params] = {}
+        self._params: dict[Configuration, Params] = {}
         self._isolations: dict[str, Isolation] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -111,7 +111,7 @@ class OptimizerOnProblem(Target):
             self.limits.iterations,
             self.limits.target,
             seed,
-            *filter(None, [self.limits.seconds]),
+            *filter(None, [self.limits.seconds, configuration.revision and f"revision {configuration.revision}"]),
         )
         return Run(run_id_of(*identity), configuration, case, repeat, seed, stage)
 
@@ -144,8 +144,7 @@ class OptimizerOnProblem(Target):
                 self._ready.clear()
             algorithm = self.algorithm(run.configuration.algorithm)
             task = Task(problem, self.limits.budget_for(problem), 0)
-            params = algorithm.defaults | self._params_of(run)
-            self._ready[run.configuration, run.case] = algorithm.for_seeds(task, params)
+            self._ready[run.configuration, run.case] = algorithm.for_seeds(task, self._params_of(run))
 
     def execute(self, run: Run) -> Result:
         if not self.runs_user_code:
@@ -173,7 +172,7 @@ class OptimizerOnProblem(Target):
             algorithm = self.algorithm(run.configuration.algorithm)
             with seeded_globals(run.seed, problem, always=algorithm.name in self.optimizers), own_arithmetic():
                 task = Task(problem, self.limits.budget_for(problem), run.seed)
-                outcome = algorithm.run(task, algorithm.defaults | self._params_of(run))
+                outcome = algorithm.run(task, self._params_of(run))
         seconds = time.perf_counter() - began
 
         trouble = outcome.trouble
@@ -212,12 +211,12 @@ class OptimizerOnProblem(Target):
         return error if case.problem in self.problems else abs(error)
 
     def _params_of(self, run: Run) -> Params:
-        text = run.configuration.params
-        if text not in self._params:
+        if (configuration := run.configuration) not in self._params:
             if len(self._params) > _MOST_PARSED:
                 self._params.clear()
-            self._params[text] = json.loads(text)
-        return self._params[text]
+            algorithm = self.algorithm(configuration.algorithm)
+            self._params[configuration] = algorithm.defaults | algorithm.implied | json.loads(configuration.params)
+        return dict(self._params[configuration])
 
 
 @functools.cache

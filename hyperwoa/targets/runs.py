@@ -42,13 +42,13 @@ class Configuration(NamedTuple):
     algorithm: str
     params: str  # JSON of every parameter, but see `Algorithm.stored`
     changes: str  # JSON of those that are not at their default
+    revision: int | None = None  # of the algorithm, unless it is the first
 
     @classmethod
     def of(cls, algorithm: "Algorithm", given: Mapping[str, Any]) -> "Configuration":
-        params, defaults = algorithm.resolve(given), algorithm.defaults
-        changes = {name: value for name, value in params.items() if value != defaults[name]}
-        stored = algorithm.stored(params)
-        return cls(algorithm.name, json.dumps(stored, sort_keys=True), json.dumps(changes, sort_keys=True))
+        stored = algorithm.stored(algorithm.resolve(given))
+        params, changes = (json.dumps(values, sort_keys=True) for values in (stored, algorithm.changes(stored)))
+        return cls(algorithm.name, params, changes, stored.get("revision") if algorithm.is_revised else None)
 
     def described(self) -> dict[str, Any]:
         """As search.json and status.json have it."""

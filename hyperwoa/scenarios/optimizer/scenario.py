@@ -1,6 +1,7 @@
 """The scenario of optimisers on problems."""
 
 import collections
+import contextlib
 import functools
 import itertools
 import math
@@ -11,11 +12,13 @@ from typing import Any
 from hyperwoa.algorithms.registry import ALGORITHMS, LATER_NAMES, choose, is_configuration_file, read_configuration
 from hyperwoa.engine.algorithm import Algorithm
 from hyperwoa.engine.optimizer import Optimizer
+from hyperwoa.engine.parameters import REVISION
 from hyperwoa.engine.task import Budget
-from hyperwoa.errors import InputError, at_key
+from hyperwoa.errors import InputError, at_key, match_name
 from hyperwoa.problems.catalog import BUILT_IN, Design
 from hyperwoa.scenarios.base import Grid, Scenario, Tuning, check_size
 from hyperwoa.scenarios.optimizer.problem_sets import ProblemSets
+from hyperwoa.scenarios.optimizer.revisions import Revisions
 from hyperwoa.scenarios.optimizer.space import OptimizerSpace
 from hyperwoa.scenarios.optimizer.table import ALGORITHM, owners
 from hyperwoa.scenarios.pairs import TEST_PAIRS, Pairs
@@ -38,7 +41,9 @@ _FIRST_TEST_INSTANCE, _MOST_TEST_INSTANCES = 101, 10
 class OptimizerScenario(Scenario):
     target: OptimizerOnProblem
 
-    def __init__(self, spec: ScenarioSpec, folder: Path, stored_names: Sequence[str]) -> None:
+    def __init__(
+        self, spec: ScenarioSpec, folder: Path, stored_names: Sequence[str], stored_revisions: Mapping[str, int]
+    ) -> None:
         if not spec.problems:
             raise InputError("problems: this key is required, unless there is a [target]")
         if spec.budget.evaluations and spec.budget.evaluations_per_dim:
@@ -50,6 +55,8 @@ class OptimizerScenario(Scenario):
         self.notices, self.codes, self.kinds = problems.notices, problems.codes, problems.kinds
         self._families = problems.read("problems", spec.problems)
         self.first_to_try = {family.problem for family in self._families}
+        self._revisions = Revisions(self._mentions(), stored_revisions)
+        self.notices += self._revisions.notices
 
     def grid(self) -> Grid:
         spec, families = self._spec, self._families
@@ -71,6 +78,7 @@ class OptimizerScenario(Scenario):
             if "capping" in tune.model_fields_set:
                 raise InputError("`capping` goes with a [target] whose cost is time")
             algorithms, fixed = self._algorithms(tune)
+        fixed = {name: self._revisions.added_to(algorithms[name], given) for name, given in fixed.items()}
         self._equalize_budget(next(iter(algorithms.values())), next(iter(fixed.values())))
         space = OptimizerSpace(tune, algorithms, fixed, self._configure, self._folder)
         self.notices += space.notices
@@ -97,12 +105,13 @@ class OptimizerScenario(Scenario):
         return seen._replace(error=error, effort=result.evaluations_to_target and result.evaluations_to_target / budget)
 
     def configuration(self, algorithm: str, params: Params) -> Configuration:
-        return Configuration.of(self.target.algorithm(algorithm), params)
+        found = self.target.algorithm(algorithm)
+        return Configuration.of(found, self._revisions.added_to(found, found.normalize(params)))
 
     def identity(self) -> dict[str, Any]:
         budget = {f"budget.{key}": value for key, value in self.target.limits._asdict().items()}
         optimizers = {key: value for key, value in self.target.fingerprints.items() if key.startswith("optimizer")}
-        return budget | self._problems.identities | optimizers
+        return budget | self._problems.identities | optimizers | self._revisions.identity
 
     def for_readers(self, defaults: Configuration | None) -> dict[str, Any]:
         return {"optima": {name: self.target.problem(Case(name, 0)).optimum for name in self.target.problems}}
@@ -135,6 +144,21 @@ class OptimizerScenario(Scenario):
             raise _name_is_taken(algorithm.name)
         return algorithm, given
 
+    def _mentions(self) -> Iterator[tuple[Algorithm, Params]]:
+        """Each algorithm that the study names, with what is given there. Mistakes are reported later, in place."""
+        for spec in self._spec.algorithms:
+            with contextlib.suppress(InputError):
+                algorithm, fixed = self._choose(spec.name, spec.params)
+                varied = [algorithm.normalize({key: value}) for key in spec.grid for value in spec.grid[key]]
+                yield from ((algorithm, given) for given in [v for v in varied if REVISION in v] or [fixed])
+        if (tune := self._spec.tune) and tune.algorithm:
+            with contextlib.suppress(InputError):
+                algorithms, shared = self._algorithms(tune)
+                yield from ((algorithms[name], given) for name, given in shared.items())
+                for named, given in (read_configuration(entry, self._folder) for entry in tune.start):
+                    algorithm = algorithms[match_name("algorithm", named or next(iter(algorithms)), algorithms)]
+                    yield algorithm, shared[algorithm.name] | algorithm.normalize(given)
+
     def _configure(self, algorithm: Algorithm, given: Params) -> Configuration:
         dim, limits = max(family.dim for family in self._families), self.target.limits
         algorithm.check_task(
@@ -164,7 +188,7 @@ class OptimizerScenario(Scenario):
             point = algorithm.normalize(dict(zip(spec.grid, values, strict=True)))
             for name in point.keys() & written.keys():
                 raise InputError(f"{name} is in both params and grid")
-            yield self._configure(algorithm, fixed | point)
+            yield self._configure(algorithm, self._revisions.added_to(algorithm, fixed | point))
 
     def _algorithms(self, tune: TuneSpec) -> tuple[dict[str, Algorithm], dict[str, Params]]:
         names = tune.algorithm
@@ -174,10 +198,11 @@ class OptimizerScenario(Scenario):
         chosen = [self._choose(name, None) for name in names]
         algorithms = {algorithm.name: algorithm for algorithm, _ in chosen}
         fixed = {algorithm.name: params for algorithm, params in chosen}
+        given: dict[str, Params] = {name: {} for name in algorithms}
         for spelling, value in read_configuration(tune.params or {}, self._folder)[1].items():
             for algorithm in owners(algorithms, spelling):
-                fixed[algorithm.name] |= algorithm.normalize({spelling: value})
-        return algorithms, fixed
+                given[algorithm.name][algorithm.parameter(spelling).name] = value
+        return algorithms, {name: fixed[name] | algorithms[name].normalize(given[name]) for name in algorithms}
 
     def _equalize_budget(self, algorithm: Algorithm, fixed: Params) -> None:
         """Under a budget of iterations, the largest population would win by evaluating more."""

@@ -5,6 +5,7 @@ from collections.abc import Container, KeysView, Mapping
 from typing import Any
 
 from hyperwoa.engine.algorithm import Algorithm
+from hyperwoa.engine.parameters import REVISION
 from hyperwoa.errors import InputError, at_key, match_name
 from hyperwoa.space import Choice, Domain, Float, Int, Params, Rule
 from hyperwoa.space.parser import SpaceTable, parse_domain, parse_rule
@@ -110,6 +111,10 @@ class OptimizerTable:
     def _add(self, own: _AlgorithmTable, searched: dict[str, Domain], is_given: bool) -> None:
         """A parameter has an effect where both its declared condition and the table's hold."""
         algorithm = own.algorithm
+        if algorithm.is_revised and REVISION in searched:
+            raise InputError(
+                f"tune.space: a folder holds one {REVISION} of {algorithm.name}, so give it in tune.params"
+            )
         for name, domain in searched.items():
             declared = algorithm.parameters[name].when
             with at_key(f"the `when` of {algorithm.name}'s {name}"):

@@ -16,6 +16,7 @@ from hyperwoa.errors import StudyError
 from hyperwoa.executors.base import TICK_SECONDS, Executor
 from hyperwoa.store.parts import PartWriter, holds_a_value, read_runs, scan
 from hyperwoa.store.retired import read_retired, write_retired
+from hyperwoa.store.schema import SCHEMA
 from hyperwoa.targets.base import Target
 from hyperwoa.targets.runs import CAPPED, ID_LENGTH, Result, Run
 
@@ -24,7 +25,7 @@ EARLY_FAILURES = 10
 # EARLY_FAILURES only if they had this many seeds, and otherwise after its target's `most_early_failures`.
 _EARLY_SEEDS = 3
 _ID = f"S{ID_LENGTH}"
-_SCALARS = [name for name in Result._fields if name not in ("best_x", "trace")]
+_SCALARS = [name for name in Result._fields if name in SCHEMA.names and name != "best_x"]
 _CHUNK = 1_000  # runs that are looked up at once
 _COLLECTION_THRESHOLD = 200_000  # new objects between two collections of garbage; Python's own is 700
 

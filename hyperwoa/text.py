@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_LITERAL = re.compile(r"-?(\d+(\.\d+)?(e[-+]\d+)?|inf)|nan|True|False|None")  # as Python writes all but texts
 ROUNDING = 1e-12  # values that differ by less than this share are equal
 
 
@@ -26,8 +27,21 @@ def first_few(texts: Sequence[str], most: int, rest: str = "and {:,} more") -> l
     return [*texts[:most], rest.format(len(texts) - most)] if len(texts) > most else list(texts)
 
 
+def describe_exactly(number: float) -> str:
+    """Short, but with all the digits that it has."""
+    return f"{number:g}" if float(f"{number:g}") == number else repr(float(number))
+
+
+def describe_value(value: Any, digits: int = 4) -> str:
+    """A parameter's value, such that 1, 1.0 and "1" look different."""
+    if isinstance(value, float):
+        text = f"{value:.{digits}g}"
+        return f"{text}.0" if value.is_integer() and "e" not in text else text
+    return repr(value) if isinstance(value, str) and _LITERAL.fullmatch(value) else str(value)
+
+
 def describe_params(params: Mapping[str, Any], digits: int = 4, most: int | None = None) -> str:
-    texts = [f"{k}={v:.{digits}g}" if isinstance(v, float) else f"{k}={v}" for k, v in params.items()]
+    texts = [f"{name}={describe_value(value, digits)}" for name, value in params.items()]
     return ", ".join(first_few(texts, most or len(texts), "..."))
 
 

@@ -1,12 +1,17 @@
 """A parsed condition, and its value. As in R, an inactive parameter is missing, and so is what depends on it."""
 
+import copy
 import math
 import operator
+import types
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 from hyperwoa.errors import InputError, unknown
 from hyperwoa.expressions.parser import Node, parse
+from hyperwoa.values import are_apart
+
+Choices: TypeAlias = Mapping[str, frozenset[str]]  # the identities of each parameter's choices
 
 _COMPARISONS: dict[str, Callable[[Any, Any], bool]] = {
     "==": operator.eq,
@@ -52,25 +57,43 @@ def _truth(value: Any) -> bool | None:
     return None if number is None else bool(number)
 
 
-def _is_in(value: Any, members: Node, params: Mapping[str, Any]) -> bool:
+def _as_written(node: Node, params: Mapping[str, Any]) -> Any:
+    """A name's or a literal's value in its own type. None for a calculation, which gives just a number."""
+    if node.kind == "-" and node.operands[0] == Node("value", 0) and type(node.operands[1].value) in (int, float):
+        return -node.operands[1].value
+    return params.get(node.value) if node.kind == "name" else node.value
+
+
+def _are_two_choices(sides: tuple[Node, ...], params: Mapping[str, Any], choices: Choices) -> bool:
+    """Then they differ, even if they are equal as numbers."""
+    left, right = (_as_written(side, params) for side in sides)
+    among = (choices[side.value] for side in sides if side.kind == "name" and choices.get(side.value))
+    return left is not None and right is not None and any(are_apart(left, right, own) for own in among)
+
+
+def _is_in(item: Node, members: Node, params: Mapping[str, Any], choices: Choices) -> bool:
     if members.kind == "c()":
-        return any(_is_in(value, member, params) for member in members.operands)
+        return any(_is_in(item, member, params, choices) for member in members.operands)
+    value = _value(item, params, choices)
     if members.kind != ":":
-        member = _value(members, params)
-        return value is member or bool(compare("==", value, member))
-    number, first, last = _number(value), *(_number(_value(end, params)) for end in members.operands)
+        member = _value(members, params, choices)
+        is_equal = value is member or bool(compare("==", value, member))
+        return is_equal and not _are_two_choices((item, members), params, choices)
+    number, first, last = _number(value), *(_number(_value(end, params, choices)) for end in members.operands)
     if number is None or first is None or last is None:
         return False
     return min(first, last) <= number <= max(first, last) and (number - first).is_integer()
 
 
-def _value(node: Node, params: Mapping[str, Any]) -> Any:
+def _value(node: Node, params: Mapping[str, Any], choices: Choices) -> Any:
     kind = node.kind
     if kind in ("value", "name"):
         return node.value if kind == "value" else params.get(node.value)
     if kind in ("in", "not in"):
-        return _is_in(_value(node.operands[0], params), node.operands[1], params) == (kind == "in")
-    values = [_value(operand, params) for operand in node.operands]
+        return _is_in(node.operands[0], node.operands[1], params, choices) == (kind == "in")
+    values = [_value(operand, params, choices) for operand in node.operands]
+    if kind in ("==", "!=") and compare("==", *values) and _are_two_choices(node.operands, params, choices):
+        return kind == "!="
     if kind in _COMPARISONS:
         return compare(kind, *values)
     if kind in ("and", "or"):
@@ -112,6 +135,9 @@ class Expression:
     False
     """
 
+    # A class attribute, since one on each instance would change users' fingerprints.
+    _choices: Choices = types.MappingProxyType({})
+
     def __init__(self, text: str) -> None:
         self.text = text.strip()
         try:
@@ -125,8 +151,14 @@ class Expression:
         """The parameters that it names. A condition written as a table has the same method."""
         return self._names.keys()
 
+    def among(self, choices: Choices) -> "Expression":
+        """This condition for parameters with these choices, so that `a == 1` does not hold for the choice 1.0."""
+        other = copy.copy(self)
+        other._choices = choices
+        return other
+
     def value(self, params: Mapping[str, Any]) -> Any:
-        return _value(self._tree, params)
+        return _value(self._tree, params, self._choices)
 
     def holds(self, params: Mapping[str, Any]) -> bool:
         return _truth(self.value(params)) is True

@@ -15,6 +15,8 @@ from hyperwoa.errors import InputError, match_name, real_number, whole_number
 from hyperwoa.optimize.result import as_scipys
 from hyperwoa.problems.problem import Problem, names_of
 from hyperwoa.targets.optimizer_on_problem import default_evaluations
+from hyperwoa.text import describe_exactly
+from hyperwoa.values import onto_bounds
 
 _LARGEST_SEED = 2**128  # as many bits as NumPy's own seeds have
 
@@ -58,7 +60,10 @@ def first_point(problem: Problem, x0: Any) -> Vector:
     if point.shape != (problem.dim,):
         raise InputError(f"x0 has shape {point.shape}, but the bounds cover {problem.dim} variables")
     for j in np.flatnonzero(~((problem.bounds[:, 0] <= point) & (point <= problem.bounds[:, 1]))):
-        raise InputError(f"x0[{j}] = {point[j]:g} lies outside its bounds {problem.bounds[j].tolist()}")
+        low, high = problem.bounds[j].tolist()
+        point[j] = onto_bounds(float(point[j]), low, high)
+        if not low <= point[j] <= high:
+            raise InputError(f"x0[{j}] = {describe_exactly(point[j])} lies outside its bounds {[low, high]}")
     return point
 
 

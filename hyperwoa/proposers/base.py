@@ -3,8 +3,9 @@
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
 from hyperwoa.space import Params
+from hyperwoa.values import identity
 
-Key: TypeAlias = frozenset[tuple[str, Any]]
+Key: TypeAlias = frozenset[tuple[str, str]]
 
 
 class Settings(NamedTuple):
@@ -30,4 +31,4 @@ class PointProposer(Protocol):
 
 
 def key_of(point: Params) -> Key:
-    return frozenset(point.items())
+    return frozenset((name, identity(value)) for name, value in point.items())

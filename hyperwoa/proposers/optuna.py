@@ -14,6 +14,7 @@ import numpy as np
 from hyperwoa.defaults import without_widget_advice
 from hyperwoa.proposers.base import Key, Settings, key_of
 from hyperwoa.space import Choice, Domain, Int, Params, Space
+from hyperwoa.values import has_twins, identity, is_same
 
 with without_widget_advice():
     import optuna
@@ -42,6 +43,37 @@ def _fresh_locks(sampler: optuna.samplers.BaseSampler) -> Iterator[tuple[int, An
             yield id(value), threading.Lock()
 
 
+class _Twin(str):
+    """Stands in for a choice, since Optuna finds choices by `==` and would take 1.0 for 1.
+
+    It is a text, which Optuna can store. It also equals the choice itself, which a user's GridSampler gives.
+    """
+
+    value: Any
+    __hash__ = str.__hash__
+
+    @classmethod
+    def of(cls, value: Any) -> "_Twin":
+        twin = cls(f"the choice {identity(value)}")
+        twin.value = value
+        return twin
+
+    def __eq__(self, other: object) -> bool:
+        return super().__eq__(other) is True or is_same(self.value, other)
+
+
+def _unwrapped(value: Any) -> Any:
+    return value.value if isinstance(value, _Twin) else value
+
+
+def _choices(domain: Choice) -> tuple[Any, ...]:
+    return tuple(map(_Twin.of, domain.options)) if has_twins(domain.options) else domain.options
+
+
+def _point_of(trial: optuna.Trial) -> Params:
+    return {name: _unwrapped(value) for name, value in trial.params.items()}
+
+
 class OptunaProposer:
     """A point in flight is a running trial, which TPE steers clear of."""
 
@@ -59,8 +91,8 @@ class OptunaProposer:
         with quiet():
             trials = [self._allowed_trial() for _ in range(count)]
         for trial in trials:
-            self._running[key_of(trial.params)].append(trial)
-        return [trial.params for trial in trials]
+            self._running[key_of(_point_of(trial))].append(trial)
+        return list(map(_point_of, trials))
 
     def tell(self, point: Params, score: float, pairs: int = 1) -> None:
         """Optuna cannot change a score, so one that rests on twice the pairs becomes a further trial."""
@@ -86,7 +118,7 @@ class OptunaProposer:
     def _allowed_trial(self) -> optuna.Trial:
         for _ in range(_MOST_ATTEMPTS):
             trial = self._next_trial()
-            if self._space.allows(trial.params):
+            if self._space.allows(_point_of(trial)):
                 return trial
             # Optuna ignores failed trials and would come back here.
             self._finish(trial, sys.float_info.max)
@@ -98,7 +130,7 @@ class OptunaProposer:
         params: Params = {}
         for name, domain in self._space.domains.items():
             if self._space.is_active(name, params):
-                params[name] = _suggest(trial, name, domain)
+                params[name] = _unwrapped(_suggest(trial, name, domain))
         return trial
 
 
@@ -109,7 +141,7 @@ def _finished_trial(space: Space, point: Params, score: float) -> optuna.trial.F
 
 def _distribution(domain: Domain) -> optuna.distributions.BaseDistribution:
     if isinstance(domain, Choice):
-        return optuna.distributions.CategoricalDistribution(domain.options)
+        return optuna.distributions.CategoricalDistribution(_choices(domain))
     if isinstance(domain, Int):
         return optuna.distributions.IntDistribution(domain.low, domain.high, log=domain.log)
     return optuna.distributions.FloatDistribution(domain.low, domain.high, log=domain.log)
@@ -117,7 +149,7 @@ def _distribution(domain: Domain) -> optuna.distributions.BaseDistribution:
 
 def _suggest(trial: optuna.Trial, name: str, domain: Domain) -> Any:
     if isinstance(domain, Choice):
-        return trial.suggest_categorical(name, domain.options)
+        return trial.suggest_categorical(name, _choices(domain))
     if isinstance(domain, Int):
         return trial.suggest_int(name, domain.low, domain.high, log=domain.log)
     return trial.suggest_float(name, domain.low, domain.high, log=domain.log)

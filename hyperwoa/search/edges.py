@@ -3,6 +3,7 @@
 from typing import Any
 
 from hyperwoa.space import Choice, Domain, Float, Int, Ordered, contains
+from hyperwoa.space.domains import describe_values
 
 _MARGIN = 0.02  # of a range, on its own scale
 
@@ -13,7 +14,7 @@ def edge(domain: Domain, value: Any) -> str | None:
         return None
     if isinstance(domain, Choice):
         has_ends = isinstance(domain, Ordered) and len(domain.options) > 2
-        return {domain.options[0]: "low", domain.options[-1]: "high"}.get(value) if has_ends else None
+        return {0: "low", len(domain.options) - 1: "high"}.get(domain.index(value)) if has_ends else None
     if domain.low == domain.high or (isinstance(domain.low, int) and domain.high - domain.low == 1):
         return None
     place = domain.encode(value)
@@ -27,4 +28,4 @@ def place_in_range(value: Any, searched: Domain | None, allowed: Domain | None) 
     end = searched and edge(searched, value)
     are_ranges = isinstance(searched, Float | Int) and isinstance(allowed, Float | Int)
     is_limit = are_ranges and isinstance(end, str) and getattr(searched, end) == getattr(allowed, end)
-    return {"searched": searched and str(searched), "edge": end, "is_limit": is_limit}
+    return {"searched": searched and describe_values(searched), "edge": end, "is_limit": is_limit}

@@ -1,12 +1,12 @@
 """The values that one parameter may take: real numbers, whole numbers or choices."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
-import numpy as np
-
 from hyperwoa.errors import InputError, match_name, real_number, whole_number
+from hyperwoa.text import describe_exactly
+from hyperwoa.values import are_apart, is_rounding_of, onto_bounds, plain, position
 
 Params: TypeAlias = dict[str, Any]
 LOG_SCALE = " (log)"  # ends the description of such a range
@@ -19,9 +19,12 @@ class Float:
     log: bool = False
 
     def check(self, label: str, value: Any) -> float:
-        if not self.low <= real_number(label, value) <= self.high:
-            raise InputError(f"{label} must be from {self.low:g} to {self.high:g}, not {value!r}")
-        return float(value)
+        number = onto_bounds(real_number(label, value), self.low, self.high, self.log)
+        if not self.low <= number <= self.high:
+            raise InputError(
+                f"{label} must be from {describe_values(Float(self.low, self.high))}, not {plain(value)!r}"
+            )
+        return float(number)
 
     def decode(self, unit: float) -> float:
         low, high = self.low, self.high
@@ -57,6 +60,7 @@ class Int:
         return Float(self.low - 0.5, self.high + 0.5, self.log)
 
     def check(self, label: str, value: Any) -> int:
+        value = onto_bounds(value, self.low, self.high) if isinstance(value, float) else value
         return whole_number(label, value, self.low, self.high)
 
     def decode(self, unit: float) -> int:
@@ -76,15 +80,23 @@ class Choice:
     def check(self, label: str, value: Any) -> Any:
         if all(isinstance(option, str) for option in self.options):
             return match_name(label, value, self.options)
-        if isinstance(value, str | int | float | np.generic | None) and value in self.options:
-            return self.options[self.options.index(value)]
-        raise InputError(f"{label} must be one of {self}, not {value!r}")
+        if (place := position(value := plain(value), self.options)) is not None:
+            return self.options[place]
+        for option in self.options:
+            if type(option) is type(value) is float and is_rounding_of(value, option):
+                return option
+        raise InputError(f"{label} must be one of {describe_values(self)}, not {value!r}")
+
+    def index(self, value: Any) -> int:
+        if (place := position(value, self.options)) is None:
+            raise ValueError(f"{value!r} is none of {describe_values(self)}")
+        return place
 
     def decode(self, unit: float) -> Any:
         return self.options[min(int(unit * len(self.options)), len(self.options) - 1)]
 
     def encode(self, value: Any) -> float:
-        return (self.options.index(value) + 0.5) / len(self.options)
+        return (self.index(value) + 0.5) / len(self.options)
 
     def __str__(self) -> str:
         return ", ".join(str(o).lower() if isinstance(o, bool) else str(o) for o in self.options)
@@ -98,10 +110,28 @@ class Ordered(Choice):
         return f"{super().__str__()} (ordered)"
 
 
+@dataclass(frozen=True)
+class Named(Choice):
+    """The values that a rule names. Each stands for all that equal it, but for the parameter's other `choices`."""
+
+    choices: frozenset[str]  # their identities
+
+
 Domain: TypeAlias = Float | Int | Choice
 
 
+def describe_values(domain: Domain) -> str:
+    """For a message. `str` is shorter and less exact, and cannot change, since results folders are compared by it."""
+    if isinstance(domain, Float):
+        return f"{describe_exactly(domain.low)} to {describe_exactly(domain.high)}{LOG_SCALE if domain.log else ''}"
+    if isinstance(domain, Choice) and len({isinstance(option, str) for option in domain.options}) > 1:
+        return str(replace(domain, options=tuple(repr(o) if isinstance(o, str) else o for o in domain.options)))
+    return str(domain)
+
+
 def contains(domain: Domain, value: Any) -> bool:
+    if isinstance(domain, Named):
+        return any(value == option and not are_apart(value, option, domain.choices) for option in domain.options)
     if isinstance(domain, Choice):
         return value in domain.options
     return isinstance(value, int | float) and domain.low <= value <= domain.high

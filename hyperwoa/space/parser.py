@@ -1,16 +1,30 @@
 """Reads every space: a study's [tune.space], an `Optimizer`'s own, and the named variables of `minimize`."""
 
+import itertools
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import numpy as np
-
 from hyperwoa.errors import LARGEST_WHOLE, InputError, at_key, match_name, real_number, unknown, whole_number
 from hyperwoa.expressions.expression import Expression, compare
-from hyperwoa.space.domains import Choice, Domain, Float, Int, Ordered, Params, Rounded, contains
+from hyperwoa.space.domains import (
+    Choice,
+    Domain,
+    Float,
+    Int,
+    Named,
+    Ordered,
+    Params,
+    Rounded,
+    contains,
+    describe_values,
+)
 from hyperwoa.space.space import Condition, Rule
+from hyperwoa.text import describe_exactly
+from hyperwoa.values import distinct, identity, is_rounding_of, plain
 
 _KEYS = ("low", "high", "log", "digits", "choices", "ordered", "when")
+_ENDS = (("low", "high"), ("lower", "upper"), ("min", "max"), ("start", "stop"), ("from", "to"))
+_STEPS = ("step", "steps", "by", "num", "count", "type")
 _MOST_DIGITS = 15  # a float holds no more
 _SWITCH = Choice((False, True))
 
@@ -19,12 +33,32 @@ def flattened(table: Mapping[str, Any]) -> dict[str, Any]:
     """TOML reads `a.b = [...]` as a table in a table."""
     flat: dict[str, Any] = {}
     for name, spec in table.items():
-        is_nested = isinstance(spec, Mapping) and spec and all(isinstance(v, Mapping | list) for v in spec.values())
+        inner = plain(spec).values() if isinstance(spec, Mapping) else ()
+        is_nested = inner and all(isinstance(value, Mapping | list) for value in inner)
         if is_nested and not spec.keys() & {"choices", "when", "low", "high"}:
-            flat |= {f"{name}.{inner}": value for inner, value in flattened(spec).items()}
+            flat |= {f"{name}.{key}": value for key, value in flattened(spec).items()}
         else:
             flat[name] = spec
     return flat
+
+
+def is_range_table(value: Any) -> bool:
+    """Whether it looks like an entry of a space, ours or another library's, rather than like a value."""
+    keys = set(value) if isinstance(value, Mapping) else set()
+    has_ends = any(keys >= set(ends) for ends in _ENDS)
+    return (has_ends or "choices" in keys) and keys <= {*_KEYS, *_STEPS, *itertools.chain(*_ENDS)}
+
+
+def refuse_a_range(values: Any) -> Any:
+    """An entry of a grid, which comes back unless it was meant as a range."""
+    if not is_range_table(values):
+        return values
+    table = plain(values)
+    ends = next(([table[end] for end in ends] for ends in _ENDS if table.keys() >= set(ends)), None)
+    raise InputError(
+        f"a grid takes a list of values, such as {table.get('choices', ends)!r}. A table like {table!r} goes in "
+        "[tune.space], for a search. To pass the table itself as a value, put it in a list."
+    )
 
 
 def parse_domain(label: str, spec: Any, whole: bool | None = None) -> Domain:
@@ -32,8 +66,7 @@ def parse_domain(label: str, spec: Any, whole: bool | None = None) -> Domain:
 
     A range holds integers if `whole` says so or, failing that, if both ends are written as integers.
     """
-    if not isinstance(spec, Mapping):
-        spec = {"choices": spec}
+    spec = plain(spec if isinstance(spec, Mapping) else {"choices": spec})
     for key in spec:
         if key not in _KEYS:
             raise unknown(f"key in {label}", key, _KEYS)
@@ -43,21 +76,19 @@ def parse_domain(label: str, spec: Any, whole: bool | None = None) -> Domain:
         raise InputError(f"{label} takes whole numbers, so it has no digits")
     digits = whole_number("digits", spec["digits"], 0, _MOST_DIGITS)
     real = None if "choices" in spec else _range(label, spec, whole=False)
-    if real is None or any(round(end, digits) != end for end in (real.low, real.high)):
+    if real is None or not all(is_rounding_of(end, round(end, digits)) for end in (real.low, real.high)):
         raise InputError(f"digits = {digits} needs a range whose ends have no more digits than that")
-    return Rounded(real.low, real.high, real.log, digits)
+    return Rounded(round(real.low, digits), round(real.high, digits), real.log, digits)
 
 
 def _choices(label: str, spec: Mapping[str, Any]) -> Choice:
     if spec.keys() & {"low", "high", "log"}:
         raise InputError(f"{label} has both choices and a range")
-    options = spec["choices"]
-    options = list(options) if isinstance(options, list | tuple | range | np.ndarray) else [options]
-    options = [option.item() if isinstance(option, np.generic) else option for option in options]
+    options = spec["choices"] if isinstance(spec["choices"], list) else [spec["choices"]]
     if not options or not all(isinstance(option, str | int | float | None) for option in options):
         raise InputError(f"{label} needs one or more numbers, texts or booleans, not {options!r}")
     is_ordered = _SWITCH.check(f"{label}.ordered", spec.get("ordered", False))
-    return (Ordered if is_ordered else Choice)(tuple(dict.fromkeys(options)))
+    return (Ordered if is_ordered else Choice)(distinct(options))
 
 
 def _range(label: str, spec: Mapping[str, Any], whole: bool | None) -> Float | Int:
@@ -66,7 +97,7 @@ def _range(label: str, spec: Mapping[str, Any], whole: bool | None) -> Float | I
     low, high = (real_number(f"{label}.{end}", spec[end]) for end in ("low", "high"))
     log = _SWITCH.check(f"{label}.log", spec.get("log", False))
     if low > high:
-        raise InputError(f"{label}: low ({low:g}) is above high ({high:g})")
+        raise InputError(f"{label}: low ({describe_exactly(low)}) is above high ({describe_exactly(high)})")
     if log and low <= 0:
         raise InputError(f"{label}: a log scale needs low above 0, not {low:g}")
     if whole or (whole is None and isinstance(spec["low"], int) and isinstance(spec["high"], int)):
@@ -109,13 +140,19 @@ class SpaceTable:
                 self.conditions[name] = self.checked(parse_rule("the condition", when))
 
     def checked(self, rule: Rule) -> Rule:
-        """`rule`, which must name known parameters and be able to hold. A table comes back in proper spelling."""
+        """`rule`, which must name known parameters and be able to hold. A table comes back in proper spelling.
+
+        The rule that comes back knows its parameters' choices, so that it tells twins among them apart.
+        """
         names = {spelling: self.name_of(spelling) for spelling in rule.keys()}  # noqa: SIM118  (a text has no items)
+        choices = {key: self._choices(name) for key, name in names.items()}
         if isinstance(rule, Mapping):
             if not rule:
                 raise InputError("a combination needs at least one parameter")
-            return {name: _checked_against(name, rule[key], self._values(name)) for key, name in names.items()}
-        for spelling, value in rule.matches() if isinstance(rule, Expression) else ():
+            return {n: _checked_against(n, rule[key], self._values(n), choices[key]) for key, n in names.items()}
+        if not isinstance(rule, Expression):
+            return rule
+        for spelling, value in rule.matches():
             taken = self._values(names[spelling])
             options = _options_of(taken)
             has_no_others = taken and all(isinstance(domain, Choice) for domain in taken)
@@ -123,7 +160,12 @@ class SpaceTable:
             if has_no_others and value is not None and not any(compare("==", value, option) for option in options):
                 hint = unknown(f"value of {spelling}", value, map(str, options))
                 self.notices.append(f"In {rule.text[:80]!r}: {hint}")
-        return rule
+        return rule.among(choices)
+
+    def _choices(self, name: str) -> frozenset[str]:
+        """The identities of those that are searched, which are the parameter's own unless the table has others."""
+        searched = [self.domains[name]] if name in self.domains else self._values(name)[:1]
+        return frozenset(map(identity, _options_of(searched)))
 
     def name_of(self, spelling: str) -> str:
         """The parameter that a rule means by this."""
@@ -146,18 +188,18 @@ def _options_of(domains: list[Domain]) -> list[Any]:
     return [option for domain in domains if isinstance(domain, Choice) for option in domain.options]
 
 
-def _checked_against(name: str, wanted: Domain, taken: list[Domain]) -> Domain:
+def _checked_against(name: str, wanted: Domain, taken: list[Domain], choices: frozenset[str]) -> Domain:
     """`wanted` in the spelling of the values that the parameter takes. It must be able to hold."""
     if not taken:
         return wanted
-    options, takes = _options_of(taken), "; ".join(dict.fromkeys(map(str, taken)))
+    options, takes = _options_of(taken), "; ".join(dict.fromkeys(map(describe_values, taken)))
     if not isinstance(wanted, Choice):
         ranges = [domain for domain in taken if not isinstance(domain, Choice)]
         if any(contains(wanted, o) for o in options) or any(
             r.low <= wanted.high and wanted.low <= r.high for r in ranges
         ):
             return wanted
-        raise InputError(f"{name} never lies in {wanted}: it takes {takes}")
+        raise InputError(f"{name} never lies in {describe_values(wanted)}: it takes {takes}")
     spelled = []
     for value in wanted.options:
         if any(contains(domain, value) for domain in taken):
@@ -168,4 +210,4 @@ def _checked_against(name: str, wanted: Domain, taken: list[Domain]) -> Domain:
             close = [o for o in options if isinstance(o, int | float) and isinstance(value, int | float)]
             hint = f" Did you mean {min(close, key=lambda o: abs(o - value))!r}?" if close else ""
             raise InputError(f"{name} is never {value!r}: it takes {takes}.{hint}")
-    return Choice(tuple(spelled))
+    return Named(tuple(spelled), choices)

@@ -1,14 +1,24 @@
 """Short names for the configurations and problems in a table of results."""
 
+import functools
 import re
 from typing import Any
 
 import pandas as pd
 
 from hyperwoa.algorithms.registry import ALGORITHMS, read_stored
-from hyperwoa.text import describe_params
+from hyperwoa.text import describe_value
+from hyperwoa.values import changed, distinct, identity
 
 _MOST_NAMED = 4
+
+
+def _briefly(value: Any, digits: int = 4) -> str:
+    return f"{value:.{digits}g}" if isinstance(value, float) else str(value)
+
+
+# The first that tells the configurations apart is used. Users' programs ask for configurations by these names.
+_SPELLINGS = (_briefly, functools.partial(_briefly, digits=17), describe_value, identity)
 
 
 def natural_order(text: str) -> str:
@@ -18,7 +28,7 @@ def natural_order(text: str) -> str:
 
 def varied_params(params: list[dict[str, Any]]) -> list[str]:
     names = dict.fromkeys(name for p in params for name in p)
-    return [name for name in names if any(p.get(name) != params[0].get(name) for p in params)]
+    return [name for name in names if len(distinct(p.get(name) for p in params)) > 1]
 
 
 def _names(algorithm: str, texts: list[str]) -> list[str]:
@@ -29,11 +39,11 @@ def _names(algorithm: str, texts: list[str]) -> list[str]:
     if len(varied) > _MOST_NAMED:
         defaults = ALGORITHMS[algorithm].defaults if algorithm in ALGORITHMS else {}
         return [
-            f"{algorithm} (defaults)" if defaults and p.items() <= defaults.items() else f"{algorithm} #{n}"
+            f"{algorithm} (defaults)" if defaults and not changed(p, defaults) else f"{algorithm} #{n}"
             for n, p in enumerate(params, 1)
         ]
-    for digits in (4, 17):  # short, or else exact
-        names = [f"{algorithm} {describe_params({k: p[k] for k in varied if k in p}, digits)}".strip() for p in params]
+    for spell in _SPELLINGS:
+        names = [f"{algorithm} {', '.join(f'{k}={spell(p[k])}' for k in varied if k in p)}".strip() for p in params]
         if len(set(names)) == len(names):
             break
     return names
@@ -42,10 +52,10 @@ def _names(algorithm: str, texts: list[str]) -> list[str]:
 def configuration_labels(frame: pd.DataFrame) -> pd.Series:
     """Each row's algorithm, with the parameters that tell its configurations apart."""
     groups = frame.groupby(["algorithm", "params"], observed=True)
-    distinct = groups.size().index.to_frame(index=False).astype(str)
+    configurations = groups.size().index.to_frame(index=False).astype(str)
     names = [
         name
-        for algorithm, rows in distinct.groupby("algorithm", sort=False)
+        for algorithm, rows in configurations.groupby("algorithm", sort=False)
         for name in _names(algorithm, list(rows["params"]))
     ]
     return pd.Series(names, dtype=object).take(groups.ngroup()).set_axis(frame.index)
@@ -54,10 +64,10 @@ def configuration_labels(frame: pd.DataFrame) -> pd.Series:
 def problem_labels(frame: pd.DataFrame) -> pd.Series:
     """Each row's problem, with the dimension and rotation where the problem has several."""
     groups = frame.groupby(["problem", "dim", "rotated"], observed=True)
-    distinct = groups.size().index.to_frame(index=False)
-    varies = distinct.groupby("problem", observed=True)[["dim", "rotated"]].transform("nunique") > 1
+    problems = groups.size().index.to_frame(index=False)
+    varies = problems.groupby("problem", observed=True)[["dim", "rotated"]].transform("nunique") > 1
     names = [
         f"{row.problem}{f' {row.dim}D' if dims else ''}{' rotated' if rotations and row.rotated else ''}"
-        for row, (dims, rotations) in zip(distinct.itertuples(), varies.to_numpy(), strict=True)
+        for row, (dims, rotations) in zip(problems.itertuples(), varies.to_numpy(), strict=True)
     ]
     return pd.Series(names, dtype=object).take(groups.ngroup()).set_axis(frame.index)

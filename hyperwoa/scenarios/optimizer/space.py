@@ -17,6 +17,7 @@ from hyperwoa.space import Domain, Params, Space
 from hyperwoa.space.space import holds
 from hyperwoa.targets.runs import Configuration
 from hyperwoa.text import describe_params
+from hyperwoa.values import changed
 
 _NEAREST_SAMPLES = 300
 
@@ -119,8 +120,8 @@ class OptimizerSpace(ConfigurationSpace):
                 found.append(values)
 
         def distance(values: Params) -> tuple[int, float]:
-            changed = [(wanted[name], value) for name, value in values.items() if value != wanted[name]]
-            numbers = [pair for pair in changed if all(isinstance(value, int | float) for value in pair)]
-            return len(changed), sum(abs(a - b) / (abs(a) + abs(b)) for a, b in numbers)
+            pairs = [(wanted[name], value) for name, value in changed(values, wanted).items()]
+            numbers = [pair for pair in pairs if all(isinstance(value, int | float) for value in pair)]
+            return len(pairs), sum(abs(a - b) / (abs(a) + abs(b)) for a, b in numbers if a != b)
 
         return self._configuration(algorithm, min(found, key=distance)) if found else None

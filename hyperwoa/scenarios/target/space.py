@@ -17,6 +17,7 @@ from hyperwoa.space.parser import SpaceTable, flattened, parse_rule
 from hyperwoa.targets.runs import Configuration
 from hyperwoa.text import describe_params
 from hyperwoa.textfiles import read_json
+from hyperwoa.values import changed, plain, position
 
 MAX_PARAMETERS = 1_000
 _NEAREST_SAMPLES = 100
@@ -26,7 +27,7 @@ _MOST_NAMED = 6
 def plain_values(values: Mapping[str, Any]) -> Params:
     """As a row will hold them."""
     try:
-        return json.loads(json.dumps(dict(values), allow_nan=False, default=np.generic.item))
+        return json.loads(json.dumps(plain(values), allow_nan=False))
     except (TypeError, ValueError):
         raise InputError(f"values must be finite numbers, texts, booleans or lists of those, not {values!r}") from None
 
@@ -78,7 +79,7 @@ class TargetSpace(ConfigurationSpace):
         self.listed_starts = [configuration_of(name, params) for params in (reference, *starts)]
         if self.points.forbids(reference):
             given, reference = reference, self._nearest_allowed(reference)
-            changes = {key: value for key, value in reference.items() if given.get(key) != value}
+            changes = changed(reference, given)
             notes.append(f"The defaults are forbidden, so they were run with {describe_params(changes)}.")
         self.references, self.stand_in = {name: configuration_of(name, reference)}, " ".join(notes)
         self.chosen_defaults = self.points.active(self.values(self.defaults)) if self._has_defaults else None
@@ -105,7 +106,7 @@ class TargetSpace(ConfigurationSpace):
         for name in given.keys() & domains.keys():
             domain, value = domains[name], given[name]
             if isinstance(domain, Choice):
-                typed[name] = domain.options[domain.options.index(value)] if value in domain.options else value
+                typed[name] = value if (place := position(value, domain.options)) is None else domain.options[place]
             elif isinstance(value, int | float) and not isinstance(value, bool):
                 typed[name] = float(value) if isinstance(domain, Float) else whole_number(name, value, -LARGEST_WHOLE)
         return typed
@@ -119,7 +120,7 @@ class TargetSpace(ConfigurationSpace):
                 back = self._params(params | values | {name: params[name]})
                 values = values if self.points.forbids(back) else back
             found.append(values)
-        return min(found, key=lambda values: sum(params.get(name) != value for name, value in values.items()))
+        return min(found, key=lambda values: len(changed(values, params)))
 
 
 def _values(entry: Any, folder: Path) -> Params:

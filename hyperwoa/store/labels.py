@@ -8,7 +8,7 @@ import pandas as pd
 
 from hyperwoa.algorithms.registry import ALGORITHMS, read_stored
 from hyperwoa.text import describe_value
-from hyperwoa.values import changed, distinct, identity
+from hyperwoa.values import distinct, identity
 
 _MOST_NAMED = 4
 
@@ -37,9 +37,9 @@ def _names(algorithm: str, texts: list[str]) -> list[str]:
     if not varied:
         return [algorithm] * len(texts)
     if len(varied) > _MOST_NAMED:
-        defaults = ALGORITHMS[algorithm].defaults if algorithm in ALGORITHMS else {}
+        ours = ALGORITHMS.get(algorithm)
         return [
-            f"{algorithm} (defaults)" if defaults and not changed(p, defaults) else f"{algorithm} #{n}"
+            f"{algorithm} (defaults)" if ours and not ours.changes(p) else f"{algorithm} #{n}"
             for n, p in enumerate(params, 1)
         ]
     for spell in _SPELLINGS:

@@ -21,9 +21,11 @@ def make_plan(table: Mapping[str, Any], folder: Path) -> Plan:
 
 
 @own_settings()
-def plan_for(spec: StudySpec, folder: Path, stored_names: Sequence[str] = ()) -> Plan:
-    """`stored_names` are the user's problems that the results folder already has."""
-    scenario = read_scenario(spec, folder, stored_names)
+def plan_for(
+    spec: StudySpec, folder: Path, stored_names: Sequence[str] = (), stored_revisions: Mapping[str, int] | None = None
+) -> Plan:
+    """The results folder already has these of the user's problems, and these revisions of algorithms."""
+    scenario = read_scenario(spec, folder, stored_names, stored_revisions)
     return Search(spec, folder, scenario, spec.tune) if spec.tune else Sweep(spec, folder, scenario)
 
 

@@ -14,7 +14,7 @@ from hyperwoa.store.folder import Folder
 from hyperwoa.store.labels import configuration_labels, natural_order, problem_labels
 from hyperwoa.store.optima import describe_beaten
 from hyperwoa.store.parts import read_runs
-from hyperwoa.store.reader import Reader, origin, warn_of_damage
+from hyperwoa.store.reader import Reader, origin, stored_best, warn_of_damage
 from hyperwoa.store.status import looks_finished, read_status
 from hyperwoa.store.summary import is_usable, read_compactly
 from hyperwoa.text import ROUNDING
@@ -85,7 +85,7 @@ class RunTable:
         return match_name("configuration", name, self.configurations)
 
     def _configurations(self, runs: pd.DataFrame) -> pd.Series:
-        best = dict(self.results.best or {})
+        best = dict(stored_best(self.results) or {})
         if self.scenario.defaults:
             roles = {self.scenario.defaults: "defaults", json.dumps(best, sort_keys=True): "winner"}
             return runs["params"].astype(str).map(roles).fillna("candidate")

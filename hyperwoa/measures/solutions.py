@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from hyperwoa.measures.run_table import RunTable, problem_names
 from hyperwoa.store.evaluations import is_one_run
 from hyperwoa.store.parts import read_runs
-from hyperwoa.store.reader import Reader, origin
+from hyperwoa.store.reader import Reader, origin, stored_best
 from hyperwoa.store.summary import is_usable
 
 COLUMNS = ["problem", "configuration", "best_value", "error", "violation", "best_x"]
@@ -22,7 +22,7 @@ def solutions(results: Reader) -> pd.DataFrame:
     if not is_one_run(manifest):
         return best_by_problem(RunTable(results))
     identity, rows = manifest["identity"], []
-    if best := results.best:
+    if best := stored_best(results):
         x = best["x"] if isinstance(best["x"], dict) else np.array(best["x"])
         row = {"best_value": best["fun"], "violation": best["constr_violation"], "best_x": x, "seed": identity["seed"]}
         rows.append(row | {"problem": manifest["study"]["name"], "dim": len(manifest["variables"] or x)})

@@ -25,7 +25,7 @@ from hyperwoa.store.description import description_of
 from hyperwoa.store.evaluations import is_one_run, read_evaluations
 from hyperwoa.store.folder import Damaged, Folder
 from hyperwoa.store.parts import read_runs
-from hyperwoa.store.reader import Reader, origin
+from hyperwoa.store.reader import Reader, origin, stored_best
 from hyperwoa.text import count
 
 _LEDGER = ".hyperwoa-export"  # lists the files that the last export wrote
@@ -88,10 +88,10 @@ def _of_a_study(run_table: RunTable) -> pd.DataFrame:
 def _of_one_run(results: Reader) -> pd.DataFrame:
     folder, manifest = origin(results)
     log, identity = read_evaluations(folder, ["evaluation", "value", "violation"]).to_pandas(), manifest["identity"]
-    if not results.best:
+    if not (best := stored_best(results)):
         return pd.DataFrame()
     is_maximized, values = identity["direction"] == "maximize", log["value"].where(log["violation"] == 0).to_numpy()
-    course, x = (np.fmax if is_maximized else np.fmin).accumulate(values), results.best["x"]
+    course, x = (np.fmax if is_maximized else np.fmin).accumulate(values), best["x"]
     run = {"configuration": identity["algorithm"], "params": "", "function": manifest["study"]["name"], "instance": 0}
     run |= {"dim": len(manifest["variables"] or x), "best_x": [] if isinstance(x, dict) else x, "evaluations": len(log)}
     run |= {"trace_evaluations": log["evaluation"].to_numpy(), "course": course, "is_maximized": is_maximized}

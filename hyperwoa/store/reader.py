@@ -33,12 +33,16 @@ class Reader:
         self._folder, self._traces = folder, traces
         self._manifest = read_manifest(folder)
         self.study: dict[str, Any] = self._manifest["study"]
-        self.best: dict[str, Any] | None = read_derived(folder, "best.json")
-        if self.best is not None and not description_of(self._manifest).defaults and "algorithm" not in self.best:
-            self.best = None  # it is not a winner
+        self._best: dict[str, Any] | None = read_derived(folder, "best.json")
+        if self._best is not None and not description_of(self._manifest).defaults and "algorithm" not in self._best:
+            self._best = None  # it is not a winner
         if is_one_run(self._manifest):
-            self.best = best_of(tally(folder, self._manifest), self._manifest)
+            self._best = best_of(tally(folder, self._manifest), self._manifest)
         self.search: dict[str, Any] | None = read_search(folder, self._manifest)
+
+    @functools.cached_property
+    def best(self) -> dict[str, Any] | None:
+        return self._best
 
     @functools.cached_property
     @own_settings()
@@ -121,6 +125,11 @@ def beaten_optima(results: Reader) -> list[str]:
     """A notice for each."""
     _ = results.summary
     return results._beaten
+
+
+def stored_best(results: Reader) -> dict[str, Any] | None:
+    """`results.best` for our own code, without the warnings that a user may get with it."""
+    return results._best
 
 
 def origin(results: Reader) -> tuple[Folder, dict[str, Any]]:

@@ -49,15 +49,14 @@ def is_range_table(value: Any) -> bool:
     return (has_ends or "choices" in keys) and keys <= {*_KEYS, *_STEPS, *itertools.chain(*_ENDS)}
 
 
-def refuse_a_range(values: Any) -> Any:
-    """An entry of a grid, which comes back unless it was meant as a range."""
-    if not is_range_table(values):
-        return values
-    table = plain(values)
-    ends = next(([table[end] for end in ends] for ends in _ENDS if table.keys() >= set(ends)), None)
+def grid_values(entry: Any) -> list[Any]:
+    """An entry of a grid is a list of values, or one value."""
+    if not is_range_table(entry := plain(entry)):
+        return entry if isinstance(entry, list) else [entry]
+    ends = next(([entry[end] for end in ends] for ends in _ENDS if entry.keys() >= set(ends)), None)
     raise InputError(
-        f"a grid takes a list of values, such as {table.get('choices', ends)!r}. A table like {table!r} goes in "
-        "[tune.space], for a search. To pass the table itself as a value, put it in a list."
+        f"a grid takes a list of values, such as {entry.get('choices', ends)!r}. To search a range, give its low and "
+        f"high in [tune.space] instead. To pass the table itself as a value, put it in a list: [{entry!r}]"
     )
 
 

@@ -13,7 +13,7 @@ from hyperwoa.errors import LARGEST_WHOLE, InputError, at_key, unknown, whole_nu
 from hyperwoa.scenarios.space import ConfigurationSpace
 from hyperwoa.scenarios.spec import TuneSpec
 from hyperwoa.space import Choice, Float, Params, Space
-from hyperwoa.space.parser import SpaceTable, flattened, parse_rule
+from hyperwoa.space.parser import SpaceTable, flattened, is_range_table, parse_rule
 from hyperwoa.targets.runs import Configuration
 from hyperwoa.text import describe_params
 from hyperwoa.textfiles import read_json
@@ -30,6 +30,16 @@ def plain_values(values: Mapping[str, Any]) -> Params:
         return json.loads(json.dumps(plain(values), allow_nan=False))
     except (TypeError, ValueError):
         raise InputError(f"values must be finite numbers, texts, booleans or lists of those, not {values!r}") from None
+
+
+def describe_fixed_ranges(key: str, values: Params) -> list[str]:
+    """A notice for each. It is no error, since a function may well take such a table."""
+    return [
+        f"{key}.{name} is passed on as the table {value!r}. To vary {name}, give it a range in [tune.space], or a "
+        "list of values in target.grid."
+        for name, value in values.items()
+        if is_range_table(value)
+    ]
 
 
 def configuration_of(name: str, params: Params) -> Configuration:
@@ -59,7 +69,7 @@ class TargetSpace(ConfigurationSpace):
             if self.points.digits and forbidden:  # rounding may take a point into what is forbidden
                 self.points = replace(self.points, accepts=lambda point: not self.points.forbids(self._params(point)))
             self.points.sample(np.random.default_rng(0))
-        self.notices = read.notices
+        self.notices = read.notices + describe_fixed_ranges("tune.params", fixed)
         ends = {name: list(d.options) if isinstance(d, Choice) else [d.low, d.high] for name, d in read.domains.items()}
         self.samples = {name: [value] for name, value in self._fixed.items()} | ends  # a command must write these
 
@@ -105,6 +115,8 @@ class TargetSpace(ConfigurationSpace):
         typed = dict(given)
         for name in given.keys() & domains.keys():
             domain, value = domains[name], given[name]
+            if isinstance(value, dict):
+                raise InputError(f"{name} takes one value here, not the table {value!r}. Its range is in [tune.space].")
             if isinstance(domain, Choice):
                 typed[name] = value if (place := position(value, domain.options)) is None else domain.options[place]
             elif isinstance(value, int | float) and not isinstance(value, bool):

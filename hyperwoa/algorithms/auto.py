@@ -238,6 +238,8 @@ class _Policy:
 
 
 class Auto(Algorithm):
+    is_revised = True
+
     def run(self, task: Task, params: Params) -> Outcome:
         workers = params["workers"]
         batch = workers * math.ceil(max(1, min(_MOST_BATCHED, _MOST_BATCHED_COORDINATES // task.problem.dim)) / workers)

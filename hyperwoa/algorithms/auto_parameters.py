@@ -1,6 +1,6 @@
 """The parameters of `auto`. The search in tuning/auto finds none that are clearly better than these defaults."""
 
-from hyperwoa.engine.parameters import Parameter
+from hyperwoa.engine.parameters import REVISION, LaterParameter, Parameter
 from hyperwoa.space import Float, Int
 
 
@@ -11,6 +11,7 @@ def _tuned(name: str, default: float, low: float, high: float, most: float | Non
 
 
 PARAMETERS = (
+    LaterParameter(REVISION, 2, Int(1, 2)),
     Parameter("workers", 1, Int(1, 10**6)),  # every batch is a multiple of this
     # The opening stage. The first three are shares of the budget that is left.
     _tuned("sample", 0.01, 0.002, 0.1),

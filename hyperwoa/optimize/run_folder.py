@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from hyperwoa.algorithms.registry import read_stored
 from hyperwoa.engine.task import Budget
 from hyperwoa.errors import InputError, StudyError
 from hyperwoa.optimize.backend import Revision
+from hyperwoa.optimize.settings import IS_DEFAULT
 from hyperwoa.problems.problem import Problem, definition, names_of
 from hyperwoa.problems.user import bounds_identity
 from hyperwoa.store.evaluation_log import EvaluationLog
@@ -48,6 +50,7 @@ class RunFolder:
         folder, stored, names = self._folder, self._stored, names_of(problem)
         identity = json.loads(json.dumps(_identity(problem) | settings, default=repr))
         self.writer.require_same(_differences(stored, identity, codes) if stored else [])
+        identity[IS_DEFAULT] |= bool(stored and stored["identity"][IS_DEFAULT])
         with self.writer.setting_up():
             if not stored:
                 for part in (part for parts in list_parts(folder, EVALUATIONS) for part in parts):
@@ -120,8 +123,8 @@ def _differences(stored: dict[str, Any], identity: dict[str, Any], codes: dict[s
         changes = min((code.changes(record | {"meaning": meaning}) for meaning in meanings), key=len)
         lines += [f"{key}: {change}" for change in changes]
     then, now = dict(stored["identity"]), dict(identity)
-    params_then, params_now = then.pop("params"), now.pop("params")
+    params_then, params_now = (read_stored(run["algorithm"], json.dumps(run.pop("params"))) for run in (then, now))
     if then["algorithm"] == now["algorithm"]:  # a parameter that came later has its default
         then, now = then | params_then, now | {name: params_now.get(name) for name in params_then}
-    changed = [key for key, value in now.items() if then.get(key) != value]
+    changed = [key for key, value in now.items() if then.get(key) != value and key != IS_DEFAULT]
     return lines + [f"{key}: stored {then.get(key)}, now {now[key]}" for key in changed]

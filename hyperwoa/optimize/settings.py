@@ -9,6 +9,7 @@ from hyperwoa.algorithms.auto import AUTO
 from hyperwoa.algorithms.registry import choose
 from hyperwoa.compiled.aliases import Matrix
 from hyperwoa.engine.algorithm import Algorithm
+from hyperwoa.engine.parameters import REVISION
 from hyperwoa.errors import InputError
 from hyperwoa.optimize.arguments import first_point, given_population, sampled_population
 from hyperwoa.optimize.placement import Placement
@@ -16,6 +17,7 @@ from hyperwoa.optimize.request import Request
 from hyperwoa.space import Params
 from hyperwoa.usercode.fingerprint import fingerprint
 
+IS_DEFAULT = "default algorithm"  # in an identity; spelling out the same parameters makes no other run
 _LEAST_POPULATION = 5  # an `init` with fewer points does not set the population's size
 _SAMPLED_POINTS = 30  # for an optimiser without a population
 
@@ -34,7 +36,7 @@ class RunSettings(NamedTuple):
             "params": self.algorithm.stored(self.params),
             "seed": self.seed,
             "x0 and init": None if self.start is None else fingerprint(self.start.astype(np.float32)),
-            "default algorithm": self.is_default,
+            IS_DEFAULT: self.is_default,
         }
 
 
@@ -45,7 +47,7 @@ def settle(request: Request, placement: Placement, earlier: dict[str, Any]) -> R
     seed = earlier.get("seed") if request.seed is None else request.seed
     seed = secrets.randbits(63) if seed is None else seed
     start = None if init is None or isinstance(init, str) else given_population(problem, init)
-    if is_default and earlier.get("default algorithm"):  # whatever the workers are now
+    if is_default and earlier.get(IS_DEFAULT):  # whatever the workers are now
         algorithm, given = choose(earlier["algorithm"], earlier["params"])
     else:
         algorithm, given = choose(AUTO if is_default else request.algorithm, request.params)
@@ -54,6 +56,8 @@ def settle(request: Request, placement: Placement, earlier: dict[str, Any]) -> R
             given = {"population": len(start)} | given if len(start) >= max(least, _LEAST_POPULATION) else given
         if is_default and placement.is_parallel:
             given = {"workers": placement.width()}
+    if algorithm.is_revised and algorithm.name == earlier.get("algorithm"):
+        given = {REVISION: (algorithm.implied | earlier["params"])[REVISION]} | given
     params = algorithm.resolve(given)
     algorithm.check_task(params, problem.dim, request.budget)
     if isinstance(init, str):

@@ -5,12 +5,16 @@ import os
 from typing import Any
 
 import numpy as np
+import pyarrow.compute as pc
 from pydantic import BaseModel
 
+from hyperwoa.algorithms.registry import read_stored
+from hyperwoa.engine.parameters import REVISION
 from hyperwoa.errors import InputError
+from hyperwoa.scenarios.optimizer.revisions import REVISION_OF
 from hyperwoa.store import upgrade
 from hyperwoa.store.folder import Folder
-from hyperwoa.store.parts import read_runs
+from hyperwoa.store.parts import read_runs, scan
 from hyperwoa.studies.plan import Plan
 from hyperwoa.studies.study import plan_for
 from hyperwoa.targets.runs import Case
@@ -30,19 +34,33 @@ def as_json(value: Any) -> Any:
     return json.loads(json.dumps(value, default=_plain, skipkeys=True))
 
 
-def _respelled(plan: Plan, stored: dict[str, Any]) -> Plan:
-    """`./model.py:loss` goes on as the `model.py:loss` that the folder has."""
+def _stored_revision(folder: Folder, algorithm: str) -> int | None:
+    """The rows tell, since study.json may be lost or silent on it."""
+    is_its = pc.field("algorithm") == algorithm
+    firsts = scan(folder, ["algorithm", "params"], lambda rows: rows.filter(is_its)["params"][:1].to_pylist())
+    return next((read_stored(algorithm, text).get(REVISION) for texts in firsts for text in texts), None)
+
+
+def _as_stored(plan: Plan, stored: dict[str, Any], revisions: dict[str, int]) -> Plan:
+    """`./model.py:loss` goes on as the `model.py:loss` that the folder has, and an algorithm in its revision there."""
     names = [name for name, kind in stored["problem_kinds"].items() if kind == "own"]
     own = {name for name, kind in plan.scenario.kinds.items() if kind == "own"}
     is_renamed = set(names) - own and own - set(names)
-    return plan_for(plan.spec, plan.folder, names) if is_renamed else plan
+    is_revised = any(plan.identity()[REVISION_OF + name] != number for name, number in revisions.items())
+    return plan_for(plan.spec, plan.folder, names, revisions) if is_renamed or is_revised else plan
 
 
-def compare(plan: Plan, stored: dict[str, Any], retry_failed: bool) -> tuple[Plan, list[str]]:
-    """The plan under the folder's names and its fingerprints of unchanged code, and a line for each difference."""
-    plan = _respelled(plan, stored)
+def compare(
+    plan: Plan, stored: dict[str, Any], retry_failed: bool, folder: Folder | None = None
+) -> tuple[Plan, list[str]]:
+    """The plan with the folder's names, revisions and fingerprints of unchanged code, and each difference."""
+    revised = [key.removeprefix(REVISION_OF) for key in plan.identity() if key.startswith(REVISION_OF)]
+    revisions = {name: number for name in revised if folder and (number := _stored_revision(folder, name))}
+    plan = _as_stored(plan, stored, revisions)
     ignored = ["budget.timeout_seconds"] if retry_failed else []  # runs that timed out may be given longer
-    then, lines = stored["identity"], []
+    then = {key: value for key, value in stored["identity"].items() if not key.startswith(REVISION_OF)}
+    then |= {REVISION_OF + name: number for name, number in revisions.items()}
+    lines: list[str] = []
     unchanged: dict[str, str] = {}
     for key in plan.scenario.codes.keys() & then.keys():
         code, record = plan.scenario.codes[key], stored["code"].get(key)

@@ -28,7 +28,7 @@ def resume(writer: Writer, plan: Plan, retry_failed: bool) -> Resumed:
     """Check that the folder is new or this study's, and record the study in it."""
     folder, is_damaged = writer.folder, bool(find_damage(writer.folder))
     stored = writer.read_stored(recover=lambda: _record(plan, {}) if has_the_stored_runs(plan, folder) else None)
-    plan, differences = compare(plan, stored, retry_failed) if stored else (plan, [])
+    plan, differences = compare(plan, stored, retry_failed, folder) if stored else (plan, [])
     # A folder in which nothing ever worked has nothing to mix with, so a mended objective may reuse it.
     starts_afresh = bool(differences) and not is_damaged and not holds_a_value(folder)
     writer.require_same([] if starts_afresh else differences)

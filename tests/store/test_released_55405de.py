@@ -128,13 +128,14 @@ def test_it_replays_from_the_released_pickle(name, released, cli, calls):
 
 
 def test_a_killed_run_opens_whole_and_ends_as_an_unbroken_one(released, calls):
-    def minimize(out):
+    def minimize(out, **options):
         bounds = runpy.run_path("model.py")["bounds"]
-        return hyperwoa.minimize("model.py:loss", bounds, max_evaluations=120, seed=1, out=out)
+        return hyperwoa.minimize("model.py:loss", bounds, max_evaluations=120, seed=1, out=out, **options)
 
     stored = pd.read_parquet("killed-run/evaluations").drop(columns="x")
     assert_kept(stored, hyperwoa.load("killed-run").evaluations, "evaluation")
     resumed = minimize("killed-run")
     assert 0 < calls() == resumed.nfev - len(stored)
     assert_kept(stored, hyperwoa.load("killed-run").evaluations, "evaluation")
-    np.testing.assert_equal(dict(resumed), dict(minimize("unbroken")))
+    unbroken = minimize("unbroken", params={"algorithm": "auto", "revision": 1})
+    np.testing.assert_equal(dict(resumed), dict(unbroken))

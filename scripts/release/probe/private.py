@@ -25,6 +25,13 @@ def parameters_by_algorithm() -> dict[str, list[Parameter]]:
     }
 
 
+def default_to_first_revisions() -> None:
+    """A release is compared with its own revision, also in calls that cannot name one, as the default algorithm's."""
+    for algorithm in ALGORITHMS.values():
+        if "revision" in algorithm.defaults:
+            algorithm.defaults["revision"] = 1
+
+
 def is_compiled(algorithm: str) -> bool:
     return algorithm in COMPILED
 

@@ -18,6 +18,7 @@ from hyperwoa.engine.task import Budget, Outcome, Task
 from hyperwoa.errors import InputError, match_name
 from hyperwoa.problems.lookup import get_problem
 from hyperwoa.space import Choice, Float, Params
+from hyperwoa.values import changed
 
 MAX_COORDINATES = 100_000_000  # population times dimension
 _MOST_SHARED_COORDINATES = 2_000  # runs with a population up to this size share a session
@@ -122,7 +123,7 @@ class Algorithm:
     def changes(self, params: Params) -> Params:
         """Those that are not at their default. The revision is none of them, since a study has only one."""
         defaults = self.defaults | ({REVISION: params.get(REVISION)} if self.is_revised else {})
-        return {name: value for name, value in params.items() if name not in defaults or value != defaults[name]}
+        return changed(params, defaults)
 
     def preset(self, name: str, summary: str, **values: Any) -> "Algorithm":
         """This algorithm under another name, with other defaults, which a search leaves alone."""

@@ -21,6 +21,7 @@ from hyperwoa.errors import InputError, unknown
 from hyperwoa.problems.lookup import get_problem
 from hyperwoa.space import Int, Params
 from hyperwoa.space.parser import parse_domain, parse_rule
+from hyperwoa.values import plain
 
 _WINDOW = 30  # points in an iteration, for an optimiser without a population
 # Under a budget of seconds, this share of it passes before the pace is known. Until then the budget is a guess.
@@ -132,13 +133,13 @@ class Optimizer(Algorithm):
             raise InputError(f"{name} must take (objective, seed, ...)")
         parameters = {}
         for argument in arguments[2:]:
-            if not isinstance(argument.default, str | int | float | None):
+            if not isinstance(default := plain(argument.default), str | int | float | None):
                 raise InputError(f"{name}'s {argument.name} needs a default: a number, text, boolean or None")
             spec = self.space.get(argument.name)
-            whole = False if isinstance(argument.default, float) else None
+            whole = False if isinstance(default, float) else None
             parameters[argument.name] = Parameter(
                 argument.name,
-                argument.default,
+                default,
                 Int(1, MAX_POPULATION) if argument.name == "population" else None,
                 None if spec is None else parse_domain(f"{name}'s {argument.name}", spec, whole),
                 when=parse_rule(argument.name, spec.get("when", {})) if isinstance(spec, Mapping) else {},

@@ -64,6 +64,7 @@ class RunFolder:
                 budgets=[{"after": after, **{key: getattr(b, key) for key in _BUDGET_FIELDS}} for after, b in budgets],
                 constraint_sizes=stored["constraint_sizes"] if stored else [],  # the log has their values in one list
                 variables=names.describe() if names else None,
+                space=names.table if names else None,
                 problem_kinds={},
                 planned_runs=0,
                 notices=[],

@@ -15,6 +15,7 @@ from hyperwoa.compiled.aliases import Vector
 from hyperwoa.errors import InputError, at_key, unknown
 from hyperwoa.space import Choice, Domain, Float, Int, Params, Space
 from hyperwoa.space.parser import SpaceTable, flattened
+from hyperwoa.values import plain
 
 _LARGEST_INTEGER = 10**15  # beyond it, a coordinate cannot tell neighbours apart
 _LOG_DIGITS = 14  # so that a value survives the way through its logarithm
@@ -39,13 +40,13 @@ def _value(domain: Domain, coordinate: float) -> Any:
 
 def _check_not_a_range(name: str, spec: Any) -> None:
     """Catch a pair of numbers, which is two choices here but a range in SciPy."""
-    if isinstance(spec, list | tuple) and len(spec) == 2 and all(type(end) is not bool for end in spec):
-        is_pair = all(isinstance(end, int | float) for end in spec)
-        advice = f"for a range, write {{'low': {spec[0]!r}, 'high': {spec[1]!r}}}; for two values, {{'choices': [...]}}"
-        if is_pair and isinstance(spec, tuple):
-            raise InputError(f"bounds.{name}: {spec!r} can be read in two ways: {advice}")
-        if is_pair and (spec[0] < 0 or any(isinstance(end, float) for end in spec)):
-            warnings.warn(f"{name} takes just the two values {spec!r}: {advice}", stacklevel=2)
+    ends = plain(spec) if isinstance(spec, list | tuple) and len(spec) == 2 else []
+    if ends and all(type(end) in (int, float) for end in ends) and ends[0] != ends[1]:
+        advice = f"for a range, write {{'low': {ends[0]!r}, 'high': {ends[1]!r}}}; for two values, {{'choices': [...]}}"
+        if isinstance(spec, tuple):
+            raise InputError(f"bounds.{name}: {tuple(ends)!r} can be read in two ways: {advice}")
+        if ends[0] < 0 or any(isinstance(end, float) for end in ends):
+            warnings.warn(f"{name} takes just the two values {ends!r}: {advice}", stacklevel=2)
 
 
 class NamedVariables:
@@ -58,6 +59,7 @@ class NamedVariables:
         read = SpaceTable("bounds", table.items(), {})
         with at_key("bounds"):
             self.space = Space(read.domains, read.conditions)
+        self.table = plain(table)  # as JSON can hold it
         self.domains = read.domains  # in the order of the coordinates
         for name, domain in self.domains.items():
             if isinstance(domain, Int) and max(-domain.low, domain.high) > _LARGEST_INTEGER:
@@ -111,7 +113,7 @@ class NamedVariables:
 
 def _coordinate(domain: Domain, value: Any) -> float:
     if isinstance(domain, Choice):
-        return domain.options.index(value)
+        return domain.index(value)
     return math.log(value) if domain.log else value
 
 

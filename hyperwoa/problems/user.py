@@ -17,6 +17,7 @@ from hyperwoa.problems.named import ByName, NamedVariables
 from hyperwoa.problems.problem import MAX_DIM, Problem, names_of
 from hyperwoa.problems.user_function import UserFunction
 from hyperwoa.problems.values import describe
+from hyperwoa.text import describe_exactly
 from hyperwoa.usercode.fingerprint import fingerprint
 
 
@@ -56,7 +57,9 @@ def parse_bounds(bounds: Any) -> Matrix:
         if not (abs(low) <= 1e150 and abs(high) <= 1e150):
             raise InputError(f"{where} must be finite and at most 1e150 in size, not [{low:g}, {high:g}]")
         if low > high:
-            raise InputError(f"{where} are reversed: low {low:g} is above high {high:g}")
+            raise InputError(
+                f"{where} are reversed: low {describe_exactly(low)} is above high {describe_exactly(high)}"
+            )
         rows.append((low, high))
     if not 1 <= len(rows) <= MAX_DIM:
         raise InputError(f"bounds must cover 1 to {MAX_DIM:,} variables, not {len(rows):,}")

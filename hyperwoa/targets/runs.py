@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from hyperwoa.text import ROUNDING
+from hyperwoa.values import plain
 
 if TYPE_CHECKING:  # a worker that runs a command needs no numba
     from hyperwoa.engine.algorithm import Algorithm
@@ -46,7 +47,7 @@ class Configuration(NamedTuple):
 
     @classmethod
     def of(cls, algorithm: "Algorithm", given: Mapping[str, Any]) -> "Configuration":
-        stored = algorithm.stored(algorithm.resolve(given))
+        stored = algorithm.stored(algorithm.resolve(plain(given)))
         params, changes = (json.dumps(values, sort_keys=True) for values in (stored, algorithm.changes(stored)))
         return cls(algorithm.name, params, changes, stored.get("revision") if algorithm.is_revised else None)
 

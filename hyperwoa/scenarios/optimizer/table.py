@@ -10,6 +10,7 @@ from hyperwoa.errors import InputError, at_key, match_name
 from hyperwoa.space import Choice, Domain, Float, Int, Params, Rule
 from hyperwoa.space.parser import SpaceTable, parse_domain, parse_rule
 from hyperwoa.space.space import describe_rule, holds
+from hyperwoa.values import distinct
 
 ALGORITHM = "algorithm"
 
@@ -31,7 +32,7 @@ class _AlgorithmTable(SpaceTable):
         domain = parse_domain(parameter.name, spec, False if isinstance(parameter.default, float) else whole)
         if isinstance(domain, Choice):
             options = (self.algorithm.check_value(parameter, option) for option in domain.options)
-            return parameter.name, type(domain)(tuple(dict.fromkeys(options)))
+            return parameter.name, type(domain)(distinct(options))
         if isinstance(parameter.allowed, Choice):
             raise InputError(f"{parameter.name} takes choices, not a range: {parameter.allowed}")
         for end in (domain.low, domain.high):
@@ -49,7 +50,7 @@ class _AlgorithmTable(SpaceTable):
         if not (parameter := self.algorithm.parameters.get(name)):
             return []
         spaces = [domain for domain in (parameter.allowed, self.domains.get(name), parameter.tune) if domain]
-        return [*spaces, Choice(tuple(dict.fromkeys((parameter.default, self.defaults[name]))))] if spaces else []
+        return [*spaces, Choice(distinct((parameter.default, self.defaults[name])))] if spaces else []
 
 
 class _AllOf:

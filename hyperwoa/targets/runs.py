@@ -64,6 +64,7 @@ class Run(NamedTuple):
     seed: int
     stage: str
     cap: float | None = None  # seconds after which it may be stopped, since it can no longer win
+    wall_cap: float | None = None  # the same by the wall clock, where `cap` is by the target's own
 
     @property
     def capped_id(self) -> str:
@@ -88,6 +89,10 @@ class Result(NamedTuple):
     # Raw float64s, which pickle many times faster than arrays do.
     best_x: bytes = b""
     trace: bytes = b""  # points of (evaluations, best value, diversity)
+    # For the driver alone, and not stored.
+    output: str = ""  # the end of what a program printed
+    notices: tuple[str, ...] = ()  # for the user, who is told each once
+    clocks: tuple[float, float] | None = None  # the seconds of a whole run, by the target's own clock and the wall's
 
     @property
     def has_worked(self) -> bool:

@@ -1,5 +1,6 @@
 """The target that is a user's program."""
 
+import contextlib
 import functools
 import json
 import math
@@ -8,17 +9,18 @@ import shutil
 import signal
 import socket
 import subprocess
-import sys
 from dataclasses import dataclass
 from typing import Any
 
 from hyperwoa.targets import template, warden
+from hyperwoa.targets.printed import Value
 from hyperwoa.targets.runs import Result, Run, run_id_of
 from hyperwoa.targets.users_target import UsersTarget
 from hyperwoa.usercode.reference import Reference, relocated
 
 FOLDER = "_study_folder"  # the placeholder that stands before each path in the study's folder
 _SHOWN_OUTPUT = 2_500  # characters from the end of each stream
+_SHOWN_VALUE = 80  # characters
 _OWN_CLOCK_SLACK, _OWN_CLOCK_SECONDS = 1.5, 1.0  # a program that is told its limit is killed this much later
 
 
@@ -30,7 +32,7 @@ class _Warden:
         with ours, theirs:
             for end in (ours, theirs):
                 end.setblocking(True)
-            line = [sys.executable, "-I", "-S", warden.__file__, str(theirs.fileno())]
+            line = warden.command_line(theirs.fileno())
             subprocess.run(
                 line, pass_fds=[theirs.fileno()], stdin=subprocess.DEVNULL, start_new_session=True, check=True
             )
@@ -83,7 +85,13 @@ class CommandTarget(UsersTarget):
         }
         arguments = template.filled(self.groups, values | json.loads(run.configuration.params))
         folder = scratch if self.folder is None else str(root / self.folder)
-        request = {"arguments": arguments, "scratch": scratch, "folder": folder, "pattern": self.pattern}
+        request: dict[str, Any] = {
+            "arguments": arguments,
+            "scratch": scratch,
+            "folder": folder,
+            "pattern": self.pattern,
+        }
+        request["prints_cost"] = not self.measures_time
         try:
             answer = self._warden.ask(request | {"limit": None if limit == math.inf else limit})
         except (OSError, ValueError):  # something has killed it; the next run gets another
@@ -108,13 +116,23 @@ class CommandTarget(UsersTarget):
         if code not in self.exit_codes:
             cause = f"exit code {code}" if code >= 0 else f"signal {-code} ({signal.strsignal(-code)})"
             return self.failed(run, f"{context}it ended with {cause}, and exit_codes is {self.exit_codes}", seconds)
-        try:
-            cost = seconds if self.measures_time else float(answer["cost"])
-        except TypeError:
+        if self.measures_time:
+            return self.finished(run, seconds, seconds, {})
+        cost = answer["cost"] and Value(*answer["cost"])
+        if not answer["is_drained"]:
+            late = f"{warden.DRAIN_SECONDS:g} s after it ended, a process that it left was still passing on its output"
+            return self.failed(run, f"{context}{late}; let it wait for that process", seconds)
+        if not cost:
             sought = f"a match of the pattern {self.pattern}" if self.pattern else "a number"
             return self.failed(run, f"{context}there is no cost in its output, which lacks {sought}", seconds)
-        except ValueError:
-            return self.failed(run, f"{context}its cost, {answer['cost'][:80]!r}, is no number", seconds)
-        if not math.isfinite(cost):
-            return self.failed(run, f"{context}its cost, {cost}, is no finite number", seconds)
-        return self.finished(run, cost, seconds, {})
+        if cost.number is None or not math.isfinite(cost.number):
+            return self.failed(run, context + self._why_no_cost(cost.text), seconds)
+        return self.finished(run, cost.number, seconds, {})
+
+    def _why_no_cost(self, text: str) -> str:
+        with contextlib.suppress(ValueError):
+            if not math.isfinite(number := float(text)):
+                return f"its cost, {number}, is no finite number"
+        doubt = f"or none that the pattern {self.pattern} reads whole" if self.pattern else "or not certainly one"
+        advice = "" if self.pattern else ". Print the cost last and plainly, or give a pattern as target.cost"
+        return f"its cost, {text[:_SHOWN_VALUE]!r}, is no number, {doubt}{advice}"

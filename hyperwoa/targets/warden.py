@@ -1,13 +1,12 @@
 """Runs one worker's commands, reads their output, and ends all their processes, even when the worker is killed.
 
-It is a script that needs only the standard library. Requests and answers are lines of JSON.
+It and what it imports need only the standard library. Requests and answers are lines of JSON.
 """
 
 import contextlib
 import ctypes
 import json
 import os
-import re
 import select
 import shutil
 import signal
@@ -20,103 +19,97 @@ import uuid
 from pathlib import Path
 from typing import Any
 
+from hyperwoa.targets.output import Output
+from hyperwoa.usercode.processes import descendants, terminate, wait_until
+
 _PR_SET_CHILD_SUBREAPER = 36
-_KEPT_BYTES = 2**14  # of each stream; a match of the pattern can be half as long
-_NUMBER = re.compile(rb"(?i)(?<![\w.])[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|(?:nan|inf|infinity)\b)")
-_LONGEST_NUMBER = 400  # bytes
 _PIPE_BYTES = 2**16  # what a pipe holds on Linux
 _LONGEST_WAIT = 1e6  # seconds; `select` refuses very long ones
-_DIGITS = [b"%d" % digit for digit in range(10)]
+DRAIN_SECONDS = 10.0  # for filters such as `tee` to pass on the last of the output
+# A bare stand-in for the package, whose own imports would slow the start.
+_MAIN = """
+import sys
+sys.modules["hyperwoa"] = package = type(sys)("hyperwoa")
+package.__path__ = [sys.argv[1]]
+from hyperwoa.targets.warden import serve
+serve(int(sys.argv[2]))
+"""
+
+
+def command_line(descriptor: int) -> list[str]:
+    return [sys.executable, "-I", "-S", "-c", _MAIN, str(Path(__file__).parents[1]), str(descriptor)]
 
 
 def new_scratch_name() -> str:
     return str(Path(tempfile.gettempdir(), f"hyperwoa-run-{uuid.uuid4().hex}"))
 
 
-class Output:
-    """The end of a stream, and the last cost in all of it."""
+class _Tree:
+    """A program and all that it starts. On Linux, those whose parent has ended become our children."""
 
-    def __init__(self, pattern: str | None) -> None:
-        self._pattern = pattern and re.compile(pattern.encode(), re.MULTILINE)
-        self.end = b""
-        self._cost: bytes | None = None
-        self._sought_from = 0  # earlier bytes are only context, since a match there might have been cut
+    def __init__(self, process: "subprocess.Popen[bytes]", outputs: dict[int, Output], link: int, wakeup: int) -> None:
+        self._process, self._open, self._link, self._wakeup = process, outputs, link, wakeup
 
-    def add(self, chunk: bytes) -> None:
-        self.end += chunk
-        if len(self.end) > 4 * _KEPT_BYTES:
-            self._search(len(self.end) - _KEPT_BYTES // 2, is_last=False)
-            self._sought_from -= len(self.end) - _KEPT_BYTES
-            self.end = self.end[-_KEPT_BYTES:]
+    def wait(self, deadline: float | None) -> bool:
+        """Returns whether the program ended before the deadline."""
+        while self._process.poll() is None:
+            if (left := _LONGEST_WAIT if deadline is None else deadline - time.perf_counter()) <= 0:
+                return False
+            self.read(min(left, _LONGEST_WAIT))
+        return True
 
-    def cost(self) -> str | None:
-        self._search(len(self.end), is_last=True)
-        return None if self._cost is None else self._cost.decode(errors="replace")
-
-    def _search(self, before: int, is_last: bool) -> None:
-        """Look for the cost in the matches that start before `before`."""
-        start = max(0, self._sought_from)
-        if not (self._pattern or is_last):  # only the last number matters, so most of a flood need not be read
-            digit = max(self.end.rfind(digit, start, before) for digit in _DIGITS)
-            start = before if digit < 0 else max(start, digit - _LONGEST_NUMBER)
-        self._sought_from = before
-        for match in (self._pattern or _NUMBER).finditer(self.end, start):
-            if match.start() >= before:
-                break
-            self._sought_from = max(before, match.end())
-            if (found := match[1 if self._pattern else 0]) is not None:
-                self._cost = found
-
-
-def _children() -> list[int]:
-    found = []
-    for stat in Path("/proc").glob("[0-9]*/stat"):
-        with contextlib.suppress(OSError, IndexError):
-            if int(stat.read_bytes().rpartition(b")")[2].split()[1]) == os.getpid():
-                found.append(int(stat.parent.name))
-    return found
-
-
-def _end_tree(process: "subprocess.Popen[bytes]") -> None:
-    """Kill its process group, and then those that left the group, which on Linux become our children."""
-    with contextlib.suppress(ProcessLookupError, PermissionError):
-        os.killpg(process.pid, signal.SIGKILL)  # before it is waited for, so the number is still its own
-    process.wait()
-    with contextlib.suppress(ChildProcessError):
-        while True:
-            if not os.waitpid(-1, os.WNOHANG)[0]:
-                for child in _children():
-                    with contextlib.suppress(ProcessLookupError, PermissionError):
-                        os.kill(child, signal.SIGKILL)
-                time.sleep(0.001)
-
-
-def _has_ended(process: "subprocess.Popen[bytes]") -> bool:
-    if hasattr(os, "waitid"):
-        return os.waitid(os.P_PID, process.pid, os.WEXITED | os.WNOHANG | os.WNOWAIT) is not None
-    return process.poll() is not None
-
-
-def _watch(process: Any, outputs: dict[int, Output], deadline: float | None, link: int, wakeup: int) -> bool:
-    """Read the output until the process ends. Returns whether the deadline came first."""
-    streams = list(outputs)
-    while not _has_ended(process):
-        left = None if deadline is None else deadline - time.perf_counter()
-        if left is not None and left <= 0:
-            return True
-        for ready in select.select([link, wakeup, *streams], [], [], left and min(left, _LONGEST_WAIT))[0]:
-            if ready == link:  # the worker says nothing during a run, so it is gone
+    def read(self, seconds: float) -> bool:
+        """Waits so long for output or a child's end. Returns whether either came."""
+        ready = select.select([self._link, self._wakeup, *self._open], [], [], seconds)[0]
+        for descriptor in ready:
+            if descriptor == self._link:  # the worker says nothing during a run, so it is gone
                 sys.exit()
-            if not (chunk := os.read(ready, _PIPE_BYTES)):
-                streams.remove(ready)
-            elif ready != wakeup:
-                outputs[ready].add(chunk)
-    return False
+            if not (chunk := os.read(descriptor, _PIPE_BYTES)):
+                del self._open[descriptor]
+            elif descriptor != self._wakeup:
+                self._open[descriptor].add(chunk)
+        return bool(ready)
+
+    def drain(self) -> bool:
+        """Lets the filters that the program has left behind finish. Returns whether all the output has come.
+
+        The others go first, since they may hold a filter's input open, or print on.
+        """
+        if self._is_gone():
+            return True
+        left = descendants(os.getpid())
+        filters = [process for process in left if process.reads_from_another()]
+        for process in set(left).difference(filters):
+            process.send(signal.SIGKILL)
+        return not filters or wait_until(self._is_gone, DRAIN_SECONDS, self.read) or not self._open
+
+    def terminate(self) -> None:
+        terminate(descendants(os.getpid()), self.read)
+
+    def kill(self) -> None:
+        if self._process.returncode is None or sys.platform != "linux":
+            with contextlib.suppress(ProcessLookupError, PermissionError):
+                os.killpg(self._process.pid, signal.SIGKILL)
+        self._process.wait()
+        while not self._is_gone():
+            for process in descendants(os.getpid()):
+                process.send(signal.SIGKILL)
+            time.sleep(0.001)
+
+    def _is_gone(self) -> bool:
+        """Only once the program itself has been waited for, or this would take its exit code."""
+        try:
+            while os.waitpid(-1, os.WNOHANG)[0]:
+                pass
+        except ChildProcessError:
+            return True
+        return False
 
 
 def _run(request: dict[str, Any], link: int, wakeup: int) -> dict[str, Any]:
-    out, err = Output(request["pattern"]), Output(request["pattern"])
-    answer: dict[str, Any] = {"error": None, "stopped": False, "code": None, "seconds": 0.0}
+    pattern, prints_cost = request["pattern"], request["prints_cost"]
+    out, err = Output(pattern, prints_cost), Output(pattern, prints_cost and bool(pattern))
+    answer: dict[str, Any] = {"error": None, "stopped": False, "is_drained": True, "code": None, "seconds": 0.0}
     try:
         Path(request["scratch"]).mkdir(mode=0o700)
         os.environ["TMPDIR"], os.environ["PWD"] = request["scratch"], request["folder"]
@@ -124,29 +117,33 @@ def _run(request: dict[str, Any], link: int, wakeup: int) -> dict[str, Any]:
         options = {"stdout": pipe, "stderr": pipe, "cwd": request["folder"], "start_new_session": True}
         with subprocess.Popen(request["arguments"], **options) as process:
             assert process.stdout and process.stderr
-            outputs = {process.stdout.fileno(): out, process.stderr.fileno(): err}
+            tree = _Tree(process, {process.stdout.fileno(): out, process.stderr.fileno(): err}, link, wakeup)
             try:
-                deadline = request["limit"] and began + request["limit"]
-                answer["stopped"] = _watch(process, outputs, deadline, link, wakeup)
+                answer["stopped"] = not tree.wait(request["limit"] and began + request["limit"])
                 answer["seconds"] = time.perf_counter() - began
+                if answer["stopped"]:
+                    tree.terminate()
+                else:
+                    answer["is_drained"] = tree.drain()
             finally:
-                _end_tree(process)
+                tree.kill()
             answer["code"] = process.returncode
-            for descriptor, output in outputs.items():
-                os.set_blocking(descriptor, False)
-                with contextlib.suppress(BlockingIOError):
-                    while chunk := os.read(descriptor, _PIPE_BYTES):
-                        output.add(chunk)
+            while tree.read(0):
+                pass
     except (OSError, ValueError) as error:
         answer["error"] = str(error)
     finally:
         shutil.rmtree(request["scratch"], ignore_errors=True)
-    cost = out.cost() or (err.cost() if request["pattern"] else None)
-    return answer | {"cost": cost, "stdout": _text(out), "stderr": _text(err)}
+    (cost, stdout), (cost_on_stderr, stderr) = out.close(), err.close()
+    return answer | {"cost": cost or cost_on_stderr, "stdout": stdout, "stderr": stderr}
 
 
-def _text(output: Output) -> str:
-    return output.end[-_KEPT_BYTES // 4 :].decode(errors="replace")
+def _reset_signals() -> None:
+    """A program inherits those that are blocked or ignored, which depend on who started this worker."""
+    for sign in signal.valid_signals():
+        if signal.getsignal(sign) == signal.SIG_IGN:
+            signal.signal(sign, lambda *_: None)  # unlike being ignored, a handler is not inherited
+    signal.pthread_sigmask(signal.SIG_SETMASK, [])
 
 
 def serve(descriptor: int) -> None:
@@ -159,13 +156,10 @@ def serve(descriptor: int) -> None:
     signal.set_wakeup_fd(signalled, warn_on_full_buffer=False)
     signal.signal(signal.SIGCHLD, lambda *_: None)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+    _reset_signals()
     with (
         socket.socket(fileno=descriptor).makefile("rw", encoding="ascii") as link,
         contextlib.suppress(ConnectionError),
     ):
         for line in iter(link.readline, ""):
             print(json.dumps(_run(json.loads(line), descriptor, wakeup)), file=link, flush=True)
-
-
-if __name__ == "__main__":
-    serve(int(sys.argv[1]))

@@ -11,13 +11,11 @@ from pathlib import Path
 import psutil
 import pytest
 from helpers import assert_same_rows, command, is_running, rows, run_locally, wait_for, write
-from hypothesis import given
-from hypothesis import strategies as st
 from namespaces import require
 
 import hyperwoa
 from hyperwoa import InputError, StudyError
-from hyperwoa.targets.warden import Output
+from hyperwoa.usercode.processes import GRACE_SECONDS
 
 
 @pytest.fixture(autouse=True)
@@ -117,13 +115,44 @@ def test_a_flood_of_output_costs_no_memory(tmp_path):
     assert int((tmp_path / "peak").read_text().split()[1]) < 100_000  # KiB
 
 
-@given(st.integers(0, 200_000), st.integers(0, 200_000), st.sampled_from([1_000, 4_096, 65_536]), st.booleans())
-def test_the_cost_is_found_wherever_the_output_is_cut(before, after, chunk, by_pattern):
-    text = b"cost=1 x2 " + b"." * before + b" cost=-1234.5e-1 " + b"x" * after
-    output = Output(r"cost=(\S+)" if by_pattern else None)
-    for start in range(0, len(text), chunk):
-        output.add(text[start : start + chunk])
-    assert output.cost() == "-1234.5e-1"
+@pytest.mark.parametrize(
+    "wrapper",
+    [
+        "exec > >(tee log)",
+        "exec > >(sleep 0.2; cat) 2>&1",
+        "exec > >(grep -v x | sort); sleep 600 &",  # these print only once their input is closed
+        "mkfifo f; { sleep 0.2; cat; } < f & exec > f",
+    ],
+)
+def test_the_last_line_is_read_through_a_filter_that_outlives_the_program(wrapper):
+    solver = script(f"echo 1\n{wrapper}\necho 2; echo 3")
+    assert run_locally(study(solver, "{seed}", repeats=2), "out").runs["cost"].tolist() == [3, 3]
+
+
+def test_a_cost_that_is_not_certain_fails_its_run_and_is_shown(run):
+    costs = {r"\e[1;32m12.75\e[0m": 12.75, "0.1234D-02": 0.001234, "12,75": None, "[1] NA": None}
+    runs = run(study(script('echo step 7; echo -e "$1"'), "{instance}", instances=list(costs)), "out").runs
+    runs = runs.set_index("problem").loc[list(costs)]
+    assert runs["cost"].dropna().tolist() == [12.75, 0.001234]
+    assert runs["status"].tolist() == ["ok", "ok", "failed", "failed"]
+    assert "its cost, '12,75', is no number" in runs["message"]["12,75"]
+
+
+@pytest.mark.slow
+def test_at_a_timeout_the_tree_may_clear_up_and_is_then_killed(run, tmp_path):
+    solver = script(f"""
+        setsid bash -c 'trap "echo child >> {tmp_path}/log; exit" TERM; sleep 600 & touch {tmp_path}/up; wait' &
+        trap "echo parent >> {tmp_path}/log" TERM
+        while true; do sleep 600 & wait $!; done
+    """)
+    for timeout in (1, 8, 64):  # the first that leaves the tree time to grow
+        (tmp_path / "log").write_text("")
+        (row,) = run(study(solver, cost="time", timeout_seconds=timeout), f"out-{timeout}").runs.itertuples()
+        if (tmp_path / "up").exists():
+            break
+    assert sorted((tmp_path / "log").read_text().split()) == ["child", "parent"]
+    assert (row.status, row.cost) == ("timeout", 10 * timeout)
+    assert row.seconds < timeout + GRACE_SECONDS
 
 
 TREE = """

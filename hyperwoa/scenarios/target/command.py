@@ -126,7 +126,7 @@ def check_placeholders(
 
 def check_pattern(pattern: str) -> str:
     try:
-        groups = re.compile(pattern.encode()).groups
+        groups = re.compile(pattern).groups
     except (re.error, RecursionError, OverflowError) as error:
         raise InputError(f"{pattern!r} is no regular expression: {error}") from None
     if groups != 1:

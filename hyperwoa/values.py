@@ -52,6 +52,11 @@ def has_twins(values: Iterable[Any]) -> bool:
     return len(set(scalars)) < len(scalars)
 
 
+def is_mixed(values: Iterable[Any]) -> bool:
+    """Whether they are of several types, so that no column of one type can hold them as they are."""
+    return len(set(map(type, values))) > 1
+
+
 def position(value: Any, options: Sequence[Any]) -> int | None:
     """Of the option that `value` stands for: the same one, or else the first that equals it, as 1 does 1.0."""
     equal = [place for place, option in enumerate(options) if option == value or option is value]

@@ -16,6 +16,7 @@ from hyperwoa.store.evaluations import column_names
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.parts import MERGE_PARTS, Part, Parts, read_part, scan, set_aside
 from hyperwoa.store.schema import EVALUATION_SCHEMA, EVALUATIONS, list_columns
+from hyperwoa.values import has_twins, identity, spellings
 
 _DUE_SECONDS = 0.4
 _BUFFER_BYTES = 4 * 2**20
@@ -40,9 +41,11 @@ class Evaluation(NamedTuple):
 def _column(domain: Domain, values: list[Any]) -> pa.Array:
     if not isinstance(domain, Choice):
         return pa.array(values, pa.int64() if isinstance(domain, Int) else pa.float64())
-    with contextlib.suppress(pa.ArrowException, OverflowError):
-        return pa.array(values, pa.array(domain.options).type)
-    return pa.array([None if value is None else str(value) for value in values], pa.string())
+    if not has_twins(domain.options):
+        with contextlib.suppress(pa.ArrowException, OverflowError):
+            return pa.array(values, pa.array(domain.options).type)
+    texts = spellings(domain.options)
+    return pa.array([None if value is None else texts[identity(value)] for value in values], pa.string())
 
 
 def _to_table(rows: list[Evaluation], names: NamedVariables | None) -> pa.Table:

@@ -1,6 +1,7 @@
 """Reads the folder of one run of `minimize`, which has a row for each evaluation."""
 
 import collections
+import warnings
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from hyperwoa.problems.named import NamedVariables
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.parts import scan
 from hyperwoa.store.schema import EVALUATION_SCHEMA, EVALUATIONS
@@ -41,10 +43,19 @@ def best_rows(table: pa.Table, manifest: dict[str, Any], count: int) -> pa.Table
     return table.take(np.lexsort((table["evaluation"].to_numpy(), costs, violations))[:count])
 
 
+def named_variables(manifest: dict[str, Any]) -> NamedVariables | None:
+    """If the folder records them. They give the values at a row's `x` in their own types, which its columns may not."""
+    with warnings.catch_warnings(action="ignore"):  # the run has given them
+        return NamedVariables(manifest["space"]) if manifest.get("space") else None
+
+
 def point_of(row: dict[str, Any], manifest: dict[str, Any]) -> Any:
+    if names := named_variables(manifest):
+        return names.values_at(np.array(row["x"]))
     if not (variables := manifest["variables"]):
         return row["x"]
-    return {name: row[column] for name, column in column_names(variables).items() if row[column] is not None}
+    values = {name: row[column] for name, column in column_names(variables).items()}
+    return {name: value for name, value in values.items() if value is not None or " when " not in variables[name]}
 
 
 class Tally(NamedTuple):

@@ -2,21 +2,25 @@
 
 import functools
 import json
+import math
 import warnings
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
 
 from hyperwoa.defaults import own_settings
+from hyperwoa.space import Choice
 from hyperwoa.store import upgrade
 from hyperwoa.store.description import description_of
-from hyperwoa.store.evaluations import best_of, is_one_run, read_evaluations, tally
+from hyperwoa.store.evaluations import best_of, column_names, is_one_run, named_variables, read_evaluations, tally
 from hyperwoa.store.folder import Damaged, Folder
 from hyperwoa.store.manifest import read_manifest
 from hyperwoa.store.optima import describe_beaten, stated_optima
 from hyperwoa.store.parts import read_runs
 from hyperwoa.store.schema import SCHEMA, TRACE_COLUMNS
-from hyperwoa.store.summary import read_compactly, spread_params, summarize
+from hyperwoa.store.summary import read_compactly, spread_params, summarize, with_own_types
+from hyperwoa.values import is_mixed
 
 _ORDER = ["stage", "algorithm", "params", "problem", "dim", "rotated", "instance", "repeat"]
 _REMEDY = "Run the study again to mend this."
@@ -68,7 +72,7 @@ class Reader:
     def trials(self) -> pd.DataFrame:
         """A search's candidates and scores; empty for a sweep."""
         trials = read_derived(self._folder, "trials.parquet")
-        return pd.DataFrame() if trials is None else trials.to_pandas()
+        return pd.DataFrame() if trials is None else with_own_types(trials.to_pandas())
 
     @functools.cached_property
     @own_settings()
@@ -76,7 +80,19 @@ class Reader:
         """One row per evaluation of a run of `minimize` with `out`, in the order of asking; empty for a study."""
         table = read_evaluations(self._folder)
         warn_of_damage(self._folder)
-        return table.drop_columns(["x"] if self._manifest.get("variables") else []).to_pandas()
+        return by_name(table, self._manifest) if self._manifest.get("variables") else table.to_pandas()
+
+
+def by_name(evaluations: pa.Table, manifest: dict[str, Any]) -> pd.DataFrame:
+    """With the named variables in place of `x`. Choices of several types are objects, and NaN where inactive."""
+    frame, names = evaluations.drop_columns("x").to_pandas(), named_variables(manifest)
+    domains = names.domains if names else {}
+    mixed = [name for name, domain in domains.items() if isinstance(domain, Choice) and is_mixed(domain.options)]
+    if names and mixed:
+        points, columns = list(map(names.values_at, evaluations["x"].to_numpy())), column_names(domains)
+        for name in mixed:
+            frame[columns[name]] = pd.Series([point.get(name, math.nan) for point in points], dtype=object)
+    return frame
 
 
 def _with_numbers(runs: pd.DataFrame) -> pd.DataFrame:

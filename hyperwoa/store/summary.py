@@ -1,5 +1,7 @@
 """One row for each configuration and problem."""
 
+import contextlib
+import math
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ from hyperwoa.store.parts import read_runs
 from hyperwoa.store.retired import is_current, read_retired
 from hyperwoa.store.schema import SCHEMA
 from hyperwoa.targets.runs import CAPPED
+from hyperwoa.values import has_twins, identity, is_mixed, spellings
 
 GROUP = ["stage", "algorithm", "params", "problem", "dim", "rotated"]
 _TEXTS = ["stage", "algorithm", "params", "problem", "direction", "status"]
@@ -78,23 +81,44 @@ def summarize(runs: pd.DataFrame, by: list[str] = GROUP) -> pd.DataFrame:
     return table.sort_values(by, ignore_index=True)
 
 
+def _parameter_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    """Those of each row's `params`. A column with twins holds objects, since pandas would make 1.0 of 1."""
+    codes, texts = pd.factorize(frame["params"])
+    algorithms = frame["algorithm"][~frame["params"].duplicated()].to_numpy()
+    params = [read_stored(*row) for row in zip(algorithms, texts, strict=True)]
+    table = pd.DataFrame(params)
+    for name in table.select_dtypes(float):
+        values = pd.Series([own.get(name, math.nan) for own in params], dtype=object)
+        if is_mixed(values) and any(has_twins(own) for _, own in values.groupby(algorithms)):
+            table[name] = values
+    return table.iloc[codes].set_axis(frame.index)
+
+
 def spread_params(frame: pd.DataFrame) -> pd.DataFrame:
     """`frame` with a column for each parameter in its `params`."""
-    codes, texts = pd.factorize(frame["params"])
-    algorithms = frame["algorithm"][~frame["params"].duplicated()]
-    values = pd.DataFrame([read_stored(*row) for row in zip(algorithms, texts, strict=True)])
     taken = {*frame.columns, *SCHEMA.names}
-    values = values.rename(columns=lambda name: f"param_{name}" if name in taken else name)
-    return pd.concat([frame, values.iloc[codes].set_axis(frame.index)], axis=1)
+    values = _parameter_columns(frame).rename(columns=lambda name: f"param_{name}" if name in taken else name)
+    return pd.concat([frame, values], axis=1)
+
+
+def with_own_types(stored: pd.DataFrame) -> pd.DataFrame:
+    """A stored table of `spread_params`, with the values back in the columns that `to_arrow` made text of."""
+    parameters = _parameter_columns(stored)
+    for name, values in parameters.items():
+        column = f"param_{name}" if f"param_{name}" in stored and f"param_{name}" not in parameters else name
+        if values.dtype == object and column in stored:
+            stored[column] = values
+    return stored
 
 
 def to_arrow(frame: pd.DataFrame) -> pa.Table:
-    """Columns that mix types, as two algorithms' parameters of one name can, become text."""
+    """Columns that mix types, as choices and two algorithms' parameters of one name can, become text."""
 
     def column(values: pd.Series) -> Any:
-        try:
-            return pa.array(values, from_pandas=True)
-        except pa.ArrowException:
-            return pa.array(values.map(str, na_action="ignore"), from_pandas=True)
+        if values.dtype != object or not has_twins(values):
+            with contextlib.suppress(pa.ArrowException):
+                return pa.array(values, from_pandas=True)
+        texts = spellings(values)
+        return pa.array(values.map(lambda value: texts[identity(value)], na_action="ignore"), from_pandas=True)
 
     return pa.table({name: column(frame[name]) for name in frame})

@@ -60,7 +60,7 @@ def test_a_variable_may_have_a_columns_name_and_mixed_choices(tmp_path):
     minimize(lambda p: p["x"], space, out=tmp_path)
     rows = load(tmp_path).evaluations
     assert list(rows["value"]) == list(rows["x_x"])
-    assert set(rows["x_x_value"].dropna()) == {"1", "two"}
+    assert set(rows["x_x_value"]) == {1, "two", None}
 
 
 @pytest.mark.parametrize("kind", ["named", "integrality"])

@@ -7,6 +7,7 @@ import pandas as pd
 from hyperwoa.algorithms.registry import read_stored
 from hyperwoa.search.losses import as_ratio
 from hyperwoa.store.reader import Reader, origin
+from hyperwoa.values import distinct, is_mixed, is_same
 
 _BEST_FEW = 5
 _MOST_COLUMNS = 8
@@ -18,8 +19,10 @@ def winner_beside_defaults(results: Reader) -> pd.DataFrame:
     search = results.search or {}
     table = pd.DataFrame(search["parameters"], columns=["name", "winner", "default", "searched", "edge"], dtype=object)
     names, winner, default = table["name"], table["winner"], table["default"]
-    order = sorted(table.index, key=lambda k: (winner[k] == default[k], -_share(search, names[k])))
+    order = sorted(table.index, key=lambda k: (is_same(winner[k], default[k]), -_share(search, names[k])))
     table = table.loc[order].rename(columns={"name": "parameter", "winner": "value"}).reset_index(drop=True)
+    table["default"] = table["default"].where(table["default"].notna())  # there None may mean that it is inactive
+    table.attrs["values"] = ["value", "default"]
     return table.loc[:, table.notna().any() | (table.columns == "value")]
 
 
@@ -35,7 +38,7 @@ def searched_values(results: Reader) -> pd.DataFrame:
         params = read_stored(algorithm, text)
         rows.append({"algorithm": algorithm, **params, **{f"{algorithm}.{name}": params[name] for name in params}})
     shares, values = (results.search or {}).get("importance") or {}, pd.DataFrame(rows, dtype=object)
-    names = [name for name in space_of(results) if name in values and values[name].nunique(dropna=False) > 1]
+    names = [name for name in space_of(results) if name in values and len(distinct(values[name])) > 1]
     return values[sorted(names, key=lambda name: -shares.get(name, 0.0))]
 
 
@@ -44,7 +47,7 @@ def space_of(results: Reader) -> dict[str, str]:
     return origin(results)[1]["identity"].get("tune.space", {})
 
 
-def best_candidates(results: Reader) -> pd.DataFrame:
+def best_candidates(results: Reader, with_every_parameter: bool = False) -> pd.DataFrame:
     """The winner, then those that got furthest, by their scores. `attrs` says which columns are the user's."""
     trials = results.trials
     if not len(trials):
@@ -55,7 +58,9 @@ def best_candidates(results: Reader) -> pd.DataFrame:
         .index
     )
     best, table = trials.loc[order[:_BEST_FEW]], searched_values(results).loc[order[:_BEST_FEW]]
-    table = table.dropna(axis=1, how="all").iloc[:, :_MOST_COLUMNS].infer_objects()
+    table = table.dropna(axis=1, how="all").iloc[:, : None if with_every_parameter else _MOST_COLUMNS]
+    for name in (name for name in table if not is_mixed(table[name])):
+        table[name] = table[name].infer_objects()
     names = [
         f"{n} (winner)" if fate == "winner" else str(n) for n, fate in zip(best["trial"], best["fate"], strict=True)
     ]
@@ -67,5 +72,5 @@ def best_candidates(results: Reader) -> pd.DataFrame:
     own["pairs"] = list(best["pairs"])
     table = table.rename(columns=lambda name: f"param_{name}" if name in own else name)
     both = pd.DataFrame(own, index=best.index).join(table).reset_index(drop=True)
-    both.attrs["named_by_user"] = list(table)
+    both.attrs["named_by_user"] = both.attrs["values"] = list(table)
     return both

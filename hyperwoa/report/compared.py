@@ -11,18 +11,19 @@ from hyperwoa.store.reader import Reader
 
 
 class Compared(RunTable):
-    def __init__(self, results: Reader, reference: str | None, is_brief: bool) -> None:
-        """`is_brief` is for the terminal."""
+    def __init__(self, results: Reader, reference: str | None, is_brief: bool, is_whole: bool = False) -> None:
+        """`is_brief` is for the terminal, and `is_whole` for exported tables, which leave nothing out."""
         super().__init__(results)
         chosen = None if reference is None else self.configuration(reference)
-        self.ranks, self.is_brief = ranking(self), is_brief
+        self.ranks, self.is_brief, self.is_whole = ranking(self), is_brief, is_whole
         self.ranked: list[str] = list(self.ranks["configuration"])
         self.reference = chosen if chosen and chosen in self.ranked else next(iter(self.ranked), "")
         self.outcome: dict[str, Any] = {} if not self.search or self.search.get("is_withdrawn") else self.search
 
     def leading(self, count: int | None = None) -> list[str]:
-        """The reference, then the best of the others. By default as many as a ranking's diagram can show."""
-        return sorted(self.ranked, key=lambda name: name != self.reference)[: count or figures.ranks.MOST_RANKED]
+        """The reference, then the best of the others. By default as many as a table has room for."""
+        most = count or (None if self.is_whole else figures.ranks.MOST_RANKED)
+        return sorted(self.ranked, key=lambda name: name != self.reference)[:most]
 
     @functools.cached_property
     def tests(self) -> ProblemTests | None:

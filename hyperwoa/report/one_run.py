@@ -10,11 +10,11 @@ import pyarrow as pa
 
 from hyperwoa.report import figures
 from hyperwoa.report.section import HEURISTICS_NOTE, MOST_UNFOLDED, Section, first_of
-from hyperwoa.report.tables import cell_text
+from hyperwoa.report.tables import Table, exact_text
 from hyperwoa.store.evaluations import best_of, column_names, read_evaluations, tally
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.parts import scan
-from hyperwoa.store.reader import describe_damage
+from hyperwoa.store.reader import by_name, describe_damage
 from hyperwoa.store.schema import EVALUATIONS
 from hyperwoa.store.status import read_status
 
@@ -24,7 +24,9 @@ _MOST_VARIABLES = 16
 
 
 class OneRunReport:
-    def __init__(self, folder: Folder, manifest: dict[str, Any]) -> None:
+    def __init__(self, folder: Folder, manifest: dict[str, Any], is_whole: bool = False) -> None:
+        """If it `is_whole`, it is for exporting tables, which then have every variable."""
+        self._most_variables = None if is_whole else _MOST_VARIABLES
         self._folder, self._manifest, self._identity = folder, manifest, manifest["identity"]
         self._tally = tally(folder, manifest, _LEADERS)
         self._best, self._count = best_of(self._tally, manifest), self._tally.statuses.total()
@@ -62,11 +64,12 @@ class OneRunReport:
     def sections(self) -> Iterator[Section]:
         if self._best:
             x = self._best["x"]
-            values = x.items() if isinstance(x, dict) else ((f"x[{j}]", value) for j, value in enumerate(x))
-            rows = [(name, repr(value) if isinstance(value, float) else cell_text(value)) for name, value in values]
-            table = pd.DataFrame(rows, columns=["variable", "value"])
-            yield Section("The best point", table=table, folded=len(rows) > MOST_UNFOLDED, is_main=True)
-            yield from self._figures()
+            x = x if isinstance(x, dict) else {f"x[{j}]": value for j, value in enumerate(x)}
+            table = pd.DataFrame(x.items(), columns=["variable", "value"], dtype=object)
+            printed = Table.of(table.assign(value=list(map(exact_text, x.values()))))
+            table.attrs["values"] = ["value"]
+            yield Section("The best point", table=table, printed=printed, folded=len(x) > MOST_UNFOLDED, is_main=True)
+            yield from self._figures() if self._most_variables else ()
             yield Section("The best evaluations", self._shown(), table=self._by_variable(self._tally.leaders))
         if accounts := self._manifest.get("details", {}).get("heuristics"):
             spent = pd.DataFrame([{"heuristic": name, **account} for name, account in accounts.items()])
@@ -90,7 +93,7 @@ class OneRunReport:
         note = "Each dot is a feasible evaluation" + (f", of which one in {stride:,} is drawn." if stride > 1 else ".")
         draw = partial(figures.evaluations.course, course, sample, self._identity["direction"] == "maximize")
         yield Section("Convergence", f"{note} The line is the best so far.", draw)
-        best = self._by_variable(self._tally.leaders).iloc[0]
+        best = self._by_variable(self._tally.leaders).head(1)
         names = [name for name in sample if name not in ("evaluation", "value", "violation")]
         note += f" Later ones are darker, and the cross is the best value.{self._shown()}"
         variables = self._manifest["variables"] or {}
@@ -105,9 +108,9 @@ class OneRunReport:
         """With a column for each of the first variables."""
         columns = ["evaluation", "value", *(["violation"] if np.any(table["violation"].to_numpy()) else [])]
         if variables := self._manifest["variables"]:
-            names = list(column_names(variables).values())[:_MOST_VARIABLES]
-            frame = table.select([*columns, *names]).to_pandas()
-            frame.attrs["named_by_user"] = names
+            names = list(column_names(variables).values())[: self._most_variables]
+            frame = by_name(table, self._manifest)[[*columns, *names]]
+            frame.attrs["named_by_user"] = frame.attrs["values"] = names
             return frame
-        points = np.vstack(table["x"].to_numpy())[:, :_MOST_VARIABLES]
-        return table.select(columns).to_pandas().assign(**{f"x[{j}]": column for j, column in enumerate(points.T)})
+        points = np.vstack(table["x"].to_numpy())[:, : self._most_variables]
+        return table.select(columns).to_pandas().join(pd.DataFrame(points).rename(columns="x[{}]".format))

@@ -52,14 +52,13 @@ def shown_table(section: Section, most: int) -> dict[str, Any]:
     return {"table": Table.of(section.table.head(most)), "total": len(section.table)}
 
 
-def _exports(section: Section, figure: Any, tables: Iterable[str], figures: Iterable[str]) -> dict[str, bytes]:
-    files = {kind: drawing.canvas.save(figure, kind) for kind in figures if figure}
-    for kind in tables if section.table is not None else ():
-        text = (
-            as_csv(section.table) if kind == "csv" else _TYPESETTERS[kind](section.printed or Table.of(section.table))
-        )
-        files[kind] = text.encode(errors="backslashreplace")
-    return {f"report/{section.name}.{kind}": data for kind, data in files.items()}
+def _table_files(parts: Iterable[Section], kinds: list[str]) -> dict[str, bytes]:
+    files = {}
+    for section in named(parts):
+        for kind in kinds if (table := section.table) is not None else ():
+            text = as_csv(table) if kind == "csv" else _TYPESETTERS[kind](section.printed or Table.of(table))
+            files[f"report/{section.name}.{kind}"] = text.encode(errors="backslashreplace")
+    return files
 
 
 def _shown(section: Section, figure: Any) -> dict[str, Any]:
@@ -76,7 +75,6 @@ def _shown(section: Section, figure: Any) -> dict[str, Any]:
 def write_page(
     folder: Folder,
     parts: Iterable[Section],
-    tables: Iterable[str] = (),
     figures: Iterable[str] = (),
     beside: Mapping[str, bytes] = {},
     **texts: Any,
@@ -87,7 +85,9 @@ def write_page(
     with drawing.canvas.styled():
         for section in named(parts):
             figure = section.draw() if section.draw and (section.is_on_page or figures) else None
-            exports |= _exports(section, figure, tables, figures)
+            exports |= {
+                f"report/{section.name}.{kind}": drawing.canvas.save(figure, kind) for kind in figures if figure
+            }
             if section.is_on_page:
                 shown.append(_shown(section, figure))
     script = (_HERE / "page.js").read_text("utf-8")
@@ -97,13 +97,13 @@ def write_page(
     return folder.show(PAGE)
 
 
-def open_report(results: Reader, reference: str | None) -> OneRunReport | StudyReport:
+def open_report(results: Reader, reference: str | None, is_whole: bool = False) -> OneRunReport | StudyReport:
     folder, manifest = origin(results)
     if not is_one_run(manifest):
-        return StudyReport(results, reference)
+        return StudyReport(results, reference, is_whole=is_whole)
     if reference is not None:
         raise InputError(f"{folder.label} holds one run, so there is nothing to test against a reference")
-    return OneRunReport(folder, manifest)
+    return OneRunReport(folder, manifest, is_whole)
 
 
 @own_settings()
@@ -124,4 +124,5 @@ def report(
     with waiting("Drawing the report."):
         found = open_report(results, reference)
         footer = f"{found.settings()}. {versions}."
-        return write_page(folder, found.sections(), tables, figures, **found.texts(), footer=footer)
+        files = _table_files(open_report(results, reference, is_whole=True).sections(), tables) if tables else {}
+        return write_page(folder, found.sections(), figures, files, **found.texts(), footer=footer)

@@ -1,9 +1,7 @@
 """The tables that papers in this field print: problems by algorithms, and the best designs."""
 
-import json
 import math
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +13,7 @@ from hyperwoa.problems.lookup import get_problem
 from hyperwoa.report.compared import Compared
 from hyperwoa.report.headline import blocks
 from hyperwoa.report.section import MOST_UNFOLDED, Section, first_of
-from hyperwoa.report.tables import Cell, Table, cell_text
+from hyperwoa.report.tables import Cell, Table, cell_text, exact_text
 from hyperwoa.store.labels import natural_order
 from hyperwoa.text import count
 
@@ -131,39 +129,42 @@ def designs(run_table: Compared) -> Iterator[Section]:
     runs = run_table.runs[run_table.runs["configuration"].isin(names)]
     kinds = runs["function"].map(run_table.manifest["problem_kinds"])
     runs = runs[(kinds == "design") | ((kinds == "own") & (runs["dim"] <= _MOST_VARIABLES) & (len(names) > 1))]
-    runs = runs[runs["usable"] & runs["problem"].isin(runs["problem"].drop_duplicates().sort_values()[:_MOST_DESIGNS])]
+    problems = runs["problem"].drop_duplicates().sort_values()[: None if run_table.is_whole else _MOST_DESIGNS]
+    runs = runs[runs["usable"] & runs["problem"].isin(problems)]
     if not len(runs):
         return
+    shown = first_of(len(names), len(run_table.ranked), "configurations by rank")
     facts = runs.drop_duplicates("problem").set_index("problem")
     for problem, best in best_runs(run_table, runs, CELL).groupby("problem", sort=False):
         function, direction = facts.loc[problem, ["function", "direction"]]
         is_built_in = run_table.manifest["problem_kinds"][function] == "design"
         best = best.sort_values("best_value", ascending=direction == "minimize", kind="stable")
-        yield _design(str(problem), best, function if is_built_in else None)
+        yield _design(str(problem), best, function if is_built_in else None, shown)
 
 
-def _design(problem: str, best: pd.DataFrame, built_in: str | None) -> Section:
+def _design(problem: str, best: pd.DataFrame, built_in: str | None, shown: str) -> Section:
     points = [x if isinstance(x, dict) else dict(enumerate(x.tolist())) for x in best["best_x"]]
     variables = list(dict.fromkeys(name for point in points for name in point))
     headings = [f"x[{name}]" if isinstance(name, int) else name for name in variables]
     headings = list(_VARIABLES[built_in.partition("_")[0]]) if built_in else headings
     values, rows = [f"{value:.{_DESIGN_DIGITS}g}" for value in best["best_value"]], []
     for name, point, value in zip(best["configuration"], points, values, strict=True):
-        texts = _shortest(built_in, list(point.values())) if built_in else [_exact(point.get(v)) for v in variables]
+        texts = (
+            _shortest(built_in, list(point.values()))
+            if built_in
+            else [exact_text(point.get(v, math.nan)) for v in variables]
+        )
         rows.append([Cell(cell_text(name)), *map(Cell, texts), Cell(value, is_bold=value == values[0])])
     note = "Each configuration's best feasible point. "
     note += "It is feasible as printed, too." if built_in else "The digits are exact."
     header = ["configuration", *map(cell_text, headings), "value"]
     printed = Table(header, rows, [False, *[True] * (len(variables) + 1)])
     columns = [f"x_{name}" if name in ("configuration", "value") else name for name in headings]
-    table = pd.DataFrame(points, columns=variables).set_axis(columns, axis=1)
+    table = pd.DataFrame(points, columns=variables, dtype=object).set_axis(columns, axis=1)
+    table.attrs["values"] = columns
     table["value"] = best["best_value"].to_numpy()
     table.insert(0, "configuration", best["configuration"].to_numpy())
-    return Section(f"Designs: {problem}", note, table=table, printed=printed)
-
-
-def _exact(value: Any) -> str:
-    return json.dumps(value) if isinstance(value, float) else cell_text(value)
+    return Section(f"Designs: {problem}", note + shown, table=table, printed=printed)
 
 
 def _shortest(design: str, point: list[float]) -> list[str]:

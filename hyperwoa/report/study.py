@@ -46,8 +46,10 @@ _CONTENTS = (
 
 
 class StudyReport:
-    def __init__(self, results: Reader, reference: str | None = None, for_the_terminal: bool = False) -> None:
-        self._study = Compared(results, reference, is_brief=for_the_terminal)
+    def __init__(
+        self, results: Reader, reference: str | None = None, for_the_terminal: bool = False, is_whole: bool = False
+    ) -> None:
+        self._study = Compared(results, reference, for_the_terminal, is_whole)
 
     def settings(self) -> str:
         return f"{self._study.stored:,} runs; seed {self._study.results.study['seed']}"

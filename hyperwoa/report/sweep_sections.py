@@ -87,6 +87,7 @@ def tests_by_problem(study: Compared) -> Iterator[Section]:
         plain = [f"uncorrected_{name}" for name in TALLY]
         shown = tally[["rival", *plain, *(TALLY if tests.holm_has_power else [])]]
         shown.attrs["headings"] = holm
+        note += first_of(len(study.leading()), len(study.ranked), "configurations by rank")
         yield Section("Wins, ties and losses", note, table=tally, printed=Table.of(shown))
     else:
         yield Section("Wins, ties and losses", tests.describe_power(), table=tally)

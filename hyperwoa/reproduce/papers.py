@@ -91,4 +91,4 @@ def write_results(folder: Folder, outcomes: list[Outcome], notices: list[str]) -
     )
     footer = "Each experiment has a folder beside this file, for `hyperwoa report`."
     texts = {"title": "The papers, reproduced", "description": RULE, "answer": answer, "notices": notices}
-    return write_page(folder, parts, (), (), beside, footer=footer, **texts)
+    return write_page(folder, parts, (), beside, footer=footer, **texts)

@@ -24,8 +24,8 @@ def course(feasible: pd.DataFrame, sample: pd.DataFrame, maximize: bool) -> Figu
     return figure
 
 
-def by_variable(sample: pd.DataFrame, names: list[str], on_log_scale: set[str], best: pd.Series) -> Figure:
-    sample = pd.concat([sample, pd.DataFrame([best[sample.columns]])], ignore_index=True).infer_objects()
+def by_variable(sample: pd.DataFrame, names: list[str], on_log_scale: set[str], best: pd.DataFrame) -> Figure:
+    sample = pd.concat([sample, best], ignore_index=True)
     scale, (figure, axes) = Scale(sample["value"].to_numpy()), panels(names)
     heights, numbers = scale(sample["value"].to_numpy()), sample["evaluation"]
     for name, panel in zip(names, axes, strict=True):

@@ -1,7 +1,6 @@
 """Figures of the response to each swept parameter."""
 
 import itertools
-import json
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -12,29 +11,17 @@ from matplotlib.figure import Figure
 
 from hyperwoa.algorithms.registry import read_stored
 from hyperwoa.measures.run_table import RunTable
-from hyperwoa.report.figures.canvas import COLOURS, Scale, fitted, new_figure, panels
+from hyperwoa.report.figures.canvas import COLOURS, Scale, new_figure, panels
+from hyperwoa.report.figures.spaces import Levels
 from hyperwoa.store.labels import varied_params
 
 _MOST_PROBLEMS = 15
 _MOST_HEAT_MAPS = 6
 
 
-def _hashable(params: dict[str, Any]) -> dict[str, Any]:
-    return {name: json.dumps(value) if isinstance(value, list | dict) else value for name, value in params.items()}
-
-
-def _levels(values: Any) -> list[Any]:
-    return sorted(set(values), key=lambda value: (0, value) if isinstance(value, int | float) else (1, str(value)))
-
-
-def _tick_labels(levels: list[Any], most: int) -> tuple[range, list[str]]:
-    positions = range(0, len(levels), -(-len(levels) // most))
-    return positions, [f"{levels[k]:.4g}" if isinstance(levels[k], float) else fitted(levels[k], 18) for k in positions]
-
-
 def _response_curves(runs: pd.DataFrame, name: str, values: dict[str, Any], mean_ranks: pd.Series) -> Figure:
-    levels = _levels(values.values())
-    level_of = {configuration: levels.index(value) for configuration, value in values.items()}
+    levels = Levels(values.values())
+    level_of = {configuration: levels.place(value) for configuration, value in values.items()}
     problems = list(runs["problem"].cat.remove_unused_categories().cat.categories[:_MOST_PROBLEMS])
     several = len(problems) > 1
     figure, axes = panels(["all problems", *problems] if several else problems)
@@ -54,7 +41,7 @@ def _response_curves(runs: pd.DataFrame, name: str, values: dict[str, Any], mean
         panel.plot(median, **style)
         scale.label(panel)
         panel.set_ylabel("cost" if (own["dim"] == 0).any() else column.replace("_", " "))
-    positions, labels = _tick_labels(levels, 12)
+    positions, labels = levels.ticks(12)
     crowded = max(map(len, labels)) * len(labels) > (22 if len(axes) > 2 else 50)
     for panel in axes:
         panel.set_xticks(positions, labels, **({"rotation": 45, "ha": "right"} if crowded else {}))
@@ -63,9 +50,9 @@ def _response_curves(runs: pd.DataFrame, name: str, values: dict[str, Any], mean
 
 
 def _heat_map(pair: tuple[str, str], params: dict[str, dict[str, Any]], mean_ranks: pd.Series) -> Figure:
-    levels = [_levels(own[name] for own in params.values()) for name in pair]
+    levels = [Levels(own[name] for own in params.values()) for name in pair]
     places = [
-        {key: found.index(own[name]) for key, own in params.items()} for name, found in zip(pair, levels, strict=True)
+        {key: found.place(own[name]) for key, own in params.items()} for name, found in zip(pair, levels, strict=True)
     ]
     grid = mean_ranks.groupby(places).mean().unstack(0).reindex(range(len(levels[1])), columns=range(len(levels[0])))
     figure = new_figure(min(1.4 + 0.35 * len(grid), 6))
@@ -76,8 +63,8 @@ def _heat_map(pair: tuple[str, str], params: dict[str, dict[str, Any]], mean_ran
             if np.isfinite(rank):
                 colour = "white" if image.norm(rank) > 0.45 else "black"
                 panel.text(column, row, f"{rank:.1f}", ha="center", va="center", color=colour)
-    panel.set_xticks(*_tick_labels(levels[0], 12))
-    panel.set_yticks(*_tick_labels(levels[1], 14))
+    panel.set_xticks(*levels[0].ticks(12))
+    panel.set_yticks(*levels[1].ticks(14))
     panel.set(xlabel=pair[0], ylabel=pair[1])
     figure.colorbar(image, label="mean rank")
     return figure
@@ -88,7 +75,7 @@ def responses(run_table: RunTable, ranks: pd.DataFrame) -> Iterator[tuple[str, C
     all_ranks = ranks.set_index("configuration")["mean_rank"]
     for algorithm, runs in run_table.runs.groupby("algorithm", observed=True):
         texts = runs.drop_duplicates("configuration").set_index("configuration")["params"]
-        params = {configuration: _hashable(read_stored(str(algorithm), text)) for configuration, text in texts.items()}
+        params = {configuration: read_stored(str(algorithm), text) for configuration, text in texts.items()}
         swept, mean_ranks = varied_params(list(params.values())), all_ranks.reindex(list(params))
         for name in swept:
             values = {configuration: own[name] for configuration, own in params.items()}

@@ -1,5 +1,6 @@
 """Candidates or points against the parameters that they were chosen from."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator
 
 from hyperwoa.report.figures.canvas import COLOURS, fitted, label_decades, new_figure, panels
+from hyperwoa.text import describe_value
+from hyperwoa.values import distinct, has_twins, identity
 
 _MOST_LABELS = 12
 _MOST_DRAWN = 1_000
@@ -31,12 +34,32 @@ class Axis(NamedTuple):
             panel.set_xlim(-0.5, np.nanmax(self.places) + 0.5)
 
 
+class Levels:
+    """The distinct values of a parameter, with the numbers first and in order."""
+
+    def __init__(self, values: Iterable[Any]) -> None:
+        self._values = sorted(
+            distinct(values), key=lambda v: (0, v, identity(v)) if isinstance(v, int | float) else (1, str(v), "")
+        )
+        self._places = {identity(value): place for place, value in enumerate(self._values)}
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def place(self, value: Any) -> float:
+        return self._places.get(identity(value), np.nan)
+
+    def ticks(self, most: int) -> tuple[list[float], list[str]]:
+        """The places of at most so many, and their labels."""
+        places = range(0, len(self), -(-len(self) // most) or 1)
+        return list(places), [fitted(describe_value(self._values[place]), 18) for place in places]
+
+
 def axis_of(column: pd.Series, is_log: bool) -> Axis:
-    given = column.dropna()
-    if not len(given) or any(isinstance(value, str | bool | np.bool_) for value in given):
-        codes, texts = pd.factorize(column.astype(object).map(str, na_action="ignore"), sort=True)
-        shown = range(0, len(texts), -(-len(texts) // _MOST_LABELS) or 1)
-        return Axis(np.where(codes < 0, np.nan, codes), list(shown), [fitted(texts[code], 16) for code in shown], True)
+    given = column[[value is None or value == value for value in column]]  # NaN stands for inactive
+    if not len(given) or any(isinstance(value, str | bool | np.bool_ | None) for value in given) or has_twins(given):
+        levels = Levels(given)
+        return Axis(np.array(list(map(levels.place, column)), dtype=float), *levels.ticks(_MOST_LABELS), True)
     values = column.to_numpy(dtype=float, na_value=np.nan)
     low, high = np.nanmin(values), np.nanmax(values)
     is_log = is_log and low > 0 and high > 8 * low

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from hyperwoa.errors import LARGEST_WHOLE, InputError, match_name, plain_name
+from hyperwoa.space.parser import grid_values
 
 MAX_RUNS = 100_000_000
 MAX_LISTED = 1_000_000
@@ -33,6 +34,7 @@ def _direction(value: Any) -> Any:
 
 
 Listed = BeforeValidator(as_list)
+GridValues = Annotated[list[Any], BeforeValidator(grid_values), Field(min_length=1)]
 Whole = Annotated[int, BeforeValidator(_number), Field(ge=0, le=LARGEST_WHOLE)]
 Count = Annotated[int, BeforeValidator(_number), Field(ge=1, le=LARGEST_WHOLE)]
 Real = Annotated[float, BeforeValidator(_number), Field(allow_inf_nan=False)]
@@ -86,7 +88,7 @@ class ProblemSpec(Table):
 class AlgorithmSpec(Table):
     name: Any = None
     params: Any = None
-    grid: dict[str, Annotated[list[Any], Listed, Field(min_length=1)]] = {}
+    grid: dict[str, GridValues] = {}
 
 
 class TuneSpec(Table):
@@ -125,7 +127,7 @@ class TargetSpec(Table):
     timeout_seconds: Positive | None = None
     penalty: Annotated[Real, Field(ge=1)] = 10
     defaults: dict[str, Any] | None = None
-    grid: dict[str, Annotated[list[Any], Listed, Field(min_length=1)]] = {}
+    grid: dict[str, GridValues] = {}
     files: Annotated[list[str], Listed] = []
     folder: str | None = None
 

@@ -7,6 +7,7 @@ from hyperwoa.search.held_out import Units, compare
 from hyperwoa.search.history import Candidate, History
 from hyperwoa.search.losses import Losses
 from hyperwoa.space import Params
+from hyperwoa.values import changed
 
 SHARE = 0.05  # of the training budget, at most
 _MOST_STEPS = 6  # the last takes all the changes that are left
@@ -29,7 +30,7 @@ def changes(
 
     `can_change(values, name)` says whether `name` may take its goal now, or must wait for another change.
     """
-    left = sorted((name for name in goal if goal[name] != start[name]), key=lambda name: -priorities.get(name, 0))
+    left = sorted(changed(goal, start), key=lambda name: -priorities.get(name, 0))
     steps: list[Params] = []
     while len(left) > 1 and len(steps) < most - 1:
         if (name := next((name for name in left if can_change(start, name)), None)) is None:

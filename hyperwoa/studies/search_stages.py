@@ -16,6 +16,7 @@ from hyperwoa.studies.search_record import SearchRecord, extent_of
 from hyperwoa.studies.training import Training
 from hyperwoa.studies.verdict import judge
 from hyperwoa.targets.runs import Configuration
+from hyperwoa.values import is_same
 
 
 def run_search(plan: Search, driver: Driver, writer: Writer, record: SearchRecord, inherited: list[Job]) -> None:
@@ -68,7 +69,7 @@ def _parameters(plan: Search, winner: Configuration) -> list[dict[str, Any]]:
     space, entries = plan.space, []
     searched, defaults = space.searched(winner), space.values(space.reference_for(winner))
     for name, value in space.values(winner).items():
-        if name in searched or value != defaults.get(name):
+        if name in searched or not is_same(value, defaults.get(name)):
             where = place_in_range(value, *searched.get(name, (None, None)))
             entries.append({"name": name, "default": defaults.get(name), "winner": value} | where)
     return entries

@@ -16,7 +16,7 @@ from hyperwoa.scenarios.spec import ScenarioSpec, TargetSpec, TuneSpec
 from hyperwoa.scenarios.target.command import command_target
 from hyperwoa.scenarios.target.function import function_target
 from hyperwoa.scenarios.target.instances import read_instances, split
-from hyperwoa.scenarios.target.space import TargetSpace, configuration_of, plain_values
+from hyperwoa.scenarios.target.space import TargetSpace, configuration_of, describe_fixed_ranges, plain_values
 from hyperwoa.search.held_out import Units
 from hyperwoa.search.history import Job, Observation
 from hyperwoa.search.target_losses import QualityLosses, TimeLosses
@@ -125,6 +125,7 @@ class TargetScenario(Scenario):
         """Returns some values of each."""
         with at_key("target.defaults"):
             self._defaults = plain_values(self._table.defaults or {})
+        self.notices += describe_fixed_ranges("target.defaults", self._defaults)
         with at_key("target.grid"):
             self._grid = plain_values(self._table.grid)
             if self._grid and self._spec.tune:

@@ -30,7 +30,7 @@ def _continues(plan: Plan, folder: Folder, retry_failed: bool) -> bool:
         return True
     if is_one_run(stored):
         return False
-    plan, differences = compare(plan, stored, retry_failed)
+    plan, differences = compare(plan, stored, retry_failed, folder)
     if differences:
         return False
     if not isinstance(plan, Sweep) or stored["study"] == as_json(plan.spec):

@@ -266,7 +266,9 @@ def _outcome(session: Session, tools: Heuristics, policy: _Policy) -> Outcome:
     """Under noise the answer is the incumbent, and its value the median of its own evaluations."""
     outcome = session.outcome({"heuristics": {name: asdict(a) for name, a in policy.ledger.accounts.items()}})
     costs = policy.incumbent.costs if policy.incumbent else np.empty(0)
-    if not policy.incumbent or not len(costs) or np.median(costs) >= FEASIBLE_LIMIT or outcome.stop == Stop.TARGET:
+    if not policy.incumbent or not len(costs) or np.median(costs) >= FEASIBLE_LIMIT:
+        return outcome
+    if outcome.stop == Stop.TARGET or outcome.rank == -math.inf:
         return outcome
     low, cost, high = map(float, np.quantile(costs, [0.25, 0.5, 0.75], method="nearest"))
     outcome.details["noise"] = {"repeats": len(costs), "interquartile_range": min(high - low, FEASIBLE_LIMIT)}

@@ -58,6 +58,8 @@ class Outcome:
         if self.violation > 0:
             found = "no feasible point with a value" if self.nan_evaluations else "no feasible point"
             return f"{found} was found; the best one violates a constraint by {self.violation:.3g}"
+        if self.rank == -math.inf:
+            return f"the objective returned {self.value:+}, which beats every finite value; return NaN for a failure"
         if self.rank > 0 and math.isinf(self.value):
             return "the objective gave no finite value at any feasible point"
         return None

@@ -42,11 +42,12 @@ _PED_ANOVA = "By an earlier release's measure, PED-ANOVA, which the search's own
 
 
 def manifest(folder: Folder, stored: dict[str, Any]) -> dict[str, Any]:
-    """study.json had no records of code, of optima or of a search, and its identity lacked two settings."""
+    """study.json had no records of code, of optima or of a search, and its identity lacked some settings."""
     identity = stored["identity"]
     problems = [key.removeprefix("optimum of ") for key in identity if key.startswith("optimum of ")]
     unset = [f"equality_tolerance of {name}" for name in problems]
     unset += ["budget.seconds"] if "budget.evaluations" in identity else []
+    unset += ["tune.aggregate"] if identity["kind"] == "search" else []  # 55405de lacked it too
     optima = {name: identity[f"optimum of {name}"] for name in problems} | stored.get("optima", {})
     identity = dict.fromkeys(unset) | identity
     upgraded = {"code": {}} | stored | {"identity": identity, "optima": optima}
@@ -81,9 +82,8 @@ def search(stored: dict[str, Any], has_beaten_an_optimum: Callable[[], bool]) ->
 
 
 def mend_statuses(runs: Any) -> None:
-    """In a DataFrame of runs. One that never had a finite value was called ok."""
-    worst = np.where(runs["direction"] == "maximize", -np.inf, np.inf)
-    if (has_failed := (runs["best_value"] == worst) & (runs["status"] == "ok") & (runs["violation"] == 0)).any():
+    """In a DataFrame of runs. One that never had a finite value was called ok, as was one whose best was infinite."""
+    if (has_failed := np.isinf(runs["best_value"]) & (runs["status"] == "ok") & (runs["violation"] == 0)).any():
         runs["status"] = runs["status"].astype(str).mask(has_failed, "failed").astype("category")
 
 

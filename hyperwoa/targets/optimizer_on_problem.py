@@ -193,7 +193,7 @@ class OptimizerOnProblem(Target):
             outcome.violation,
             outcome.evaluations,
             outcome.iterations,
-            outcome.evaluations_to_target,
+            None if trouble else outcome.evaluations_to_target,
             outcome.nan_evaluations,
             seconds,
             node_name(),

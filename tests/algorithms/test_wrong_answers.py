@@ -8,6 +8,7 @@ import numba
 import numpy as np
 import pytest
 from clocks import ONE_RUN, Clock
+from helpers import rows, run_locally, sweep
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from hyperwoa import InputError, Optimizer, get_problem, minimize
@@ -91,6 +92,33 @@ def test_no_finite_value_is_no_success(algorithm, maximize):
     worst = -np.inf if maximize else np.inf
     options = {"maximize": maximize, "constraints": lambda x: x[0], "max_evaluations": 400}
     assert not solve(lambda x: worst if x[0] <= 0 else 1.0, [(-1, 1)], algorithm, **options).success
+
+
+@every
+@pytest.mark.parametrize(("maximize", "options"), [(True, {}), (False, {"constraints": lambda x: x[0] - 0.9})])
+def test_an_infinite_best_is_no_success(algorithm, maximize, options):
+    best = np.inf if maximize else -np.inf
+    run = {"maximize": maximize, "max_evaluations": 100, **options}
+    result = solve(lambda x: best if x[0] > 0.2 else x[0] * (1 if maximize else -1), [(-1, 1)], algorithm, **run)
+    assert (result.success, result.fun) == (False, best)
+    assert result.message.startswith(f"the objective returned {best:+}")
+
+
+@pytest.mark.parametrize("direction", ["minimize", "maximize"])
+def test_an_infinite_best_is_a_failed_row_that_reached_no_target(direction, tmp_path):
+    sign = 1 if direction == "maximize" else -1
+    problem = {
+        "objective": lambda x: sign * (np.inf if x[0] > 0 else x[0]),
+        "bounds": [[-1, 1]],
+        "direction": direction,
+    }
+    budget = {"evaluations": 50, "target": sign * 5}
+    study = sweep(problems=[problem, "sphere"], algorithms=["auto", "de"], repeats=1, budget=budget)
+    run_locally(study, tmp_path)
+    own = rows(tmp_path).query("problem != 'sphere'")
+    assert own["status"].tolist() == ["failed"] * 2
+    assert own["message"].str.contains("inf, which beats").all()
+    assert own["evaluations_to_target"].isna().all()
 
 
 def logarithm(x):

@@ -121,6 +121,8 @@ class AskTell:
         They have the shape (count, dim). With named variables they are a list of dictionaries.
         """
         self._wait()
+        if len(self._points):
+            self._run.keep_open_points()
         names = self._objective.names
         return [names.values_at(point) for point in self._points] if names else self._points.copy()
 

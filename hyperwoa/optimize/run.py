@@ -58,6 +58,11 @@ class OneRun:
         outcome = self._watch.so_far()
         return self._describe(outcome, cut_short_by) if outcome else None
 
+    def keep_open_points(self) -> None:
+        """For another thread, while the objective waits for its values."""
+        if self._folder:
+            self._folder.keep_open_points()
+
     def _solve(self, stack: contextlib.ExitStack) -> dict[str, Any]:
         request = self._request
         time_limit = seconds_of("time_limit", request.time_limit)
@@ -88,8 +93,7 @@ class OneRun:
                 raise
             fields, is_cut_short = found, True
         if self._folder:
-            self._folder.writer.ending = "stopped" if is_cut_short else "finished", fields["message"]
-            self._folder.record_result(fields)
+            self._folder.record_result(fields, is_cut_short)
         return fields
 
     def _run(self, task: Task) -> Outcome:

@@ -24,6 +24,7 @@ from hyperwoa.store.writer import ONE_RUN, Writer, opened, results_folder
 from hyperwoa.usercode.changes import Code
 
 _MOST_MEANINGS = 20
+_HAS_OPEN_POINTS = "has_open_points"  # a caller of `AskTell` may be evaluating the batch that follows the log
 _BUDGET_FIELDS = ("evaluations", "iterations", "target")
 
 
@@ -38,10 +39,11 @@ def open_run_folder(out: Any) -> Iterator["RunFolder"]:
 class RunFolder:
     def __init__(self, writer: Writer) -> None:
         self.writer, self._folder, self._stored = writer, writer.folder, writer.read_stored()
+        self.earlier: dict[str, Any] = self._stored["identity"] if self._stored else {}  # what a call may leave unsaid
+        self._has_open_points = bool(self._stored and self._stored.get(_HAS_OPEN_POINTS))
         # Where every evaluation failed there is nothing to mix with, so a mended objective may start afresh.
-        if self._stored and not has_succeeded(self._folder) and not self._folder.damaged:
-            self._stored = None
-        self.earlier: dict[str, Any] = self._stored["identity"] if self._stored else {}
+        if self._stored and not (self._has_open_points or has_succeeded(self._folder) or self._folder.damaged):
+            self._stored, self.earlier = None, self.earlier | {IS_DEFAULT: False}  # and fill other workers
 
     def begin(
         self, problem: Problem, settings: dict[str, Any], codes: dict[str, Code], budget: Budget
@@ -55,7 +57,7 @@ class RunFolder:
             if not stored:
                 for part in (part for parts in list_parts(folder, EVALUATIONS) for part in parts):
                     folder.delete(part.name)
-            log = EvaluationLog(folder, names)
+            log = self._log = EvaluationLog(folder, names)
             budgets, name = self._budgets(stored, log.last, budget), posixpath.basename(folder.label.rstrip("/"))
             self.writer.record(
                 study={"name": name, "description": "", "seed": identity["seed"], "repeats": 1},
@@ -68,11 +70,19 @@ class RunFolder:
                 problem_kinds={},
                 planned_runs=0,
                 notices=[],
+                **{_HAS_OPEN_POINTS: self._has_open_points},
             )
         return log, budgets
 
+    def keep_open_points(self) -> None:
+        """Make sure that any later process asks for the same points, even if this one is killed."""
+        self._log.flush()
+        if not self._has_open_points:
+            self.writer.record(**{_HAS_OPEN_POINTS: True})
+            self._has_open_points = True
+
     def _budgets(self, stored: dict[str, Any] | None, paid: int, budget: Budget) -> list[Revision]:
-        """What was paid for is replayed under the budgets that it had, since schedules follow them."""
+        """What was paid or asked for is replayed under the budgets that it had, since schedules follow them."""
         if budget.evaluations and budget.evaluations < paid:
             raise InputError(
                 f"{self._folder.label} has got to evaluation {paid:,}, beyond this budget of {budget.evaluations:,}. "
@@ -82,10 +92,12 @@ class RunFolder:
         earlier = [Revision(entry["after"], Budget(*map(entry.get, _BUDGET_FIELDS))) for entry in entries]
         if earlier and earlier[-1].budget == budget:
             return earlier
-        return [*(revision for revision in earlier if revision.after < paid), Revision(paid, budget)]
+        after = paid + self._has_open_points  # a budget changes between batches, so one more covers the open one
+        return [*(revision for revision in earlier if revision.after < after), Revision(after, budget)]
 
-    def record_result(self, fields: dict[str, Any]) -> None:
-        entries = {"details": fields["details"]}
+    def record_result(self, fields: dict[str, Any], is_cut_short: bool) -> None:
+        self.writer.ending = "stopped" if is_cut_short else "finished", fields["message"]
+        entries = {"details": fields["details"], _HAS_OPEN_POINTS: self._has_open_points and is_cut_short}
         if "noise" in fields["details"]:  # then the lowest value in the log is not the answer
             x = fields["x"] if isinstance(fields["x"], dict) else fields["x"].tolist()
             entries["answer"] = {"x": x, "fun": fields["fun"], "constr_violation": 0.0}

@@ -1,4 +1,5 @@
 import gc
+import shutil
 import threading
 
 import numpy as np
@@ -84,6 +85,63 @@ def test_with_a_log_it_goes_on_where_it_was_left(tmp_path):
         drive(lambda x: asked.append(x) or bowl(x), BOX, out=tmp_path, **run), minimize(bowl, BOX, **run)
     )
     assert len(asked) == 200 - told
+
+
+def ask_and_leave(folder, told, **options):
+    """The open points after so many batches, and the folder as a kill at that moment would leave it."""
+    with AskTell(BOX, out=folder / "first", **options) as run:
+        for _ in range(told):
+            run.tell(map(bowl, run.ask()))
+        points = run.ask()
+        return points, shutil.copytree(folder / "first", folder / "killed")
+
+
+@pytest.mark.parametrize("told", [0, 3])
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ({}, {}),
+        ({"algorithm": "de", "init": "sobol"}, {"algorithm": "de", "init": "sobol"}),
+        ({"workers": 4}, {}),
+        ({"max_evaluations": 200}, {"max_evaluations": 2_000}),
+        ({"algorithm": "woa", "max_evaluations": 200}, {"algorithm": "woa", "max_evaluations": 150}),
+    ],
+)
+def test_without_a_seed_the_next_process_has_the_same_open_points(first, second, told, tmp_path):
+    asked, killed = ask_and_leave(tmp_path, told, **first)
+    for folder in (killed, tmp_path / "first"):
+        with AskTell(BOX, out=folder, **second) as run:
+            run.tell(values := [float(x.sum()) for x in asked])
+        last = load(folder).evaluations.tail(len(asked))
+        assert (np.vstack(last["x"]).tolist(), last["value"].tolist()) == (asked.tolist(), values)
+
+
+@pytest.mark.parametrize("change", [{"seed": 5}, {"x0": [1, 1, 1]}, {"algorithm": "de"}])
+def test_open_points_are_not_given_up_for_those_of_another_run(change, tmp_path):
+    AskTell(BOX, out=tmp_path / "first", **change).close()  # which has handed out no points
+    _, folder = ask_and_leave(tmp_path, 0, seed=4)
+    with pytest.raises(InputError, match="holds a different run"):
+        AskTell(BOX, out=folder, **change)
+
+
+def test_a_finished_run_takes_a_larger_budget(tmp_path):
+    assert [drive(bowl, BOX, max_evaluations=budget, out=tmp_path).nfev for budget in (20, 30)] == [20, 30]
+
+
+def test_minimize_keeps_its_seed_though_it_stored_no_value(tmp_path):
+    seen = []
+    for _ in range(2):
+        with pytest.raises(ZeroDivisionError):
+            minimize(lambda x: seen.append(x.tolist()) or 1 / 0, BOX, out=tmp_path)
+    assert seen[0] == seen[1]
+
+
+@pytest.mark.parametrize("maximize", [False, True])
+def test_an_infinite_best_is_no_success(maximize):
+    best = np.inf if maximize else -np.inf
+    result = drive(lambda x: best if x[0] > 0 else 1.0, BOX, maximize=maximize, max_evaluations=30, seed=1)
+    assert (result.success, result.fun) == (False, best)
+    assert f"returned {best:+}" in result.message
 
 
 def test_errors_reach_the_caller():

@@ -14,6 +14,7 @@ from hyperwoa.audience import waiting
 from hyperwoa.driver.progress import Progress
 from hyperwoa.errors import StudyError
 from hyperwoa.executors.base import TICK_SECONDS, Executor
+from hyperwoa.search.capping import WallCaps
 from hyperwoa.store.parts import PartWriter, holds_a_value, read_runs, scan
 from hyperwoa.store.retired import read_retired, write_retired
 from hyperwoa.store.schema import SCHEMA
@@ -46,6 +47,7 @@ class Driver:
         self._first_failure = ""
         self._failed_seeds: set[int] = set()
         self._counted: set[str] = set()  # so that progress counts no run twice
+        self._wall_caps = WallCaps()
 
     def sweep(self, runs: Callable[[], Iterator[Run]], total: int) -> None:
         """Nothing is kept in memory but the ids that were stored before."""
@@ -71,7 +73,7 @@ class Driver:
         The runs must be distinct, and none may be under way.
         """
         stored = [run for run in runs if self._is_stored(run)]
-        missing = [run for run in runs if not self._is_stored(run)]
+        missing = [self._with_wall_cap(run) for run in runs if not self._is_stored(run)]
         self.progress.stored += sum(run.run_id not in self._counted for run in stored)
         self._counted.update(run.run_id for run in runs)
         self._counted.update(run.capped_id for run in runs if run.cap)
@@ -116,6 +118,9 @@ class Driver:
         rows = read_runs(self._folder, ["run_id", *_SCALARS]).to_pylist()
         return {row.pop("run_id"): Result(**row) for row in rows}
 
+    def _with_wall_cap(self, run: Run) -> Run:
+        return run._replace(wall_cap=self._wall_caps.wall_cap(run.case, run.cap)) if run.cap else run
+
     def _is_stored(self, run: Run) -> bool:
         return run.run_id in self._results or bool(run.cap and run.capped_id in self._results)
 
@@ -125,6 +130,9 @@ class Driver:
 
     def _keep(self, batch: list[tuple[Run, Result]]) -> None:
         self.parts.add([(_as_stored(run, result), result) for run, result in batch])
+        for run, result in batch:
+            if result.clocks:
+                self._wall_caps.note(run.case, *result.clocks)
         self.progress.advance(len(batch), sum(self.target.is_trouble(result) for _, result in batch))
         if not self._any_value:
             self._watch_first_runs(batch)

@@ -1,13 +1,15 @@
 """Adaptive capping (Hutter et al., 2009): where the cost is time, a run stops once it is too far behind."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 
 from hyperwoa.search.history import Candidate, History, Job
 
 _SLACK = 0.5  # how far behind a candidate may be on one pair, which may be luck; on 16 pairs, a quarter of that
 _JITTER_SECONDS = 0.002  # of starting a process
 _UNFINISHED = 2  # a pair that the rival has yet to finish is guessed to take this many times its slowest
+_WALL_SLACK = 1.5  # since wall time varies with the machine's load
+_UNSEEN_SECONDS = 3.0  # that a run may spend off its own clock beyond all runs so far, as when its process is cold
 
 
 class Capping:
@@ -32,3 +34,26 @@ class Capping:
         guess = _UNFINISHED * max(times.values(), default=math.inf)
         allowed = (1 + _SLACK / math.sqrt(len(pairs))) * sum(times.get(pair, guess) for pair in pairs) + _JITTER_SECONDS
         return allowed if allowed == math.inf else allowed - sum(own[pair].cost for pair in pairs if pair in own)
+
+
+class WallCaps:
+    """Where a target times itself, a cap is by its own clock, which may leave out loading or run at another pace.
+
+    Only the wall clock can be watched. So a run is stopped only where whole runs have shown how the two compare.
+    """
+
+    def __init__(self) -> None:
+        self._fastest: dict[Hashable, tuple[float, float]] = {}  # by instance: a run's own and wall seconds
+        self._untimed: dict[Hashable, float] = {}  # the most that the wall clock has been ahead
+
+    def note(self, instance: Hashable, own: float, wall: float) -> None:
+        if own > 0:
+            self._fastest[instance] = min(self._fastest.get(instance, (own, wall)), (own, wall))
+        self._untimed[instance] = max(self._untimed.get(instance, 0.0), wall - own)
+
+    def wall_cap(self, instance: Hashable, cap: float) -> float | None:
+        """The wall time after which the run's own clock has passed `cap`. None if that is unknown."""
+        if instance not in self._fastest:
+            return None
+        own, wall = self._fastest[instance]
+        return _WALL_SLACK * max(wall * max(1.0, cap / own), self._untimed[instance] + cap) + _UNSEEN_SECONDS

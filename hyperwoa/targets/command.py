@@ -54,7 +54,6 @@ class CommandTarget(UsersTarget):
     groups: template.Groups
     files: Reference  # its root is the study's folder
     pattern: str | None  # finds the cost in the output; None takes the last number
-    measures_time: bool  # if not, the program prints its cost
     exit_codes: list[int]
     folder: str | None  # to run in; by default the run's scratch folder
 
@@ -69,10 +68,12 @@ class CommandTarget(UsersTarget):
     def execute(self, run: Run) -> Result:
         root, limit = relocated.get(self.files.root, self.files.root), self.limit(run)
         instance, forms = self.instances[run.case.problem], self._timeout_forms
-        told = max((template.rounded_up(limit, form) for form in forms), default=limit) if limit < math.inf else None
-        if forms and told and not self.measures_time:
-            limit = _OWN_CLOCK_SLACK * told + _OWN_CLOCK_SECONDS
+        told = self._as_told(limit) if limit < math.inf else None
+        timeout = self.timeout_seconds
+        if forms and timeout and not self.measures_time:
+            timeout = _OWN_CLOCK_SLACK * self._as_told(timeout) + _OWN_CLOCK_SECONDS
             run = run._replace(cap=run.cap and told)
+        limit = self.wall_limit(run, timeout)
         scratch = warden.new_scratch_name()
         values = {
             "instance": instance.value(),
@@ -98,21 +99,24 @@ class CommandTarget(UsersTarget):
             del self._warden
             shutil.rmtree(scratch, ignore_errors=True)
             return self.failed(run, f"$ {shlex.join(arguments)}\nthe process that watched over it was killed", 0.0)
-        return self._judge(run, arguments, answer)
+        return self._judge(run, arguments, answer, limit)
+
+    def _as_told(self, seconds: float) -> float:
+        return max((template.rounded_up(seconds, form) for form in self._timeout_forms), default=seconds)
 
     @functools.cached_property
     def _timeout_forms(self) -> list[str]:
         fields = (field for group in self.groups for argument in group for field in template.placeholders(argument))
         return [form for name, form in fields if name == "timeout"]
 
-    def _judge(self, run: Run, arguments: list[str], answer: dict[str, Any]) -> Result:
+    def _judge(self, run: Run, arguments: list[str], answer: dict[str, Any], limit: float) -> Result:
         seconds, code = answer["seconds"], answer["code"]
         ends = [answer[stream][-_SHOWN_OUTPUT:].strip() for stream in ("stdout", "stderr")]
         context = "".join(f"{text}\n" for text in (f"$ {shlex.join(arguments)}"[:_SHOWN_OUTPUT], *ends) if text)
         if answer["error"]:
             return self.failed(run, f"{context}it could not be started: {answer['error']}", seconds)
         if answer["stopped"]:
-            return self.stopped(run, seconds, context)
+            return self.cut_short(run, limit, seconds, context)
         if code not in self.exit_codes:
             cause = f"exit code {code}" if code >= 0 else f"signal {-code} ({signal.strsignal(-code)})"
             return self.failed(run, f"{context}it ended with {cause}, and exit_codes is {self.exit_codes}", seconds)

@@ -52,7 +52,6 @@ def _number(label: str, value: Any) -> float:
 @dataclass(eq=False, kw_only=True)
 class FunctionTarget(UsersTarget):
     function: Any  # or a reference to it
-    measures_time: bool  # if not, the function returns its cost
 
     @property
     def timeout(self) -> float | None:
@@ -68,13 +67,14 @@ class FunctionTarget(UsersTarget):
 
     def execute(self, run: Run) -> Result:
         function, instance = loaded(self.function), self.instances[run.case.problem].value()
+        limit = self.wall_limit(run, self.timeout_seconds)
         with self._isolation.around(run.seed), seeded(run.seed):
             began = time.perf_counter()
             try:
-                with _limited(self.limit(run)):
+                with _limited(limit):
                     returned = function(json.loads(run.configuration.params), instance, run.seed)
             except _OutOfTime:
-                return self.stopped(run, time.perf_counter() - began, "")
+                return self.cut_short(run, limit, time.perf_counter() - began, "")
             except (Exception, SystemExit) as error:
                 return self.raised(run, error)._replace(seconds=time.perf_counter() - began)
             seconds = time.perf_counter() - began

@@ -32,6 +32,7 @@ class UsersTarget(Target):
     maximize: bool
     is_deterministic: bool
     is_timed: bool
+    measures_time: bool  # if not, the target gives its cost
     timeout_seconds: float | None
     penalty: float  # a timeout costs this many times the timeout
     references: list[Reference]
@@ -69,16 +70,31 @@ class UsersTarget(Target):
         return self
 
     def limit(self, run: Run) -> float:
-        """The seconds that this run may take."""
+        """The seconds that this run may take, by the clock that gives its cost."""
         return min(self.timeout_seconds or math.inf, run.cap or math.inf)
+
+    def wall_limit(self, run: Run, timeout: float | None) -> float:
+        """The seconds after which it is stopped."""
+        return min(timeout or math.inf, (run.cap if self.measures_time else run.wall_cap) or math.inf)
 
     def finished(self, run: Run, cost: float, seconds: float, details: dict[str, Any]) -> Result:
         if not math.isfinite(cost):
             return self.failed(run, f"the cost is {cost}, which is no finite number", seconds)
+        clocks = (cost, seconds) if self.is_timed and not self.measures_time else None
         seconds = min(max(cost, 1e-9), self.limit(run)) if self.is_timed else seconds  # by the target's own clock
         if self.is_timed and cost >= self.limit(run):
-            return self.stopped(run, seconds, "")
-        return self._result(run, "ok", "", seconds)._replace(best_value=cost, details=json.dumps(details))
+            return self.stopped(run, seconds, "")._replace(clocks=clocks)
+        return self._result(run, "ok", "", seconds)._replace(
+            best_value=cost, details=json.dumps(details), clocks=clocks
+        )
+
+    def cut_short(self, run: Run, wall_limit: float, seconds: float, context: str) -> Result:
+        """Of a run that was stopped at `wall_limit`."""
+        if self.measures_time:
+            return self.stopped(run, seconds, context)
+        if wall_limit == run.wall_cap:  # all that is known of its own clock is that it has passed the cap
+            return self.stopped(run, self.limit(run), context)
+        return self.stopped(run._replace(cap=None), seconds, context)
 
     def failed(self, run: Run, message: str, seconds: float) -> Result:
         return self._result(run, "failed", message, seconds)

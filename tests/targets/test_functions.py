@@ -9,9 +9,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import assert_same_rows, interrupted_after, rows, run_locally, write
+from hypothesis import given
+from hypothesis import strategies as st
 
 import hyperwoa
 from hyperwoa import InputError, StudyError, analysis
+from hyperwoa.search.capping import WallCaps
 
 X = {"x": {"low": 0.0, "high": 1.0}}
 
@@ -202,6 +205,44 @@ def test_a_sleeping_function_is_stopped_at_its_cap(tmp_path):
     tune = {"runs": 40, "space": {"slow": [0, 1]}, "parallel": 1, "ablation": False}
     results = run_locally(study(sleeps, tune, cost="time", defaults={"slow": 0}), tmp_path)
     assert set(results.runs.query("slow == 1")["status"]) == {"capped"}
+
+
+def test_the_time_that_a_target_does_not_count_is_not_held_against_it(tmp_path):
+    def loads(params, instance, seed):
+        time.sleep(0.03)
+        return 0.001 * params["n"]
+
+    tune = {"runs": 12, "space": {"n": [1, 2, 3]}, "parallel": 1, "ablation": False, "test_repeats": 1}
+    solver = ["sh", "-c", "sleep 0.03; echo 0.00$0", "{n}"]
+    for kind, target in {"function": loads, "command": solver}.items():
+        searched = hyperwoa.Study(target={kind: target, "prints_time": True, "defaults": {"n": 3}}, tune=tune)
+        assert run_locally(searched, tmp_path / kind).best == {"n": 1}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["function", "command"])
+def test_a_run_far_beyond_its_cap_is_still_stopped(kind, tmp_path):
+    def sleeps(params, instance, seed):
+        time.sleep(params["s"])
+        return params["s"]
+
+    target = {kind: sleeps if kind == "function" else ["sh", "-c", "sleep $0; echo $0", "{s}"]}
+    tune = {"runs": 10, "space": {"s": [0.01, 600]}, "parallel": 1, "ablation": False, "test_repeats": 1}
+    searched = hyperwoa.Study(target=target | {"prints_time": True, "defaults": {"s": 0.01}}, tune=tune)
+    (slow,) = run_locally(searched, tmp_path).runs.query("s == 600").itertuples()
+    assert (slow.status, slow.seconds) == ("capped", slow.cap)
+
+
+SECONDS = st.floats(1e-3, 1e4)
+
+
+@given(st.floats(0, 1e4), st.floats(1e-3, 1e3), st.lists(SECONDS, min_size=1), SECONDS)
+def test_a_run_within_its_cap_is_within_its_wall_cap(loading, pace, seen, cap):
+    caps = WallCaps()
+    for own in seen:
+        caps.note("a", own, loading + pace * own)
+    assert caps.wall_cap("a", cap) > loading + pace * cap
+    assert caps.wall_cap("another instance", cap) is None
 
 
 @pytest.mark.slow

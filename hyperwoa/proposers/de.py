@@ -4,6 +4,7 @@ import numpy as np
 
 from hyperwoa.proposers.base import Key, Settings, key_of
 from hyperwoa.space import Params, Space
+from hyperwoa.space.sampling import Drawn, Sampler
 
 SCALE, CROSSOVER = 0.5, 0.9
 _MOST_ATTEMPTS = 100  # at a trial that is allowed, before a random point takes its place
@@ -30,7 +31,7 @@ class SteadyStateDE:
         self._members, self._scores = np.zeros((population, len(space.domains))), np.full(population, np.inf)
         self._holders: list[Key | None] = [None] * population
         self._bred: dict[Key, tuple[int, np.ndarray]] = {}  # each trial's parent, and its place in the cube
-        self._asked = 0
+        self._asked, self._sampler = 0, Sampler(space, self._rng)
 
     def ask(self, count: int) -> list[Params]:
         points = []
@@ -38,9 +39,9 @@ class SteadyStateDE:
         for _ in range(count):
             parent = self._asked % len(self._members)
             broods = broods if parent else []
-            units = self._trial(parent, broods)
-            points.append(self._space.decode(units.tolist()))
-            self._bred[key_of(points[-1])] = parent, units
+            point, units = self._trial(parent, broods)
+            points.append(point)
+            self._bred[key_of(point)] = parent, units
             self._asked += 1
         return points
 
@@ -56,11 +57,11 @@ class SteadyStateDE:
         if score <= self._scores[parent]:  # Eq. 4
             self._members[parent], self._scores[parent], self._holders[parent] = units, score, key
 
-    def _trial(self, parent: int, broods: list[np.ndarray]) -> np.ndarray:
+    def _trial(self, parent: int, broods: list[np.ndarray]) -> Drawn:
         """Random until there is a population (Eq. 1). `broods` keeps the whole generations that were bred for this."""
         for attempt in range(0 if None in self._holders else _MOST_ATTEMPTS):
             if attempt == len(broods):
                 broods.append(offspring(self._members, self._rng))
-            if self._space.allows(self._space.decode(broods[attempt][parent].tolist())):
-                return broods[attempt][parent].copy()
-        return self._space.sample(self._rng)
+            if self._space.allows(point := self._space.decode(broods[attempt][parent].tolist())):
+                return Drawn(point, broods[attempt][parent].copy())
+        return self._sampler.draw()

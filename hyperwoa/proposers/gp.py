@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hyperwoa.proposers.base import Key, Settings, key_of
-from hyperwoa.proposers.pools import Pool, around_the_best, downhill
+from hyperwoa.proposers.pools import Pool, among_the_allowed, around_the_best, downhill
 from hyperwoa.proposers.random import NearDefaults, RandomSearch
 from hyperwoa.proposers.surrogate import Prior, Surrogate, one_thread, without_outliers
 from hyperwoa.space import Params, Space
-from hyperwoa.space.encoding import column_owners, features
+from hyperwoa.space.encoding import column_owners, features, stretched
 
 _MOST_MODELLED = 240  # conditioning costs the cube of this
 _MOST_FITTED = 140  # fitting the kernel costs some 15 times more than conditioning
@@ -20,6 +20,7 @@ _MOST_AT_ONCE = 48  # points from one pool
 _LEAST_NOISE = 0.15  # of a first step's: more pairs average out the rest, but not the error of the elites' scores
 # A joint draw costs the cube of its points, so it is over a pool's best and every fourth of the others.
 _BEST_KEPT, _OTHERS_STRIDE = 120, 4
+_ALLOWED_SAMPLE = 60  # points that show where in a tight space the allowed ones lie
 _PARENTS, _PARENTS_TRIED = 10, 30  # a pool grows from the best few that are allowed, among the best so many
 
 
@@ -55,6 +56,7 @@ class GaussianProcess:
         self._scored: dict[Key, _Scored] = {}
         self._in_flight: dict[Key, np.ndarray] = {}
         self._has_new_scores = False
+        self._allowed: np.ndarray | None = None  # the features of a sample, once the space has proved tight
 
     def ask(self, count: int) -> list[Params]:
         known = len(self._scored)
@@ -78,6 +80,10 @@ class GaussianProcess:
                 self._in_flight[key] = self._space.encode(point, self._rng)
         return points
 
+    def _features(self, units: np.ndarray) -> np.ndarray:
+        x = features(self._space, units)
+        return x if self._allowed is None else stretched(x, self._allowed)
+
     def _condition(self) -> np.ndarray:
         """Bring the model up to date. Returns the points that it rests on."""
         ranked = sorted(self._scored.values(), key=lambda entry: entry.score)
@@ -89,7 +95,7 @@ class GaussianProcess:
             spaced = np.unique(np.linspace(0, len(others) - 1, min(len(others), most // 2)).astype(int))
             units, scores, pairs = map(np.array, zip(*best, *(others[k] for k in spaced), strict=True))
             noisiness = _LEAST_NOISE + (1 - _LEAST_NOISE) * fewest / pairs
-            return units, features(self._space, units), without_outliers(scores), noisiness
+            return units, self._features(units), without_outliers(scores), noisiness
 
         if len(ranked) >= self._style.refit_growth * self._fitted_at:
             self._model.fit(*sample(_MOST_FITTED)[1:])
@@ -101,13 +107,19 @@ class GaussianProcess:
     def _choose(self, count: int) -> list[Params]:
         """The model's favourite in a pool of new points, then the favourite of each draw."""
         space, rng, model = self._space, self._rng, self._model
-        pool = self._style.pool(space, self._condition(), self._most_promising, rng)
-        x = features(space, pool)
+        if (sampler := self._opening.sampler).is_tight:
+            if self._allowed is None:
+                self._allowed = features(space, np.array([sampler.draw().units for _ in range(_ALLOWED_SAMPLE)]))
+                self._fitted_at = 0
+            pool = among_the_allowed(space, self._condition(), self._most_promising, sampler)
+        else:
+            pool = self._style.pool(space, self._condition(), self._most_promising, rng)
+        x = self._features(pool)
         means = model.mean(x)
         kept = np.union1d(np.argsort(means, kind="stable")[:_BEST_KEPT], np.arange(0, len(pool), _OTHERS_STRIDE))
         pool, x, means = pool[kept], x[kept], means[kept]
         if self._in_flight:  # their scores are on the way, so there is less to learn near them
-            model.expect(features(space, np.array(list(self._in_flight.values())[-_MOST_IN_FLIGHT:])))
+            model.expect(self._features(np.array(list(self._in_flight.values())[-_MOST_IN_FLIGHT:])))
         deviations = model.deviations(x, count, rng)
         deviations[0] *= not self._has_new_scores  # without new scores, the favourite is in flight already
         self._has_new_scores = False
@@ -125,6 +137,6 @@ class GaussianProcess:
         return [*chosen.values(), *self._opening.ask(count - len(chosen))]
 
     def _most_promising(self, units: np.ndarray) -> np.ndarray:
-        best = units[np.argsort(self._model.mean(features(self._space, units)), kind="stable")[:_PARENTS_TRIED]]
+        best = units[np.argsort(self._model.mean(self._features(units)), kind="stable")[:_PARENTS_TRIED]]
         allowed = (row for row in best if self._space.allows(self._space.decode(row.tolist())))
         return np.array(list(itertools.islice(allowed, _PARENTS)) or best)

@@ -14,12 +14,14 @@ import numpy as np
 from hyperwoa.defaults import without_widget_advice
 from hyperwoa.proposers.base import Key, Settings, key_of
 from hyperwoa.space import Choice, Domain, Int, Params, Space
+from hyperwoa.space.sampling import Sampler
 from hyperwoa.values import has_twins, identity, is_same
 
 with without_widget_advice():
     import optuna
 
-_MOST_ATTEMPTS = 20  # at a trial that is allowed, before a random point takes its place
+# At a trial that is allowed, before another point takes its place. In a tight space, more would only slow Optuna down.
+_MOST_ATTEMPTS, _ATTEMPTS_IN_TIGHT = 20, 1
 
 
 @contextlib.contextmanager
@@ -70,7 +72,7 @@ def _choices(domain: Choice) -> tuple[Any, ...]:
     return tuple(map(_Twin.of, domain.options)) if has_twins(domain.options) else domain.options
 
 
-def _point_of(trial: optuna.Trial) -> Params:
+def _point_of(trial: optuna.Trial | optuna.trial.FrozenTrial) -> Params:
     return {name: _unwrapped(value) for name, value in trial.params.items()}
 
 
@@ -79,6 +81,7 @@ class OptunaProposer:
 
     def __init__(self, space: Space, seed: int, settings: Settings) -> None:
         self._space, self._rng, sampler = space, np.random.default_rng(seed), settings.sampler
+        self._allowed = Sampler(space, self._rng)
         self._running: dict[Key, list[optuna.Trial]] = collections.defaultdict(list)
         self._told: dict[Key, int] = {}  # the pairs behind each point's last score
         with quiet():
@@ -116,14 +119,20 @@ class OptunaProposer:
                 raise
 
     def _allowed_trial(self) -> optuna.Trial:
-        for _ in range(_MOST_ATTEMPTS):
+        for _ in range(_ATTEMPTS_IN_TIGHT if self._allowed.is_tight else _MOST_ATTEMPTS):
             trial = self._next_trial()
             if self._space.allows(_point_of(trial)):
                 return trial
             # Optuna ignores failed trials and would come back here.
             self._finish(trial, sys.float_info.max)
-        self._study.enqueue_trial(self._space.decode(self._space.sample(self._rng)))
+        self._study.enqueue_trial(self._stand_in())
         return self._next_trial()
+
+    def _stand_in(self) -> Params:
+        """A random point. In a tight space hardly any trial is Optuna's own, so half are near the best so far."""
+        if self._allowed.is_tight and self._told and self._rng.random() < 0.5:
+            return self._allowed.near(_point_of(self._study.best_trial)).point
+        return self._allowed.draw().point
 
     def _next_trial(self) -> optuna.Trial:
         trial = self._study.ask()

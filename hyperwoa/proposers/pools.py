@@ -1,17 +1,20 @@
 """Pools of points in the unit cube, from which a model chooses."""
 
+import itertools
 from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
 
 from hyperwoa.space import Choice, Space
+from hyperwoa.space.sampling import Sampler
 
 Selection: TypeAlias = Callable[[np.ndarray], np.ndarray]  # gives those points that the model likes best
 Pool: TypeAlias = Callable[[Space, np.ndarray, Selection, np.random.Generator], np.ndarray]
 
 _STEPS = (0.05, 0.12, 0.3)  # deviations, as shares of a range: to polish a point, to move it, and to leave its basin
 _ANYWHERE, _ANYWHERE_DOWNHILL = 50, 30  # random points in each kind of pool, so that no region is ruled out
+_NEAR_IN_TIGHT, _ANYWHERE_IN_TIGHT = 120, 10  # fewer, since each takes a walk
 _MOVED, _MOVED_SHARES = 5, (0.3, 0.7)  # about so many numbers move at once, within these shares of all
 
 
@@ -42,6 +45,13 @@ def downhill(
         pools.append(np.vstack([neighbours(space, parents, count=90, rng=rng), crossed]))
         parents = best_of(np.vstack([parents, pools[-1]]))
     return np.vstack(pools)
+
+
+def among_the_allowed(space: Space, known: np.ndarray, best_of: Selection, sampler: Sampler) -> np.ndarray:
+    """For a tight space, where nearly all of the other pools would be forbidden."""
+    parents = itertools.cycle([space.decode(units.tolist()) for units in best_of(known)])
+    near = [sampler.near(parent) for parent in itertools.islice(parents, _NEAR_IN_TIGHT)]
+    return np.array([drawn.units for drawn in (*near, *(sampler.draw() for _ in range(_ANYWHERE_IN_TIGHT)))])
 
 
 def _crossings(parents: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -46,6 +46,15 @@ def features(space: Space, units: np.ndarray) -> np.ndarray:
     return np.hstack(columns)
 
 
+def stretched(x: np.ndarray, sample: np.ndarray) -> np.ndarray:
+    """Each feature as its quantile in `sample`, so that a model can see differences within a small part of a space."""
+    columns = []
+    for column, sampled in zip(x.T, sample.T, strict=True):
+        levels, counts = np.unique([0.0, *sampled, 1.0], return_counts=True)
+        columns.append(np.interp(column, levels, (np.cumsum(counts) - counts / 2) / counts.sum()))
+    return np.column_stack(columns)
+
+
 def _holds(rule: TextRule, space: Space, values: dict[str, np.ndarray], active: dict[str, np.ndarray]) -> Any:
     """Most rules name a few choices, so they are worked out once for each combination."""
     parents = list(rule.keys())

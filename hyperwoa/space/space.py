@@ -9,8 +9,7 @@ import numpy as np
 
 from hyperwoa.errors import InputError
 from hyperwoa.space.domains import Choice, Domain, Params, Rounded, contains
-
-_MOST_DRAWS = 10_000  # of a random point, before the space counts as wholly forbidden
+from hyperwoa.space.sampling import Sampler
 
 
 class TextRule(Protocol):
@@ -49,6 +48,7 @@ class Space:
     forbidden: Sequence[Rule] = ()
     # Rules that the tuned algorithm itself imposes between its parameters.
     accepts: Callable[[Params], bool] | None = None
+    hints: Sequence[Params] = ()  # values that are likely to be allowed, such as the defaults
 
     def __post_init__(self) -> None:
         ordered: dict[str, Domain] = {}
@@ -105,7 +105,14 @@ class Space:
         return bool(self.forbidden or self.accepts)
 
     def allows(self, params: Params) -> bool:
-        return not self.forbids(params) and (not self.accepts or self.accepts(params))
+        return not self.forbids(params) and self._accepts(params)
+
+    def _accepts(self, params: Params) -> bool:
+        return not self.accepts or self.accepts(params)
+
+    def count_broken(self, params: Params) -> int:
+        """How many rules forbid the point; 0 if it is allowed."""
+        return sum(holds(rule, params) for rule in self.forbidden) or int(not self._accepts(params))
 
     def decode(self, units: Sequence[float] | np.ndarray) -> Params:
         """The point of the space at `units` in the unit cube."""
@@ -130,9 +137,5 @@ class Space:
         return params if self.allows(params) else None
 
     def sample(self, rng: np.random.Generator) -> np.ndarray:
-        """The unit coordinates of a random point that is allowed."""
-        for _ in range(_MOST_DRAWS):
-            units = rng.random(len(self.domains))
-            if not self.is_restricted or self.allows(self.decode(units)):
-                return units
-        raise InputError(f"{_MOST_DRAWS:,} random points of the space were all forbidden or invalid")
+        """The unit coordinates of one random point that is allowed. For many, keep a `Sampler`."""
+        return Sampler(self, rng).draw().units

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from hyperwoa.scenarios.optimizer.table import ALGORITHM, OptimizerTable
 from hyperwoa.scenarios.space import ConfigurationSpace
 from hyperwoa.scenarios.spec import TuneSpec
 from hyperwoa.space import Domain, Params, Space
+from hyperwoa.space.sampling import Sampler, require_an_allowed_point
 from hyperwoa.space.space import holds
 from hyperwoa.targets.runs import Configuration
 from hyperwoa.text import describe_params
@@ -38,12 +40,15 @@ class OptimizerSpace(ConfigurationSpace):
         self.notices = table.notices
         with at_key("tune.space"):
             self.points = Space(table.domains, table.conditions, table.forbidden, self._accepts)
-            self.points.sample(np.random.default_rng(0))
         with at_key("tune.params"):
             defaults = [configure(algorithm, fixed[name]) for name, algorithm in algorithms.items()]
         with at_key("tune.start"):
             starts = [configure(*self._start(entry, folder)) for entry in tune.start]
         self.listed_starts = list(dict.fromkeys(defaults + starts))
+        hints = [self._keyed(start.algorithm, self.values(start)) for start in self.listed_starts]
+        self.points = replace(self.points, hints=hints)
+        with at_key("tune.space"):
+            require_an_allowed_point(self.points)
         self.references = {found.algorithm: found for found in map(self._nearest_allowed, defaults) if found}
         if self.defaults != defaults[0]:
             changes = describe_params(json.loads(self.defaults.changes)) or "its defaults"
@@ -109,9 +114,10 @@ class OptimizerSpace(ConfigurationSpace):
         """Found by going back towards them from points of the space. None if this algorithm is wholly forbidden."""
         if self.allows(defaults):
             return defaults
-        algorithm, wanted, rng, found = defaults.algorithm, self.values(defaults), np.random.default_rng(0), []
+        algorithm, wanted, found = defaults.algorithm, self.values(defaults), []
+        sampler = Sampler(self.points, np.random.default_rng(0))
         for _ in range(_NEAREST_SAMPLES):
-            chosen, given = self._split(self.points.decode(self.points.sample(rng)))
+            chosen, given = self._split(sampler.draw().point)
             if chosen == algorithm:
                 values = wanted | given
                 for name in given:

@@ -14,6 +14,7 @@ from hyperwoa.scenarios.space import ConfigurationSpace
 from hyperwoa.scenarios.spec import TuneSpec
 from hyperwoa.space import Choice, Float, Params, Space
 from hyperwoa.space.parser import SpaceTable, flattened, is_range_table, parse_rule
+from hyperwoa.space.sampling import Sampler, require_an_allowed_point
 from hyperwoa.targets.runs import Configuration
 from hyperwoa.text import describe_params
 from hyperwoa.textfiles import read_json
@@ -50,7 +51,7 @@ def configuration_of(name: str, params: Params) -> Configuration:
 class TargetSpace(ConfigurationSpace):
     def __init__(self, tune: TuneSpec, defaults: Params, folder: Path) -> None:
         """Those of `defaults` that the space lacks are fixed, as tune.params are. `choose_starts` completes it."""
-        self._tune, self._folder, table = tune, folder, flattened(tune.space or {})
+        table = flattened(tune.space or {})
         with at_key("tune.params"):
             fixed = _values(tune.params or {}, folder)
         if not 1 <= len(table) <= MAX_PARAMETERS:
@@ -64,11 +65,14 @@ class TargetSpace(ConfigurationSpace):
         read = SpaceTable("tune.space", table.items(), defaults)
         with at_key("tune.forbidden"):
             forbidden = [read.checked(parse_rule("the condition", rule)) for rule in tune.forbidden]
+        with at_key("tune.start"):
+            self._given_starts = [_values(entry, folder) for entry in tune.start]
         with at_key("tune.space"):
-            self.points = Space(read.domains, read.conditions, forbidden)
+            hints = [defaults | start for start in ({}, *self._given_starts)]
+            self.points = Space(read.domains, read.conditions, forbidden, hints=hints)
             if self.points.digits and forbidden:  # rounding may take a point into what is forbidden
                 self.points = replace(self.points, accepts=lambda point: not self.points.forbids(self._params(point)))
-            self.points.sample(np.random.default_rng(0))
+            require_an_allowed_point(self.points)
         self.notices = read.notices + describe_fixed_ranges("tune.params", fixed)
         ends = {name: list(d.options) if isinstance(d, Choice) else [d.low, d.high] for name, d in read.domains.items()}
         self.samples = {name: [value] for name, value in self._fixed.items()} | ends  # a command must write these
@@ -82,7 +86,7 @@ class TargetSpace(ConfigurationSpace):
             shown = describe_params(missing, most=_MOST_NAMED)
             notes.append(f"Where the study gives no defaults, the middle of the space stands in: {shown}.")
         with at_key("tune.start"):
-            for given in (_values(entry, self._folder) for entry in self._tune.start):
+            for given in self._given_starts:
                 starts.append(self._params(defaults | self._typed(given)))
                 if self.points.forbids(starts[-1]):
                     raise InputError(f"{given} is a forbidden combination")
@@ -125,9 +129,9 @@ class TargetSpace(ConfigurationSpace):
 
     def _nearest_allowed(self, params: Params) -> Params:
         """With few changes, found by going back towards `params` from points of the space."""
-        rng, found = np.random.default_rng(0), []
+        sampler, found = Sampler(self.points, np.random.default_rng(0)), []
         for _ in range(_NEAREST_SAMPLES):
-            values = self._params(self.points.decode(self.points.sample(rng)))
+            values = self._params(sampler.draw().point)
             for name in params:
                 back = self._params(params | values | {name: params[name]})
                 values = values if self.points.forbids(back) else back

@@ -20,6 +20,7 @@ from hyperwoa.store.retired import read_retired, write_retired
 from hyperwoa.store.schema import SCHEMA
 from hyperwoa.targets.base import Target
 from hyperwoa.targets.runs import CAPPED, ID_LENGTH, Result, Run
+from hyperwoa.text import printable
 
 EARLY_FAILURES = 10
 # A search's first runs share their seed, and a fault may be that seed's alone. So a study gives up after
@@ -44,6 +45,7 @@ class Driver:
         self._folder, self.parts = parts.folder, parts
         self._untried = set(first_to_try)
         self._any_value = holds_a_value(parts.folder)
+        self._owes_an_output = not self._any_value  # so that the user sees whether the right number is read
         self._first_failure = ""
         self._failed_seeds: set[int] = set()
         self._counted: set[str] = set()  # so that progress counts no run twice
@@ -85,7 +87,8 @@ class Driver:
         """The requested runs that have finished, after waiting up to `timeout` seconds for one."""
         batch = [] if self.executor.is_idle else self.executor.collect(timeout)
         self._keep(batch)
-        self._results.update((_as_stored(run, r).run_id, r._replace(best_x=b"", trace=b"")) for run, r in batch)
+        for run, result in batch:
+            self._results[_as_stored(run, result).run_id] = result._replace(best_x=b"", trace=b"", output="")
         return [(run, self._result(run)) for run, _ in batch]
 
     def measure(self, runs: Sequence[Run], parallel: int | None) -> list[Result]:
@@ -131,6 +134,9 @@ class Driver:
     def _keep(self, batch: list[tuple[Run, Result]]) -> None:
         self.parts.add([(_as_stored(run, result), result) for run, result in batch])
         for run, result in batch:
+            if result.output and self._owes_an_output:
+                self._owes_an_output = False
+                self.progress.notify(printable(f"The first run that gave a cost printed this:\n{result.output}"))
             if result.clocks:
                 self._wall_caps.note(run.case, *result.clocks)
         self.progress.advance(len(batch), sum(self.target.is_trouble(result) for _, result in batch))

@@ -21,6 +21,7 @@ from hyperwoa.usercode.reference import Reference, relocated
 FOLDER = "_study_folder"  # the placeholder that stands before each path in the study's folder
 _SHOWN_OUTPUT = 2_500  # characters from the end of each stream
 _SHOWN_VALUE = 80  # characters
+_SHOWN_LINES, _SHOWN_WIDTH = 10, 300  # of each stream of a run that went well
 _OWN_CLOCK_SLACK, _OWN_CLOCK_SECONDS = 1.5, 1.0  # a program that is told its limit is killed this much later
 
 
@@ -45,6 +46,17 @@ class _Warden:
         except BaseException:
             self._link.close()
             raise
+
+
+def _shown(answer: dict[str, Any], cost: Value | None) -> str:
+    """The last lines that a run printed, and its cost."""
+    lines = []
+    for stream, mark in (("stdout", ""), ("stderr", "stderr: ")):
+        printed = [line for line in answer[stream].split("\n") if line.strip()]
+        lines += [f"{mark}..."] if len(printed) > _SHOWN_LINES else []
+        lines += [mark + line[-_SHOWN_WIDTH:] for line in printed[-_SHOWN_LINES:]]
+    told = f"{cost.number}, read from {cost.text[:_SHOWN_VALUE]!r}" if cost else f"its time, {answer['seconds']:.3g} s"
+    return "".join(f"  {line}\n" for line in lines) + f"Its cost is {told}."
 
 
 @dataclass(eq=False, kw_only=True)
@@ -121,7 +133,7 @@ class CommandTarget(UsersTarget):
             cause = f"exit code {code}" if code >= 0 else f"signal {-code} ({signal.strsignal(-code)})"
             return self.failed(run, f"{context}it ended with {cause}, and exit_codes is {self.exit_codes}", seconds)
         if self.measures_time:
-            return self.finished(run, seconds, seconds, {})
+            return self.finished(run, seconds, seconds, {})._replace(output=_shown(answer, None))
         cost = answer["cost"] and Value(*answer["cost"])
         if not answer["is_drained"]:
             late = f"{warden.DRAIN_SECONDS:g} s after it ended, a process that it left was still passing on its output"
@@ -131,7 +143,7 @@ class CommandTarget(UsersTarget):
             return self.failed(run, f"{context}there is no cost in its output, which lacks {sought}", seconds)
         if cost.number is None or not math.isfinite(cost.number):
             return self.failed(run, context + self._why_no_cost(cost.text), seconds)
-        return self.finished(run, cost.number, seconds, {})
+        return self.finished(run, cost.number, seconds, {})._replace(output=_shown(answer, cost))
 
     def _why_no_cost(self, text: str) -> str:
         with contextlib.suppress(ValueError):

@@ -138,6 +138,16 @@ def test_a_cost_that_is_not_certain_fails_its_run_and_is_shown(run):
     assert "its cost, '12,75', is no number" in runs["message"]["12,75"]
 
 
+def test_the_first_output_is_shown_once(capsys):
+    solver = script(r"seq 50; printf 'best\a \e[1m1.25D1\e[0m\n'; echo careful >&2")
+    run_locally(study(solver, "{seed}"), "quiet")
+    assert capsys.readouterr() == ("", "")
+    for repeats in (2, 3):  # and not again on a resume
+        hyperwoa.run(study(solver, "{seed}", repeats=repeats), "out", executor="local")
+    shown = capsys.readouterr().err
+    assert shown.count("  50\n  best\\x07 1.25D1\n  stderr: careful\nIts cost is 12.5, read from '1.25D1'.") == 1
+
+
 @pytest.mark.slow
 def test_at_a_timeout_the_tree_may_clear_up_and_is_then_killed(run, tmp_path):
     solver = script(f"""

@@ -19,6 +19,7 @@ import cloudpickle
 
 from hyperwoa.audience import is_quiet
 from hyperwoa.executors.base import attempt
+from hyperwoa.usercode.processes import descendants, reset_signals, terminate
 from hyperwoa.usercode.shipping import Shipment
 
 LOADED, STARTED = "loaded", "started"
@@ -51,8 +52,15 @@ class Child:
         with contextlib.suppress(OSError):  # a dead child shows when its answer is read
             self.connection.send(message)
 
-    def kill(self) -> int:
-        """End it with everything that it started. Returns its exit code, or minus the signal that it died of."""
+    def kill(self, with_grace: bool = False) -> int:
+        """End it with everything that it started. Returns its exit code, or minus the signal that it died of.
+
+        `with_grace`, the processes that it started get SIGTERM first.
+        """
+        if with_grace:
+            started = descendants(self._process.pid)
+            os.kill(self._process.pid, signal.SIGKILL)  # first, or it would go on to its next job
+            terminate(started)
         with contextlib.suppress(ProcessLookupError, PermissionError):
             os.killpg(self._process.pid, signal.SIGKILL)
         code = self._process.wait()
@@ -83,6 +91,7 @@ def _await_jobs(connection: Connection) -> None:
 def serve(descriptor: str, parent: str) -> None:
     """Answer each job with (result, seconds). If the work does not load, send the traceback and end."""
     _die_with(int(parent))
+    reset_signals()
     os.set_inheritable(int(descriptor), False)
     connection = Connection(int(descriptor))
     os.register_at_fork(after_in_child=connection.close)  # a pool holding it would hide this process's death

@@ -83,7 +83,7 @@ class LocalExecutor(Executor):
             return finished
 
         self._children.remove(child)
-        code, (job, *others) = child.kill(), child.jobs
+        code, (job, *others) = child.kill(with_grace=not died), child.jobs
         self._queue.put_back(others)
         if not died:
             finished.append((job, work.lost(job, "timeout", f"killed after the timeout of {work.timeout:g} s")))

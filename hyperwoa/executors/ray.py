@@ -12,7 +12,7 @@ from hyperwoa.audience import waiting
 from hyperwoa.errors import InputError, StudyError
 from hyperwoa.executors.base import MAX_CRASHES, Executor, Finished, Options, Work
 from hyperwoa.executors.ray_autoscaler import has_autoscaler
-from hyperwoa.executors.ray_connection import connect
+from hyperwoa.executors.ray_connection import SET_BY_RAY, connect
 from hyperwoa.usercode.instance_files import MOST_SENT_BYTES
 from hyperwoa.usercode.shipping import Shipment
 from hyperwoa.version import __version__, source_digest
@@ -95,7 +95,10 @@ class RayExecutor(Executor):
 
         self._ray = ray
         self._embedded = restored is not None
-        self._environment = {**(restored or {}), **options.thread_limits(on_a_cluster=not self._embedded)}
+        self._environment = {
+            **(restored or dict.fromkeys(SET_BY_RAY)),
+            **options.thread_limits(on_a_cluster=not self._embedded),
+        }
         self._check_feasible()
         self._task = self._remote(
             _make_task(),

@@ -36,7 +36,22 @@ _LOOPBACK = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
 }
+_OWN_PRIORITY = {"RAY_worker_niceness": "0"}  # or programs would run at a lower one, and could not raise it again
+# Ray sets these in its workers, and some in the driver, from where users' programs would inherit them.
+SET_BY_RAY = (
+    "PYTHONBREAKPOINT",
+    "RAY_CLIENT_MODE",
+    "RAY_JOB_ID",
+    "RAY_LD_PRELOAD_ON_WORKERS",
+    "RAY_RAYLET_PID",
+    "SPT_NOENV",
+)
 _TOKEN = ".ray/auth_token"
+
+
+def _always() -> dict[str, str | None]:
+    """With Ray's variables as they are, so that they are put back."""
+    return {**_ALWAYS, **{name: os.environ.get(name) for name in SET_BY_RAY}}
 
 
 def _write_token(home: Path, token: str) -> None:
@@ -76,7 +91,7 @@ def _start_embedded(stack: contextlib.ExitStack, cpus: int | None) -> dict[str, 
     _write_token(scratch, _token())
 
     home = {"HOME": str(scratch), "PYTHONUSERBASE": site.getuserbase()}
-    with overridden(os.environ, _ALWAYS | _LOOPBACK | home) as before:
+    with overridden(os.environ, _always() | _LOOPBACK | _OWN_PRIORITY | home) as before:
         # Imported inside: Ray reads these variables on import.
         import ray
         from ray._private import ray_constants
@@ -161,7 +176,7 @@ def _init_patiently(address: str) -> None:
 def _join(stack: contextlib.ExitStack, address: str) -> None:
     if address != "auto":
         _require_answer(address)
-    with overridden(os.environ, _ALWAYS):
+    with overridden(os.environ, _always()):
         import ray
 
         try:

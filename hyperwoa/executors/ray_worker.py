@@ -1,6 +1,7 @@
 """What a Ray task does with its pack of jobs."""
 
 import atexit
+import contextlib
 import functools
 import os
 import pickle
@@ -8,13 +9,16 @@ import time
 from typing import Any, NamedTuple
 
 import cloudpickle
-import threadpoolctl
 
 from hyperwoa.audience import is_quiet
+from hyperwoa.defaults import overridden
 from hyperwoa.executors.base import Options, Work, attempt
 from hyperwoa.executors.local import LocalExecutor
 from hyperwoa.usercode.instance_files import InstanceFile
+from hyperwoa.usercode.processes import reset_signals
 from hyperwoa.usercode.shipping import Shipment
+
+_SET_ON_IMPORT = "KMP_DUPLICATE_LIB_OK"  # by threadpoolctl
 
 
 class _Unpacked(NamedTuple):
@@ -26,13 +30,23 @@ class _Unpacked(NamedTuple):
 _current: list[_Unpacked] = []
 
 
+def _start_as_a_local_worker(threads: int) -> None:
+    """Users' programs inherit from this process. Ray blocks SIGINT in it, and lowers its priority."""
+    reset_signals()
+    with contextlib.suppress(OSError):  # it takes privileges
+        os.setpriority(os.PRIO_PROCESS, 0, os.getpriority(os.PRIO_PROCESS, os.getppid()))
+    with overridden(os.environ, {_SET_ON_IMPORT: os.environ.get(_SET_ON_IMPORT)}):
+        import threadpoolctl
+    # For libraries that were loaded before the variables were set.
+    threadpoolctl.threadpool_limits({"blas": threads, "openmp": int(os.environ["OMP_NUM_THREADS"].split(",")[0])})
+
+
 def _unpack(key: str, fetch: Any, threads: int) -> _Unpacked:
     if not _current or _current[0].key != key:
         if _current:
             _current.pop().supervisor.close()
         shipment: Shipment = pickle.loads(fetch(key))
-        # For libraries that were loaded before the variables were set.
-        threadpoolctl.threadpool_limits({"blas": threads, "openmp": int(os.environ["OMP_NUM_THREADS"].split(",")[0])})
+        _start_as_a_local_worker(threads)
         work, supervisor = shipment.unpack(), LocalExecutor(Options(cpus=threads), shipment)
         atexit.register(supervisor.close)
         _current.append(_Unpacked(key, work, supervisor))

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import json
 import math
+import os
 import signal
 import time
 from collections.abc import Iterator, Mapping
@@ -16,16 +17,21 @@ from hyperwoa.problems.user import seeded
 from hyperwoa.problems.values import describe, real_array
 from hyperwoa.targets.runs import Result, Run
 from hyperwoa.targets.users_target import UsersTarget
+from hyperwoa.usercode import processes
 from hyperwoa.usercode.isolation import Isolation
 from hyperwoa.usercode.reference import loaded
 
 
 class _OutOfTime(BaseException):
-    """Not an Exception, so that the function's own `except Exception` lets it through."""
+    """Not an Exception, so that the function's own `except Exception` lets it through. It holds the time."""
 
 
-def _interrupt(*signal_and_frame: Any) -> None:
-    raise _OutOfTime
+def _interrupt(since: int, *signal_and_frame: Any) -> None:
+    """The processes that the call has started go first: `subprocess` would kill some outright, and leave the rest."""
+    out_of_time = _OutOfTime(time.perf_counter())
+    started = processes.descendants(os.getpid(), since)
+    processes.terminate(process for process in started if not process.is_pythons_own())
+    raise out_of_time
 
 
 @contextlib.contextmanager
@@ -34,7 +40,7 @@ def _limited(seconds: float) -> Iterator[None]:
     if seconds == math.inf:
         yield
         return
-    signal.signal(signal.SIGALRM, _interrupt)  # the isolation puts the handler back
+    signal.signal(signal.SIGALRM, functools.partial(_interrupt, processes.now()))  # the isolation puts it back
     signal.setitimer(signal.ITIMER_REAL, seconds)
     try:
         yield
@@ -52,6 +58,8 @@ def _number(label: str, value: Any) -> float:
 @dataclass(eq=False, kw_only=True)
 class FunctionTarget(UsersTarget):
     function: Any  # or a reference to it
+
+    grace = UsersTarget.grace + processes.GRACE_SECONDS
 
     @property
     def timeout(self) -> float | None:
@@ -73,8 +81,8 @@ class FunctionTarget(UsersTarget):
             try:
                 with _limited(limit):
                     returned = function(json.loads(run.configuration.params), instance, run.seed)
-            except _OutOfTime:
-                return self.cut_short(run, limit, time.perf_counter() - began, "")
+            except _OutOfTime as ended:
+                return self.cut_short(run, limit, ended.args[0] - began, "")
             except (Exception, SystemExit) as error:
                 return self.raised(run, error)._replace(seconds=time.perf_counter() - began)
             seconds = time.perf_counter() - began

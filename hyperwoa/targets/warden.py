@@ -20,7 +20,7 @@ from pathlib import Path
 from typing import Any
 
 from hyperwoa.targets.output import Output
-from hyperwoa.usercode.processes import descendants, terminate, wait_until
+from hyperwoa.usercode.processes import descendants, reset_signals, terminate, wait_until
 
 _PR_SET_CHILD_SUBREAPER = 36
 _PIPE_BYTES = 2**16  # what a pipe holds on Linux
@@ -138,14 +138,6 @@ def _run(request: dict[str, Any], link: int, wakeup: int) -> dict[str, Any]:
     return answer | {"cost": cost or cost_on_stderr, "stdout": stdout, "stderr": stderr}
 
 
-def _reset_signals() -> None:
-    """A program inherits those that are blocked or ignored, which depend on who started this worker."""
-    for sign in signal.valid_signals():
-        if signal.getsignal(sign) == signal.SIG_IGN:
-            signal.signal(sign, lambda *_: None)  # unlike being ignored, a handler is not inherited
-    signal.pthread_sigmask(signal.SIG_SETMASK, [])
-
-
 def serve(descriptor: int) -> None:
     if os.fork():  # no longer the worker's child, which Ray would kill before it had cleared up
         os._exit(0)
@@ -156,7 +148,7 @@ def serve(descriptor: int) -> None:
     signal.set_wakeup_fd(signalled, warn_on_full_buffer=False)
     signal.signal(signal.SIGCHLD, lambda *_: None)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
-    _reset_signals()
+    reset_signals()
     with (
         socket.socket(fileno=descriptor).makefile("rw", encoding="ascii") as link,
         contextlib.suppress(ConnectionError),

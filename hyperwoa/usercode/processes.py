@@ -1,4 +1,4 @@
-"""Finds and ends the processes that a user's code has started. The warden uses it, so it needs no library."""
+"""How the processes of a user's code start, and how they are found and ended. It needs no library."""
 
 import contextlib
 import os
@@ -35,6 +35,12 @@ class Process(NamedTuple):
             with contextlib.suppress(ProcessLookupError, PermissionError):
                 os.kill(self.pid, sign)
 
+    def is_pythons_own(self) -> bool:
+        """A helper that serves all the pools of its parent."""
+        with contextlib.suppress(OSError):
+            return b".resource_tracker import" in Path(f"/proc/{self.pid}/cmdline").read_bytes()
+        return False
+
     def reads_from_another(self) -> bool:
         """Whether it reads a pipe that it does not write itself, as `tee` does."""
         ends: dict[bool, set[int]] = {True: set(), False: set()}
@@ -44,6 +50,14 @@ class Process(NamedTuple):
                     if link.is_fifo():  # the link's own mode says how it was opened
                         ends[bool(link.lstat().st_mode & 0o200)].add(link.stat().st_ino)
         return bool(ends[False] - ends[True])
+
+
+def reset_signals() -> None:
+    """Programs inherit the signals that are blocked or ignored here, which depend on who started this process."""
+    for sign in signal.valid_signals() - {signal.SIGPIPE, signal.SIGXFSZ}:  # `subprocess` sees to these two
+        if signal.getsignal(sign) == signal.SIG_IGN:
+            signal.signal(sign, lambda *_: None)  # to the same effect here, but not inherited
+    signal.pthread_sigmask(signal.SIG_SETMASK, [])
 
 
 def now() -> int:

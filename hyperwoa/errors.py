@@ -1,13 +1,13 @@
 """The errors that users see, and the forgiving name look-up that most of them come from."""
 
 import contextlib
-import difflib
 import importlib
 import math
 import numbers
-import re
 from collections.abc import Iterable, Iterator
 from typing import Any
+
+from hyperwoa.hints import meant_by, plain_name
 
 
 class InputError(ValueError):
@@ -18,25 +18,17 @@ class StudyError(RuntimeError):
     """A study had to stop. The runs that finished are stored."""
 
 
-_SIMILARITY = 0.55  # by difflib's measure, for a name to be suggested
-_MOST_LISTED = 24
+_MOST_LISTED = 30  # enough for the keywords of `minimize`
 LARGEST_WHOLE = 10**18  # a round number that fits in 64 bits
 MOST_WORKERS = 10**6  # more than any cluster has, so a larger number is a slip
 
 
-def plain_name(name: str) -> str:
-    """The form in which `MDE-WOA` equals `mde_woa`, and `IWOA+` equals `iwoa-plus`."""
-    return re.sub(r"[\s_.\-]+", "_", name.strip().lower().replace("+", "_plus"))
-
-
 def unknown(kind: str, name: Any, known: Iterable[str]) -> InputError:
-    by_plain = {plain_name(option): option for option in known}
-    close = difflib.get_close_matches(plain_name(str(name)), by_plain, n=1, cutoff=_SIMILARITY)
-    if close:
-        hint = f"Did you mean {by_plain[close[0]]!r}?"
+    options = list(dict.fromkeys(known))
+    if meant := meant_by(str(name), options):
+        hint = f"Did you mean {' or '.join(map(repr, meant))}?"
     else:
-        listed = ", ".join(list(by_plain.values())[:_MOST_LISTED]) or "none"
-        hint = f"Choose from: {listed}{', ...' if len(by_plain) > _MOST_LISTED else '.'}"
+        hint = f"Choose from: {', '.join(options[:_MOST_LISTED]) or 'none'}{', ...' if options[_MOST_LISTED:] else '.'}"
     return InputError(f"unknown {kind} {name!r}. {hint}")
 
 

@@ -46,6 +46,7 @@ class Driver:
         self._untried = set(first_to_try)
         self._any_value = holds_a_value(parts.folder)
         self._owes_an_output = not self._any_value  # so that the user sees whether the right number is read
+        self._told: set[str] = set()
         self._first_failure = ""
         self._failed_seeds: set[int] = set()
         self._counted: set[str] = set()  # so that progress counts no run twice
@@ -134,14 +135,22 @@ class Driver:
     def _keep(self, batch: list[tuple[Run, Result]]) -> None:
         self.parts.add([(_as_stored(run, result), result) for run, result in batch])
         for run, result in batch:
-            if result.output and self._owes_an_output:
-                self._owes_an_output = False
-                self.progress.notify(printable(f"The first run that gave a cost printed this:\n{result.output}"))
+            if result.output or result.notices:
+                self._tell(result)
             if result.clocks:
                 self._wall_caps.note(run.case, *result.clocks)
         self.progress.advance(len(batch), sum(self.target.is_trouble(result) for _, result in batch))
         if not self._any_value:
             self._watch_first_runs(batch)
+
+    def _tell(self, result: Result) -> None:
+        if result.output and self._owes_an_output:
+            self._owes_an_output = False
+            self.progress.notify(printable(f"The first run that gave a cost printed this:\n{result.output}"))
+        for notice in result.notices:
+            if notice not in self._told:
+                self._told.add(notice)
+                self.progress.notify(printable(notice))
 
     def _watch_first_runs(self, batch: list[tuple[Run, Result]]) -> None:
         for run, result in batch:

@@ -9,16 +9,20 @@ import shutil
 import signal
 import socket
 import subprocess
+from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from hyperwoa.targets import template, warden
+from hyperwoa.targets.named_files import Copy, NamedFile
 from hyperwoa.targets.printed import Value
 from hyperwoa.targets.runs import Result, Run, run_id_of
 from hyperwoa.targets.users_target import UsersTarget
 from hyperwoa.usercode.reference import Reference, relocated
 
-FOLDER = "_study_folder"  # the placeholder that stands before each path in the study's folder
+FOLDER = "_study_folder"  # the placeholder that stands before a program in the study's folder
+FILE = "_named_file_"  # with its number, the placeholder for a run's path to one of the `named_files`
 _SHOWN_OUTPUT = 2_500  # characters from the end of each stream
 _SHOWN_VALUE = 80  # characters
 _SHOWN_LINES, _SHOWN_WIDTH = 10, 300  # of each stream of a run that went well
@@ -26,18 +30,22 @@ _OWN_CLOCK_SLACK, _OWN_CLOCK_SECONDS = 1.5, 1.0  # a program that is told its li
 
 
 class _Warden:
-    """The link to this worker's `warden` process, which ends when the link does."""
+    """The link to this worker's `warden` process, which ends when the link does, and then deletes the `copies`."""
 
-    def __init__(self) -> None:
+    def __init__(self, named_files: Sequence[NamedFile], root: Path) -> None:
+        self.home = warden.new_scratch_name()
+        self.copies = [Copy(file, root, Path(self.home, str(number))) for number, file in enumerate(named_files)]
         ours, theirs = socket.socketpair()
         with ours, theirs:
             for end in (ours, theirs):
                 end.setblocking(True)
-            line = warden.command_line(theirs.fileno())
+            line = warden.command_line(theirs.fileno(), self.home)
             subprocess.run(
                 line, pass_fds=[theirs.fileno()], stdin=subprocess.DEVNULL, start_new_session=True, check=True
             )
             self._link = ours.makefile("rw", encoding="ascii")
+        if named_files:
+            Path(self.home).mkdir(mode=0o700)
 
     def ask(self, request: dict[str, Any]) -> dict[str, Any]:
         try:
@@ -46,6 +54,12 @@ class _Warden:
         except BaseException:
             self._link.close()
             raise
+
+
+def _context(arguments: list[str], answer: dict[str, Any]) -> str:
+    """What comes before the cause in the message of a run that went wrong."""
+    ends = [answer[stream][-_SHOWN_OUTPUT:].strip() for stream in ("stdout", "stderr")]
+    return "".join(f"{text}\n" for text in (f"$ {shlex.join(arguments)}"[:_SHOWN_OUTPUT], *ends) if text)
 
 
 def _shown(answer: dict[str, Any], cost: Value | None) -> str:
@@ -68,50 +82,67 @@ class CommandTarget(UsersTarget):
     pattern: str | None  # finds the cost in the output; None takes the last number
     exit_codes: list[int]
     folder: str | None  # to run in; by default the run's scratch folder
+    named_files: Sequence[NamedFile] = ()
 
     @functools.cached_property
     def _warden(self) -> _Warden:
         self.files.require_unchanged()
-        return _Warden()
+        return _Warden(self.named_files, self._root)
+
+    @property
+    def _root(self) -> Path:
+        return relocated.get(self.files.root, self.files.root)
 
     def prepare(self, run: Run) -> None:
         _ = self._warden
 
     def execute(self, run: Run) -> Result:
-        root, limit = relocated.get(self.files.root, self.files.root), self.limit(run)
-        instance, forms = self.instances[run.case.problem], self._timeout_forms
-        told = self._as_told(limit) if limit < math.inf else None
+        told = self._as_told(self.limit(run)) if self.limit(run) < math.inf else None
         timeout = self.timeout_seconds
-        if forms and timeout and not self.measures_time:
+        if self._timeout_forms and timeout and not self.measures_time:
             timeout = _OWN_CLOCK_SLACK * self._as_told(timeout) + _OWN_CLOCK_SECONDS
             run = run._replace(cap=run.cap and told)
-        limit = self.wall_limit(run, timeout)
-        scratch = warden.new_scratch_name()
+        limit, request = self.wall_limit(run, timeout), self._request(run, told)
+        try:
+            answer = self._warden.ask(request | {"limit": None if limit == math.inf else limit})
+        except (OSError, ValueError):  # something has killed it; the next run gets another
+            for folder in (request["scratch"], self._warden.home):
+                shutil.rmtree(folder, ignore_errors=True)
+            del self._warden
+            line = shlex.join(request["arguments"])
+            return self.failed(run, f"$ {line}\nthe process that watched over it was killed", 0.0)
+        result = self._judge(run, request["arguments"], answer, limit)
+        cost = result.best_value if result.status == "ok" and not self.measures_time else None
+        remarks = [copy.take_back(cost) for copy in self._warden.copies]
+        for flaw in (flaw for flaw, _ in remarks if flaw):
+            return self.failed(run, _context(request["arguments"], answer) + flaw, answer["seconds"])
+        return result._replace(notices=tuple(notice for _, notice in remarks if notice))
+
+    def _request(self, run: Run, timeout: float | None) -> dict[str, Any]:
+        instance, scratch = self.instances[run.case.problem], warden.new_scratch_name()
+        paths = [str(copy.lend()) for copy in self._warden.copies]
         values = {
             "instance": instance.value(),
             "instance_id": instance.number,
             "configuration_id": 1 + int(run_id_of(run.configuration.params), 16) % (2**31 - 1),
             "seed": run.seed,
             "scratch": scratch,
-            "timeout": told,
-            FOLDER: str(root),
+            "timeout": timeout,
+            FOLDER: str(self._root),
+            **{f"{FILE}{number}": path for number, path in enumerate(paths)},
         }
-        arguments = template.filled(self.groups, values | json.loads(run.configuration.params))
-        folder = scratch if self.folder is None else str(root / self.folder)
-        request: dict[str, Any] = {
-            "arguments": arguments,
+        # An argument that stays a word finds its file by one of these.
+        links = {
+            file.path: path for file, path in zip(self.named_files, paths, strict=True) if file.is_beside_the_study
+        }
+        return {
+            "arguments": template.filled(self.groups, values | json.loads(run.configuration.params)),
             "scratch": scratch,
-            "folder": folder,
+            "folder": scratch if self.folder is None else str(self._root / self.folder),
+            "links": links if self.folder is None else {},
             "pattern": self.pattern,
+            "prints_cost": not self.measures_time,
         }
-        request["prints_cost"] = not self.measures_time
-        try:
-            answer = self._warden.ask(request | {"limit": None if limit == math.inf else limit})
-        except (OSError, ValueError):  # something has killed it; the next run gets another
-            del self._warden
-            shutil.rmtree(scratch, ignore_errors=True)
-            return self.failed(run, f"$ {shlex.join(arguments)}\nthe process that watched over it was killed", 0.0)
-        return self._judge(run, arguments, answer, limit)
 
     def _as_told(self, seconds: float) -> float:
         return max((template.rounded_up(seconds, form) for form in self._timeout_forms), default=seconds)
@@ -122,9 +153,7 @@ class CommandTarget(UsersTarget):
         return [form for name, form in fields if name == "timeout"]
 
     def _judge(self, run: Run, arguments: list[str], answer: dict[str, Any], limit: float) -> Result:
-        seconds, code = answer["seconds"], answer["code"]
-        ends = [answer[stream][-_SHOWN_OUTPUT:].strip() for stream in ("stdout", "stderr")]
-        context = "".join(f"{text}\n" for text in (f"$ {shlex.join(arguments)}"[:_SHOWN_OUTPUT], *ends) if text)
+        seconds, code, context = answer["seconds"], answer["code"], _context(arguments, answer)
         if answer["error"]:
             return self.failed(run, f"{context}it could not be started: {answer['error']}", seconds)
         if answer["stopped"]:

@@ -3,6 +3,7 @@
 It and what it imports need only the standard library. Requests and answers are lines of JSON.
 """
 
+import atexit
 import contextlib
 import ctypes
 import json
@@ -32,12 +33,13 @@ import sys
 sys.modules["hyperwoa"] = package = type(sys)("hyperwoa")
 package.__path__ = [sys.argv[1]]
 from hyperwoa.targets.warden import serve
-serve(int(sys.argv[2]))
+serve(int(sys.argv[2]), sys.argv[3])
 """
 
 
-def command_line(descriptor: int) -> list[str]:
-    return [sys.executable, "-I", "-S", "-c", _MAIN, str(Path(__file__).parents[1]), str(descriptor)]
+def command_line(descriptor: int, home: str) -> list[str]:
+    """`home` is a folder of the worker's, which the warden deletes when it ends."""
+    return [sys.executable, "-I", "-S", "-c", _MAIN, str(Path(__file__).parents[1]), str(descriptor), home]
 
 
 def new_scratch_name() -> str:
@@ -112,6 +114,8 @@ def _run(request: dict[str, Any], link: int, wakeup: int) -> dict[str, Any]:
     answer: dict[str, Any] = {"error": None, "stopped": False, "is_drained": True, "code": None, "seconds": 0.0}
     try:
         Path(request["scratch"]).mkdir(mode=0o700)
+        for name, target in request["links"].items():
+            Path(request["scratch"], name).symlink_to(target)
         os.environ["TMPDIR"], os.environ["PWD"] = request["scratch"], request["folder"]
         began, pipe = time.perf_counter(), subprocess.PIPE
         options = {"stdout": pipe, "stderr": pipe, "cwd": request["folder"], "start_new_session": True}
@@ -138,7 +142,7 @@ def _run(request: dict[str, Any], link: int, wakeup: int) -> dict[str, Any]:
     return answer | {"cost": cost or cost_on_stderr, "stdout": stdout, "stderr": stderr}
 
 
-def serve(descriptor: int) -> None:
+def serve(descriptor: int, home: str) -> None:
     if os.fork():  # no longer the worker's child, which Ray would kill before it had cleared up
         os._exit(0)
     if sys.platform == "linux":
@@ -149,6 +153,7 @@ def serve(descriptor: int) -> None:
     signal.signal(signal.SIGCHLD, lambda *_: None)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     reset_signals()
+    atexit.register(shutil.rmtree, home, ignore_errors=True)
     with (
         socket.socket(fileno=descriptor).makefile("rw", encoding="ascii") as link,
         contextlib.suppress(ConnectionError),

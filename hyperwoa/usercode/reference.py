@@ -133,13 +133,14 @@ class Resolver:
         self.references.append(Reference(root, "", "", *_digests(root, paths)))
         return self.references[-1]
 
-    def files_of_command(self, named: list[Path], files: Iterable[str]) -> Reference:
+    def files_of_command(self, named: list[Path], files: Iterable[str], with_folder: bool) -> Reference:
         """The files of a command. Those outside the study's folder are not sent, and must be on every node."""
         paths = [*named, *self._declared(files)]
         paths += [file for path in paths if path.suffix == ".py" for file in imported_files([path], path.parent)]
         inside = [path for path in paths if path.is_relative_to(self.folder)]
         outside = tuple(dict.fromkeys(path for path in paths if path not in inside))
-        self.references.append(Reference(self.folder, "", "", *_digests(self.folder, inside), outside, bool(inside)))
+        with_folder = with_folder or bool(inside)
+        self.references.append(Reference(self.folder, "", "", *_digests(self.folder, inside), outside, with_folder))
         return self.references[-1]
 
     def canonical(self, text: str) -> str:

@@ -262,10 +262,13 @@ def test_instances_and_scripts_reach_workers_that_cannot_read_them(cluster, tmp_
     """The driver's folder is there only in its own mount namespace."""
     require()
     files = {f"in/{n}.txt": f"{n} {tmp_path}" for n in range(6)}
-    files["s.toml"] = 'repeats = 4\n[target]\ncommand = ["./solver.sh", "{instance}", "{seed}"]\ninstances = "in/*"'
-    write(tmp_path / "source", files | {"offset": "100"})
+    files["s.toml"] = (
+        'repeats = 4\n[target]\ncommand = ["./solver.sh", "{instance}", "{seed}", "more/"]\ninstances = "in/*"'
+    )
+    write(tmp_path / "source", files | {"offset": "60", "more/offset": "40"})
     script(
-        f'stat -c "%n %i %.9Y" "$1" >> {tmp_path}/log; read n _ < "$1"; echo $((n + $(cat "${{0%/*}}/offset")))',
+        f'stat -c "%n %i %.9Y" "$1" >> {tmp_path}/log; read n _ < "$1"\n'
+        'echo $((n + $(cat "${0%/*}/offset") + $(cat "$3/offset")))',
         "source/solver.sh",
     )
     (tmp_path / "private").mkdir()

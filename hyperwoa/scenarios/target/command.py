@@ -9,6 +9,7 @@ from typing import Any
 
 from hyperwoa.errors import InputError, at_key, unknown
 from hyperwoa.scenarios.spec import TargetSpec
+from hyperwoa.scenarios.target.arguments import Arguments
 from hyperwoa.targets import template
 from hyperwoa.targets.command import FOLDER, CommandTarget
 from hyperwoa.targets.users_target import UsersTarget
@@ -30,10 +31,14 @@ def command_target(
     lacking = dict.fromkeys(("instance", "instance_id"), "target.instances") if table.instances is None else {}
     lacking |= {} if table.timeout_seconds else {"timeout": "target.timeout_seconds"}
     with at_key("target.command"):
-        groups, named = read_command(table.command, folder)
+        groups, program = read_command(table.command, folder)
         unfilled = {name: lacking[name] for name in lacking.keys() - samples.keys()}
         used = check_placeholders(groups, samples, unfilled)
-        files = resolver.files_of_command(named, table.files)
+        arguments = Arguments(groups, folder, table.folder, table.files)
+        named = [program, *arguments.fingerprinted]
+        is_read_from = any(file.role != "shared" and not Path(file.path).is_absolute() for file in arguments.files)
+        files = resolver.files_of_command(named, table.files, is_read_from)
+    notices += arguments.notices
     if table.instances is not None and not used & {"instance", "instance_id"}:
         notices.append("The command has no {instance}, so it is the same on every instance.")
     if unused := [name for name in samples if name not in used]:
@@ -46,6 +51,7 @@ def command_target(
     target = CommandTarget(
         groups=groups,
         files=files,
+        named_files=arguments.files,
         pattern=pattern,
         exit_codes=table.exit_codes,
         folder=table.folder,
@@ -56,34 +62,18 @@ def command_target(
     return target, Code(([str(entry) for entry in table.command], pattern), [files]), script.stem
 
 
-def read_command(command: Any, folder: Path) -> tuple[template.Groups, list[Path]]:
-    """The command for a run in any folder on any node, and the files that it names."""
+def read_command(command: Any, folder: Path) -> tuple[template.Groups, Path]:
+    """The command, with a path to its program that holds in any folder on any node, and that program."""
     if not isinstance(command, list | tuple) or not command:
         example = '["./solver", "--decay={decay}", "{instance}"]'
         raise InputError(f"it must be a list of arguments, such as {example}. It never goes through a shell.")
     groups = template.grouped([os.fspath(entry) if isinstance(entry, os.PathLike) else entry for entry in command])
     if not groups or list(template.placeholders(groups[0][0])):
         raise InputError("its first argument must name the program, without a placeholder")
-    named = [program := _program(groups[0][0], folder)]
+    program = _program(groups[0][0], folder)
     if os.sep in groups[0][0] or not shutil.which(groups[0][0]):
         groups[0][0] = _portable(program, folder)
-    for group in groups:
-        for position, argument in enumerate(group):
-            flag, text = re.fullmatch(r"(-[^=]*=)?(.*)", argument, re.DOTALL).groups("")  # type: ignore[union-attr]
-            path = Path(os.path.normpath(folder / text))
-            if (group is groups[0] and not position) or list(template.placeholders(argument)):
-                continue
-            is_file = os.path.isfile(path)  # noqa: PTH113  (Path's would raise for a long argument)
-            if Path(text).is_absolute() and not (is_file and _is_script(path)):
-                continue  # it may be where the program writes, as a log is
-            if is_file or (os.sep in text and os.path.isdir(path)):  # noqa: PTH112
-                group[position] = flag + _portable(path, folder)
-                named += [path] if is_file else []
-    return groups, named
-
-
-def _is_script(path: Path) -> bool:
-    return path.suffix.lower() in (".py", ".sh", ".r", ".jl", ".pl", ".rb", ".js", ".jar") or os.access(path, os.X_OK)
+    return groups, program
 
 
 def _program(name: str, folder: Path) -> Path:

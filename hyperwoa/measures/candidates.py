@@ -1,5 +1,6 @@
 """A search's winner and its other candidates, as tables."""
 
+import math
 from typing import Any
 
 import pandas as pd
@@ -58,7 +59,8 @@ def best_candidates(results: Reader, with_every_parameter: bool = False) -> pd.D
         .index
     )
     best, table = trials.loc[order[:_BEST_FEW]], searched_values(results).loc[order[:_BEST_FEW]]
-    table = table.dropna(axis=1, how="all").iloc[:, : None if with_every_parameter else _MOST_COLUMNS]
+    active = [name for name in table if not all(is_same(value, math.nan) for value in table[name])]  # None is a value
+    table = table[active[: None if with_every_parameter else _MOST_COLUMNS]].copy()
     for name in (name for name in table if not is_mixed(table[name])):
         table[name] = table[name].infer_objects()
     names = [

@@ -109,6 +109,17 @@ def test_a_search(tmp_path):
     assert tick_labels(results.plot("slices")) == ["'1'", "0.5", "1", "1.0"]
 
 
+@pytest.mark.slow
+def test_a_search_that_none_wins(tmp_path):
+    target = {"function": lambda p, instance, seed: (p["a"] is not None) + p["b"] / 9, "deterministic": True}
+    results = run_locally(
+        Study(target=target, tune={"runs": 40, "space": {"a": [2, None, "x"], "b": range(6)}}), tmp_path
+    )
+    assert set(results.trials["a"]) == {2, None, "x"}
+    analysis.report(results, tables="csv")
+    assert column(tmp_path / "report/the-best-candidates.csv", "a") == ["None"] * 5
+
+
 @pytest.mark.parametrize(
     ("table", "message"),
     [

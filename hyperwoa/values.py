@@ -82,6 +82,12 @@ def is_rounding_of(number: float, meant: float, scale: float = 0.0) -> bool:
     return is_near and math.isfinite(number - meant)
 
 
+def onto_whole(value: Any) -> Any:
+    """`value`, or the whole number that it misses by rounding alone."""
+    is_near = isinstance(value, float) and math.isfinite(value) and is_rounding_of(value, round(value))
+    return float(round(value)) if is_near else value
+
+
 def onto_bounds(number: float, low: float, high: float, log: bool = False) -> float:
     """`number`, or the bound that it lies beyond by rounding alone."""
     if low <= number <= high:

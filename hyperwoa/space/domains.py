@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 from hyperwoa.errors import InputError, match_name, real_number, whole_number
 from hyperwoa.text import describe_exactly
-from hyperwoa.values import are_apart, is_rounding_of, onto_bounds, plain, position
+from hyperwoa.values import are_apart, is_rounding_of, onto_bounds, onto_whole, plain, position
 
 Params: TypeAlias = dict[str, Any]
 LOG_SCALE = " (log)"  # ends the description of such a range
@@ -60,8 +60,7 @@ class Int:
         return Float(self.low - 0.5, self.high + 0.5, self.log)
 
     def check(self, label: str, value: Any) -> int:
-        value = onto_bounds(value, self.low, self.high) if isinstance(value, float) else value
-        return whole_number(label, value, self.low, self.high)
+        return whole_number(label, onto_whole(value), self.low, self.high)
 
     def decode(self, unit: float) -> int:
         return min(max(round(self._continuous.decode(unit)), self.low), self.high)

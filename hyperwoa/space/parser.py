@@ -20,7 +20,7 @@ from hyperwoa.space.domains import (
 )
 from hyperwoa.space.space import Condition, Rule
 from hyperwoa.text import describe_exactly
-from hyperwoa.values import distinct, identity, is_rounding_of, plain
+from hyperwoa.values import distinct, identity, is_rounding_of, onto_whole, plain
 
 _KEYS = ("low", "high", "log", "digits", "choices", "ordered", "when")
 _ENDS = (("low", "high"), ("lower", "upper"), ("min", "max"), ("start", "stop"), ("from", "to"))
@@ -174,7 +174,7 @@ class SpaceTable:
 
     def _domain(self, spelling: str, spec: Any) -> tuple[str, Domain]:
         """An entry's parameter, and its domain. A default with a fraction makes a range real."""
-        default = self.defaults.get(spelling)
+        default = onto_whole(self.defaults.get(spelling))
         has_a_fraction = isinstance(default, float) and not default.is_integer()
         return spelling, parse_domain(spelling, spec, whole=False if has_a_fraction else None)
 

@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import run_locally
 
-from hyperwoa import InputError, minimize
+from hyperwoa import InputError, Study, minimize
 from hyperwoa.space.parser import flattened, parse_domain
 
 
@@ -51,6 +52,13 @@ def first_evaluated(bounds, x0):
 def test_a_start_beyond_a_bound_by_rounding_is_on_it(x0, low, high, expected):
     assert first_evaluated([(low, high)], [x0])[0] == expected
     assert first_evaluated({"a": {"low": low, "high": high}}, {"a": x0}) == {"a": expected}
+
+
+def test_defaults_and_starts_that_rounding_has_moved(tmp_path):
+    target = {"function": lambda p, instance, seed: p["n"], "deterministic": True, "defaults": {"n": 0.1 * 3 * 10}}
+    tune = {"runs": 9, "space": {"n": {"low": 0, "high": 3}, "x": {"low": 0, "high": 0.3}}, "start": {"x": 0.1 + 0.2}}
+    trials = run_locally(Study(target=target, tune=tune), tmp_path).trials
+    assert (trials["n"].dtype, trials["n"][0], trials["x"][1]) == (int, 3, pytest.approx(0.3))
 
 
 def test_a_start_beside_a_choice_by_rounding_is_that_choice():

@@ -18,7 +18,7 @@ from hyperwoa.space.sampling import Sampler, require_an_allowed_point
 from hyperwoa.targets.runs import Configuration
 from hyperwoa.text import describe_params
 from hyperwoa.textfiles import read_json
-from hyperwoa.values import changed, plain, position
+from hyperwoa.values import changed, onto_whole, plain, position
 
 MAX_PARAMETERS = 1_000
 _NEAREST_SAMPLES = 100
@@ -124,7 +124,8 @@ class TargetSpace(ConfigurationSpace):
             if isinstance(domain, Choice):
                 typed[name] = value if (place := position(value, domain.options)) is None else domain.options[place]
             elif isinstance(value, int | float) and not isinstance(value, bool):
-                typed[name] = float(value) if isinstance(domain, Float) else whole_number(name, value, -LARGEST_WHOLE)
+                is_real = isinstance(domain, Float)
+                typed[name] = float(value) if is_real else whole_number(name, onto_whole(value), -LARGEST_WHOLE)
         return typed
 
     def _nearest_allowed(self, params: Params) -> Params:

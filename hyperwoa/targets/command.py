@@ -4,6 +4,7 @@ import contextlib
 import functools
 import json
 import math
+import re
 import shlex
 import shutil
 import signal
@@ -89,6 +90,11 @@ class CommandTarget(UsersTarget):
         self.files.require_unchanged()
         return _Warden(self.named_files, self._root)
 
+    @functools.cached_property
+    def _units(self) -> set[str]:
+        """Those that this worker has seen after a cost."""
+        return set()
+
     @property
     def _root(self) -> Path:
         return relocated.get(self.files.root, self.files.root)
@@ -116,7 +122,7 @@ class CommandTarget(UsersTarget):
         remarks = [copy.take_back(cost) for copy in self._warden.copies]
         for flaw in (flaw for flaw, _ in remarks if flaw):
             return self.failed(run, _context(request["arguments"], answer) + flaw, answer["seconds"])
-        return result._replace(notices=tuple(notice for _, notice in remarks if notice))
+        return result._replace(notices=(*result.notices, *(notice for _, notice in remarks if notice)))
 
     def _request(self, run: Run, timeout: float | None) -> dict[str, Any]:
         instance, scratch = self.instances[run.case.problem], warden.new_scratch_name()
@@ -172,7 +178,13 @@ class CommandTarget(UsersTarget):
             return self.failed(run, f"{context}there is no cost in its output, which lacks {sought}", seconds)
         if cost.number is None or not math.isfinite(cost.number):
             return self.failed(run, context + self._why_no_cost(cost.text), seconds)
-        return self.finished(run, cost.number, seconds, {})._replace(output=_shown(answer, cost))
+        result = self.finished(run, cost.number, seconds, {})
+        return result._replace(output=_shown(answer, cost), notices=self._of_units(cost))
+
+    def _of_units(self, cost: Value) -> tuple[str, ...]:
+        self._units.update(re.findall(r"[^\W\d]+$", cost.text))
+        units = " and ".join(map(repr, sorted(self._units)))
+        return (f"The program prints costs in {units}, and units are not converted.",) * (len(self._units) > 1)
 
     def _why_no_cost(self, text: str) -> str:
         with contextlib.suppress(ValueError):

@@ -77,13 +77,19 @@ class _Tree:
 
         The others go first, since they may hold a filter's input open, or print on.
         """
-        if self._is_gone():
-            return True
-        left = descendants(os.getpid())
-        filters = [process for process in left if process.reads_from_another()]
-        for process in set(left).difference(filters):
-            process.send(signal.SIGKILL)
-        return not filters or wait_until(self._is_gone, DRAIN_SECONDS, self.read) or not self._open
+        filters: set[int] = set()  # and their children
+
+        def is_over() -> bool:
+            if self._is_gone():
+                return True
+            for process in descendants(os.getpid()):
+                if {process.pid, process.parent} & filters or process.is_a_filter():
+                    filters.add(process.pid)
+                elif not process.is_starting:
+                    process.send(signal.SIGKILL)
+            return False
+
+        return wait_until(is_over, DRAIN_SECONDS, self.read) or not self._open
 
     def terminate(self) -> None:
         terminate(descendants(os.getpid()), self.read)

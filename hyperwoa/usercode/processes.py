@@ -10,13 +10,14 @@ from typing import NamedTuple
 
 GRACE_SECONDS = 2.0  # between SIGTERM and SIGKILL
 _GLANCE_SECONDS = 0.005
+_STARTING_TICKS = 2  # of CPU time, each a hundredth of a second
 
 
 class Process(NamedTuple):
     pid: int
     parent: int
-    group: int
     born: int  # in the ticks of `now`; it tells the process from a later one with the same id
+    is_starting: bool  # it has hardly run and is not asleep, so it may have yet to set up its input
 
     @classmethod
     def of(cls, pid: int) -> "Process | None":
@@ -24,7 +25,8 @@ class Process(NamedTuple):
         with contextlib.suppress(OSError, IndexError):
             fields = Path(f"/proc/{pid}/stat").read_bytes().rpartition(b")")[2].split()
             if fields[0] != b"Z" or int(fields[17]) > 1:  # its other threads may outlive the first
-                return cls(pid, int(fields[1]), int(fields[2]), int(fields[19]))
+                is_starting = fields[0] in b"RD" and int(fields[11]) + int(fields[12]) < _STARTING_TICKS
+                return cls(pid, int(fields[1]), int(fields[19]), is_starting)
         return None
 
     def is_running(self) -> bool:
@@ -41,15 +43,16 @@ class Process(NamedTuple):
             return b".resource_tracker import" in Path(f"/proc/{self.pid}/cmdline").read_bytes()
         return False
 
-    def reads_from_another(self) -> bool:
-        """Whether it reads a pipe that it does not write itself, as `tee` does."""
+    def is_a_filter(self) -> bool:
+        """Whether it reads a pipe that it does not write itself, as `tee` does, or has only its output left."""
         ends: dict[bool, set[int]] = {True: set(), False: set()}
         with contextlib.suppress(OSError):
-            for link in Path(f"/proc/{self.pid}/fd").iterdir():
+            for link in sorted(Path(f"/proc/{self.pid}/fd").iterdir(), reverse=True):  # a pipe may be moving to 0
                 with contextlib.suppress(OSError):
                     if link.is_fifo():  # the link's own mode says how it was opened
                         ends[bool(link.lstat().st_mode & 0o200)].add(link.stat().st_ino)
-        return bool(ends[False] - ends[True])
+        has_closed_its_input = ends[True] and not os.path.lexists(f"/proc/{self.pid}/fd/0")
+        return bool(ends[False] - ends[True] or has_closed_its_input)
 
 
 def reset_signals() -> None:

@@ -121,12 +121,18 @@ def test_a_flood_of_output_costs_no_memory(tmp_path):
         "exec > >(tee log)",
         "exec > >(sleep 0.2; cat) 2>&1",
         "exec > >(grep -v x | sort); sleep 600 &",  # these print only once their input is closed
+        'exec > >(all=$(cat); exec <&-; sleep 0.2 </dev/null; echo "$all"); (sleep 600; :) &',
         "mkfifo f; { sleep 0.2; cat; } < f & exec > f",
     ],
 )
 def test_the_last_line_is_read_through_a_filter_that_outlives_the_program(wrapper):
     solver = script(f"echo 1\n{wrapper}\necho 2; echo 3")
     assert run_locally(study(solver, "{seed}", repeats=2), "out").runs["cost"].tolist() == [3, 3]
+
+
+def test_a_filter_that_has_yet_to_start_when_the_program_ends_is_waited_for():
+    quick = study(script("echo 1; exec > >(tee log); echo 2"), "{seed}", repeats=60)
+    assert set(run_locally(quick, "out", workers=2).runs["cost"]) == {2}
 
 
 def test_a_cost_that_is_not_certain_fails_its_run_and_is_shown(run):
@@ -136,6 +142,11 @@ def test_a_cost_that_is_not_certain_fails_its_run_and_is_shown(run):
     assert runs["cost"].dropna().tolist() == [12.75, 0.001234]
     assert runs["status"].tolist() == ["ok", "ok", "failed", "failed"]
     assert "its cost, '12,75', is no number" in runs["message"]["12,75"]
+
+
+def test_a_cost_whose_unit_changes_is_pointed_out(capsys):
+    hyperwoa.run(study("echo", "{instance}", instances=["900ms", "1.2s"]), "out", executor="local")
+    assert "costs in 'ms' and 's'" in capsys.readouterr().err
 
 
 def test_the_first_output_is_shown_once(capsys):

@@ -3,6 +3,7 @@
 import os
 from typing import cast
 
+from hyperwoa.cautions import warn_of_winner
 from hyperwoa.executors.base import Options
 from hyperwoa.results import Results, read_ahead
 from hyperwoa.studies.launch import execute
@@ -42,4 +43,6 @@ def run(
     """
     plan = plan_of(study)
     folder, options = folder_for(plan, out, retry_failed), Options(address, workers, runs_per_task)
-    return read_ahead(cast(Results, execute(plan, folder, executor, options, retry_failed, progress, Results)))
+    results = read_ahead(cast(Results, execute(plan, folder, executor, options, retry_failed, progress, Results)))
+    warn_of_winner(results.search, folder.label)
+    return results

@@ -2,10 +2,11 @@
 
 import functools
 import os
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from hyperwoa.cautions import warn_of_winner
 from hyperwoa.defaults import own_settings
 from hyperwoa.store import manifest
 from hyperwoa.store.evaluations import is_one_run
@@ -24,10 +25,18 @@ class Results(Reader):
 
     Attributes:
         study: The resolved study, as a dictionary.
-        best: A search's winner: `algorithm` and its parameters. Pass it to `minimize` as `params`. Of a
-            target, it is the parameters alone. Of one run, it is the best `x`, `fun` and `constr_violation`.
         search: A search's test stage, importances and ablation, as a dictionary.
     """
+
+    @functools.cached_property
+    def best(self) -> dict[str, Any] | None:
+        """A search's winner: `algorithm` and its parameters. Pass it to `minimize` as `params`.
+
+        Of a target, it is the parameters alone. Of one run, it is the best `x`, `fun` and `constr_violation`.
+        Taking a winner warns if it did worse than the defaults in the held-out test, or lies on the edge of the space.
+        """
+        warn_of_winner(self.search, self._folder.label)
+        return self._best
 
     @functools.cached_property
     @own_settings()

@@ -3,16 +3,16 @@
 import numpy as np
 import pandas as pd
 
+from hyperwoa import cautions
 from hyperwoa.measures.comparison import evaluation_spread
 from hyperwoa.measures.problem_tests import ProblemTests
 from hyperwoa.measures.run_table import CELL, PRECISION, RunTable, geometric_mean
 from hyperwoa.stats import ALPHA, least_blocks
 from hyperwoa.store.reader import describe_damage
 from hyperwoa.store.retired import describe_retired
-from hyperwoa.text import count, describe_apart, describe_incumbent, describe_params, describe_ratio, first_few
+from hyperwoa.text import count, describe_apart, describe_incumbent, describe_ratio
 
 _SAME_RATIO = 0.005  # nearer than this to 1, a ratio would be printed as 1
-_MOST_EDGES = 6
 
 
 def blocks(run_table: RunTable, ranks: pd.DataFrame) -> str:
@@ -106,17 +106,8 @@ def _by_problem(run_table: RunTable, first: str, second: str) -> str:
 
 def describe_edges(run_table: RunTable) -> list[str]:
     """Notices of a search's parameters whose winning value lies at an end of their range."""
-    found = []
-    for is_limit, advice in (
-        (False, "Better values may lie outside it: widen it if you can, and search again in a new folder."),
-        (True, "The algorithm allows nothing beyond that."),
-    ):
-        entries = (e for e in (run_table.search or {}).get("parameters", ()) if e["edge"] and e["is_limit"] == is_limit)
-        if texts := [f"{describe_params({e['name']: e['winner']})} (searched: {e['searched']})" for e in entries]:
-            found.append(
-                f"The winner lies on the edge of the space, at {', '.join(first_few(texts, _MOST_EDGES))}. {advice}"
-            )
-    return found
+    search = run_table.search or {}
+    return [*cautions.describe_edges(search), *cautions.describe_edges(search, at_limits=True)]
 
 
 def notices(run_table: RunTable) -> list[str]:

@@ -1,13 +1,17 @@
-"""Rank tests through SciPy, made safe for ties, infinities and tiny samples. Lower values are better."""
+"""Statistical tests through SciPy, made safe for ties, infinities and tiny samples. Lower values are better."""
 
 import itertools
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special, stats
 
+from hyperwoa.text import ROUNDING
+
 ALPHA = 0.05
+LEAST_OBSERVATIONS = 3  # for a t-test: two agree by chance too often, unless they are drawn from a bell curve
 
 
 class Test(NamedTuple):
@@ -95,3 +99,45 @@ def mean_interval(values: np.ndarray) -> tuple[float, float]:
         return -math.inf, math.inf
     margin = stats.t.ppf(1 - ALPHA / 2, len(values) - 1) * values.std(ddof=1) / math.sqrt(len(values))
     return float(values.mean() - margin), float(values.mean() + margin)
+
+
+def t_test(gains: np.ndarray) -> Test:
+    """Student's two-sided test that the mean gain is 0. Its effect is the sign of that mean."""
+    if len(gains) < LEAST_OBSERVATIONS or not gains.any():
+        return Test(1.0, 0.0)
+    gains = gains / np.abs(gains).max()  # or their squares might overflow
+    with np.errstate(divide="ignore"):
+        t = gains.mean() / (gains.std(ddof=1) / math.sqrt(len(gains)))
+    return Test(float(2 * special.stdtr(len(gains) - 1, -abs(t))), float(np.sign(t)))
+
+
+def paired_costs(groups: Sequence[np.ndarray]) -> np.ndarray:
+    """Two sides' mean costs: a row for each side, as each group has, and a column for each group.
+
+    An infinite cost, of a run without an answer, counts as twice as bad as the worst in its group.
+    """
+    means = []
+    for costs in groups:
+        known = costs[np.isfinite(costs)] if np.isfinite(costs).any() else np.zeros(1)
+        penalty = known.max() + (max(abs(known.max()), np.ptp(known)) or 1.0)
+        own, other = np.where(np.isfinite(costs), costs, penalty).mean(axis=1)
+        means.append((own, own if math.isclose(own, other, rel_tol=ROUNDING) else other))
+    return np.array(means).T
+
+
+def paired_test(gains: np.ndarray, costs: np.ndarray | None = None) -> tuple[str, Test]:
+    """Whether independent `gains` lie to one side of 0, and the name of the test. Its effect is 0 where it is unclear.
+
+    Ranks cannot tell that from a few, so then the gains must be steady in size. `costs`, as from `paired_costs`, give
+    those sizes where the gains have no scale.
+    """
+    if len(gains) >= (needed := least_blocks(1)):
+        p_value, (low, high) = signed_rank(np.zeros_like(gains), gains).p_value, mean_interval(gains)
+        if (untied := np.count_nonzero(gains)) < needed:  # the normal approximation would flatter so few
+            p_value = max(p_value, min(1.0, 2 / 2**untied))
+        return "signed-rank", Test(p_value, float((low > 0) - (high < 0)))
+    if costs is not None:
+        has_one_sign = (np.sign(costs[0]) * np.sign(costs[1]) > 0).all()
+        own, other = np.sign(costs) * np.log(np.abs(costs)) if has_one_sign else costs
+        gains = other - own
+    return "t-test", t_test(gains)

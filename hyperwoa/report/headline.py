@@ -7,12 +7,13 @@ from hyperwoa import cautions
 from hyperwoa.measures.comparison import evaluation_spread
 from hyperwoa.measures.problem_tests import ProblemTests
 from hyperwoa.measures.run_table import CELL, PRECISION, RunTable, geometric_mean
-from hyperwoa.stats import ALPHA, least_blocks
+from hyperwoa.stats import ALPHA, least_blocks, paired_costs, paired_test
 from hyperwoa.store.reader import describe_damage
 from hyperwoa.store.retired import describe_retired
 from hyperwoa.text import count, describe_apart, describe_incumbent, describe_ratio
 
 _SAME_RATIO = 0.005  # nearer than this to 1, a ratio would be printed as 1
+_MOST_CHECKED = 10  # of the best configurations, for whether the first leads on each instance
 
 
 def blocks(run_table: RunTable, ranks: pd.DataFrame) -> str:
@@ -26,7 +27,11 @@ def _margin(run_table: RunTable, first: str, second: str) -> str:
         costs = runs[runs["usable"]].groupby([*CELL, "repeat"], observed=True)["best_value"].first()
         means = costs.unstack("configuration").reindex(columns=[first, second]).dropna().mean()
         noun = run_table.scenario.cost
-        return "a mean {} of {} against {}".format(noun, *describe_apart(*means)) if means.notna().all() else ""
+        if means.isna().any():
+            return ""
+        own, other = means * (-1 if runs["direction"].iloc[0] == "maximize" else 1)
+        though = ", which is worse" if own > other else ""
+        return "a mean {} of {} against {}{}".format(noun, *describe_apart(*means), though)
     medians = runs[runs["usable"]].groupby(CELL, observed=True)[["error", "best_value"]].median()
     errors, values = (medians[name].unstack().reindex(columns=[first, second]).dropna() for name in medians)
     if len(run_table.problems) == len(values) == 1:
@@ -79,6 +84,8 @@ def _ranked(run_table: RunTable, ranks: pd.DataFrame) -> str:
         return f"There is no clear winner: {standing}; that is too few for any test, which takes {needed}."
     if weakest < ALPHA <= (friedman_p := ranks.attrs["friedman_p"]):
         return f"There is no clear winner: {standing}; Friedman's test finds no difference (p = {friedman_p:.2g})."
+    if weakest < ALPHA and (doubt := _doubt_of_repeats(run_table, ranks)):
+        return f"There is no clear winner: {standing}; {doubt}."
     if weakest < ALPHA:
         tests = f"signed-rank tests, Holm's p \u2264 {weakest:.2g}"
         sureness = f"taken together, these put it ahead of every other ({tests})"
@@ -88,6 +95,28 @@ def _ranked(run_table: RunTable, ranks: pd.DataFrame) -> str:
     return (
         f"There is no clear winner: {standing}; {close} cannot be told from the first (Holm's p up to {weakest:.2g})."
     )
+
+
+def _doubt_of_repeats(run_table: RunTable, ranks: pd.DataFrame) -> str:
+    """The runs on one instance share its luck, and may be mere copies, so a lead must also hold by instance."""
+    if not run_table.scenario.pools_costs or ranks.attrs["blocks"] == len(run_table.problems):
+        return ""
+    first, *rivals = ranks["configuration"].head(_MOST_CHECKED)
+    runs = run_table.runs[run_table.runs["configuration"].isin([first, *rivals])]
+    if len(run_table.problems) == 1:
+        are_copies = runs.groupby(CELL, observed=True)["loss"].nunique().max() == 1
+        return (
+            "no cost changed with the seed, so the repeats count as one run, too few for any test" if are_copies else ""
+        )
+    losses = runs.groupby([*CELL, "repeat"], observed=True)["loss"].first().unstack("configuration")
+    for rival in rivals:
+        by_instance = losses[[first, rival]].dropna().groupby("problem", observed=True)
+        costs = paired_costs([both.to_numpy().T for _, both in by_instance])
+        _, test = paired_test(np.sign(costs[1] - costs[0]), costs)
+        if test.p_value >= ALPHA or test.effect <= 0:
+            instances = count(len(run_table.problems), "instance")
+            return f"{instances} are too few to tell whether its lead over {rival} holds on others"
+    return ""
 
 
 def _by_problem(run_table: RunTable, first: str, second: str) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 from hyperwoa.compiled.draws import derive_seed
 from hyperwoa.errors import whole_number
 from hyperwoa.scenarios.spec import MAX_LISTED, ScenarioSpec, TuneSpec
+from hyperwoa.stats import LEAST_OBSERVATIONS
 from hyperwoa.targets.runs import Case
 
 TEST_PAIRS = 30  # the least that a test has by default
@@ -35,7 +36,10 @@ class Pairs:
         """`problems` are the training cases, in a list for each problem."""
         self.problems, self.is_deterministic, self._seed = problems, is_deterministic, spec.seed
         self.cases = list(dict.fromkeys(case for cases in problems for case in cases))
-        self.is_held_out = not (is_deterministic and test_cases[0] in self.cases)  # or else it is tested as trained
+        self.has_unseen_cases = not set(test_cases) <= set(self.cases)
+        self.is_held_out = self.has_unseen_cases or not is_deterministic  # or else it is tested as trained
+        # Of several instances, each is one observation. A test on two training instances speaks of just those.
+        self.tests_by_instance = len(test_cases) >= (2 if self.has_unseen_cases else LEAST_OBSERVATIONS)
         repeats = tune.test_repeats or max(spec.repeats, math.ceil(least_test_pairs / len(test_cases)))
         training_repeats, repeats = (1, 1) if is_deterministic else (spec.repeats, repeats)
         most = max(sum(map(len, problems)) * spec.repeats, len(test_cases) * repeats)

@@ -1,5 +1,6 @@
 """The held-out test: the winner against the defaults and the baselines, on pairs that training never met."""
 
+import collections
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -8,7 +9,7 @@ import numpy as np
 
 from hyperwoa.search.history import Candidate
 from hyperwoa.search.losses import Losses, as_ratio
-from hyperwoa.stats import ALPHA, mean_interval, signed_rank
+from hyperwoa.stats import ALPHA, mean_interval, paired_costs, paired_test, t_test
 
 
 class Units(NamedTuple):
@@ -18,32 +19,51 @@ class Units(NamedTuple):
     sign: int = 1  # -1 where they are maximised
     average: str = "median"  # or "mean"
     noun: str = "value"
-    adds_up: bool = False  # as times do, so that a worse mean is no gain, however many pairs are won
+    adds_up: bool = False  # the mean is the aim, as of times, so a worse mean is no gain however many pairs are won
 
 
 def compare(
-    losses: Losses, winner: Candidate, rival: Candidate, units: Sequence[Units], *others: Candidate
+    losses: Losses,
+    winner: Candidate,
+    rival: Candidate,
+    units: Sequence[Units],
+    *others: Candidate,
+    by_instance: bool = False,
 ) -> dict[str, Any]:
     """On as many of the first pairs as there are `units`. A run without an answer is worse than all `others` too.
 
-    `gain` is a geometric mean over the pairs, and above 1 if the winner is better. It is a ratio of errors or, if
-    `measure` is "value", of the values themselves; None if these differ in sign.
+    With `by_instance`, the pairs of one instance are one observation, since they share its luck.
+
+    `gain` is a geometric mean over the observations, and above 1 if the winner is better. It is a ratio of errors or,
+    if `measure` is "value", of the values themselves; None if these differ in sign.
     """
-    pairs = range(len(units))
+    pairs, by_value = range(len(units)), losses.has_unknown_optima()
     gains = losses.gains(winner, rival, pairs, *others)
-    low, high = mean_interval(gains)
-    p_value = signed_rank(np.zeros_like(gains), gains).p_value
-    sure, by_value = p_value < ALPHA, losses.has_unknown_optima()
     values = np.array([[losses.history.of(side)[pair].cost for pair in pairs] for side in (winner, rival)])
-    is_better = sure and low > 0 and not (units[0].adds_up and values[0].mean() > values[1].mean())
-    decades = _decades_between(*values) if by_value else gains
+    grouped = collections.defaultdict(list)
+    for pair in pairs:
+        grouped[losses.history.of(winner)[pair].instance if by_instance else pair].append(pair)
+    groups = list(grouped.values())
+    group_gains = np.array([gains[group].mean() for group in groups])
+    costs = paired_costs([values[:, group] for group in groups])
+    name, test = paired_test(group_gains, costs if by_value else None)
+    direction = np.sign(test.effect) if test.p_value < ALPHA else 0
+    lead = np.sign((costs[1] - costs[0]).sum())  # in the mean cost
+    if units[0].adds_up and direction != lead:  # the costs themselves decide, and the largest weigh most
+        name, test = "t-test", t_test(costs[1] - costs[0])
+        direction = lead if test.p_value < ALPHA else 0
+    decades = _decades_between(values, groups) if by_value else group_gains
     ratios = [None] * 3 if decades is None else as_ratio([decades.mean(), *mean_interval(decades)])
+    is_behind = lead < 0 if units[0].adds_up else group_gains.mean() < 0 or (units[0].average == "mean" and lead < 0)
     return {
-        "outcome": "better" if is_better else "worse" if sure and high < 0 else "no clear difference",
+        "outcome": "better" if direction > 0 else "worse" if direction < 0 else "no clear difference",
+        "is_behind": bool(is_behind),
         "measure": "value" if by_value else "error",
         "gain": ratios[0],
         "gain_interval": ratios[1:],
-        "p_value": p_value,
+        "test": name,
+        "p_value": test.p_value,
+        "observations": len(groups),
         "pairs": len(gains),
         "wins": int((gains > 0).sum()),
         "ties": int((gains == 0).sum()),
@@ -54,12 +74,14 @@ def compare(
     }
 
 
-def _decades_between(own: np.ndarray, other: np.ndarray) -> np.ndarray | None:
-    both = np.isfinite(own) & np.isfinite(other)
-    own, other = own[both], other[both]
-    if not len(own) or (np.sign(own) != np.sign(other)).any():
+def _decades_between(values: np.ndarray, groups: list[list[int]]) -> np.ndarray | None:
+    """For each group that has a pair on which both sides have a value."""
+    both = np.isfinite(values).all(axis=0)
+    own, other = np.where(both, values, 0.0)
+    if not both.any() or (np.sign(own) != np.sign(other)).any():
         return None
-    return np.sign(own) * (np.log10(np.abs(other) + (own == 0)) - np.log10(np.abs(own) + (own == 0)))
+    decades = np.sign(own) * (np.log10(np.abs(other) + (own == 0)) - np.log10(np.abs(own) + (own == 0)))
+    return np.array([decades[group][both[group]].mean() for group in groups if both[group].any()])
 
 
 def _averages(units: Units, values: np.ndarray) -> dict[str, Any]:

@@ -1,11 +1,14 @@
 """What a search has seen: an observation of each run, and how each candidate has fared."""
 
 import collections
+import math
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
 Candidate: TypeAlias = Any  # anything hashable; in a study, a configuration
+
+_EQUAL_REPEATS = 8  # after so many, and none that differs, seeds count as having no effect
 
 
 class Job(NamedTuple):
@@ -31,6 +34,10 @@ class Observation(NamedTuple):
     @property
     def is_capped(self) -> bool:
         return self.status in ("capped", "skipped")
+
+    @property
+    def has_failed(self) -> bool:
+        return self.cost == math.inf and not self.violation
 
 
 @dataclass
@@ -60,6 +67,12 @@ class History:
         self.scores: list[Score] = []  # a candidate comes again as it meets more pairs
         self.capped: set[Candidate] = set()  # those with a capped run
         self.runs, self.seconds = 0, 0.0  # that have been spent
+        self.runs_by_pair = collections.Counter[int]()  # but for the capped ones
+        self.failures = collections.Counter[int]()  # likewise
+        self.has_erratic_failures = False  # some candidate has both failed and worked
+        self.seeds_change_costs = self._seeds_change_failures = False
+        self._equal_repeats = 0
+        self._first_answers: dict[tuple[Candidate, Hashable], Observation] = {}  # by instance
         self._by_candidate: dict[Candidate, dict[int, Observation]] = collections.defaultdict(dict)
         for observation in observations:
             self.add(observation)
@@ -71,12 +84,20 @@ class History:
         """By pair."""
         return self._by_candidate.get(candidate, {})
 
+    @property
+    def ignores_seeds(self) -> bool:
+        """Whether the runs so far show that another seed gives the same result."""
+        return self._equal_repeats >= _EQUAL_REPEATS and not (self.seeds_change_costs or self._seeds_change_failures)
+
     def add(self, observation: Observation) -> None:
         candidate, pair = observation.job
         if observation.job not in self and observation.status != "skipped":
             self.runs += 1
         if observation.is_capped:
             self.capped.add(candidate)
+        elif observation.job not in self:
+            self._count_failures(observation)
+            self._compare_with_other_seeds(observation)
         self.seconds += observation.seconds
         self.observations.append(observation)
         self._by_candidate[candidate][pair] = observation
@@ -86,3 +107,22 @@ class History:
         for candidate in candidates:
             if (trial := self.trials[candidate]).pairs:
                 self.scores.append(Score(candidate, trial.score, len(trial.pairs)))
+
+    def _count_failures(self, run: Observation) -> None:
+        self.runs_by_pair[run.job.pair] += 1
+        if run.has_failed:
+            self.failures[run.job.pair] += 1
+        if self.failures and not self.has_erratic_failures:
+            others = self.of(run.job.candidate).values()
+            self.has_erratic_failures = any(other.has_failed != run.has_failed for other in others)
+
+    def _compare_with_other_seeds(self, run: Observation) -> None:
+        key = run.job.candidate, run.instance
+        if (first := self._first_answers.setdefault(key, run)) is run:
+            return
+        if first.has_failed != run.has_failed:
+            self._seeds_change_failures, self._first_answers[key] = True, run if first.has_failed else first
+        elif (first.cost, first.violation, first.effort) != (run.cost, run.violation, run.effort):
+            self.seeds_change_costs = True
+        elif not run.has_failed:
+            self._equal_repeats += 1

@@ -33,10 +33,6 @@ class Losses:
         self._costs: dict[Hashable, list[float]] = {}  # sorted, for each instance whose optimum is unknown
         self._read = 0
 
-    def ignores_seeds(self) -> bool:
-        """Whether the costs so far show that another seed gives the same cost."""
-        return False
-
     def has_unknown_optima(self) -> bool:
         self._catch_up()
         return bool(self._costs)

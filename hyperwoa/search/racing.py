@@ -154,8 +154,8 @@ class RacingScheduler:
 
     def _record(self, observation: Observation) -> None:
         self.history.add(observation)
-        if self.rules.most_pairs is None and self.rules.instances and self._losses.ignores_seeds():
-            self.rules = replace(self.rules, most_pairs=self.rules.instances)
+        if self.rules.instances:
+            self.rules = replace(self.rules, most_pairs=self.rules.instances if self.history.ignores_seeds else None)
 
     def _is_worth_running(self, job: Job) -> bool:
         """Only a race's own candidates are capped. Those that others are measured against must finish."""

@@ -3,12 +3,10 @@
 import bisect
 import math
 import statistics
-from collections.abc import Hashable
 
-from hyperwoa.search.history import Candidate, History, Observation
+from hyperwoa.search.history import History, Observation
 from hyperwoa.search.losses import Losses
 
-_EQUAL_REPEATS = 8  # after so many, and none that differs, seeds count as having no effect
 _TYPICAL_OF = 12  # the typical time is the median of the first so many runs; if it moved on, scores would drift
 _SOFTENING = 0.05  # of a typical time is added to each, so that runs which take next to none do not count for much
 LEAST_SECONDS = 1e-9  # stands in for a time of 0
@@ -19,24 +17,6 @@ class QualityLosses(Losses):
     """The gap to the best cost on that instance, so that neither its scale nor its sign matters."""
 
     _FLOOR_RANK = 3
-
-    def __init__(self, history: History) -> None:
-        super().__init__(history)
-        self._first: dict[tuple[Candidate, Hashable], float] = {}
-        self._equal_repeats, self._seeds_matter = 0, False
-
-    def ignores_seeds(self) -> bool:
-        self._catch_up()
-        return self._equal_repeats >= _EQUAL_REPEATS and not self._seeds_matter
-
-    def _take_in(self, run: Observation) -> None:
-        if (key := (run.job.candidate, run.instance)) not in self._first:
-            self._first[key] = run.cost
-        elif self._first[key] != run.cost:
-            self._seeds_matter = True
-        elif math.isfinite(run.cost):
-            self._equal_repeats += 1
-        super()._take_in(run)
 
 
 class TimeLosses(Losses):

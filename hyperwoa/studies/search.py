@@ -68,7 +68,7 @@ class Search(Plan):
             race=tune.race,
             growth=_FAST_GROWTH if self.tuning.runs_are_few else Rules.growth,
             most_pairs=len(pairs.cases) if pairs.is_deterministic else None,
-            instances=len(pairs.cases),
+            instances=len(pairs.cases) if self.tuning.runs_are_few and not pairs.is_deterministic else None,
             seconds=tune.solver_seconds and tune.solver_seconds * (1 - ablation.SHARE if tune.ablation else 1),
         )
 

@@ -38,7 +38,7 @@ def run_search(plan: Search, driver: Driver, writer: Writer, record: SearchRecor
     seen = list(map(plan.scenario.observe, testing + ablating, runs, driver.measure(runs, plan.tune.parallel)))
     tested, ablated = (plan.tuning.losses(History(part)) for part in (seen[: len(testing)], seen[len(testing) :]))
 
-    search = outcome | judge(plan, winner, rivals, tested) | {"parameters": _parameters(plan, winner)}
+    search = outcome | judge(plan, outcome, rivals, tested) | {"parameters": _parameters(plan, winner)}
     if steps:
         units = plan.tuning.units([plan.training_run(Job(winner, pair)).case for pair in range(path_pairs)])
         gains = zip(steps, ablation.gains(path, units, ablated), strict=True)

@@ -74,6 +74,7 @@ class Training:
             "training_runs": self._history.runs + ablation_runs,
             "candidates": len(trials),
             "stop_reason": scheduler.stop_reason,
+            "seeds_change_costs": self._history.seeds_change_costs,
             "importance": importances,
             "importance_fit": model.fit,
             "ablation": steps,

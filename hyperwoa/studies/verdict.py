@@ -1,31 +1,48 @@
 """Whether tuning helped: the held-out comparisons, and the sentences that search.json holds of them."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
 from hyperwoa.search.held_out import compare
 from hyperwoa.search.losses import Losses
+from hyperwoa.stats import ALPHA, LEAST_OBSERVATIONS, least_blocks
 from hyperwoa.studies.search import Search
 from hyperwoa.targets.runs import Configuration
-from hyperwoa.text import describe_apart, describe_ratio, first_few
+from hyperwoa.text import count, describe_apart, describe_ratio, first_few
 
 _MOST_NAMED = 3  # problems whose values a verdict gives
+_LEAST_P_SHOWN = 0.001  # of a t-test, whose p-value is 0 for a gain that is exactly steady
+_PATTERN = 8.0  # the log likelihood that a model of the scores must gain over none, which it seldom does on noise
+_TUNE_FOR_THE_MEAN = 'aggregate = "mean" in [tune] tunes for it'
 
 
-def judge(plan: Search, winner: Configuration, rivals: list[Configuration], losses: Losses) -> dict[str, Any]:
-    """The first of `rivals` is the defaults, and the others are baselines."""
-    units = plan.tuning.units([pair.case for pair in plan.pairs.test])
-    first, *others = (rival.described() | compare(losses, winner, rival, units, *rivals) for rival in rivals)
+def judge(plan: Search, outcome: dict[str, Any], rivals: list[Configuration], losses: Losses) -> dict[str, Any]:
+    """`outcome` is training's. The first of `rivals` is the defaults, and the others are baselines."""
+    winner, pairs = plan.configuration_of(outcome["winner"]), plan.pairs
+    cases = [pair.case for pair in pairs.test]
+    units, instances = plan.tuning.units(cases), len(set(cases))
+    seeds_matter = losses.history.seeds_change_costs or outcome.get("seeds_change_costs", False)
+    by_instance = pairs.tests_by_instance or not seeds_matter
+    first, *others = (
+        rival.described() | compare(losses, winner, rival, units, *rivals, by_instance=by_instance) for rival in rivals
+    )
+    is_held_out = pairs.has_unseen_cases or (pairs.is_held_out and seeds_matter)
+    is_ahead = losses.gains(winner, plan.defaults, range(len(units))).mean() > 0
+    has_a_worse_mean = is_ahead and _has_a_worse_mean(first, units[0].sign)
     if winner == plan.defaults:
         finding = "Tuning did not help: no candidate beat the defaults in training, so the defaults are the winner."
-    elif plan.pairs.is_held_out:
-        finding = _on_held_out_pairs(first, with_values="own" in plan.scenario.kinds.values())
+    elif is_held_out:
+        finding = _on_held_out_pairs(first, has_a_worse_mean, with_values="own" in plan.scenario.kinds.values())
+        finding += _reach(first, by_instance, instances if plan.spec.target and plan.spec.target.instances else 0)
     else:
-        is_better = losses.gains(winner, plan.defaults, range(len(units))).mean() > 0
-        first |= {"outcome": "better" if is_better else "no clear difference"}
-        finding = _on_training_instances(first)
-    verdict = " ".join(filter(None, (finding, *_caveats(first, others, units[0].sign), plan.space.stand_in)))
-    return {"verdict": verdict, "helped": first["outcome"] == "better", "defaults": first, "baselines": others}
+        is_ahead = not first["is_behind"] if units[0].adds_up else is_ahead
+        is_luck = is_ahead and _may_be_luck(plan, outcome, first)
+        first["outcome"] = "better" if is_ahead and not is_luck else "no clear difference"
+        finding = _on_training_instances(plan, first, has_a_worse_mean, is_luck)
+    verdict = " ".join(filter(None, (finding, *_caveats(first, others), plan.space.stand_in)))
+    helped = first["outcome"] == "better"
+    return {"verdict": verdict, "helped": helped, "is_held_out": is_held_out, "defaults": first, "baselines": others}
 
 
 def describe_values(test: dict[str, Any]) -> str:
@@ -38,39 +55,85 @@ def describe_values(test: dict[str, Any]) -> str:
     return ", ".join(first_few(named, _MOST_NAMED, "and {} more in search.json"))
 
 
-def _on_training_instances(test: dict[str, Any]) -> str:
-    instances = f"the {test['pairs']} training instances" if test["pairs"] > 1 else "its one run"
+def _has_a_worse_mean(test: dict[str, Any], sign: int) -> bool:
+    own, other = test["values"][0]["winner"], test["values"][0]["rival"]
+    return test["average"].startswith("mean") and None not in (own, other) and sign * own > sign * other
+
+
+def _may_be_luck(plan: Search, outcome: dict[str, Any], test: dict[str, Any]) -> bool:
+    """The best of many values beats the defaults' even if all are noise, and no run was left that could show it.
+
+    So the user must have vouched for the costs, or they must follow a pattern, over instances or over the space.
+    """
+    if (plan.spec.target and plan.spec.target.deterministic) or test["p_value"] * outcome["candidates"] < ALPHA:
+        return False
+    if (fit := outcome.get("importance_fit")) is None:  # too few candidates for a model
+        return not plan.pairs.is_deterministic
+    return fit < 1 - math.exp(-2 * _PATTERN / outcome["candidates"])
+
+
+def _opening(test: dict[str, Any], has_a_worse_mean: bool, where: str = "") -> str:
+    if test["outcome"] != "better":
+        mean = f", since the mean is worse ({_TUNE_FOR_THE_MEAN})" if has_a_worse_mean else ""
+        return f"Tuning did not help{where}{mean}"
+    mean = f" where each instance counts alike, but the mean is worse ({_TUNE_FOR_THE_MEAN})"
+    return f"Tuning helped{where}{mean if has_a_worse_mean else ''}"
+
+
+def _on_training_instances(plan: Search, test: dict[str, Any], has_a_worse_mean: bool, is_luck: bool) -> str:
+    where = f" on the {test['observations']} training instances" if test["observations"] > 1 else " on its one run"
+    values = f"the winner's {test['average']} against the defaults' is {describe_values(test)}"
+    cause = "The target is deterministic" if plan.pairs.is_deterministic else "No cost changed with the seed,"
+    if not is_luck:
+        opening = _opening(test, has_a_worse_mean, where)
+        return f"{opening}: {values}. {cause} and nothing was held out, so this says nothing of other instances."
+    advice = " If the costs are noisy, make the target use its seed. If they are exact, set deterministic = true."
     return (
-        f"Tuning {'helped' if test['outcome'] == 'better' else 'did not help'} on {instances}: the winner's "
-        f"{test['average']} against the defaults' is {describe_values(test)}. The target is deterministic and "
-        "nothing was held out, so this says nothing of other instances."
+        f"The gain is unproven: {values}, but that is the best of many tries and may be luck. "
+        f"{cause} and nothing was held out, so no run could check it.{advice if plan.spec.target else ''}"
     )
 
 
-def _on_held_out_pairs(test: dict[str, Any], with_values: bool) -> str:
+def _on_held_out_pairs(test: dict[str, Any], has_a_worse_mean: bool, with_values: bool) -> str:
     """`with_values` adds the values and the wins to a verdict that is in errors."""
-    pairs = f"{test['pairs']} held-out pairs of instance and seed"
-    p_value = f"paired signed-rank p = {test['p_value']:.2g}"
+    pairs, opening = f"{test['pairs']} held-out pairs of instance and seed", _opening(test, has_a_worse_mean)
     finding = "is worse than" if test["outcome"] == "worse" else "is not clearly better than"
     tally = "wins {wins}, ties {ties} and loses {losses}".format(**test)
     values = f"{test['average']} against the defaults' is {describe_values(test)}, and it {tally}"
     if test["measure"] == "value":
         if test["outcome"] == "better":
-            return f"Tuning helped: the winner's {values} of {pairs} ({p_value})."
-        return f"Tuning did not help: the winner {finding} the defaults. Its {values} of {pairs} ({p_value})."
+            return f"{opening}: the winner's {values} of {pairs} ({_p_value(test)})."
+        return f"{opening}: the winner {finding} the defaults. Its {values} of {pairs} ({_p_value(test)})."
     gain, low, high = map(describe_ratio, (test["gain"], *test["gain_interval"]))
-    evidence = f"on {pairs} (95% confidence interval {low} to {high}; {p_value})."
+    evidence = f"on {pairs} (95% confidence interval {low} to {high}; {_p_value(test)})."
     evidence += f" Its {values}." if with_values else ""
     if test["outcome"] == "better":
-        return f"Tuning helped: the winner's error is {gain} times lower than the defaults' {evidence}"
-    return f"Tuning did not help: the winner {finding} the defaults, with a gain of {gain} {evidence}"
+        return f"{opening}: the winner's error is {gain} times lower than the defaults' {evidence}"
+    return f"{opening}: the winner {finding} the defaults, with a gain of {gain} {evidence}"
 
 
-def _caveats(defaults: dict[str, Any], baselines: list[dict[str, Any]], sign: int) -> Iterator[str]:
-    own, other = defaults["values"][0]["winner"], defaults["values"][0]["rival"]
-    has_a_worse_mean = defaults["average"].startswith("mean") and None not in (own, other) and sign * own > sign * other
-    if has_a_worse_mean and defaults["outcome"] == "better":
-        yield "Each instance counts alike here; the mean is worse because of the few with large costs."
+def _p_value(test: dict[str, Any]) -> str:
+    over = f" over {count(test['observations'], 'instance')}" if test["observations"] < test["pairs"] else ""
+    if test["observations"] < LEAST_OBSERVATIONS:
+        return f"no test{over}"
+    is_tiny = test["test"] == "t-test" and test["p_value"] < _LEAST_P_SHOWN
+    value = f"< {_LEAST_P_SHOWN}" if is_tiny else f"= {test['p_value']:.2g}"
+    return f"paired {test['test']} p {value}{over}"
+
+
+def _reach(test: dict[str, Any], by_instance: bool, instances: int) -> str:
+    """What the test cannot tell. `instances` are those of a target, if it has any."""
+    observations = test["observations"]
+    if test["outcome"] == "no clear difference" and observations < least_blocks(1):
+        few = count(observations, "instance" if by_instance else "pair")
+        unless = "" if observations < LEAST_OBSERVATIONS else ", unless a gain is much the same on each"
+        return f" With {few} in the test, there are too few to tell{unless}."
+    if test["outcome"] == "better" and instances and not by_instance:
+        return f" The test had new seeds on just {count(instances, 'instance')}, so this says nothing of others."
+    return ""
+
+
+def _caveats(defaults: dict[str, Any], baselines: list[dict[str, Any]]) -> Iterator[str]:
     own, other = defaults["without_answer"].values()
     if own:
         yield (

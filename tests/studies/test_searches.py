@@ -24,10 +24,12 @@ def test_the_test_stage_is_unseen_equal_and_honest(tuned):
     assert not set(train["seed"]) & set(test["seed"])
     assert set(tuned.runs["evaluations"]) == {600}
     errors = np.log10(
-        test[test["algorithm"] == "iwoa"].pivot(index="seed", columns="params", values="error").clip(1e-8)
+        test[test["algorithm"] == "iwoa"]
+        .pivot(index=["problem", "instance", "seed"], columns="params", values="error")
+        .clip(1e-8)
     )
     winner = errors.pop(json.dumps({k: v for k, v in tuned.best.items() if k != "algorithm"}, sort_keys=True))
-    gains, reported = errors.squeeze() - winner, tuned.search["defaults"]
+    gains, reported = (errors.squeeze() - winner).groupby(["problem", "instance"]).mean(), tuned.search["defaults"]
     assert reported["gain"] == pytest.approx(10 ** gains.mean())
     assert np.log10(reported["gain_interval"]) == pytest.approx(stats.ttest_1samp(gains, 0).confidence_interval())
     assert reported["p_value"] == pytest.approx(stats.wilcoxon(gains, method="asymptotic").pvalue)

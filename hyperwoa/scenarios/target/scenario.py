@@ -21,12 +21,13 @@ from hyperwoa.search.held_out import Units
 from hyperwoa.search.history import Job, Observation
 from hyperwoa.search.target_losses import QualityLosses, TimeLosses
 from hyperwoa.space import Params
+from hyperwoa.stats import LEAST_OBSERVATIONS
 from hyperwoa.targets.runs import Case, Configuration, Result, Run, run_id_of
 from hyperwoa.targets.users_target import NO_INSTANCE, Instance, UsersTarget
+from hyperwoa.text import count
 from hyperwoa.usercode.reference import Resolver
 
 _TEST_SEEDS = 10  # the least that a test on one instance has by default
-_LEAST_FOR_A_TEST = 6  # pairs; with fewer, the signed-rank test cannot reach 0.05
 _MOST_LISTED = 8  # training instances that an identity names; of more it holds a digest
 # Runs are costly, so races are smaller, and first eliminate sooner, than those of optimisers.
 _FIRST_TEST, _BATCH, _WIDTH = 3, 8, 4
@@ -158,8 +159,10 @@ class TargetScenario(Scenario):
         shuffled, tested = [Case(training[n], 0) for n in order], [Case(name, 0) for name in test or training]
         least = TEST_PAIRS if len(tested) > 1 else _TEST_SEEDS
         pairs = Pairs(self._spec, tune, [shuffled], tested, least, self.target.is_deterministic)
-        if pairs.is_held_out and len(pairs.test) < _LEAST_FOR_A_TEST:
-            self.notices.append(f"A test on {len(pairs.test)} pairs is too small to show that tuning helped.")
+        observations = len(test) if len(test) > 1 else len(pairs.test)
+        if pairs.is_held_out and observations < LEAST_OBSERVATIONS:
+            few = count(observations, "instance" if len(test) > 1 else "pair")
+            self.notices.append(f"A test on {few} is too small to show that tuning helped.")
         if pairs.is_held_out and not test and len(training) > 1:
             self.notices.append("There are too few instances to hold any out, so the test is on new seeds alone.")
         return pairs

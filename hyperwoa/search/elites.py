@@ -1,18 +1,20 @@
 """The elites: the few best candidates so far. They meet every pair, so all scores are measured against them."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 import numpy as np
 
+from hyperwoa.search.hazards import Hazards
 from hyperwoa.search.history import Candidate
 from hyperwoa.search.losses import Losses
 from hyperwoa.search.race_rules import standings
 
 
 class Elites:
-    def __init__(self, count: int, losses: Losses) -> None:
+    def __init__(self, count: int, losses: Losses, hazards: Hazards) -> None:
         """The history's first trial is the reference, and at first the only member."""
         self._count, self._trials, self._losses = count, losses.history.trials, losses
+        self._hazards = hazards
         self.reference = next(iter(self._trials))
         self.members = [self.reference]  # best first
         self._trials[self.reference].fate, self._trials[self.reference].was_incumbent = "elite", True
@@ -22,8 +24,13 @@ class Elites:
         return self.members[0]
 
     def admit(self, finalists: Sequence[Candidate]) -> list[Candidate]:
-        """Score them and the members together, and keep the best. Returns all that were scored."""
-        field = [c for c in dict.fromkeys([*self.members, *finalists]) if self._trials[c].pairs]
+        """Score them and the members together, and keep the best. Returns all that were scored.
+
+        One that is unsafe comes after all others, and then the best safe candidates so far get another chance.
+        """
+        unsafe, entrants = self._hazards.unsafe(), [*self.members, *finalists]
+        entrants += self._best_of(self._trials.keys() - unsafe) if unsafe else []
+        field = [c for c in dict.fromkeys(entrants) if self._trials[c].pairs]
         if not field:
             return []
         scores, order = standings(self._table(field))
@@ -33,7 +40,8 @@ class Elites:
             self._trials[candidate].score = float(score)
         for member in self.members:
             self._trials[member].fate = "was an elite"
-        self.members = [field[position] for position in order[: self._count]]
+        count = 1 if self._losses.history.ignores_seeds else self._count  # then the best owes nothing to luck
+        self.members = sorted((field[position] for position in order), key=unsafe.__contains__)[:count]
         for member in self.members:
             self._trials[member].fate = "elite"
         self._trials[self.incumbent].was_incumbent = True
@@ -58,6 +66,11 @@ class Elites:
         for trial in sorted(trials.values(), key=lambda trial: trial.runs_spent):
             if len(trial.pairs) > fewest and trials[self.incumbent].score <= trial.score < best:
                 trial.was_incumbent, best = True, trial.score
+
+    def _best_of(self, candidates: Container[Candidate]) -> list[Candidate]:
+        capped = self._losses.history.capped
+        scored = [c for c, trial in self._trials.items() if trial.pairs and c in candidates and c not in capped]
+        return sorted(scored, key=lambda candidate: self._trials[candidate].score)[: 2 * self._count]
 
     def _table(self, field: list[Candidate]) -> np.ndarray:
         met = [self._trials[candidate].pairs for candidate in field]

@@ -72,6 +72,7 @@ class History:
         self.has_erratic_failures = False  # some candidate has both failed and worked
         self.seeds_change_costs = self._seeds_change_failures = False
         self._equal_repeats = 0
+        self._hazardous: set[Candidate] = set()
         self._first_answers: dict[tuple[Candidate, Hashable], Observation] = {}  # by instance
         self._by_candidate: dict[Candidate, dict[int, Observation]] = collections.defaultdict(dict)
         for observation in observations:
@@ -83,6 +84,9 @@ class History:
     def of(self, candidate: Candidate) -> Mapping[int, Observation]:
         """By pair."""
         return self._by_candidate.get(candidate, {})
+
+    def has_failed(self, candidate: Candidate) -> bool:
+        return any(run.has_failed for run in self.of(candidate).values())
 
     @property
     def ignores_seeds(self) -> bool:
@@ -106,7 +110,13 @@ class History:
         """Enter their trials' present scores in `scores`."""
         for candidate in candidates:
             if (trial := self.trials[candidate]).pairs:
-                self.scores.append(Score(candidate, trial.score, len(trial.pairs)))
+                least = next(iter(self.trials.values())).score if candidate in self._hazardous else -math.inf
+                self.scores.append(Score(candidate, max(trial.score, least), len(trial.pairs)))
+
+    def mark_as_hazardous(self, candidates: set[Candidate]) -> None:
+        """These, and no others, are published as no better than the first trial, so that proposers look elsewhere."""
+        changed, self._hazardous = candidates ^ self._hazardous, candidates
+        self.publish_scores(candidate for candidate in self.trials if candidate in changed)
 
     def _count_failures(self, run: Observation) -> None:
         self.runs_by_pair[run.job.pair] += 1

@@ -32,6 +32,7 @@ class Rules:
     most_pairs: int | None = None  # all that exist: a deterministic target has one for each instance
     instances: int | None = None  # how many pairs there are, should seeds prove not to matter
     seconds: float | None = None  # the most in all jobs together
+    fresh_pairs: int = 0  # races start on new pairs until so many are met, lest a few kind seeds hide a failure
 
     def depth(self, spent: int) -> int:
         """The pairs of a full race. They grow, since ever smaller differences are left to tell."""
@@ -43,11 +44,17 @@ class Rules:
     def at_most(self, pairs: int) -> int:
         return pairs if self.most_pairs is None else min(pairs, max(self.most_pairs, self.first_test))
 
+    def reach(self, pairs: int) -> int:
+        """As many of them as could show something new, if only a failure."""
+        return max(self.at_most(pairs), min(pairs, self.fresh_pairs))
+
     def pairs(self, race: int, spent: int) -> list[int]:
         """Each race starts at another pair, or the first few would decide the whole search."""
         depth, stride = self.depth(spent), self.first_test
         if self.problems < _FEW_PROBLEMS * self.first_test:  # so that the first pairs are of unlike problems
             stride = self.problems * math.ceil(self.first_test / self.problems)
+        if (race - 1) * stride < self.fresh_pairs:
+            return [(race - 1) * stride + k for k in range(depth)]
         start = (race - 1) % max(1, depth // stride) * stride
         return [(start + k) % depth for k in range(depth)]
 

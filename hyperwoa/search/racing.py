@@ -9,8 +9,10 @@ import numpy as np
 
 from hyperwoa.search.capping import Capping
 from hyperwoa.search.elites import Elites
+from hyperwoa.search.hazards import VETTED, Hazards
 from hyperwoa.search.history import Candidate, Job, Observation, Trial
 from hyperwoa.search.losses import Losses
+from hyperwoa.search.play_off import PlayOff
 from hyperwoa.search.race_rules import Rules, eliminate
 from hyperwoa.search.scheduler import EXHAUSTED, RUNS_SPENT, SECONDS_SPENT, Proposer
 
@@ -48,14 +50,22 @@ class RacingScheduler:
     """
 
     def __init__(
-        self, rules: Rules, proposer: Proposer, losses: Losses, starts: list[Candidate], capping: Capping | None = None
+        self,
+        rules: Rules,
+        proposer: Proposer,
+        losses: Losses,
+        starts: list[Candidate],
+        capping: Capping | None = None,
+        hazards: Hazards | None = None,
     ) -> None:
         """The first of `starts` is the reference, and the incumbent until another beats it."""
         self.rules, self.history, self.stop_reason = rules, losses.history, ""
         self._proposer, self._losses, self._capping = proposer, losses, capping
         self._trials, self._capped = self.history.trials, self.history.capped
         self._trials[starts[0]] = Trial(race=1)
-        self.elites = Elites(rules.elites, losses)
+        self._hazards = hazards or Hazards(self.history, lambda candidate: None)
+        self.elites = Elites(rules.elites, losses, self._hazards)
+        self._play_off = PlayOff(losses, self.elites, self._hazards)
         self._entries = starts[1:]  # for the next race
         self._races: list[_Race] = []
         self._opened = self._stale = 0
@@ -100,7 +110,7 @@ class RacingScheduler:
             while not (self._queue or self.stop_reason) and (self._stale < self._patience or not self._races):
                 if not self._open_race():
                     break
-            if self.stop_reason and self._play_off_is_due and all(race.is_in_last_step for race in self._races):
+            while self.stop_reason and self._play_off_is_due and self._may_play_off():
                 self._open_play_off()
             if not self._queue:
                 return None
@@ -115,6 +125,7 @@ class RacingScheduler:
             race.awaited -= 1
             if not race.awaited:
                 self._end_step(race)
+                self._vet_the_fallback()
 
     def inherit(self, observations: Iterable[Observation]) -> None:
         for observation in observations:
@@ -196,28 +207,52 @@ class RacingScheduler:
             self.stop_reason = "" if rules.seconds or self._capping else spent
         return True
 
+    def _vet_the_fallback(self) -> None:
+        """Races drop it early, for candidates that cost less but fail. Only further runs can show that it is safer."""
+        if not self.rules.race or (candidate := self._hazards.fallback()) is None:
+            return
+        met = self._trials[candidate].pairs
+        if len(met) < VETTED and not any(candidate in race.alive for race in self._races):
+            pairs = dict.fromkeys([*sorted(met), *self._hazards.riskiest_pairs(), *range(self.rules.reach(VETTED))])
+            if len(pairs) > len(met):
+                self._open_single_step([candidate], list(pairs)[: min(VETTED, len(met) + VETTED // 2)])
+
+    def _open_single_step(self, candidates: list[Candidate], pairs: list[int]) -> None:
+        self._races.append(race := _Race(len(candidates), candidates, pairs))
+        self._begin_step(race, len(pairs))
+
     def _room(self) -> int:
         rules, races = self.rules, self._races
         promised = sum(rules.most_jobs(race.entrants, len(race.alive), race.met, len(race.pairs)) for race in races)
         for_elites = len(self._missing(self.elites.members, range(rules.depth(self.spent))))
-        return self.most_runs - self.spent - promised - for_elites
+        for_vetting = VETTED if self.history.has_erratic_failures and rules.race else 0
+        return self.most_runs - self.spent - promised - for_elites - for_vetting
 
     def _enter(self, entrants: list[Candidate]) -> None:
         self._opened += 1
         for candidate in entrants:
             self._trials.setdefault(candidate, Trial(self._opened))
-        race = _Race(len(entrants), entrants, self.rules.pairs(self._opened, self.spent))
+        pairs = self.rules.pairs(self._opened, self.spent)
+        if self.rules.race and self._opened % 2:  # a failure may need just that seed
+            pairs = list(dict.fromkeys([*self._hazards.riskiest_pairs()[:1], *pairs]))[: len(pairs)]
+        race = _Race(len(entrants), entrants, pairs)
         self._races.append(race)
         self._begin_step(race, self.rules.first_test)
 
+    def _may_play_off(self) -> bool:
+        """A single round can start early. Of several, each needs the results of the last."""
+        return not self._races or (self.stop_reason != EXHAUSTED and all(race.is_in_last_step for race in self._races))
+
     def _open_play_off(self) -> None:
-        """The runs that are left over go to the elites and the last finalists, on fresh pairs."""
-        self._play_off_is_due = False
-        finalists = [candidate for race in self._races for candidate in race.alive if candidate not in self._capped]
-        if len(finalists) + len(self.elites.members) > 1:
-            race = _Race(len(finalists), finalists, list(range(self.rules.at_most(2 * self.rules.depth(self.spent)))))
-            self._races.append(race)
-            self._begin_step(race, len(race.pairs))
+        """The runs that are left over go to the close contests, on fresh pairs."""
+        depth = self.rules.at_most(2 * self.rules.depth(self.spent))
+        if self.stop_reason == EXHAUSTED:
+            finalists, depth = self._play_off.next_round(self.rules, room=self.most_runs - self.spent)
+        else:
+            finalists = [candidate for race in self._races for candidate in race.alive if candidate not in self._capped]
+        self._play_off_is_due = self.stop_reason == EXHAUSTED and bool(depth)
+        if depth and len(finalists) + len(self.elites.members) > 1:
+            self._open_single_step(finalists, list(range(depth)))
 
     def _missing(self, candidates: Sequence[Candidate], pairs: Iterable[int]) -> list[Job]:
         jobs = (Job(candidate, pair) for pair in pairs for candidate in candidates)
@@ -253,6 +288,8 @@ class RacingScheduler:
             self._finish(race, "finished")
             return
         self.history.publish_scores(race.alive)
+        is_unsafe = [self._hazards.contains(candidate) for candidate in race.alive + race.rivals]
+        table = table + np.ptp(table) * np.array(is_unsafe)  # they get only the places that the others leave
         fates = eliminate(table, len(race.alive), self.rules.places(race.entrants, race.met))
         fates = [_CAPPED if c in self._capped else fate for c, fate in zip(race.alive, fates, strict=True)]
         for candidate, fate in zip(race.alive, fates, strict=True):
@@ -269,7 +306,12 @@ class RacingScheduler:
         """A newcomer's score is how far it lies from the elites on these pairs, added to their scores."""
         table = self._losses.table(race.alive + race.rivals, pairs)
         if pairs and race.rivals:
-            means = table.mean(axis=0).tolist()
+            # A rival's failure is no merit of the others, so it counts as the best loss on that pair.
+            is_rival_failure = [
+                [c in race.rivals and self.history.of(c)[pair].has_failed for c in race.alive + race.rivals]
+                for pair in pairs
+            ]
+            means = np.where(is_rival_failure, table.min(axis=1, keepdims=True), table).mean(axis=0).tolist()
             rivals = [self._trials[rival] for rival in race.rivals]
             offset = (sum(rival.score for rival in rivals) - sum(means[len(race.alive) :])) / len(rivals)
             for candidate, mean in zip(race.alive, means, strict=False):

@@ -20,6 +20,7 @@ from hyperwoa.targets.runs import Configuration, Run
 
 # Where runs are few, the elites must not use them up, and it takes fewer of them to fill the workers.
 _FEW_ELITES, _FAST_GROWTH = 2, 8
+_FRESH_PAIRS = 12  # a failure on three seeds in ten stays hidden from so many in 1 search of 70
 _LEAST_DE_POPULATION = 4  # a trial needs its parent and three others
 
 
@@ -58,6 +59,7 @@ class Search(Plan):
     def rules(self) -> Rules:
         tune, pairs, parameters = self.tune, self.pairs, len(self.space.points.domains)
         reserved = ablation.reserved_runs(self.most_runs, parameters) if tune.ablation else 0
+        has_seeds = self.tuning.runs_are_few and not pairs.is_deterministic  # which may or may not matter
         return Rules(
             runs=max(self.most_runs - reserved, self._least_runs),
             batch=tune.batch,
@@ -68,7 +70,8 @@ class Search(Plan):
             race=tune.race,
             growth=_FAST_GROWTH if self.tuning.runs_are_few else Rules.growth,
             most_pairs=len(pairs.cases) if pairs.is_deterministic else None,
-            instances=len(pairs.cases) if self.tuning.runs_are_few and not pairs.is_deterministic else None,
+            instances=len(pairs.cases) if has_seeds else None,
+            fresh_pairs=_FRESH_PAIRS if has_seeds and tune.race else 0,
             seconds=tune.solver_seconds and tune.solver_seconds * (1 - ablation.SHARE if tune.ablation else 1),
         )
 

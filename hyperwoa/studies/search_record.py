@@ -20,7 +20,7 @@ from hyperwoa.studies.search import Search
 from hyperwoa.targets.runs import Case, Configuration
 
 # Raise it with any change to what a reproducible search issues, so that folders in progress inherit their runs.
-SCHEDULER_VERSION = 3
+SCHEDULER_VERSION = 4
 
 
 @dataclass

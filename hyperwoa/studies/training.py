@@ -4,12 +4,14 @@ import math
 import statistics
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from hyperwoa.driver.driver import Driver
 from hyperwoa.driver.streaming import Stream
 from hyperwoa.search import ablation
 from hyperwoa.search.capping import Capping
+from hyperwoa.search.hazards import Hazards
 from hyperwoa.search.history import History, Job
 from hyperwoa.search.importance import ScoreModel
 from hyperwoa.search.losses import as_ratio
@@ -17,6 +19,7 @@ from hyperwoa.search.ordering import ByArrival, ByIssue
 from hyperwoa.search.racing import RacingScheduler
 from hyperwoa.search.scheduler import TIME_IS_UP, Scheduler
 from hyperwoa.search.target_losses import LEAST_SECONDS
+from hyperwoa.space.encoding import features
 from hyperwoa.store.summary import spread_params
 from hyperwoa.store.workers import Stretch
 from hyperwoa.studies.search import Search
@@ -28,8 +31,9 @@ class Training:
         self._plan, self._driver, self._history, self.observe = plan, driver, History(), plan.scenario.observe
         self._losses, self._capping = plan.tuning.losses(self._history), Capping(self._history)
         self._proposer, caps_runs = plan.new_proposer(), plan.target.is_timed and plan.tune.capping and plan.tune.race
+        capping, hazards = self._capping if caps_runs else None, Hazards(self._history, self._place)
         self._scheduler: Scheduler = RacingScheduler(
-            plan.rules(), self._proposer, self._losses, plan.space.starts, self._capping if caps_runs else None
+            plan.rules(), self._proposer, self._losses, plan.space.starts, capping, hazards
         )
         self._shown: tuple[Configuration, int] | None = None
 
@@ -98,6 +102,12 @@ class Training:
             for number, (candidate, trial) in enumerate(judged.items())
         ]
         return spread_params(pd.DataFrame(rows))
+
+    def _place(self, candidate: Configuration) -> np.ndarray | None:
+        space = self._plan.space.points
+        for point in self._proposer.points_of(candidate):
+            return features(space, space.encode(point, np.random.default_rng(0))[None])[0]
+        return None
 
     def _ablation(self, priorities: dict[str, float]) -> tuple[list[dict[str, Any]], int]:
         """Its steps, and the runs that they need of those that training left over."""

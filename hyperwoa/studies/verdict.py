@@ -74,7 +74,7 @@ def _may_be_luck(plan: Search, outcome: dict[str, Any], test: dict[str, Any]) ->
 
 def _opening(test: dict[str, Any], has_a_worse_mean: bool, where: str = "") -> str:
     if test["outcome"] != "better":
-        mean = f", since the mean is worse ({_TUNE_FOR_THE_MEAN})" if has_a_worse_mean else ""
+        mean = f", since the winner's mean is worse ({_TUNE_FOR_THE_MEAN})" if has_a_worse_mean else ""
         return f"Tuning did not help{where}{mean}"
     mean = f" where each instance counts alike, but the mean is worse ({_TUNE_FOR_THE_MEAN})"
     return f"Tuning helped{where}{mean if has_a_worse_mean else ''}"

@@ -17,7 +17,7 @@ from hyperwoa.search.ordering import ByArrival, ByIssue
 from hyperwoa.search.race_rules import Rules, standings
 from hyperwoa.search.racing import RacingScheduler
 from hyperwoa.search.scheduler import EXHAUSTED, RUNS_SPENT
-from hyperwoa.search.target_losses import TimeLosses
+from hyperwoa.search.target_losses import QualityLosses, TimeLosses
 from hyperwoa.stats import worse_than_best
 
 
@@ -289,3 +289,28 @@ def test_capping_saves_time_and_keeps_the_best():
         return history.seconds / len(history.trials)
 
     assert timed(capping=True) < timed(capping=False) / 3
+
+
+def play_off(seed, runs=400, **rules):
+    """16 candidates, of which the last costs 30% less and the eighth twice as much, under noise of 25%."""
+
+    def noisy(job):
+        level = 0.7 if job.candidate == 15 else 2.0 if job.candidate == 7 else 1.0
+        return Observation(job, level * (1 + np.random.default_rng([seed, *job]).normal(0, 0.25)))
+
+    rules = Rules(runs, batch=8, first_test=1, width=1, elites=2, instances=1, **rules)
+    scheduler = RacingScheduler(rules, Numbers(16, seed), QualityLosses(History()), [0])
+    simulate(ByIssue(scheduler), 4, cost=noisy)
+    return scheduler
+
+
+def test_an_exhausted_space_spends_its_runs_on_the_close_contests():
+    for seed in range(12):
+        scheduler = play_off(seed)
+        runs = [len(scheduler.history.of(candidate)) for candidate in range(16)]
+        assert (scheduler.incumbent, scheduler.stop_reason) == (15, EXHAUSTED)
+        assert runs[7] <= 6 <= runs[15] == max(runs)
+
+
+def test_the_play_off_ends_once_it_is_decided():
+    assert play_off(0, runs=100_000).history.runs < 1_000

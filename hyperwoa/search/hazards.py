@@ -1,0 +1,103 @@
+"""Hazards: regions of the space where runs fail now and then, so that a candidate there may have been merely lucky."""
+
+import collections
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from hyperwoa.search.history import Candidate, History
+from hyperwoa.search.scan import most_likely_box
+
+VETTED = 12  # runs without a failure. A candidate that fails three times in ten has so many once in 70
+_MARGIN = 3.0  # in log likelihood, by which a hazard is widened: at a rate of 30%, until ten good runs lie at its edge
+_NEAR = 0.2  # of the greatest distance from a failure: the guess at a hazard that the runs have yet to show
+_PRIOR_RUNS = 4  # a pair's failure rate is drawn towards the overall one, as if by so many runs
+_LATEST = 1_000  # runs, among which the riskiest pairs are sought
+_GROWTH = 1.02  # in runs, after which the scan is made again, so that a long search spends little on it
+
+
+class Hazards:
+    """Where failure is certain, one run shows it. So there are none until a candidate has both failed and worked."""
+
+    def __init__(self, history: History, place: Callable[[Candidate], np.ndarray | None]) -> None:
+        """`place` gives a candidate's features, or None if it lies outside the space."""
+        self._history, self._place = history, place
+        self._places: dict[Candidate, np.ndarray | None] = {}
+        self._suspected: set[Candidate] = set()  # in a hazard or, while none is known, near a failure
+        self._unsafe: set[Candidate] = set()
+        self._scanned = 0  # observations
+
+    def riskiest_pairs(self) -> list[int]:
+        """Those with failures, the most first. An instance on which nothing works tells nothing."""
+        history = self._history
+        if not history.failures:
+            return []
+        runs = history.observations[-_LATEST:]
+        working = {run.instance for run in runs if not run.has_failed}
+        pairs = {run.job.pair for run in runs if run.has_failed and run.instance in working}
+        return sorted(pairs, key=lambda pair: (-history.failures[pair], pair))
+
+    def unsafe(self) -> set[Candidate]:
+        """The candidates in a hazard, or too near one for the runs so far to tell."""
+        self._catch_up()
+        return self._unsafe
+
+    def contains(self, candidate: Candidate) -> bool:
+        return candidate in self.unsafe() and candidate in self._suspected
+
+    def fallback(self) -> Candidate | None:
+        """The best candidate that has never failed and lies away from the failures, if these are erratic."""
+        self._catch_up()
+        history, out = self._history, self._suspected | self._history.capped
+        if not self._suspected:
+            return None
+        scored = (candidate for candidate, trial in history.trials.items() if trial.pairs and candidate not in out)
+        ranked = sorted(scored, key=lambda candidate: history.trials[candidate].score)
+        return next((candidate for candidate in ranked if not history.has_failed(candidate)), None)
+
+    def _catch_up(self) -> None:
+        history = self._history
+        if not history.has_erratic_failures or len(history.observations) <= _GROWTH * self._scanned:
+            return
+        self._scanned, counted = len(history.observations), self._counts()
+        self._places |= {candidate: self._place(candidate) for candidate in counted if candidate not in self._places}
+        known = [place for place in self._places.values() if place is not None]
+        if not (known and counted):
+            return
+        nowhere, counts = np.full(len(known[0]), np.nan), np.array(list(counted.values()))
+        places = np.array([nowhere if (place := self._places[c]) is None else place for c in counted])
+        inside, near = np.zeros((2, len(counted)), dtype=bool)
+        is_vetted = (counts[:, 0] == 0) & np.array([len(history.of(candidate)) >= VETTED for candidate in counted])
+        while (box := most_likely_box(places[~inside], counts[~inside])) and box.is_significant:
+            # A box fits a slanted border badly, so a candidate's own runs can clear it.
+            is_cleared = (counts[:, 0] == 0) & (counts[:, 1] * box.relative_risk >= 2 * _MARGIN)
+            near |= np.where(box.holds(places), ~is_cleared, box.holds(places, _MARGIN) & ~is_vetted)
+            inside |= box.holds(places)
+
+        def among(mask: np.ndarray) -> set[Candidate]:
+            return {candidate for candidate, holds in zip(counted, mask, strict=True) if holds}
+
+        self._suspected, self._unsafe = (
+            among(inside if inside.any() else _near_a_failure(places, counts[:, 0] > 0)),
+            among(near),
+        )
+        history.mark_as_hazardous(among(inside & near))
+
+    def _counts(self) -> dict[Candidate, np.ndarray]:
+        """Each candidate's failures, and those to expect on its pairs if all candidates were alike."""
+        history, counts = self._history, collections.defaultdict[Candidate, np.ndarray](lambda: np.zeros(2))
+        overall = history.failures.total() / history.runs_by_pair.total()
+        for run in (run for run in history.observations if not run.is_capped):
+            failures, runs = history.failures[run.job.pair], history.runs_by_pair[run.job.pair]
+            rate = (failures + _PRIOR_RUNS * overall) / (runs + _PRIOR_RUNS)
+            # To pass a pair that nearly all fail says more than one failure fewer.
+            counts[run.job.candidate] += (1, rate) if run.has_failed else (0, -math.log1p(-rate))
+        return counts
+
+
+def _near_a_failure(places: np.ndarray, has_failed: np.ndarray) -> np.ndarray:
+    places = np.nan_to_num(places, nan=0.5)
+    distances = KDTree(places[has_failed]).query(places)[0]
+    return distances <= _NEAR * distances.max()

@@ -41,3 +41,18 @@ def test_hints(place, name):
     _, has_hint, hint = str(caught.value).partition("Did you mean")
     assert re.findall("'(.*?)'", hint) == HINTS[place][name].split()
     assert has_hint or "Choose from" in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("line", "flags"),
+    [
+        ("run s --timeout 3", ""),
+        ("run s --n-jobs 3", "--workers"),
+        ("run s --ot x", "--out"),
+        ("report x --table", "--tables"),
+    ],
+)
+def test_hints_for_flags(line, flags, cli):
+    code, output = cli(*line.split())
+    assert code == 2
+    assert re.findall(r"--[\w-]+", output.partition("No such option")[2]) == [line.split()[2], *flags.split()]

@@ -7,12 +7,14 @@ from typing import Annotated
 
 import typer
 
+from hyperwoa.cli.flag_hints import CommandsWithHints
 from hyperwoa.errors import InputError, StudyError
 from hyperwoa.version import __version__
 
 RUNS_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 app = typer.Typer(
+    cls=CommandsWithHints,
     help="Compiled whale optimisers, swept and tuned on Ray, with results in Parquet.",
     epilog="Exit codes: 0 done, 1 runs failed, 2 bad input, 130 interrupted.",
     no_args_is_help=True,

@@ -6,7 +6,7 @@ from hyperwoa.audience import waiting
 from hyperwoa.cli.text import print_table, say
 from hyperwoa.report.section import Section
 from hyperwoa.report.study import StudyReport
-from hyperwoa.report.tables import header_of
+from hyperwoa.report.tables import header_of, with_types_shown
 from hyperwoa.store.reader import Reader
 
 _MOST_ROWS = 80
@@ -30,6 +30,6 @@ def _print_table(section: Section) -> None:
     if printed := section.printed:
         print_table(printed.header, ([cell.text for cell in row] for row in printed.rows[:_MOST_ROWS]))
     else:
-        print_table(header_of(table), table.head(_MOST_ROWS).itertuples(index=False))
+        print_table(header_of(table), with_types_shown(table.head(_MOST_ROWS)).itertuples(index=False))
     if len(table) > _MOST_ROWS:
         say(f"... and {len(table) - _MOST_ROWS:,} more rows, which `hyperwoa report --tables csv` exports")

@@ -50,7 +50,7 @@ def held_out_test(study: Compared) -> Iterator[Section]:
 
 
 def candidates(study: Compared) -> Iterator[Section]:
-    if len(best := best_candidates(study.results)):
+    if len(best := best_candidates(study.results, with_every_parameter=study.is_whole)):
         note = "By their training runs, which flatter them."
         note += " A score is 0 for the defaults, and lower is better." if "score" in best else ""
         yield Section("The best candidates", note, table=best)

@@ -111,15 +111,17 @@ def t_test(gains: np.ndarray) -> Test:
     return Test(float(2 * special.stdtr(len(gains) - 1, -abs(t))), float(np.sign(t)))
 
 
-def paired_costs(groups: Sequence[np.ndarray]) -> np.ndarray:
-    """Two sides' mean costs: a row for each side, as each group has, and a column for each group.
+def failure_cost(best: float, worst: float) -> float:
+    """What a run without an answer counts as in a mean: twice as bad as the worst cost on its instance."""
+    return worst + (max(abs(worst), worst - best) or 1.0)
 
-    An infinite cost, of a run without an answer, counts as twice as bad as the worst in its group.
-    """
+
+def paired_costs(groups: Sequence[np.ndarray]) -> np.ndarray:
+    """Two sides' mean costs: a row for each side, as each group has, and a column for each group."""
     means = []
     for costs in groups:
         known = costs[np.isfinite(costs)] if np.isfinite(costs).any() else np.zeros(1)
-        penalty = known.max() + (max(abs(known.max()), np.ptp(known)) or 1.0)
+        penalty = failure_cost(known.min(), known.max())
         own, other = np.where(np.isfinite(costs), costs, penalty).mean(axis=1)
         means.append((own, own if math.isclose(own, other, rel_tol=ROUNDING) else other))
     return np.array(means).T

@@ -67,6 +67,8 @@ def course(study: Compared) -> Iterator[Section]:
         return
     measure = "error" if study.outcome["defaults"]["measure"] == "error" else "gap to the best value seen,"
     measure = f"{'smoothed time,' if study.scenario.is_timed else measure} relative to the defaults"
+    if study.manifest["identity"]["tune.aggregate"]:
+        measure = "smoothed mean cost, relative to the defaults"
     note = "Estimates from training, which flatter the leader. Trust the held-out test."
     yield Section("Progress", note, partial(figures.search.progress, trials, measure))
     note = "Poor candidates leave after a few pairs, so most runs go to the close contests."

@@ -96,6 +96,7 @@ class TuneSpec(Table):
     runs: Annotated[Count, Field(le=MAX_RUNS)] | None = None
     solver_seconds: Positive | None = None
     capping: bool = True
+    aggregate: Annotated[str, BeforeValidator(lambda name: match_name("aggregate", name, ("mean",)))] | None = None
     proposer: Any = "gp"
     params: Any = None
     space: dict[str, Any] | None = None

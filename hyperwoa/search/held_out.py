@@ -37,7 +37,7 @@ def compare(
     `gain` is a geometric mean over the observations, and above 1 if the winner is better. It is a ratio of errors or,
     if `measure` is "value", of the values themselves; None if these differ in sign.
     """
-    pairs, by_value = range(len(units)), losses.has_unknown_optima()
+    pairs, by_value = range(len(units)), losses.has_unknown_optima() or units[0].adds_up
     gains = losses.gains(winner, rival, pairs, *others)
     values = np.array([[losses.history.of(side)[pair].cost for pair in pairs] for side in (winner, rival)])
     grouped = collections.defaultdict(list)

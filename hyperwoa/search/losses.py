@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hyperwoa.search.history import Candidate, History, Observation
+from hyperwoa.stats import worse_than_best
 from hyperwoa.text import ROUNDING
 
 _MOST_DECADES = 300  # beyond which a ratio would overflow
@@ -53,6 +54,18 @@ class Losses:
             for a, b in both
         ]
         return np.where(is_tie, 0.0, other - own)
+
+    def in_decades(self, difference: float) -> float:
+        """A difference of scores, as results have it."""
+        return difference
+
+    def most_telling_first(self, pairs: list[int]) -> list[int]:
+        """The order in which a race should meet them."""
+        return pairs
+
+    def beaten(self, table: np.ndarray) -> np.ndarray:
+        """Which of its columns a test finds worse than the best."""
+        return worse_than_best(table) if table.shape[1] > 1 else np.zeros(1, dtype=bool)
 
     def _catch_up(self) -> None:
         while self._read < len(self.history.observations):

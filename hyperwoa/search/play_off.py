@@ -7,7 +7,6 @@ from hyperwoa.search.hazards import Hazards
 from hyperwoa.search.history import Candidate, Job
 from hyperwoa.search.losses import Losses
 from hyperwoa.search.race_rules import Rules
-from hyperwoa.stats import worse_than_best
 
 _LEAST_PAIRS = (
     4  # of the first round. All candidates are back in it, since one unlucky run may have eliminated the best
@@ -59,5 +58,5 @@ class PlayOff:
     def _unbeaten(self, candidates: list[Candidate]) -> set[Candidate]:
         if len(candidates) < _LEAST_CONTENDERS:
             return set(candidates)
-        beaten = worse_than_best(self._losses.table(candidates, range(self._pairs)))
+        beaten = self._losses.beaten(self._losses.table(candidates, range(self._pairs)))
         return {candidate for candidate, is_beaten in zip(candidates, beaten, strict=True) if not is_beaten}

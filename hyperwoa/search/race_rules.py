@@ -8,12 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hyperwoa.stats import worse_than_best
-
 REDUCTION = 3  # each step keeps one candidate in this many, and multiplies their pairs by it
 _ROUNDING_UP = 0.7  # so three tenths of a place count as one: losing a good candidate costs more than racing a poor one
 _DEPTH = 0.5  # a full race has this many pairs for each square root of the runs so far
 _RUNS_FOR_EACH_PAIR = 10  # spent so far, at least. Or with very many problems, one race would take all the runs
+_LEAST_FOR_A_MEAN, _RUNS_FOR_EACH_PAIR_OF_A_MEAN = 12, 4  # likewise, while a race lacks some of a mean's instances
 _FEW_PROBLEMS = 3  # with fewer than this many for each pair of a first step, a race starts where a round does
 _CAUTION = 2.0  # standard errors that count against a score
 _SWEEPS = 20  # of alternating least squares, which has converged by then
@@ -33,13 +32,19 @@ class Rules:
     instances: int | None = None  # how many pairs there are, should seeds prove not to matter
     seconds: float | None = None  # the most in all jobs together
     fresh_pairs: int = 0  # races start on new pairs until so many are met, lest a few kind seeds hide a failure
+    whole_round: int = 0  # pairs that a full race soon has all of, since for a mean any one may decide
 
     def depth(self, spent: int) -> int:
         """The pairs of a full race. They grow, since ever smaller differences are left to tell."""
         if not self.race:
             return self.first_test
         rounds = max(1, round(_DEPTH * math.sqrt(spent) / self.problems))
-        return self.at_most(max(2 * self.first_test, min(rounds * self.problems, spent // _RUNS_FOR_EACH_PAIR)))
+        depth = max(2 * self.first_test, min(rounds * self.problems, spent // _RUNS_FOR_EACH_PAIR))
+        if self.whole_round:
+            affordable = max(_LEAST_FOR_A_MEAN, spent // _RUNS_FOR_EACH_PAIR_OF_A_MEAN)
+            depth = max(depth, min(self.whole_round, affordable))
+            depth = depth if depth < self.whole_round else math.ceil(depth / self.whole_round - 0.5) * self.whole_round
+        return self.at_most(max(depth, self.first_test))
 
     def at_most(self, pairs: int) -> int:
         return pairs if self.most_pairs is None else min(pairs, max(self.most_pairs, self.first_test))
@@ -53,7 +58,7 @@ class Rules:
         depth, stride = self.depth(spent), self.first_test
         if self.problems < _FEW_PROBLEMS * self.first_test:  # so that the first pairs are of unlike problems
             stride = self.problems * math.ceil(self.first_test / self.problems)
-        if (race - 1) * stride < self.fresh_pairs:
+        if max(depth, (race - 1) * stride) < self.fresh_pairs:
             return [(race - 1) * stride + k for k in range(depth)]
         start = (race - 1) % max(1, depth // stride) * stride
         return [(start + k) % depth for k in range(depth)]
@@ -78,13 +83,12 @@ class Rules:
         return alive * (end - met) + self.most_jobs(entrants, alive, end, depth)
 
 
-def eliminate(losses: np.ndarray, newcomers: int, places: int) -> list[str]:
+def eliminate(losses: np.ndarray, beaten: np.ndarray, newcomers: int, places: int) -> list[str]:
     """Why each newcomer goes, or "" if it stays. Their columns come first, and the elites' follow.
 
-    One goes if a rank test finds it worse than the best, or if there is no place for it. The best of all stays.
+    One goes if a test has found it `beaten`, or if there is no place for it. The best of all stays.
     """
     means = losses.mean(axis=0)
-    beaten = worse_than_best(losses) if len(means) > 1 else [False]
     standing = np.argsort(means[:newcomers], kind="stable").argsort()
     fates = [
         "lost a rank test" if beaten[k] else "fell behind" if standing[k] >= places else "" for k in range(newcomers)

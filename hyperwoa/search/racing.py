@@ -183,7 +183,11 @@ class RacingScheduler:
 
         Returns False if that cannot be known before more results are in.
         """
-        rules = self.rules
+        rules, reference = self.rules, self.elites.reference
+        if rules.whole_round and rules.race and not self._trials[reference].pairs:
+            if not self._races:  # its costs show which instances are large
+                self._open_single_step([reference], list(range(min(rules.depth(0), max(1, rules.runs // 3)))))
+            return False
         room, depth = self._room(), rules.depth(self.spent)
         wanted = rules.batch + len(self._entries)
         fitting = next((n for n in range(wanted, 0, -1) if rules.most_jobs(n, n, 0, depth) <= room), 0)
@@ -235,7 +239,7 @@ class RacingScheduler:
         pairs = self.rules.pairs(self._opened, self.spent)
         if self.rules.race and self._opened % 2:  # a failure may need just that seed
             pairs = list(dict.fromkeys([*self._hazards.riskiest_pairs()[:1], *pairs]))[: len(pairs)]
-        race = _Race(len(entrants), entrants, pairs)
+        race = _Race(len(entrants), entrants, self._losses.most_telling_first(pairs))
         self._races.append(race)
         self._begin_step(race, self.rules.first_test)
 
@@ -290,7 +294,9 @@ class RacingScheduler:
         self.history.publish_scores(race.alive)
         is_unsafe = [self._hazards.contains(candidate) for candidate in race.alive + race.rivals]
         table = table + np.ptp(table) * np.array(is_unsafe)  # they get only the places that the others leave
-        fates = eliminate(table, len(race.alive), self.rules.places(race.entrants, race.met))
+        fates = eliminate(
+            table, self._losses.beaten(table), len(race.alive), self.rules.places(race.entrants, race.met)
+        )
         fates = [_CAPPED if c in self._capped else fate for c, fate in zip(race.alive, fates, strict=True)]
         for candidate, fate in zip(race.alive, fates, strict=True):
             self._trials[candidate].fate = fate

@@ -10,7 +10,7 @@ from hyperwoa.search.losses import Losses
 _TYPICAL_OF = 12  # the typical time is the median of the first so many runs; if it moved on, scores would drift
 _SOFTENING = 0.05  # of a typical time is added to each, so that runs which take next to none do not count for much
 LEAST_SECONDS = 1e-9  # stands in for a time of 0
-_CAPPED_FACTOR = 1.3  # a capped run would have taken longer than it did
+CAPPED_FACTOR = 1.3  # a capped run would have taken longer than it did
 
 
 class QualityLosses(Losses):
@@ -42,4 +42,4 @@ class TimeLosses(Losses):
         if not run.is_capped:
             return max(run.cost, 0.0) + self._floor
         finished = self._finished.get(run.job.pair, [self._floor])
-        return _CAPPED_FACTOR * max(run.cost, finished[len(finished) // 2]) + self._floor
+        return CAPPED_FACTOR * max(run.cost, finished[len(finished) // 2]) + self._floor

@@ -1,6 +1,7 @@
 """The plan of a search: its budget, its rules, its proposer, and the run that each job stands for."""
 
 import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +12,15 @@ from hyperwoa.proposers.base import Settings
 from hyperwoa.scenarios.base import Scenario
 from hyperwoa.scenarios.spec import MAX_RUNS, TuneSpec
 from hyperwoa.search import ablation
-from hyperwoa.search.history import Job
+from hyperwoa.search.held_out import Units
+from hyperwoa.search.history import History, Job
+from hyperwoa.search.losses import Losses
+from hyperwoa.search.mean_losses import MeanLosses
 from hyperwoa.search.proposing import FromScores
 from hyperwoa.search.race_rules import Rules
 from hyperwoa.studies.plan import Plan
 from hyperwoa.studies.schema import StudySpec
-from hyperwoa.targets.runs import Configuration, Run
+from hyperwoa.targets.runs import Case, Configuration, Run
 
 # Where runs are few, the elites must not use them up, and it takes fewer of them to fill the workers.
 _FEW_ELITES, _FAST_GROWTH = 2, 8
@@ -48,7 +52,9 @@ class Search(Plan):
         self.total = (tune.runs or 0) + self.test_runs
 
     def identity(self) -> dict[str, Any]:
-        settings = {key: getattr(self.tune, key) for key in ("race", "batch", "first_test", "width", "precision")}
+        settings = {
+            key: getattr(self.tune, key) for key in ("race", "batch", "first_test", "width", "precision", "aggregate")
+        }
         settings |= {
             "proposer": self._proposer if isinstance(self._proposer, str) else type(self._proposer).__name__,
             "space": self.space.points.describe(),
@@ -72,8 +78,16 @@ class Search(Plan):
             most_pairs=len(pairs.cases) if pairs.is_deterministic else None,
             instances=len(pairs.cases) if has_seeds else None,
             fresh_pairs=_FRESH_PAIRS if has_seeds and tune.race else 0,
+            whole_round=len(pairs.cases) if tune.aggregate else 0,
             seconds=tune.solver_seconds and tune.solver_seconds * (1 - ablation.SHARE if tune.ablation else 1),
         )
+
+    def training_losses(self, history: History) -> Losses:
+        return MeanLosses(history) if self.tune.aggregate else self.tuning.losses(history)
+
+    def units(self, cases: Sequence[Case]) -> list[Units]:
+        units = self.tuning.units(cases)
+        return [unit._replace(average="mean", adds_up=True) for unit in units] if self.tune.aggregate else units
 
     def new_proposer(self) -> FromScores:
         settings = Settings(self.tune.batch, self.tuning.runs_are_few, self.space.chosen_defaults)

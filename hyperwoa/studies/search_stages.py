@@ -40,7 +40,7 @@ def run_search(plan: Search, driver: Driver, writer: Writer, record: SearchRecor
 
     search = outcome | judge(plan, outcome, rivals, tested) | {"parameters": _parameters(plan, winner)}
     if steps:
-        units = plan.tuning.units([plan.training_run(Job(winner, pair)).case for pair in range(path_pairs)])
+        units = plan.units([plan.training_run(Job(winner, pair)).case for pair in range(path_pairs)])
         gains = zip(steps, ablation.gains(path, units, ablated), strict=True)
         search["ablation"] = [{"change": step["change"], **gain} for step, gain in gains]
     writer.folder.write_json("search.json", search)

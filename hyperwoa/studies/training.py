@@ -29,7 +29,7 @@ from hyperwoa.targets.runs import Configuration, Run
 class Training:
     def __init__(self, plan: Search, driver: Driver) -> None:
         self._plan, self._driver, self._history, self.observe = plan, driver, History(), plan.scenario.observe
-        self._losses, self._capping = plan.tuning.losses(self._history), Capping(self._history)
+        self._losses, self._capping = plan.training_losses(self._history), Capping(self._history)
         self._proposer, caps_runs = plan.new_proposer(), plan.target.is_timed and plan.tune.capping and plan.tune.race
         capping, hazards = self._capping if caps_runs else None, Hazards(self._history, self._place)
         self._scheduler: Scheduler = RacingScheduler(
@@ -93,7 +93,7 @@ class Training:
                 "race": trial.race,
                 "algorithm": candidate.algorithm,
                 "params": candidate.params,
-                "score": trial.score - trials[self._plan.defaults].score,
+                "score": self._losses.in_decades(trial.score - trials[self._plan.defaults].score),
                 "pairs": len(trial.pairs),
                 "runs_spent": trial.runs_spent,
                 "fate": "winner" if candidate == winner else trial.fate,

@@ -21,7 +21,7 @@ def judge(plan: Search, outcome: dict[str, Any], rivals: list[Configuration], lo
     """`outcome` is training's. The first of `rivals` is the defaults, and the others are baselines."""
     winner, pairs = plan.configuration_of(outcome["winner"]), plan.pairs
     cases = [pair.case for pair in pairs.test]
-    units, instances = plan.tuning.units(cases), len(set(cases))
+    units, instances = plan.units(cases), len(set(cases))
     seeds_matter = losses.history.seeds_change_costs or outcome.get("seeds_change_costs", False)
     by_instance = pairs.tests_by_instance or not seeds_matter
     first, *others = (
@@ -29,7 +29,7 @@ def judge(plan: Search, outcome: dict[str, Any], rivals: list[Configuration], lo
     )
     is_held_out = pairs.has_unseen_cases or (pairs.is_held_out and seeds_matter)
     is_ahead = losses.gains(winner, plan.defaults, range(len(units))).mean() > 0
-    has_a_worse_mean = is_ahead and _has_a_worse_mean(first, units[0].sign)
+    has_a_worse_mean = is_ahead and _has_a_worse_mean(first, units[0].sign) and not plan.tune.aggregate
     if winner == plan.defaults:
         finding = "Tuning did not help: no candidate beat the defaults in training, so the defaults are the winner."
     elif is_held_out:

@@ -98,6 +98,7 @@ def test_a_listed_file_is_an_input(home):
     assert costs(sweep("echo $n >> $1; echo $(($(paste -sd+ $1)))", "out.txt", files=["out.txt"])) == [11, 12, 13]
 
 
+@pytest.mark.slow
 def test_a_large_file_is_used_in_place_and_a_change_to_it_fails_the_run(home):
     with (home / "big.bin").open("wb") as file:
         file.truncate(MOST_COPIED_BYTES + 1)

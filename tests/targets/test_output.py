@@ -193,6 +193,6 @@ def test_the_cost_is_found_wherever_the_output_is_cut(before, after, chunk, patt
 def test_no_cut_between_two_stretches_makes_a_piece(pattern):
     for shift in range(40):  # the first stretch is searched up to 8,704 characters before its end
         text = f"{'.' * (STRETCH_BYTES - 8_704 - shift)} cost=\x1b[1m12.75\x1b[0m float32 ".ljust(
-            2 * STRETCH_BYTES, "x"
+            STRETCH_BYTES + 99, "x"
         )
         assert found(text, pattern, STRETCH_BYTES + 1).number == 12.75

@@ -1,6 +1,7 @@
 """Hazards: regions of the space where runs fail now and then, so that a candidate there may have been merely lucky."""
 
 import collections
+import itertools
 import math
 from collections.abc import Callable
 
@@ -12,6 +13,7 @@ from hyperwoa.search.scan import most_likely_box
 
 VETTED = 12  # runs without a failure. A candidate that fails three times in ten has so many once in 70
 _MARGIN = 3.0  # in log likelihood, by which a hazard is widened: at a rate of 30%, until ten good runs lie at its edge
+_CLEARED = 6.0  # failures that a candidate in a hazard should have had by now, for it to count as safe without any
 _NEAR = 0.2  # of the greatest distance from a failure: the guess at a hazard that the runs have yet to show
 _PRIOR_RUNS = 4  # a pair's failure rate is drawn towards the overall one, as if by so many runs
 _LATEST = 1_000  # runs, among which the riskiest pairs are sought
@@ -27,6 +29,7 @@ class Hazards:
         self._places: dict[Candidate, np.ndarray | None] = {}
         self._suspected: set[Candidate] = set()  # in a hazard or, while none is known, near a failure
         self._unsafe: set[Candidate] = set()
+        self._fallback: Candidate | None = None
         self._scanned = 0  # observations
 
     def riskiest_pairs(self) -> list[int]:
@@ -50,12 +53,7 @@ class Hazards:
     def fallback(self) -> Candidate | None:
         """The best candidate that has never failed and lies away from the failures, if these are erratic."""
         self._catch_up()
-        history, out = self._history, self._suspected | self._history.capped
-        if not self._suspected:
-            return None
-        scored = (candidate for candidate, trial in history.trials.items() if trial.pairs and candidate not in out)
-        ranked = sorted(scored, key=lambda candidate: history.trials[candidate].score)
-        return next((candidate for candidate in ranked if not history.has_failed(candidate)), None)
+        return self._fallback
 
     def _catch_up(self) -> None:
         history = self._history
@@ -68,22 +66,14 @@ class Hazards:
             return
         nowhere, counts = np.full(len(known[0]), np.nan), np.array(list(counted.values()))
         places = np.array([nowhere if (place := self._places[c]) is None else place for c in counted])
-        inside, near = np.zeros((2, len(counted)), dtype=bool)
-        is_vetted = (counts[:, 0] == 0) & np.array([len(history.of(candidate)) >= VETTED for candidate in counted])
-        while (box := most_likely_box(places[~inside], counts[~inside])) and box.is_significant:
-            # A box fits a slanted border badly, so a candidate's own runs can clear it.
-            is_cleared = (counts[:, 0] == 0) & (counts[:, 1] * box.relative_risk >= 2 * _MARGIN)
-            near |= np.where(box.holds(places), ~is_cleared, box.holds(places, _MARGIN) & ~is_vetted)
-            inside |= box.holds(places)
-
-        def among(mask: np.ndarray) -> set[Candidate]:
-            return {candidate for candidate, holds in zip(counted, mask, strict=True) if holds}
-
-        self._suspected, self._unsafe = (
-            among(inside if inside.any() else _near_a_failure(places, counts[:, 0] > 0)),
-            among(near),
-        )
-        history.mark_as_hazardous(among(inside & near))
+        is_vetted = np.array([len(history.of(candidate)) >= VETTED for candidate in counted])
+        inside, is_unsafe = _in_hazards(places, counts, is_vetted)
+        is_suspected = inside if inside.any() else _near_a_failure(places, counts[:, 0] > 0)
+        self._suspected, self._unsafe = (set(itertools.compress(counted, mask)) for mask in (is_suspected, is_unsafe))
+        history.mark_as_hazardous(self._suspected & self._unsafe)
+        out = self._suspected | history.capped
+        sound = (c for c, trial in history.trials.items() if trial.pairs and c not in out and not history.has_failed(c))
+        self._fallback = min(sound, key=lambda candidate: history.trials[candidate].score, default=None)
 
     def _counts(self) -> dict[Candidate, np.ndarray]:
         """Each candidate's failures, and those to expect on its pairs if all candidates were alike."""
@@ -95,6 +85,17 @@ class Hazards:
             # To pass a pair that nearly all fail says more than one failure fewer.
             counts[run.job.candidate] += (1, rate) if run.has_failed else (0, -math.log1p(-rate))
         return counts
+
+
+def _in_hazards(places: np.ndarray, counts: np.ndarray, is_vetted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Which candidates lie in one, and which are unsafe. A box fits a slanted border badly, so runs can clear one."""
+    inside, is_unsafe = np.zeros((2, len(places)), dtype=bool)
+    failures, expected = counts.T
+    while (box := most_likely_box(places[~inside], counts[~inside])) and box.is_significant:
+        is_cleared = (failures == 0) & np.where(box.holds(places), expected * box.relative_risk >= _CLEARED, is_vetted)
+        is_unsafe |= box.holds(places, _MARGIN) & ~is_cleared
+        inside |= box.holds(places)
+    return inside, is_unsafe
 
 
 def _near_a_failure(places: np.ndarray, has_failed: np.ndarray) -> np.ndarray:

@@ -28,7 +28,7 @@ class PlayOff:
         contenders, members = self._still_in(), self._elites.members
         if pairs > rules.at_most(pairs):  # other seeds change no cost, so they are only to bring out a failure
             contenders = []
-        is_decided = len(contenders) < _LEAST_CONTENDERS and self._pairs >= rules.fresh_pairs
+        is_decided = len(contenders) < _LEAST_CONTENDERS and self._pairs >= rules.probed_pairs
         if is_decided or pairs <= self._pairs or room <= 0:
             return [], 0
         runs = sum(self._runs_for(member, pairs) for member in members)

@@ -31,7 +31,7 @@ class Rules:
     most_pairs: int | None = None  # all that exist: a deterministic target has one for each instance
     instances: int | None = None  # how many pairs there are, should seeds prove not to matter
     seconds: float | None = None  # the most in all jobs together
-    fresh_pairs: int = 0  # races start on new pairs until so many are met, lest a few kind seeds hide a failure
+    probed_pairs: int = 0  # that the incumbent meets at least, lest a few kind seeds hide that it fails
     whole_round: int = 0  # pairs that a full race soon has all of, since for a mean any one may decide
 
     def depth(self, spent: int) -> int:
@@ -51,15 +51,13 @@ class Rules:
 
     def reach(self, pairs: int) -> int:
         """As many of them as could show something new, if only a failure."""
-        return max(self.at_most(pairs), min(pairs, self.fresh_pairs))
+        return max(self.at_most(pairs), min(pairs, self.probed_pairs))
 
     def pairs(self, race: int, spent: int) -> list[int]:
         """Each race starts at another pair, or the first few would decide the whole search."""
         depth, stride = self.depth(spent), self.first_test
         if self.problems < _FEW_PROBLEMS * self.first_test:  # so that the first pairs are of unlike problems
             stride = self.problems * math.ceil(self.first_test / self.problems)
-        if max(depth, (race - 1) * stride) < self.fresh_pairs:
-            return [(race - 1) * stride + k for k in range(depth)]
         start = (race - 1) % max(1, depth // stride) * stride
         return [(start + k) % depth for k in range(depth)]
 

@@ -15,6 +15,7 @@ from hyperwoa.search.losses import Losses
 from hyperwoa.search.play_off import PlayOff
 from hyperwoa.search.race_rules import Rules, eliminate
 from hyperwoa.search.scheduler import EXHAUSTED, RUNS_SPENT, SECONDS_SPENT, Proposer
+from hyperwoa.search.vetting import Vetting
 
 _CAPPED = "was capped"
 _BLIND_RACES = 4  # under a budget of seconds, the first steps that may start before any run's time is known
@@ -65,7 +66,10 @@ class RacingScheduler:
         self._trials[starts[0]] = Trial(race=1)
         self._hazards = hazards or Hazards(self.history, lambda candidate: None)
         self.elites = Elites(rules.elites, losses, self._hazards)
-        self._play_off = PlayOff(losses, self.elites, self._hazards)
+        self._play_off, self._vetting = (
+            PlayOff(losses, self.elites, self._hazards),
+            Vetting(self.history, self._hazards),
+        )
         self._entries = starts[1:]  # for the next race
         self._races: list[_Race] = []
         self._opened = self._stale = 0
@@ -84,7 +88,7 @@ class RacingScheduler:
 
     @property
     def finished(self) -> bool:
-        return bool(self.stop_reason) and not (self._races or self._play_off_is_due)
+        return bool(self.stop_reason) and not (self._races or self._awaiting or self._play_off_is_due)
 
     @property
     def incumbent(self) -> Candidate:
@@ -125,7 +129,7 @@ class RacingScheduler:
             race.awaited -= 1
             if not race.awaited:
                 self._end_step(race)
-                self._vet_the_fallback()
+        self._vet_the_fallback()
 
     def inherit(self, observations: Iterable[Observation]) -> None:
         for observation in observations:
@@ -173,7 +177,7 @@ class RacingScheduler:
         races, candidate = self._awaiting[job], job.candidate
         if not self._capping or candidate in (*self.elites.members, self.elites.reference):
             return True
-        if any(candidate not in race.alive for race in races):
+        if not races or any(candidate not in race.alive for race in races):
             return True
         pairs = races[0].pairs[: races[0].pairs.index(job.pair) + 1]
         return self._capping.admits(job, pairs, self.incumbent, races[0].alive)
@@ -183,6 +187,7 @@ class RacingScheduler:
 
         Returns False if that cannot be known before more results are in.
         """
+        self._probe_the_incumbent()
         rules, reference = self.rules, self.elites.reference
         if rules.whole_round and rules.race and not self._trials[reference].pairs:
             if not self._races:  # its costs show which instances are large
@@ -211,15 +216,17 @@ class RacingScheduler:
             self.stop_reason = "" if rules.seconds or self._capping else spent
         return True
 
+    def _probe_the_incumbent(self) -> None:
+        """These runs belong to no race, and change no score. They are made only if enough are left to act on them."""
+        if self.incumbent != self.elites.reference:
+            jobs = self._missing([self.incumbent], self._vetting.probe(self.rules, self.spent))
+            if len(jobs) + VETTED <= self.most_runs - self.spent:
+                self._queue += jobs
+                self._awaiting |= {job: [] for job in jobs}
+
     def _vet_the_fallback(self) -> None:
-        """Races drop it early, for candidates that cost less but fail. Only further runs can show that it is safer."""
-        if not self.rules.race or (candidate := self._hazards.fallback()) is None:
-            return
-        met = self._trials[candidate].pairs
-        if len(met) < VETTED and not any(candidate in race.alive for race in self._races):
-            pairs = dict.fromkeys([*sorted(met), *self._hazards.riskiest_pairs(), *range(self.rules.reach(VETTED))])
-            if len(pairs) > len(met):
-                self._open_single_step([candidate], list(pairs)[: min(VETTED, len(met) + VETTED // 2)])
+        if (found := self._vetting.fallback(self.rules)) and not any(found[0] in race.alive for race in self._races):
+            self._open_single_step([found[0]], found[1])
 
     def _open_single_step(self, candidates: list[Candidate], pairs: list[int]) -> None:
         self._races.append(race := _Race(len(candidates), candidates, pairs))
@@ -312,12 +319,7 @@ class RacingScheduler:
         """A newcomer's score is how far it lies from the elites on these pairs, added to their scores."""
         table = self._losses.table(race.alive + race.rivals, pairs)
         if pairs and race.rivals:
-            # A rival's failure is no merit of the others, so it counts as the best loss on that pair.
-            is_rival_failure = [
-                [c in race.rivals and self.history.of(c)[pair].has_failed for c in race.alive + race.rivals]
-                for pair in pairs
-            ]
-            means = np.where(is_rival_failure, table.min(axis=1, keepdims=True), table).mean(axis=0).tolist()
+            means = self._without_rivals_failures(table, race, pairs).mean(axis=0).tolist()
             rivals = [self._trials[rival] for rival in race.rivals]
             offset = (sum(rival.score for rival in rivals) - sum(means[len(race.alive) :])) / len(rivals)
             for candidate, mean in zip(race.alive, means, strict=False):
@@ -327,6 +329,14 @@ class RacingScheduler:
         for candidate in race.alive + race.rivals:
             self._trials[candidate].pairs.update(pairs)
         return table
+
+    def _without_rivals_failures(self, table: np.ndarray, race: _Race, pairs: list[int]) -> np.ndarray:
+        """A rival's failure is no merit of the newcomers, so it counts as the best loss on that pair."""
+        has_failed = np.zeros(table.shape, dtype=bool)
+        has_failed[:, len(race.alive) :] = [
+            [self.history.of(c)[pair].has_failed for c in race.rivals] for pair in pairs
+        ]
+        return np.where(has_failed, table.min(axis=1, keepdims=True), table)
 
     def _finish(self, race: _Race, fate: str) -> None:
         self._races.remove(race)

@@ -12,6 +12,7 @@ from hyperwoa.proposers.base import Settings
 from hyperwoa.scenarios.base import Scenario
 from hyperwoa.scenarios.spec import MAX_RUNS, TuneSpec
 from hyperwoa.search import ablation
+from hyperwoa.search.hazards import VETTED
 from hyperwoa.search.held_out import Units
 from hyperwoa.search.history import History, Job
 from hyperwoa.search.losses import Losses
@@ -24,7 +25,6 @@ from hyperwoa.targets.runs import Case, Configuration, Run
 
 # Where runs are few, the elites must not use them up, and it takes fewer of them to fill the workers.
 _FEW_ELITES, _FAST_GROWTH = 2, 8
-_FRESH_PAIRS = 12  # a failure on three seeds in ten stays hidden from so many in 1 search of 70
 _LEAST_DE_POPULATION = 4  # a trial needs its parent and three others
 
 
@@ -77,7 +77,7 @@ class Search(Plan):
             growth=_FAST_GROWTH if self.tuning.runs_are_few else Rules.growth,
             most_pairs=len(pairs.cases) if pairs.is_deterministic else None,
             instances=len(pairs.cases) if has_seeds else None,
-            fresh_pairs=_FRESH_PAIRS if has_seeds and tune.race else 0,
+            probed_pairs=VETTED if has_seeds and tune.race else 0,
             whole_round=len(pairs.cases) if tune.aggregate else 0,
             seconds=tune.solver_seconds and tune.solver_seconds * (1 - ablation.SHARE if tune.ablation else 1),
         )

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from hyperwoa.search.capping import Capping
+from hyperwoa.search.hazards import Hazards
 from hyperwoa.search.history import History, Job, Observation
 from hyperwoa.search.losses import Losses
 from hyperwoa.search.ordering import ByArrival, ByIssue
@@ -314,3 +315,18 @@ def test_an_exhausted_space_spends_its_runs_on_the_close_contests():
 
 def test_the_play_off_ends_once_it_is_decided():
     assert play_off(0, runs=100_000).history.runs < 1_000
+
+
+@given(rules, st.sampled_from([ByIssue, ByArrival]), parallel, st.integers(1, 30), st.sampled_from([0, 0.3]))
+def test_with_erratic_failures_too_a_search_ends_within_its_runs(rules, kind, parallel, workers, noise):
+    def crashing(job):
+        is_crash = quality(job.candidate) < 1.5 and np.random.default_rng([1, *job]).random() < 0.3
+        return Observation(job, math.inf) if is_crash else cost(job, noise)
+
+    history, size = History(), rules.pop("size")
+    hazards = Hazards(history, lambda candidate: np.array([quality(candidate)]))
+    rules = Rules(**rules, probed_pairs=12 * rules["race"], instances=3)
+    scheduler = RacingScheduler(rules, Numbers(size), Losses(history), [0], None, hazards)
+    issued, _, _ = simulate(kind(scheduler, parallel), workers, log_normal(1), crashing)
+    assert len(set(issued)) == len(issued) == history.runs <= rules.runs
+    assert all(trial.fate for trial in history.trials.values())

@@ -86,7 +86,7 @@ def test_a_finished_study_stays_as_it_is(name, released, calls):
     assert (calls(), len(after.runs), after.best) == (0, len(stored), best)
     assert_kept(stored, pd.read_parquet(released / name / "runs"), "run_id")
     assert after.trials[trials.columns].to_json() == trials.to_json()
-    assert (after.search or {}).get("verdict") == search.get("verdict")
+    assert (after.search or {}).get("defaults", {}).get("values") == search.get("defaults", {}).get("values")
 
 
 def test_a_targets_sweep_computes_only_its_new_repeats(released, calls):

@@ -13,7 +13,7 @@ from hyperwoa.compiled.aliases import Indices, Matrix, Vector
 from hyperwoa.compiled.arrays import TINY, argmin, clip, copy
 from hyperwoa.compiled.jit import inline, kernel, operator
 from hyperwoa.engine.evaluator import Evaluator, next_iteration
-from hyperwoa.operators.neighbourhood import Probes, evaluate_probes
+from hyperwoa.operators.neighbourhood import Probes, evaluate_probes, variables_at_once
 
 _MOST_SAMPLES = 150  # on one line
 _EXPLORES_EVERY = 5  # rounds, when STEP chooses in place of the parabola
@@ -108,9 +108,11 @@ def _insert(lines: Lines, j: int, place: float, cost: float) -> None:
 
 
 @inline
-def _probe_each_line(ev: Evaluator, lines: Lines, probes: Probes, base: Vector, reach: float, explores: bool) -> int:
+def _probe_lines(
+    ev: Evaluator, lines: Lines, probes: Probes, variables: Indices, base: Vector, reach: float, explores: bool
+) -> int:
     count = 0
-    for j in probes.free:
+    for j in variables:
         lines.wanted[j] = _choose(ev, lines, j, base[j], probes.steps[j], reach, explores)
         if lines.wanted[j] == lines.wanted[j]:
             copy(base, probes.x[count])
@@ -124,7 +126,7 @@ def _probe_each_line(ev: Evaluator, lines: Lines, probes: Probes, base: Vector, 
     if count:
         evaluate_probes(ev, probes, count + spare)
     row = 0
-    for j in probes.free:
+    for j in variables:
         if lines.wanted[j] == lines.wanted[j]:
             strays = 0  # a repeated point was replaced by another, and so was no better than the base
             for k in range(len(base) if ev.state.avoids_repeats else 0):
@@ -146,8 +148,11 @@ def search_coordinates(
     promised = reached = cost
     while abs(cost) < math.inf and ev.state.evaluations < until and idle <= 1 + 3 * agreements and misses < 2:
         rounds += 1
-        count = _probe_each_line(ev, lines, probes, base, reach, rounds % _EXPLORES_EVERY == 0)
-        if not next_iteration(ev, probes.x[: max(count, 1)]):
+        count, most, explores = 0, variables_at_once(probes), rounds % _EXPLORES_EVERY == 0
+        for first in range(0, len(probes.free), most):
+            if not ev.state.stop:
+                count += _probe_lines(ev, lines, probes, probes.free[first : first + most], base, reach, explores)
+        if not next_iteration(ev, probes.x[: max(min(count, most), 1)]):
             return
         if rounds == 1 and count:
             continue

@@ -17,7 +17,7 @@ from hyperwoa.compiled.intrinsics import BLOCK, add_block
 from hyperwoa.compiled.jit import inline, kernel, operator
 from hyperwoa.engine.evaluator import Evaluator, evaluate, next_iteration
 
-FULL_MATRIX_DIMS = 64  # with more variables, M is diagonal
+FULL_MATRIX_DIMS = 64  # with more variables, M is diagonal by default
 MOST_DOUBLINGS = 3  # restarts double the offspring at most so often
 _FLAT, _HOPELESS = 1e-13, 1e-3  # it stops when its costs differ by this share of the best, or of the gap to `to_beat`
 _PATIENCE = 30  # generations without a gain, and as many again times dim / offspring
@@ -49,12 +49,14 @@ def offspring_count(dim: int, factor: float) -> int:
     return 2 * max(2, round(factor * (2 + 1.5 * math.log(dim))))
 
 
-def new_evolution_strategy(dim: int, size: int, floors: Vector | None = None) -> EvolutionStrategy:
-    """Allocate it for up to `size` offspring."""
+def new_evolution_strategy(
+    dim: int, size: int, floors: Vector | None = None, is_full: bool = False
+) -> EvolutionStrategy:
+    """Allocate it for up to `size` offspring. `is_full` asks for the whole of M in any number of variables."""
     width = -(-dim // BLOCK) * BLOCK
     return EvolutionStrategy(
         mean=np.zeros(dim),
-        matrix=np.zeros((dim if dim <= FULL_MATRIX_DIMS else 1, width), np.float32),
+        matrix=np.zeros((dim if is_full or dim <= FULL_MATRIX_DIMS else 1, width), np.float32),
         z=np.zeros((size + 1, width), np.float32),
         y=np.zeros((size + 1, width), np.float32),
         paths=np.zeros((3, width), np.float32),

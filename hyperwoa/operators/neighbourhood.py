@@ -26,6 +26,13 @@ class Probes(NamedTuple):
     workers: int  # batches are multiples of this
 
 
+@inline
+def variables_at_once(probes: Probes) -> int:
+    """How many a batch has room to probe twice: all, or else a multiple of the workers."""
+    room = len(probes.x) // 2
+    return room if room >= probes.x.shape[1] else room // probes.workers * probes.workers
+
+
 @operator
 def change(ev: Evaluator, probes: Probes, point: Vector, count: int) -> None:
     """Move `count` variables: a number by a step of any size, and a choice to any other."""

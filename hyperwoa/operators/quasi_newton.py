@@ -1,7 +1,7 @@
 """BFGS within the box, on finite differences. Equation numbers are Nocedal and Wright's (2006).
 
 It is compiled, since each of SciPy's iterations would cost as much as a thousand cheap evaluations. Its vectors
-cover the real variables, in units of the box.
+cover the real variables, in units of the box. Where H would not fit, it is applied from its recent updates (L-BFGS).
 """
 
 import math
@@ -13,10 +13,11 @@ from hyperwoa.compiled.aliases import Indices, Matrix, Vector
 from hyperwoa.compiled.arrays import HUGE, TINY, add_scaled, argmin, clip, copy, dot, fill
 from hyperwoa.compiled.jit import inline, kernel, operator
 from hyperwoa.engine.evaluator import Evaluator, evaluate, next_iteration
-from hyperwoa.operators.neighbourhood import Probes, evaluate_probes
+from hyperwoa.operators.neighbourhood import Probes, evaluate_probes, variables_at_once
 
 _FORWARD, _CENTRAL, _COARSEST = 1e-8, 2e-7, 1e-2  # differences, relative to a variable's size
 _COARSENING = 250.0  # the differences widen by this factor where the function is flat
+_MOST_NUMBERS = 1_500**2  # in H, or in the updates that stand for it
 _MOST_TRIES = 10  # of one line search
 _FIRST_STEP, _LONGEST_STEP = 0.1, 0.3  # as shares of the box
 _SIZE_AT_ZERO, _RESOLUTION = 0.01, 1e-15  # a variable at 0 has this share of the box as its size; doubles' precision
@@ -29,7 +30,11 @@ _STALLED, _HOPELESS = 1e-4, 1e-3  # a gain's share of the recent gains, and thei
 
 class QuasiNewton(NamedTuple):
     reals: Indices
-    inverse: Matrix  # H, for the inverse of the Hessian
+    inverse: Matrix  # H, for the inverse of the Hessian; or empty, and then the next four stand for it
+    past_steps: Matrix  # a ring of rows
+    past_changes: Matrix
+    past_numbers: Matrix  # rows: each update's curvature, and scratch
+    memory: Vector  # the number of updates, and the scale of the first H
     gradient: Vector
     change: Vector  # y, of the gradient
     direction: Vector
@@ -38,33 +43,55 @@ class QuasiNewton(NamedTuple):
 
 
 def new_quasi_newton(reals: Indices) -> QuasiNewton:
-    return QuasiNewton(reals, np.empty((len(reals), len(reals))), *np.zeros((5, len(reals))))
+    n = len(reals)
+    rows, kept = (n, 0) if n * n <= _MOST_NUMBERS else (0, _MOST_NUMBERS // (2 * n))
+    past = *np.empty((2, kept, n)), np.empty((2, kept)), np.zeros(2)
+    return QuasiNewton(reals, np.empty((rows, n)), *past, *np.zeros((5, n)))
+
+
+@inline
+def _place_probes(ev: Evaluator, j: int, x: Vector, size: float, rows: Matrix) -> None:
+    """A step along variable j in the first row, and the opposite one in any second."""
+    span = ev.upper[j] - ev.lower[j]
+    h = max(size * (min(abs(x[j]), span) + _SIZE_AT_ZERO * span), _RESOLUTION * abs(x[j]))
+    h = h if x[j] + h <= ev.upper[j] else -h
+    for side in range(len(rows)):
+        copy(x, rows[side])
+        rows[side, j] += -h if side else h
+
+
+@inline
+def _read_slope(ev: Evaluator, q: QuasiNewton, k: int, x: Vector, cost: float, rows: Matrix, costs: Vector) -> bool:
+    """From the probes along the k-th real variable. Returns whether they showed no change."""
+    j = q.reals[k]
+    here, high, there, low = rows[0, j], costs[0], x[j], cost
+    if not high < math.inf:
+        here, high = there, low
+    if len(rows) == 2 and costs[1] < math.inf:
+        there, low = rows[1, j], costs[1]
+    slope = (high - low) / (here - there) * (ev.upper[j] - ev.lower[j]) if here != there else 0.0
+    is_blocked = x[j] <= ev.lower[j] if slope > 0.0 else x[j] >= ev.upper[j]
+    slope = slope if abs(slope) < HUGE and not is_blocked else 0.0
+    q.change[k] = 0.0 if is_blocked else slope - q.gradient[k]
+    q.gradient[k] = slope
+    return high == low
 
 
 @operator
 def _differentiate(ev: Evaluator, q: QuasiNewton, probes: Probes, x: Vector, cost: float, size: float) -> int:
     """Forward differences at the finest `size`, else central ones. Returns how many showed no change."""
-    sides, flat = 1 if size == _FORWARD else 2, 0
-    for k, j in enumerate(q.reals):
-        span = ev.upper[j] - ev.lower[j]
-        h = max(size * (min(abs(x[j]), span) + _SIZE_AT_ZERO * span), _RESOLUTION * abs(x[j]))
-        h = h if x[j] + h <= ev.upper[j] else -h
-        for side in range(sides):
-            copy(x, probes.x[sides * k + side])
-            probes.x[sides * k + side, j] += -h if side else h
-    evaluate_probes(ev, probes, sides * len(q.reals))
-    for k, j in enumerate(q.reals):
-        here, high, there, low = probes.x[sides * k, j], probes.cost[sides * k], x[j], cost
-        if not high < math.inf:
-            here, high = there, low
-        if sides == 2 and probes.cost[2 * k + 1] < math.inf:
-            there, low = probes.x[2 * k + 1, j], probes.cost[2 * k + 1]
-        slope = (high - low) / (here - there) * (ev.upper[j] - ev.lower[j]) if here != there else 0.0
-        is_blocked = x[j] <= ev.lower[j] if slope > 0.0 else x[j] >= ev.upper[j]
-        slope = slope if abs(slope) < HUGE and not is_blocked else 0.0
-        q.change[k] = 0.0 if is_blocked else slope - q.gradient[k]
-        q.gradient[k], flat = slope, flat + (high == low)
-    next_iteration(ev, probes.x[: sides * len(q.reals)])
+    sides, flat, most = 1 if size == _FORWARD else 2, 0, variables_at_once(probes)
+    for first in range(0, len(q.reals), most):
+        count = min(most, len(q.reals) - first)
+        for i in range(count):
+            _place_probes(ev, q.reals[first + i], x, size, probes.x[sides * i : sides * (i + 1)])
+        evaluate_probes(ev, probes, sides * count)
+        for i in range(count):
+            start, end = sides * i, sides * (i + 1)
+            flat += _read_slope(ev, q, first + i, x, cost, probes.x[start:end], probes.cost[start:end])
+        if ev.state.stop:
+            break
+    next_iteration(ev, probes.x[: sides * min(most, len(q.reals))])
     return flat
 
 
@@ -74,10 +101,19 @@ def _update(q: QuasiNewton, is_first: bool, step_scale: float) -> bool:
     curvature = dot(q.step, q.change)
     if not curvature > _LEAST_CURVATURE * math.sqrt(dot(q.step, q.step) * dot(q.change, q.change)):
         return False
+    if is_first:  # Eq. 6.20, scaled up: BFGS mends an H that is too large sooner than one that is too small
+        q.memory[0], q.memory[1] = 0.0, step_scale * curvature / dot(q.change, q.change)
+    if not len(q.inverse):
+        slot = int(q.memory[0]) % len(q.past_steps)
+        copy(q.step, q.past_steps[slot])
+        copy(q.change, q.past_changes[slot])
+        q.past_numbers[0, slot] = curvature
+        q.memory[0] += 1.0
+        return True
     for k in range(len(q.step)):
-        if is_first:  # Eq. 6.20, scaled up: BFGS mends an H that is too large sooner than one that is too small
+        if is_first:
             fill(q.inverse[k], 0.0)
-            q.inverse[k, k] = step_scale * curvature / dot(q.change, q.change)
+            q.inverse[k, k] = q.memory[1]
         q.spare[k] = dot(q.inverse[k], q.change) / curvature
     weight = (1.0 + dot(q.change, q.spare)) / curvature
     for k in range(len(q.step)):
@@ -86,12 +122,34 @@ def _update(q: QuasiNewton, is_first: bool, step_scale: float) -> bool:
     return True
 
 
+@operator
+def _apply_inverse(q: QuasiNewton, out: Vector) -> None:
+    """H times the gradient; from the updates by Algorithm 7.4."""
+    if len(q.inverse):
+        for k in range(len(out)):
+            out[k] = dot(q.inverse[k], q.gradient)
+        return
+    count, kept, curvatures, shares = int(q.memory[0]), len(q.past_steps), q.past_numbers[0], q.past_numbers[1]
+    copy(q.gradient, out)
+    for number in range(count - 1, max(count - kept, 0) - 1, -1):
+        slot = number % kept
+        shares[slot] = dot(q.past_steps[slot], out) / curvatures[slot]
+        add_scaled(out, -shares[slot], q.past_changes[slot])
+    for k in range(len(out)):
+        out[k] *= q.memory[1]
+    for number in range(max(count - kept, 0), count):
+        slot = number % kept
+        add_scaled(out, shares[slot] - dot(q.past_changes[slot], out) / curvatures[slot], q.past_steps[slot])
+
+
 @inline
 def _set_direction(ev: Evaluator, q: QuasiNewton, x: Vector, has_model: bool, reach: float) -> float:
     """Returns the slope along the direction."""
     length = math.sqrt(dot(q.gradient, q.gradient)) + TINY
+    if has_model:
+        _apply_inverse(q, q.spare)
     for k, j in enumerate(q.reals):
-        part = -dot(q.inverse[k], q.gradient) if has_model else -reach * q.gradient[k] / length
+        part = -q.spare[k] if has_model else -reach * q.gradient[k] / length
         is_held = (x[j] <= ev.lower[j] or x[j] >= ev.upper[j]) and part * q.gradient[k] >= 0.0
         q.direction[k] = 0.0 if is_held else part
     excess = math.sqrt(dot(q.direction, q.direction) / len(q.direction))

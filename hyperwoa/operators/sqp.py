@@ -1,11 +1,12 @@
 """Sequential quadratic programming on finite differences: SciPy's SLSQP, through the evaluator.
 
 It works in units of the box, with the objective and each constraint scaled by its gradient. An equality is the two
-inequalities of its tolerance.
+inequalities of its tolerance. In many variables, `spectral_sqp` takes SLSQP's place.
 """
 
 import contextlib
 import warnings
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +15,13 @@ from hyperwoa.compiled.aliases import Indices, Matrix, Vector
 from hyperwoa.compiled.arrays import HUGE, TINY
 from hyperwoa.engine.session import Session
 from hyperwoa.operators.neighbourhood import Probes, evaluate_round
+from hyperwoa.operators.spectral_sqp import minimize_spectrally
 from hyperwoa.problems.constraints import EQUALITY_TOLERANCE
 
 _FORWARD, _CENTRAL = 1e-8, 1e-6  # differences, relative to a variable's size
+_TOLERANCE = 1e-10  # of the scaled objective and constraints
 _NO_VALUE = 1e8  # what SLSQP is told in place of NaN
+_MOST_FOR_SLSQP = 500  # variables; its time grows with their cube
 _MOST_PASSES = 4  # of SLSQP in one descent
 _NEARLY_FEASIBLE = 1e-3  # a violation that Newton's steps are expected to remove
 _LEAST_GAIN, _WITHIN_REACH = 1e-12, 1e-3  # shares of the cost: a pass must gain this, and end this near the best so far
@@ -38,6 +42,26 @@ class _Limits(NamedTuple):
     signs: Vector
     bounds: Vector
     room: Vector  # the most that may be kept as a margin
+
+
+def _slsqp(
+    values: Callable[[Vector], Vector],
+    jacobian: Callable[[Vector], Matrix],
+    start: Vector,
+    tolerance: float,
+    steps: int,
+) -> Vector:
+    from scipy.optimize import minimize
+
+    return minimize(
+        lambda at: values(at)[0],
+        start,
+        jac=lambda at: jacobian(at)[0],
+        bounds=[(0.0, 1.0)] * len(start),
+        constraints={"type": "ineq", "fun": lambda at: values(at)[1:], "jac": lambda at: jacobian(at)[1:]},
+        method="SLSQP",
+        options={"ftol": tolerance, "maxiter": steps},
+    ).x
 
 
 class Sqp:
@@ -71,8 +95,6 @@ class Sqp:
                     break
 
     def _solve(self, units: Vector, size: float, step_scale: float) -> Vector:
-        from scipy.optimize import minimize
-
         if not np.isfinite(self._at(units)[1:]).all():
             raise _Spent
         iterate, slopes = units, self._differentiate(units, size)
@@ -83,7 +105,7 @@ class Sqp:
 
         def values(at: Vector) -> Vector:
             found = self._at(at) * scales
-            return np.where(np.isfinite(found), found, fallback)
+            return np.where(np.isfinite(found), found, fallback) - offsets
 
         def jacobian(at: Vector) -> Matrix:
             nonlocal iterate, slopes
@@ -92,22 +114,16 @@ class Sqp:
                 slopes = self._differentiate(at, size)
             return slopes * scales[:, None]
 
-        offset = np.nan_to_num(self._at(units)[0] * scales[0], posinf=0.0, neginf=0.0)
+        offsets = np.zeros(len(scales))
+        offsets[0] = np.nan_to_num(self._at(units)[0] * scales[0], posinf=0.0, neginf=0.0)
+        solve = _slsqp if len(units) <= _MOST_FOR_SLSQP else minimize_spectrally
         try:
-            found = minimize(
-                lambda at: values(at)[0] - offset,
-                units,
-                jac=lambda at: jacobian(at)[0],
-                bounds=[(0.0, 1.0)] * len(units),
-                constraints={"type": "ineq", "fun": lambda at: values(at)[1:], "jac": lambda at: jacobian(at)[1:]},
-                method="SLSQP",
-                options={"ftol": 1e-10, "maxiter": 50 + 6 * len(units)},
-            )
+            found = solve(values, jacobian, units, _TOLERANCE, 50 + 6 * len(units))
         except _Spent:  # its progress counts only once it is feasible
             self._until += SPARE_EVALUATIONS
             self._step_inside(iterate, slopes, np.inf)
             raise
-        return self._step_inside(np.clip(np.nan_to_num(found.x), 0, 1), slopes, _NEARLY_FEASIBLE)
+        return self._step_inside(np.clip(np.nan_to_num(found), 0, 1), slopes, _NEARLY_FEASIBLE)
 
     def _step_inside(self, units: Vector, slopes: Matrix, furthest: float) -> Vector:
         """SLSQP ends just outside the feasible region, so take Newton's steps inwards, with a growing margin."""
@@ -129,7 +145,7 @@ class Sqp:
 
     def _at(self, units: Vector) -> Vector:
         if units.tobytes() != self._known[0]:
-            self._known = units.tobytes(), self._read(units[None], False)[0]
+            self._known = units.tobytes(), self._read(units, None, False)[0]
         return self._known[1]
 
     def _differentiate(self, units: Vector, size: float) -> Matrix:
@@ -137,27 +153,28 @@ class Sqp:
         centre, from_zero = self._at(units), np.abs(self._low / self._span + units)
         steps = np.maximum(size * (np.minimum(from_zero, 1.0) + _SIZE_AT_ZERO), _RESOLUTION * from_zero)
         steps = np.where(units + steps > 1, -steps, steps)
-        ahead = (self._read(units + np.diag(steps), True) - centre).T / steps
+        ahead = (self._read(units, steps, True) - centre).T / steps
         if size != _FORWARD or (np.isfinite(centre[0]) and not np.isfinite(ahead).all()):
             back = np.clip(units - steps, 0, 1) - units
-            behind = (self._read(units + np.diag(back), False) - centre).T / back
+            behind = (self._read(units, back, False) - centre).T / back
             behind[:, np.abs(back) < 0.5 * np.abs(steps)] = np.nan
             both = np.where(np.isfinite(behind), (ahead + behind) / 2, ahead)
             ahead = np.where(np.isfinite(ahead), both, behind)
         return np.ascontiguousarray(np.where(np.abs(ahead) < HUGE, ahead, 0.0))  # SLSQP misreads a strided row
 
-    def _read(self, units: Matrix, is_iteration: bool) -> Matrix:
-        """For each point the objective, to be minimised, and each inequality's slack."""
+    def _read(self, units: Vector, steps: Vector | None, is_iteration: bool) -> Matrix:
+        """The objective, to be minimised, and each inequality's slack: at `units`, or a step along each variable."""
         session, probes, rows = self._session, self._probes, []
-        ev, state = session.evaluator, session.state
-        if state["stop"] or state["evaluations"] + len(units) > self._until:
+        ev, state, total = session.evaluator, session.state, 1 if steps is None else len(steps)
+        if state["stop"] or state["evaluations"] + total > self._until:
             raise _Spent
         most = 1 if state["has_checkpoints"] else len(ev.points)  # what the evaluator takes in one piece
-        for first in range(0, len(units), most):
-            count = len(chunk := units[first : first + most])
+        for first in range(0, total, most):
+            count = min(most, total - first)
+            chunk = units if steps is None else units + np.eye(count, total, first) * steps
             probes.x[:count] = self._start
             probes.x[:count, self._reals] = self._low + self._span * chunk
-            session.call(evaluate_round, probes, count, is_iteration and first + most >= len(units))
+            session.call(evaluate_round, probes, count, is_iteration and first + most >= total)
             if state["stop"]:
                 raise _Spent
             self._best = min(self._best, probes.cost[:count].min())

@@ -50,12 +50,10 @@ def _as_stored(plan: Plan, stored: dict[str, Any], revisions: dict[str, int]) ->
     return plan_for(plan.spec, plan.folder, names, revisions) if is_renamed or is_revised else plan
 
 
-def compare(
-    plan: Plan, stored: dict[str, Any], retry_failed: bool, folder: Folder | None = None
-) -> tuple[Plan, list[str]]:
+def compare(plan: Plan, stored: dict[str, Any], retry_failed: bool, folder: Folder) -> tuple[Plan, list[str]]:
     """The plan with the folder's names, revisions and fingerprints of unchanged code, and each difference."""
     revised = [key.removeprefix(REVISION_OF) for key in plan.identity() if key.startswith(REVISION_OF)]
-    revisions = {name: number for name in revised if folder and (number := _stored_revision(folder, name))}
+    revisions = {name: number for name in revised if (number := _stored_revision(folder, name))}
     plan = _as_stored(plan, stored, revisions)
     ignored = ["budget.timeout_seconds"] if retry_failed else []  # runs that timed out may be given longer
     then = {key: value for key, value in stored["identity"].items() if not key.startswith(REVISION_OF)}

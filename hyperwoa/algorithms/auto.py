@@ -15,15 +15,17 @@ from typing import Any
 
 import numpy as np
 
-from hyperwoa.algorithms.auto_parameters import PARAMETERS
+from hyperwoa.algorithms.auto_parameters import PARAMETERS, REVISIONS
 from hyperwoa.compiled.aliases import Vector
 from hyperwoa.engine.algorithm import Algorithm, open_session
 from hyperwoa.engine.evaluator import FEASIBLE_LIMIT, Stop
+from hyperwoa.engine.parameters import REVISION
 from hyperwoa.engine.python_calls import own_arithmetic
+from hyperwoa.engine.repeats import RepeatFilter, is_discrete, is_partly_discrete, with_digits_as_steps
 from hyperwoa.engine.session import Session
 from hyperwoa.engine.task import Budget, Outcome, Task
 from hyperwoa.operators.claims import Claim, Ledger
-from hyperwoa.operators.heuristics import MOST_PROBED, Heuristics, later_kernels
+from hyperwoa.operators.heuristics import Abilities, Heuristics, later_kernels
 from hyperwoa.operators.noise import Incumbent, is_noise
 from hyperwoa.operators.sqp import SPARE_EVALUATIONS
 from hyperwoa.problems.lookup import get_problem
@@ -35,6 +37,8 @@ _SAMPLED_PER_VARIABLE, _MOST_SAMPLED, _MOST_SAMPLED_COORDINATES = 10, 1_000, 10*
 _MOST_BATCHED, _MOST_BATCHED_COORDINATES = 256, 10**6
 _NEW_BEST, _NEW_BEST_FOR_STEPS = 1e-10, 1e-9  # a smaller share of the cost is no reason to descend, or to step, again
 _HOP_RANGE, _NEAR_RANGE, _PENALTY_RANGE = 30, 100, 30  # no one size suits all problems, so each varies by this factor
+_ROUNDS_TO_A_VERTEX = 3  # of the coordinate search, which gains little before
+_SMALL_SPACE, _USUAL_BUDGET = 100, 10_000  # points for each evaluation; and those, where the budget does not count them
 _LATER_REACH = (0.02, 0.4)  # the first step of a later coordinate search, as a share of the box
 _MOST_GROWTH, _MOST_COUNTED_RUNS = 100, 30  # of the wide strategy's offspring; more runs would overflow the power
 _KEPT_FROM_DE = 20  # evaluations for each variable, to polish its result
@@ -69,7 +73,7 @@ class _Policy:
         tools, ledger, p = self._tools, self.ledger, self._p
         ledger.book("sample", self._sample)
         if not self._is_noisy:
-            if not tools.is_constrained and self._dim <= MOST_PROBED:
+            if not tools.is_constrained and tools.can_probe and tools.can_afford(_ROUNDS_TO_A_VERTEX):
                 ledger.book("coordinates", lambda: tools.search_coordinates(p.first_coordinates * tools.left, p.reach))
             allowance = tools.left - SPARE_EVALUATIONS if tools.is_constrained else p.first_descent * tools.left
             self._polish(min(allowance, p.longest_descent * self._dim))
@@ -81,7 +85,8 @@ class _Policy:
                 self._polish(min(tools.left, _POLISH_EVALUATIONS * self._dim))
             ledger.settle(name, claims[name].share, tools.spent - spent, before)
         if self._is_noisy:
-            ledger.book("strategy under noise", self._solve_under_noise)
+            with tools.repeating():
+                ledger.book("strategy under noise", self._solve_under_noise)
 
     def _claims(self) -> dict[str, Claim]:
         """Each heuristic's share of the budget, the evaluations that it waits for at first, and its turn."""
@@ -99,7 +104,7 @@ class _Policy:
             "hops": Claim(p.hop_share * descends, 20 * dim, lambda: self._descend(self._hop())),
             "steps": Claim(steps * self._has_steps_to_try, 5 * dim, self._steps),
             "neighbours": Claim(neighbours, 20 * dim, lambda: tools.search_locally(portion, p.patience * dim)),
-            "coordinates": Claim(p.coordinate_share * (dim <= MOST_PROBED), 20 * dim, self._coordinates),
+            "coordinates": Claim(p.coordinate_share * tools.can_probe, 20 * dim, self._coordinates),
             "whales": Claim(p.whale_share, 500, lambda: tools.run_woa(_WHALES, max(portion, min(tools.left, 1_000)))),
         }
 
@@ -128,7 +133,8 @@ class _Policy:
 
     def _try_again(self, others: list[Vector]) -> None:
         tools, self._checked = self._tools, self._tools.best_cost
-        costs = tools.costs(np.array([*others, tools.best] if tools.may_repeat else others))
+        with tools.repeating():
+            costs = tools.costs(np.array([*others, tools.best] if tools.may_repeat else others))
         self._is_noisy = tools.may_repeat and is_noise(self._checked, costs[-1])
 
     def _coordinates(self) -> None:
@@ -136,7 +142,8 @@ class _Policy:
 
     def _polish(self, allowance: float) -> None:
         tools = self._tools
-        if tools.can_descend and not tools.best_cost >= self._polished - _NEW_BEST * abs(tools.best_cost):
+        is_new = not tools.best_cost >= self._polished - _NEW_BEST * abs(tools.best_cost)
+        if tools.can_descend and is_new and tools.can_afford(1):
             self.ledger.book("descent", lambda: tools.descend(None, allowance, self._step_scale))
             self._polished = tools.best_cost
 
@@ -243,8 +250,10 @@ class Auto(Algorithm):
     def run(self, task: Task, params: Params) -> Outcome:
         workers = params["workers"]
         batch = workers * math.ceil(max(1, min(_MOST_BATCHED, _MOST_BATCHED_COORDINATES // task.problem.dim)) / workers)
-        with open_session(task, params, batch, avoids_repeats=True) as session:
-            tools = Heuristics(session, task, workers)
+        abilities = REVISIONS[params[REVISION]]
+        task, repeats = _without_repeats(task, abilities)
+        with open_session(task, params, batch, repeats) as session:
+            tools = Heuristics(session, task, workers, abilities)
             policy = _Policy(tools, task.start, params)
             if task.watcher:
                 task.watcher.follow(lambda: _outcome(session, tools, policy))
@@ -260,6 +269,17 @@ class Auto(Algorithm):
 
     def kernels(self) -> list[tuple[Any, ...]]:
         return later_kernels()
+
+
+def _without_repeats(task: Task, abilities: Abilities) -> tuple[Task, RepeatFilter | None]:
+    """Rounded variables count as discrete in a small space. In a large one they are reals, with descents and noise."""
+    if is_discrete(task.problem):
+        return task, RepeatFilter(task.problem, task.seed)
+    if not (abilities.knows_digits and is_partly_discrete(task.problem)):
+        return task, None
+    repeats = RepeatFilter(task.problem, task.seed)
+    repeats.is_strict = repeats.size <= _SMALL_SPACE * (task.budget.evaluations or _USUAL_BUDGET)
+    return task._replace(problem=with_digits_as_steps(task.problem)) if repeats.is_strict else task, repeats
 
 
 def _outcome(session: Session, tools: Heuristics, policy: _Policy) -> Outcome:

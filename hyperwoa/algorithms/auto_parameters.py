@@ -1,7 +1,20 @@
 """The parameters of `auto`. The search in tuning/auto finds none that are clearly better than these defaults."""
 
+import math
+
 from hyperwoa.engine.parameters import REVISION, LaterParameter, Parameter
+from hyperwoa.operators.heuristics import Abilities
 from hyperwoa.space import Float, Int
+
+# A released revision never changes.
+REVISIONS = {
+    1: Abilities(
+        most_probed=1_500, most_constrained=500, full_matrix_from=math.inf, knows_digits=False, counts_probes=False
+    ),
+    2: Abilities(
+        most_probed=math.inf, most_constrained=math.inf, full_matrix_from=12, knows_digits=True, counts_probes=True
+    ),
+}
 
 
 def _tuned(name: str, default: float, low: float, high: float, most: float | None = None) -> Parameter:
@@ -11,7 +24,7 @@ def _tuned(name: str, default: float, low: float, high: float, most: float | Non
 
 
 PARAMETERS = (
-    LaterParameter(REVISION, 2, Int(1, 2)),
+    LaterParameter(REVISION, max(REVISIONS), Int(1, max(REVISIONS))),
     Parameter("workers", 1, Int(1, 10**6)),  # every batch is a multiple of this
     # The opening stage. The first three are shares of the budget that is left.
     _tuned("sample", 0.01, 0.002, 0.1),

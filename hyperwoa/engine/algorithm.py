@@ -13,6 +13,7 @@ from hyperwoa.engine.evaluator import Handling
 from hyperwoa.engine.parameters import REVISION, LaterParameter, Parameter, choice
 from hyperwoa.engine.population import new_swarm
 from hyperwoa.engine.python_calls import own_arithmetic
+from hyperwoa.engine.repeats import RepeatFilter
 from hyperwoa.engine.session import Session
 from hyperwoa.engine.task import Budget, Outcome, Task
 from hyperwoa.errors import InputError, match_name
@@ -27,9 +28,9 @@ _HANDLING = choice("constraint_handling", Handling.FEASIBILITY, tuned=False)
 CONSTRAINT_PARAMETERS = (_HANDLING, Parameter("penalty", 1e9, Float(0.0, 1e100)))
 
 
-def open_session(task: Task, params: Params, batch: int, avoids_repeats: bool = False) -> Session:
+def open_session(task: Task, params: Params, batch: int, repeats: RepeatFilter | None = None) -> Session:
     handling = _HANDLING.allowed.options.index(params["constraint_handling"])  # type: ignore[union-attr]
-    return Session(task, batch, handling, params["penalty"], avoids_repeats)
+    return Session(task, batch, handling, params["penalty"], repeats)
 
 
 class Algorithm:

@@ -13,7 +13,7 @@ from hyperwoa.compiled.aliases import Matrix, Vector
 from hyperwoa.compiled.draws import derive_seed
 from hyperwoa.engine.evaluator import BLANK, STATE, TRACE_LENGTH, UNLIMITED, Evaluator, Message, Stop, first_state, link
 from hyperwoa.engine.python_calls import ObjectiveStopped, PythonCalls, as_the_user
-from hyperwoa.engine.repeats import RepeatFilter, is_discrete
+from hyperwoa.engine.repeats import RepeatFilter
 from hyperwoa.engine.task import Budget, Outcome, Task
 from hyperwoa.problems.builtin import BuiltIn
 from hyperwoa.problems.constraints import Between
@@ -46,13 +46,12 @@ def search_box(problem: Problem) -> tuple[Vector, Vector, Matrix]:
 
 class Session:
     def __init__(
-        self, task: Task, batch: int, handling: int = 0, penalty: float = 0.0, avoids_repeats: bool = False
+        self, task: Task, batch: int, handling: int = 0, penalty: float = 0.0, repeats: RepeatFilter | None = None
     ) -> None:
-        """`batch` is the most points that the objective gets at once. Repeats are avoided in discrete spaces only."""
+        """`batch` is the most points that the objective gets at once."""
         problem, defined = task.problem, definition(task.problem)
-        self._task = task
+        self._task, self.repeats = task, repeats
         self._error: BaseException | None = None
-        self._repeats = RepeatFilter(problem, task.seed) if avoids_repeats and is_discrete(problem) else None
         self._tick = task.watcher.tick if task.watcher and task.watcher.wants_ticks else None
         native = self._compiled_objective(defined)
         self._in_python = not native.address or bool(defined.constraints or task.backend)
@@ -65,7 +64,7 @@ class Session:
 
     def _compiled_objective(self, defined: Definition) -> Native:
         """A user's compiled function is called from Python whenever Python has to see each point first."""
-        if (defined.constraints or self._task.backend or self._repeats) and isinstance(defined.objective, UserFunction):
+        if (defined.constraints or self._task.backend or self.repeats) and isinstance(defined.objective, UserFunction):
             return _NOT_COMPILED
         return defined.objective.native(self._task.problem.dim) or _NOT_COMPILED
 
@@ -85,9 +84,9 @@ class Session:
         state["random"], state["next_poll"] = derive_seed("run", task.seed), self.stride
         if self._in_python:
             # With a backend, a compiled objective must meet its target at the same evaluation as without one.
-            may_match = task.backend and task.budget.target is not None and not (constraints or self._repeats)
+            may_match = task.backend and task.budget.target is not None and not (constraints or self.repeats)
             state["has_checkpoints"] = bool(may_match and objective.native(task.problem.dim))
-            state["in_python"], state["avoids_repeats"] = True, bool(self._repeats)
+            state["in_python"], state["avoids_repeats"] = True, bool(self.repeats)
         if native.limits_address or constraints or native.noisy or steps is not None:
             state["limits"], state["constrained"] = native.limits_address, bool(native.limits_address or constraints)
             state["noisy"], state["stepped"] = native.noisy, steps is not None
@@ -197,7 +196,7 @@ class Session:
         An exception cannot cross compiled code, so it is kept for `call`. This is a generator because
         Ctrl-C strikes on entry: a generator is then already inside its `try`, and a function is not.
         """
-        callback, state, repeats, call = self._task.callback, self.state, self._repeats, as_the_user()
+        callback, state, repeats, call = self._task.callback, self.state, self.repeats, as_the_user()
         serve = self._calls.serve if self._calls else self._ask_backend
         last_poll = time.perf_counter()
         try:

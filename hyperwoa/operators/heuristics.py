@@ -5,7 +5,7 @@ import functools
 import itertools
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,13 +24,23 @@ from hyperwoa.operators.whale_moves import run_woa
 from hyperwoa.problems.problem import definition, names_of
 from hyperwoa.space import Choice
 
-MOST_PROBED = 1_500  # variables; probing each one takes memory that grows with their square
-_MOST_FOR_SQP = 500  # variables; SQP's time grows with their cube
+_MOST_PROBED_AT_ONCE = 1_500  # variables, since that takes memory that grows with their square
 _MOST_COORDINATES, _MOST_MEMBERS = 10_000_000, 2_000  # in one population, and in that of DE
 _MOST_LEFT = UNLIMITED // 4  # leaves room to add allowances within 64 bits
 _TYPICAL_BATCH, _TYPICAL_BUDGET = 20, 1_000  # guesses, for an iteration and for each variable, until the pace is known
 _GUESS_WEIGHT, _PACE_KNOWN = 5, 0.02  # the first counts as so many iterations; the second, up to this share of time
+_STEP_EVALUATIONS = 2
 _LARGEST_FLOOR = 0.2  # on a whole number's deviation, in steps, so that most offspring still keep its value
+
+
+class Abilities(NamedTuple):
+    """All in which the revisions of `auto` differ."""
+
+    most_probed: float  # variables, for the coordinate search and for descents
+    most_constrained: float  # real variables, for descents under constraints
+    full_matrix_from: float  # evaluations for each entry of the strategy's matrix, where it would else be diagonal
+    knows_digits: bool  # whether it avoids repeats among named variables of which some are reals, rounded or not
+    counts_probes: bool  # whether it leaves out an opening whose probes would use up the budget
 
 
 def later_kernels() -> list[tuple[Any, ...]]:
@@ -47,17 +57,18 @@ def later_kernels() -> list[tuple[Any, ...]]:
 
 
 class Heuristics:
-    def __init__(self, session: Session, task: Task, workers: int) -> None:
-        self._session, self._workers = session, workers
+    def __init__(self, session: Session, task: Task, workers: int, abilities: Abilities) -> None:
+        self._session, self._workers, self.abilities = session, workers, abilities
         self._ev, self._state = ev, state = session.evaluator, session.state
         self.rng, self.dim = np.random.default_rng(task.seed), len(ev.lower)
         self.low, self.span = ev.lower, ev.upper - ev.lower
         steps, names = definition(task.problem).steps, names_of(task.problem)
         self.steps = steps = np.zeros(self.dim) if steps is None else steps
         is_free = self.span > steps
-        is_real = is_free & (steps == 0) & (not state["avoids_repeats"])
+        self.may_repeat = not (session.repeats and session.repeats.is_strict)
+        is_real = is_free & (steps == 0) & self.may_repeat
         kinds = [type(domain) is Choice for domain in names.domains.values()] if names else np.zeros(self.dim)
-        rows = self.rounded(2 * self.dim + 3 if self.dim <= MOST_PROBED else 3)
+        rows = self.rounded(2 * (self.dim if self.dim <= _MOST_PROBED_AT_ONCE else len(ev.points)) + 3)
         self._probes = Probes(
             np.empty((rows, self.dim)),
             np.empty(rows),
@@ -69,10 +80,10 @@ class Heuristics:
         self._reals, self._stepped = np.flatnonzero(is_real), np.flatnonzero(is_free & ~is_real)
         self.is_constrained = bool(state["constrained"])
         self.discrete_share = 1 - len(self._reals) / max(1, len(self._probes.free)) if is_free.any() else 0.0
-        self.can_descend = 0 < len(self._reals) <= (_MOST_FOR_SQP if self.is_constrained else self.dim)
-        self.can_descend &= self.dim <= MOST_PROBED
+        self.can_probe = self.dim <= abilities.most_probed
+        most_reals = abilities.most_constrained if self.is_constrained else self.dim
+        self.can_descend = self.can_probe and 0 < len(self._reals) <= most_reals
         self.has_equalities = any(np.any(c.lower == c.upper) for c in session.constraints)
-        self.may_repeat = not state["avoids_repeats"]
 
     @property
     def spent(self) -> int:
@@ -103,6 +114,11 @@ class Heuristics:
     def best_cost(self) -> float:
         return float(self._state["best_rank"])
 
+    def can_afford(self, rounds: int) -> bool:
+        """Whether the budget has room for probing each variable so often, and for a step after that."""
+        left = self._state["max_evaluations"] - self.spent
+        return not self.abilities.counts_probes or left > rounds * len(self._probes.free) + _STEP_EVALUATIONS
+
     def rounded(self, count: float) -> int:
         """`count`, rounded up to a multiple of the workers."""
         return self._workers * math.ceil(count / self._workers)
@@ -132,6 +148,16 @@ class Heuristics:
         self._session.call(evaluate_round, probes, len(points), True)
         points[:] = probes.x[: len(points)]
         return probes.cost[: len(points)]
+
+    @contextlib.contextmanager
+    def repeating(self) -> Iterator[None]:
+        """Inside, a point that has been evaluated before is not moved."""
+        repeats = self._session.repeats if self.may_repeat else None
+        if repeats:
+            repeats.is_paused = True
+        yield
+        if repeats:
+            repeats.is_paused = False
 
     def descend(self, start: Vector | None, allowance: float, step_scale: float) -> None:
         """Quasi-Newton steps, or SQP under constraints. None starts from the best point."""
@@ -164,7 +190,8 @@ class Heuristics:
         floors = None
         if self.discrete_share and self.may_repeat and self.rng.random() < 0.5:  # floors hinder it in narrow valleys
             floors = self.steps * min(_LARGEST_FLOOR, size / 3 / self.dim) * (self.span > self.steps)
-        strategy = new_evolution_strategy(self.dim, size, floors)
+        is_full = self.dim**2 <= min((self.spent + self.left) / self.abilities.full_matrix_from, _MOST_COORDINATES)
+        strategy = new_evolution_strategy(self.dim, size, floors, is_full)
         strategy.mean[:] = start
         until = self.spent + int(min(allowance, _MOST_LEFT))
         self._session.call(evolve, strategy, size, sigma, learning, to_beat, until)

@@ -14,6 +14,7 @@ import numpy as np
 from hyperwoa.compiled.aliases import Vector
 from hyperwoa.errors import InputError, at_key, unknown
 from hyperwoa.space import Choice, Domain, Float, Int, Params, Space
+from hyperwoa.space.domains import Rounded
 from hyperwoa.space.parser import SpaceTable, flattened
 from hyperwoa.values import plain
 
@@ -36,6 +37,12 @@ def _value(domain: Domain, coordinate: float) -> Any:
     if domain.log:
         coordinate = min(max(float(f"{math.exp(coordinate):.{_LOG_DIGITS}g}"), domain.low), domain.high)
     return coordinate if isinstance(domain, Float) else round(coordinate)
+
+
+def _unit(domain: Domain) -> float:
+    if isinstance(domain, Rounded):
+        return 10.0**-domain.digits
+    return 0.0 if isinstance(domain, Float) else 1.0
 
 
 def _check_not_a_range(name: str, spec: Any) -> None:
@@ -74,6 +81,15 @@ class NamedVariables:
     @property
     def integrality(self) -> list[bool]:
         return [isinstance(d, Choice) or (isinstance(d, Int) and not d.log) for d in self.domains.values()]
+
+    @property
+    def units(self) -> Vector:
+        """The distance between each variable's values; 0 for a real that is not rounded."""
+        return np.array([_unit(domain) for domain in self.domains.values()])
+
+    @property
+    def is_log(self) -> np.ndarray:
+        return np.array([not isinstance(domain, Choice) and domain.log for domain in self.domains.values()])
 
     def describe(self) -> dict[str, str]:
         """A text for each variable that defines it, in the order of the coordinates."""

@@ -26,7 +26,8 @@ from hyperwoa.engine.session import Session
 from hyperwoa.engine.task import Budget, Outcome, Task
 from hyperwoa.operators.claims import Claim, Ledger
 from hyperwoa.operators.heuristics import Abilities, Heuristics, later_kernels
-from hyperwoa.operators.noise import Incumbent, is_noise
+from hyperwoa.operators.noise import Incumbent, NoiseWatch
+from hyperwoa.operators.precision import Precision
 from hyperwoa.operators.sqp import SPARE_EVALUATIONS
 from hyperwoa.problems.lookup import get_problem
 from hyperwoa.space import Params
@@ -59,15 +60,15 @@ class _Policy:
         self.incumbent: Incumbent | None = None  # only a noisy objective has one
         self._offspring = p.offspring * (4 + 3 * math.log(tools.dim))
         # Long first steps pay only if the budget has gradients enough to learn the whole curvature several times.
-        gradients = self._budget / (tools.dim + 1) / (5 * tools.dim + 20)
+        gradients = tools.budget / (tools.dim + 1) / (5 * tools.dim + 20)
         self._step_scale = p.sqp_boldness ** _ramp(gradients) if tools.is_constrained else p.boldness
-        self._wide_runs, self._is_noisy = 0, False
-        # The best cost as of the last descent, the last check for noise, and the last integer steps
-        self._polished = self._checked = self._stepped = math.inf
+        self._wide_runs, self._watch = 0, NoiseWatch(tools)
+        self._polished = self._stepped = math.inf  # the best cost as of the last descent, and the last integer steps
 
     @property
-    def _budget(self) -> int:
-        return self._tools.spent + self._tools.left
+    def _is_noisy(self) -> bool:
+        """Whether all that is left of the budget is reserved for noise."""
+        return bool(self._tools.reserved) and self._tools.left == 1
 
     def solve(self) -> None:
         tools, ledger, p = self._tools, self.ledger, self._p
@@ -76,26 +77,28 @@ class _Policy:
             if not tools.is_constrained and tools.can_probe and tools.can_afford(_ROUNDS_TO_A_VERTEX):
                 ledger.book("coordinates", lambda: tools.search_coordinates(p.first_coordinates * tools.left, p.reach))
             allowance = tools.left - SPARE_EVALUATIONS if tools.is_constrained else p.first_descent * tools.left
-            self._polish(min(allowance, p.longest_descent * self._dim))
+            if tools.can_afford(1):
+                self._polish(min(allowance, p.longest_descent * self._dim))
         while not tools.is_over and not self._finds_noise():
             claims, before, spent = self._claims(), tools.best_cost, tools.spent
             name = ledger.next_in_line(claims)
             ledger.book(name, claims[name].turn)
-            if ledger.spent_by("descent") < (p.first_descent + p.polish) * self._budget:
+            if ledger.spent_by("descent") < (p.first_descent + p.polish) * tools.budget:
                 self._polish(min(tools.left, _POLISH_EVALUATIONS * self._dim))
             ledger.settle(name, claims[name].share, tools.spent - spent, before)
         if self._is_noisy:
+            tools.reserved = 0.0
             with tools.repeating():
                 ledger.book("strategy under noise", self._solve_under_noise)
 
     def _claims(self) -> dict[str, Claim]:
         """Each heuristic's share of the budget, the evaluations that it waits for at first, and its turn."""
         tools, p, dim = self._tools, self._p, self._dim
-        plenty = _ramp(self._budget / dim / p.de_from)  # DE needs a large budget
+        plenty = _ramp(tools.budget / dim / p.de_from)  # DE needs a large budget
         descends = tools.can_descend * (p.with_constraints if tools.is_constrained else 1.0)
         steps = p.step_share * tools.can_descend * (1.0 if tools.is_constrained else p.hop_share / 2)
         neighbours = p.neighbour_share + p.discrete_share * tools.discrete_share
-        portion = min(tools.left, max(10 * dim, self._budget / 100))
+        portion = min(tools.left, max(10 * dim, tools.budget / 100))
         return {
             "wide strategy": Claim(1.0, 100 * dim, self._wide_strategy),
             "near strategy": Claim(p.near_share, 150 * dim, self._near_strategy),
@@ -109,10 +112,8 @@ class _Policy:
         }
 
     def _finds_noise(self) -> bool:
-        """Evaluate each new best point again, since noise in the form of rare outliers shows only there."""
-        tools, best = self._tools, self._tools.best_cost
-        if not self._is_noisy and tools.may_repeat and best < min(self._checked, FEASIBLE_LIMIT):
-            self.ledger.book("sample", lambda: self._try_again([]))
+        if not self._is_noisy and self._watch.is_due:
+            self.ledger.book("sample", lambda: self._watch.check_best([]))
         return self._is_noisy
 
     # The turns
@@ -121,29 +122,29 @@ class _Policy:
         """Evaluate a Latin hypercube, and then the centre of its better half."""
         tools, given = self._tools, self._given
         most = min(_SAMPLED_PER_VARIABLE * self._dim, _MOST_SAMPLED, _MOST_SAMPLED_COORDINATES / self._dim)
-        count = min(self._p.sample * self._budget, most)
+        count = min(self._p.sample * tools.budget, most)
         count = tools.rounded(max(count / math.sqrt(self._p.workers), 4, 0 if given is None else len(given)))
         slices = tools.rng.permuted(np.tile(np.arange(count), (self._dim, 1)), axis=1).T
         points = tools.low + tools.span * (slices + tools.rng.random(slices.shape)) / count
         if given is not None:
             points[: len(given)] = given
-        ranked = np.argsort(tools.costs(points), kind="stable")
-        if not tools.is_over:
-            self._try_again([points[ranked[: count // 2]].mean(axis=0)])
-
-    def _try_again(self, others: list[Vector]) -> None:
-        tools, self._checked = self._tools, self._tools.best_cost
-        with tools.repeating():
-            costs = tools.costs(np.array([*others, tools.best] if tools.may_repeat else others))
-        self._is_noisy = tools.may_repeat and is_noise(self._checked, costs[-1])
+        costs, outputs = tools.measure(points)
+        if tools.is_over:
+            return
+        if tools.abilities.fits_precision:  # given points may be round numbers, and so may their exact values be
+            tools.precision = Precision(outputs[0 if given is None else len(given) :])
+        ranked = np.argsort(costs, kind="stable")
+        self._watch.check_best([points[ranked[: count // 2]].mean(axis=0)], outputs[ranked[0]])
+        self._watch.check_ties(points, costs)
+        tools.check_plateau()
 
     def _coordinates(self) -> None:
         self._tools.search_coordinates(self._tools.left / 4 + 1, self._tools.rng.uniform(*_LATER_REACH))
 
     def _polish(self, allowance: float) -> None:
         tools = self._tools
-        is_new = not tools.best_cost >= self._polished - _NEW_BEST * abs(tools.best_cost)
-        if tools.can_descend and is_new and tools.can_afford(1):
+        is_new = not tools.best_cost >= self._polished - max(_NEW_BEST * abs(tools.best_cost), tools.jitter)
+        if tools.can_descend and is_new:
             self.ledger.book("descent", lambda: tools.descend(None, allowance, self._step_scale))
             self._polished = tools.best_cost
 
@@ -189,7 +190,7 @@ class _Policy:
 
     def _wide_strategy(self) -> None:
         tools, p, is_first = self._tools, self._p, not self._wide_runs
-        allowance = min(tools.left, p.constrained_turn * self._budget + 1) if self._is_finished_by_sqp else math.inf
+        allowance = min(tools.left, p.constrained_turn * tools.budget + 1) if self._is_finished_by_sqp else math.inf
         offspring, sigma = self._strategy_size(min(tools.left, allowance))
         start = tools.best if is_first or sigma < p.sigma else (tools.best + tools.random_point()) / 2
         self._run_population(lambda: tools.evolve(start, offspring, sigma, p.learning, allowance).mean)
@@ -203,7 +204,7 @@ class _Policy:
     def _de(self) -> None:
         tools, p = self._tools, self._p
         share = p.constrained_turn if self._is_finished_by_sqp else p.de_turn
-        allowance = min(share * self._budget, tools.left - _KEPT_FROM_DE * self._dim)
+        allowance = min(share * tools.budget, tools.left - _KEPT_FROM_DE * self._dim)
         population = max(_LEAST_DE_POPULATION, p.de_population * math.sqrt(self._dim * allowance) / 100)
         self._run_population(lambda: tools.evolve_differentially(population, allowance))
 
@@ -283,7 +284,7 @@ def _without_repeats(task: Task, abilities: Abilities) -> tuple[Task, RepeatFilt
 
 
 def _outcome(session: Session, tools: Heuristics, policy: _Policy) -> Outcome:
-    """Under noise the answer is the incumbent, and its value the median of its own evaluations."""
+    """Under noise the answer is the incumbent, and its value the median or the mean of its own evaluations."""
     outcome = session.outcome({"heuristics": {name: asdict(a) for name, a in policy.ledger.accounts.items()}})
     costs = policy.incumbent.costs if policy.incumbent else np.empty(0)
     if not policy.incumbent or not len(costs) or np.median(costs) >= FEASIBLE_LIMIT:
@@ -292,6 +293,8 @@ def _outcome(session: Session, tools: Heuristics, policy: _Policy) -> Outcome:
         return outcome
     low, cost, high = map(float, np.quantile(costs, [0.25, 0.5, 0.75], method="nearest"))
     outcome.details["noise"] = {"repeats": len(costs), "interquartile_range": min(high - low, FEASIBLE_LIMIT)}
+    if policy.incumbent.has_counts:
+        cost, outcome.details["noise"]["statistic"] = float(costs.mean()), "mean"
     x, value = tools.on_grid(policy.incumbent.point), float(session.state["sign"]) * cost
     return replace(outcome, x=x, value=value, rank=cost, violation=0.0)
 

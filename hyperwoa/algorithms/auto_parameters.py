@@ -9,10 +9,24 @@ from hyperwoa.space import Float, Int
 # A released revision never changes.
 REVISIONS = {
     1: Abilities(
-        most_probed=1_500, most_constrained=500, full_matrix_from=math.inf, knows_digits=False, counts_probes=False
+        most_probed=1_500,
+        most_constrained=500,
+        full_matrix_from=math.inf,
+        fits_precision=False,
+        negligible_noise=0.0,
+        most_repeats=0,
+        knows_digits=False,
+        counts_probes=False,
     ),
     2: Abilities(
-        most_probed=math.inf, most_constrained=math.inf, full_matrix_from=12, knows_digits=True, counts_probes=True
+        most_probed=math.inf,
+        most_constrained=math.inf,
+        full_matrix_from=12,
+        fits_precision=True,
+        negligible_noise=1e-5,
+        most_repeats=64,
+        knows_digits=True,
+        counts_probes=True,
     ),
 }
 

@@ -1,10 +1,11 @@
 """The Python side of one run: it sets up the evaluator, serves its calls and reads the outcome."""
 
 import collections
+import contextlib
 import ctypes
 import math
 import time
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -52,6 +53,7 @@ class Session:
         problem, defined = task.problem, definition(task.problem)
         self._task, self.repeats = task, repeats
         self._error: BaseException | None = None
+        self._kept: list[Vector] | None = None
         self._tick = task.watcher.tick if task.watcher and task.watcher.wants_ticks else None
         native = self._compiled_objective(defined)
         self._in_python = not native.address or bool(defined.constraints or task.backend)
@@ -173,6 +175,13 @@ class Session:
         own = objective.limits(points) if isinstance(objective, BuiltIn) else np.empty((count, 0))
         return np.hstack([own, self._source.constraint_values(count)]) if self._source else own
 
+    @contextlib.contextmanager
+    def keeping_outputs(self) -> Iterator[list[Vector]]:
+        """The list gets a row for each point that Python serves: its value, to be minimised, and its constraints."""
+        self._kept = []
+        yield self._kept
+        self._kept = None
+
     def outcome(self, details: dict[str, Any] | None = None) -> Outcome:
         state: Any = _Fields._make(self.state.item())
         return Outcome(
@@ -209,6 +218,9 @@ class Session:
                     if message and (served := serve(message)) < message:
                         state["served"] = served
                         self._read_clock()
+                    if self._kept is not None and not state["stop"]:
+                        values = self._sign * self.evaluator.outputs[0, :message]
+                        self._kept.extend(np.column_stack([values, self.constraint_values(message)]))
                 elif message == Message.ITERATION_DONE:
                     if callback and call(callback, self.outcome(), float(state["progress"])) and not state["stop"]:
                         state["stop"] = Stop.CALLBACK

@@ -19,6 +19,8 @@ _MOST_SAMPLES = 150  # on one line
 _EXPLORES_EVERY = 5  # rounds, when STEP chooses in place of the parabola
 _AGREEMENT = 0.3  # gains add up if their joint gain is within this share of their sum
 _ROUNDING, _LEAST_GAIN = 1e-15, 1e-13  # shares of the cost: that a parabola must promise, and that each line must gain
+_LUCK = 3.0  # errors that each line must gain, since the base's own is in every line
+_PATIENCE, _ROUGH_PATIENCE = 3, 8  # idle rounds for each agreement; values with an error show fewer of those
 _STEP_SLACK, _OVERFLOW = 1e-9, 1e300  # STEP aims this share below the lowest cost; larger costs are cut to this
 _FINEST = 1e-12  # share of the box, below which two places count as one
 _PART_WAY = (1.0, 0.6, 0.3)  # shares of the way to all the vertices at once, since interacting variables overshoot
@@ -31,18 +33,19 @@ class Lines(NamedTuple):
     costs: Matrix
     counts: Indices
     wanted: Vector  # the place to try next, or NaN
+    error: float  # of the values; a gain that is no larger may be luck
 
 
-def new_lines(dim: int, evaluations: int) -> Lines:
+def new_lines(dim: int, evaluations: int, error: float) -> Lines:
     places, costs = np.empty((2, dim, min(_MOST_SAMPLES, 4 + evaluations // dim)))
-    return Lines(places, costs, np.zeros(dim, np.int64), np.zeros(dim))
+    return Lines(places, costs, np.zeros(dim, np.int64), np.zeros(dim), error)
 
 
 @operator
-def _vertex(places: Vector, costs: Vector, low: float, high: float) -> float:
+def _vertex(places: Vector, costs: Vector, low: float, high: float, error: float) -> float:
     """The place where a parabola through three neighbouring samples predicts the lowest cost, or NaN."""
     best, found, last = argmin(costs), math.nan, len(places) - 1
-    lowest = costs[best] - _ROUNDING * abs(costs[best])
+    lowest = costs[best] - max(_ROUNDING * abs(costs[best]), error)
     for i in range(1, last):
         is_end = (i == 1 and best == 0) or (i == last - 1 and best == last)
         if is_end or (costs[i] <= costs[i - 1] and costs[i] <= costs[i + 1]):
@@ -84,7 +87,7 @@ def _choose(ev: Evaluator, lines: Lines, j: int, base: float, step: float, reach
     elif count == 2:  # on past the better of the two
         place = 2.0 * places[argmin(costs)] - places[1 - argmin(costs)]
     else:
-        place = math.nan if explores else _vertex(places, costs, low, high)
+        place = math.nan if explores else _vertex(places, costs, low, high, lines.error)
     for attempt in range(2):
         if place == place:
             place = clip(np.rint(place / step) * step if step > 0.0 else place, low, high)
@@ -145,8 +148,8 @@ def search_coordinates(
         lines.counts[j] = 0
         _insert(lines, j, base[j], cost)
     rounds = agreements = idle = misses = 0
-    promised = reached = cost
-    while abs(cost) < math.inf and ev.state.evaluations < until and idle <= 1 + 3 * agreements and misses < 2:
+    promised, reached, patience = cost, cost, _ROUGH_PATIENCE if lines.error else _PATIENCE
+    while abs(cost) < math.inf and ev.state.evaluations < until and idle <= 1 + patience * agreements and misses < 2:
         rounds += 1
         count, most, explores = 0, variables_at_once(probes), rounds % _EXPLORES_EVERY == 0
         for first in range(0, len(probes.free), most):
@@ -163,7 +166,7 @@ def search_coordinates(
             best = argmin(lines.costs[j, : lines.counts[j]])
             if lines.costs[j, best] < cost:
                 promise, moved, probes.x[0, j] = promise + lines.costs[j, best] - cost, moved + 1, lines.places[j, best]
-        if promised - promise > _LEAST_GAIN * len(base) * abs(cost):
+        if promised - promise > max(_LEAST_GAIN * len(base) * abs(cost), _LUCK * len(base) * lines.error):
             found = promise
             if agreements > 1 and count and -count % probes.workers:
                 agreements += 1  # the gains have added up so far, so the check waits for an idle worker
@@ -185,7 +188,7 @@ def search_coordinates(
             if count:
                 place = lines.places[j, argmin(lines.costs[j, :count])]
             if count >= 3 and not probes.is_unordered[j]:
-                vertex = _vertex(lines.places[j, :count], lines.costs[j, :count], ev.lower[j], ev.upper[j])
+                vertex = _vertex(lines.places[j, :count], lines.costs[j, :count], ev.lower[j], ev.upper[j], lines.error)
                 place = vertex if vertex == vertex else place
             for i, share in enumerate(_PART_WAY):
                 probes.x[i, j] = base[j] + share * (place - base[j])

@@ -9,14 +9,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hyperwoa.compiled.aliases import Vector
-from hyperwoa.engine.evaluator import UNLIMITED, Handling
+from hyperwoa.compiled.aliases import Matrix, Vector
+from hyperwoa.engine.evaluator import FEASIBLE_LIMIT, UNLIMITED, Handling
 from hyperwoa.engine.population import new_swarm
 from hyperwoa.engine.session import Session
 from hyperwoa.engine.task import Task
 from hyperwoa.operators.coordinate_search import new_lines, search_coordinates
 from hyperwoa.operators.evolution_strategy import EvolutionStrategy, evolve, new_evolution_strategy
 from hyperwoa.operators.neighbourhood import Probes, evaluate_round, search_locally
+from hyperwoa.operators.precision import Precision
 from hyperwoa.operators.quasi_newton import QuasiNewton, descend, new_quasi_newton
 from hyperwoa.operators.sqp import Sqp
 from hyperwoa.operators.success_rate_de import evolve_differentially, new_populations
@@ -29,7 +30,10 @@ _MOST_COORDINATES, _MOST_MEMBERS = 10_000_000, 2_000  # in one population, and i
 _MOST_LEFT = UNLIMITED // 4  # leaves room to add allowances within 64 bits
 _TYPICAL_BATCH, _TYPICAL_BUDGET = 20, 1_000  # guesses, for an iteration and for each variable, until the pace is known
 _GUESS_WEIGHT, _PACE_KNOWN = 5, 0.02  # the first counts as so many iterations; the second, up to this share of time
-_STEP_EVALUATIONS = 2
+_STEP_EVALUATIONS = 2  # after a gradient
+_ON_A_TREAD, _TREADS = 1e-4, 30  # a step that stays on a plateau, as a share of the box; a guess at those in the spread
+_MOST_IGNORED = 1e-3  # of the spread, by the coordinate search; on a coarser staircase each step down counts
+_FINER = 30  # a descent goes on with finer differences if the values' error has shrunk by this factor
 _LARGEST_FLOOR = 0.2  # on a whole number's deviation, in steps, so that most offspring still keep its value
 
 
@@ -39,6 +43,9 @@ class Abilities(NamedTuple):
     most_probed: float  # variables, for the coordinate search and for descents
     most_constrained: float  # real variables, for descents under constraints
     full_matrix_from: float  # evaluations for each entry of the strategy's matrix, where it would else be diagonal
+    fits_precision: bool  # whether it learns how coarse the values are
+    negligible_noise: float  # as a share of the differences that matter
+    most_repeats: int  # in search of noise whose draws may tie
     knows_digits: bool  # whether it avoids repeats among named variables of which some are reals, rounded or not
     counts_probes: bool  # whether it leaves out an opening whose probes would use up the budget
 
@@ -50,7 +57,7 @@ def later_kernels() -> list[tuple[Any, ...]]:
     return [
         (evolve, new_evolution_strategy(1, 4), 1, 1.0, 1.0, 1.0, 1),
         (evolve_differentially, new_populations(4, 1), 1, 1),
-        (descend, new_quasi_newton(indices), probes, point, 1.0, 1, 1.0),
+        (descend, new_quasi_newton(indices), probes, point, 1.0, 1, 1.0, 0.0),
         (search_locally, probes, point, 1.0, 1, 1),
         (run_woa, new_swarm(1, 1), 1),
     ]
@@ -83,6 +90,9 @@ class Heuristics:
         self.can_probe = self.dim <= abilities.most_probed
         most_reals = abilities.most_constrained if self.is_constrained else self.dim
         self.can_descend = self.can_probe and 0 < len(self._reals) <= most_reals
+        self.precision = Precision(np.empty((0, 1)))
+        self.reserved = 0.0  # the share of the budget that turns must leave
+        self._names = names if abilities.knows_digits else None
         self.has_equalities = any(np.any(c.lower == c.upper) for c in session.constraints)
 
     @property
@@ -90,8 +100,8 @@ class Heuristics:
         return int(self._state["evaluations"])
 
     @property
-    def left(self) -> int:
-        """The evaluations that remain. Under a budget of iterations or seconds this is an estimate."""
+    def budget(self) -> int:
+        """In evaluations. Under a budget of iterations or seconds this is an estimate."""
         state, budget, spent = self._state, self._session.budget, self.spent
         left = int(state["max_evaluations"]) - spent
         if budget.iterations:
@@ -100,7 +110,13 @@ class Heuristics:
         if budget.seconds is not None:
             share, guess = state["time_spent"], spent + _TYPICAL_BUDGET * self.dim
             left = min(left, int(spent * (1 - share) / share) if share > _PACE_KNOWN else guess)
-        return max(1, min(left, _MOST_LEFT))
+        return spent + max(1, min(left, _MOST_LEFT))
+
+    @property
+    def left(self) -> int:
+        """The evaluations that remain, but for those that are reserved."""
+        budget = self.budget
+        return max(1, budget - self.spent - int(self.reserved * budget))
 
     @property
     def is_over(self) -> bool:
@@ -113,6 +129,11 @@ class Heuristics:
     @property
     def best_cost(self) -> float:
         return float(self._state["best_rank"])
+
+    @property
+    def jitter(self) -> float:
+        """A gain in cost that is no larger may be luck."""
+        return float(self.precision.jitters[0])
 
     def can_afford(self, rounds: int) -> bool:
         """Whether the budget has room for probing each variable so often, and for a step after that."""
@@ -149,6 +170,26 @@ class Heuristics:
         points[:] = probes.x[: len(points)]
         return probes.cost[: len(points)]
 
+    def measure(self, points: np.ndarray) -> tuple[Vector, Matrix]:
+        """`costs`, and in a row for each point the objective and the user's constraints. NaN where one is unknown."""
+        if not self._session.constraints:
+            costs = self.costs(points)
+            return costs, np.where(np.abs(costs) < FEASIBLE_LIMIT, costs, np.nan)[:, None]
+        with self._session.keeping_outputs() as rows:
+            costs = self.costs(points)
+        outputs = np.full((len(points), max(map(len, rows), default=1)), np.nan)
+        for known, row in zip(outputs, rows, strict=False):
+            known[: len(row)] = row
+        return costs, outputs
+
+    def check_plateau(self) -> None:
+        """Values that tie are too few to show their grain. They are a staircase's, or else a penalty's."""
+        precision, cost = self.precision, self.best_cost
+        if self.can_descend and precision.has_ties and not (precision.grains[0] or self.is_over):
+            inwards = np.copysign(_ON_A_TREAD * self.span, self.low + self.span / 2 - self.best)
+            if self.costs(np.array([self.best + inwards]))[0] == cost:
+                precision.grains[0] = precision.spreads[0] / _TREADS
+
     @contextlib.contextmanager
     def repeating(self) -> Iterator[None]:
         """Inside, a point that has been evaluated before is not moved."""
@@ -163,17 +204,31 @@ class Heuristics:
         """Quasi-Newton steps, or SQP under constraints. None starts from the best point."""
         until, x = self.spent + int(allowance), self.best if start is None else start
         if self.is_constrained:
-            self._sqp.descend(np.clip(x, self.low, self.low + self.span), until, step_scale)
+            self._sqp.descend(np.clip(x, self.low, self.low + self.span), until, step_scale, self._units_at(x))
             return
         cost = self.best_cost
         if start is not None:
             self._probes.x[0] = x
             self._session.call(evaluate_round, self._probes, 1, False)
             x, cost = self._probes.x[0].copy(), float(self._probes.cost[0])
-        self._session.call(descend, self._quasi_newton, self._probes, x, cost, until, step_scale)
+        q, error = self._quasi_newton, math.inf
+        while (finer := float(self.precision.errors(cost)[0])) < error / _FINER:
+            q.widths[:], error = self.precision.widths(cost, self._units_at(x)), finer
+            cost = self._session.call(descend, q, self._probes, x, cost, until, step_scale, error)
+            if self.jitter and not self.is_over:  # it may have shrunk with the cost
+                with self.repeating():
+                    self.precision.add_jitter(np.abs(self.costs(np.array([x])) - cost))
+
+    def _units_at(self, point: Vector) -> Vector:
+        """The least change of each real variable that the objective sees, as a share of the box."""
+        if not (names := self._names):
+            return np.zeros(len(self._reals))
+        units = names.units * np.exp(-point, out=np.ones(self.dim), where=names.is_log)
+        return units[self._reals] / self.span[self._reals]
 
     def search_coordinates(self, allowance: float, reach: float) -> None:
-        lines, until = new_lines(self.dim, int(allowance)), self.spent + int(allowance)
+        error = float(min(self.precision.errors(self.best_cost)[0], _MOST_IGNORED * self.precision.spreads[0]))
+        lines, until = new_lines(self.dim, int(allowance), error), self.spent + int(allowance)
         self._session.call(search_coordinates, lines, self._probes, self.best, self.best_cost, until, reach)
 
     def search_locally(self, allowance: float, patience: float) -> None:
@@ -190,10 +245,10 @@ class Heuristics:
         floors = None
         if self.discrete_share and self.may_repeat and self.rng.random() < 0.5:  # floors hinder it in narrow valleys
             floors = self.steps * min(_LARGEST_FLOOR, size / 3 / self.dim) * (self.span > self.steps)
-        is_full = self.dim**2 <= min((self.spent + self.left) / self.abilities.full_matrix_from, _MOST_COORDINATES)
+        is_full = self.dim**2 <= min(self.budget / self.abilities.full_matrix_from, _MOST_COORDINATES)
         strategy = new_evolution_strategy(self.dim, size, floors, is_full)
         strategy.mean[:] = start
-        until = self.spent + int(min(allowance, _MOST_LEFT))
+        until = self.spent + int(min(allowance, self.left if self.reserved else _MOST_LEFT))
         self._session.call(evolve, strategy, size, sigma, learning, to_beat, until)
         return strategy
 
@@ -235,4 +290,4 @@ class Heuristics:
 
     @functools.cached_property
     def _sqp(self) -> Sqp:
-        return Sqp(self._session, self._probes, self._reals)
+        return Sqp(self._session, self._probes, self._reals, self.precision)

@@ -14,9 +14,12 @@ from hyperwoa.compiled.arrays import HUGE, TINY, add_scaled, argmin, clip, copy,
 from hyperwoa.compiled.jit import inline, kernel, operator
 from hyperwoa.engine.evaluator import Evaluator, evaluate, next_iteration
 from hyperwoa.operators.neighbourhood import Probes, evaluate_probes, variables_at_once
+from hyperwoa.operators.precision import WIDEST
 
 _FORWARD, _CENTRAL, _COARSEST = 1e-8, 2e-7, 1e-2  # differences, relative to a variable's size
 _COARSENING = 250.0  # the differences widen by this factor where the function is flat
+_CLEAR, _WIDENING = (1.5, 10.0), 2.0  # errors that a forward and a central difference should show, or else grow by this
+_BIASED = 300.0  # errors; a smaller gain calls for central differences, since wide forward ones are biased
 _MOST_NUMBERS = 1_500**2  # in H, or in the updates that stand for it
 _MOST_TRIES = 10  # of one line search
 _FIRST_STEP, _LONGEST_STEP = 0.1, 0.3  # as shares of the box
@@ -40,20 +43,21 @@ class QuasiNewton(NamedTuple):
     direction: Vector
     step: Vector  # s
     spare: Vector
+    widths: Vector  # the least differences
 
 
 def new_quasi_newton(reals: Indices) -> QuasiNewton:
     n = len(reals)
     rows, kept = (n, 0) if n * n <= _MOST_NUMBERS else (0, _MOST_NUMBERS // (2 * n))
     past = *np.empty((2, kept, n)), np.empty((2, kept)), np.zeros(2)
-    return QuasiNewton(reals, np.empty((rows, n)), *past, *np.zeros((5, n)))
+    return QuasiNewton(reals, np.empty((rows, n)), *past, *np.zeros((6, n)))
 
 
 @inline
-def _place_probes(ev: Evaluator, j: int, x: Vector, size: float, rows: Matrix) -> None:
+def _place_probes(ev: Evaluator, j: int, x: Vector, size: float, width: float, rows: Matrix) -> None:
     """A step along variable j in the first row, and the opposite one in any second."""
     span = ev.upper[j] - ev.lower[j]
-    h = max(size * (min(abs(x[j]), span) + _SIZE_AT_ZERO * span), _RESOLUTION * abs(x[j]))
+    h = max(size * (min(abs(x[j]), span) + _SIZE_AT_ZERO * span), _RESOLUTION * abs(x[j]), width * span)
     h = h if x[j] + h <= ev.upper[j] else -h
     for side in range(len(rows)):
         copy(x, rows[side])
@@ -78,17 +82,25 @@ def _read_slope(ev: Evaluator, q: QuasiNewton, k: int, x: Vector, cost: float, r
 
 
 @operator
-def _differentiate(ev: Evaluator, q: QuasiNewton, probes: Probes, x: Vector, cost: float, size: float) -> int:
-    """Forward differences at the finest `size`, else central ones. Returns how many showed no change."""
+def _differentiate(
+    ev: Evaluator, q: QuasiNewton, probes: Probes, x: Vector, cost: float, size: float, error: float
+) -> int:
+    """Forward differences at the finest `size`, else central ones. Returns how many showed no change.
+
+    A difference that hardly rises above the values' `error` is wider the next time.
+    """
     sides, flat, most = 1 if size == _FORWARD else 2, 0, variables_at_once(probes)
     for first in range(0, len(q.reals), most):
         count = min(most, len(q.reals) - first)
         for i in range(count):
-            _place_probes(ev, q.reals[first + i], x, size, probes.x[sides * i : sides * (i + 1)])
+            _place_probes(ev, q.reals[first + i], x, size, q.widths[first + i], probes.x[sides * i : sides * (i + 1)])
         evaluate_probes(ev, probes, sides * count)
         for i in range(count):
             start, end = sides * i, sides * (i + 1)
             flat += _read_slope(ev, q, first + i, x, cost, probes.x[start:end], probes.cost[start:end])
+            change = max(abs(probes.cost[start] - cost), abs(probes.cost[end - 1] - cost))
+            if change < _CLEAR[sides - 1] * error and _WIDENING * q.widths[first + i] <= 2 * WIDEST:
+                q.widths[first + i] *= _WIDENING
         if ev.state.stop:
             break
     next_iteration(ev, probes.x[: sides * min(most, len(q.reals))])
@@ -172,7 +184,9 @@ def _step_factor(worker: int, workers: int) -> float:
 
 
 @operator
-def _search_line(ev: Evaluator, q: QuasiNewton, probes: Probes, x: Vector, cost: float, slope: float) -> float:
+def _search_line(
+    ev: Evaluator, q: QuasiNewton, probes: Probes, x: Vector, cost: float, slope: float, error: float
+) -> float:
     """Search by parabolas (Eq. 3.58), closely, since a gradient costs more. Moves `x`, and returns its cost."""
     best, best_cost, length, size = 0.0, cost, 1.0, probes.workers
     for _ in range(_MOST_TRIES):
@@ -193,7 +207,7 @@ def _search_line(ev: Evaluator, q: QuasiNewton, probes: Probes, x: Vector, cost:
             break
         least, most = _LONGER if best > 0.0 else _SHORTER
         length *= clip(factor, least, most)
-        if not -slope * length > _ROUNDING * abs(cost):
+        if not -slope * length > max(_ROUNDING * abs(cost), error):
             break
     _place(ev, q, x, best, probes.x[0])
     for k, j in enumerate(q.reals):
@@ -204,7 +218,7 @@ def _search_line(ev: Evaluator, q: QuasiNewton, probes: Probes, x: Vector, cost:
 
 @kernel
 def descend(
-    ev: Evaluator, q: QuasiNewton, probes: Probes, x: Vector, cost: float, until: int, step_scale: float
+    ev: Evaluator, q: QuasiNewton, probes: Probes, x: Vector, cost: float, until: int, step_scale: float, error: float
 ) -> float:
     """Move `x` downhill until it is stuck, has settled above the best so far, or the run has `until` evaluations.
 
@@ -213,19 +227,21 @@ def descend(
     size, reach, to_beat, recent = _FORWARD, _FIRST_STEP, ev.state.best_rank, math.inf
     has_model = has_stepped = False
     while abs(cost) < math.inf and ev.state.evaluations < until and not ev.state.stop:
-        flat = _differentiate(ev, q, probes, x, cost, size)
+        flat = _differentiate(ev, q, probes, x, cost, size, error)
         has_model |= has_stepped and _update(q, not has_model, step_scale)
         before = cost
         for _ in range(1 if size == _FORWARD else 2):
             slope = _set_direction(ev, q, x, has_model, reach)
             if slope < 0.0 and not ev.state.stop:
-                cost = _search_line(ev, q, probes, x, cost, slope)
+                cost = _search_line(ev, q, probes, x, cost, slope, error)
             if cost < before or not has_model or size == _FORWARD:
                 break
             has_model = False
         gain = before - cost
         recent = gain if recent == math.inf else 0.5 * (recent + gain)
-        has_stepped = gain > _LEAST_GAIN * abs(cost) and (gain > _STALLED * recent or size != _FORWARD)
+        has_stepped = gain > max(_LEAST_GAIN * abs(cost), 0.5 * error) and (
+            gain > max(_STALLED * recent, _BIASED * error) or size != _FORWARD
+        )
         if recent < _HOPELESS * (cost - to_beat):
             break
         if has_stepped:

@@ -15,10 +15,13 @@ from hyperwoa.compiled.aliases import Indices, Matrix, Vector
 from hyperwoa.compiled.arrays import HUGE, TINY
 from hyperwoa.engine.session import Session
 from hyperwoa.operators.neighbourhood import Probes, evaluate_round
+from hyperwoa.operators.precision import Precision
 from hyperwoa.operators.spectral_sqp import minimize_spectrally
 from hyperwoa.problems.constraints import EQUALITY_TOLERANCE
 
 _FORWARD, _CENTRAL = 1e-8, 1e-6  # differences, relative to a variable's size
+_CENTRAL_WIDTHS = 3.0  # for coarse values, a central difference over a forward one
+_ON_THE_LIMIT = 1e-3  # errors; a rounded value that equals its limit may be outside by a last bit
 _TOLERANCE = 1e-10  # of the scaled objective and constraints
 _NO_VALUE = 1e8  # what SLSQP is told in place of NaN
 _MOST_FOR_SLSQP = 500  # variables; its time grows with their cube
@@ -33,6 +36,10 @@ SPARE_EVALUATIONS = 8  # that it may take beyond its allowance, to end on a feas
 
 class _Spent(Exception):
     """The allowance is spent, or the run has ended."""
+
+
+class _Settled(Exception):
+    """The steps have become too short to change a coarse value."""
 
 
 class _Limits(NamedTuple):
@@ -65,8 +72,8 @@ def _slsqp(
 
 
 class Sqp:
-    def __init__(self, session: Session, probes: Probes, reals: Indices) -> None:
-        self._session, self._probes, self._reals = session, probes, reals
+    def __init__(self, session: Session, probes: Probes, reals: Indices, precision: Precision) -> None:
+        self._session, self._probes, self._reals, self._precision = session, probes, reals, precision
         ev = session.evaluator
         if session.state["has_checkpoints"]:  # compiled, so the evaluator may cut a batch anywhere
             self._probes = probes._replace(workers=1)
@@ -74,20 +81,22 @@ class Sqp:
         self._limits: _Limits | None = None
         self.penalty = 0.0  # an estimate of the penalty per unit of violation that keeps the optimum in place
 
-    def descend(self, start: Vector, until: int, step_scale: float) -> None:
+    def descend(self, start: Vector, until: int, step_scale: float, least_steps: Vector) -> None:
         """Passes follow each other, each scaled anew, while they gain and might beat the best so far.
 
         `step_scale` is the length of the first scaled gradient. SLSQP mends long steps sooner than short ones.
+        `least_steps` are those of rounded variables.
         """
         self._start, self._until, to_beat = start.copy(), until, float(self._session.state["best_rank"])
         self._known: tuple[bytes, Vector] = (b"", np.empty(0))
-        self._best = np.inf
+        self._best, self._least_steps = np.inf, least_steps
         units: Vector = np.clip((start[self._reals] - self._low) / self._span, 0, 1)
         with contextlib.suppress(_Spent), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Values in x were outside")
             for number in range(_MOST_PASSES):
                 before = self._best
-                units = self._solve(units, _CENTRAL if number > 1 else _FORWARD, step_scale)
+                is_central = number >= (1 if self._is_coarse else 2)  # wide forward differences are biased
+                units = self._solve(units, _CENTRAL if is_central else _FORWARD, step_scale)
                 values = self._at(units)
                 reached = min(self._best, values[0]) if values[1:].min(initial=0) > -_NEARLY_FEASIBLE else np.inf
                 has_stalled = not self._best < before - _LEAST_GAIN * abs(self._best)
@@ -98,12 +107,16 @@ class Sqp:
         if not np.isfinite(self._at(units)[1:]).all():
             raise _Spent
         iterate, slopes = units, self._differentiate(units, size)
+        if self._widens(units, slopes):
+            slopes = self._differentiate(units, size)
         norms = np.linalg.norm(slopes, axis=1)
         scales = 1 / np.where(norms > 0, norms, np.maximum(np.abs(np.nan_to_num(self._at(units))), 1.0))
         scales[0] *= step_scale
         fallback = np.r_[_NO_VALUE, np.full(len(scales) - 1, -_NO_VALUE)]
 
         def values(at: Vector) -> Vector:
+            if 0 < np.abs(at - iterate).max() < self._unseen:
+                raise _Settled
             found = self._at(at) * scales
             return np.where(np.isfinite(found), found, fallback) - offsets
 
@@ -114,25 +127,33 @@ class Sqp:
                 slopes = self._differentiate(at, size)
             return slopes * scales[:, None]
 
+        self._unseen = self._precision.width(self._at(units)[0]) ** 2  # a step that changes no value
+        tolerance = max(_TOLERANCE, (self._errors(units) * scales).max())
         offsets = np.zeros(len(scales))
         offsets[0] = np.nan_to_num(self._at(units)[0] * scales[0], posinf=0.0, neginf=0.0)
         solve = _slsqp if len(units) <= _MOST_FOR_SLSQP else minimize_spectrally
         try:
-            found = solve(values, jacobian, units, _TOLERANCE, 50 + 6 * len(units))
+            found = solve(values, jacobian, units, tolerance, 50 + 6 * len(units))
+        except _Settled:
+            found = iterate
         except _Spent:  # its progress counts only once it is feasible
             self._until += SPARE_EVALUATIONS
             self._step_inside(iterate, slopes, np.inf)
             raise
-        return self._step_inside(np.clip(np.nan_to_num(found), 0, 1), slopes, _NEARLY_FEASIBLE)
+        furthest = np.inf if self._is_coarse else _NEARLY_FEASIBLE  # coarse values stop it further off
+        return self._step_inside(np.clip(np.nan_to_num(found), 0, 1), slopes, furthest)
 
     def _step_inside(self, units: Vector, slopes: Matrix, furthest: float) -> Vector:
         """SLSQP ends just outside the feasible region, so take Newton's steps inwards, with a growing margin."""
         assert self._limits
         norms = np.maximum(np.linalg.norm(slopes[1:], axis=1), TINY)
-        for margin in _MARGINS:
-            slack, wanted = self._at(units)[1:], np.minimum(margin * norms, self._limits.room)
-            is_active = slack < np.minimum(_ACTIVE * norms, self._limits.room)
-            if (is_near := slack < _NEAR * norms).any():
+        errors = self._errors(units)[1:] + np.abs(slopes[1:]) @ self._least_steps / 2
+        for attempt, margin in enumerate(_MARGINS):
+            blur = attempt * np.maximum(errors, self._unseen * norms)
+            slack = self._at(units)[1:] - _ON_THE_LIMIT * errors
+            wanted = np.minimum(np.maximum(margin * norms, blur), self._limits.room)
+            is_active = slack < np.minimum(np.maximum(_ACTIVE * norms, blur + errors), self._limits.room)
+            if (is_near := slack < np.maximum(_NEAR * norms, errors)).any():
                 self.penalty = float(np.linalg.norm(slopes[0]) / np.median(norms[is_near]))
             is_free = (units > _ON_A_BOUND) & (units < 1 - _ON_A_BOUND)
             if not (-furthest < (slack / norms).min(initial=0) < 0 and is_free.any()):
@@ -143,6 +164,30 @@ class Sqp:
             units = np.clip(units, 0, 1)
         return units
 
+    @property
+    def _is_coarse(self) -> bool:
+        return bool(self._precision.widths(0.0, self._least_steps).any())
+
+    def _widths(self, units: Vector, factor: float = 1.0) -> Vector:
+        return self._precision.widths(self._at(units)[0], self._least_steps, factor)
+
+    def _errors(self, units: Vector) -> Vector:
+        """For the objective and each inequality."""
+        return self._precision.errors(self._at(units)[0])[self._outputs]
+
+    def _widens(self, units: Vector, slopes: Matrix) -> bool:
+        """Look into the rows that have shown no slope, and say whether that calls for other differences."""
+        centre, before = self._at(units), self._widths(units)
+        direction = np.where(units < 0.5, 1.0, -1.0) * np.linspace(1.0, 0.5, len(units))  # uneven, so as not to cancel
+        flat = np.flatnonzero(~slopes.any(axis=1) & np.isfinite(centre))
+
+        def changes(width: float) -> Vector:
+            return np.abs(self._read(units + width * direction, None, False)[0] - centre)[flat]
+
+        has_integers = len(units) < len(self._probes.free)
+        self._precision.measure_grains(self._outputs[flat], changes, may_be_constant=has_integers)
+        return not np.array_equal(self._widths(units), before)
+
     def _at(self, units: Vector) -> Vector:
         if units.tobytes() != self._known[0]:
             self._known = units.tobytes(), self._read(units, None, False)[0]
@@ -152,6 +197,7 @@ class Sqp:
         """A row for the objective and each inequality. Where one side has no value, the other is used."""
         centre, from_zero = self._at(units), np.abs(self._low / self._span + units)
         steps = np.maximum(size * (np.minimum(from_zero, 1.0) + _SIZE_AT_ZERO), _RESOLUTION * from_zero)
+        steps = np.maximum(steps, self._widths(units, 1.0 if size == _FORWARD else _CENTRAL_WIDTHS))
         steps = np.where(units + steps > 1, -steps, steps)
         ahead = (self._read(units, steps, True) - centre).T / steps
         if size != _FORWARD or (np.isfinite(centre[0]) and not np.isfinite(ahead).all()):
@@ -200,4 +246,6 @@ class Sqp:
         lower, upper, tolerance = (np.concatenate(column) for column in zip(*parts, strict=True))
         bounds, room = np.r_[lower - tolerance, upper + tolerance], np.tile((upper - lower) / 2 + tolerance, 2)
         kept = np.flatnonzero(np.isfinite(bounds))
+        self._outputs = np.r_[0, 1 + kept % len(lower)]  # that the objective and each inequality are made of
+        self._precision.cover(1 + len(lower))
         return _Limits(kept % len(lower), np.where(kept < len(lower), 1.0, -1.0), bounds[kept], room[kept] / 2)

@@ -50,8 +50,8 @@ def result_fields(
     elif outcome.nan_evaluations:
         notes.append(f"{outcome.nan_evaluations:,} points gave NaN")
     if "noise" in outcome.details:
-        repeats = outcome.details["noise"]["repeats"]
-        notes.append(f"the objective is noisy, so fun is its median over {repeats:,} evaluations")
+        repeats, middle = outcome.details["noise"]["repeats"], outcome.details["noise"].get("statistic", "median")
+        notes.append(f"the objective is noisy, so fun is its {middle} over {repeats:,} evaluations")
     evaluations, best_value, diversity = outcome.trace[0], outcome.trace[1], outcome.trace[2]
     return {
         "x": (names.values_at(outcome.x) if outcome.evaluations else {}) if names else outcome.x,

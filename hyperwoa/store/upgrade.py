@@ -13,12 +13,15 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from hyperwoa.space import Choice
+from hyperwoa.space.parser import flattened
 from hyperwoa.store.folder import Damaged, Folder
 from hyperwoa.store.schema import EVALUATIONS, RUNS
 from hyperwoa.store.status import read_status
 from hyperwoa.usercode.changes import Code
 from hyperwoa.usercode.fingerprint import Reading, fingerprint
 from hyperwoa.usercode.released_names import MOVED
+from hyperwoa.values import distinct, has_twins
 
 # Every release wrote these, so a part without one is damaged. Any other column is read as null where it is missing.
 ORIGINAL_COLUMNS = {
@@ -53,7 +56,23 @@ def manifest(folder: Folder, stored: dict[str, Any]) -> dict[str, Any]:
     upgraded = {"code": {}} | stored | {"identity": identity, "optima": optima}
     if identity["kind"] == "search" and "search" not in stored:
         upgraded["search"] = _search_record(folder, stored["study"])
+    if "target" in identity and (whole := _unmerged_choices(stored["study"], identity.get("tune.space", {}))):
+        identity["tune.space"] = identity["tune.space"] | whole
+        identity.pop("tune.start", None)  # which was merged too
+        upgraded["search"] = {"schedule": {}, "outcome": None}  # so it goes on from its runs, in the whole space
     return upgraded
+
+
+def _unmerged_choices(study: dict[str, Any], described: dict[str, str]) -> dict[str, str]:
+    """55405de searched only the first of choices that are equal, such as 1 and 1.0. This describes them all."""
+    whole = {}
+    for name, spec in flattened(study.get("tune", {}).get("space") or {}).items():
+        options = spec.get("choices") if isinstance(spec, dict) else spec
+        if isinstance(options, list) and has_twins(options):
+            then, now = str(Choice(tuple(dict.fromkeys(options)))), str(Choice(distinct(options)))
+            if not described.get(name, now).startswith(now):
+                whole[name] = described[name].replace(then, now, 1)
+    return whole
 
 
 def _search_record(folder: Folder, study: dict[str, Any]) -> dict[str, Any]:

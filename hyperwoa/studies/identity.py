@@ -25,6 +25,8 @@ def _plain(value: Any) -> Any:
         return {key: item for key, item in value if item is not None}
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
+    if isinstance(value, range):
+        return list(value)
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     return str(getattr(value, "name", None) or getattr(value, "__name__", None) or type(value).__name__)

@@ -1,3 +1,4 @@
+import json
 import pickle
 import shutil
 
@@ -51,3 +52,18 @@ def test_a_part_without_an_original_column_is_damaged(released):
 def test_a_pickle_finds_what_has_moved(name, wanted):
     named = pickle.GLOBAL + f"hyperwoa.store.results\n{name}\n".encode()
     assert upgrade.unpickle(pickle.PROTO + b"\x04" + named + pickle.STOP) is wanted
+
+
+def test_a_search_whose_choices_were_merged_goes_on_with_them_all(tmp_path):
+    target = {"function": lambda params, instance, seed: len(repr(params["a"])) * -params["a"], "deterministic": True}
+
+    def search(choices):
+        return run_locally(hyperwoa.Study(target=target, tune={"runs": 20, "space": {"a": choices}}), tmp_path)
+
+    assert search([1, 0.5]).search["winner"]["changes"] == {"a": 0.5}
+    stored = json.loads((tmp_path / "study.json").read_text())
+    stored["study"]["tune"]["space"]["a"].append(1.0)  # 55405de wrote this for the three choices
+    del stored["checksum"]
+    (tmp_path / "study.json").write_text(json.dumps(stored))
+    results = search([1, 0.5, 1.0])
+    assert (repr(results.search["winner"]["changes"]), len(results.runs)) == ("{'a': 1.0}", 3)

@@ -30,10 +30,10 @@ from hyperwoa.algorithms.rivals.sca import SCA, compiled_sca
 from hyperwoa.algorithms.rivals.social_spider import sso
 from hyperwoa.algorithms.whales import ccmwoa, cdewoa, iwoa, mde_woa, woa
 from hyperwoa.algorithms.whales.dewco.algorithm import DEWCO
+from hyperwoa.cautions import read_best
 from hyperwoa.engine.algorithm import Algorithm
 from hyperwoa.errors import InputError, match_name
 from hyperwoa.space import Params
-from hyperwoa.textfiles import read_json
 
 DEFAULT = "modular"  # the algorithm for parameters that name none
 _COMPILED_BASELINES = (pso, gwo, compiled_sca, abc, compiled_mfo, ba, fa, jade)
@@ -95,7 +95,7 @@ def is_configuration_file(value: Any) -> bool:
 
 def read_configuration(source: Any, folder: Path = Path()) -> tuple[Any, Params]:
     """The algorithm, if named, and the parameters in a `best.json`, its path, or a plain mapping."""
-    source = read_json(folder / source) if is_configuration_file(source) else source
+    source = read_best(folder / source) if is_configuration_file(source) else source
     if not isinstance(source, Mapping):
         raise InputError(f"params must be a mapping or the path of a best.json, not {source!r}")
     params = dict(source)

@@ -169,7 +169,7 @@ def test_every_batch_fills_the_workers(workers, kind):
 @given(
     seed=st.integers(0, 10**6),
     kinds=st.lists(st.sampled_from(["real", "whole", "fixed"]), min_size=1, max_size=5),
-    landscape=st.sampled_from(["rugged", "flat", "holes", "huge", "noisy"]),
+    landscape=st.sampled_from(["rugged", "flat", "holes", "huge", "noisy", "rounded", "jittery"]),
     is_constrained=st.booleans(),
     budget=st.sampled_from(
         [{"max_evaluations": 1}, {"max_evaluations": 900}, {"max_iterations": 2}, {"max_iterations": 60}]
@@ -184,6 +184,7 @@ def test_any_problem_keeps_the_contract_and_the_accounts_add_up(
     def objective(x):
         value = float(np.sum(x**2 + 3 * np.sin(4 * x)))
         others = {"flat": 1.0, "holes": value if value % 1 < 0.5 else math.nan, "huge": value * 1e306}
+        others |= {"rounded": round(value, 1), "jittery": value * (1 + 1e-4 * rng.normal())}
         seen.append(others.get(landscape, value + (landscape == "noisy") * rng.normal()))
         return seen[-1]
 

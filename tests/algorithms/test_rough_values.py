@@ -78,6 +78,18 @@ def test_a_printed_equality_whose_tolerance_is_two_last_digits(seed):
     assert (result.success, result.fun) == (True, pytest.approx(-math.sqrt(3), abs=1e-2))
 
 
+@pytest.mark.parametrize("workers", [1, 3])
+def test_a_run_on_printed_values_with_failures_is_the_same_from_its_log(workers, tmp_path):
+    def objective(x):
+        return math.nan if x[2] < -1 else printed("%g")(bowl(x))
+
+    run = {"constraints": lambda x: printed("%.4f")(x @ x) - 1, "max_evaluations": 150, "seed": 1}
+    run["params"] = {"algorithm": "auto", "workers": workers}
+    plain = minimize(objective, BOX, **run)
+    for _ in range(2):
+        assert_same_result(minimize(objective, BOX, out=tmp_path, **run), plain)
+
+
 def test_a_constraint_on_the_integers_alone_is_no_rounding():
     limits = [lambda x: x[3] - 2, lambda x: x[:3] @ x[:3] - 1]
     run = {"constraints": limits, "integrality": [0, 0, 0, 1], "max_evaluations": 400, "seed": 1}

@@ -1,9 +1,10 @@
 """Hazards: regions of the space where runs fail now and then, so that a candidate there may have been merely lucky."""
 
 import collections
+import heapq
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -14,8 +15,8 @@ from hyperwoa.search.scan import most_likely_box
 VETTED = 12  # runs without a failure. A candidate that fails three times in ten has so many once in 70
 _MARGIN = 3.0  # in log likelihood, by which a hazard is widened: at a rate of 30%, until ten good runs lie at its edge
 _CLEARED = 6.0  # failures that a candidate in a hazard should have had by now, for it to count as safe without any
-_NEAR = 0.2  # of the greatest distance from a failure: the guess at a hazard that the runs have yet to show
-_PRIOR_RUNS = 4  # a pair's failure rate is drawn towards the overall one, as if by so many runs
+_REACHES = (0.2, 0.5, 0.8)  # of the greatest distance from a failure: guesses at a hazard that has yet to show
+_PRIOR_RUNS = 1  # a pair's failure rate is drawn towards the overall one, as if by so many runs
 _LATEST = 1_000  # runs, among which the riskiest pairs are sought
 _GROWTH = 1.02  # in runs, after which the scan is made again, so that a long search spends little on it
 
@@ -27,9 +28,8 @@ class Hazards:
         """`place` gives a candidate's features, or None if it lies outside the space."""
         self._history, self._place = history, place
         self._places: dict[Candidate, np.ndarray | None] = {}
-        self._suspected: set[Candidate] = set()  # in a hazard or, while none is known, near a failure
         self._unsafe: set[Candidate] = set()
-        self._fallback: Candidate | None = None
+        self._fallbacks: list[Candidate] = []
         self._scanned = 0  # observations
 
     def riskiest_pairs(self) -> list[int]:
@@ -47,13 +47,10 @@ class Hazards:
         self._catch_up()
         return self._unsafe
 
-    def contains(self, candidate: Candidate) -> bool:
-        return candidate in self.unsafe() and candidate in self._suspected
-
-    def fallback(self) -> Candidate | None:
-        """The best candidate that has never failed and lies away from the failures, if these are erratic."""
+    def fallbacks(self) -> list[Candidate]:
+        """The best candidate that has never failed outside the hazards, or outside each guess at them."""
         self._catch_up()
-        return self._fallback
+        return self._fallbacks
 
     def _catch_up(self) -> None:
         history = self._history
@@ -68,12 +65,17 @@ class Hazards:
         places = np.array([nowhere if (place := self._places[c]) is None else place for c in counted])
         is_vetted = np.array([len(history.of(candidate)) >= VETTED for candidate in counted])
         inside, is_unsafe = _in_hazards(places, counts, is_vetted)
-        is_suspected = inside if inside.any() else _near_a_failure(places, counts[:, 0] > 0)
-        self._suspected, self._unsafe = (set(itertools.compress(counted, mask)) for mask in (is_suspected, is_unsafe))
-        history.mark_as_hazardous(self._suspected & self._unsafe)
-        out = self._suspected | history.capped
-        sound = (c for c, trial in history.trials.items() if trial.pairs and c not in out and not history.has_failed(c))
-        self._fallback = min(sound, key=lambda candidate: history.trials[candidate].score, default=None)
+        self._unsafe = set(itertools.compress(counted, is_unsafe))
+        history.mark_as_hazardous(set(itertools.compress(counted, inside & is_unsafe)))
+        guesses = [inside] if inside.any() else _near_a_failure(places, counts[:, 0] > 0)
+        best = (self._best_of(itertools.compress(counted, ~guess & (counts[:, 0] == 0))) for guess in guesses)
+        self._fallbacks = list(dict.fromkeys(itertools.chain.from_iterable(best)))
+
+    def _best_of(self, candidates: Iterable[Candidate]) -> list[Candidate]:
+        """One, if any has a score."""
+        trials, capped = self._history.trials, self._history.capped
+        scored = (c for c in candidates if c in trials and trials[c].pairs and c not in capped)
+        return heapq.nsmallest(1, scored, key=lambda candidate: trials[candidate].score)
 
     def _counts(self) -> dict[Candidate, np.ndarray]:
         """Each candidate's failures, and those to expect on its pairs if all candidates were alike."""
@@ -98,7 +100,7 @@ def _in_hazards(places: np.ndarray, counts: np.ndarray, is_vetted: np.ndarray) -
     return inside, is_unsafe
 
 
-def _near_a_failure(places: np.ndarray, has_failed: np.ndarray) -> np.ndarray:
+def _near_a_failure(places: np.ndarray, has_failed: np.ndarray) -> list[np.ndarray]:
     places = np.nan_to_num(places, nan=0.5)
     distances = KDTree(places[has_failed]).query(places)[0]
-    return distances <= _NEAR * distances.max()
+    return [distances <= reach * distances.max() for reach in _REACHES]

@@ -72,7 +72,7 @@ class History:
         self.has_erratic_failures = False  # some candidate has both failed and worked
         self.seeds_change_costs = self._seeds_change_failures = False
         self._equal_repeats = 0
-        self._hazardous: set[Candidate] = set()
+        self.hazardous: set[Candidate] = set()
         self._first_answers: dict[tuple[Candidate, Hashable], Observation] = {}  # by instance
         self._by_candidate: dict[Candidate, dict[int, Observation]] = collections.defaultdict(dict)
         for observation in observations:
@@ -110,12 +110,12 @@ class History:
         """Enter their trials' present scores in `scores`."""
         for candidate in candidates:
             if (trial := self.trials[candidate]).pairs:
-                least = next(iter(self.trials.values())).score if candidate in self._hazardous else -math.inf
+                least = next(iter(self.trials.values())).score if candidate in self.hazardous else -math.inf
                 self.scores.append(Score(candidate, max(trial.score, least), len(trial.pairs)))
 
     def mark_as_hazardous(self, candidates: set[Candidate]) -> None:
         """These, and no others, are published as no better than the first trial, so that proposers look elsewhere."""
-        changed, self._hazardous = candidates ^ self._hazardous, candidates
+        changed, self.hazardous = candidates ^ self.hazardous, candidates
         self.publish_scores(candidate for candidate in self.trials if candidate in changed)
 
     def _count_failures(self, run: Observation) -> None:

@@ -129,7 +129,7 @@ class RacingScheduler:
             race.awaited -= 1
             if not race.awaited:
                 self._end_step(race)
-        self._vet_the_fallback()
+        self._vet_the_fallbacks()
 
     def inherit(self, observations: Iterable[Observation]) -> None:
         for observation in observations:
@@ -220,13 +220,15 @@ class RacingScheduler:
         """These runs belong to no race, and change no score. They are made only if enough are left to act on them."""
         if self.incumbent != self.elites.reference:
             jobs = self._missing([self.incumbent], self._vetting.probe(self.rules, self.spent))
-            if len(jobs) + VETTED <= self.most_runs - self.spent:
+            if len(jobs) + 2 * VETTED <= self.most_runs - self.spent:
                 self._queue += jobs
                 self._awaiting |= {job: [] for job in jobs}
 
-    def _vet_the_fallback(self) -> None:
-        if (found := self._vetting.fallback(self.rules)) and not any(found[0] in race.alive for race in self._races):
-            self._open_single_step([found[0]], found[1])
+    def _vet_the_fallbacks(self) -> None:
+        for candidate in self._hazards.fallbacks() if self.rules.race else ():
+            is_racing = any(candidate in race.alive for race in self._races)
+            if not is_racing and (pairs := self._vetting.next_pairs(candidate, self.rules)):
+                self._open_single_step([candidate], pairs)
 
     def _open_single_step(self, candidates: list[Candidate], pairs: list[int]) -> None:
         self._races.append(race := _Race(len(candidates), candidates, pairs))
@@ -299,7 +301,7 @@ class RacingScheduler:
             self._finish(race, "finished")
             return
         self.history.publish_scores(race.alive)
-        is_unsafe = [self._hazards.contains(candidate) for candidate in race.alive + race.rivals]
+        is_unsafe = [candidate in self.history.hazardous for candidate in race.alive + race.rivals]
         table = table + np.ptp(table) * np.array(is_unsafe)  # they get only the places that the others leave
         fates = eliminate(
             table, self._losses.beaten(table), len(race.alive), self.rules.places(race.entrants, race.met)

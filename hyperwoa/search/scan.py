@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import xlogy
 
-_SIGNIFICANT = 2.5  # the evidence that a box must have, besides what its cuts cost
+_SIGNIFICANT = 1.5  # the evidence that a box needs, besides what its cuts cost. It is low, since a miss costs more
 _MOST_CUTS = 3
 _LEAST_SHARE = 1e-12  # keeps the logarithms finite
 

@@ -6,11 +6,14 @@ from hyperwoa.search.race_rules import Rules
 
 _FIRST_PROBE = 32  # runs, by which the incumbent has usually found its region
 _PROBE_GROWTH = 3  # in runs, from one probe to the next
+_STEP, _STEP_OF_A_GUESS = 6, 3  # new pairs at once, with a hazard known and without
+_GUESSING_SHARE = 0.25  # of the runs, at most, since failures may well strike everywhere
 
 
 class Vetting:
     def __init__(self, history: History, hazards: Hazards) -> None:
         self._history, self._hazards, self._next_probe = history, hazards, _FIRST_PROBE
+        self._guessed = 0  # runs
 
     def probe(self, rules: Rules, spent: int) -> range:
         """The pairs that the incumbent should now meet, lest a few kind seeds hide that it fails. Mostly none."""
@@ -19,14 +22,18 @@ class Vetting:
         self._next_probe = _PROBE_GROWTH * spent
         return range(rules.probed_pairs)
 
-    def fallback(self, rules: Rules) -> tuple[Candidate, list[int]] | None:
-        """The candidate that should win if the failing ones may not, and the pairs that it should have met next.
+    def next_pairs(self, fallback: Candidate, rules: Rules) -> list[int]:
+        """Those that it has met and some more, or none if it has had enough.
 
         Races drop it early, for those that cost less. Only further runs can show that it is safer.
         """
-        if not rules.race or (candidate := self._hazards.fallback()) is None:
-            return None
-        if len(met := self._history.trials[candidate].pairs) >= VETTED:
-            return None
-        pairs = dict.fromkeys([*sorted(met), *self._hazards.riskiest_pairs(), *range(rules.reach(VETTED))])
-        return (candidate, list(pairs)[: min(VETTED, len(met) + VETTED // 2)]) if len(pairs) > len(met) else None
+        history, met = self._history, self._history.trials[fallback].pairs
+        is_a_guess = not history.hazardous
+        if len(met) >= VETTED or (is_a_guess and self._guessed > _GUESSING_SHARE * history.runs):
+            return []
+        wanted = dict.fromkeys([*self._hazards.riskiest_pairs(), *range(rules.reach(VETTED))])
+        more = [pair for pair in wanted if pair not in met][
+            : min(VETTED - len(met), _STEP_OF_A_GUESS if is_a_guess else _STEP)
+        ]
+        self._guessed += len(more) if is_a_guess else 0
+        return [*sorted(met), *more] if more else []

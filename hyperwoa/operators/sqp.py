@@ -179,7 +179,7 @@ class Sqp:
         """Look into the rows that have shown no slope, and say whether that calls for other differences."""
         centre, before = self._at(units), self._widths(units)
         direction = np.where(units < 0.5, 1.0, -1.0) * np.linspace(1.0, 0.5, len(units))  # uneven, so as not to cancel
-        flat = np.flatnonzero(~slopes.any(axis=1) & np.isfinite(centre))
+        flat = np.flatnonzero(~slopes.any(axis=1) & np.isfinite(centre) & (centre != 0))  # as max(0, g) is
 
         def changes(width: float) -> Vector:
             return np.abs(self._read(units + width * direction, None, False)[0] - centre)[flat]

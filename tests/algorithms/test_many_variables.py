@@ -23,6 +23,7 @@ def test_a_shifted_sphere_takes_a_few_evaluations_for_each_variable(dim, rounds)
     assert solve(sphere, dim, int(rounds * dim)).fun < 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 7])
 def test_updates_in_place_of_the_matrix_descend_as_the_matrix_does(workers):
     def chain(z):
@@ -47,6 +48,7 @@ def test_an_equality_in_many_variables(dim):
     assert (result.success, result.fun) == (True, pytest.approx(-10 * np.linalg.norm(weights), rel=1e-3))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 def test_the_lighter_sqp_agrees_with_scipys(seed):
     rng = np.random.default_rng(seed)

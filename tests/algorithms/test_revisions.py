@@ -65,6 +65,7 @@ def test_a_log_goes_on_in_its_own_revision(first, other, tmp_path):
         assert_same_result(solve(out=tmp_path, **unsaid), result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("first", "other"), [(1, 2), (2, 1)])
 def test_a_sweep_goes_on_in_its_own_revision(first, other, tmp_path):
     run_locally(sweep(algorithms=[auto(revision=first)], **SMALL), tmp_path / "first")
@@ -77,6 +78,7 @@ def test_a_sweep_goes_on_in_its_own_revision(first, other, tmp_path):
     assert set(results.summary["revision"]) == {first}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("loses_its_manifest", [False, True])
 def test_the_released_sweep_grows_as_revision_1(loses_its_manifest, tmp_path):
     copy = shutil.copytree(RELEASED, tmp_path / "copy")
@@ -92,12 +94,14 @@ def test_the_released_sweep_grows_as_revision_1(loses_its_manifest, tmp_path):
         run_locally(study, folder)
 
 
+@pytest.mark.slow
 def test_a_folder_without_auto_takes_the_newest(tmp_path):
     run_locally(sweep(algorithms="woa", **SMALL), tmp_path)
     run_locally(sweep(algorithms=["woa", "auto"], **SMALL), tmp_path)
     assert revisions_in(tmp_path) == {2}
 
 
+@pytest.mark.slow
 def test_a_released_winner_is_compared_with_the_defaults_of_its_revision(tmp_path):
     (best := tmp_path / "best.json").write_text(json.dumps(RELEASED_PARAMS | {"reach": 0.1}))
     run_locally(sweep(algorithms=["auto", str(best)], **SMALL), tmp_path / "out")

@@ -78,6 +78,7 @@ def test_a_printed_equality_whose_tolerance_is_two_last_digits(seed):
     assert (result.success, result.fun) == (True, pytest.approx(-math.sqrt(3), abs=1e-2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 3])
 def test_a_run_on_printed_values_with_failures_is_the_same_from_its_log(workers, tmp_path):
     def objective(x):
@@ -88,6 +89,13 @@ def test_a_run_on_printed_values_with_failures_is_the_same_from_its_log(workers,
     plain = minimize(objective, BOX, **run)
     for _ in range(2):
         assert_same_result(minimize(objective, BOX, out=tmp_path, **run), plain)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_constraint_that_is_0_wherever_it_holds_is_no_rounding(seed):
+    limits = [lambda x: x @ x - 1, lambda x: max(0.0, x[0] - 0.7)]
+    result = minimize(bowl, BOX, constraints=limits, x0=[0.65, 0.1, 0.1], max_evaluations=150, seed=seed)
+    assert result.fun == pytest.approx(ON_THE_BALL, abs=1e-9)
 
 
 def test_a_constraint_on_the_integers_alone_is_no_rounding():
@@ -112,6 +120,7 @@ def test_steps_fit_the_precision_in_a_turned_valley(blunt, error, sign):
     assert np.median(list(map(valley, found))) < error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("blunt", [printed("%g"), printed("%.3f"), np.float32])
 def test_rounded_ruggedness_is_taken_apart(blunt):
     problem = get_problem("rastrigin", 10, 1)

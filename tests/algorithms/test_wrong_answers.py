@@ -94,6 +94,7 @@ def test_no_finite_value_is_no_success(algorithm, maximize):
     assert not solve(lambda x: worst if x[0] <= 0 else 1.0, [(-1, 1)], algorithm, **options).success
 
 
+@pytest.mark.slow
 @every
 @pytest.mark.parametrize(("maximize", "options"), [(True, {}), (False, {"constraints": lambda x: x[0] - 0.9})])
 def test_an_infinite_best_is_no_success(algorithm, maximize, options):

@@ -2,6 +2,7 @@ import json
 import pickle
 import shutil
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -67,3 +68,9 @@ def test_a_search_whose_choices_were_merged_goes_on_with_them_all(tmp_path):
     (tmp_path / "study.json").write_text(json.dumps(stored))
     results = search([1, 0.5, 1.0])
     assert (repr(results.search["winner"]["changes"]), len(results.runs)) == ("{'a': 1.0}", 3)
+
+
+def test_a_row_whose_best_value_is_infinite_was_no_success():
+    runs = pd.DataFrame({"best_value": [np.inf, -np.inf, 1.0], "status": "ok", "violation": 0.0})
+    upgrade.mend_statuses(runs)
+    assert runs["status"].tolist() == ["failed", "failed", "ok"]

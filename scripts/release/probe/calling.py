@@ -11,6 +11,7 @@ from typing import Any
 
 from release.probe import USED, Seen
 from release.probe.private import call_command
+from release.probe.reading import leaves
 
 _TABLES_OF_USERS_KEYS = ("params", "grid", "space", "forbidden", "start", "custom", "defaults", "bounds")
 
@@ -34,7 +35,9 @@ def run_commands(lines: dict[str, int]) -> Seen:
         code, printed = command(line, expected)
         yield f"`{line}`: exit code", code
         if "--json" in line:
-            for key, value in json.loads(printed).items():  # a status may differ, as a search may
+            answer = json.loads(printed)
+            yield from leaves(f"`{line}`: params", answer.pop("params", {}))  # a later release may add some
+            for key, value in answer.items():  # a status may differ, as a search may
                 yield f"`{line}`: {key}", line.startswith("solve") and key != "seconds" and value
     yield USED, sorted({use for line in lines for use in _uses(shlex.split(line))})
 

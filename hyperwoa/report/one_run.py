@@ -45,8 +45,9 @@ class OneRunReport:
             answer = f"No feasible point was found in {self._count:,} evaluations. "
             answer += f"The best one violates a constraint by {best['constr_violation']:.3g}."
         elif "answer" in self._manifest:
-            repeats = self._manifest["details"]["noise"]["repeats"]
-            answer = f"The objective is noisy. The best point's median of {repeats:,} values is {best['fun']:.6g}."
+            noise = self._manifest["details"]["noise"]
+            middle = f"{noise.get('statistic', 'median')} of {noise['repeats']:,} values"
+            answer = f"The objective is noisy. The best point's {middle} is {best['fun']:.6g}."
         else:
             extreme = "highest" if self._identity["direction"] == "maximize" else "lowest"
             first = self._tally.leaders["evaluation"][0].as_py()

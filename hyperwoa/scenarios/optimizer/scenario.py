@@ -129,7 +129,8 @@ class OptimizerScenario(Scenario):
         found = loaded(name)
         if callable(found):
             raise InputError(f"wrap {found!r} in hyperwoa.Optimizer to use it as an algorithm")
-        if isinstance(found, Optimizer) and ALGORITHMS.get(found.name) is not found:
+        is_users = isinstance(found, Optimizer) and ALGORITHMS.get(found.name) is not found
+        if is_users and self.target.optimizers.get(found.name) is not name:
             code = (
                 Code((found.function, found.space), [self._resolver.files_for(found)]) if found is name else Code(name)
             )
@@ -146,7 +147,8 @@ class OptimizerScenario(Scenario):
 
     def _mentions(self) -> Iterator[tuple[Algorithm, Params]]:
         """Each algorithm that the study names, with what is given there. Mistakes are reported later, in place."""
-        for spec in self._spec.algorithms:
+        # A user's optimiser has no revision, and its fingerprint depends on when it is taken if it calls another.
+        for spec in (spec for spec in self._spec.algorithms if not isinstance(spec.name, Optimizer)):
             with contextlib.suppress(InputError):
                 algorithm, fixed = self._choose(spec.name, spec.params)
                 varied = [algorithm.normalize({key: value}) for key in spec.grid for value in spec.grid[key]]

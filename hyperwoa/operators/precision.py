@@ -113,4 +113,4 @@ class Precision:
     def widths(self, cost: float, units: Vector, factor: float = 1.0) -> Vector:
         """`factor` times that, and for a rounded variable a multiple of its unit."""
         width = min(factor * self.width(cost), WIDEST)
-        return np.where(units > 0, units * np.maximum(1, np.ceil(width / units)), width)
+        return np.where(units > 0, units * np.maximum(1, np.ceil(width / np.where(units > 0, units, 1))), width)

@@ -41,7 +41,7 @@ def held_out_test(study: Compared) -> Iterator[Section]:
         return {"against": "the defaults" if study.scenario.defaults else name, **apart, **counts}
 
     table = pd.DataFrame(map(row, (study.outcome["defaults"], *study.outcome["baselines"])))
-    if not (len(study.runs) and study.outcome.get("is_held_out", True)):
+    if not study.outcome["is_held_out"]:
         yield Section("On the training instances", "Nothing was held out.", table=table, is_main=True)
         return
     note = "On pairs of instance and seed that training never met."

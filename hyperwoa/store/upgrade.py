@@ -97,7 +97,8 @@ def search(stored: dict[str, Any], has_beaten_an_optimum: Callable[[], bool]) ->
         stored |= {"importance_fit": None, "importance_note": _PED_ANOVA}
     unknown = dict.fromkeys(("default", "searched", "edge", "is_limit"))
     changes = [{"name": name, "winner": value, **unknown} for name, value in stored["winner"]["changes"].items()]
-    return {"parameters": changes} | stored
+    is_held_out = "nothing was held out" not in stored["verdict"]  # 55405de said so only there
+    return {"parameters": changes, "is_held_out": is_held_out} | stored
 
 
 def mend_statuses(runs: Any) -> None:

@@ -38,14 +38,8 @@ _LOOPBACK = {
 }
 _OWN_PRIORITY = {"RAY_worker_niceness": "0"}  # or programs would run at a lower one, and could not raise it again
 # Ray sets these in its workers, and some in the driver, from where users' programs would inherit them.
-SET_BY_RAY = (
-    "PYTHONBREAKPOINT",
-    "RAY_CLIENT_MODE",
-    "RAY_JOB_ID",
-    "RAY_LD_PRELOAD_ON_WORKERS",
-    "RAY_RAYLET_PID",
-    "SPT_NOENV",
-)
+# RAY_JOB_ID stays: it changes nothing, and code may ask for it.
+SET_BY_RAY = ("PYTHONBREAKPOINT", "RAY_CLIENT_MODE", "RAY_LD_PRELOAD_ON_WORKERS", "RAY_RAYLET_PID", "SPT_NOENV")
 _TOKEN = ".ray/auth_token"
 
 

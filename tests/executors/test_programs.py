@@ -10,7 +10,8 @@ from helpers import is_running, python, rows, run_locally
 
 import hyperwoa
 
-LOOK = '(grep -E "^Sig(Blk|Ign)" /proc/self/status; nice; env | grep -vE "^(PWD|TMPDIR)=" | sort) > "$0"; echo 1'
+ENVIRONMENT = 'env | grep -vE "^(PWD|TMPDIR|RAY_JOB_ID)=" | sort'
+LOOK = f'(grep -E "^Sig(Blk|Ign)" /proc/self/status; nice; {ENVIRONMENT}) > "$0"; echo 1'
 
 
 def looking(kind, file):

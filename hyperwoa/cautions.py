@@ -36,7 +36,10 @@ def _doubts(search: Mapping[str, Any]) -> Iterator[str]:
 def warn_of_winner(search: Mapping[str, Any] | None, folder: str) -> None:
     """The warnings are all raised at one line, so that Python shows each once, however the winner is taken."""
     for caution in (*_doubts(search), *describe_edges(search)) if search else ():
-        warnings.warn(f"{folder}: {caution}", stacklevel=1)
+        try:
+            warnings.warn(f"{folder}: {caution}", stacklevel=1)
+        except UserWarning as warning:  # a program that makes warnings errors must still get its results
+            warnings.showwarning(warning, UserWarning, __file__, 0, line="")
 
 
 def read_best(path: Path) -> Any:

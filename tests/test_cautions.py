@@ -46,13 +46,19 @@ def test_a_script_is_told_once_of_a_winner_on_the_edge(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_sound_winner_and_a_report_raise_no_warning(tmp_path):
-    with warnings.catch_warnings():
-        warnings.filterwarnings("error", ".*The winner")
+def test_a_sound_winner_and_a_report_give_no_warning(tmp_path):
+    tuned(tmp_path / "edge", lambda params, instance, seed: params["x"], defaults={"x": 0.0})
+    with warnings.catch_warnings(record=True) as given:
+        warnings.simplefilter("always")
         results = tuned(tmp_path / "sound", lambda params, instance, seed: (params["x"] - 0.3) ** 2)
         assert results.best["x"] == pytest.approx(0.3, abs=0.1)
-    tuned(tmp_path / "edge", lambda params, instance, seed: params["x"])
-    with warnings.catch_warnings():
-        warnings.filterwarnings("error", ".*The winner")
         analysis.report(hyperwoa.load(tmp_path / "edge"))
+    assert not [warning for warning in given if "winner" in str(warning.message)]
     assert "on the edge" in (tmp_path / "edge/report.html").read_text()
+
+
+def test_a_program_that_makes_warnings_errors_is_told_and_goes_on(tmp_path):
+    with warnings.catch_warnings(record=True) as given:
+        warnings.simplefilter("error", UserWarning)
+        assert tuned(tmp_path, lambda params, instance, seed: params["x"], defaults={"x": 0.0}).best == {"x": 0.0}
+    assert any("on the edge" in str(warning.message) for warning in given)

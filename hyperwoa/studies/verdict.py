@@ -34,7 +34,8 @@ def judge(plan: Search, outcome: dict[str, Any], rivals: list[Configuration], lo
         finding = "Tuning did not help: no candidate beat the defaults in training, so the defaults are the winner."
     elif is_held_out:
         finding = _on_held_out_pairs(first, has_a_worse_mean, with_values="own" in plan.scenario.kinds.values())
-        finding += _reach(first, by_instance, instances if plan.spec.target and plan.spec.target.instances else 0)
+        has_instances = plan.spec.target is not None and plan.spec.target.instances is not None
+        finding += _reach(first, by_instance, instances if has_instances else 0)
     else:
         is_ahead = not first["is_behind"] if units[0].adds_up else is_ahead
         is_luck = is_ahead and _may_be_luck(plan, outcome, first)

@@ -88,7 +88,7 @@ def lucky(params, instance, seed):
 
 
 def test_the_verdict_says_when_instances_are_too_few(tmp_path):
-    found = searched(tmp_path, lucky, **THREE_HELD_OUT)
+    found = searched(tmp_path, lucky, **THREE_HELD_OUT | {"instances": np.array([1, 2, 3])})
     assert (found["helped"], found["defaults"]["wins"]) == (False, 20)
     assert "With 3 instances in the test, there are too few to tell" in found["verdict"]
 

@@ -8,9 +8,9 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 
 from hyperwoa.errors import LARGEST_WHOLE, InputError, match_name, plain_name
 from hyperwoa.space.parser import grid_values
+from hyperwoa.values import MAX_LISTED
 
 MAX_RUNS = 100_000_000
-MAX_LISTED = 1_000_000
 
 
 def as_list(value: Any) -> list[Any]:

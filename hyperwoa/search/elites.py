@@ -1,6 +1,6 @@
 """The elites: the few best candidates so far. They meet every pair, so all scores are measured against them."""
 
-from collections.abc import Container, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -29,7 +29,8 @@ class Elites:
         One that is unsafe comes after all others, and then the best safe candidates so far get another chance.
         """
         unsafe, entrants = self._hazards.unsafe(), [*self.members, *finalists]
-        entrants += self._best_of(self._trials.keys() - unsafe) if unsafe else []
+        if unsafe:
+            entrants += self._losses.history.best_of((c for c in self._trials if c not in unsafe), 2 * self._count)
         field = [c for c in dict.fromkeys(entrants) if self._trials[c].pairs]
         if not field:
             return []
@@ -66,11 +67,6 @@ class Elites:
         for trial in sorted(trials.values(), key=lambda trial: trial.runs_spent):
             if len(trial.pairs) > fewest and trials[self.incumbent].score <= trial.score < best:
                 trial.was_incumbent, best = True, trial.score
-
-    def _best_of(self, candidates: Container[Candidate]) -> list[Candidate]:
-        capped = self._losses.history.capped
-        scored = [c for c, trial in self._trials.items() if trial.pairs and c in candidates and c not in capped]
-        return sorted(scored, key=lambda candidate: self._trials[candidate].score)[: 2 * self._count]
 
     def _table(self, field: list[Candidate]) -> np.ndarray:
         met = [self._trials[candidate].pairs for candidate in field]

@@ -1,10 +1,9 @@
 """Hazards: regions of the space where runs fail now and then, so that a candidate there may have been merely lucky."""
 
 import collections
-import heapq
 import itertools
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -68,14 +67,8 @@ class Hazards:
         self._unsafe = set(itertools.compress(counted, is_unsafe))
         history.mark_as_hazardous(set(itertools.compress(counted, inside & is_unsafe)))
         guesses = [inside] if inside.any() else _near_a_failure(places, counts[:, 0] > 0)
-        best = (self._best_of(itertools.compress(counted, ~guess & (counts[:, 0] == 0))) for guess in guesses)
+        best = (history.best_of(itertools.compress(counted, ~guess & (counts[:, 0] == 0)), 1) for guess in guesses)
         self._fallbacks = list(dict.fromkeys(itertools.chain.from_iterable(best)))
-
-    def _best_of(self, candidates: Iterable[Candidate]) -> list[Candidate]:
-        """One, if any has a score."""
-        trials, capped = self._history.trials, self._history.capped
-        scored = (c for c in candidates if c in trials and trials[c].pairs and c not in capped)
-        return heapq.nsmallest(1, scored, key=lambda candidate: trials[candidate].score)
 
     def _counts(self) -> dict[Candidate, np.ndarray]:
         """Each candidate's failures, and those to expect on its pairs if all candidates were alike."""

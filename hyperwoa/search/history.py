@@ -1,6 +1,7 @@
 """What a search has seen: an observation of each run, and how each candidate has fared."""
 
 import collections
+import heapq
 import math
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
@@ -84,6 +85,11 @@ class History:
     def of(self, candidate: Candidate) -> Mapping[int, Observation]:
         """By pair."""
         return self._by_candidate.get(candidate, {})
+
+    def best_of(self, candidates: Iterable[Candidate], count: int) -> list[Candidate]:
+        """By score, of those that have one and were never capped."""
+        scored = (c for c in candidates if c in self.trials and self.trials[c].pairs and c not in self.capped)
+        return heapq.nsmallest(count, scored, key=lambda candidate: self.trials[candidate].score)
 
     def has_failed(self, candidate: Candidate) -> bool:
         return any(run.has_failed for run in self.of(candidate).values())

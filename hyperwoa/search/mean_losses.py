@@ -5,12 +5,11 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
+from hyperwoa.proposers.surrogate import LARGEST_SCORE
 from hyperwoa.search.history import Candidate, History, Observation
 from hyperwoa.search.losses import Losses
 from hyperwoa.search.target_losses import CAPPED_FACTOR
 from hyperwoa.stats import ALPHA, failure_cost, t_test
-
-_LARGEST_LOSS = 1e100  # its square is still a float
 
 
 class MeanLosses(Losses):
@@ -31,7 +30,7 @@ class MeanLosses(Losses):
     def table(self, candidates: Sequence[Candidate], pairs: Sequence[int]) -> np.ndarray:
         costs = super().table(candidates, pairs)
         size = math.fsum(self._size(pair) for pair in pairs) / max(len(pairs), 1) or 1.0
-        return np.clip(costs / size, -_LARGEST_LOSS, _LARGEST_LOSS)
+        return np.clip(costs / size, -LARGEST_SCORE, LARGEST_SCORE)
 
     def in_decades(self, difference: float) -> float:
         """So that a disaster does not flatten a plot. The order stays."""

@@ -8,9 +8,7 @@ from hyperwoa.search.history import Candidate, Job
 from hyperwoa.search.losses import Losses
 from hyperwoa.search.race_rules import Rules
 
-_LEAST_PAIRS = (
-    4  # of the first round. All candidates are back in it, since one unlucky run may have eliminated the best
-)
+_LEAST_PAIRS = 4  # of the first round, which all candidates are in, since one unlucky run may have put out the best
 _GROWTH = 1.5  # of the pairs, from round to round
 _SHARE = 1 / 3  # of the runs that are left, for one round. If that is not enough, those furthest behind go
 _LEAST_CONTENDERS = 2

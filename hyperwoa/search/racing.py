@@ -169,8 +169,9 @@ class RacingScheduler:
 
     def _record(self, observation: Observation) -> None:
         self.history.add(observation)
-        if self.rules.instances:
-            self.rules = replace(self.rules, most_pairs=self.rules.instances if self.history.ignores_seeds else None)
+        most_pairs = self.rules.instances if self.history.ignores_seeds else None
+        if self.rules.instances and most_pairs != self.rules.most_pairs:
+            self.rules = replace(self.rules, most_pairs=most_pairs)
 
     def _is_worth_running(self, job: Job) -> bool:
         """Only a race's own candidates are capped. Those that others are measured against must finish."""
@@ -258,10 +259,10 @@ class RacingScheduler:
 
     def _open_play_off(self) -> None:
         """The runs that are left over go to the close contests, on fresh pairs."""
-        depth = self.rules.at_most(2 * self.rules.depth(self.spent))
         if self.stop_reason == EXHAUSTED:
             finalists, depth = self._play_off.next_round(self.rules, room=self.most_runs - self.spent)
         else:
+            depth = self.rules.at_most(2 * self.rules.depth(self.spent))
             finalists = [candidate for race in self._races for candidate in race.alive if candidate not in self._capped]
         self._play_off_is_due = self.stop_reason == EXHAUSTED and bool(depth)
         if depth and len(finalists) + len(self.elites.members) > 1:

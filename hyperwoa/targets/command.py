@@ -184,7 +184,7 @@ class CommandTarget(UsersTarget):
     def _of_units(self, cost: Value) -> tuple[str, ...]:
         self._units.update(re.findall(r"[^\W\d]+$", cost.text))
         units = " and ".join(map(repr, sorted(self._units)))
-        return (f"The program prints costs in {units}, and units are not converted.",) * (len(self._units) > 1)
+        return (f"The program prints costs in {units}, and units are not converted.",) if len(self._units) > 1 else ()
 
     def _why_no_cost(self, text: str) -> str:
         with contextlib.suppress(ValueError):

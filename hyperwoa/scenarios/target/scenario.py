@@ -159,9 +159,9 @@ class TargetScenario(Scenario):
         shuffled, tested = [Case(training[n], 0) for n in order], [Case(name, 0) for name in test or training]
         least = TEST_PAIRS if len(tested) > 1 else _TEST_SEEDS
         pairs = Pairs(self._spec, tune, [shuffled], tested, least, self.target.is_deterministic)
-        observations = len(test) if len(test) > 1 else len(pairs.test)
+        observations = len(tested) if pairs.tests_by_instance else len(pairs.test)
         if pairs.is_held_out and observations < LEAST_OBSERVATIONS:
-            few = count(observations, "instance" if len(test) > 1 else "pair")
+            few = count(observations, "instance" if pairs.tests_by_instance else "pair")
             self.notices.append(f"A test on {few} is too small to show that tuning helped.")
         if pairs.is_held_out and not test and len(training) > 1:
             self.notices.append("There are too few instances to hold any out, so the test is on new seeds alone.")

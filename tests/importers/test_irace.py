@@ -40,7 +40,9 @@ SCENARIO = {
     "inputs/a": "",
     "inputs/more/b": "",
     "arena/.keep": "",
-    "target-runner": '#!/bin/bash\nprintf "%s|" "${@:4}" >> calls; echo >> calls; echo $RANDOM 0.5',
+    # The cost looks random, but follows from the seed and the setting, so that irace takes the same path each time.
+    "target-runner": '#!/bin/bash\nprintf "%s|" "${@:4}" >> calls; echo >> calls\n'
+    'echo $(cksum <<<"$3 ${*:5}" | cut -c1-5) 0.5',
 }
 
 

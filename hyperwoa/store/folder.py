@@ -3,10 +3,11 @@
 import contextlib
 import errno
 import json
+import operator
 import os
 import posixpath
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -45,6 +46,7 @@ class Folder:
         self.is_local = isinstance(self.fs, pyarrow.fs.LocalFileSystem)
         self._writes_whole_objects = self.fs.type_name in ("s3", "gcs")
         self.before_change: Callable[[], None] = lambda: None  # raises if this driver may no longer change anything
+        self.patiently: Callable[[Callable[[], Any]], Any] = operator.call  # a driver waits out a bucket's troubles
         self.damaged: dict[str, str] = {}  # what is wrong with each part that readers have had to skip
         self._verified: set[tuple[str, int | None]] = set()
 
@@ -60,20 +62,33 @@ class Folder:
 
     def sizes(self, subfolder: str) -> dict[str, int]:
         """The files in `subfolder`, by name."""
-        entries = self.fs.get_file_info(pyarrow.fs.FileSelector(self.path(subfolder), allow_not_found=True))
+        entries = self._look_up(subfolder, pyarrow.fs.FileSelector(self.path(subfolder), allow_not_found=True))
         return {entry.base_name: entry.size for entry in entries if entry.is_file}
 
     def exists(self, name: str) -> bool:
-        return self.fs.get_file_info(self.path(name)).is_file
+        return self._look_up(name, self.path(name)).is_file
+
+    def _look_up(self, name: str, query: Any) -> Any:
+        try:
+            return self.patiently(lambda: self.fs.get_file_info(query))
+        except OSError as error:
+            raise InputError(f"cannot read {self.show(name)}: {error}") from None
 
     def read(self, name: str) -> bytes:
-        with self.fs.open_input_stream(self.path(name), compression=None) as stream:
-            return stream.read()
+        def fetch() -> bytes:
+            with self.fs.open_input_stream(self.path(name), compression=None) as stream:
+                return stream.read()
+
+        return self.patiently(fetch)
 
     def read_json(self, name: str) -> Any:
         """None if there is no such file."""
+        if not self.exists(name):
+            return None
         try:
-            return json.loads(self.read(name)) if self.exists(name) else None
+            return json.loads(self.read(name))
+        except FileNotFoundError:  # deleted just now
+            return None
         except OSError as error:
             raise InputError(f"cannot read {self.show(name)}: {error}") from None
         except (ValueError, RecursionError) as error:
@@ -94,41 +109,50 @@ class Folder:
     def read_table(
         self, name: str, columns: list[str] | None = None, size: int | None = None, **options: Any
     ) -> pa.Table:
-        self.verify_table(name, size)
-        with self.fs.open_input_file(self.path(name)) as file:
-            return pq.ParquetFile(file, page_checksum_verification=True, **options).read(columns, use_threads=False)
+        def fetch() -> pa.Table:
+            with self.fs.open_input_file(self.path(name)) as file:
+                return pq.ParquetFile(file, page_checksum_verification=True, **options).read(columns, use_threads=False)
 
-    @contextlib.contextmanager
-    def writing(self, name: str) -> Iterator[None]:
-        self.before_change()
+        self.verify_table(name, size)
+        return self.patiently(fetch)
+
+    def _change(self, name: str, action: Callable[[], None]) -> None:
+        """`action` must bear repeating, even after it has taken effect."""
+
+        def guarded() -> None:
+            self.before_change()  # at every try, since another driver may take over during an outage
+            action()
+
         try:
-            yield
+            self.patiently(guarded)
         except OSError as error:
             raise StudyError(f"cannot write {self.show(name)}: {error.strerror or error}") from None
 
     def write(self, name: str, data: bytes | bytearray) -> None:
         """Readers see the old file or the new one, never a part of it."""
-        parent, base = posixpath.split(self.path(name))
+        self._change(name, lambda: self._put(self.path(name), data))
+
+    def _put(self, path: str, data: bytes | bytearray) -> None:
+        parent, base = posixpath.split(path)
         draft = posixpath.join(parent, f".{base}.draft")  # pandas skips names that start with a dot
-        with self.writing(name):
-            if self.is_local:
-                Path(parent).mkdir(parents=True, exist_ok=True)
-                try:
-                    with Path(draft).open("wb") as file:
-                        file.write(data)
-                        file.flush()
-                        os.fsync(file.fileno())
-                    self._move(draft, self.path(name))
-                finally:
-                    Path(draft).unlink(missing_ok=True)
-                return
-            if not self._writes_whole_objects:
-                self.fs.create_dir(parent)
-            target = self.path(name) if self._writes_whole_objects else draft
-            with self.fs.open_output_stream(target, compression=None) as stream:
-                stream.write(data)
-            if target == draft:
-                self._move(draft, self.path(name))
+        if self.is_local:
+            Path(parent).mkdir(parents=True, exist_ok=True)
+            try:
+                with Path(draft).open("wb") as file:
+                    file.write(data)
+                    file.flush()
+                    os.fsync(file.fileno())
+                self._move(draft, path)
+            finally:
+                Path(draft).unlink(missing_ok=True)
+            return
+        if not self._writes_whole_objects:
+            self.fs.create_dir(parent)
+        target = path if self._writes_whole_objects else draft
+        with self.fs.open_output_stream(target, compression=None) as stream:
+            stream.write(data)
+        if target == draft:
+            self._move(draft, path)
 
     def write_json(self, name: str, value: Any) -> None:
         self.write(name, (json.dumps(value, indent=2) + "\n").encode())
@@ -140,8 +164,12 @@ class Folder:
         return len(data)
 
     def rename(self, name: str, new_name: str) -> None:
-        with self.writing(new_name):
-            self._move(self.path(name), self.path(new_name))
+        def move() -> None:
+            source, target = self.fs.get_file_info([self.path(name), self.path(new_name)])
+            if source.is_file or not target.is_file:
+                self._move(self.path(name), self.path(new_name))
+
+        self._change(new_name, move)
 
     def _move(self, source: str, target: str) -> None:
         try:
@@ -158,5 +186,8 @@ class Folder:
             ) from None
 
     def delete(self, name: str) -> None:
-        with self.writing(name), contextlib.suppress(FileNotFoundError):
-            self.fs.delete_file(self.path(name))
+        def remove() -> None:
+            with contextlib.suppress(FileNotFoundError):
+                self.fs.delete_file(self.path(name))
+
+        self._change(name, remove)

@@ -1,4 +1,8 @@
-"""A lock for storage that has none: a file that its holder keeps rewriting."""
+"""A lock for storage that has none: a claim that a driver writes once, and a heartbeat that it keeps rewriting.
+
+They are two files so that a heartbeat that lands late cannot hide a takeover. The holder beats and then reads the
+claim; a newcomer claims and then reads the heartbeat. So however long a request takes, one of them sees the other.
+"""
 
 import contextlib
 import copy
@@ -11,13 +15,16 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import psutil
+
 from hyperwoa.errors import InputError, StudyError
 from hyperwoa.store.folder import Damaged, Folder
+from hyperwoa.store.patience import Patience, TooSlow
 
-LOCK = ".lock"
+LOCK, CLAIM = ".lock", ".claim"
 RENEW_SECONDS = 3.0
 LEASE_SECONDS = 15.0
-_SETTLE_SECONDS = 0.5  # of two drivers that write together, the later one wins
+_WATCH_SECONDS = 0.5
 
 
 def refusal(folder: Folder) -> InputError:
@@ -32,19 +39,12 @@ def _machine() -> str:
 
 
 def _has_died(lease: dict[str, Any]) -> bool:
-    if lease["machine"] == _machine():
-        try:
-            os.kill(lease["pid"], 0)
-        except ProcessLookupError:
-            return True
-        except PermissionError:
-            return False
-    return False
+    return lease["machine"] == _machine() and not psutil.pid_exists(lease["pid"])
 
 
-def _read(folder: Folder) -> dict[str, Any] | None:
+def _read(folder: Folder, name: str = LOCK) -> dict[str, Any] | None:
     with contextlib.suppress(Damaged):
-        lease = folder.read_json(LOCK)
+        lease = folder.read_json(name)
         if isinstance(lease, dict) and {"owner", "machine", "pid", "renewed"} <= lease.keys():
             return lease
     return None
@@ -61,78 +61,93 @@ def _seconds_since(then: tuple[float, float]) -> float:
 
 
 class _Lease:
+    """Each method makes one try."""
+
     def __init__(self, folder: Folder) -> None:
         self._folder, self._mutex = folder, threading.Lock()
-        self._holder = {"owner": uuid.uuid4().hex, "machine": _machine(), "pid": os.getpid()}
-        self._is_lost = False
+        self._holder = {"owner": uuid.uuid4().hex, "machine": _machine(), "pid": os.getpid(), "claims": True}
+        self.is_lost = False
 
-    def take(self) -> bool:
-        self._write()
-        time.sleep(_SETTLE_SECONDS)
-        return self._is_ours()
+    def claim(self) -> None:
+        self._folder.write_json(CLAIM, self._holder | {"renewed": time.time()})
 
-    def renew(self, older_than: float = 0.0) -> None:
-        """Raises once the lease is lost. A driver that was paused finds that out here, before it changes anything."""
-        with self._mutex:
-            if not self._is_lost and _seconds_since(self._renewed) >= older_than:
-                self._is_lost = not self._renew()
-            if self._is_lost:
-                raise StudyError(
-                    f"this driver has lost its lease on {self._folder.label}, as after a long pause, and another "
-                    "may have taken over. It has changed nothing since; the same command resumes."
-                )
-
-    def _renew(self) -> bool:
-        asked = time.monotonic(), time.time()
-        # A lease that is gone was taken, and released, by another.
-        if not self._is_ours() or _seconds_since(asked) > LEASE_SECONDS / 2:
-            return False
-        if _seconds_since(self._renewed) < LEASE_SECONDS / 2:
-            self._write()
-        elif not self.take():  # another may be taking it at this moment
-            return False
-        return _seconds_since(asked) < LEASE_SECONDS
-
-    def _is_ours(self) -> bool:
-        return (_read(self._folder) or {}).get("owner") == self._holder["owner"]
-
-    def _write(self) -> None:
+    def beat(self) -> None:
         now = time.monotonic(), time.time()
         self._folder.write_json(LOCK, self._holder | {"renewed": now[1]})
+        self._require(self._has_the_claim())
         self._renewed = now
 
+    def renew(self) -> None:
+        with self._mutex:
+            self._check()
+            self.beat()
 
-@contextlib.contextmanager
-def leased(folder: Folder) -> Iterator[None]:
-    """Meanwhile, every change to `folder` first makes sure of the lease."""
+    def make_sure(self) -> None:
+        """Raises unless the lease has half of its time left, for the change that follows."""
+        if self.is_lost or _seconds_since(self._renewed) > 2 * RENEW_SECONDS:
+            self.renew()
+        if _seconds_since(self._renewed) > LEASE_SECONDS / 2:
+            raise TooSlow(f"{self._folder.label} is too slow to renew the lease")
+
+    def release(self) -> None:
+        self._check()
+        self._folder.delete(CLAIM)
+        self._folder.delete(LOCK)
+
+    def _check(self) -> None:
+        # A driver of an earlier release takes over by its heartbeat alone, and deletes that when it ends.
+        self._require(not self.is_lost and self._has_the_claim() and "claims" in (_read(self._folder) or {}))
+
+    def _has_the_claim(self) -> bool:
+        return (_read(self._folder, CLAIM) or {}).get("owner") == self._holder["owner"]
+
+    def _require(self, is_ours: bool) -> None:
+        if not is_ours:
+            self.is_lost = True
+            raise StudyError(
+                f"this driver has lost its lease on {self._folder.label}, as after a long pause, and another "
+                "may have taken over. It has changed nothing since; the same command resumes."
+            )
+
+
+def _take(folder: Folder, lease: _Lease) -> None:
     found = _read(folder)
-    if found and not _has_died(found):
+    folder.patiently = Patience(folder.label)  # only now, so that a wrong address fails at once
+    if found and not (_has_died(found) and _has_died(_read(folder, CLAIM) or found)):
         # Watching it, rather than reading its time, does not depend on the two clocks agreeing.
         give_up = time.monotonic() + LEASE_SECONDS
         while time.monotonic() < give_up and (current := _read(folder)):
             if current != found:
                 raise refusal(folder)
-            time.sleep(_SETTLE_SECONDS)
+            time.sleep(_WATCH_SECONDS)
+    folder.patiently(lease.claim)
+    if _read(folder) not in (found, None):  # another came in between, and may not know yet that it has to stop
+        time.sleep(LEASE_SECONDS)
+    folder.patiently(lease.beat)
+
+
+@contextlib.contextmanager
+def leased(folder: Folder) -> Iterator[None]:
+    """Meanwhile, every change to `folder` first makes sure of the lease."""
     lease, released, unguarded = _Lease(copy.copy(folder)), threading.Event(), folder.before_change
     try:
-        if not lease.take():
-            raise refusal(folder)
-    except StudyError as error:
-        raise InputError(str(error)) from None
+        _take(folder, lease)
+    except (OSError, StudyError) as error:
+        raise refusal(folder) if lease.is_lost else InputError(str(error)) from None
 
     def keep() -> None:
         while not released.wait(RENEW_SECONDS):
-            with contextlib.suppress(InputError, StudyError):  # the next change will raise it
+            with contextlib.suppress(InputError, StudyError):  # the next change will try again, or raise it
                 lease.renew()
 
     thread = threading.Thread(target=keep, daemon=True)
     thread.start()
-    folder.before_change = lambda: lease.renew(older_than=2 * RENEW_SECONDS)
+    folder.before_change = lambda: folder.patiently(lease.make_sure)
     try:
         yield
     finally:
         released.set()
         thread.join()
         with contextlib.suppress(InputError, StudyError):
-            folder.delete(LOCK)
+            lease.release()
         folder.before_change = unguarded

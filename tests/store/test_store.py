@@ -8,7 +8,6 @@ import psutil
 import pyarrow.fs
 import pytest
 from helpers import Gate, assert_same_rows, command, rows, run_locally, stored, sweep, wait_for, write
-from moto.server import ThreadedMotoServer
 
 import hyperwoa
 from hyperwoa import InputError
@@ -49,19 +48,6 @@ def test_foreign_and_newer_folders(tmp_path):
     (out / "study.json").write_text(json.dumps({"format_version": 99}))
     with pytest.raises(InputError, match="format 99"):
         hyperwoa.load(out)
-
-
-@pytest.fixture
-def bucket():
-    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-    server.start()
-    options = f"endpoint_override=127.0.0.1:{server.get_host_and_port()[1]}&scheme=http&region=us-east-1"
-    uri = f"s3://key:secret@bucket/a?{options}&allow_bucket_creation=true"
-    system, path = pyarrow.fs.FileSystem.from_uri(uri)
-    system.create_dir(path)
-    yield uri
-    system.delete_dir(path)  # moto keeps its buckets for as long as this process lives
-    server.stop()
 
 
 @pytest.mark.slow

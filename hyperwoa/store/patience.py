@@ -4,7 +4,7 @@ import re
 import sys
 import time
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from hyperwoa.audience import Wait, is_quiet, quiet
 from hyperwoa.errors import InputError, StudyError
@@ -24,26 +24,29 @@ class TooSlow(StudyError):
     """The storage answered, but too late to be of use."""
 
 
+def _is_interrupted() -> bool:
+    """Whether any thread is clearing up after Ctrl-C. It may be waiting for this one."""
+    handled: Any = sys._current_exceptions().values()  # triples until Python 3.12
+    return any(isinstance(error[1] if isinstance(error, tuple) else error, KeyboardInterrupt) for error in handled)
+
+
 class Patience:
     def __init__(self, label: str) -> None:
         self._label, self._is_quiet = label, is_quiet.get()  # which other threads do not inherit
-        self._has_run_out = False
+        self._given_up = ""  # why; then each step of clearing up fails at once
 
     def __call__(self, action: Callable[[], T]) -> T:
-        """Repeat `action` until the storage answers. Clearing up after Ctrl-C, or after giving up, gets one try."""
-        is_interrupted, began = isinstance(sys.exception(), KeyboardInterrupt), time.monotonic()
-        wait = Wait(f"Waiting for {self._label}, which is not answering.")
-        while True:
+        """Repeat `action` until the storage answers."""
+        began, wait = time.monotonic(), Wait(f"Waiting for {self._label}, which is not answering.")
+        while not self._given_up:
             try:
                 return action()
             except (OSError, InputError, StudyError) as error:
-                may_pass = isinstance(error, TooSlow) or _MAY_PASS.search(str(error))
-                if is_interrupted or self._has_run_out or not may_pass:
+                if self._given_up or not (isinstance(error, TooSlow) or _MAY_PASS.search(str(error))):
                     raise
-                if (seconds := time.monotonic() - began) > LONGEST_OUTAGE_SECONDS:
-                    self._has_run_out = True
-                    raise StudyError(
-                        f"{self._label} has not answered for {seconds:,.0f} s ({error}). The same command resumes."
-                    ) from None
+                if (seconds := time.monotonic() - began) > LONGEST_OUTAGE_SECONDS or _is_interrupted():
+                    self._given_up = f"{self._label} has not answered for {seconds:,.0f} s ({error})"
+                    break
             with quiet(self._is_quiet), wait.going_on():
                 time.sleep(PAUSE_SECONDS)
+        raise StudyError(f"{self._given_up}. The same command resumes.")

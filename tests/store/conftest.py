@@ -1,5 +1,4 @@
 import contextlib
-import re
 import select
 import socket
 import socketserver
@@ -10,17 +9,22 @@ import pytest
 from moto.server import ThreadedMotoServer
 
 
-@pytest.fixture
-def bucket():
+@pytest.fixture(scope="module")
+def moto_port():
     server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
     server.start()
-    options = f"endpoint_override=127.0.0.1:{server.get_host_and_port()[1]}&scheme=http&region=us-east-1"
+    yield server.get_host_and_port()[1]
+    server.stop()
+
+
+@pytest.fixture
+def bucket(moto_port):
+    options = f"endpoint_override=127.0.0.1:{moto_port}&scheme=http&region=us-east-1"
     uri = f"s3://key:secret@bucket/a?{options}&allow_bucket_creation=true"
     system, path = pyarrow.fs.FileSystem.from_uri(uri)
     system.create_dir(path)
     yield uri
     system.delete_dir(path)  # moto keeps its buckets for as long as this process lives
-    server.stop()
 
 
 class Relay(socketserver.BaseRequestHandler):
@@ -49,16 +53,15 @@ class Relay(socketserver.BaseRequestHandler):
 
 
 @pytest.fixture
-def proxy(bucket):
+def proxy(bucket, moto_port):
     """`bucket` at another `uri`. Two hooks get each request's line, and may stall or return a status.
 
     The status of `before` stops the request; that of `instead` replaces the answer after it has taken effect.
     """
-    port = re.search(r"127.0.0.1:(\d+)", bucket)[1]
     with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Relay) as server:
-        server.daemon_threads, server.moto = True, ("127.0.0.1", int(port))
+        server.daemon_threads, server.moto = True, ("127.0.0.1", moto_port)
         server.before = server.instead = lambda line: None
-        server.uri = bucket.replace(f":{port}", f":{server.server_address[1]}")
+        server.uri = bucket.replace(f":{moto_port}", f":{server.server_address[1]}")
         threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
         yield server
         server.shutdown()

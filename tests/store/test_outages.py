@@ -149,11 +149,26 @@ def test_what_is_not_waited_for(proxy, monkeypatch):
         with pytest.raises(StudyError, match="cannot write s3://bucket/a/file.*ACCESS_DENIED"):
             folder.write("file", b"")
         proxy.before = lambda line: BUSY
-        with pytest.raises(StudyError, match="cannot write"):
-            try:
-                raise KeyboardInterrupt
-            finally:
-                folder.write("file", b"")
         monkeypatch.setattr(patience, "LONGEST_OUTAGE_SECONDS", 0.1)
         with pytest.raises(StudyError, match="has not answered for .* The same command resumes"):
             folder.write("file", b"")
+
+
+def test_ctrl_c_ends_the_wait_of_the_thread_that_writes_a_log(proxy):
+    is_down, tries = threading.Event(), []
+
+    def loss(x):
+        if proxy.before is not down:
+            proxy.before = down
+            return 0
+        assert is_down.wait(60)
+        raise KeyboardInterrupt
+
+    def down(line):
+        if "evaluations/" in line and len(tries) < 500:
+            tries.append(is_down.set())
+            return BUSY
+
+    with pytest.raises(KeyboardInterrupt):
+        hyperwoa.minimize(loss, [(0, 1)], algorithm="woa", out=proxy.uri)
+    assert len(tries) < 500

@@ -26,13 +26,15 @@ def main() -> None:
     file, is_objective, function = options.study.rpartition(".py:")
     study = Path(f"{file}.py" if is_objective else options.study).expanduser()
     out = options.out or f"results/{study.stem}"
-    settings = vars(options) | {"out": out if "://" in out else Path.home() / Path(out).expanduser()}
+    if "://" not in out:  # as text, since a Path would turn a mistyped URI into a plausible folder
+        out = os.path.join(Path.home(), os.path.expanduser(out))  # noqa: PTH111, PTH118
+    settings = vars(options) | {"out": out}
     del settings["study"]
     if options.executor == "local":
         del settings["address"]
     elif is_objective:
         settings["executor"] = options.executor or "ray"
-    passed_on += [f"--{key.replace('_', '-')}={value}" for key, value in settings.items() if value is not None]
+    flags = [f"--{key.replace('_', '-')}={value}" for key, value in settings.items() if value is not None]
     if not study.is_file() and (Path.home() / study).is_file():
         study = Path.home() / study
     if study.is_file():
@@ -41,7 +43,7 @@ def main() -> None:
     if os.environ.get("OMP_NUM_THREADS") == "1":  # Ray's choice for this process, not yours for the runs
         del os.environ["OMP_NUM_THREADS"]
     command = ["solve", f"{study}:{function}"] if is_objective else ["run", str(study)]
-    os.execv(sys.executable, [sys.executable, "-m", "hyperwoa", *command, *passed_on])
+    os.execv(sys.executable, [sys.executable, "-m", "hyperwoa", *command, *flags, *passed_on])
 
 
 if __name__ == "__main__":

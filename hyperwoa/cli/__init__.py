@@ -3,18 +3,30 @@
 import shlex
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from hyperwoa.cli.flag_hints import CommandsWithHints
 from hyperwoa.errors import InputError, StudyError
+from hyperwoa.store.location import without_secrets
 from hyperwoa.version import __version__
 
 RUNS_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
+
+class _Commands(CommandsWithHints):
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except Exception as error:
+            if hasattr(error, "format_message") and hasattr(error, "message"):  # a mistake in the usage
+                error.message = without_secrets(error.message, ctx.obj or ())
+            raise
+
+
 app = typer.Typer(
-    cls=CommandsWithHints,
+    cls=_Commands,
     help="Compiled whale optimisers, swept and tuned on Ray, with results in Parquet.",
     epilog="Exit codes: 0 done, 1 runs failed, 2 bad input, 130 interrupted.",
     no_args_is_help=True,
@@ -238,10 +250,11 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    typed = sys.argv[1:] if arguments is None else arguments
     try:
-        app(arguments, prog_name="hyperwoa")
+        app(arguments, prog_name="hyperwoa", obj=typed)
     except (InputError, StudyError) as error:
-        print(f"error: {printable(str(error))}", file=sys.stderr)
+        print(f"error: {printable(without_secrets(str(error), typed))}", file=sys.stderr)
         sys.exit(BAD_INPUT if isinstance(error, InputError) else RUNS_FAILED)
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)

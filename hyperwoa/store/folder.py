@@ -6,7 +6,6 @@ import json
 import operator
 import os
 import posixpath
-import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -17,32 +16,30 @@ import pyarrow.parquet as pq
 
 from hyperwoa.errors import InputError, StudyError
 from hyperwoa.store import checksums
+from hyperwoa.store.location import is_uri, label_of
 
 _CANNOT_RENAME = (errno.ENOSYS, errno.ENOTSUP, errno.EXDEV, errno.EPERM)
-_URI = re.compile(r"[a-zA-Z][a-zA-Z0-9+.-]+://")
-
-
-def is_uri(location: str) -> bool:
-    return bool(_URI.match(location))
 
 
 class Damaged(InputError):
     """A file is there, but is not as it was written."""
 
 
+def _open(location: str, label: str) -> tuple[pyarrow.fs.FileSystem, str]:
+    try:
+        if is_uri(location):
+            return pyarrow.fs.FileSystem.from_uri(location)
+        return pyarrow.fs.LocalFileSystem(), str(Path(location).expanduser().resolve())
+    except (OSError, ValueError, ImportError, pa.ArrowException) as error:
+        reason = str(error).replace(location, label)
+    raise InputError(f"cannot use {label}: {reason}")  # out here, so that its context is not pyarrow's error
+
+
 class Folder:
     def __init__(self, location: str | os.PathLike[str]) -> None:
-        location = os.fspath(location)
-        # What is shown to users and stored leaves out credentials and options.
-        self.label = re.sub(r"(?<=://)[^/@]*@|\?.*", "", location) if is_uri(location) else location
-        self.location = location
-        try:
-            if is_uri(location):
-                self.fs, self.root = pyarrow.fs.FileSystem.from_uri(location)
-            else:
-                self.fs, self.root = pyarrow.fs.LocalFileSystem(), str(Path(location).expanduser().resolve())
-        except (OSError, pa.ArrowException) as error:
-            raise InputError(f"cannot use {self.label}: {str(error).replace(location, self.label)}") from None
+        self.location = os.fspath(location)
+        self.label = label_of(self.location)
+        self.fs, self.root = _open(self.location, self.label)
         self.is_local = isinstance(self.fs, pyarrow.fs.LocalFileSystem)
         self._writes_whole_objects = self.fs.type_name in ("s3", "gcs")
         self.before_change: Callable[[], None] = lambda: None  # raises if this driver may no longer change anything

@@ -73,6 +73,8 @@ def test_s3_with_a_kill_and_a_resume(bucket, tmp_path, cli):
     assert "secret" not in output
     assert hyperwoa.analysis.report(bucket) == "s3://bucket/a/report.html"
     system, path = pyarrow.fs.FileSystem.from_uri(bucket)
+    for entry in system.get_file_info(pyarrow.fs.FileSelector(path)):
+        assert not entry.is_file or b"key:secret" not in system.open_input_stream(entry.path).read()
     (tmp_path / "s3/runs").mkdir(parents=True)
     pyarrow.fs.copy_files(f"{path}/runs", str(tmp_path / "s3/runs"), source_filesystem=system)
     run_locally(study, tmp_path / "disk", workers=2)

@@ -47,10 +47,10 @@ setup_commands:
 head_setup_commands:
   - ~/venv/bin/pip install -c ~/constraints.txt boto3
 
-# `ray stop` ends every Ray process on the machine.
+# `ray stop` ends every Ray process on the machine. Ray needs many open files, and `ray start` does not raise the limit.
 head_start_ray_commands:
   - ray stop
-  - ulimit -c 0 && ray start --head --port=6379 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
+  - ulimit -Sn 65536 2>/dev/null || ulimit -Sn hard; ulimit -c 0 && ray start --head --port=6379 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
 worker_start_ray_commands:
   - ray stop
-  - ray start --address=$RAY_HEAD_IP:6379
+  - ulimit -Sn 65536 2>/dev/null || ulimit -Sn hard; ray start --address=$RAY_HEAD_IP:6379

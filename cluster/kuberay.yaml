@@ -7,10 +7,11 @@ metadata:
 spec:
   # Pods have no lasting disk, so the results go to object storage.
   # One plain command: the operator pastes it into a shell line, where `a && b` would submit only `a`.
-  entrypoint: python /opt/hyperwoa/job.py /study/curve-fit.toml --out s3://YOUR-BUCKET/curve-fit
+  # Any exit code but 0 rebuilds the cluster, which a finished study with a failed run does not need.
+  entrypoint: python /opt/hyperwoa/job.py /study/curve-fit.toml --out s3://YOUR-BUCKET/curve-fit --allow-failures
   shutdownAfterJobFinishes: true
   backoffLimit: 2                         # a second try resumes where the first one stopped
-  rayClusterSpec:
+  rayClusterSpec:                         # the operator itself raises each node's limit on open files
     rayVersion: "2.61.0"                  # the image's, from constraints.txt; authOptions needs it
     authOptions: {mode: token}            # or the pods get no token, and Ray does not start
     headGroupSpec:

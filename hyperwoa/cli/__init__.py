@@ -64,12 +64,16 @@ def run(
     workers: Workers = None,
     runs_per_task: Annotated[int | None, typer.Option(help="Overrides packing by measured duration.")] = None,
     retry_failed: Annotated[bool, typer.Option("--retry-failed", help="Run failures again.")] = False,
+    allow_failures: Annotated[
+        bool, typer.Option("--allow-failures", help="Exit with 0 if the study finishes, even with failed runs.")
+    ] = False,
 ) -> None:
     """Run a sweep or a search. The same command again resumes it."""
     from hyperwoa.cli.studies import run_study
     from hyperwoa.executors.base import Options
 
-    if not run_study(study, out, executor, Options(address, workers, runs_per_task), retry_failed):
+    all_are_ok = run_study(study, out, executor, Options(address, workers, runs_per_task), retry_failed)
+    if not (all_are_ok or allow_failures):
         raise typer.Exit(RUNS_FAILED)
 
 

@@ -3,6 +3,8 @@
 import getpass
 import json
 import os
+import re
+import resource
 import subprocess
 from pathlib import Path
 
@@ -26,6 +28,13 @@ STUDY = {
     "data.txt": "1\n2\n6\n",
 }
 
+SHOW_THE_NODE = "node=$(pgrep -xo raylet); grep 'open files' /proc/$node/limits; tr '\\0' ' ' </proc/$node/cmdline"
+
+
+def assert_files_were_raised(log):
+    most = min(65536, resource.getrlimit(resource.RLIMIT_NOFILE)[1])
+    assert int(re.search(r"Max open files +(\d+)", log)[1]) == most
+
 
 @pytest.fixture
 def expected(tmp_path, monkeypatch):
@@ -42,6 +51,7 @@ def test_ray_up_and_ray_submit(tmp_path, expected):
     remote, key, config_file = tmp_path / "remote", tmp_path / "key", tmp_path / "cluster.yaml"
     names = [name for name in os.environ if name.startswith(("RAY_", "XDG_", "PATH", "OPENBLAS", "AWS_"))]
     exports = "".join(f"export {name}='{os.environ[name]}'\n" for name in names) + "export RAY_TMPDIR=/run/r\n"
+    exports += "ulimit -Sn 1024\n"
     write(remote, {".bashrc": exports, ".bash_profile": ". ~/.bashrc"})
     subprocess.run(["ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", key], check=True)
     sshd = f"""
@@ -73,8 +83,9 @@ def test_ray_up_and_ray_submit(tmp_path, expected):
         ray submit {config_file} cluster/job.py -- mde-woa-designs
         ray submit {config_file} cluster/job.py -- study/model.py:loss --bounds=-9:9 --evaluations 300 --seed 1
         ray rsync-down {config_file} '~/results/' {tmp_path}/fetched/
+        {SHOW_THE_NODE}
     """
-    isolated(script, tmp_path / "home")
+    assert_files_were_raised(isolated(script, tmp_path / "home"))
     for name in ("fit", "mde-woa-designs"):
         assert_same_rows(tmp_path / "fetched" / name, expected / name)
     assert load(tmp_path / "fetched/model").best["x"] == pytest.approx([3], abs=1e-3)
@@ -145,6 +156,10 @@ def test_configs_fit_rays_schema(name):
     schema = json.loads((Path(ray.__file__).parent / "autoscaler/ray-schema.json").read_text())
     config = yaml.safe_load((ROOT / f"cluster/{name}.yaml").read_text())
     assert list(jsonschema.validators.validator_for(schema)(schema).iter_errors(config)) == []
+    for role in ("head", "worker"):  # with a hard limit below what they ask for
+        before = config[f"{role}_start_ray_commands"][-1].partition("ray start")[0]
+        line = f"ulimit -Sn 100; ulimit -Hn 200; {before} ulimit -n"
+        assert subprocess.check_output(["bash", "-ec", line]) == b"200\n"
 
 
 def test_every_install_is_pinned():
@@ -173,7 +188,7 @@ def test_slurm(tmp_path, expected):
         SelectType=select/cons_tres
         SlurmdParameters=config_overrides
         MailProg=/bin/true
-        NodeName=localhost CPUs=2
+        NodeName=localhost CPUs=2 RealMemory=4000
         PartitionName=all Nodes=localhost Default=YES
     """
     write(tmp_path, {"slurm.conf": settings, "cgroup.conf": "CgroupPlugin=cgroup/v1"})
@@ -189,8 +204,48 @@ def test_slurm(tmp_path, expected):
         /usr/sbin/slurmd -D &
         for _ in $(seq 60); do sinfo | grep -q idle && break; sleep 1; done
         cd {tmp_path}/study
-        timeout 300 sbatch --wait --nodes=1 --cpus-per-task=2 --open-mode=append --output=$HOME/log \\
-            {ROOT}/cluster/slurm.sbatch fit.toml --out {tmp_path}/fit
+        ulimit -Sn 1024
+        (until pgrep -x raylet; do sleep 1; done; {SHOW_THE_NODE}) &
+        timeout 300 sbatch --wait --nodes=1 --cpus-per-task=2 --mem-per-cpu=1000 --open-mode=append \\
+            --output=$HOME/log {ROOT}/cluster/slurm.sbatch fit.toml --out {tmp_path}/fit
     """
-    isolated(script, tmp_path / "home")
+    assert_files_were_raised(log := isolated(script, tmp_path / "home"))
+    assert f"--object_store_memory={200 << 20} " in log
+    assert f",memory,{1800 << 20}" in log
     assert_same_rows(tmp_path / "fit", expected / "fit")
+
+
+@pytest.mark.parametrize(
+    ("asked", "store", "rest"), [("500", 80, 420), ("200000", 8192, 191808), ("0", None, None), ("", None, None)]
+)
+def test_every_slurm_node_gets_the_jobs_memory(asked, store, rest, tmp_path):
+    """With stand-ins for two nodes' programs, and a hard limit on open files below what the script asks for."""
+    stand_ins = """
+        srun() { while [[ $1 == --* ]]; do shift; done; "$@"; }
+        scontrol() { echo head; }; seq() { :; }; sleep() { wait; }
+        export -f srun scontrol seq sleep
+        ulimit -Sn 100; ulimit -Hn 200
+    """
+    write(tmp_path, {"hyperwoa": "#!/bin/sh"}).chmod(0o755)
+    job = {"JOB_NODELIST": "n", "JOB_ID": "1", "JOB_NUM_NODES": "2", "CPUS_PER_TASK": "2", "MEM_PER_NODE": asked}
+    environment = {f"SLURM_{name}": value for name, value in job.items() if value}
+    environment["PATH"] = f"{tmp_path}:/usr/bin:/bin"
+    write(tmp_path, {"ray": '#!/bin/sh\necho "ray $* files=$(ulimit -n)"'}).chmod(0o755)
+    script = f"{stand_ins}\nbash {ROOT}/cluster/slurm.sbatch study.toml"
+    starts = subprocess.check_output(["bash", "-ec", script], env=environment, text=True).splitlines()
+    memory = f" --object-store-memory={store << 20} --memory={rest << 20}" if store else ""
+    assert [line.partition("--block")[2] for line in starts] == [f"{memory} files=200"] * 2
+
+
+@pytest.mark.slow
+def test_kuberay_tries_again_only_if_the_study_stopped(tmp_path, cli):
+    entrypoint = yaml.safe_load((ROOT / "cluster/kuberay.yaml").read_text())["spec"]["entrypoint"].split()
+    flags = entrypoint[entrypoint.index("--out") + 2 :]  # job.py passes them on
+    model = "def loss(x):\n    return x @ x\ndef broken(x):\n    raise ValueError"
+    for name, objectives, code in (("some", ["loss", "broken"], 0), ("all", ["broken"], 1)):
+        problems = ", ".join(f'{{ objective = "model.py:{o}", bounds = [[0, 1]] }}' for o in objectives)
+        text = f'repeats = 1\nbudget = {{ evaluations = 1 }}\nalgorithms = ["woa"]\nproblems = [{problems}]'
+        study = write(tmp_path, {f"{name}.toml": text, "model.py": model})
+        line = ["run", study, "--out", tmp_path / name, "--executor", "local"]
+        assert cli(*line, *flags)[0] == code
+    assert cli("run", tmp_path / "some.toml", "--out", tmp_path / "some", "--executor", "local")[0] == 1

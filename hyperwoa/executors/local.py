@@ -9,6 +9,7 @@ from typing import Any
 from hyperwoa.errors import StudyError
 from hyperwoa.executors.base import MAX_CRASHES, Executor, Finished, Options, Work, attempt
 from hyperwoa.executors.child import LOADED, STARTED, Child
+from hyperwoa.system import require_posix
 from hyperwoa.usercode.shipping import Shipment
 
 
@@ -50,6 +51,7 @@ class LocalExecutor(Executor):
     def _load(self, work: Work) -> None:
         self.cancel()
         if not self.runs_in_this_process(work):
+            require_posix("running your code in a worker")
             self._shipment = self._given or Shipment.pack(work, work.references)
 
     def _hand_out(self) -> list[Child]:

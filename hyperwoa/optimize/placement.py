@@ -15,6 +15,7 @@ from hyperwoa.problems.compositions import Composition
 from hyperwoa.problems.problem import definition
 from hyperwoa.problems.suites import SuiteFunction
 from hyperwoa.space import Params
+from hyperwoa.system import require_posix
 
 _ALL = -1
 _CHEAP = BuiltIn | SuiteFunction | Composition
@@ -48,6 +49,8 @@ class Placement:
             workers = _ALL if self.on_ray else 1
         self._workers: int = cores() if workers == _ALL and not self.on_ray else workers
         self._callers_workers = request.callers_workers
+        if self.uses_executor and not self.on_ray:
+            require_posix("evaluating in other processes", "workers=1 or a map, with no evaluation_timeout")
 
     @property
     def is_parallel(self) -> bool:

@@ -44,9 +44,10 @@ class Patience:
             except (OSError, InputError, StudyError) as error:
                 if self._given_up or not (isinstance(error, TooSlow) or _MAY_PASS.search(str(error))):
                     raise
-                if (seconds := time.monotonic() - began) > LONGEST_OUTAGE_SECONDS or _is_interrupted():
-                    self._given_up = f"{self._label} has not answered for {seconds:,.0f} s ({error})"
-                    break
+                reason = str(error)
+            if (seconds := time.monotonic() - began) > LONGEST_OUTAGE_SECONDS or _is_interrupted():
+                self._given_up = f"{self._label} has not answered for {seconds:,.0f} s ({reason})"
+                break
             with quiet(self._is_quiet), wait.going_on():
                 time.sleep(PAUSE_SECONDS)
         raise StudyError(f"{self._given_up}. The same command resumes.")

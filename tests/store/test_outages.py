@@ -154,6 +154,15 @@ def test_what_is_not_waited_for(proxy, monkeypatch):
             folder.write("file", b"")
 
 
+def test_clearing_up_after_ctrl_c_does_not_wait(proxy):
+    with locked(folder := Folder(proxy.uri)), pytest.raises(BaseException, match="has not answered"):
+        proxy.before = once_each(["POST .*file"])
+        try:
+            raise KeyboardInterrupt
+        finally:
+            folder.write("file", b"")
+
+
 def test_ctrl_c_ends_the_wait_of_the_thread_that_writes_a_log(proxy):
     is_down, tries = threading.Event(), []
 

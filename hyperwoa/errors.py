@@ -18,6 +18,10 @@ class StudyError(RuntimeError):
     """A study had to stop. The runs that finished are stored."""
 
 
+class ClusterLost(StudyError):
+    """Whoever knows what is stored says so, and how to go on."""
+
+
 _MOST_LISTED = 30  # enough for the keywords of `minimize`
 LARGEST_WHOLE = 10**18  # a round number that fits in 64 bits
 MOST_WORKERS = 10**6  # more than any cluster has, so a larger number is a slip

@@ -66,6 +66,10 @@ def print_status(location: str, as_json: bool) -> None:
         say(line)
     if status["failures"]:
         print_rows(status["failures"])
+    if nodes := status["nodes"]:
+        shown = [key for key in nodes[0] if key != "left_out" and (key != "cause" or any(row[key] for row in nodes))]
+        say()
+        print_rows({key: row[key] for key in shown} for row in nodes)
 
 
 def print_replay(location: str, run_id: str, study: str | None) -> bool:

@@ -27,6 +27,7 @@ class Meter:
         self.is_visible, self._waits_to_show = is_visible, waits_to_show
         self.deadline = math.inf  # by `time.perf_counter`
         self.write_status: Callable[[], None] | None = None
+        self.awaited: Callable[[], str] = str  # what the work waits for, if none of it can run
         self._display: Display | None = None
         self._began: float | None = None
         self._next_redraw = self._next_status = 0.0

@@ -10,8 +10,9 @@ _MOST_NAMED = 3  # of the incumbent's changes
 
 
 class Progress(Meter):
-    def __init__(self, total: int, visible: bool) -> None:
+    def __init__(self, total: int, visible: bool, compiles: bool = False) -> None:
         super().__init__(visible, waits_to_show=False)
+        self._first_run = "the first to finish" + (" (a new machine compiles before it)" if compiles else "")
         self.total, self.stored, self.computed, self.failed, self.stage = total, 0, 0, 0, ""
         # Of a search:
         self.incumbent: dict[str, Any] | None = None  # its `algorithm`, `changes`, `gain` and `pairs`
@@ -39,13 +40,14 @@ class Progress(Meter):
         parts = [f"{self.stage}: {done:,}/{self.total:,} runs"]
         if self.stored:
             parts.append(f"{self.stored:,} from the store")
-        if not self.computed and done < self.total:
-            parts.append("waiting for the first (a new machine compiles before it)")
+        awaited = self.awaited()
+        if awaited or (not self.computed and done < self.total):
+            parts.append(f"waiting for {awaited or self._first_run}")
         if self.failed:
             parts.append(f"{self.failed:,} failed")
-        if eta is not None:
+        if eta is not None and not awaited:
             parts.append(describe_eta(eta))
-        if self.busy:
+        if self.busy and not awaited:
             parts.append(f"{self.busy[0]:.0%} of {count(self.busy[1], 'worker')} busy")
         footnote = describe_incumbent(self.incumbent, _MOST_NAMED) if self.incumbent and self.stage == "train" else ""
         return Reading(done / self.total if self.total else 1.0, ", ".join(parts), printable(footnote))

@@ -13,6 +13,7 @@ from typing import Any, Protocol, Self, TypeAlias
 import cloudpickle
 
 from hyperwoa.errors import StudyError
+from hyperwoa.executors.nodes import Node
 from hyperwoa.executors.packing import PACK_SECONDS, Packer
 from hyperwoa.usercode.instance_files import InstanceFile
 from hyperwoa.usercode.reference import Reference, import_context_of
@@ -67,6 +68,22 @@ class Work(Protocol):
     def lost(self, job: Any, status: str, message: str) -> Any:
         """The result of a job whose process died or was killed."""
 
+    def has_passed(self, result: Any) -> bool:
+        """Whether it shows that its node works."""
+        return True
+
+    def failure(self, job: Any, result: Any) -> str:
+        """Of a result that has not passed: the cause in one line, if another node might do better, or else nothing."""
+        return ""
+
+    def for_node(self, job: Any, node: str) -> Any:
+        """The job as the node of this name is to run it."""
+        return job
+
+    def from_node(self, result: Any, node: str) -> Any:
+        """The result, with the name of its node if it has a place for that."""
+        return result
+
 
 @dataclass(frozen=True)
 class Options:
@@ -113,6 +130,10 @@ def portable(error: BaseException) -> BaseException:
     return error
 
 
+def describe_error(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}".partition("\n")[0]
+
+
 class Executor:
     """Jobs are submitted at any time, and start and finish in calls to `collect`. It serves one `Work` at a time."""
 
@@ -122,7 +143,7 @@ class Executor:
         self._work: Any = None
         self._queue = Packer(id, None)  # stays empty until there is work
         self._pack_seconds = PACK_SECONDS
-        self._mapped: _Calls | None = None
+        self._mapped: Calls | None = None
 
     @property
     def workers(self) -> int:
@@ -138,6 +159,20 @@ class Executor:
     def is_idle(self) -> bool:
         return not (len(self._queue) or self.handed_out)
 
+    @property
+    def awaited(self) -> str:
+        """What the jobs wait for, if none can run."""
+        return ""
+
+    @property
+    def is_a_cluster(self) -> bool:
+        """Whether jobs may run on several machines. This starts it."""
+        return False
+
+    def nodes(self, work: Work) -> list[Node]:
+        """Those of a cluster, with how this work has fared on them. One machine has none."""
+        return []
+
     def start(self) -> None:
         """Get ready now, rather than at the first job. Only then does `workers` know a cluster's size."""
 
@@ -150,6 +185,10 @@ class Executor:
             self._load(work)
             self._work, self._queue = work, Packer(work.kind, self.options.runs_per_task, self._pack_seconds)
         self._queue.add(jobs, total)
+
+    def submit_together(self, work: Work, jobs: Sequence[Any], node: str | None = None) -> None:
+        """Jobs that must all run on one node, such as the one of this name."""
+        self.submit(work, jobs, len(jobs))
 
     def collect(self, timeout: float) -> Finished:
         """The jobs that have finished, after waiting up to `timeout` seconds for one. Call `submit` first."""
@@ -193,7 +232,7 @@ class Executor:
     def map(self, function: Callable[[Any], Any], items: list[Any], references: Sequence[Reference] = ()) -> list[Any]:
         """Like Python's `map`: results in order, and the first exception raised here."""
         if self._mapped is None or self._mapped.function is not function:
-            self._mapped = _Calls(function, references)
+            self._mapped = Calls(function, references)
         results = [None] * len(items)
         if items:
             self.submit(self._mapped, enumerate(items), len(items))
@@ -206,11 +245,13 @@ class Executor:
 
 
 @dataclass(frozen=True)
-class _Calls(Work):
+class Calls(Work):
+    """A job is a position and an argument. Its result is a value and an error, of which one is None."""
+
     function: Callable[[Any], Any]
     references: Sequence[Reference] = ()
 
-    def execute(self, job: tuple[int, Any]) -> tuple[Any, None]:
+    def execute(self, job: tuple[int, Any]) -> tuple[Any, BaseException | None]:
         with import_context_of(self.references).entered():
             return self.function(job[1]), None
 
@@ -219,3 +260,9 @@ class _Calls(Work):
 
     def lost(self, job: Any, status: str, message: str) -> tuple[None, BaseException]:
         return None, StudyError(message)
+
+    def has_passed(self, result: tuple[Any, BaseException | None]) -> bool:
+        return result[1] is None
+
+    def failure(self, job: Any, result: tuple[Any, BaseException]) -> str:
+        return describe_error(result[1])

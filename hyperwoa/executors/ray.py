@@ -1,85 +1,57 @@
 """Runs jobs as Ray Core tasks, and turns lost workers and nodes into retries or recorded failures."""
 
-import collections
 import contextlib
 import math
 import os
 import pickle
 import time
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from hyperwoa.audience import waiting
 from hyperwoa.errors import InputError, StudyError
-from hyperwoa.executors.base import MAX_CRASHES, Executor, Finished, Options, Work
-from hyperwoa.executors.ray_autoscaler import has_autoscaler
-from hyperwoa.executors.ray_connection import SET_BY_RAY, connect
+from hyperwoa.executors.base import Executor, Finished, Options, Work
+from hyperwoa.executors.nodes import WORKING, Node
+from hyperwoa.executors.ray_cluster import GB, Cluster, placed
+from hyperwoa.executors.ray_connection import connect
+from hyperwoa.executors.ray_init import SET_BY_RAY
+from hyperwoa.executors.ray_link import ClusterLink, Link, without_auto_start
+from hyperwoa.executors.ray_tasks import OTHER_BUILD, Whereabouts, make_functions
+from hyperwoa.executors.retries import Counted, Pack, Retries
 from hyperwoa.usercode.instance_files import MOST_SENT_BYTES
 from hyperwoa.usercode.shipping import Shipment
 from hyperwoa.version import __version__, source_digest
 
-MAX_NODE_LOSSES = 20
 MAX_IN_FLIGHT = 20_000
 _SURVEY_SECONDS = 1.0  # between looks at the cluster's nodes
 _OVERRUN = 3  # a pack that takes this many times as long as planned hands its other jobs back
 _GPU_PACK_SECONDS = 30.0  # longer, since each task with a GPU starts a process
-_GB = 2**30
 _FEW_TASKS = 8  # with more in flight, one call that fetches all the finished ones is quicker than a call for each
+_SETTLE_SECONDS = 0.5
+_LULL_SECONDS = 2.0  # without an answer, after which the driver looks whether any task has started
 
 
-class Pack(NamedTuple):
-    jobs: list[Any]
-    crashes: int = 0
-    node_losses: int = 0
-
-
-def _make_task() -> Any:
-    # Nested, so that it is pickled whole and runs on a worker with any hyperwoa, or with none.
-    def hyperwoa_runs(
-        build: str, environment: dict[str, str | None], key: str, stored: dict[str, Any], pack: bytes
-    ) -> Any:
-        import importlib
-        import os
-        import pickle
-        import socket
-
-        import ray
-
-        for name, value in environment.items():
-            if value is None:
-                os.environ.pop(name, None)
-            else:
-                os.environ[name] = value
-        try:
-            found = str(getattr(importlib.import_module("hyperwoa"), "__version__", "of an unknown version"))
-            if build.startswith(f"{found} "):
-                from hyperwoa.version import source_digest
-
-                found += f" (build {source_digest()})"
-        except ImportError as error:
-            found = f"missing or broken ({error})"
-        if found != build:
-            return f"on the worker {socket.gethostname()} hyperwoa is {found}, but the driver has version {build}"
-        from hyperwoa.executors.ray_worker import run_pack
-
-        return run_pack(key, lambda name: ray.get(stored[name]), *pickle.loads(pack))
-
-    return hyperwoa_runs
+class Sent(NamedTuple):
+    pack: Pack
+    ticket: int = 0  # by which a task marks its node
+    node: Node | None = None  # if it is known from the start
 
 
 class RayExecutor(Executor):
+    _survey_seconds = _SURVEY_SECONDS
+
     def __init__(self, options: Options) -> None:
         super().__init__(options)
-        self._stack = contextlib.ExitStack()
+        self._stack, self._link = contextlib.ExitStack(), Link()
         self._task: Any = None
-        self._in_flight: dict[Any, Pack] = {}
+        self._in_flight: dict[Any, Sent] = {}
         self._stored_files: dict[str, Any] = {}  # in the object store, by digest
-        self._retries: collections.deque[Pack] = collections.deque()
-        self._survey_seconds = _SURVEY_SECONDS
-        self._surveyed, self._slots, self._waiting = -math.inf, 0, False
-        wanted = {"CPU": options.cpus, "GPU": options.gpus, "memory": options.memory_gb * _GB, **options.custom}
+        self._whereabouts = Whereabouts()
+        self._recalled: list[Any] = []  # tasks that Ray may still hold
+        self._retries: Retries | None = None
+        self._next_look, self._has_started = 0.0, True
         if options.gpus:
             self._pack_seconds = _GPU_PACK_SECONDS
-        self._needs = {name: amount for name, amount in wanted.items() if amount}
 
     def start(self) -> None:
         if self._task is not None:
@@ -93,21 +65,25 @@ class RayExecutor(Executor):
             restored = connect(self._stack, options.address, cpus)
         import ray  # only now, since on import it reads variables that `connect` sets
 
-        self._ray = ray
-        self._embedded = restored is not None
+        self._ray, self._embedded = ray, restored is not None
+        self._stack.enter_context(without_auto_start())
+        self._link = Link() if self._embedded else ClusterLink(self._stack, options.notify)
         self._environment = {
             **(restored or dict.fromkeys(SET_BY_RAY)),
             **options.thread_limits(on_a_cluster=not self._embedded),
         }
-        self._check_feasible()
-        self._task = self._remote(
-            _make_task(),
-            num_cpus=options.cpus,
-            num_gpus=options.gpus,
-            memory=int(options.memory_gb * _GB) or None,
-            resources=options.custom,
-            enable_task_events=not self._embedded,  # only a dashboard would show them
-        )
+        functions = make_functions()
+        with self._link:
+            self._cluster = Cluster(ray, options, self._survey_seconds, functions.answer_roll_call)
+            self._cluster.require_room(may_grow=not self._embedded)
+            self._task = self._remote(
+                functions.run_pack,
+                num_cpus=options.cpus,
+                num_gpus=options.gpus,
+                memory=int(options.memory_gb * GB) or None,
+                resources=options.custom,
+                enable_task_events=not self._embedded,  # only a dashboard would show them
+            )
 
     def _remote(self, task: Any, **settings: Any) -> Any:
         return self._ray.remote(
@@ -122,51 +98,110 @@ class RayExecutor(Executor):
 
     @property
     def handed_out(self) -> int:
-        return len(self._in_flight) + len(self._retries)
+        return len(self._in_flight) + len(self._retries or ())
+
+    @property
+    def awaited(self) -> str:
+        if self._task is None or self.is_idle:
+            return ""
+        if self._cluster.awaited or self._has_started:
+            return self._cluster.awaited
+        is_retrying = any(sent.pack.tries for sent in self._in_flight.values())
+        return "a worker on another node, to try a failed run" if is_retrying else "Ray to free or start a worker"
+
+    @property
+    def is_a_cluster(self) -> bool:
+        self.start()
+        return not self._embedded
+
+    def nodes(self, work: Work) -> list[Node]:
+        return list(self._cluster.nodes) if work is self._work and not self._embedded else []
+
+    def submit_together(self, work: Work, jobs: Sequence[Any], node: str | None = None) -> None:
+        self.submit(work, (), 0)
+        assert self._retries is not None
+        named = [known for known in self._cluster.nodes if known.name == node]
+        self._retries.waiting.append(Pack(list(jobs), is_whole=True, only_on=named[-1] if named else None))
 
     def collect(self, timeout: float) -> Finished:
-        self._hand_out()
-        ready, rest = self._ray.wait(list(self._in_flight), timeout=timeout, fetch_local=False)
-        if ready and len(rest) > _FEW_TASKS:
-            ready += self._ray.wait(rest, num_returns=len(rest), timeout=0, fetch_local=False)[0]
-        finished = [pair for ref in ready for pair in self._answers(ref, self._in_flight.pop(ref))]
-        self._hand_out()
+        assert self._retries is not None
+        with self._link:
+            counted = self._hand_out()
+            ready = self._wait(timeout)
+            for ref in ready:
+                counted += self._answers(ref, self._in_flight.pop(ref))
+            counted += self._retries.reconsider(expects_answers=bool(self._in_flight or len(self._queue)))
+            finished = [self._note(*answer) for answer in counted]  # before the next packs, whose sizes rest on it
+            finished += [self._note(*answer) for answer in self._hand_out()]
+            self._look_for_a_start(has_news=bool(ready))
         return finished
 
     def cancel(self) -> None:
         self.withdraw()
-        self._retries.clear()
-        while self._in_flight:
-            ref, _ = self._in_flight.popitem()
-            if not self._embedded:
-                with contextlib.suppress(Exception):  # the cluster may be what has failed
+        if self._retries is not None:
+            self._retries.clear()
+        refs, self._in_flight, self._recalled = [*self._in_flight, *self._recalled], {}, []
+        if refs and not (self._embedded or self._link.is_down):
+            with contextlib.suppress(Exception), self._link:  # the cluster may be what has failed
+                self._whereabouts.withdraw()
+                # Those that are left after a moment are hardly about to end; see `Whereabouts`.
+                for ref in reversed(self._ray.wait(refs, num_returns=len(refs), timeout=_SETTLE_SECONDS)[1]):
                     self._ray.cancel(ref, force=True)
 
     def close(self) -> None:
-        self.cancel()
-        self._task = self._shipment = self._work = None
-        self._stored_files.clear()
-        self._stack.close()
+        try:
+            self.cancel()
+            if self._work and not (self._embedded or self._link.is_down):
+                with contextlib.suppress(Exception), self._link:
+                    self._whereabouts.clear()
+        finally:
+            self._task = self._shipment = self._work = None
+            self._stored_files.clear()
+            self._stack.close()
 
     def _load(self, work: Work) -> None:
         self.start()
         shipment = Shipment.pack(work, work.references, not self._embedded, {file.path for file in work.instance_files})
         self._sends_files = not self._embedded and sum(file.size for file in work.instance_files) <= MOST_SENT_BYTES
-        self._key, self._shipment = shipment.key, self._ray.put(pickle.dumps(shipment))
+        with self._link:
+            self._key, self._shipment = shipment.key, self._ray.put(pickle.dumps(shipment))
+            self._retries = Retries(work, self._cluster.start_afresh())
+        self._next_look = time.monotonic() + _LULL_SECONDS
 
-    def _hand_out(self) -> None:
+    def _capacity(self) -> tuple[int, int]:
+        """Runs at once, and tasks in flight. The surplus keeps workers fed and shows an autoscaler demand."""
+        slots, workers = max(1, self._cluster.slots), self.options.workers
+        if workers and not self._embedded:
+            return min(slots, workers), min(workers, 2 * slots + 2)
+        return slots, min(2 * slots + (0 if self._embedded else 2), MAX_IN_FLIGHT)
+
+    def _hand_out(self) -> Counted:
+        """Returns the jobs that have run out of tries on the way."""
+        assert self._retries is not None
+        self._cluster.survey()
+        counted = []
+        if (nodes := self._cluster.nodes).has_shrunk:
+            nodes.has_shrunk, counted = False, self._recall()
+        for pack in [pack for pack in self._retries.waiting if pack.only_on and pack.only_on.state != WORKING]:
+            self._retries.waiting.remove(pack)
+            counted += self._retries.again(pack)
+        self._send_packs(self._retries)
+        return counted
+
+    def _send_packs(self, retries: Retries) -> None:
         slots, limit = self._capacity()
         while len(self._in_flight) < limit:
-            if not (pack := self._next_pack(slots)).jobs:
+            pack = retries.waiting.popleft() if retries.waiting else Pack(self._queue.take(slots))
+            if not pack.jobs:
                 return
-            self._in_flight[self._task.remote(*self._arguments(self._work, pack))] = pack
-
-    def _next_pack(self, slots: int) -> Pack:
-        return self._retries.popleft() if self._retries else Pack(self._queue.take(slots))
+            mark, task = self._whereabouts.new_mark(), placed(self._task, pack.only_on, retries.nodes_to_avoid(pack))
+            ref = task.remote(None if self._embedded else mark, *self._arguments(self._work, pack))
+            self._in_flight[ref] = Sent(pack, ticket=mark[1])
 
     def _arguments(self, work: Work, pack: Pack) -> tuple[Any, ...]:
         supervised = bool(pack.crashes or work.timeout) and work.runs_user_code
-        patience = math.inf if self.options.runs_per_task or pack.crashes else _OVERRUN * self._pack_seconds
+        is_fixed = self.options.runs_per_task or pack.crashes or pack.is_whole
+        patience = math.inf if is_fixed else _OVERRUN * self._pack_seconds
         build = f"{__version__} (build {source_digest()})"
         files = set(filter(None, map(work.instance_file, pack.jobs))) if self._sends_files else set()
         for file in files:
@@ -174,76 +209,91 @@ class RayExecutor(Executor):
                 self._stored_files[file.digest] = self._ray.put(file.locate().read_bytes())
         # Inside a dictionary, these move only to a node that asks for them.
         stored = {self._key: self._shipment} | {file.digest: self._stored_files[file.digest] for file in files}
-        message = pickle.dumps((pack.jobs, files, supervised, patience))
+        message = pickle.dumps((pack.jobs, files, supervised, patience, self._cluster.nodes.renamed))
         return build, self._environment, self._key, stored, message
 
-    def _answers(self, ref: Any, pack: Pack) -> Finished:
-        exceptions = self._ray.exceptions
+    def _wait(self, timeout: float) -> list[Any]:
+        """A large answer is ready only once it is here, or else a silent node would hold up the driver."""
+        ready, rest = self._ray.wait(list(self._in_flight), timeout=timeout)
+        if ready and len(rest) > _FEW_TASKS:
+            ready += self._ray.wait(rest, num_returns=len(rest), timeout=0)[0]
+        return ready
+
+    def _answers(self, ref: Any, sent: Sent) -> Counted:
+        assert self._retries is not None
+        exceptions, retries, pack = self._ray.exceptions, self._retries, sent.pack
         try:
-            answers = self._ray.get(ref)
+            node, answers = self._answered(ref, sent, self._ray.get(ref))
         except exceptions.RayTaskError as error:
             raise StudyError(f"a worker could not load or run the study:\n{error}") from None
-        except (exceptions.WorkerCrashedError, exceptions.OutOfMemoryError) as error:
-            pack = pack._replace(crashes=pack.crashes + 1)
-            cause = "ran out of memory" if isinstance(error, exceptions.OutOfMemoryError) else "died"
+        except exceptions.OutOfMemoryError:
+            return retries.crashed(pack, self._node_of(sent), "ran out of memory")
+        except (exceptions.WorkerCrashedError, exceptions.RayActorError):
+            return self._after_a_death(sent)
         except (exceptions.NodeDiedError, exceptions.LocalRayletDiedError, exceptions.ObjectLostError):
-            pack, cause = pack._replace(node_losses=pack.node_losses + 1), "lost its node"
-        except exceptions.RayActorError as error:
-            is_node = "node has died" in str(error) or "node was terminated" in str(error)
-            pack = pack._replace(crashes=pack.crashes + (not is_node), node_losses=pack.node_losses + is_node)
-            cause = "lost its node" if is_node else "died"
+            return retries.again(pack._replace(node_losses=pack.node_losses + 1))
         except exceptions.RayError as error:
+            if not self._ray.is_initialized():
+                raise
             raise StudyError(f"Ray failed: {error}") from None
-        else:
-            if isinstance(answers, str):
-                raise InputError(f"{answers}. Install the same version on every node.")
-            answers = self._answered(ref, answers)
-            self._queue.put_back(pack.jobs[len(answers) :])
-            return [self._note(job, *answer) for job, answer in zip(pack.jobs, answers, strict=False)]
+        if isinstance(answers, tuple):
+            self._refused(node, *answers)
+            return retries.again(pack)
+        if not answers:  # it was withdrawn, or only had to load the work
+            return retries.again(pack)
+        if left := range(len(answers), len(pack.jobs)):
+            if pack.tries:
+                retries.waiting += (pack.part([position]) for position in left)
+            else:
+                self._queue.put_back(pack.jobs[len(answers) :])
+        return retries.answered(pack, node, answers)
 
-        if pack.crashes >= MAX_CRASHES or pack.node_losses >= MAX_NODE_LOSSES:
-            message = f"the run's worker {cause}, on the last of {pack.crashes + pack.node_losses} tries"
-            return [(job, self._work.lost(job, "failed", message)) for job in pack.jobs]
-        if pack.jobs:
-            self._retries.extend([pack._replace(jobs=[job]) for job in pack.jobs] if pack.crashes > 1 else [pack])
-        return []
-
-    def _answered(self, ref: Any, answers: Any) -> list[tuple[Any, float]]:
+    def _answered(self, ref: Any, sent: Sent, returned: Any) -> tuple[Node, Any]:
         """Called when a worker has answered, and so is alive and free."""
-        return answers
+        return self._cluster.node(returned[0]), returned[1]
 
-    def _fits(self, resources: dict[str, float]) -> int:
-        """How many runs a node with these resources holds at once."""
-        return min(math.floor(resources.get(name, 0) / amount + 1e-9) for name, amount in self._needs.items())
+    def _after_a_death(self, sent: Sent) -> Counted:
+        """The job is blamed only if it had started, and its node lives on."""
+        assert self._retries is not None
+        self._cluster.survey(at_once=True)
+        if (node := self._node_of(sent)) and self._cluster.is_alive(node.id):
+            return self._retries.crashed(sent.pack, node, "died")
+        if not node:
+            self._cluster.call_the_roll()
+        pack = sent.pack._replace(node_losses=sent.pack.node_losses + 1)
+        return self._retries.again(pack, "lost its node" if node else "died before it had started")
 
-    def _nodes(self) -> list[dict[str, float]]:
-        return [node["Resources"] for node in self._ray.nodes() if node["Alive"]]
+    def _node_of(self, sent: Sent) -> Node | None:
+        if sent.node or self._embedded:
+            return sent.node or next(iter(self._cluster.nodes))
+        node_id = self._whereabouts.node_ids().get(sent.ticket)
+        return self._cluster.node(node_id) if node_id else None
 
-    def _capacity(self) -> tuple[int, int]:
-        """Runs at once, and tasks in flight. The surplus keeps workers fed and shows an autoscaler demand."""
-        if time.monotonic() - self._surveyed > self._survey_seconds:
-            self._surveyed, self._slots = time.monotonic(), sum(map(self._fits, self._nodes()))
-            if not self._slots and not self._waiting:
-                advice = "Waiting for one to join: see `ray status`. Ctrl-C stops."
-                self.options.notify(f"No node has {self._wanted()}. {advice}")
-            self._waiting = not self._slots
-        slots, workers = max(1, self._slots), self.options.workers
-        if workers and not self._embedded:
-            return min(slots, workers), min(workers, 2 * slots + 2)
-        return slots, min(2 * slots + (0 if self._embedded else 2), MAX_IN_FLIGHT)
+    def _refused(self, node: Node, kind: str, text: str) -> None:
+        error: Exception = StudyError(f"a worker on {node.name} could not load or run the study:\n{text}")
+        if kind == OTHER_BUILD:
+            error = InputError(f"on the worker {node.name} {text}. Install the same version on every node.")
+        node.note_failure(cause := text.strip().rpartition("\n")[2])
+        self._cluster.refuse(node, cause, error)
 
-    def _wanted(self) -> str:
-        return ", ".join(
-            f"{amount / _GB:g} GB of memory" if name == "memory" else f"{amount:g} {name}"
-            for name, amount in self._needs.items()
-        )
+    def _recall(self) -> Counted:
+        """Takes back all tasks that do not run on a live node: they may be on their way to one that is gone."""
+        assert self._retries is not None
+        self._whereabouts.withdraw()
+        where, counted = self._whereabouts.node_ids(), []
+        refs = [ref for ref, sent in self._in_flight.items() if not self._cluster.is_alive(where.get(sent.ticket))]
+        # The answers of those that have just ended are on their way.
+        for ref in self._ray.wait(refs, num_returns=len(refs), timeout=_SETTLE_SECONDS)[1] if refs else ():
+            pack, ticket, _ = self._in_flight.pop(ref)
+            self._recalled.append(ref)
+            counted += self._retries.again(pack._replace(node_losses=pack.node_losses + (ticket in where)))
+        return counted
 
-    def _check_feasible(self) -> None:
-        nodes = self._nodes()
-        if any(map(self._fits, nodes)):
-            return
-        no_workers_yet = not any(node.get("CPU") for node in nodes)
-        if not self._embedded and (no_workers_yet or has_autoscaler()):
-            return
-        most = max(node.get("CPU", 0) for node in nodes)
-        raise InputError(f"each run needs {self._wanted()}, and no node has that; the largest has {most:g} CPUs")
+    def _look_for_a_start(self, has_news: bool) -> None:
+        if has_news or not self._in_flight:
+            self._next_look, self._has_started = time.monotonic() + _LULL_SECONDS, True
+        elif time.monotonic() > self._next_look and not self._embedded:
+            self._next_look, self._has_started = time.monotonic() + _LULL_SECONDS, self._is_any_running()
+
+    def _is_any_running(self) -> bool:
+        return not self._whereabouts.node_ids().keys().isdisjoint(sent.ticket for sent in self._in_flight.values())

@@ -5,14 +5,24 @@ Ray gives a task's worker back as soon as none is queued, and takes about 2 ms t
 
 import contextlib
 import pickle
-from typing import Any
+from collections.abc import Collection, Iterable
+from typing import Any, NamedTuple
 
 from hyperwoa.errors import StudyError
-from hyperwoa.executors.base import Finished, Options, Work
-from hyperwoa.executors.ray import Pack, RayExecutor
+from hyperwoa.executors.base import Options, Work
+from hyperwoa.executors.nodes import WORKING, Node
+from hyperwoa.executors.ray import RayExecutor, Sent
+from hyperwoa.executors.ray_cluster import placed
+from hyperwoa.executors.retries import Counted, Pack, Retries
 
-_SURVEY_SECONDS = 10.0  # longer than for tasks, since all workers wait while the nodes are listed
-_MOST_FAILED_STARTS = 16  # in a row, on top of one for each worker
+_MOST_FAILED_STARTS = 16  # in a row, on top of a few for each worker that the cluster can hold
+_STARTS_EACH = 4  # the time of a roll call, which finds a node that cannot start workers
+
+
+class _Worker(NamedTuple):
+    actor: Any
+    node: Node | None = None  # None until it has loaded the work
+    avoided: Collection[Node] = ()  # where it was not to start
 
 
 class RayPool(RayExecutor):
@@ -21,16 +31,18 @@ class RayPool(RayExecutor):
     The work must need no instance files.
     """
 
+    _survey_seconds = 10.0  # longer than for tasks, since all workers wait while the nodes are listed
+
     def __init__(self, options: Options) -> None:
         super().__init__(options)
-        self._idle: list[Any] = []
-        self._busy: dict[Any, Any] = {}  # by the reference to their answer
-        self._failed_starts, self._survey_seconds = 0, _SURVEY_SECONDS
+        self._idle: list[_Worker] = []
+        self._busy: dict[Any, _Worker] = {}  # by the reference to their answer
+        self._failed_starts = 0
 
     def _remote(self, task: Any, **settings: Any) -> Any:
         class HyperwoaWorker:  # nested, as the task is
             def load(self, *arguments: Any) -> Any:
-                return task(*arguments)
+                return task(None, *arguments)
 
             def run(self, message: bytes) -> bytes:  # Ray passes bytes as they are, which saves a third of a call
                 from hyperwoa.executors.ray_worker import run_loaded
@@ -41,57 +53,97 @@ class RayPool(RayExecutor):
 
     @property
     def handed_out(self) -> int:
-        return sum(bool(pack.jobs) for pack in self._in_flight.values()) + len(self._retries)
-
-    def collect(self, timeout: float) -> Finished:
-        """With nothing left to hand out, it sleeps until the round is over, rather than wake for each answer."""
-        self._hand_out()
-        if len(self._queue) or self._retries:
-            return super().collect(timeout)
-        working = [ref for ref, pack in self._in_flight.items() if pack.jobs]
-        self._ray.wait(working, num_returns=len(working), timeout=timeout, fetch_local=False)
-        ready = self._ray.wait(list(self._in_flight), num_returns=len(self._in_flight), timeout=0, fetch_local=False)[0]
-        return [pair for ref in ready for pair in self._answers(ref, self._in_flight.pop(ref))]
+        return len(self._working()) + len(self._retries or ())
 
     def cancel(self) -> None:
-        self.withdraw()
-        self._retries.clear()
         workers, self._idle, self._busy, self._in_flight = [*self._idle, *self._busy.values()], [], {}, {}
-        for worker in workers:
-            self._end(worker)
+        super().cancel()
+        with contextlib.suppress(Exception), self._link:  # the cluster may be what has failed
+            self._end([] if self._link.is_down else workers)
 
     def _load(self, work: Work) -> None:
         self.cancel()
         super()._load(work)
 
-    def _hand_out(self) -> None:
+    def _working(self) -> list[Any]:
+        return [ref for ref, sent in self._in_flight.items() if sent.pack.jobs]
+
+    def _wait(self, timeout: float) -> list[Any]:
+        """With nothing left to hand out, it sleeps until the round is over, rather than wake for each answer."""
+        if len(self._queue) or self._retries or not (working := self._working()):
+            return super()._wait(timeout)
+        self._ray.wait(working, num_returns=len(working), timeout=timeout)
+        return self._ray.wait(list(self._in_flight), num_returns=len(self._in_flight), timeout=0)[0]
+
+    def _send_packs(self, retries: Retries) -> None:
         slots, limit = self._capacity()
-        while self._idle and (pack := self._next_pack(slots)).jobs:
-            self._send(self._idle.pop(), pack)
-        if waiting := len(self._queue) + len(self._retries):
-            wanted = min(self.options.workers or (slots if self._embedded else limit), self.handed_out + waiting)
-            for _ in range(wanted - len(self._busy)):
-                self._send(self._task.remote(), Pack([]))
+        most = self.options.workers or (slots if self._embedded else limit)
+        room = most - len(self._working())
+        for _ in range(len(retries.waiting)):
+            pack = retries.waiting.popleft()
+            if room > 0 and (worker := self._worker_for(retries.nodes_to_avoid(pack))):
+                self._send(worker, pack)
+                room -= 1
+            else:
+                retries.waiting.append(pack)
+        while room > 0 and self._idle and (jobs := self._queue.take(slots)):
+            self._send(self._idle.pop(), Pack(jobs))
+            room -= 1
+        if len(self._queue) or retries.waiting:
+            for _ in range(min(most, self.handed_out + len(self._queue)) - len(self._busy) - len(self._idle)):
+                self._start_worker(tuple(self._cluster.nodes.left_out))
 
-    def _send(self, worker: Any, pack: Pack) -> None:
+    def _worker_for(self, avoided: set[Node]) -> _Worker | None:
+        """An idle one on another node. If there is none there at all, one is started."""
+        for worker in self._idle:
+            if worker.node not in avoided:
+                self._idle.remove(worker)
+                return worker
+        busy = self._busy.values()
+        if not any(worker.node not in avoided if worker.node else avoided <= set(worker.avoided) for worker in busy):
+            self._start_worker(avoided)
+        return None
+
+    def _start_worker(self, avoided: Collection[Node]) -> None:
+        self._send(_Worker(placed(self._task, None, avoided).remote(), None, avoided), Pack([]))
+
+    def _send(self, worker: _Worker, pack: Pack) -> None:
         arguments = self._arguments(self._work, pack)
-        ref = worker.run.remote(arguments[-1]) if pack.jobs else worker.load.remote(*arguments)
-        self._busy[ref], self._in_flight[ref] = worker, pack
+        ref = worker.actor.run.remote(arguments[-1]) if pack.jobs else worker.actor.load.remote(*arguments)
+        self._busy[ref], self._in_flight[ref] = worker, Sent(pack, node=worker.node)
 
-    def _answered(self, ref: Any, answers: Any) -> list[tuple[Any, float]]:
-        self._idle.append(self._busy.pop(ref))
-        self._failed_starts = 0
-        return pickle.loads(answers) if answers else []
+    def _answered(self, ref: Any, sent: Sent, returned: Any) -> tuple[Node, Any]:
+        node, answers = (sent.node, pickle.loads(returned)) if sent.node else super()._answered(ref, sent, returned)
+        if node.state == WORKING and not isinstance(answers, tuple):
+            self._idle.append(_Worker(self._busy.pop(ref).actor, node))
+            self._failed_starts = 0
+        return node, answers
 
-    def _answers(self, ref: Any, pack: Pack) -> Finished:
-        finished = super()._answers(ref, pack)
+    def _answers(self, ref: Any, sent: Sent) -> Counted:
+        counted = super()._answers(ref, sent)
         if ref in self._busy:
-            self._end(self._busy.pop(ref))
-            self._failed_starts += not pack.jobs
-            if self._failed_starts > _MOST_FAILED_STARTS + self.workers:
+            self._end([self._busy.pop(ref)])
+            self._failed_starts += not sent.node
+            if self._failed_starts > _MOST_FAILED_STARTS + _STARTS_EACH * self._cluster.slots:
                 raise StudyError(f"{self._failed_starts:,} workers in a row died before they had loaded your code")
-        return finished
+        return counted
 
-    def _end(self, worker: Any) -> None:
-        with contextlib.suppress(Exception):  # the cluster may be what has failed
-            self._ray.kill(worker)
+    def _node_of(self, sent: Sent) -> Node | None:
+        return super()._node_of(sent) if sent.node or self._embedded else None
+
+    def _recall(self) -> Counted:
+        """Ray fails the calls on a dead node by itself. Workers that have yet to start may be bound for one."""
+        starting = [ref for ref, worker in self._busy.items() if not worker.node]
+        useless = [worker for worker in self._idle if worker.node and worker.node.state != WORKING]
+        self._idle = [worker for worker in self._idle if worker not in useless]
+        for ref in starting:
+            del self._in_flight[ref]
+        self._end([*useless, *map(self._busy.pop, starting)])
+        return []
+
+    def _end(self, workers: Iterable[_Worker]) -> None:
+        for worker in workers:
+            self._ray.kill(worker.actor)
+
+    def _is_any_running(self) -> bool:
+        return bool(self._working())

@@ -5,7 +5,9 @@ import contextlib
 import functools
 import os
 import pickle
+import socket
 import time
+import traceback
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -14,6 +16,7 @@ from hyperwoa.audience import is_quiet
 from hyperwoa.defaults import overridden
 from hyperwoa.executors.base import Options, Work, attempt
 from hyperwoa.executors.local import LocalExecutor
+from hyperwoa.executors.ray_tasks import NOT_LOADED
 from hyperwoa.usercode.instance_files import InstanceFile
 from hyperwoa.usercode.processes import reset_signals
 from hyperwoa.usercode.shipping import Shipment
@@ -25,6 +28,7 @@ class _Unpacked(NamedTuple):
     key: str
     work: Work
     supervisor: LocalExecutor
+    node_id: str
 
 
 _current: list[_Unpacked] = []
@@ -41,7 +45,7 @@ def _start_as_a_local_worker(threads: int) -> None:
     threadpoolctl.threadpool_limits({"blas": threads, "openmp": int(os.environ["OMP_NUM_THREADS"].split(",")[0])})
 
 
-def _unpack(key: str, fetch: Any, threads: int) -> _Unpacked:
+def _unpack(key: str, fetch: Any, node_id: str, threads: int) -> _Unpacked:
     if not _current or _current[0].key != key:
         if _current:
             _current.pop().supervisor.close()
@@ -49,23 +53,30 @@ def _unpack(key: str, fetch: Any, threads: int) -> _Unpacked:
         _start_as_a_local_worker(threads)
         work, supervisor = shipment.unpack(), LocalExecutor(Options(cpus=threads), shipment)
         atexit.register(supervisor.close)
-        _current.append(_Unpacked(key, work, supervisor))
+        _current.append(_Unpacked(key, work, supervisor, node_id))
     return _current[0]
 
 
 def run_pack(
-    key: str, fetch: Any, jobs: list[Any], files: set[InstanceFile], supervised: bool, patience: float
+    key: str,
+    fetch: Any,
+    node_id: str,
+    jobs: list[Any],
+    files: set[InstanceFile],
+    supervised: bool,
+    patience: float,
+    renamed: dict[str, str],
 ) -> list[tuple[Any, float]]:
     """Run the jobs, and return (result, seconds) for each. After `patience` seconds, the rest are left out.
 
     Supervised jobs run in a child process, where a crash or a hang costs only the job that caused it.
     """
-    _, work, supervisor = _unpack(key, fetch, int(os.environ["OPENBLAS_NUM_THREADS"]))
+    _, work, supervisor, _ = _unpack(key, fetch, node_id, int(os.environ["OPENBLAS_NUM_THREADS"]))
     for file in files:
         file.receive(functools.partial(fetch, file.digest))
     is_quiet.set(True)  # the driver explains a wait, once for all workers
-    answers, spent = [], 0.0
-    for job in jobs:
+    answers, spent, name = [], 0.0, renamed.get(node_id) or socket.gethostname()
+    for job in (work.for_node(job, name) for job in jobs):
         if supervised:
             began = time.perf_counter()
             supervisor.submit(work, [job], 1)
@@ -81,4 +92,7 @@ def run_pack(
 
 def run_loaded(message: bytes) -> bytes:
     """`run_pack` of the work that this process has last run."""
-    return cloudpickle.dumps(run_pack(_current[0].key, None, *pickle.loads(message)))
+    try:
+        return cloudpickle.dumps(run_pack(_current[0].key, None, _current[0].node_id, *pickle.loads(message)))
+    except Exception:
+        return pickle.dumps((NOT_LOADED, traceback.format_exc()))

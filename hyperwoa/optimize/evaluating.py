@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from hyperwoa.compiled.aliases import Matrix
 from hyperwoa.errors import StudyError
-from hyperwoa.executors.base import Work, portable
+from hyperwoa.executors.base import Work, describe_error, portable
 from hyperwoa.problems.functions import Functions, Readings
 from hyperwoa.usercode.inner_imports import inner_imports
 from hyperwoa.usercode.noise import Noise
@@ -111,3 +111,11 @@ class Evaluating(Work):
             return []
         seconds = (self.timeout or 0.0) if status == "timeout" else 0.0
         return [Answer(None, seconds, StudyError(message.replace("the run", "the evaluation")), status)]
+
+    def has_passed(self, answers: list[Answer]) -> bool:
+        return bool(answers) and answers[-1].error is None
+
+    def failure(self, bundle: list[Chunk], answers: list[Answer]) -> str:
+        """StopIteration is how an objective ends the run."""
+        error = answers[-1].error if answers else StudyError("an evaluation crashed its process")
+        return describe_error(error) if error and not isinstance(error, StopIteration) else ""

@@ -1,6 +1,7 @@
 """`executor="ray"` without workers: the whole run is one task, or DEWCO's training runs are a task each."""
 
 import functools
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,10 +13,17 @@ from hyperwoa.engine.optimizer import Optimizer
 from hyperwoa.engine.python_calls import own_arithmetic
 from hyperwoa.engine.task import Outcome, Task
 from hyperwoa.errors import InputError
-from hyperwoa.executors.base import Executor, portable
+from hyperwoa.executors.base import Calls, Executor, portable
 from hyperwoa.optimize.watch import Watch
 from hyperwoa.space import Params
 from hyperwoa.usercode.reference import Reference
+
+
+class _WholeRun(Calls):
+    """Its function returns the error beside the value, so that neither is lost."""
+
+    def execute(self, job: tuple[int, Params]) -> tuple[Outcome | None, BaseException | None]:
+        return super().execute(job)[0]
 
 
 def run_here(algorithm: Any, task: Task, params: Params) -> Outcome:
@@ -32,9 +40,10 @@ def run_on(executor: Executor, algorithm: Algorithm, task: Task, params: Params,
         )
     sent = algorithm if isinstance(algorithm, Optimizer) else algorithm.name
     # The user's code goes with the function, which is shipped with all that it needs; a job is plain data.
-    work = functools.partial(_run_there, sent, task._replace(watcher=None))
+    work = _WholeRun(functools.partial(_run_there, sent, task._replace(watcher=None)), files)
     with waiting("The run is one task on Ray, and shows no progress. A new machine compiles before it."):
-        ((outcome, error),) = executor.map(work, [params], files)
+        executor.submit(work, [(0, params)], 1)
+        ((_, (outcome, error)),) = itertools.chain.from_iterable(executor.drain())
     if task.watcher:
         task.watcher.follow(lambda: outcome)
     if error:

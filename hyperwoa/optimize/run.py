@@ -5,6 +5,7 @@ import functools
 import sys
 import time
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +17,8 @@ from hyperwoa.engine.evaluator import Stop
 from hyperwoa.engine.optimizer import Optimizer
 from hyperwoa.engine.python_calls import ObjectiveStopped, functions_of
 from hyperwoa.engine.task import Outcome, Task
+from hyperwoa.errors import ClusterLost
+from hyperwoa.executors.nodes import Node
 from hyperwoa.optimize.arguments import adapt_callback, seconds_of
 from hyperwoa.optimize.backend import LoggedBackend, Revision
 from hyperwoa.optimize.evaluating import Evaluating
@@ -43,6 +46,7 @@ class OneRun:
         self._watch = Watch(request.budget, definition(self._problem).maximize, request.progress)
         self._backend: LoggedBackend | None = None
         self._folder: RunFolder | None = None
+        self._nodes: Callable[[], list[Node]] = list
 
     def solve(self) -> dict[str, Any]:
         """The fields of the result. An exception that ends the run gets those so far as its `result`."""
@@ -50,6 +54,8 @@ class OneRun:
             with quiet(self._request.progress is False), contextlib.ExitStack() as stack:
                 return self._solve(stack)
         except BaseException as error:
+            if isinstance(error, ClusterLost):
+                error.args = (f"{error}. {self._way_on()}",)
             if (fields := self.so_far(_describe_cause(error))) and fields["nfev"]:
                 _attach(error, fields, self._request.out is not None)
             raise
@@ -62,6 +68,12 @@ class OneRun:
         """For another thread, while the objective waits for its values."""
         if self._folder:
             self._folder.keep_open_points()
+
+    def _way_on(self) -> str:
+        if not self._folder:
+            return "Nothing is stored: give `out` to keep a log from which a run can go on."
+        where = self._folder.writer.folder.label
+        return f"{where} holds the finished evaluations. Once the cluster can be reached, the same call goes on."
 
     def _solve(self, stack: contextlib.ExitStack) -> dict[str, Any]:
         request = self._request
@@ -127,7 +139,8 @@ class OneRun:
         if placement.uses_executor:
             work = Evaluating(functions, work.seed, self._files(), placement.timeout)
             dumps(work, work.references)  # fails before anything is written or started
-            source = OnWorkers(work, placement.executor())
+            source = OnWorkers(work, executor := placement.executor())
+            self._watch.awaited, self._nodes = lambda: executor.awaited, lambda: executor.nodes(work)
         elif work.noise:
             stack.enter_context(work.noise.kept())
         backend = LoggedBackend(functions, source, problem.bounds, [Revision(0, self._request.budget)])
@@ -140,6 +153,8 @@ class OneRun:
         return backend
 
     def _keep_a_log(self, folder: "RunFolder", backend: LoggedBackend, stack: contextlib.ExitStack) -> None:
+        from hyperwoa.store.nodes import NodeWriter  # here, as the folder is
+
         writer, budget = folder.writer, self._request.budget
         backend.log, backend.budgets = folder.begin(self._problem, self._settings.identity(), self._codes(), budget)
         for notice in backend.log.notices:
@@ -147,7 +162,14 @@ class OneRun:
         backend.sizes = writer.manifest["constraint_sizes"]
         backend.on_sizes = lambda sizes: writer.record(constraint_sizes=sizes)
         self._watch.replayed = lambda: backend.replayed
-        self._watch.write_status = writer.write_status
+        node_writer = NodeWriter(writer.folder)
+
+        def write_status() -> None:
+            writer.write_status()
+            node_writer.write(self._nodes())
+
+        self._watch.write_status = write_status
+        stack.callback(lambda: node_writer.write(self._nodes()))
         writer.progress = lambda: {"total": budget.evaluations or 0, "eta_seconds": self._watch.eta()}
         stack.callback(folder.accept_as_unchanged, self._codes)
         stack.enter_context(writer.running(_describe_cause))

@@ -63,5 +63,6 @@ class Watch(Meter):
         parts = [f"{count:,}/{most:,} evaluations" if most else f"{count:,} evaluations"]
         parts += [f"{self.replayed():,} from the log"] if self.replayed() else []
         parts += [] if math.isnan(best) else [f"best {best:.6g}"]
-        parts += [] if eta is None else [describe_eta(eta)]
+        awaited = self.awaited()
+        parts += [f"waiting for {awaited}"] if awaited else [] if eta is None else [describe_eta(eta)]
         return Reading(share, ", ".join(parts))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from hyperwoa.report import figures
+from hyperwoa.report import figures, nodes
 from hyperwoa.report.section import HEURISTICS_NOTE, MOST_UNFOLDED, Section, first_of
 from hyperwoa.report.tables import Table, exact_text
 from hyperwoa.store.evaluations import best_of, column_names, read_evaluations, tally
@@ -52,7 +52,7 @@ class OneRunReport:
             extreme = "highest" if self._identity["direction"] == "maximize" else "lowest"
             first = self._tally.leaders["evaluation"][0].as_py()
             answer = f"The {extreme} value is {best['fun']:.10g}, found at evaluation {first:,} of {self._count:,}."
-        notices = describe_damage(self._folder)
+        notices = describe_damage(self._folder) + nodes.notices(self._folder)
         if status.get("state") != "finished":
             notices.append(": ".join(filter(None, ("The run has not finished", status.get("message")))) + ".")
         if failed := statuses["failed"] + statuses["timeout"]:
@@ -78,6 +78,7 @@ class OneRunReport:
         if self._tally.causes:
             causes = [(count, *cause) for cause, count in self._tally.causes.most_common()]
             yield Section("Failures", table=pd.DataFrame(causes, columns=["evaluations", "status", "cause"]))
+        yield from nodes.section(self._folder)
 
     def _figures(self) -> Iterator[Section]:
         course = read_evaluations(self._folder, ["evaluation", "value", "violation"]).to_pandas()

@@ -3,19 +3,23 @@
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Literal, NamedTuple, TypeAlias
 
-from hyperwoa.report import headline, paper_tables, search_sections, sweep_sections
+from hyperwoa.report import headline, nodes, paper_tables, search_sections, sweep_sections
 from hyperwoa.report.compared import Compared
 from hyperwoa.report.section import Section
 from hyperwoa.report.setting import describe_setting
 from hyperwoa.store.reader import Reader
 
-_Trait: TypeAlias = Literal["sweep", "search", "winner", "traces", "pooled costs", "runs", "ranks", "rivals"]
+_Trait: TypeAlias = Literal["study", "sweep", "search", "winner", "traces", "pooled costs", "runs", "ranks", "rivals"]
 
 
 class _Entry(NamedTuple):
     sections: Callable[[Compared], Iterable[Section]]
     needs: set[_Trait]
     on_terminal: _Trait | None = None  # the terminal shows it too, for a study with this trait
+
+
+def _nodes(study: Compared) -> Iterable[Section]:
+    return nodes.section(study.folder, only_the_unusual=study.is_brief, is_timed=study.scenario.is_timed)
 
 
 _CONTENTS = (
@@ -42,6 +46,7 @@ _CONTENTS = (
     _Entry(sweep_sections.final_values, {"traces", "runs"}, on_terminal="sweep"),
     _Entry(sweep_sections.further_measures, {"traces", "runs"}),
     _Entry(sweep_sections.costs_by_instance, {"pooled costs"}),
+    _Entry(_nodes, set(), on_terminal="study"),
 )
 
 
@@ -67,11 +72,13 @@ class StudyReport:
             power = study.tests.describe_power() if study.tests else ""
             notices = [*headline.notices(study), *filter(None, [power])]
             description = f"{_sentence(spec['description'])} {description}".strip()
+        notices += nodes.notices(study.folder, study.scenario.is_timed, study.manifest["identity"]["kind"] == "search")
         return {"title": spec["name"], "description": description, "answer": answer, "notices": notices}
 
     def sections(self) -> Iterator[Section]:
         study, kind = self._study, self._study.manifest["identity"]["kind"]
         facts = {
+            "study": True,
             "sweep": kind == "sweep",
             "search": kind == "search",
             "winner": study.outcome,

@@ -10,7 +10,9 @@ import pyarrow as pa
 
 from hyperwoa.algorithms.registry import read_stored
 from hyperwoa.store import upgrade
+from hyperwoa.store.description import description_of
 from hyperwoa.store.folder import Folder
+from hyperwoa.store.nodes import read_nodes, speeds_of
 from hyperwoa.store.optima import correct_errors
 from hyperwoa.store.parts import read_runs
 from hyperwoa.store.retired import is_current, read_retired
@@ -26,13 +28,24 @@ _NUMBERS = ["dim", "rotated", "best_value", "error", "violation", "evaluations",
 def read_compactly(folder: Folder, manifest: dict[str, Any], *more: str) -> pd.DataFrame:
     """The current study's runs: the columns that statistics need, with texts as categories and errors corrected."""
     retired = read_retired(folder)
-    columns = list(dict.fromkeys([*_TEXTS, *_NUMBERS, *more, *(["run_id"] if retired else [])]))
+    speeds = _uneven_speeds(folder, manifest)
+    more = (*more, *(["run_id"] if retired else []), *(["node"] if speeds else []))
+    columns = list(dict.fromkeys([*_TEXTS, *_NUMBERS, *more]))
     table = read_runs(folder, columns, is_current(retired) if retired else None, categories=_TEXTS)
     runs = table.to_pandas(self_destruct=True, split_blocks=True)
     upgrade.mend_statuses(runs)
     runs["error"] = runs["error"].where(is_usable(runs))
     correct_errors(runs, manifest)
+    if speeds:
+        runs["best_value"] *= runs["node"].map(speeds).where(runs["status"] == "ok").fillna(1.0)
     return runs
+
+
+def _uneven_speeds(folder: Folder, manifest: dict[str, Any]) -> dict[str, float]:
+    """Those by which a sweep's times are scaled to the median node. A search's test runs each pair on one node."""
+    if manifest["identity"]["kind"] != "sweep" or not description_of(manifest).is_timed:
+        return {}
+    return {node: speed for node, speed in speeds_of(read_nodes(folder)).items() if speed != 1}
 
 
 def is_usable(runs: pd.DataFrame) -> pd.Series:

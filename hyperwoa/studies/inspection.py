@@ -13,6 +13,7 @@ from hyperwoa.store.evaluations import best_of, is_one_run, tally
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.lock import is_locked
 from hyperwoa.store.manifest import read_manifest
+from hyperwoa.store.nodes import node_table
 from hyperwoa.store.parts import IS_TROUBLE, read_runs, scan
 from hyperwoa.store.reader import describe_damage
 from hyperwoa.store.retired import describe_retired, is_current, read_retired
@@ -57,6 +58,7 @@ def status(folder: Folder) -> dict[str, Any]:
         "notices": describe_damage(folder) + describe_retired(folder),
         "eta_seconds": noted.get("eta_seconds") if state == "running" else None,
         "failures": causes,
+        "nodes": node_table(folder),
     }
 
 

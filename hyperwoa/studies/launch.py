@@ -32,7 +32,7 @@ def execute(
     reader: type[Reader] = Reader,
 ) -> Reader:
     """`kind` names an executor, or is one that the caller keeps open. The results come back as a `reader`."""
-    progress, spec = Progress(plan.total, visible), plan.spec
+    progress, spec = Progress(plan.total, visible, plan.target.compiles), plan.spec
     packing = spec.runs_per_task if options.runs_per_task is None else options.runs_per_task
     options = Options(options.address, options.workers, packing, **dict(spec.resources), notify=progress.notify)
     if plan.target.runs_user_code:
@@ -49,11 +49,12 @@ def execute(
         def write_status() -> None:
             folder.before_change()  # a driver that has lost its lease finds that out here
             writer.write_status()
+            driver.write_nodes()
 
-        writer.progress, progress.write_status = progress.status, write_status
         driver = Driver(plan.target, parts, executor, progress, plan.scenario.first_to_try)
+        writer.progress, progress.write_status = progress.status, write_status
         with writer.running(), contextlib.closing(progress):
-            with parts.writing():
+            with driver.storing():
                 if isinstance(plan, Search) and search:
                     from hyperwoa.studies.search_stages import run_search
 

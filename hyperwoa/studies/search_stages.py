@@ -36,7 +36,11 @@ def run_search(plan: Search, driver: Driver, writer: Writer, record: SearchRecor
     runs = [*map(plan.test_run, testing), *map(plan.training_run, ablating)]
     driver.retire("test", but=runs)
     seen = list(map(plan.scenario.observe, testing + ablating, runs, driver.measure(runs, plan.tune.parallel)))
-    tested, ablated = (plan.tuning.losses(History(part)) for part in (seen[: len(testing)], seen[len(testing) :]))
+    # A side that was stored earlier may be from another node than the winner's.
+    nodes = {run.job.pair: run.node for run in seen[: len(testing)] if run.job.candidate == winner}
+    allowed_for = driver.speeds.allowed_for
+    tested = plan.tuning.losses(History(allowed_for(run, on=nodes[run.job.pair]) for run in seen[: len(testing)]))
+    ablated = plan.tuning.losses(History(map(allowed_for, seen[len(testing) :])))
 
     search = outcome | judge(plan, outcome, rivals, tested) | {"parameters": _parameters(plan, winner)}
     if steps:

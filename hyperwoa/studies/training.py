@@ -12,7 +12,7 @@ from hyperwoa.driver.streaming import Stream
 from hyperwoa.search import ablation
 from hyperwoa.search.capping import Capping
 from hyperwoa.search.hazards import Hazards
-from hyperwoa.search.history import History, Job
+from hyperwoa.search.history import History, Job, Observation
 from hyperwoa.search.importance import ScoreModel
 from hyperwoa.search.losses import as_ratio
 from hyperwoa.search.ordering import ByArrival, ByIssue
@@ -23,12 +23,12 @@ from hyperwoa.space.encoding import features
 from hyperwoa.store.summary import spread_params
 from hyperwoa.store.workers import Stretch
 from hyperwoa.studies.search import Search
-from hyperwoa.targets.runs import Configuration, Run
+from hyperwoa.targets.runs import Configuration, Result, Run
 
 
 class Training:
     def __init__(self, plan: Search, driver: Driver) -> None:
-        self._plan, self._driver, self._history, self.observe = plan, driver, History(), plan.scenario.observe
+        self._plan, self._driver, self._history = plan, driver, History()
         self._losses, self._capping = plan.training_losses(self._history), Capping(self._history)
         self._proposer, caps_runs = plan.new_proposer(), plan.target.is_timed and plan.tune.capping and plan.tune.race
         capping, hazards = self._capping if caps_runs else None, Hazards(self._history, self._place)
@@ -48,6 +48,9 @@ class Training:
 
     def run_of(self, job: Job) -> Run:
         return self._plan.training_run(job, self._capping.caps.pop(job, None))
+
+    def observe(self, job: Job, run: Run, result: Result) -> Observation:
+        return self._driver.speeds.allowed_for(self._plan.scenario.observe(job, run, result))
 
     def show(self) -> None:
         """Tells the meter how far the incumbent is ahead of the defaults."""

@@ -19,8 +19,14 @@ class Target(Work):
     references: Sequence[Reference] = ()
     fingerprints: dict[str, str]
     is_timed = False  # whether the cost is a time
+    compiles = False  # whether the first run on a new machine has to wait for that
     grace = 1.0  # so that a run can stop by itself, and keep its best point
     most_early_failures = 50  # after which a study without a value stops, on however few seeds
+
+    @property
+    def depends_on_speed(self) -> bool:
+        """Whether a faster node gives a better cost."""
+        return self.is_timed
 
     def plan(self, configuration: Configuration, case: Case, repeat: int, stage: str) -> Run:
         raise NotImplementedError
@@ -30,6 +36,15 @@ class Target(Work):
 
     def is_trouble(self, result: Result) -> bool:
         return result.status != "ok"
+
+    def has_passed(self, result: Result) -> bool:
+        return result.status == "ok"
+
+    def failure(self, run: Run, result: Result) -> str:
+        return (result.message.strip().rpartition("\n")[2] or result.status) if self.is_trouble(result) else ""
+
+    def from_node(self, result: Result, node: str) -> Result:
+        return result if result.node == node else result._replace(node=node)
 
     def kind(self, run: Run) -> Hashable:
         return run.configuration.algorithm, run.case.problem, run.case.dim

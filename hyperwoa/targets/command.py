@@ -124,6 +124,11 @@ class CommandTarget(UsersTarget):
             return self.failed(run, _context(request["arguments"], answer) + flaw, answer["seconds"])
         return result._replace(notices=(*result.notices, *(notice for _, notice in remarks if notice)))
 
+    def failure(self, run: Run, result: Result) -> str:
+        """With the last line that it printed, since an exit code says little."""
+        cause, earlier = super().failure(run, result), result.message.strip().split("\n")[1:-1]
+        return f"{cause}, after printing {earlier[-1][-_SHOWN_VALUE * 2 :]!r}" if cause and earlier else cause
+
     def _request(self, run: Run, timeout: float | None) -> dict[str, Any]:
         instance, scratch = self.instances[run.case.problem], warden.new_scratch_name()
         paths = [str(copy.lend()) for copy in self._warden.copies]

@@ -81,6 +81,8 @@ class OptimizerOnProblem(Target):
     fingerprints: dict[str, str] = field(default_factory=dict)  # by "problem NAME" and "optimizer NAME"
     references: list[Reference] = field(default_factory=list)
 
+    compiles = True
+
     def __post_init__(self) -> None:
         self._built: dict[str, Problem] = {}
         self._ready: dict[tuple[Configuration, Case], Callable[[int], Outcome]] = {}  # without user code
@@ -93,6 +95,10 @@ class OptimizerOnProblem(Target):
     @property
     def timeout(self) -> float | None:
         return self.limits.timeout_seconds
+
+    @property
+    def depends_on_speed(self) -> bool:
+        return bool(self.limits.seconds)
 
     @property
     def runs_user_code(self) -> bool:

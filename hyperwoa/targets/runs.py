@@ -65,6 +65,7 @@ class Run(NamedTuple):
     stage: str
     cap: float | None = None  # seconds after which it may be stopped, since it can no longer win
     wall_cap: float | None = None  # the same by the wall clock, where `cap` is by the target's own
+    slowness: Mapping[str, float] | None = None  # of a cluster's nodes, where the cost is time. `cap` is for one of 1
 
     @property
     def capped_id(self) -> str:

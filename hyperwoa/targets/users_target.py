@@ -2,6 +2,7 @@
 
 import json
 import math
+import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
@@ -14,6 +15,7 @@ from hyperwoa.usercode.reference import Reference
 
 NO_INSTANCE = "(no instance)"
 _LARGEST_SEED = 2**31 - 2  # it fits a C int, and lies below the modulus of the usual generators
+_SLOWEST_NODE = 10.0  # for caps, a node that has yet to be timed counts as this many times slower
 
 
 class Instance(NamedTuple):
@@ -63,6 +65,19 @@ class UsersTarget(Target):
 
     def is_trouble(self, result: Result) -> bool:
         return result.status == "failed" or (result.status == "timeout" and not self.is_timed)
+
+    def failure(self, run: Run, result: Result) -> str:
+        """Where the cost is time, a timeout is a result, unless its node may be slower than most."""
+        if result.status == "timeout" and run.slowness:
+            usual = statistics.median_low(run.slowness.values())
+            return f"a timeout of {self.timeout_seconds:g} s" if run.slowness.get(result.node, math.inf) > usual else ""
+        return super().failure(run, result)
+
+    def for_node(self, run: Run, node: str) -> Run:
+        if not (run.cap and run.slowness):
+            return run
+        slowness = run.slowness.get(node, _SLOWEST_NODE)
+        return run._replace(cap=run.cap * slowness, wall_cap=run.wall_cap and run.wall_cap * slowness)
 
     def for_replay(self, case: Case, identity: dict[str, Any]) -> Target:
         if case.problem not in self.instances:

@@ -3,13 +3,12 @@
 import contextlib
 import functools
 import hashlib
-import os
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
 from hyperwoa.errors import InputError
+from hyperwoa.usercode import node_folder
 
 MOST_SENT_BYTES = 2**30  # a larger set is only read in place
 _MOST_HASHED_BYTES = 2**28  # of a larger file, only evenly spaced samples are hashed
@@ -44,17 +43,17 @@ class InstanceFile(NamedTuple):
 
     @property
     def _copy(self) -> Path:
-        root = Path(tempfile.gettempdir(), f"hyperwoa-instances-{os.getuid()}")
-        root.mkdir(mode=0o700, exist_ok=True)
-        if root.stat().st_uid != os.getuid():
-            raise InputError(f"{root} belongs to another user; set TMPDIR on this node")
-        return root / self.digest / self.path.name
+        return node_folder.path() / self.digest / self.path.name
+
+    def _is_in_place(self) -> bool:
+        with contextlib.suppress(InputError):
+            return InstanceFile.of(self.path) == self
+        return False
 
     def find(self) -> Path | None:
         """The path of the file on this node, if it is there as it was when the study started."""
-        with contextlib.suppress(InputError):
-            if InstanceFile.of(self.path) == self:
-                return self.path
+        if self._is_in_place():
+            return self.path
         return self._copy if self._copy.is_file() else None
 
     def locate(self) -> Path:
@@ -69,7 +68,10 @@ class InstanceFile(NamedTuple):
 
     def receive(self, fetch: Callable[[], bytes]) -> None:
         """Make sure that this node has the file. The first of its workers to need it fetches it."""
-        if self.find():
+        if self._is_in_place():
+            return
+        node_folder.held()
+        if self._copy.is_file():
             return
         import filelock  # here, since it would be a tenth of a worker's start
 

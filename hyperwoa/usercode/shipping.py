@@ -1,10 +1,8 @@
 """Gets work, and the user's code and files with it, to a process that may share no disk with this one."""
 
-import atexit
 import io
 import os
 import pickle
-import shutil
 import sys
 import tempfile
 import types
@@ -12,14 +10,14 @@ import uuid
 import zipfile
 import zlib
 from collections.abc import Iterable, Sequence, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import cloudpickle
 
 from hyperwoa.errors import InputError
-from hyperwoa.usercode import pools
+from hyperwoa.usercode import node_folder, pools
 from hyperwoa.usercode.reference import Reference, imported, relocated
 from hyperwoa.usercode.sources import is_users, is_users_module
 
@@ -122,6 +120,7 @@ class Shipment:
     arguments: list[str]
     working_folder: Path
     archives: dict[Path, bytes]
+    copies: dict[Path, Path] = field(default_factory=dict)  # that a worker has made, and shares with its children
 
     @classmethod
     def pack(
@@ -141,20 +140,29 @@ class Shipment:
         sys.argv, working_folder = list(self.arguments), self.working_folder
         relocated.clear()
         imported.clear()
-        for root, data in self.archives.items():
-            with zipfile.ZipFile(io.BytesIO(data)) as archive:
-                if _is_here(root, archive):
-                    continue
-                relocated[root] = copy = Path(tempfile.mkdtemp(prefix="hyperwoa-"))
-                atexit.register(shutil.rmtree, copy, ignore_errors=True)
-                for item in archive.infolist():  # with their modes, since some are programs
-                    Path(archive.extract(item, copy)).chmod(item.external_attr >> 16 & 0o777 | 0o400)
-                entries = (Path(entry).resolve() for entry in self.search_path)
-                sys.path[:0] = [str(copy / entry.relative_to(root)) for entry in entries if entry.is_relative_to(root)]
-                inside = self.working_folder.is_relative_to(root)
-                working_folder = copy / self.working_folder.relative_to(root) if inside else copy
+        node_folder.serve(self.key)
+        for root in self.archives:
+            if (copy := self._copy_of(root)) is None:
+                continue
+            relocated[root] = copy
+            entries = (Path(entry).resolve() for entry in self.search_path)
+            sys.path[:0] = [str(copy / entry.relative_to(root)) for entry in entries if entry.is_relative_to(root)]
+            inside = self.working_folder.is_relative_to(root)
+            working_folder = copy / self.working_folder.relative_to(root) if inside else copy
         if working_folder.is_dir():
             os.chdir(working_folder)
         value, definitions = _unpickle(self.payload)
         pools.offer(definitions, lambda: _unpickle(self.payload)[1])
         return value
+
+    def _copy_of(self, root: Path) -> Path | None:
+        """None if this node has the folder itself."""
+        if root not in self.copies:
+            with zipfile.ZipFile(io.BytesIO(self.archives[root])) as archive:
+                if _is_here(root, archive):
+                    return None
+                copy = Path(tempfile.mkdtemp(prefix="study-", dir=node_folder.held()))
+                for item in archive.infolist():  # with their modes, since some are programs
+                    Path(archive.extract(item, copy)).chmod(item.external_attr >> 16 & 0o777 | 0o400)
+                self.copies[root] = copy
+        return self.copies[root]

@@ -1,0 +1,106 @@
+"""The functions that Ray runs for us, and the marks by which the driver knows where each task has started."""
+
+import itertools
+import uuid
+from typing import Any, NamedTuple, TypeAlias
+
+_NAMESPACE = b"hyperwoa"  # in the cluster's key-value store
+OTHER_BUILD, NOT_LOADED = "other build", "not loaded"
+
+Mark: TypeAlias = tuple[bytes, int, bytes]  # the study, the task's ticket and the namespace; plain, for any worker
+
+
+class Whereabouts:
+    """Ray does not tell where a task runs, and waits for minutes before it fails one whose node has died.
+
+    So on a cluster, a task keeps the key STUDY/TICKET/NODE in the cluster's store while it runs. It then reads the key
+    STUDY, and returns at once if its ticket is below that value. `ray.cancel` would not do to take tasks back: it
+    aborts the driver if the task ends at that moment.
+    """
+
+    def __init__(self) -> None:
+        self._study, self._tickets = uuid.uuid4().hex.encode(), itertools.count()
+
+    def new_mark(self) -> Mark:
+        return self._study, next(self._tickets), _NAMESPACE
+
+    def node_ids(self) -> dict[int, str]:
+        """By ticket, of the tasks that have started and not returned."""
+        from ray.experimental.internal_kv import _internal_kv_list
+
+        keys = (key.decode().split("/") for key in _internal_kv_list(self._study + b"/", namespace=_NAMESPACE))
+        return {int(ticket): node_id for _, ticket, node_id in keys}
+
+    def withdraw(self) -> None:
+        """From now on, no task that has been sent does its work unless it has started."""
+        from ray.experimental.internal_kv import _internal_kv_put
+
+        _internal_kv_put(self._study, b"%d" % next(self._tickets), namespace=_NAMESPACE)
+
+    def clear(self) -> None:
+        from ray.experimental.internal_kv import _internal_kv_del
+
+        _internal_kv_del(self._study, del_by_prefix=True, namespace=_NAMESPACE)
+
+
+class Functions(NamedTuple):
+    run_pack: Any
+    answer_roll_call: Any
+
+
+def make_functions() -> Functions:
+    """They are nested, so that they are pickled whole and run on a worker with any hyperwoa, or with none."""
+
+    def hyperwoa_runs(
+        mark: "Mark | None",
+        build: str,
+        environment: dict[str, str | None],
+        key: str,
+        stored: dict[str, Any],
+        pack: bytes,
+    ) -> tuple[str, Any]:
+        """Returns its node's id, with a list of answers or else the kind and the text of a refusal."""
+        import importlib
+        import os
+        import pickle
+        import traceback
+
+        import ray
+        from ray.experimental.internal_kv import _internal_kv_del, _internal_kv_get, _internal_kv_put
+
+        node_id = ray.get_runtime_context().get_node_id()
+        if mark:
+            study, ticket, namespace = mark
+            _internal_kv_put(here := b"%b/%d/%b" % (study, ticket, node_id.encode()), b"", namespace=namespace)
+            if ticket < int(_internal_kv_get(study, namespace=namespace) or 0):
+                _internal_kv_del(here, namespace=namespace)
+                return node_id, []
+        for name, value in environment.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+        try:
+            found = str(getattr(importlib.import_module("hyperwoa"), "__version__", "of an unknown version"))
+            if build.startswith(f"{found} "):
+                from hyperwoa.version import source_digest
+
+                found += f" (build {source_digest()})"
+        except ImportError as error:
+            found = f"missing or broken ({error})"
+        answers: Any = OTHER_BUILD, f"hyperwoa is {found}, but the driver has version {build}"
+        if found == build:
+            try:
+                from hyperwoa.executors.ray_worker import run_pack
+
+                answers = run_pack(key, lambda name: ray.get(stored[name]), node_id, *pickle.loads(pack))
+            except Exception:
+                answers = NOT_LOADED, traceback.format_exc()
+        if mark:
+            _internal_kv_del(here, namespace=namespace)
+        return node_id, answers
+
+    def hyperwoa_roll_call() -> None:
+        """It shows that a node can start a task at all."""
+
+    return Functions(hyperwoa_runs, hyperwoa_roll_call)

@@ -8,27 +8,32 @@ from collections.abc import Mapping, Set
 import numpy as np
 
 from hyperwoa.search.history import Observation
-from hyperwoa.stats import ALPHA, t_test
 from hyperwoa.targets.runs import Result, Run, run_id_of
 
 TIMING = "timing"  # the stage of a repeat, which is never stored as a row
 _ALIKE = math.log(1.25)  # nodes that differ by less count as equally fast, since single times are noisy
-_SURE = 0.01  # the p-value at which a node's repeats are enough
+_SURE, _LIKELY = 0.01, 0.05  # p-values: at which a node's repeats are enough, and at which its last ones count
 _MOST_REPEATS = 5
 _REFERENCES = 15  # the latest runs, of which a middling one is repeated
 _FIRST_CHECK, _CHECK_GROWTH = 20, 4  # a node is timed again after so many runs, and then ever more seldom
 _TIMEOUTS_IN_A_ROW = 3  # or after these
 
 
+def _p_value(ratios: list[float]) -> float:
+    from hyperwoa.stats import t_test  # here, since SciPy would slow the start of every sweep
+
+    return t_test(np.array(ratios)).p_value
+
+
 def _is_settled(ratios: list[float]) -> bool:
     is_alike = abs(statistics.fmean(ratios)) < _ALIKE
-    return is_alike or len(ratios) >= _MOST_REPEATS or t_test(np.array(ratios)).p_value < _SURE
+    return is_alike or len(ratios) >= _MOST_REPEATS or _p_value(ratios) < _SURE
 
 
 def _slowness(ratios: list[float]) -> float:
     """A program whose time does not follow from its seed gives ratios that prove nothing."""
     mean = statistics.fmean(ratios)
-    is_chance = len(ratios) >= _MOST_REPEATS and t_test(np.array(ratios)).p_value >= ALPHA
+    is_chance = len(ratios) >= _MOST_REPEATS and _p_value(ratios) >= _LIKELY
     return 1.0 if abs(mean) < _ALIKE or is_chance else math.exp(mean)
 
 

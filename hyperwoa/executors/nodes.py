@@ -17,6 +17,10 @@ _MOST_NOTICES = 20
 _CAUSE_LENGTH = 300
 
 
+def _brief(cause: str) -> str:
+    return cause[:_CAUSE_LENGTH].encode(errors="backslashreplace").decode()
+
+
 def gist(cause: str) -> str:
     """Without the long numbers and the scratch folders' names, which differ from run to run."""
     return re.sub(r"[0-9a-f]*\d[\d.]+[0-9a-f]*|[0-9a-f]{16,}", "#", cause)
@@ -103,13 +107,13 @@ class Nodes:
         """Only of the first, so that the user need not wait for several slow tries to see a mistake."""
         if not self._has_told_of_a_retry:
             self._has_told_of_a_retry = True
-            self._tell(f"A run has failed on the node {node.name}, and is tried on another: {cause[:_CAUSE_LENGTH]}")
+            self._tell(f"A run has failed on the node {node.name}, and is tried on another: {_brief(cause)}")
 
     def blame(self, node: Node, cause: str, passes_then: int, passer: Node) -> None:
         """A run that failed on `node`, when that had passed so many, has now passed on `passer`."""
         if node.state == LOST:
             return
-        node.faults, node.cause = node.faults + 1, cause[:_CAUSE_LENGTH]
+        node.faults, node.cause = node.faults + 1, _brief(cause)
         if node.faults == 1:
             node.passes_before_faults = passes_then
             self._tell(f"A run that failed on the node {node.name} has passed on {passer.name}: {node.cause}")
@@ -118,7 +122,7 @@ class Nodes:
 
     def leave_out(self, node: Node, cause: str, why: str = "since it can run nothing") -> None:
         if node.state == WORKING:
-            node.cause = cause[:_CAUSE_LENGTH]
+            node.cause = _brief(cause)
             self._take_away(node, LEFT_OUT)
             self.left_out.append(node)
             self._tell(f"The node {node.name} is left out, {why}: {node.cause}")

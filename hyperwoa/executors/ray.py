@@ -18,6 +18,7 @@ from hyperwoa.executors.ray_init import SET_BY_RAY
 from hyperwoa.executors.ray_link import ClusterLink, Link, without_auto_start
 from hyperwoa.executors.ray_tasks import OTHER_BUILD, Whereabouts, make_functions
 from hyperwoa.executors.retries import Counted, Pack, Retries
+from hyperwoa.text import last_line
 from hyperwoa.usercode.instance_files import MOST_SENT_BYTES
 from hyperwoa.usercode.shipping import Shipment
 from hyperwoa.version import __version__, source_digest
@@ -27,7 +28,8 @@ _SURVEY_SECONDS = 1.0  # between looks at the cluster's nodes
 _OVERRUN = 3  # a pack that takes this many times as long as planned hands its other jobs back
 _GPU_PACK_SECONDS = 30.0  # longer, since each task with a GPU starts a process
 _FEW_TASKS = 8  # with more in flight, one call that fetches all the finished ones is quicker than a call for each
-_SETTLE_SECONDS = 0.5
+_MOST_RAY_ERRORS = 10  # for one pack; a roll call finds a node that causes them before that
+_SETTLE_SECONDS = 0.5  # for the answers of tasks that have just ended
 _LULL_SECONDS = 2.0  # without an answer, after which the driver looks whether any task has started
 
 
@@ -224,18 +226,19 @@ class RayExecutor(Executor):
         exceptions, retries, pack = self._ray.exceptions, self._retries, sent.pack
         try:
             node, answers = self._answered(ref, sent, self._ray.get(ref))
-        except exceptions.RayTaskError as error:
-            raise StudyError(f"a worker could not load or run the study:\n{error}") from None
         except exceptions.OutOfMemoryError:
             return retries.crashed(pack, self._node_of(sent), "ran out of memory")
         except (exceptions.WorkerCrashedError, exceptions.RayActorError):
             return self._after_a_death(sent)
         except (exceptions.NodeDiedError, exceptions.LocalRayletDiedError, exceptions.ObjectLostError):
             return retries.again(pack._replace(node_losses=pack.node_losses + 1))
-        except exceptions.RayError as error:
-            if not self._ray.is_initialized():
+        except exceptions.RayError as error:  # such as a node that cannot set up a job's folder
+            if isinstance(error, ConnectionError):
                 raise
-            raise StudyError(f"Ray failed: {error}") from None
+            if self._embedded or pack.node_losses >= _MOST_RAY_ERRORS:
+                raise StudyError(f"Ray failed: {error}") from None
+            self._cluster.call_the_roll()
+            return retries.again(pack._replace(node_losses=pack.node_losses + 1))
         if isinstance(answers, tuple):
             self._refused(node, *answers)
             return retries.again(pack)
@@ -273,7 +276,7 @@ class RayExecutor(Executor):
         error: Exception = StudyError(f"a worker on {node.name} could not load or run the study:\n{text}")
         if kind == OTHER_BUILD:
             error = InputError(f"on the worker {node.name} {text}. Install the same version on every node.")
-        node.note_failure(cause := text.strip().rpartition("\n")[2])
+        node.note_failure(cause := last_line(text))
         self._cluster.refuse(node, cause, error)
 
     def _recall(self) -> Counted:
@@ -282,7 +285,6 @@ class RayExecutor(Executor):
         self._whereabouts.withdraw()
         where, counted = self._whereabouts.node_ids(), []
         refs = [ref for ref, sent in self._in_flight.items() if not self._cluster.is_alive(where.get(sent.ticket))]
-        # The answers of those that have just ended are on their way.
         for ref in self._ray.wait(refs, num_returns=len(refs), timeout=_SETTLE_SECONDS)[1] if refs else ():
             pack, ticket, _ = self._in_flight.pop(ref)
             self._recalled.append(ref)

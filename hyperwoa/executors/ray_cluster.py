@@ -7,9 +7,9 @@ from typing import Any
 
 from hyperwoa.errors import InputError, StudyError
 from hyperwoa.executors.base import Options
-from hyperwoa.executors.nodes import WORKING, Listed, Node, Nodes
+from hyperwoa.executors.nodes import LOST, WORKING, Listed, Node, Nodes
 from hyperwoa.executors.ray_autoscaler import has_autoscaler
-from hyperwoa.text import first_few
+from hyperwoa.text import first_few, last_line
 
 GB = 2**30
 _NODE_LABEL = "ray.io/node-id"
@@ -54,7 +54,7 @@ class Cluster:
     def node(self, node_id: str) -> Node:
         if not self.nodes.get(node_id):
             self.survey(at_once=True)
-        return self.nodes.get(node_id) or Node(node_id, node_id[:8], 0)  # it came and went between two surveys
+        return self.nodes.get(node_id) or Node(node_id, node_id[:8], 0, LOST)  # it came and went between two surveys
 
     def survey(self, at_once: bool = False) -> None:
         self._hear_the_roll()
@@ -91,18 +91,19 @@ class Cluster:
         self._called[placed(self._answer_roll_call, node).remote()] = node, has_missed
 
     def _hear_the_roll(self) -> None:
-        refs = list(self._called)
+        refs, errors = list(self._called), self._ray.exceptions
         for ref in self._ray.wait(refs, num_returns=len(refs), timeout=0)[0] if refs else ():
             node, has_missed = self._called.pop(ref)
             try:
                 self._ray.get(ref)
-            except self._ray.exceptions.WorkerCrashedError:
-                node.note_failure(_NO_START)
+            except (errors.WorkerCrashedError, errors.RuntimeEnvSetupError, errors.RayTaskError) as error:
+                cause = _NO_START if isinstance(error, errors.WorkerCrashedError) else last_line(str(error))
+                node.note_failure(cause)
                 if has_missed:
-                    self.refuse(node, _NO_START, StudyError(f"the node {node.name} can run nothing: {_NO_START}"))
+                    self.refuse(node, cause, StudyError(f"the node {node.name} can run nothing: {cause}"))
                 else:
                     self._call(node, has_missed=True)
-            except self._ray.exceptions.RayError:  # such as a node that has died, which the survey will find
+            except errors.RayError:  # such as a node that has died, which the survey will find
                 continue
 
     def _list_nodes(self) -> None:

@@ -132,8 +132,9 @@ class RayPool(RayExecutor):
         return super()._node_of(sent) if sent.node or self._embedded else None
 
     def _recall(self) -> Counted:
-        """Ray fails the calls on a dead node by itself. Workers that have yet to start may be bound for one."""
-        starting = [ref for ref, worker in self._busy.items() if not worker.node]
+        """Ray fails the calls on a dead node by itself. But a worker may now have no node to start on."""
+        usable = set(self._cluster.nodes.usable)
+        starting = [ref for ref, worker in self._busy.items() if usable and usable.issubset(worker.avoided)]
         useless = [worker for worker in self._idle if worker.node and worker.node.state != WORKING]
         self._idle = [worker for worker in self._idle if worker not in useless]
         for ref in starting:

@@ -69,6 +69,8 @@ class Retries:
 
     def answered(self, pack: Pack, node: Node, answers: Sequence[Answer]) -> Counted:
         """`answers` are for its first jobs."""
+        if pack.only_on:  # it measures the node, and is no part of the work
+            return [(job, *answer) for job, answer in zip(pack.jobs, answers, strict=True)]
         work, counted, doubted = self._work, [], []
         is_plain = not (pack.tries or pack.is_whole)
         for position, (job, (result, seconds)) in enumerate(zip(pack.jobs, answers, strict=False)):
@@ -123,7 +125,7 @@ class Retries:
     def _decide(self, pack: Pack, may_wait: bool = True) -> Counted:
         """Each of its jobs has an answer among its tries."""
         positions = range(len(pack.jobs))
-        doubted = [] if pack.only_on else [n for n in positions if self._needs_another_try(pack.tries[n])]
+        doubted = [n for n in positions if self._needs_another_try(pack.tries[n])]
         if doubted:
             self._nodes.tell_of_a_retry(pack.tries[doubted[0]][-1].node, pack.tries[doubted[0]][-1].cause)
             self.waiting.append(pack if pack.is_whole else pack.part(doubted))

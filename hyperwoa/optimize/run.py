@@ -78,11 +78,11 @@ class OneRun:
     def _solve(self, stack: contextlib.ExitStack) -> dict[str, Any]:
         request = self._request
         time_limit = seconds_of("time_limit", request.time_limit)
+        self._placement = placement = Placement(request, stack)
         if request.out is not None:
             from hyperwoa.optimize.run_folder import open_run_folder  # here, since most runs need no Parquet
 
             self._folder = stack.enter_context(open_run_folder(request.out))
-        self._placement = placement = Placement(request, stack)
         self._settings = settings = settle(request, placement, self._folder.earlier if self._folder else {})
         callback = request.callback and adapt_callback(request.callback, self._describe)
         self._give_notices()

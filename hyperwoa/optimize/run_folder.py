@@ -31,7 +31,8 @@ _BUDGET_FIELDS = ("evaluations", "iterations", "target")
 @contextlib.contextmanager
 def open_run_folder(out: Any) -> Iterator["RunFolder"]:
     if not isinstance(out, str | os.PathLike) or not os.fspath(out):
-        raise InputError(f"out must be a folder or a URI, not {out!r}")
+        given = repr(out) if isinstance(out, str | int) else f"a {type(out).__name__}"  # which may hold a secret
+        raise InputError(f"out must be a folder or a URI, not {given}")
     with opened(results_folder(out, ""), ONE_RUN) as writer:
         yield RunFolder(writer)
 

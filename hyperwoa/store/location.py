@@ -20,6 +20,7 @@ _URI = re.compile(
 _MISTYPED = re.compile(
     rf"://|^{_KNOWN};?//|(?:^|/)\W*(?:{_KNOWN}:[/\\]|(?:{_KNOWN}(?::|;?//)|{_SCHEME}:/)[^/:]+:.*@)", re.DOTALL
 )
+_AWS_SECRET_LENGTH = 40
 _NEEDLESS_ESCAPE = re.compile(r"%(?:[01].|3\d|[46][1-9a-f]|[57][\da])", re.IGNORECASE)  # a control, digit or letter
 
 
@@ -52,8 +53,9 @@ def label_of(location: str) -> str:
 def _is_ambiguous(uri: re.Match[str]) -> bool:
     scheme, path, options = uri["scheme"].lower(), uri["path"] or "", uri["options"] or ""
     has_a_secret = ":" in (uri["user"] or "") or (scheme not in ("file", "hdfs") and (uri["port"] or not uri["host"]))
+    is_whole = len(unquote((uri["user"] or "").partition(":")[2][:-1])) == _AWS_SECRET_LENGTH
     return bool(
-        (has_a_secret and "@" in path + options)  # the secret may reach as far as that
+        (has_a_secret and not is_whole and "@" in path + options)  # the secret may reach as far as that
         or (uri["port"] and scheme in ("s3", "gs", "gcs"))  # pyarrow would take s3://KEY:123 for the bucket KEY
         or (scheme == "file" and options and not options.startswith("use_mmap="))
         or _NEEDLESS_ESCAPE.search(path)  # run%50 is hardly meant as runP

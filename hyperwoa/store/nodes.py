@@ -1,4 +1,4 @@
-"""`nodes.json`: how the runs fared on each node of a cluster, over all the commands that wrote to the folder."""
+"""`cluster_nodes.json`: how the runs fared on each node, over all the commands that wrote to the folder."""
 
 import contextlib
 import math
@@ -13,7 +13,7 @@ from hyperwoa.errors import InputError, StudyError
 from hyperwoa.executors.nodes import LEFT_OUT, WORKING, Node
 from hyperwoa.store.folder import Folder
 
-NODES_FILE = "nodes.json"
+NODES_FILE = "cluster_nodes.json"
 _LEAST_DURATIONS = 3  # of a node, on kinds of run that another has had too
 _SWEEPS = 20  # of the fit
 

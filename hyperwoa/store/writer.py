@@ -11,8 +11,10 @@ from typing import Any, NamedTuple
 from hyperwoa.errors import InputError, StudyError
 from hyperwoa.store import manifest, upgrade
 from hyperwoa.store.evaluations import is_one_run
-from hyperwoa.store.folder import Damaged, Folder, is_uri
+from hyperwoa.store.folder import Damaged, Folder
+from hyperwoa.store.location import is_uri
 from hyperwoa.store.lock import locked
+from hyperwoa.store.nodes import NODES_FILE
 from hyperwoa.store.schema import EVALUATIONS, FORMAT_VERSION, RUNS
 from hyperwoa.store.status import STATUS_FILE
 from hyperwoa.text import first_few
@@ -26,7 +28,7 @@ class Contents(NamedTuple):
     """What a folder is for."""
 
     noun: str
-    files: tuple[str, ...]  # that may be written, beside the parts and the status
+    files: tuple[str, ...]  # that may be written, beside the parts, the status and the nodes
     is_another_kind: str
     is_different: str
 
@@ -78,7 +80,7 @@ class Writer:
         elif (
             folder.sizes(RUNS)
             or folder.sizes(EVALUATIONS)
-            or any(map(folder.exists, (STATUS_FILE, *self._contents.files)))
+            or any(map(folder.exists, (STATUS_FILE, NODES_FILE, *self._contents.files)))
         ):
             trouble = f"{folder.label} holds files that a {noun} would overwrite, but no {manifest.NAME}"
         else:

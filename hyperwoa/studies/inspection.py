@@ -21,9 +21,11 @@ from hyperwoa.store.schema import SCHEMA, TRACE_COLUMNS
 from hyperwoa.store.status import looks_finished, read_status
 from hyperwoa.store.writer import CODE_FILE
 from hyperwoa.studies.study import plan_of
+from hyperwoa.system import require_posix
 from hyperwoa.targets.base import Target
 from hyperwoa.targets.optimizer_on_problem import Limits, OptimizerOnProblem
 from hyperwoa.targets.runs import CAPPED, Case, Configuration, Result, Run
+from hyperwoa.text import last_line
 from hyperwoa.usercode.reference import tolerating_changes
 
 _MOST_CAUSES = 10
@@ -113,13 +115,15 @@ def replay(folder: Folder, run_id: str, study: str | None = None) -> Replay:
     run = Run(row["run_id"], configuration, Case.of(row), row["repeat"], row["seed"], row["stage"])
     run = run._replace(cap=json.loads(row["details"])["cap"]) if row["status"] == CAPPED else run
     target = _target(folder, run, study)
+    if target.runs_user_code:
+        require_posix("replaying your code")
     with tolerating_changes() as changed:
         target.prepare(run)
         try:
             result = target.execute(run)
         except Exception as error:
             result = target.raised(run, error)
-    end_now, end_then = (message.strip().rpartition("\n")[2] for message in (result.message, row["message"]))
+    end_now, end_then = last_line(result.message), last_line(row["message"])
     same_end = end_now == end_then or end_now.startswith(f"{end_then}, ")  # a hint may have been added since
     now, then = [result.best_value, result.evaluations], [row["best_value"], row["evaluations"]]
     now, then = now + np.frombuffer(result.best_x).tolist(), then + row["best_x"]

@@ -18,6 +18,7 @@ from hyperwoa.store.writer import STUDY, opened
 from hyperwoa.studies.plan import Plan, Sweep
 from hyperwoa.studies.resume import resume
 from hyperwoa.studies.search import Search
+from hyperwoa.system import require_posix
 from hyperwoa.usercode.shipping import dumps
 
 
@@ -36,6 +37,8 @@ def execute(
     packing = spec.runs_per_task if options.runs_per_task is None else options.runs_per_task
     options = Options(options.address, options.workers, packing, **dict(spec.resources), notify=progress.notify)
     if plan.target.runs_user_code:
+        if kind == "local":
+            require_posix("running your code in a worker")
         dumps(plan.target)  # fails before anything is written or started
     started = contextlib.nullcontext(kind) if isinstance(kind, Executor) else make_executor(kind, options)
     with quiet(not visible), sigterm_interrupts(), started as executor, opened(folder, STUDY) as writer:

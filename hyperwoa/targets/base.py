@@ -8,6 +8,7 @@ from typing import Any
 
 from hyperwoa.executors.base import Work
 from hyperwoa.targets.runs import Case, Configuration, Result, Run
+from hyperwoa.text import last_line
 from hyperwoa.usercode.reference import Reference
 
 _MESSAGE_LENGTH = 8_000
@@ -41,7 +42,7 @@ class Target(Work):
         return result.status == "ok"
 
     def failure(self, run: Run, result: Result) -> str:
-        return (result.message.strip().rpartition("\n")[2] or result.status) if self.is_trouble(result) else ""
+        return (last_line(result.message) or result.status) if self.is_trouble(result) else ""
 
     def from_node(self, result: Result, node: str) -> Result:
         return result if result.node == node else result._replace(node=node)

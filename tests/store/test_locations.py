@@ -97,6 +97,7 @@ def test_a_uri_means_that_folder_or_is_refused(name, tmp_path):
 
 def test_odd_folders_still_open(tmp_path):
     assert Folder(f"s3://bucket/a@12:30{OPTIONS}").label == "s3://bucket/a@12:30"
+    assert Folder(f"s3://key:{'x' * 39}%2F@bucket/a@b{OPTIONS}").label == "s3://bucket/a@b"
     (tmp_path / "s3:/bucket").mkdir(parents=True)
     for name in ("s3:/bucket", "runs/12:30@host", "data/s3//a", "run1:2:3@host"):
         assert Folder(name).root == str(tmp_path / name)

@@ -37,6 +37,9 @@ def test_workers_are_refused(tmp_path):
     assert not any(tmp_path.iterdir())
     with pytest.raises(InputError, match="Windows lacks"):
         run_locally(sweep(problems=[{"objective": sum, "bounds": [[0, 1]]}]), tmp_path / "own")
+    with pytest.raises(InputError, match="Windows lacks"):
+        hyperwoa.minimize(**RUN, workers=2, out=tmp_path / "one")
+    assert not any(tmp_path.iterdir())
 
 
 def test_the_rest_is_not(tmp_path):

@@ -11,11 +11,11 @@ import numpy as np
 import pyarrow.compute as pc
 
 from hyperwoa.audience import waiting
+from hyperwoa.driver.fairness import Fairness
 from hyperwoa.driver.progress import Progress
-from hyperwoa.driver.speeds import TIMING, Speeds
+from hyperwoa.driver.speeds import Speeds
 from hyperwoa.errors import ClusterLost, StudyError
 from hyperwoa.executors.base import TICK_SECONDS, Executor
-from hyperwoa.executors.nodes import WORKING
 from hyperwoa.search.capping import WallCaps
 from hyperwoa.store.nodes import NodeWriter
 from hyperwoa.store.parts import PartWriter, holds_a_value, read_runs, scan
@@ -57,7 +57,7 @@ class Driver:
         self._wall_caps = WallCaps()
         self._node_writer = NodeWriter(parts.folder)
         self.speeds = Speeds({name: record.ratios for name, record in self._node_writer.earlier.items()})
-        self._held: list[tuple[Run, Result]] = []  # until the speeds of their nodes are known
+        self._fairness = Fairness(target, executor, self.speeds)
 
     @contextlib.contextmanager
     def storing(self) -> Iterator[None]:
@@ -83,11 +83,11 @@ class Driver:
         write_retired(self._folder, stored[~wanted].astype(str).tolist())
         self.progress.stored = total - missing
         if missing:
-            self.executor.submit(self.target, self._with_slowness(_not_among(runs(), stored, wanted)), missing)
+            self.executor.submit(self.target, self._fairness.with_slowness(_not_among(runs(), stored, wanted)), missing)
         is_alone = not self.executor.runs_in_this_process(self.target)
         with _rare_collections(is_alone), contextlib.closing(self.executor.drain()) as batches:
             for batch in batches:
-                self._keep(self._time_nodes(batch))
+                self._keep(self._fairness.time_nodes(batch))
         self.require_a_value()
 
     def request(self, runs: Sequence[Run]) -> list[tuple[Run, Result]]:
@@ -101,19 +101,16 @@ class Driver:
 
     def collect(self, timeout: float = TICK_SECONDS) -> list[tuple[Run, Result]]:
         """The requested runs that have finished, after waiting up to `timeout` seconds for one."""
-        batch = self._time_nodes([] if self.executor.is_idle else self.executor.collect(timeout))
+        batch = self._fairness.time_nodes([] if self.executor.is_idle else self.executor.collect(timeout))
         self._keep(batch)
         for run, result in batch:
             self._results[_as_stored(run, result).run_id] = result._replace(best_x=b"", trace=b"", output="")
-        batch, self._held = self._held + batch, []
-        ready: list[tuple[Run, Result]] = []
-        for run, result in batch:
-            (self._held if self.speeds.is_timing(result.node) else ready).append((run, self._result(run)))
-        return ready
+        return self._fairness.release([(run, self._result(run)) for run, _ in batch])
 
     def measure(self, runs: Sequence[Run], parallel: int | None) -> list[Result]:
         """All at once, or at most `parallel` at a time. No others may be under way."""
-        waiting = collections.deque(self._in_groups(self._look_up({run.run_id: run for run in runs}.values())[1]))
+        _, missing = self._look_up({run.run_id: run for run in runs}.values())
+        waiting = collections.deque(self._fairness.in_groups(missing))
         room, lasts = parallel or len(waiting), {group[-1].run_id for group in waiting}
         while waiting or not self.executor.is_idle:
             started = [waiting.popleft() for _ in range(min(room, len(waiting)))]
@@ -148,48 +145,16 @@ class Driver:
         """The runs that are stored, with their results, and the others."""
         stored = [(run, self._result(run)) for run in runs if self._is_stored(run)]
         self.progress.stored += sum(run.run_id not in self._counted for run, _ in stored)
-        for run, result in stored if self.target.is_timed else ():
-            self.speeds.note(run, result, present=self.speeds.ratios.keys())
+        self._fairness.note_stored(stored)
         self._counted.update(run.run_id for run in runs)
         self._counted.update(run.capped_id for run in runs if run.cap)
         return stored, [run for run in runs if not self._is_stored(run)]
 
-    def _in_groups(self, runs: list[Run]) -> list[list[Run]]:
-        """Where a node's speed matters, one node runs all sides of a held-out pair. They take turns to go first."""
-        if not (runs and self.target.depends_on_speed and self.executor.is_a_cluster):
-            return [[run] for run in runs]
-        groups = collections.defaultdict(list)
-        for run in runs:
-            groups[(run.case, run.repeat) if run.stage == "test" else run.run_id].append(run)
-        return [group[::-1] if number % 2 else group for number, group in enumerate(groups.values())]
-
     def _start(self, groups: list[list[Run]]) -> None:
         if alone := [self._with_wall_cap(group[0]) for group in groups if len(group) == 1]:
-            self.executor.submit(self.target, self._with_slowness(alone), len(alone))
+            self.executor.submit(self.target, self._fairness.with_slowness(alone), len(alone))
         for group in (group for group in groups if len(group) > 1):
-            self.executor.submit_together(self.target, list(self._with_slowness(group)))
-
-    def _with_slowness(self, runs: Iterable[Run]) -> Iterable[Run]:
-        """They share one dictionary, so each is sent with what is known by then."""
-        if not (self.target.is_timed and self.executor.is_a_cluster):
-            return runs
-        return (run._replace(slowness=self.speeds.for_limits) for run in runs)
-
-    def _time_nodes(self, batch: list[tuple[Run, Result]]) -> list[tuple[Run, Result]]:
-        """Where the cost is time, a node repeats a run now and then. Returns the batch without such repeats."""
-        if not (batch and self.target.is_timed and self.executor.is_a_cluster):
-            return batch
-        present = {node.name for node in self.executor.nodes(self.target) if node.state == WORKING}
-        for run, result in batch:
-            if run.stage == TIMING:
-                self.speeds.note_repeat(run, result)
-            else:
-                self.speeds.note(run, result, present)
-        batch = [(run, result) for run, result in batch if run.stage != TIMING]
-        for node in present.intersection(result.node for _, result in batch):
-            if repeat := self.speeds.repeat_for(node):
-                self.executor.submit_together(self.target, [repeat], node)
-        return batch
+            self.executor.submit_together(self.target, list(self._fairness.with_slowness(group)))
 
     def _with_wall_cap(self, run: Run) -> Run:
         return run._replace(wall_cap=self._wall_caps.wall_cap(run.case, run.cap)) if run.cap else run

@@ -4,6 +4,7 @@ import collections
 import math
 import statistics
 from collections.abc import Mapping, Set
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,6 +38,12 @@ def _slowness(ratios: list[float]) -> float:
     return 1.0 if abs(mean) < _ALIKE or is_chance else math.exp(mean)
 
 
+class _Reference(NamedTuple):
+    seconds: float  # that it takes on a node of slowness 1
+    run: Run
+    node: str  # that ran it first
+
+
 class Speeds:
     """A node's slowness is its time for a run over that of the first node which finished one."""
 
@@ -46,7 +53,8 @@ class Speeds:
         self.slowness: dict[str, float] = {}
         self.for_limits: dict[str, float] = {}  # a node gets less time only once it is surely faster
         self._settled: set[str] = set()
-        self._references: collections.deque[tuple[float, Run]] = collections.deque(maxlen=_REFERENCES)
+        self._references: collections.deque[_Reference] = collections.deque(maxlen=_REFERENCES)
+        self._timed_by: dict[str, _Reference] = {}  # by node: its last repeat, or else its first run
         self._repeated: set[tuple[str, str]] = set()  # nodes, with the id of a run that they have repeated
         self._under_way: dict[str, tuple[str, float]] = {}  # by a repeat's id: its node, and the standard time
         self._runs, self._timeouts = collections.Counter[str](), collections.Counter[str]()
@@ -73,20 +81,17 @@ class Speeds:
             self.ratios[node] = [0.0]
             self._estimate(node)
         if node in self._settled:
-            self._references.append((result.seconds / self.slowness[node], run))
+            self._references.append(_Reference(result.seconds / self.slowness[node], run, node))
+            self._timed_by.setdefault(node, self._references[-1])
 
     def repeat_for(self, node: str) -> Run | None:
         """A run that this node should repeat now, if any."""
         is_due = self._runs[node] >= self._next_check[node] or self._timeouts[node] >= _TIMEOUTS_IN_A_ROW
         if self.is_timing(node) or (node in self._settled and not is_due):
             return None
-        unused = sorted(
-            (reference for reference in self._references if (node, reference[1].run_id) not in self._repeated),
-            key=lambda reference: reference[0],
-        )
-        if not unused:
+        if not (reference := self._reference_for(node)):
             return None
-        seconds, run = unused[(len(unused) - 1) // 2]
+        self._timed_by[node] = seconds, run, _ = reference
         self._repeated.add((node, run.run_id))
         self._next_check[node], self._timeouts[node] = max(_FIRST_CHECK, _CHECK_GROWTH * self._runs[node]), 0
         self._under_way[run_id := run_id_of(run.run_id, TIMING, node)] = node, seconds
@@ -101,6 +106,14 @@ class Speeds:
             ratios.clear()
         ratios.append(ratio)
         self._estimate(node)
+
+    def _reference_for(self, node: str) -> _Reference | None:
+        """A check repeats an old run, since a recent one would not show a change. Other repeats take a new one each."""
+        if node in self._settled and node in self._timed_by:
+            return self._timed_by[node]
+        unused = [known for known in self._references if (node, known.run.run_id) not in self._repeated]
+        unused = sorted((known for known in unused if known.node != node), key=lambda known: known.seconds)
+        return unused[(len(unused) - 1) // 2] if unused else None
 
     def _estimate(self, node: str) -> None:
         is_settled = _is_settled(self.ratios[node])

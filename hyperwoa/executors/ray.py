@@ -3,15 +3,15 @@
 import contextlib
 import math
 import os
-import pickle
 import time
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from hyperwoa.audience import waiting
 from hyperwoa.errors import InputError, StudyError
-from hyperwoa.executors.base import Executor, Finished, Options, Work
-from hyperwoa.executors.nodes import WORKING, Node
+from hyperwoa.executors.base import Calls, Executor, Finished, Options, Work
+from hyperwoa.executors.nodes import WORKING, Node, Nodes
+from hyperwoa.executors.ray_cargo import Cargo
 from hyperwoa.executors.ray_cluster import GB, Cluster, placed
 from hyperwoa.executors.ray_connection import connect
 from hyperwoa.executors.ray_init import SET_BY_RAY
@@ -19,9 +19,6 @@ from hyperwoa.executors.ray_link import ClusterLink, Link, without_auto_start
 from hyperwoa.executors.ray_tasks import OTHER_BUILD, Whereabouts, make_functions
 from hyperwoa.executors.retries import Counted, Pack, Retries
 from hyperwoa.text import last_line
-from hyperwoa.usercode.instance_files import MOST_SENT_BYTES
-from hyperwoa.usercode.shipping import Shipment
-from hyperwoa.version import __version__, source_digest
 
 MAX_IN_FLIGHT = 20_000
 _SURVEY_SECONDS = 1.0  # between looks at the cluster's nodes
@@ -46,11 +43,11 @@ class RayExecutor(Executor):
         super().__init__(options)
         self._stack, self._link = contextlib.ExitStack(), Link()
         self._task: Any = None
+        self._cargo: Any = None
         self._in_flight: dict[Any, Sent] = {}
-        self._stored_files: dict[str, Any] = {}  # in the object store, by digest
         self._whereabouts = Whereabouts()
         self._recalled: list[Any] = []  # tasks that Ray may still hold
-        self._retries: Retries | None = None
+        self._retries = Retries(Calls(id), Nodes(options.notify))  # stays empty until there is work
         self._next_look, self._has_started = 0.0, True
         if options.gpus:
             self._pack_seconds = _GPU_PACK_SECONDS
@@ -100,7 +97,7 @@ class RayExecutor(Executor):
 
     @property
     def handed_out(self) -> int:
-        return len(self._in_flight) + len(self._retries or ())
+        return len(self._in_flight) + len(self._retries)
 
     @property
     def awaited(self) -> str:
@@ -121,12 +118,10 @@ class RayExecutor(Executor):
 
     def submit_together(self, work: Work, jobs: Sequence[Any], node: str | None = None) -> None:
         self.submit(work, (), 0)
-        assert self._retries is not None
         named = [known for known in self._cluster.nodes if known.name == node]
         self._retries.waiting.append(Pack(list(jobs), is_whole=True, only_on=named[-1] if named else None))
 
     def collect(self, timeout: float) -> Finished:
-        assert self._retries is not None
         with self._link:
             counted = self._hand_out()
             ready = self._wait(timeout)
@@ -140,8 +135,7 @@ class RayExecutor(Executor):
 
     def cancel(self) -> None:
         self.withdraw()
-        if self._retries is not None:
-            self._retries.clear()
+        self._retries.clear()
         refs, self._in_flight, self._recalled = [*self._in_flight, *self._recalled], {}, []
         if refs and not (self._embedded or self._link.is_down):
             with contextlib.suppress(Exception), self._link:  # the cluster may be what has failed
@@ -157,16 +151,14 @@ class RayExecutor(Executor):
                 with contextlib.suppress(Exception), self._link:
                     self._whereabouts.clear()
         finally:
-            self._task = self._shipment = self._work = None
-            self._stored_files.clear()
+            self._task = self._cargo = self._work = None
             self._stack.close()
 
     def _load(self, work: Work) -> None:
         self.start()
-        shipment = Shipment.pack(work, work.references, not self._embedded, {file.path for file in work.instance_files})
-        self._sends_files = not self._embedded and sum(file.size for file in work.instance_files) <= MOST_SENT_BYTES
+        patience = math.inf if self.options.runs_per_task else _OVERRUN * self._pack_seconds
         with self._link:
-            self._key, self._shipment = shipment.key, self._ray.put(pickle.dumps(shipment))
+            self._cargo = Cargo(self._ray, work, not self._embedded, self._environment, patience)
             self._retries = Retries(work, self._cluster.start_afresh())
         self._next_look = time.monotonic() + _LULL_SECONDS
 
@@ -179,7 +171,6 @@ class RayExecutor(Executor):
 
     def _hand_out(self) -> Counted:
         """Returns the jobs that have run out of tries on the way."""
-        assert self._retries is not None
         self._cluster.survey()
         counted = []
         if (nodes := self._cluster.nodes).has_shrunk:
@@ -187,32 +178,21 @@ class RayExecutor(Executor):
         for pack in [pack for pack in self._retries.waiting if pack.only_on and pack.only_on.state != WORKING]:
             self._retries.waiting.remove(pack)
             counted += self._retries.again(pack)
-        self._send_packs(self._retries)
+        self._send_packs()
         return counted
 
-    def _send_packs(self, retries: Retries) -> None:
-        slots, limit = self._capacity()
+    def _send_packs(self) -> None:
+        retries, (slots, limit) = self._retries, self._capacity()
         while len(self._in_flight) < limit:
             pack = retries.waiting.popleft() if retries.waiting else Pack(self._queue.take(slots))
             if not pack.jobs:
                 return
             mark, task = self._whereabouts.new_mark(), placed(self._task, pack.only_on, retries.nodes_to_avoid(pack))
-            ref = task.remote(None if self._embedded else mark, *self._arguments(self._work, pack))
+            ref = task.remote(None if self._embedded else mark, *self._arguments(pack))
             self._in_flight[ref] = Sent(pack, ticket=mark[1])
 
-    def _arguments(self, work: Work, pack: Pack) -> tuple[Any, ...]:
-        supervised = bool(pack.crashes or work.timeout) and work.runs_user_code
-        is_fixed = self.options.runs_per_task or pack.crashes or pack.is_whole
-        patience = math.inf if is_fixed else _OVERRUN * self._pack_seconds
-        build = f"{__version__} (build {source_digest()})"
-        files = set(filter(None, map(work.instance_file, pack.jobs))) if self._sends_files else set()
-        for file in files:
-            if file.digest not in self._stored_files:
-                self._stored_files[file.digest] = self._ray.put(file.locate().read_bytes())
-        # Inside a dictionary, these move only to a node that asks for them.
-        stored = {self._key: self._shipment} | {file.digest: self._stored_files[file.digest] for file in files}
-        message = pickle.dumps((pack.jobs, files, supervised, patience, self._cluster.nodes.renamed))
-        return build, self._environment, self._key, stored, message
+    def _arguments(self, pack: Pack) -> tuple[Any, ...]:
+        return self._cargo.arguments(pack, self._cluster.nodes.renamed)
 
     def _wait(self, timeout: float) -> list[Any]:
         """A large answer is ready only once it is here, or else a silent node would hold up the driver."""
@@ -222,7 +202,6 @@ class RayExecutor(Executor):
         return ready
 
     def _answers(self, ref: Any, sent: Sent) -> Counted:
-        assert self._retries is not None
         exceptions, retries, pack = self._ray.exceptions, self._retries, sent.pack
         try:
             node, answers = self._answered(ref, sent, self._ray.get(ref))
@@ -257,7 +236,6 @@ class RayExecutor(Executor):
 
     def _after_a_death(self, sent: Sent) -> Counted:
         """The job is blamed only if it had started, and its node lives on."""
-        assert self._retries is not None
         self._cluster.survey(at_once=True)
         if (node := self._node_of(sent)) and self._cluster.is_alive(node.id):
             return self._retries.crashed(sent.pack, node, "died")
@@ -281,7 +259,6 @@ class RayExecutor(Executor):
 
     def _recall(self) -> Counted:
         """Takes back all tasks that do not run on a live node: they may be on their way to one that is gone."""
-        assert self._retries is not None
         self._whereabouts.withdraw()
         where, counted = self._whereabouts.node_ids(), []
         refs = [ref for ref, sent in self._in_flight.items() if not self._cluster.is_alive(where.get(sent.ticket))]

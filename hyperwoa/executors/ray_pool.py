@@ -13,7 +13,7 @@ from hyperwoa.executors.base import Options, Work
 from hyperwoa.executors.nodes import WORKING, Node
 from hyperwoa.executors.ray import RayExecutor, Sent
 from hyperwoa.executors.ray_cluster import placed
-from hyperwoa.executors.retries import Counted, Pack, Retries
+from hyperwoa.executors.retries import Counted, Pack
 
 _MOST_FAILED_STARTS = 16  # in a row, on top of a few for each worker that the cluster can hold
 _STARTS_EACH = 4  # the time of a roll call, which finds a node that cannot start workers
@@ -53,7 +53,7 @@ class RayPool(RayExecutor):
 
     @property
     def handed_out(self) -> int:
-        return len(self._working()) + len(self._retries or ())
+        return len(self._working()) + len(self._retries)
 
     def cancel(self) -> None:
         workers, self._idle, self._busy, self._in_flight = [*self._idle, *self._busy.values()], [], {}, {}
@@ -75,8 +75,8 @@ class RayPool(RayExecutor):
         self._ray.wait(working, num_returns=len(working), timeout=timeout)
         return self._ray.wait(list(self._in_flight), num_returns=len(self._in_flight), timeout=0)[0]
 
-    def _send_packs(self, retries: Retries) -> None:
-        slots, limit = self._capacity()
+    def _send_packs(self) -> None:
+        retries, (slots, limit) = self._retries, self._capacity()
         most = self.options.workers or (slots if self._embedded else limit)
         room = most - len(self._working())
         for _ in range(len(retries.waiting)):
@@ -108,7 +108,7 @@ class RayPool(RayExecutor):
         self._send(_Worker(placed(self._task, None, avoided).remote(), None, avoided), Pack([]))
 
     def _send(self, worker: _Worker, pack: Pack) -> None:
-        arguments = self._arguments(self._work, pack)
+        arguments = self._arguments(pack)
         ref = worker.actor.run.remote(arguments[-1]) if pack.jobs else worker.actor.load.remote(*arguments)
         self._busy[ref], self._in_flight[ref] = worker, Sent(pack, node=worker.node)
 

@@ -142,3 +142,33 @@ def test_short_runs_are_packed_and_slow_ones_go_alone():
 
     assert first_pack("short") == pytest.approx(200, abs=1)
     assert (first_pack("slow"), first_pack("unknown"), first_pack("slow", 7)) == (1, 1, 7)
+
+
+@pytest.mark.slow
+def test_a_start_that_fails_is_tried_again_and_then_explained(tmp_path):
+    """Ray gives up as it does on a busy machine, with its first processes already running."""
+    code = """
+        import psutil, hyperwoa
+        from ray._private.node import Node
+        failures, start = iter([True] * 4 + [False]), Node.start_ray_processes
+
+        def busy(node):
+            if next(failures):
+                raise Exception("The current node timed out during startup.")
+            start(node)
+
+        Node.start_ray_processes = busy
+        study = hyperwoa.Study(problems="sphere", algorithms="woa", repeats=2, budget=dict(evaluations=60))
+        try:
+            hyperwoa.run(study, "out")
+        except hyperwoa.StudyError as error:
+            print(error)
+        left = [child for child in psutil.Process().children(recursive=True) if child.status() != "zombie"]
+        print([child.name() for child in psutil.wait_procs(left, timeout=60)[1]])
+        print(len(hyperwoa.run(study, "out").runs))
+    """
+    error, left, runs = python(code, cwd=tmp_path).splitlines()
+    assert "Ray did not start in 3 tries" in error
+    assert "--executor local" in error
+    assert "timed out during startup" in error
+    assert (left, runs) == ("[]", "2")

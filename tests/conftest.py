@@ -29,6 +29,18 @@ os.environ.update(
     AWS_EC2_METADATA_DISABLED="true",
 )
 
+# The tests start a thousand short processes. Each would spend a quarter of its time looking for garbage among what it
+# imports, at its start and its end, and more in threads that spin while they wait for work.
+SPARE_THE_COLLECTOR = "import atexit, gc\ngc.set_threshold(700_000)\natexit.register(gc.freeze)\n"
+(SITE := HOME / "site-packages").mkdir()  # by this name it is not taken for the user's code
+(SITE / "sitecustomize.py").write_text(SPARE_THE_COLLECTOR)
+exec(SPARE_THE_COLLECTOR)
+os.environ.update(
+    PYTHONPATH=os.pathsep.join(filter(None, [str(SITE), os.environ.get("PYTHONPATH")])),
+    OPENBLAS_THREAD_TIMEOUT="4",
+    OMP_WAIT_POLICY="passive",
+)
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
 

@@ -171,7 +171,6 @@ def python(code, **options):
 
 @contextlib.contextmanager
 def ray_cluster():
-    subprocess.run(["ray", "get-auth-token", "--generate"], check=True, capture_output=True)
     from ray.cluster_utils import Cluster
 
     cluster = Cluster(initialize_head=True, head_node_args={"num_cpus": 0, "include_dashboard": False})

@@ -23,6 +23,11 @@ def last_line(text: str) -> str:
     return text.strip().rpartition("\n")[2]
 
 
+def natural_order(text: str) -> str:
+    """A sort key under which F2 comes before F10."""
+    return re.sub(r"(?<![.\d])\d+", lambda digits: digits[0].zfill(20), text)
+
+
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 

@@ -73,7 +73,7 @@ class Speeds:
     def note(self, run: Run, result: Result, present: Set[str]) -> None:
         """A run has finished, or is found in the store. `present` are the nodes that may yet give a run to repeat."""
         node = result.node
-        self._runs[node] += 1
+        self._runs[node] += run.stage != "test"  # whose pairs need no speeds
         self._timeouts[node] = self._timeouts[node] + 1 if result.status == "timeout" else 0
         if result.status != "ok" or not result.seconds:
             return

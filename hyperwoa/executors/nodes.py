@@ -22,8 +22,8 @@ def _brief(cause: str) -> str:
 
 
 def gist(cause: str) -> str:
-    """Without the long numbers and the scratch folders' names, which differ from run to run."""
-    return re.sub(r"[0-9a-f]*\d[\d.]+[0-9a-f]*|[0-9a-f]{16,}", "#", cause)
+    """Without its folders and its longer numbers, which differ from run to run."""
+    return re.sub(r"/\S*/|\d[\d.]+", "#", cause)
 
 
 class Listed(NamedTuple):

@@ -7,8 +7,8 @@ from hyperwoa.defaults import own_settings
 from hyperwoa.errors import real_number
 from hyperwoa.measures.run_table import CELL, PRECISION, RunTable, Source, geometric_mean
 from hyperwoa.measures.traces import endings
-from hyperwoa.store.labels import natural_order
 from hyperwoa.store.summary import summarize
+from hyperwoa.text import natural_order
 
 
 def summary_by_cell(runs: pd.DataFrame) -> pd.DataFrame:

@@ -11,13 +11,13 @@ from hyperwoa.errors import InputError, match_name
 from hyperwoa.store.description import description_of
 from hyperwoa.store.evaluations import is_one_run
 from hyperwoa.store.folder import Folder
-from hyperwoa.store.labels import configuration_labels, natural_order, problem_labels
+from hyperwoa.store.labels import configuration_labels, problem_labels
 from hyperwoa.store.optima import describe_beaten
 from hyperwoa.store.parts import read_runs
 from hyperwoa.store.reader import Reader, origin, stored_best, warn_of_damage
 from hyperwoa.store.status import looks_finished, read_status
 from hyperwoa.store.summary import is_usable, read_compactly
-from hyperwoa.text import ROUNDING
+from hyperwoa.text import ROUNDING, natural_order
 
 PRECISION = 1e-8  # in ratios of errors, smaller errors count as this one
 CELL = ["problem", "configuration"]

@@ -35,7 +35,7 @@ def notices(folder: Folder, is_timed: bool = False, is_search: bool = False) -> 
     if is_timed and (uneven := _uneven(folder)):
         how = "Times are scaled to the median node here, but not in the stored rows."
         if is_search:
-            how = "Training and capping allowed for that, and both sides of each held-out pair ran on one node."
+            how = "Training, capping and the verdict allow for that."
         found.append(f"The nodes differ in speed: {', '.join(first_few(uneven, _MOST_NAMED))}. {how}")
     return found
 

@@ -14,8 +14,7 @@ from hyperwoa.report.compared import Compared
 from hyperwoa.report.headline import blocks
 from hyperwoa.report.section import MOST_UNFOLDED, Section, first_of
 from hyperwoa.report.tables import Cell, Table, cell_text, exact_text
-from hyperwoa.store.labels import natural_order
-from hyperwoa.text import count
+from hyperwoa.text import count, natural_order
 
 _MARKS = {"win": "+", "tie": "=", "loss": "-"}
 _MOST_DESIGNS = 20

@@ -1,7 +1,6 @@
 """Short names for the configurations and problems in a table of results."""
 
 import functools
-import re
 from typing import Any
 
 import pandas as pd
@@ -19,11 +18,6 @@ def _briefly(value: Any, digits: int = 4) -> str:
 
 # The first that tells the configurations apart is used. Users' programs ask for configurations by these names.
 _SPELLINGS = (_briefly, functools.partial(_briefly, digits=17), describe_value, identity)
-
-
-def natural_order(text: str) -> str:
-    """A sort key under which F2 comes before F10."""
-    return re.sub(r"(?<![.\d])\d+", lambda digits: digits[0].zfill(20), text)
 
 
 def varied_params(params: list[dict[str, Any]]) -> list[str]:

@@ -12,6 +12,7 @@ from pydantic import BaseModel, Field, ValidationError
 from hyperwoa.errors import InputError, StudyError
 from hyperwoa.executors.nodes import LEFT_OUT, WORKING, Node
 from hyperwoa.store.folder import Folder
+from hyperwoa.text import natural_order
 
 NODES_FILE = "cluster_nodes.json"
 _LEAST_DURATIONS = 3  # of a node, on kinds of run that another has had too
@@ -55,7 +56,7 @@ def node_table(folder: Folder) -> list[dict[str, Any]]:
             "left_out": record.state == LEFT_OUT,
             "cause": record.cause,
         }
-        for name, record in sorted(records.items())
+        for name, record in sorted(records.items(), key=lambda item: natural_order(item[0]))
     ]
 
 

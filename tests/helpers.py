@@ -170,12 +170,12 @@ def python(code, **options):
 
 
 @contextlib.contextmanager
-def ray_cluster():
+def ray_cluster(workers=2):
     from ray.cluster_utils import Cluster
 
     cluster = Cluster(initialize_head=True, head_node_args={"num_cpus": 0, "include_dashboard": False})
     try:
-        for _ in range(2):
+        for _ in range(workers):
             cluster.add_node(num_cpus=1, resources={"licence": 1})
         yield cluster
     finally:

@@ -66,7 +66,7 @@ def test_a_gpu_run_is_given_the_gpu_that_its_process_first_saw(tmp_path):
 
     problems = [{"objective": is_stale, "bounds": [[0, 1]]}]
     study = sweep(problems=problems, budget={"evaluations": 1}, resources={"gpus": 1}, repeats=2)
-    with ray_cluster() as cluster:
+    with ray_cluster(workers=0) as cluster:
         cluster.add_node(num_cpus=2, num_gpus=2)
         runs = hyperwoa.run(study, tmp_path / "out", address=cluster.address, runs_per_task=1, progress=False).runs
     assert runs["best_value"].tolist() == [0] * 4

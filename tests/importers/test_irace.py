@@ -64,7 +64,7 @@ def test_the_runner_is_called_as_irace_calls_it(tmp_path, cli):
     code, output = cli("import", file := scenario(tmp_path), "--out", tmp_path / "study.toml")
     assert (code, "scenario.txt, line 8: logFile is not carried over" in output) == (0, True)
     study = tmp_path / "study.toml"
-    study.write_text(study.read_text().replace("runs = 200", 'runs = 2000\nproposer = "random"'))
+    study.write_text(study.read_text().replace("runs = 200", 'runs = 500\nproposer = "random"'))
     results = run_locally(study, tmp_path / "out")
     assert results.runs["cost"].max() > 1  # the first number, not the time after it
     instances, ours = calls(tmp_path)

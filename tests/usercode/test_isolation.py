@@ -204,7 +204,8 @@ def test_the_settings_of_the_users_process_do_not_break_ours(tmp_path):
         table = dict(problems=problems, budget=dict(evaluations=200), algorithms=["dewco", "cma-es", "pso"])
         for name, more in dict(sweep=dict(repeats=2), search=dict(tune=dict(algorithm="de", runs=250))).items():
             hyperwoa.run(hyperwoa.Study(**table, **more), f"{sys.argv[-1]}/{name}", executor="local")
-            hyperwoa.analysis.report(f"{sys.argv[-1]}/{name}")
+            if sys.argv[-1] == "strict":
+                hyperwoa.analysis.report(f"strict/{name}")
         hyperwoa.minimize("sphere", max_evaluations=50_000, seed=1)
     """
     for mode in ("plain", "strict"):

@@ -40,7 +40,7 @@ def test_the_best_point_of_each_problem(tmp_path):
 
 
 def test_of_one_run_a_target_and_the_first_release(tmp_path):
-    result = hyperwoa.minimize(sum, [(1, 2)] * 2, algorithm="woa", max_evaluations=90, out=tmp_path / "one")
+    result = hyperwoa.minimize(sum, [(1, 2)] * 2, algorithm="woa", max_evaluations=90, seed=1, out=tmp_path / "one")
     (row,) = hyperwoa.load(tmp_path / "one").solutions.itertuples()
     assert (row.best_value, row.best_x.tolist(), row.algorithm) == (result.fun, result.x.tolist(), "woa")
     target = {

@@ -65,7 +65,7 @@ def test_a_wrong_tell_loses_nothing():
 
 
 def test_leaving_early_gives_the_best_so_far_and_no_thread_stays():
-    threads = threading.active_count()
+    threads = set(threading.enumerate())  # some may be other tests', and end meanwhile
     with AskTell(BOX, algorithm="woa") as run:
         run.tell(np.arange(30.0))
         assert (run.result.fun, run.result.success, run.result.message) == (0, False, "in progress")
@@ -73,7 +73,7 @@ def test_leaving_early_gives_the_best_so_far_and_no_thread_stays():
     assert "closed" in run.result.message
     AskTell(BOX).ask()
     gc.collect()
-    assert threading.active_count() == threads
+    assert set(threading.enumerate()) <= threads
 
 
 def test_with_a_log_it_goes_on_where_it_was_left(tmp_path):

@@ -57,7 +57,7 @@ def test_constraints_starts_callbacks_and_the_log_go_by_name(tmp_path):
 
 def test_a_variable_may_have_a_columns_name_and_mixed_choices(tmp_path):
     space = {"value": [1, "two", None], "x": {"low": 0, "high": 3}, "x_value": [False, True]}
-    minimize(lambda p: p["x"], space, out=tmp_path)
+    minimize(lambda p: p["x"], space, seed=1, out=tmp_path)
     rows = load(tmp_path).evaluations
     assert list(rows["value"]) == list(rows["x_x"])
     assert set(rows["x_x_value"]) == {1, "two", None}

@@ -67,7 +67,7 @@ def test_a_start_and_a_resume_keep_the_type(tmp_path):
 
 def test_a_log_without_its_space_keeps_a_none(tmp_path):
     """As 55405de wrote it."""
-    minimize(lambda x: x["a"] or 0, {"a": [None, 2, 4]}, out=tmp_path)
+    minimize(lambda x: x["a"] or 0, {"a": [None, 2, 4]}, seed=1, out=tmp_path)
     manifest = json.loads((tmp_path / "study.json").read_text())
     del manifest["space"]
     (tmp_path / "study.json").write_text(json.dumps(manifest))

@@ -130,7 +130,7 @@ def test_iohinspector_reads_an_export(tmp_path, cli):
 
 
 def test_an_export_replaces_only_an_export(tmp_path, cli):
-    result = hyperwoa.minimize(sum, [(1, 2)] * 3, algorithm="de", max_evaluations=200, out=tmp_path / "one")
+    result = hyperwoa.minimize(sum, [(1, 2)] * 3, algorithm="de", max_evaluations=200, seed=1, out=tmp_path / "one")
     run_locally(sweep(), tmp_path / "sweep")
     assert [cli("export", tmp_path / name, "--out", tmp_path / "ioh")[0] for name in ("sweep", "one")] == [0, 0]
     overview, data = inspected(tmp_path / "ioh")

@@ -42,7 +42,7 @@ def test_every_parameter_of_the_best_candidates(tmp_path):
 
 
 def test_every_variable_of_the_best_evaluations(tmp_path):
-    result = minimize(sum, [(0, 1)] * 20, algorithm="woa", max_evaluations=30, out=tmp_path)
+    result = minimize(sum, [(0, 1)] * 20, algorithm="woa", max_evaluations=30, seed=1, out=tmp_path)
     analysis.report(tmp_path, tables="csv")
     best = pd.read_csv(tmp_path / "report/the-best-evaluations.csv").iloc[0]
     assert list(best[[f"x[{j}]" for j in range(20)]]) == pytest.approx(result.x)

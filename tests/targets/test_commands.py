@@ -288,8 +288,7 @@ def test_instances_and_scripts_reach_workers_that_cannot_read_them(cluster, tmp_
     assert rows("out").groupby("problem")["best_value"].agg(set).tolist() == [{100 + n} for n in range(6)]
     copies = set((tmp_path / "log").read_text().splitlines())
     assert len(copies) == 6  # these nodes have one temporary folder, so each was written once
-    for copy in copies:
-        Path(copy.split()[0]).unlink()
+    wait_for(lambda: not any(Path(copy.split()[0]).exists() for copy in copies))
 
 
 @pytest.mark.slow

@@ -1,6 +1,8 @@
 """Keeps every Ray that a test starts on loopback, and away from the user's home."""
 
 import atexit
+import contextlib
+import functools
 import os
 import shutil
 import sys
@@ -29,7 +31,7 @@ os.environ.update(
     AWS_EC2_METADATA_DISABLED="true",
 )
 
-# The tests start a thousand short processes. Each would spend a quarter of its time looking for garbage among what it
+# The tests start a thousand short processes. Each would spend a third of its time looking for garbage among what it
 # imports, at its start and its end, and more in threads that spin while they wait for work.
 SPARE_THE_COLLECTOR = "import atexit, gc\ngc.set_threshold(700_000)\natexit.register(gc.freeze)\n"
 (SITE := HOME / "site-packages").mkdir()  # by this name it is not taken for the user's code
@@ -46,22 +48,59 @@ settings.load_profile("seeded")
 
 # These files take longest. One that started last would run on alone while the other workers idle.
 LONGEST_FIRST = (
+    "cluster/test_hosts.py",
     "cluster/test_batch.py",
     "test_docs.py",
-    "targets/test_commands.py",
+    "executors/test_nodes.py",
+    "executors/test_reach.py",
+    "executors/test_embedded.py",
     "targets/test_functions.py",
     "driver/test_streaming.py",
     "usercode/test_isolation.py",
-    "executors/test_embedded.py",
-    "executors/test_nodes.py",
-    "executors/test_faults.py",
+    "store/test_store.py",
+    "store/test_outages.py",
     "optimize/test_log.py",
+    "targets/test_commands.py",
+    "executors/test_faults.py",
+    "report/test_verdicts.py",
+    "studies/test_sweeps.py",
+    "algorithms/test_wrong_answers.py",
 )
+UNTIL_THE_CLUSTER_IS_DONE = contextlib.ExitStack()
+
+
+def needs_the_cluster(item):
+    """A test that this misses starts a cluster of its own."""
+    cases = item.callspec.id.split("-") if hasattr(item, "callspec") else []
+    return "cluster" in item.fixturenames or "ray" in cases or "cluster" in cases
 
 
 def pytest_collection_modifyitems(items):
+    """The tests that share the cluster come first, on one worker, since it is costly to start and to leave idle.
+
+    The others stay with their file, so that its fixtures are made once.
+    """
     places = {Path(__file__).parent / name: place for place, name in enumerate(LONGEST_FIRST)}
-    items.sort(key=lambda item: places.get(item.path, len(places)))
+    items.sort(key=lambda item: (not needs_the_cluster(item), places.get(item.path, len(places))))
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group("cluster" if needs_the_cluster(item) else str(item.path)))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_teardown(nextitem):
+    try:
+        return (yield)
+    finally:
+        if not (nextitem and needs_the_cluster(nextitem)):
+            UNTIL_THE_CLUSTER_IS_DONE.close()
+
+
+@functools.cache
+def shared_cluster():
+    from helpers import ray_cluster
+
+    UNTIL_THE_CLUSTER_IS_DONE.callback(shared_cluster.cache_clear)
+    return UNTIL_THE_CLUSTER_IS_DONE.enter_context(ray_cluster())
 
 
 @pytest.fixture
@@ -77,13 +116,10 @@ def cli(capsys):
     return call
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def cluster():
-    """A head without CPUs and two workers with one each."""
-    from helpers import ray_cluster
-
-    with ray_cluster() as running:
-        yield running
+    """A head without CPUs and two workers with one each. A test that adds or removes nodes takes `ray_cluster`."""
+    return shared_cluster()
 
 
 @pytest.fixture(params=["local", pytest.param("ray", marks=pytest.mark.slow)])

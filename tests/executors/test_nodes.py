@@ -91,7 +91,7 @@ def test_losing_a_worker_a_node_and_the_driver_loses_no_row(tmp_path):
     assert_same_rows(out, tmp_path / "whole")
 
 
-def test_a_search_by_arrival_follows_the_cluster(cluster, tmp_path):
+def test_a_search_by_arrival_follows_the_cluster(tmp_path):
     def loss(x):
         (mark := tmp_path / f"{os.getpid()}.running").touch()
         time.sleep(0 if (tmp_path / "enough").exists() else 0.1)
@@ -102,7 +102,7 @@ def test_a_search_by_arrival_follows_the_cluster(cluster, tmp_path):
 
     tune = {"runs": 1500, "reproducible": False, "test_repeats": 2}
     study = search(tune, problems=[{"objective": loss, "bounds": [[-1, 1]]}], budget={"evaluations": 2})
-    with ThreadPoolExecutor(1) as pool:
+    with ray_cluster() as cluster, ThreadPoolExecutor(1) as pool:
         searching = pool.submit(hyperwoa.run, study, tmp_path / "out", address=cluster.address, progress=False)
         try:
             wait_for(lambda: stored(tmp_path / "out"))

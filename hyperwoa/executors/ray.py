@@ -137,19 +137,14 @@ class RayExecutor(Executor):
         self.withdraw()
         self._retries.clear()
         refs, self._in_flight, self._recalled = [*self._in_flight, *self._recalled], {}, []
-        if refs and not (self._embedded or self._link.is_down):
-            with contextlib.suppress(Exception), self._link:  # the cluster may be what has failed
-                self._whereabouts.withdraw()
-                # Those that are left after a moment are hardly about to end; see `Whereabouts`.
-                for ref in reversed(self._ray.wait(refs, num_returns=len(refs), timeout=_SETTLE_SECONDS)[1]):
-                    self._ray.cancel(ref, force=True)
+        if refs and not self._embedded:
+            self._link.tidy_up(lambda: self._stop(refs))
 
     def close(self) -> None:
         try:
             self.cancel()
-            if self._work and not (self._embedded or self._link.is_down):
-                with contextlib.suppress(Exception), self._link:
-                    self._whereabouts.clear()
+            if self._work and not self._embedded:
+                self._link.tidy_up(self._whereabouts.clear)
         finally:
             self._task = self._cargo = self._work = None
             self._stack.close()
@@ -267,6 +262,12 @@ class RayExecutor(Executor):
             self._recalled.append(ref)
             counted += self._retries.again(pack._replace(node_losses=pack.node_losses + (ticket in where)))
         return counted
+
+    def _stop(self, refs: list[Any]) -> None:
+        """Those that are left after a moment are hardly about to end, and so can be cancelled; see `Whereabouts`."""
+        self._whereabouts.withdraw()
+        for ref in reversed(self._ray.wait(refs, num_returns=len(refs), timeout=_SETTLE_SECONDS)[1]):
+            self._ray.cancel(ref, force=True)
 
     def _look_for_a_start(self, has_news: bool) -> None:
         if has_news or not self._in_flight:

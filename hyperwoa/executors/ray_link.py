@@ -44,7 +44,10 @@ def without_auto_start() -> Iterator[None]:
 class Link:
     """Calls of Ray go inside `with link:`. This one is to an embedded Ray, and cannot be lost."""
 
-    is_down = False
+    def tidy_up(self, call: Callable[[], None]) -> None:
+        """It is not worth an error or a wait: the cluster may be what has failed."""
+        with contextlib.suppress(Exception), self:
+            call()
 
     def __enter__(self) -> None:
         pass
@@ -63,12 +66,15 @@ class ClusterLink(Link):
         self._address = self._client._conn_str if self._client else ray.get_runtime_context().gcs_address
         self._called: float | None = None  # when the call that is under way began
         self._is_lost = self._is_silent = False
+        self._patience = GIVE_UP_SECONDS
         threading.Thread(target=self._watch, name="hyperwoa link", daemon=True).start()
         stack.callback(self._close)
 
-    @property
-    def is_down(self) -> bool:  # type: ignore[override]
-        return self._is_lost or self._is_silent
+    def tidy_up(self, call: Callable[[], None]) -> None:
+        if not (self._is_lost or self._is_silent):
+            self._patience = 0.0
+            super().tidy_up(call)
+            self._patience = GIVE_UP_SECONDS
 
     def __enter__(self) -> None:
         self._called = time.monotonic()
@@ -96,11 +102,11 @@ class ClusterLink(Link):
                 greet(head.hostname or "", head.port or 0)
                 heard = time.monotonic()
                 continue
-            if not self._is_silent:
+            if time.monotonic() - max(called, heard) > self._patience:
+                self._break_off()
+            elif not self._is_silent:
                 self._is_silent = True
                 self._notify(f"The Ray cluster at {self._address} does not answer. Waiting for it; Ctrl-C stops.")
-            if time.monotonic() - max(called, heard) > GIVE_UP_SECONDS:
-                self._break_off()
 
     def _break_off(self) -> None:
         """Ends the calls that wait for a `ray://` link. On a node, Ray itself ends a driver that has lost its head."""
@@ -112,5 +118,5 @@ class ClusterLink(Link):
 
     def _close(self) -> None:
         self._closed.set()
-        if self.is_down:  # or to disconnect would wait as well
+        if self._is_lost or self._is_silent:  # or to disconnect would wait as well
             self._break_off()

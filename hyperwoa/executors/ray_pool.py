@@ -3,7 +3,6 @@
 Ray gives a task's worker back as soon as none is queued, and takes about 2 ms to find each one again.
 """
 
-import contextlib
 import pickle
 from collections.abc import Collection, Iterable
 from typing import Any, NamedTuple
@@ -58,8 +57,7 @@ class RayPool(RayExecutor):
     def cancel(self) -> None:
         workers, self._idle, self._busy, self._in_flight = [*self._idle, *self._busy.values()], [], {}, {}
         super().cancel()
-        with contextlib.suppress(Exception), self._link:  # the cluster may be what has failed
-            self._end([] if self._link.is_down else workers)
+        self._link.tidy_up(lambda: self._end(workers))
 
     def _load(self, work: Work) -> None:
         self.cancel()

@@ -272,7 +272,7 @@ def test_a_lost_link_ends_the_command_and_starts_no_ray(site, expected, tmp_path
     code = """
         from hyperwoa.cli import main
         from hyperwoa.executors import ray_link
-        ray_link.QUIET_SECONDS, ray_link.GIVE_UP_SECONDS = 1, 2
+        ray_link.QUIET_SECONDS, ray_link.GIVE_UP_SECONDS = 1, 7
         main(["run", "study/sweep.toml", "--address", "ray://head:10001", "--out", "out"])
     """
     (site.w2.home / "held").touch()

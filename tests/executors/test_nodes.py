@@ -144,3 +144,13 @@ def test_a_worker_with_another_version_is_refused(cluster, tmp_path, monkeypatch
             hyperwoa.run(sweep(), tmp_path / "out")
     finally:
         ray.shutdown()
+
+
+def test_without_a_node_the_progress_line_says_so(tmp_path):
+    study = write(tmp_path, {"s.toml": 'problems = ["sphere"]\nalgorithms = ["woa"]'})
+    with (
+        ray_cluster(workers=0) as cluster,
+        command("run", study, "--out", tmp_path / "out", "--address", cluster.address) as driver,
+    ):
+        line = next(line for line in driver.stdout if line.startswith("sweep:"))
+    assert line == "sweep: 0/1 runs, waiting for a node with 1 CPU\n"

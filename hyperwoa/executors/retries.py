@@ -99,7 +99,7 @@ class Retries:
             node.note_failure(crash.cause)
             pack = pack._replace(tries=[(*pack.tries_of(0), crash), *pack.tries[1:]])
         pack = pack._replace(crashes=pack.crashes + 1)
-        if pack.crashes == 1 or pack.is_whole:
+        if pack.crashes == 1:
             return self.again(pack, how, node)
         return [lost for n in range(len(pack.jobs)) for lost in self.again(pack.part([n]), how, node)]
 

@@ -114,3 +114,26 @@ def test_nodes_on_one_host_get_names_of_their_own_and_one_that_rejoins_gets_its_
     nodes.update([second], dismissed=["c"])
     assert [(node.id, node.name) for node in nodes] == [("a", "box"), ("b", "box#2"), ("c", "box")]
     assert notices == ["Ray has lost the node box. Its unfinished runs start again on others."]
+
+
+def test_a_pair_is_tried_again_whole_but_a_run_that_kills_its_worker_does_not_take_the_other_along():
+    class Losing(Words):
+        def lost(self, job, status, message):
+            return message
+
+    nodes = Nodes(lambda notice: None)
+    nodes.update(Listed(host, host, host, 1) for host in "ab")
+    retries, (a, b) = Retries(Losing(), nodes), nodes
+    assert retries.answered(Pack(["winner", "defaults"], is_whole=True), a, [("ok", 1), ("no licence", 1)]) == []
+    assert retries.nodes_to_avoid(pack := retries.waiting.pop()) == {a}
+    assert retries.answered(pack, b, [("ok", 2), ("ok", 3)]) == [("winner", "ok", 2), ("defaults", "ok", 3)]
+
+    retries.waiting.append(Pack(["modest", "greedy"], is_whole=True))
+    counted = []
+    while retries.waiting:
+        pack = retries.waiting.popleft()
+        is_killed = "greedy" in pack.jobs
+        counted += (
+            retries.crashed(pack, a, "ran out of memory") if is_killed else retries.answered(pack, a, [("ok", 1)])
+        )
+    assert [result for _, result, _ in counted] == ["ok", "the run's worker ran out of memory, on the last of 4 tries"]

@@ -159,8 +159,9 @@ def share_token(head, host):
     shutil.copytree(head.home / ".ray", host.home / ".ray", dirs_exist_ok=True)
 
 
-def join(head, *hosts):
+def join(head, *hosts, cpus=1):
     for host in hosts:
         share_token(head, host)
-    for starting in [host.start(_ray_start(host, f"--address={head.address}:6379 --num-cpus=1")) for host in hosts]:
+    flags = f"--address={head.address}:6379 --num-cpus={cpus}"
+    for starting in [host.start(_ray_start(host, flags), RAY_enable_worker_prestart="0") for host in hosts]:
         finish(starting)

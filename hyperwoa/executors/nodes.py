@@ -78,6 +78,7 @@ class Nodes:
         self._by_id: dict[str, Node] = {}
         self.usable: list[Node] = []
         self.left_out: list[Node] = []
+        self.last_lost: list[Node] = []  # those that went together, most recently
         self.renamed: dict[str, str] = {}  # by id, the names that are not the host's
         self.has_shrunk = False  # since whoever acts on that last reset it
 
@@ -90,7 +91,9 @@ class Nodes:
     def update(self, alive: Iterable[Listed], dismissed: Iterable[str] = ()) -> None:
         """The `dismissed` were ended because they were idle, which is no news."""
         listed, dismissed = {node.id: node for node in sorted(alive) if node.slots}, set(dismissed)
-        for node in [node for node in self.usable if node.id not in listed]:
+        gone = [node for node in (*self.usable, *self.left_out) if node.id not in listed]
+        self.last_lost = [node for node in gone if node.id not in dismissed] or self.last_lost
+        for node in (node for node in gone if node.state == WORKING):
             self._take_away(node, LOST)
             if node.id not in dismissed:
                 self._tell(f"Ray has lost the node {node.name}. Its unfinished runs start again on others.")

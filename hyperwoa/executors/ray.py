@@ -182,7 +182,10 @@ class RayExecutor(Executor):
             pack = retries.waiting.popleft() if retries.waiting else Pack(self._queue.take(slots))
             if not pack.jobs:
                 return
-            mark, task = self._whereabouts.new_mark(), placed(self._task, pack.only_on, retries.nodes_to_avoid(pack))
+            # Ray has ten requests for workers under way for each kind of task, and those to a dead node hang for
+            # minutes. To name that node makes ours a new kind.
+            avoided = retries.nodes_to_avoid(pack).union(self._cluster.nodes.last_lost)
+            mark, task = self._whereabouts.new_mark(), placed(self._task, pack.only_on, avoided)
             ref = task.remote(None if self._embedded else mark, *self._arguments(pack))
             self._in_flight[ref] = Sent(pack, ticket=mark[1])
 

@@ -82,7 +82,7 @@ def expected(tmp_path_factory):
 @pytest.fixture(scope="module")
 def running():
     require("nsenter")
-    network = hosts.Network(["head", "w1", "w2", "w3", "laptop"])
+    network = hosts.Network(["head", "w1", "w2", "w3", "large", "laptop"])
     try:
         head, w1, w2 = map(network.boot, ["head", "w1", "w2"])
         hosts.start_head(head)
@@ -305,6 +305,24 @@ def test_a_lost_link_ends_the_command_and_starts_no_ray(site, expected, tmp_path
         (host.home / "held").unlink()
     run_locally(expected("sweep").parent / "sweep.toml", fetch(laptop, "out", tmp_path))
     assert_same_rows(tmp_path / "out", expected("sweep"))
+
+
+def test_a_large_node_that_dies_while_idle_does_not_hold_up_the_others(site):
+    """Ray asks it for all the next workers, and would wait minutes for its answers."""
+    hosts.join(site.head, large := site.network.boot("large"), cpus=24)
+    code = f"""
+        ray.get(ray.remote(resources={{"node:{large.address}": 0.01}})(lambda: None).remote())
+        study = hyperwoa.Study(repeats=150, target=dict(command=["sh", "-c", "sleep 0.05; echo {{seed}}"]))
+        time.sleep(1.5)  # for the head to hear that it is idle again
+        input("ready\\n")
+        print("stored", len(hyperwoa.run(study, "~/large", runs_per_task=1).runs.query("status == 'ok'")))
+        while sum(node["Alive"] for node in ray.nodes()) > 3:
+            time.sleep(0.2)
+    """
+    read_until(driver := drive(site, code), "ready")
+    site.network.power_off(large)
+    print(file=driver.stdin, flush=True)
+    assert "stored 150\n" in finish(driver)
 
 
 def test_nodes_that_freeze_are_cut_off_or_lose_power(site, expected, cli, tmp_path):

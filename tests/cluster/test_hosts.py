@@ -24,8 +24,8 @@ SOLVER = """\
     #!/bin/bash
     echo "$1 $2" >>~/calls
     [ -e ~/spoiled ] && { echo "no licence" >&2; exit 3; }
-    [ "$1" = 7 ] && { echo diverged >&2; exit 3; }
     while [ -e ~/held ]; do touch ~/holding; sleep 0.1; done
+    [ "$1" = 7 ] && { echo diverged >&2; exit 3; }
     echo $((($1 - 12) ** 2 + $2 % 5 + $(<"$3")))
 """
 TARGET = """
@@ -39,6 +39,7 @@ MODEL = """
 
     def loss(x):
         if (pathlib.Path.home() / "spoiled").exists():
+            (pathlib.Path.home() / "calls").touch()
             import a_library_that_is_missing
         while (pathlib.Path.home() / "held").exists():
             (pathlib.Path.home() / "holding").touch()
@@ -153,8 +154,9 @@ def test_a_node_that_lacks_something_is_named_and_left_out(site, expected, cli, 
     driver, output = drive(site, code), ""
     for _ in range(len(studies) + 1):
         (site.w1.home / "held").touch()  # or it might do all the runs before w2 has had any
+        (site.w2.home / "calls").unlink(missing_ok=True)
         print(file=driver.stdin, flush=True)
-        output += read_until(driver, "node w2")
+        wait_for((site.w2.home / "calls").exists)
         (site.w1.home / "held").unlink()
         output += read_until(driver, "done")
     output += finish(driver)
@@ -209,7 +211,7 @@ TIMED = {
         #!/bin/bash
         sleep 0.03
         awk -v x=$1 -v seed=$2 -v node=$(cat ~/slowness || echo 1) \
-            'BEGIN { print node * (1 + seed % 50 / 100) * (x == 1 ? 3 : x == 9 ? 2 : 2.2 + x / 10) }'
+            'BEGIN { print node * (1 + seed % 50 / 100) * (x == 1 ? 3 : x == 9 ? 2 : x == 2 ? 2.1 : 2.2 + x / 10) }'
     """,
     "search.toml": """
         [target]
@@ -252,12 +254,12 @@ def test_a_node_that_is_five_times_slower(site, cli, tmp_path):
         assert (nodes.size().min() > 1, nodes.nunique().max()) == (True, 1)
     capped = search.runs.query("status == 'capped'")
     assert len(capped)
-    assert capped["x"].min() > 2  # 2 is only a fifth slower than the best
+    assert capped["x"].min() > 2  # 2 is nearly as fast as the best
 
     assert set(sweep.runs["node"]) == {"w1", "w2"}
     usual = (1 + sweep.runs["seed"] % 50 / 100).mean()
     assert sweep.summary.set_index("x")["mean"].to_dict() == pytest.approx(
-        {1: 3 * usual, 2: 2.4 * usual, 9: 2 * usual}, rel=1e-4
+        {1: 3 * usual, 2: 2.1 * usual, 9: 2 * usual}, rel=1e-4
     )
     for name in ("timed-search", "timed-sweep"):
         assert {name: node["speed"] for name, node in nodes_of(tmp_path / name, cli).items()} == {"w1": 1, "w2": 0.2}
@@ -292,7 +294,7 @@ def test_a_lost_link_ends_the_command_and_starts_no_ray(site, expected, tmp_path
     driver = laptop.start(
         "hyperwoa run study/sweep.toml --address ray://head:10001 --out out", RAY_CLIENT_RECONNECT_GRACE_PERIOD="1"
     )
-    wait_for(lambda: (site.w1.home / "holding").exists())
+    read_until(driver, "sweep:")
     for process in site.head.processes():
         with contextlib.suppress(psutil.Error):
             if "ray.util.client.server" in " ".join(process.cmdline()):

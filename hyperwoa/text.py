@@ -18,6 +18,10 @@ def printable(text: str) -> str:
     return _CONTROL.sub(lambda match: f"\\x{ord(match[0]):02x}", text)
 
 
+def describe_error(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}".partition("\n")[0]
+
+
 def last_line(text: str) -> str:
     """Of a traceback or a run's message, where the cause stands."""
     return text.strip().rpartition("\n")[2]

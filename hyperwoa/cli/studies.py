@@ -9,6 +9,7 @@ from hyperwoa.cli.outcome import print_outcome
 from hyperwoa.cli.text import jsonable, print_rows, say
 from hyperwoa.executors.base import Options
 from hyperwoa.store.folder import Folder
+from hyperwoa.store.nodes import as_shown
 from hyperwoa.studies import inspection
 from hyperwoa.studies.launch import execute
 from hyperwoa.studies.study import plan_of
@@ -66,10 +67,9 @@ def print_status(location: str, as_json: bool) -> None:
         say(line)
     if status["failures"]:
         print_rows(status["failures"])
-    if nodes := status["nodes"]:
-        shown = [key for key in nodes[0] if key != "left_out" and (key != "cause" or any(row[key] for row in nodes))]
+    if status["nodes"]:
         say()
-        print_rows({key: row[key] for key in shown} for row in nodes)
+        print_rows(as_shown(status["nodes"]))
 
 
 def print_replay(location: str, run_id: str, study: str | None) -> bool:

@@ -15,6 +15,7 @@ import cloudpickle
 from hyperwoa.errors import StudyError
 from hyperwoa.executors.nodes import Node
 from hyperwoa.executors.packing import PACK_SECONDS, Packer
+from hyperwoa.text import describe_error
 from hyperwoa.usercode.instance_files import InstanceFile
 from hyperwoa.usercode.reference import Reference, import_context_of
 
@@ -128,10 +129,6 @@ def portable(error: BaseException) -> BaseException:
         error = RuntimeError(repr(error))
     error.add_note(f"On the worker:\n{trace}")
     return error
-
-
-def describe_error(error: BaseException) -> str:
-    return f"{type(error).__name__}: {error}".partition("\n")[0]
 
 
 class Executor:

@@ -9,9 +9,8 @@ from hyperwoa.defaults import overridden, without_widget_advice
 from hyperwoa.errors import InputError
 from hyperwoa.executors.ray_embedded import start_embedded
 from hyperwoa.executors.ray_init import always, init
-from hyperwoa.executors.ray_link import greet
+from hyperwoa.executors.ray_link import CONNECT_SECONDS, greet
 
-_CONNECT_SECONDS = 4
 _CLIENT_TRIES = 4
 
 
@@ -34,7 +33,7 @@ def _require_a_node_here(address: str) -> None:
     import ray
 
     try:
-        nodes = ray._raylet.GcsClient(address=address).get_all_node_info(timeout=_CONNECT_SECONDS).values()
+        nodes = ray._raylet.GcsClient(address=address).get_all_node_info(timeout=CONNECT_SECONDS).values()
         alive = {node.node_id.hex(): node.raylet_socket_name for node in nodes if node.state == node.ALIVE}
         here = alive.keys() & set(ray._private.services.find_node_ids())
     except Exception:  # such as a missing token, which joining will report

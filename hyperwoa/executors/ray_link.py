@@ -12,7 +12,7 @@ from hyperwoa.errors import ClusterLost, InputError, StudyError
 
 QUIET_SECONDS = 5.0  # that a call of Ray may take before the head is asked whether it is there
 GIVE_UP_SECONDS = 120.0
-_CONNECT_SECONDS = 4
+CONNECT_SECONDS = 4
 _HTTP2_GREETING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\x04\0\0\0\0\0"
 
 _users: list[bool] = []  # Ray's own setting, once for each block that has switched it off
@@ -20,7 +20,7 @@ _users: list[bool] = []  # Ray's own setting, once for each block that has switc
 
 def greet(host: str, port: int) -> None:
     """Raises OSError unless a Ray head answers there."""
-    with socket.create_connection((host, port), _CONNECT_SECONDS) as link:
+    with socket.create_connection((host, port), CONNECT_SECONDS) as link:
         if os.environ.get("RAY_USE_TLS", "0").lower() in ("0", "false"):
             link.sendall(_HTTP2_GREETING)
             if link.recv(9)[3:4] != b"\x04":  # gRPC opens with a SETTINGS frame

@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 
 from hyperwoa.compiled.aliases import Matrix
 from hyperwoa.errors import StudyError
-from hyperwoa.executors.base import Work, describe_error, portable
+from hyperwoa.executors.base import Work, portable
 from hyperwoa.problems.functions import Functions, Readings
+from hyperwoa.text import describe_error
 from hyperwoa.usercode.inner_imports import inner_imports
 from hyperwoa.usercode.noise import Noise
 from hyperwoa.usercode.reference import Reference, import_context_of

@@ -31,7 +31,7 @@ from hyperwoa.optimize.sources import ByMap, Here, OnWorkers, Source
 from hyperwoa.optimize.watch import Watch
 from hyperwoa.problems.problem import definition, is_one_point, names_of
 from hyperwoa.problems.user_function import UserFunction
-from hyperwoa.text import describe_point
+from hyperwoa.text import describe_error, describe_point
 from hyperwoa.usercode.changes import Code
 from hyperwoa.usercode.reference import Reference, Resolver, import_context_of
 from hyperwoa.usercode.shipping import dumps
@@ -234,7 +234,7 @@ def _warn(message: str) -> None:
 def _describe_cause(error: BaseException) -> str:
     if isinstance(error, KeyboardInterrupt):
         return "the run was interrupted"
-    return f"the run was stopped by {type(error).__name__}: {error}".partition("\n")[0]
+    return f"the run was stopped by {describe_error(error)}"
 
 
 def _attach(error: BaseException, fields: dict[str, Any], has_a_log: bool) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from hyperwoa.compiled.aliases import Matrix, Vector
 from hyperwoa.problems.constraints import Between
+from hyperwoa.text import describe_error
 
 if TYPE_CHECKING:
     from hyperwoa.problems.problem import Objective
@@ -93,7 +94,7 @@ class Functions:
     def _mention_keep_feasible(self, error: Exception, points: Matrix) -> None:
         with contextlib.suppress(Exception):  # the objective's error is the one to show
             if not all((constraint(points) <= 0).all() for constraint in self.constraints):
-                cause = f"{type(error).__name__}: {error}".partition("\n")[0]
+                cause = describe_error(error)
                 error.add_note(
                     f"{cause}, at a point that violates a constraint. The objective is never called outside "
                     "a NonlinearConstraint or LinearConstraint that has keep_feasible=True."

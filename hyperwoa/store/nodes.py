@@ -60,6 +60,12 @@ def node_table(folder: Folder) -> list[dict[str, Any]]:
     ]
 
 
+def as_shown(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """The table for people: `state` already says `left_out`, and a column without any cause says nothing."""
+    hidden = {"left_out"} if any(row["cause"] for row in rows) else {"left_out", "cause"}
+    return [{key: value for key, value in row.items() if key not in hidden} for row in rows]
+
+
 class NodeWriter:
     """Adds what one command sees to what the folder had."""
 

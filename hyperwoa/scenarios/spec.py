@@ -102,6 +102,7 @@ class TuneSpec(Table):
     space: dict[str, Any] | None = None
     forbidden: Annotated[list[Any], Listed] = []
     start: Annotated[list[Any], Listed] = []
+    history: Any = None
     race: bool = True
     batch: Annotated[Count, Field(le=10_000)] = 12
     first_test: Annotated[Count, Field(le=10_000)] = 4
@@ -128,6 +129,7 @@ class TargetSpec(Table):
     timeout_seconds: Positive | None = None
     penalty: Annotated[Real, Field(ge=1)] = 10
     defaults: dict[str, Any] | None = None
+    fidelity: dict[str, Any] | None = None
     grid: dict[str, GridValues] = {}
     files: Annotated[list[str], Listed] = []
     folder: str | None = None

@@ -31,10 +31,13 @@ class Observation(NamedTuple):
     error: float | None = None  # None where the optimum is unknown
     effort: float | None = None  # the share of its budget at which the run reached the target
     metrics: Mapping[str, float] = {}  # the further numbers that it gave
+    curve: tuple[tuple[float, float], ...] = ()  # levels of the fidelity and the costs there, rising to its last level
+    charge: float = 1.0  # what it took of the budget, in full runs; 0 if something else has paid for it
 
     @property
     def is_capped(self) -> bool:
-        return self.status in ("capped", "skipped")
+        """Whether it was cut short for being behind, in time or at a low fidelity."""
+        return self.status in ("capped", "stopped", "skipped")
 
     @property
     def has_failed(self) -> bool:
@@ -67,7 +70,8 @@ class History:
         self.trials: dict[Candidate, Trial] = {}  # the scheduler keeps these
         self.scores: list[Score] = []  # a candidate comes again as it meets more pairs
         self.capped: set[Candidate] = set()  # those with a capped run
-        self.runs, self.seconds = 0, 0.0  # that have been spent
+        self.runs = 0
+        self.charged = self.seconds = 0.0  # what the runs have taken of a budget of full runs, and of seconds
         self.runs_by_pair = collections.Counter[int]()  # but for the capped ones
         self.failures = collections.Counter[int]()  # likewise
         self.has_erratic_failures = False  # some candidate has both failed and worked
@@ -103,12 +107,13 @@ class History:
         candidate, pair = observation.job
         if observation.job not in self and observation.status != "skipped":
             self.runs += 1
+            self.charged += observation.charge
         if observation.is_capped:
             self.capped.add(candidate)
         elif observation.job not in self:
             self._count_failures(observation)
             self._compare_with_other_seeds(observation)
-        self.seconds += observation.seconds
+        self.seconds += observation.seconds if observation.charge else 0.0
         self.observations.append(observation)
         self._by_candidate[candidate][pair] = observation
 

@@ -2,6 +2,7 @@
 
 import collections
 import itertools
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -80,7 +81,7 @@ class RacingScheduler:
 
     @property
     def spent(self) -> int:
-        return self.history.runs + len(self._awaiting)
+        return math.ceil(self.history.charged) + len(self._awaiting)
 
     @property
     def has_job_ready(self) -> bool:

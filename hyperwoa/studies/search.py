@@ -21,6 +21,7 @@ from hyperwoa.search.proposing import FromScores
 from hyperwoa.search.race_rules import Rules
 from hyperwoa.studies.plan import Plan
 from hyperwoa.studies.schema import StudySpec
+from hyperwoa.targets.fidelity import Threshold
 from hyperwoa.targets.runs import Case, Configuration, Run
 
 # Where runs are few, the elites must not use them up, and it takes fewer of them to fill the workers.
@@ -97,9 +98,9 @@ class Search(Plan):
     def configuration_of(self, description: dict[str, Any]) -> Configuration:
         return self.scenario.configuration(description["algorithm"], description["changes"])
 
-    def training_run(self, job: Job, cap: float | None = None) -> Run:
+    def training_run(self, job: Job, cap: float | None = None, thresholds: tuple[Threshold, ...] = ()) -> Run:
         run = self.target.plan(job.candidate, *self.pairs.training(job.pair), "train")
-        return run._replace(cap=cap) if cap else run
+        return run._replace(cap=cap, thresholds=thresholds) if cap or thresholds else run
 
     def test_run(self, job: Job) -> Run:
         stage = "test" if self.pairs.is_held_out else "train"

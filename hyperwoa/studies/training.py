@@ -2,6 +2,7 @@
 
 import math
 import statistics
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
@@ -37,12 +38,13 @@ class Training:
         )
         self._shown: tuple[Configuration, int] | None = None
 
-    def run(self, inherited: list[Job]) -> list[Stretch]:
-        """Returns how busy the workers were."""
+    def run(self, inherited: list[Job], unpaid: Container[Job] = ()) -> list[Stretch]:
+        """Returns how busy the workers were. Of the `inherited` jobs, the `unpaid` do not count towards the budget."""
         plan, tune = self._plan, self._plan.tune
         # With a cap that it cannot reach, a job takes a capped row if there is one, and is otherwise run whole.
         runs = [plan.training_run(job, math.inf) for job in inherited]
-        self._scheduler.inherit(map(self.observe, inherited, runs, self._driver.measure(runs, tune.parallel)))
+        seen = map(self.observe, inherited, runs, self._driver.measure(runs, tune.parallel))
+        self._scheduler.inherit(run._replace(charge=0.0) if run.job in unpaid else run for run in seen)
         order = (ByIssue if tune.reproducible else ByArrival)(self._scheduler, tune.parallel)
         return Stream(self._driver, order, self, tune.time_limit).run()
 
@@ -115,7 +117,7 @@ class Training:
     def _ablation(self, priorities: dict[str, float]) -> tuple[list[dict[str, Any]], int]:
         """Its steps, and the runs that they need of those that training left over."""
         plan, history, winner = self._plan, self._history, self._scheduler.incumbent
-        room = plan.most_runs - history.runs
+        room = plan.most_runs - math.ceil(history.charged)
         if plan.tune.solver_seconds:  # its runs are not capped, and the first may be as slow as the defaults
             slow = statistics.fmean([run.seconds for run in history.of(plan.defaults).values()] or [0.0])
             room = min(room, int(max(0.0, plan.tune.solver_seconds - history.seconds) / max(slow, LEAST_SECONDS)))

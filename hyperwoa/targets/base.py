@@ -7,6 +7,7 @@ from collections.abc import Hashable, Sequence
 from typing import Any
 
 from hyperwoa.executors.base import Work
+from hyperwoa.targets.fidelity import Fidelity
 from hyperwoa.targets.runs import Case, Configuration, Result, Run
 from hyperwoa.text import last_line
 from hyperwoa.usercode.reference import Reference
@@ -20,6 +21,7 @@ class Target(Work):
     references: Sequence[Reference] = ()
     fingerprints: dict[str, str]
     is_timed = False  # whether the cost is a time
+    fidelity: Fidelity | None = None
     compiles = False  # whether the first run on a new machine has to wait for that
     grace = 1.0  # so that a run can stop by itself, and keep its best point
     most_early_failures = 50  # after which a study without a value stops, on however few seeds

@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from hyperwoa.targets.fidelity import Threshold
 from hyperwoa.text import ROUNDING
 from hyperwoa.values import plain
 
@@ -66,6 +67,7 @@ class Run(NamedTuple):
     cap: float | None = None  # seconds after which it may be stopped, since it can no longer win
     wall_cap: float | None = None  # the same by the wall clock, where `cap` is by the target's own
     slowness: Mapping[str, float] | None = None  # of a cluster's nodes, where the cost is time. `cap` is for one of 1
+    thresholds: tuple[Threshold, ...] = ()  # at rising levels, all below the highest. Without any, it is a full run
 
     @property
     def capped_id(self) -> str:

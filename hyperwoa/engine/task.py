@@ -103,6 +103,13 @@ class Watcher(Protocol):
         """Called now and then with the values that are not counted yet. Those not known to be feasible are NaN."""
 
 
+class Known(NamedTuple):
+    """Points whose values were paid for before the run, best first. To evaluate one takes nothing from the budget."""
+
+    points: Matrix
+    costs: Vector  # as the evaluator gives them: lower is better, and never NaN
+
+
 class Task(NamedTuple):
     """All that an algorithm is handed besides its parameters."""
 
@@ -115,3 +122,4 @@ class Task(NamedTuple):
     backend: Backend | None = None
     watcher: Watcher | None = None
     revised: Callable[[], Budget] | None = None  # the budget as of now, which a resumed run may have changed
+    known: Known | None = None  # the best of them are in `start` too

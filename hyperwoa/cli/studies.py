@@ -16,7 +16,7 @@ from hyperwoa.studies.study import plan_of
 from hyperwoa.studies.unnamed import folder_for
 from hyperwoa.text import describe_eta, describe_incumbent, describe_point
 
-_RARE_STATUSES = {"capped": "capped", "withheld": "withheld by keep_feasible"}
+_RARE_STATUSES = {"capped": "capped", "stopped": "stopped early", "withheld": "withheld by keep_feasible"}
 
 
 def run_study(study: str, out: str | None, executor: str, options: Options, retry_failed: bool) -> bool:

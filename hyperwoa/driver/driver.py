@@ -20,9 +20,9 @@ from hyperwoa.search.capping import WallCaps
 from hyperwoa.store.nodes import NodeWriter
 from hyperwoa.store.parts import PartWriter, holds_a_value, read_runs, scan
 from hyperwoa.store.retired import read_retired, write_retired
-from hyperwoa.store.schema import SCHEMA
+from hyperwoa.store.schema import RESULT_COLUMNS, to_result
 from hyperwoa.targets.base import Target
-from hyperwoa.targets.runs import CAPPED, ID_LENGTH, Result, Run
+from hyperwoa.targets.runs import ID_LENGTH, STOPPED, Result, Run
 from hyperwoa.text import count, printable
 
 EARLY_FAILURES = 10
@@ -30,13 +30,8 @@ EARLY_FAILURES = 10
 # EARLY_FAILURES only if they had this many seeds, and otherwise after its target's `most_early_failures`.
 _EARLY_SEEDS = 3
 _ID = f"S{ID_LENGTH}"
-_SCALARS = [name for name in Result._fields if name in SCHEMA.names and name != "best_x"]
 _CHUNK = 1_000  # runs that are looked up at once
 _COLLECTION_THRESHOLD = 200_000  # new objects between two collections of garbage; Python's own is 700
-
-
-def _as_stored(run: Run, result: Result) -> Run:
-    return run._replace(run_id=run.capped_id) if result.status == CAPPED else run
 
 
 class Driver:
@@ -102,10 +97,14 @@ class Driver:
     def collect(self, timeout: float = TICK_SECONDS) -> list[tuple[Run, Result]]:
         """The requested runs that have finished, after waiting up to `timeout` seconds for one."""
         batch = self._fairness.time_nodes([] if self.executor.is_idle else self.executor.collect(timeout))
-        self._keep(batch)
-        for run, result in batch:
-            self._results[_as_stored(run, result).run_id] = result._replace(best_x=b"", trace=b"", output="")
-        return self._fairness.release([(run, self._result(run)) for run, _ in batch])
+        rows = [(self._as_stored(run, result), result) for run, result in batch]
+        self._keep(rows)
+        for run, result in rows:
+            self._results[run.run_id] = result._replace(best_x=b"", trace=b"", output="")
+            self._counted.add(run.run_id)
+        return self._fairness.release(
+            [(run, self._results[row.run_id]) for (run, _), (row, _) in zip(batch, rows, strict=True)]
+        )
 
     def measure(self, runs: Sequence[Run], parallel: int | None) -> list[Result]:
         """All at once, or at most `parallel` at a time. No others may be under way."""
@@ -116,7 +115,7 @@ class Driver:
             started = [waiting.popleft() for _ in range(min(room, len(waiting)))]
             self._start(started)
             room += sum(run.run_id in lasts for run, _ in self.collect()) - len(started)
-        return [self._result(run) for run in runs]
+        return [self._results[self._stored_id(run)] for run in runs]
 
     def write_nodes(self) -> None:
         timed = {node: (slowness, self.speeds.ratios[node]) for node, slowness in self.speeds.slowness.items()}
@@ -138,17 +137,23 @@ class Driver:
     @functools.cached_property
     def _results(self) -> dict[str, Result]:
         """By run id, and without their points and traces."""
-        rows = read_runs(self._folder, ["run_id", *_SCALARS]).to_pylist()
-        return {row.pop("run_id"): Result(**row) for row in rows}
+        rows = read_runs(self._folder, ["run_id", *RESULT_COLUMNS]).to_pylist()
+        return {row["run_id"]: to_result(row) for row in rows}
 
     def _look_up(self, runs: Collection[Run]) -> tuple[list[tuple[Run, Result]], list[Run]]:
         """The runs that are stored, with their results, and the others."""
-        stored = [(run, self._result(run)) for run in runs if self._is_stored(run)]
-        self.progress.stored += sum(run.run_id not in self._counted for run, _ in stored)
+        stored, missing = [], []
+        for run in runs:
+            if (row_id := self._stored_id(run)) not in self._results:
+                missing.append(run)
+                continue
+            stored.append((run, self._results[row_id]))
+            self.progress.stored += row_id not in self._counted
+            self._counted.add(row_id)
+            if run.cap:  # it stands for all the rows of its run
+                self._counted.update([run.run_id, *self._cut_short(run)])
         self._fairness.note_stored(stored)
-        self._counted.update(run.run_id for run in runs)
-        self._counted.update(run.capped_id for run in runs if run.cap)
-        return stored, [run for run in runs if not self._is_stored(run)]
+        return stored, missing
 
     def _start(self, groups: list[list[Run]]) -> None:
         if alone := [self._with_wall_cap(group[0]) for group in groups if len(group) == 1]:
@@ -159,15 +164,27 @@ class Driver:
     def _with_wall_cap(self, run: Run) -> Run:
         return run._replace(wall_cap=self._wall_caps.wall_cap(run.case, run.cap)) if run.cap else run
 
-    def _is_stored(self, run: Run) -> bool:
-        return run.run_id in self._results or bool(run.cap and run.capped_id in self._results)
+    def _cut_short(self, run: Run) -> Iterator[str]:
+        """The ids of its stored rows that were cut short, from the earliest."""
+        return itertools.takewhile(self._results.__contains__, run.cut_short_ids())
 
-    def _result(self, run: Run) -> Result:
-        """Only a run that may be capped can do with one that was. That comes first, as it did in time."""
-        return (self._results.get(run.capped_id) if run.cap else None) or self._results[run.run_id]
+    def _stored_id(self, run: Run) -> str:
+        """Of the earliest row that answers it, so that a replay sees the same. A whole run's answers any, and is last.
+
+        With a cap, any row that was cut short will do. With thresholds, only one that they would have ended alike.
+        """
+        for row_id in self._cut_short(run) if run.cap or run.thresholds else ():
+            if run.cap or self.target.cuts_short(run, self._results[row_id]):
+                return row_id
+        return run.run_id
+
+    def _as_stored(self, run: Run, result: Result) -> Run:
+        if not (result.status == STOPPED or self.target.cuts_short(run, result)):
+            return run
+        return run._replace(run_id=next(itertools.filterfalse(self._results.__contains__, run.cut_short_ids())))
 
     def _keep(self, batch: list[tuple[Run, Result]]) -> None:
-        self.parts.add([(_as_stored(run, result), result) for run, result in batch])
+        self.parts.add(batch)
         for run, result in batch:
             if result.output or result.notices:
                 self._tell(result)
@@ -188,7 +205,7 @@ class Driver:
 
     def _watch_first_runs(self, batch: list[tuple[Run, Result]]) -> None:
         for run, result in batch:
-            self._any_value |= result.has_worked
+            self._any_value |= result.has_worked or result.status == STOPPED
             self._untried -= {run.case.problem, run.configuration.algorithm}
             self._failed_seeds.add(run.seed)
             where = f"{run.configuration.algorithm} on {run.case.problem} (run {run.run_id})"

@@ -13,7 +13,7 @@ from hyperwoa.search.history import History, Job, Observation
 from hyperwoa.search.losses import Losses
 from hyperwoa.space import Params
 from hyperwoa.targets.base import Target
-from hyperwoa.targets.runs import CAPPED, Case, Configuration, Result, Run
+from hyperwoa.targets.runs import CAPPED, STOPPED, Case, Configuration, Result, Run
 from hyperwoa.usercode.changes import Code
 
 
@@ -71,9 +71,23 @@ class Scenario:
         """A scenario adds what only it can read from a result."""
         value, seconds, violation = result.best_value, result.seconds or 0.0, result.violation or 0.0
         cost = seconds if result.status == CAPPED else math.inf
-        if value is not None and result.has_worked and not violation:
+        curve = result.points
+        if result.status == STOPPED:
+            cost = curve[-1][1]
+        elif value is not None and result.has_worked and not violation:
             cost = -value if result.direction == "maximize" else value
-        return Observation(job, cost, run.case, result.status, violation, seconds, run.seed, result.node)
+        return Observation(
+            job,
+            cost,
+            run.case,
+            result.status,
+            violation,
+            seconds,
+            run.seed,
+            result.node,
+            curve=curve,
+            charge=result.charge,
+        )
 
 
 def check_size(configurations: int, runs_each: int) -> None:

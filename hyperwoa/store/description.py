@@ -2,12 +2,15 @@
 
 from typing import Any, NamedTuple
 
+from hyperwoa.targets.fidelity import Fidelity
+
 
 class Description(NamedTuple):
     has_traces: bool = True  # each run is an optimisation, which has a course and ends at a point
     pools_costs: bool = False  # the costs on all instances are in one unit, so their mean says something
     is_timed: bool = False
     defaults: str | None = None  # the parameters of a search's reference, where they have no other name
+    fidelity: Fidelity | None = None
     # Words
     cost: str = "value"
     case: str = "problem"
@@ -19,4 +22,5 @@ def description_of(manifest: dict[str, Any]) -> Description:
     if not (target := manifest.get("target")):
         return Description()
     words = target["cost"], "instance", "without a cost", "No run gave a cost."
-    return Description(False, True, target["is_timed"], target.get("defaults"), *words)
+    fidelity = Fidelity(**target["fidelity"]) if target.get("fidelity") else None
+    return Description(False, True, target["is_timed"], target.get("defaults"), fidelity, *words)

@@ -18,7 +18,7 @@ from hyperwoa.errors import InputError, StudyError
 from hyperwoa.store import upgrade
 from hyperwoa.store.folder import Damaged, Folder
 from hyperwoa.store.schema import RUNS, SCHEMA, SCHEMAS, to_table
-from hyperwoa.targets.runs import Result, Run
+from hyperwoa.targets.runs import STOPPED, Result, Run
 
 FLUSH_SECONDS = 1.0
 FULL_BYTES = 24 * 2**20  # a part this large is never merged again
@@ -114,8 +114,8 @@ def read_runs(folder: Folder, columns: list[str] | None = None, where: Any = Non
 
 
 def holds_a_value(folder: Folder) -> bool:
-    """Whether any stored run was ok, or got as far as a finite value."""
-    works = (pc.field("status") == "ok") | pc.is_finite(pc.field("best_value"))
+    """Whether any stored run was ok, or got as far as a finite value, if only at a low fidelity."""
+    works = pc.field("status").isin(["ok", STOPPED]) | pc.is_finite(pc.field("best_value"))
     return any(scan(folder, ["status", "best_value"], lambda table: table.filter(works).num_rows))
 
 
@@ -191,7 +191,9 @@ class PartWriter(Parts):
 
     def add(self, rows: Sequence[tuple[Run, Result]]) -> None:
         self._rows += rows
-        self._bytes += sum(len(result.trace) + len(result.best_x) + _SCALAR_BYTES for _, result in rows)
+        self._bytes += sum(
+            len(result.trace) + len(result.curve) + len(result.best_x) + _SCALAR_BYTES for _, result in rows
+        )
         if self._rows and (self._bytes > _BUFFER_BYTES or time.monotonic() - self._flushed > FLUSH_SECONDS):
             self.flush()
             self.compact(MERGE_PARTS)

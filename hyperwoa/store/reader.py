@@ -12,13 +12,14 @@ import pyarrow as pa
 from hyperwoa.defaults import own_settings
 from hyperwoa.space import Choice
 from hyperwoa.store import upgrade
+from hyperwoa.store.curves import curve_table, with_levels
 from hyperwoa.store.description import description_of
 from hyperwoa.store.evaluations import best_of, column_names, is_one_run, named_variables, read_evaluations, tally
 from hyperwoa.store.folder import Damaged, Folder
 from hyperwoa.store.manifest import read_manifest
 from hyperwoa.store.optima import describe_beaten, stated_optima
 from hyperwoa.store.parts import read_runs
-from hyperwoa.store.schema import SCHEMA, TRACE_COLUMNS
+from hyperwoa.store.schema import CURVE_COLUMNS, SCHEMA, TRACE_COLUMNS
 from hyperwoa.store.summary import read_compactly, spread_params, summarize, with_own_types
 from hyperwoa.values import is_mixed
 
@@ -52,11 +53,24 @@ class Reader:
     @own_settings()
     def runs(self) -> pd.DataFrame:
         """One row per stored run, as it is stored, with the parameters spread into columns."""
-        columns = [name for name in SCHEMA.names if self._traces or name not in TRACE_COLUMNS]
+        description = description_of(self._manifest)
+        hidden = [
+            *(() if self._traces else TRACE_COLUMNS),
+            *(() if description.fidelity else (*CURVE_COLUMNS, "full_runs")),
+        ]
+        columns = [name for name in SCHEMA.names if name not in hidden]
         table = read_runs(self._folder, columns).sort_by([(name, "ascending") for name in _ORDER])
         warn_of_damage(self._folder)
         runs = table.to_pandas()
-        return spread_params(runs if description_of(self._manifest).has_traces else _with_numbers(runs))
+        runs = spread_params(runs if description.has_traces else _with_numbers(runs))
+        return with_levels(runs, description.fidelity) if description.fidelity else runs
+
+    @functools.cached_property
+    @own_settings()
+    def curves(self) -> pd.DataFrame:
+        """One row for each level of the `fidelity` that a run reached, with its `cost` there; empty without one."""
+        fidelity = description_of(self._manifest).fidelity
+        return curve_table(self.runs, fidelity) if fidelity else pd.DataFrame()
 
     @functools.cached_property
     @own_settings()

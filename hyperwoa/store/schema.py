@@ -41,10 +41,16 @@ SCHEMA = pa.schema(
         "trace_evaluations": pa.list_(pa.int64()),
         "trace_best": pa.list_(pa.float64()),
         "trace_diversity": pa.list_(pa.float32()),
+        "curve_levels": pa.list_(pa.float64()),
+        "curve_costs": pa.list_(pa.float64()),
+        "full_runs": pa.float64(),
     },
     metadata={"hyperwoa_format": str(FORMAT_VERSION)},
 )
 TRACE_COLUMNS = ["trace_evaluations", "trace_best", "trace_diversity"]
+CURVE_COLUMNS = ["curve_levels", "curve_costs"]
+_SCALARS = [name for name in Result._fields if name in SCHEMA.names and name != "best_x"]
+RESULT_COLUMNS = [*_SCALARS, *CURVE_COLUMNS]
 EVALUATION_SCHEMA = pa.schema(
     {
         "evaluation": pa.int64(),
@@ -74,11 +80,18 @@ def _by_field(records: list[Any]) -> dict[str, Any]:
     return {name: values[position :: len(names)] for position, name in enumerate(names)}
 
 
+def to_result(row: dict[str, Any]) -> Result:
+    """Of a row with the `RESULT_COLUMNS`, so without its best point and its trace."""
+    levels, costs = (row[name] for name in CURVE_COLUMNS)
+    curve = np.column_stack([levels, costs]).tobytes() if levels else b""
+    return Result(**{name: row[name] for name in _SCALARS}, curve=curve)
+
+
 def to_table(rows: Sequence[tuple[Run, Result]]) -> pa.Table:
     columns = _by_field([run for run, _ in rows]) | _by_field([result for _, result in rows])
     columns |= _by_field(columns["configuration"]) | _by_field(columns["case"])
     (columns["best_x"],) = list_columns(columns["best_x"], 1)
-    traces = list_columns(columns["trace"], len(TRACE_COLUMNS))
-    for name, trace in zip(TRACE_COLUMNS, traces, strict=True):
-        columns[name] = trace.cast(SCHEMA.field(name).type)
+    for field, names in (("trace", TRACE_COLUMNS), ("curve", CURVE_COLUMNS)):
+        for name, series in zip(names, list_columns(columns[field], len(names)), strict=True):
+            columns[name] = series.cast(SCHEMA.field(name).type)
     return pa.table({name: columns[name] for name in SCHEMA.names}, schema=SCHEMA)

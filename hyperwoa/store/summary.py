@@ -17,7 +17,7 @@ from hyperwoa.store.optima import correct_errors
 from hyperwoa.store.parts import read_runs
 from hyperwoa.store.retired import is_current, read_retired
 from hyperwoa.store.schema import SCHEMA
-from hyperwoa.targets.runs import CAPPED
+from hyperwoa.targets.runs import CAPPED, STOPPED
 from hyperwoa.values import has_twins, identity, is_mixed, spellings
 
 GROUP = ["stage", "algorithm", "params", "problem", "dim", "rotated"]
@@ -85,9 +85,10 @@ def summarize(runs: pd.DataFrame, by: list[str] = GROUP) -> pd.DataFrame:
         )
     table = table.reset_index()
     table = table.astype({name: str for name in table if isinstance(table[name].dtype, pd.CategoricalDtype)})
-    if (capped := runs["status"] == CAPPED).any():  # they have no value, so the other columns leave them out
-        counts = capped.groupby([runs[name] for name in (*by, "direction")], observed=True, sort=False).sum()
-        table.insert(table.columns.get_loc("infeasible"), CAPPED, counts.to_numpy())
+    for status in (CAPPED, STOPPED):  # they have no value, so the other columns leave them out
+        if (has_it := runs["status"] == status).any():
+            counts = has_it.groupby([runs[name] for name in (*by, "direction")], observed=True, sort=False).sum()
+            table.insert(table.columns.get_loc("infeasible"), status, counts.to_numpy())
     maximized = table["direction"] == "maximize"
     table.loc[maximized, ["best", "worst"]] = table.loc[maximized, ["worst", "best"]].to_numpy()
     table["expected_running_time"] /= table["successes"]

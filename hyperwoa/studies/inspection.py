@@ -2,6 +2,7 @@
 
 import collections
 import json
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,8 +24,9 @@ from hyperwoa.store.writer import CODE_FILE
 from hyperwoa.studies.study import plan_of
 from hyperwoa.system import require_posix
 from hyperwoa.targets.base import Target
+from hyperwoa.targets.fidelity import Threshold
 from hyperwoa.targets.optimizer_on_problem import Limits, OptimizerOnProblem
-from hyperwoa.targets.runs import CAPPED, Case, Configuration, Result, Run
+from hyperwoa.targets.runs import CAPPED, STOPPED, Case, Configuration, Result, Run
 from hyperwoa.text import last_line
 from hyperwoa.usercode.reference import tolerating_changes
 
@@ -47,7 +49,7 @@ def status(folder: Folder) -> dict[str, Any]:
         planned = max(counts.total(), noted.get("total", 0 if state == "finished" else manifest["planned_runs"]))
         causes = failures(folder) if counts["failed"] + counts["timeout"] else []
         incumbent = None if state == "finished" else noted.get("leader")
-        own = {CAPPED: counts[CAPPED], "retired": len(retired), "leader": incumbent}
+        own = {CAPPED: counts[CAPPED], STOPPED: counts[STOPPED], "retired": len(retired), "leader": incumbent}
     return {
         "name": manifest["study"]["name"],
         "state": state,
@@ -102,6 +104,16 @@ def _target(folder: Folder, run: Run, study: str | None) -> Target:
     return upgrade.unpickle(folder.read(CODE_FILE))
 
 
+def _thresholds(row: dict[str, Any], run: Run, target: Target) -> tuple[Threshold, ...]:
+    """Those that take a run through the row's levels, and end it there if it was cut short."""
+    if not (target.fidelity and (levels := row["curve_levels"])):
+        return ()
+    is_whole = target.plan(run.configuration, run.case, run.repeat, run.stage).run_id == row["run_id"]
+    last = Threshold(levels[-1], math.inf if is_whole else -math.inf)
+    thresholds = (*(Threshold(level, math.inf) for level in levels[:-1]), last)
+    return tuple(threshold for threshold in thresholds if threshold.level < target.fidelity.high)
+
+
 def replay(folder: Folder, run_id: str, study: str | None = None) -> Replay:
     """Run a stored row again in this process. `run_id` may be the start of one."""
     if is_one_run(read_manifest(folder)):
@@ -115,6 +127,7 @@ def replay(folder: Folder, run_id: str, study: str | None = None) -> Replay:
     run = Run(row["run_id"], configuration, Case.of(row), row["repeat"], row["seed"], row["stage"])
     run = run._replace(cap=json.loads(row["details"])["cap"]) if row["status"] == CAPPED else run
     target = _target(folder, run, study)
+    run = run._replace(thresholds=_thresholds(row, run, target))
     if target.runs_user_code:
         require_posix("replaying your code")
     with tolerating_changes() as changed:
@@ -126,7 +139,8 @@ def replay(folder: Folder, run_id: str, study: str | None = None) -> Replay:
     end_now, end_then = last_line(result.message), last_line(row["message"])
     same_end = end_now == end_then or end_now.startswith(f"{end_then}, ")  # a hint may have been added since
     now, then = [result.best_value, result.evaluations], [row["best_value"], row["evaluations"]]
-    now, then = now + np.frombuffer(result.best_x).tolist(), then + row["best_x"]
+    now += [*np.frombuffer(result.best_x), *np.frombuffer(result.curve)[1::2]]
+    then += [*row["best_x"], *(row["curve_costs"] or ())]
     same_numbers = np.array_equal(np.array(now, dtype=float), np.array(then, dtype=float), equal_nan=True)
     # Where the cost is time, no two runs cost the same.
     matches = result.status == row["status"] and same_end and (same_numbers or target.is_timed)

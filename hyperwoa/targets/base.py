@@ -8,7 +8,7 @@ from typing import Any
 
 from hyperwoa.executors.base import Work
 from hyperwoa.targets.fidelity import Fidelity
-from hyperwoa.targets.runs import Case, Configuration, Result, Run
+from hyperwoa.targets.runs import CAPPED, STOPPED, Case, Configuration, Result, Run
 from hyperwoa.text import last_line
 from hyperwoa.usercode.reference import Reference
 
@@ -41,7 +41,11 @@ class Target(Work):
         return result.status != "ok"
 
     def has_passed(self, result: Result) -> bool:
-        return result.status == "ok"
+        return result.status in ("ok", STOPPED)
+
+    def cuts_short(self, run: Run, result: Result) -> bool:
+        """Whether the cap or the thresholds of `run` end it as in `result`, which may be from an earlier attempt."""
+        return result.status == CAPPED
 
     def failure(self, run: Run, result: Result) -> str:
         return (last_line(result.message) or result.status) if self.is_trouble(result) else ""

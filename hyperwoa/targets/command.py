@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from hyperwoa.targets import template, warden
+from hyperwoa.targets.fidelity import Curve
 from hyperwoa.targets.named_files import Copy, NamedFile
 from hyperwoa.targets.printed import Value
 from hyperwoa.targets.runs import Result, Run, run_id_of
@@ -102,13 +103,13 @@ class CommandTarget(UsersTarget):
     def prepare(self, run: Run) -> None:
         _ = self._warden
 
-    def execute(self, run: Run) -> Result:
+    def call(self, run: Run, params: dict[str, Any], curve: Curve | None) -> Result:
         told = self._as_told(self.limit(run)) if self.limit(run) < math.inf else None
         timeout = self.timeout_seconds
         if self._timeout_forms and timeout and not self.measures_time:
             timeout = _OWN_CLOCK_SLACK * self._as_told(timeout) + _OWN_CLOCK_SECONDS
             run = run._replace(cap=run.cap and told)
-        limit, request = self.wall_limit(run, timeout), self._request(run, told)
+        limit, request = self.wall_limit(run, timeout), self._request(run, params, told)
         try:
             answer = self._warden.ask(request | {"limit": None if limit == math.inf else limit})
         except (OSError, ValueError):  # something has killed it; the next run gets another
@@ -129,7 +130,7 @@ class CommandTarget(UsersTarget):
         cause, earlier = super().failure(run, result), result.message.strip().split("\n")[1:-1]
         return f"{cause}, after printing {earlier[-1][-_SHOWN_VALUE * 2 :]!r}" if cause and earlier else cause
 
-    def _request(self, run: Run, timeout: float | None) -> dict[str, Any]:
+    def _request(self, run: Run, params: dict[str, Any], timeout: float | None) -> dict[str, Any]:
         instance, scratch = self.instances[run.case.problem], warden.new_scratch_name()
         paths = [str(copy.lend()) for copy in self._warden.copies]
         values = {
@@ -147,7 +148,7 @@ class CommandTarget(UsersTarget):
             file.path: path for file, path in zip(self.named_files, paths, strict=True) if file.is_beside_the_study
         }
         return {
-            "arguments": template.filled(self.groups, values | json.loads(run.configuration.params)),
+            "arguments": template.filled(self.groups, values | params),
             "scratch": scratch,
             "folder": scratch if self.folder is None else str(self._root / self.folder),
             "links": links if self.folder is None else {},

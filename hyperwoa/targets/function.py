@@ -1,13 +1,14 @@
 """The target that is a user's `function(params, instance, seed)`."""
 
+import collections
 import contextlib
+import copy
 import functools
-import json
 import math
 import os
 import signal
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +16,7 @@ from hyperwoa.errors import InputError
 from hyperwoa.problems.jitted import seed_numba
 from hyperwoa.problems.user import seeded
 from hyperwoa.problems.values import describe, real_array
+from hyperwoa.targets.fidelity import Curve
 from hyperwoa.targets.runs import Result, Run
 from hyperwoa.targets.users_target import UsersTarget
 from hyperwoa.usercode import processes
@@ -55,6 +57,68 @@ def _number(label: str, value: Any) -> float:
     return array.item()
 
 
+def _numbers(given: Any, needs_a_cost: bool = True) -> dict[str, float]:
+    """Of what a function has returned or yielded."""
+    numbers = dict(given) if isinstance(given, Mapping) else {"cost": given}
+    if not needs_a_cost:
+        numbers["cost"] = 0.0
+    elif "cost" not in numbers:
+        raise InputError(f"the function's dictionary needs a 'cost', but has only {', '.join(map(repr, numbers))}")
+    return {str(name): _number(repr(name), value) for name, value in numbers.items()}
+
+
+def _follow(units: Iterator[Any], curve: Curve, notices: list[str]) -> dict[str, float]:
+    """Enters what a function yields in `curve`, until that is over. Returns the numbers of its last point."""
+    name, high, numbers = curve.fidelity.name, curve.fidelity.high, {}
+    advice = f'If a yield is not one unit, give its level, as in {{"cost": cost, "{name}": done}}.'
+    for given in units:
+        if curve.is_over:  # it was asked once more only so that the code after its loop would run
+            notices.append(f"The function went on yielding after {name} = {high:g}, so it was closed. {advice}")
+            break
+        level = (numbers := _numbers(given)).pop(name, None)
+        if level is not None and not level > curve.level:
+            raise InputError(f"the {name} that it yields must rise from above 0, but {level:g} follows {curve.level:g}")
+        curve.add(numbers["cost"], level and min(level, high))
+        if curve.is_behind:
+            break
+    if not curve.points:
+        raise InputError("the function ended without yielding a cost")
+    if not curve.is_over:
+        notices.append(f"The function ended before {name} = {high:g}. Its last cost counts as a full run's. {advice}")
+    return numbers
+
+
+def _close(units: Iterator[Any]) -> None:
+    if isinstance(units, Generator):
+        units.close()
+
+
+def _answer(
+    call: Callable[[dict[str, Any]], Any], params: dict[str, Any], curve: Curve | None, notices: list[str]
+) -> Any:
+    """What the function returns, or what it has last yielded when it ends or is closed."""
+    answer = call(copy.deepcopy(params))
+    if not isinstance(answer, Iterator):
+        if curve and curve.continues:
+            notices.append(
+                "The function returns its cost, so it cannot be stopped. Set the fidelity's continues = false."
+            )
+            curve.add(None, curve.fidelity.high)
+        return answer
+    if not curve:
+        return next(iter(collections.deque(answer, maxlen=1)), None)
+    if curve.points:
+        raise InputError("the function must return its cost at every level, or else yield at every level")
+    curve.continues, full = True, params | {curve.fidelity.name: curve.fidelity.high}
+    if params != full:  # only now is it known to yield, as with a lambda that calls a generator
+        _close(answer)
+        answer = call(full)
+    try:
+        return _follow(answer, curve, notices)
+    finally:
+        _close(answer)
+
+
 @dataclass(eq=False, kw_only=True)
 class FunctionTarget(UsersTarget):
     function: Any  # or a reference to it
@@ -73,23 +137,24 @@ class FunctionTarget(UsersTarget):
     def prepare(self, run: Run) -> None:
         _ = self._isolation, self.instances[run.case.problem].value()
 
-    def execute(self, run: Run) -> Result:
+    def call(self, run: Run, params: dict[str, Any], curve: Curve | None) -> Result:
         function, instance = loaded(self.function), self.instances[run.case.problem].value()
-        limit = self.wall_limit(run, self.timeout_seconds)
+        limit, notices = self.wall_limit(run, self.timeout_seconds), list[str]()
         with self._isolation.around(run.seed), seeded(run.seed):
             began = time.perf_counter()
             try:
                 with _limited(limit):
-                    returned = function(json.loads(run.configuration.params), instance, run.seed)
+                    returned = _answer(lambda given: function(given, instance, run.seed), params, curve, notices)
             except _OutOfTime as ended:
                 return self.cut_short(run, limit, ended.args[0] - began, "")
             except (Exception, SystemExit) as error:
                 return self.raised(run, error)._replace(seconds=time.perf_counter() - began)
             seconds = time.perf_counter() - began
-        numbers = dict(returned) if isinstance(returned, Mapping) else {"cost": returned}
-        if self.measures_time:
-            numbers["cost"] = seconds
-        elif "cost" not in numbers:
-            raise InputError(f"the function's dictionary needs a 'cost', but has only {', '.join(map(repr, numbers))}")
-        details = {str(name): _number(repr(name), value) for name, value in numbers.items()}
-        return self.finished(run, details.pop("cost"), seconds, details)
+        try:
+            details = _numbers(returned, needs_a_cost=not self.measures_time)
+        except InputError as error:
+            return self.raised(run, error)._replace(seconds=seconds)
+        cost = details.pop("cost")
+        return self.finished(run, seconds if self.measures_time else cost, seconds, details)._replace(
+            notices=tuple(notices)
+        )

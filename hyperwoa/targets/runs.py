@@ -1,12 +1,14 @@
 """A run is a pure function of its configuration, case, budget and seed. Their hash is its id."""
 
 import hashlib
+import itertools
 import json
 import math
-from collections.abc import Mapping
+import struct
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from hyperwoa.targets.fidelity import Threshold
+from hyperwoa.targets.fidelity import Threshold, to_minimize
 from hyperwoa.text import ROUNDING
 from hyperwoa.values import plain
 
@@ -14,7 +16,7 @@ if TYPE_CHECKING:  # a worker that runs a command needs no numba
     from hyperwoa.engine.algorithm import Algorithm
 
 ID_LENGTH = 20
-CAPPED = "capped"  # a status, beside ok, failed and timeout
+CAPPED, STOPPED = "capped", "stopped"  # beside ok, failed and timeout: behind in time, and behind at a low fidelity
 
 
 def run_id_of(*identity: Any) -> str:
@@ -71,8 +73,12 @@ class Run(NamedTuple):
 
     @property
     def capped_id(self) -> str:
-        """A run that was capped is stored under another id, so that it never stands in for the whole run."""
-        return run_id_of(self.run_id, "capped")
+        return next(self.cut_short_ids())
+
+    def cut_short_ids(self) -> Iterator[str]:
+        """Each time that a run is cut short, it is stored under the next of these, so as not to pass for the whole."""
+        yield run_id_of(self.run_id, "capped")
+        yield from (run_id_of(self.run_id, "capped", attempt) for attempt in itertools.count(2))
 
 
 class Result(NamedTuple):
@@ -92,6 +98,8 @@ class Result(NamedTuple):
     # Raw float64s, which pickle many times faster than arrays do.
     best_x: bytes = b""
     trace: bytes = b""  # points of (evaluations, best value, diversity)
+    curve: bytes = b""  # points of (level of the fidelity, cost), with NaN where there was no cost
+    full_runs: float | None = None  # the levels that it paid for, over the highest
     # For the driver alone, and not stored.
     output: str = ""  # the end of what a program printed
     notices: tuple[str, ...] = ()  # for the user, who is told each once
@@ -101,3 +109,14 @@ class Result(NamedTuple):
     def has_worked(self) -> bool:
         """A run that timed out may have got as far as a value."""
         return self.status == "ok" or (self.best_value is not None and math.isfinite(self.best_value))
+
+    @property
+    def points(self) -> tuple[tuple[float, float], ...]:
+        """Of its curve, with costs to minimise."""
+        maximize = self.direction == "maximize"
+        return tuple((level, to_minimize(cost, maximize)) for level, cost in struct.iter_unpack("dd", self.curve))
+
+    @property
+    def charge(self) -> float:
+        """What it takes of a budget of full runs."""
+        return 1.0 if self.full_runs is None else self.full_runs

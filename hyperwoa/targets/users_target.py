@@ -1,15 +1,17 @@
-"""What a user's function and a user's command share: instances, seeds, ids, and time as a cost."""
+"""What a user's function and a user's command share: instances, seeds, ids, time as a cost, and fidelity."""
 
 import json
 import math
 import statistics
+import struct
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
 from hyperwoa.errors import InputError
 from hyperwoa.targets.base import Target, node_name
-from hyperwoa.targets.runs import CAPPED, Case, Configuration, Result, Run, run_id_of
+from hyperwoa.targets.fidelity import Curve, Fidelity, stops_at_the_end
+from hyperwoa.targets.runs import CAPPED, STOPPED, Case, Configuration, Result, Run, run_id_of
 from hyperwoa.usercode.instance_files import InstanceFile
 from hyperwoa.usercode.reference import Reference
 
@@ -39,6 +41,7 @@ class UsersTarget(Target):
     penalty: float  # a timeout costs this many times the timeout
     references: list[Reference]
     fingerprints: dict[str, str] = field(default_factory=dict)  # by "target"
+    fidelity: Fidelity | None = None
 
     most_early_failures = 20
 
@@ -62,6 +65,62 @@ class UsersTarget(Target):
         file = self.instances[case.problem].file
         identity = self.fingerprints["target"], configuration.params, case.problem, file and file.digest
         return Run(run_id_of(*identity, *occasion, seed), configuration, case, repeat, seed, stage)
+
+    def call(self, run: Run, params: dict[str, Any], curve: Curve | None) -> Result:
+        """Calls the target once. If it gives a cost after each unit, these go into `curve` until that is over."""
+        raise NotImplementedError
+
+    def execute(self, run: Run) -> Result:
+        params = json.loads(run.configuration.params)
+        if not (fidelity := self.fidelity):
+            return self.call(run, params, None)
+        curve, calls = Curve(fidelity, run.thresholds, self.maximize), list[Result]()
+        lower = () if fidelity.continues else (threshold.level for threshold in run.thresholds)
+        for level in (*lower, fidelity.high):
+            calls.append(result := self.call(run, params | {fidelity.name: fidelity.typed(level)}, curve))
+            if not curve.continues:
+                curve.add(result.best_value, level)
+            if curve.continues or curve.is_behind or result.status == "timeout":  # a higher level takes longer still
+                break
+        return self._with_curve(run, calls, curve)
+
+    def _with_curve(self, run: Run, calls: list[Result], curve: Curve) -> Result:
+        """The result of a run with a fidelity, from those of its calls."""
+        fidelity, result, points = curve.fidelity, calls[-1], curve.points
+        paid = max(curve.level, fidelity.low) if curve.continues else sum(level for level, _ in points)
+        where, notices = f"{fidelity.name} = {curve.level:g}", [notice for call in calls for notice in call.notices]
+        if result.status == "ok" and curve.is_behind:
+            message = f"stopped at {where}, where its cost of {points[-1][1]:.6g} was behind"
+            result = result._replace(status=STOPPED, message=message, best_value=None, details="{}")
+        elif result.best_value is not None:  # even if the target has ended sooner by itself
+            points = [*(point for point in points if point[0] < fidelity.high), (fidelity.high, result.best_value)]
+        elif 0 < curve.level < fidelity.high:
+            result = result._replace(
+                message=f"{result.message.rstrip()} ({'after' if curve.continues else 'at'} {where})"
+            )
+        if not self.is_trouble(result):
+            notices += [
+                f"The target failed at {fidelity.name} = {level:g}, and then worked at a higher level. Raise the "
+                "fidelity's `low`, or good candidates may be lost."
+                for (level, _), call in zip(points, calls[:-1], strict=False)
+                if call.status == "failed"
+            ]
+        return result._replace(
+            curve=b"".join(struct.pack("dd", *point) for point in points),
+            full_runs=paid / fidelity.high,
+            evaluations=len(calls),
+            seconds=sum(call.seconds or 0.0 for call in calls),
+            notices=tuple(notices),
+        )
+
+    def cuts_short(self, run: Run, result: Result) -> bool:
+        if not (self.fidelity and run.thresholds and result.curve):
+            return super().cuts_short(run, result)
+        points = result.points
+        due = {level for level, _ in run.thresholds if level <= points[-1][0]}
+        is_one_call = self.fidelity.continues or result.evaluations < len(points)
+        has_the_levels = is_one_call or due <= {level for level, _ in points}
+        return has_the_levels and stops_at_the_end(self.fidelity, run.thresholds, points)
 
     def is_trouble(self, result: Result) -> bool:
         return result.status == "failed" or (result.status == "timeout" and not self.is_timed)
@@ -98,7 +157,7 @@ class UsersTarget(Target):
         clocks = (cost, seconds) if self.is_timed and not self.measures_time else None
         seconds = min(max(cost, 1e-9), self.limit(run)) if self.is_timed else seconds  # by the target's own clock
         if self.is_timed and cost >= self.limit(run):
-            return self.stopped(run, seconds, "")._replace(clocks=clocks)
+            return self._out_of_time(run, seconds, "")._replace(clocks=clocks)
         return self._result(run, "ok", "", seconds)._replace(
             best_value=cost, details=json.dumps(details), clocks=clocks
         )
@@ -106,15 +165,15 @@ class UsersTarget(Target):
     def cut_short(self, run: Run, wall_limit: float, seconds: float, context: str) -> Result:
         """Of a run that was stopped at `wall_limit`."""
         if self.measures_time:
-            return self.stopped(run, seconds, context)
+            return self._out_of_time(run, seconds, context)
         if wall_limit == run.wall_cap:  # all that is known of its own clock is that it has passed the cap
-            return self.stopped(run, self.limit(run), context)
-        return self.stopped(run._replace(cap=None), seconds, context)
+            return self._out_of_time(run, self.limit(run), context)
+        return self._out_of_time(run._replace(cap=None), seconds, context)
 
     def failed(self, run: Run, message: str, seconds: float) -> Result:
         return self._result(run, "failed", message, seconds)
 
-    def stopped(self, run: Run, seconds: float, context: str) -> Result:
+    def _out_of_time(self, run: Run, seconds: float, context: str) -> Result:
         """A capped run has no cost. A timeout has one only where the cost is time."""
         if run.cap and run.cap < (self.timeout_seconds or math.inf):
             message = f"stopped after {run.cap:.3g} s, when it could no longer beat the leader"
@@ -124,7 +183,7 @@ class UsersTarget(Target):
 
     def lost(self, run: Run, status: str, message: str) -> Result:
         if status == "timeout":
-            return self.stopped(run._replace(cap=None), self.timeout_seconds or 0.0, "")
+            return self._out_of_time(run._replace(cap=None), self.timeout_seconds or 0.0, "")
         return super().lost(run, status, message)
 
     def _result(self, run: Run, status: str, message: str, seconds: float) -> Result:

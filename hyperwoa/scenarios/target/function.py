@@ -1,10 +1,12 @@
 """Checks a [target]'s function, and finds the files that it needs."""
 
+import functools
 import inspect
 from typing import Any
 
 from hyperwoa.errors import InputError, at_key
 from hyperwoa.scenarios.spec import TargetSpec
+from hyperwoa.scenarios.target.fidelity import read_fidelity
 from hyperwoa.targets.function import FunctionTarget
 from hyperwoa.targets.users_target import UsersTarget
 from hyperwoa.usercode.changes import Code
@@ -23,8 +25,17 @@ def function_target(table: TargetSpec, resolver: Resolver, shared: dict[str, Any
         function = resolver.resolve(table.function, table.files)
         _check_signature(found := loaded(function))
         files = [] if isinstance(function, Reference) else [resolver.files_for(function, table.files)]
+    shared = shared | {"fidelity": read_fidelity(table, continues=_yields(found))}
     target = FunctionTarget(function=function, is_deterministic=bool(table.deterministic), **shared)
     return target, Code(function, files), str(getattr(found, "__name__", "function")).strip("<>")
+
+
+def _yields(function: Any) -> bool:
+    """As far as that can be known without calling it."""
+    function = inspect.unwrap(function, stop=inspect.isgeneratorfunction)
+    if isinstance(function, functools.partial):
+        return _yields(function.func)
+    return inspect.isgeneratorfunction(function) or inspect.isgeneratorfunction(type(function).__call__)
 
 
 def _check_signature(function: Any) -> None:

@@ -14,6 +14,7 @@ from hyperwoa.scenarios.base import Grid, Scenario, Tuning, check_size
 from hyperwoa.scenarios.pairs import TEST_PAIRS, Pairs
 from hyperwoa.scenarios.spec import ScenarioSpec, TargetSpec, TuneSpec
 from hyperwoa.scenarios.target.command import command_target
+from hyperwoa.scenarios.target.fidelity import read_fidelity, require_the_highest
 from hyperwoa.scenarios.target.function import function_target
 from hyperwoa.scenarios.target.instances import read_instances, split
 from hyperwoa.scenarios.target.space import TargetSpace, configuration_of, describe_fixed_ranges, plain_values
@@ -21,6 +22,7 @@ from hyperwoa.search.held_out import Units
 from hyperwoa.search.history import Job, Observation
 from hyperwoa.search.target_losses import QualityLosses, TimeLosses
 from hyperwoa.space import Params
+from hyperwoa.space.parser import flattened
 from hyperwoa.stats import LEAST_OBSERVATIONS
 from hyperwoa.targets.runs import Case, Configuration, Result, Run, run_id_of
 from hyperwoa.targets.users_target import NO_INSTANCE, Instance, UsersTarget
@@ -40,6 +42,7 @@ class TargetScenario(Scenario):
         self._spec, self._table, self._folder, self._resolver = spec, table, folder.resolve(), Resolver(folder)
         self._is_timed, self.notices = table.cost == "time" or table.prints_time, []
         self._check_keys()
+        self._fidelity = read_fidelity(table)
         samples = self._read_parameters()
         instances = self._read_instances()
         shared = {
@@ -50,6 +53,7 @@ class TargetScenario(Scenario):
             "is_timed": self._is_timed,
             "timeout_seconds": table.timeout_seconds,
             "penalty": table.penalty,
+            "fidelity": self._fidelity,
             "references": self._resolver.references,
         }
         if table.command is None:
@@ -80,6 +84,12 @@ class TargetScenario(Scenario):
             raise InputError("tune.capping: it needs time as the cost, and racing")
         self.notices += self._space.notices
         self._space.choose_starts(self._name)
+        if not self._table.defaults:  # the fidelity's level is no choice of the user's
+            self._space.chosen_defaults = None
+        for key, start in zip(
+            itertools.chain(["tune.params"], itertools.repeat("tune.start")), self._space.listed_starts, strict=False
+        ):
+            require_the_highest(self._fidelity, key, self._space.values(start))
         pairs = self._pairs(tune)
         names = sorted(case.problem for case in pairs.cases)
         identity = names if len(names) <= _MOST_LISTED else f"{len(names):,} instances ({run_id_of(names)})"
@@ -109,12 +119,14 @@ class TargetScenario(Scenario):
             "target": self.target.fingerprints["target"],
             "target.name": self._name,
             "target.deterministic": self.target.is_deterministic,
+            "target.fidelity": self._fidelity and str(self._fidelity),
             **{f"target.{key}": getattr(self._table, key) for key in keys},
             **{f"instance {name}": entry.file.digest for name, entry in self.target.instances.items() if entry.file},
         }
 
     def for_readers(self, defaults: Configuration | None) -> dict[str, Any]:
-        entries = {"cost": self._cost_name(), "is_timed": self._is_timed}
+        fidelity = self.target.fidelity and self.target.fidelity._asdict()
+        entries = {"cost": self._cost_name(), "is_timed": self._is_timed, "fidelity": fidelity}
         return {"target": entries | ({"defaults": defaults.params} if defaults else {})}
 
     def _cost_name(self) -> str:
@@ -131,6 +143,15 @@ class TargetScenario(Scenario):
             self._grid = plain_values(self._table.grid)
             if self._grid and self._spec.tune:
                 raise InputError("it makes a sweep, so it does not go with [tune]")
+        if fidelity := self._fidelity:  # a configuration holds its highest level, as a fixed parameter
+            varied = {
+                "target.grid": self._grid,
+                "tune.space": flattened(tune.space or {}) if (tune := self._spec.tune) else {},
+            }
+            for key in (key for key, names in varied.items() if fidelity.name in names):
+                raise InputError(f"{fidelity.name} is in both target.fidelity and {key}")
+            require_the_highest(fidelity, "target.defaults", self._defaults)
+            self._defaults[fidelity.name] = fidelity.high
         if not self._spec.tune:
             return {name: [value] for name, value in self._defaults.items()} | self._grid
         self._space = TargetSpace(self._spec.tune, self._defaults, self._folder)

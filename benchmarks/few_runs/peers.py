@@ -42,7 +42,7 @@ def _sampled(sampler: str, workers: int = 1) -> Callable[[Task, int, list[int]],
 
     def search(task: Task, seed: int, budgets: list[int]) -> list[float]:
         study = optuna.create_study(sampler=getattr(optuna.samplers, sampler)(seed=seed))
-        rng, now, errors = np.random.default_rng(seed), 0.0, []
+        rng, now, errors = np.random.default_rng(seed), 0.0, list[float]()
         running: list[tuple[float, int]] = []
         for number in range(max(budgets)):
             if len(running) == workers:
@@ -103,7 +103,7 @@ def _smac(task: Task, seed: int, runs: int, has_fidelity: bool) -> float:
             _config_space(task, seed), output_directory=Path(folder), deterministic=True, seed=seed, **limits
         )
         tuner = facade(scenario, lambda config, seed=0, budget=None: 0.0, logging_level=False, overwrite=True)
-        spent, seen = 0.0, []
+        spent, seen = 0.0, list[tuple[float, float, Params]]()
         while True:
             trial = tuner.ask()
             level = type(low)(round(trial.budget or high, 0 if isinstance(low, int) else 9))

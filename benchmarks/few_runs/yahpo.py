@@ -145,9 +145,9 @@ def _tasks(**data_sets: str) -> list[Task]:
 
 # hyperwoa's settings were chosen on the first, and are reported on the second.
 DESIGN = _tasks(
-    lcbench="3945 34539 126026 146212 167149 167161",
-    rbv2_xgboost="40923 470 40966 1497 1461 11",
-    rbv2_rpart="41138 40981 40927 4154 40996 40978",
+    lcbench="3945 34539 126026 146212 167149 167161 167181 167185 167200 168329 168868 189862",
+    rbv2_xgboost="40923 470 40966 1497 1461 11 18 22 32 300 1493 40979",
+    rbv2_rpart="41138 40981 40927 4154 40996 40978 18 22 32 300 1493 40979",
 )
 REPORT = _tasks(
     lcbench="7593 126025 167104 167152", rbv2_xgboost="41143 1487 41164 40975", rbv2_rpart="4134 1220 4538 375"

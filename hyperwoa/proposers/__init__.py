@@ -13,6 +13,7 @@ _REGISTRY = {
     "tpe": ("optuna", "OptunaProposer"),
     "random": ("random", "RandomSearch"),
 }
+_FOR_FEW_RUNS = ("bayes", "BayesianOptimization")  # in place of "gp"
 NAMES = tuple(_REGISTRY)
 
 
@@ -20,5 +21,5 @@ def make_proposer(kind: Any, space: Space, seed: int, settings: Settings) -> Poi
     """`kind` is one of `NAMES`, or an Optuna sampler."""
     if kind not in NAMES:
         kind, settings = "tpe", settings._replace(sampler=kind)
-    module, name = _REGISTRY[kind]
+    module, name = _FOR_FEW_RUNS if kind == "gp" and settings.runs_are_few else _REGISTRY[kind]
     return getattr(importlib.import_module(f"{__name__}.{module}"), name)(space, seed, settings)

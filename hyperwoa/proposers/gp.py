@@ -1,4 +1,4 @@
-"""Thompson sampling from a Gaussian process, which averages out the noise in a race's scores."""
+"""Thompson sampling from a Gaussian process, for when runs are many: it is quick, and averages out their noise."""
 
 import itertools
 import math
@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hyperwoa.proposers.base import Key, Settings, key_of
-from hyperwoa.proposers.pools import Pool, among_the_allowed, around_the_best, downhill
-from hyperwoa.proposers.random import NearDefaults, RandomSearch
+from hyperwoa.proposers.pools import among_the_allowed, around_the_best
+from hyperwoa.proposers.random import RandomSearch
 from hyperwoa.proposers.surrogate import Prior, Surrogate, one_thread, without_outliers
 from hyperwoa.space import Params, Space
-from hyperwoa.space.encoding import column_owners, features, stretched
+from hyperwoa.space.encoding import Features, column_owners
 
 _MOST_MODELLED = 240  # conditioning costs the cube of this
 _MOST_FITTED = 140  # fitting the kernel costs some 15 times more than conditioning
@@ -20,23 +20,11 @@ _MOST_AT_ONCE = 48  # points from one pool
 _LEAST_NOISE = 0.15  # of a first step's: more pairs average out the rest, but not the error of the elites' scores
 # A joint draw costs the cube of its points, so it is over a pool's best and every fourth of the others.
 _BEST_KEPT, _OTHERS_STRIDE = 120, 4
-_ALLOWED_SAMPLE = 60  # points that show where in a tight space the allowed ones lie
 _PARENTS, _PARENTS_TRIED = 10, 30  # a pool grows from the best few that are allowed, among the best so many
-
-
-class _Style(NamedTuple):
-    """The numbers were found by benchmarks/bench_tuners.py and benchmarks/bench_targets.py."""
-
-    opening: tuple[int, int, int]  # random points before the model: a base, more for each parameter, and the most
-    exploration: float  # widens the draws: a search that settles early loses more than one that settles late
-    refit_growth: float  # the kernel is fitted again when the points have grown by this factor
-    prior: Prior
-    pool: Pool
-
-
-_MANY_RUNS = _Style((0, 8, 64), 1.7, 1.5, Prior(), around_the_best)
-# Long lengths make the model nearly additive, and a wide prior lets it find the few parameters that matter.
-_FEW_RUNS = _Style((8, 2, 16), 1.5, 1.2, Prior(length=1, spread=2, steps=30), downhill)
+# These three were found by benchmarks/bench_tuners.py.
+_OPENING_FOR_EACH, _MOST_OPENING = 8, 64  # random points before the model: for each parameter, and in all
+_EXPLORATION = 1.7  # widens the draws: a search that settles early loses more than one that settles late
+_REFIT_GROWTH = 1.5  # the kernel is fitted again when the points have grown by this factor
 
 
 class _Scored(NamedTuple):
@@ -48,15 +36,13 @@ class _Scored(NamedTuple):
 class GaussianProcess:
     def __init__(self, space: Space, seed: int, settings: Settings) -> None:
         self._space, self._rng = space, np.random.default_rng([seed, 1])
-        self._style = style = _FEW_RUNS if settings.runs_are_few else _MANY_RUNS
-        self._opening = NearDefaults(space, seed, settings.defaults) if settings.defaults else RandomSearch(space, seed)
-        base, for_each, most = style.opening
-        self._opening_size = min(base + for_each * len(space.domains), most)
-        self._model, self._fitted_at = Surrogate(column_owners(space), style.prior), 0
+        self._opening = RandomSearch(space, seed)
+        self._opening_size = min(_OPENING_FOR_EACH * len(space.domains), _MOST_OPENING)
+        self._model, self._fitted_at = Surrogate(column_owners(space), Prior()), 0
+        self._features = Features(space, self._opening.sampler)
         self._scored: dict[Key, _Scored] = {}
         self._in_flight: dict[Key, np.ndarray] = {}
         self._has_new_scores = False
-        self._allowed: np.ndarray | None = None  # the features of a sample, once the space has proved tight
 
     def ask(self, count: int) -> list[Params]:
         known = len(self._scored)
@@ -80,10 +66,6 @@ class GaussianProcess:
                 self._in_flight[key] = self._space.encode(point, self._rng)
         return points
 
-    def _features(self, units: np.ndarray) -> np.ndarray:
-        x = features(self._space, units)
-        return x if self._allowed is None else stretched(x, self._allowed)
-
     def _condition(self) -> np.ndarray:
         """Bring the model up to date. Returns the points that it rests on."""
         ranked = sorted(self._scored.values(), key=lambda entry: entry.score)
@@ -97,7 +79,7 @@ class GaussianProcess:
             noisiness = _LEAST_NOISE + (1 - _LEAST_NOISE) * fewest / pairs
             return units, self._features(units), without_outliers(scores), noisiness
 
-        if len(ranked) >= self._style.refit_growth * self._fitted_at:
+        if len(ranked) >= _REFIT_GROWTH * self._fitted_at:
             self._model.fit(*sample(_MOST_FITTED)[1:])
             self._fitted_at = len(ranked)
         units, *observed = sample(_MOST_MODELLED)
@@ -107,13 +89,12 @@ class GaussianProcess:
     def _choose(self, count: int) -> list[Params]:
         """The model's favourite in a pool of new points, then the favourite of each draw."""
         space, rng, model = self._space, self._rng, self._model
+        if self._features.look_again():
+            self._fitted_at = 0
         if (sampler := self._opening.sampler).is_tight:
-            if self._allowed is None:
-                self._allowed = features(space, np.array([sampler.draw().units for _ in range(_ALLOWED_SAMPLE)]))
-                self._fitted_at = 0
-            pool = among_the_allowed(space, self._condition(), self._most_promising, sampler)
+            pool = among_the_allowed(space, self._most_promising(self._condition()), sampler)
         else:
-            pool = self._style.pool(space, self._condition(), self._most_promising, rng)
+            pool = around_the_best(space, self._condition(), self._most_promising, rng)
         x = self._features(pool)
         means = model.mean(x)
         kept = np.union1d(np.argsort(means, kind="stable")[:_BEST_KEPT], np.arange(0, len(pool), _OTHERS_STRIDE))
@@ -126,7 +107,7 @@ class GaussianProcess:
 
         chosen: dict[Key, Params] = {}
         used = np.zeros(len(pool), dtype=bool)
-        for draw in means + self._style.exploration * deviations:
+        for draw in means + _EXPLORATION * deviations:
             while not used.all():
                 position = np.where(used, math.inf, draw).argmin()
                 used[position], point = True, space.decode(pool[position].tolist())

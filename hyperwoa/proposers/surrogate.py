@@ -1,18 +1,21 @@
-"""A Gaussian process with a Matern 5/2 kernel, a length for each parameter and noise, fitted by its likelihood."""
+"""A Gaussian process with a Matern 5/2 kernel, a length for each parameter and noise, fitted by its likelihood.
+
+The seeded results of DEWCO and of `auto` rest on its arithmetic, to the last digit.
+"""
 
 import functools
 from typing import Any, NamedTuple
 
 import numpy as np
 import threadpoolctl
-from scipy import linalg, optimize
+from scipy import linalg, optimize, special
 from scipy.spatial.distance import cdist
 
 LARGEST_SCORE = 1e100  # its square is still a float
 _ROOT_5 = np.sqrt(5.0)
-_EXPECTED_NOISE = 0.1  # as a share of the scores' variance
 _REACH = 4  # how far a fit may take the logarithm of a setting from its prior, so that the matrices stay invertible
 _JITTER = 1e-6  # keeps a covariance positive definite under rounding
+_IMPUTATIONS = 3  # rounds, in each of which the censored values are estimated from the others
 _libraries = functools.cache(threadpoolctl.ThreadpoolController)
 
 
@@ -42,6 +45,8 @@ class Prior(NamedTuple):
     length: float = 0.3  # the expected length scale, for each square root of the number of parameters
     spread: float = 1.0  # the standard deviation of its logarithm
     steps: int = 12  # the most that a fit may take
+    noise: float = 0.1  # the expected share of the scores' variance
+    noise_spread: float = 1.0
 
 
 class Surrogate:
@@ -52,8 +57,8 @@ class Surrogate:
         """`owners` gives the parameter that each column of a point belongs to."""
         self._owners, count = owners, owners.max() + 1
         # The logarithms of the lengths, the signal's variance and the noise's, each with a normal prior.
-        self._settings = self._prior = np.log([*np.full(count, prior.length * np.sqrt(count)), 1.0, _EXPECTED_NOISE])
-        self._spreads, self._steps = np.array([*np.full(count, prior.spread), 1.0, 1.0]), prior.steps
+        self._settings = self._prior = np.log([*np.full(count, prior.length * np.sqrt(count)), 1.0, prior.noise])
+        self._spreads, self._steps = np.array([*np.full(count, prior.spread), 1.0, prior.noise_spread]), prior.steps
 
     def fit(self, x: np.ndarray, y: np.ndarray, noisiness: np.ndarray) -> None:
         """Choose the kernel's settings, and condition. `noisiness` is each observation's share of the noise."""
@@ -69,6 +74,17 @@ class Surrogate:
         self._observe(x, y, noisiness)
         self._inverse = _invert(self._covariance(x, x) + np.diag(self._noise * noisiness))
         self._weights = self._inverse @ self._y
+
+    def impute(self, is_censored: np.ndarray) -> None:
+        """Take these observations as lower bounds, and put their expected values in their place (Schmee and Hahn)."""
+        bounds, deviations = self._y, np.diag(self._inverse) ** -0.5
+        for _ in range(_IMPUTATIONS if is_censored.any() else 0):
+            means = self._y - self._weights * deviations**2  # each from all the others
+            hazard = np.sqrt(2 / np.pi) / special.erfcx((bounds - means) / deviations / np.sqrt(2))
+            self._y = np.where(
+                is_censored, (self._y + means + deviations * hazard) / 2, bounds
+            )  # half a step is stable
+            self._weights = self._inverse @ self._y
 
     def expect(self, x: np.ndarray) -> None:
         """Take `x` as observed at the mean (the kriging believer). That leaves the mean, and narrows the deviations."""
@@ -107,6 +123,20 @@ class Surrogate:
     def mean(self, x: np.ndarray) -> np.ndarray:
         return self._covariance(x, self._x) @ self._weights
 
+    def predict(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The means and variances of the true scores, in standard deviations of the observed ones."""
+        across = self._covariance(x, self._x)
+        return across @ self._weights, self._signal - ((across @ self._inverse) * across).sum(axis=1)
+
+    def uncertainty(self, x: np.ndarray) -> np.ndarray:
+        """The covariance of the true scores."""
+        across = self._covariance(x, self._x)
+        return self._covariance(x, x) - across @ self._inverse @ across.T
+
+    @property
+    def noise(self) -> float:
+        return self._noise
+
     @property
     def lengths(self) -> np.ndarray:
         """For each parameter, over how much of its range the score stays alike."""
@@ -118,7 +148,5 @@ class Surrogate:
 
     def deviations(self, x: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
         """`count` joint draws of how the true scores at `x` might differ from the mean."""
-        across = self._covariance(x, self._x)
-        left = self._covariance(x, x) - across @ self._inverse @ across.T
-        root = np.linalg.cholesky(left + _JITTER * self._signal * np.eye(len(x)))
+        root = np.linalg.cholesky(self.uncertainty(x) + _JITTER * self._signal * np.eye(len(x)))
         return rng.standard_normal((count, len(x))) @ root.T

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from hyperwoa.space import Choice, Domain, Float, Int, Ordered, Space, contains
+from hyperwoa.space.sampling import Sampler
 from hyperwoa.space.space import TextRule
 
 OPTION_WEIGHT = 0.7  # about 1 / sqrt(2), so that two options lie as far apart as the ends of a range
+_ALLOWED_SAMPLE = 60  # points that show where in a tight space the allowed ones lie
 
 
 def column_owners(space: Space) -> np.ndarray:
@@ -46,7 +48,26 @@ def features(space: Space, units: np.ndarray) -> np.ndarray:
     return np.hstack(columns)
 
 
-def stretched(x: np.ndarray, sample: np.ndarray) -> np.ndarray:
+class Features:
+    """`features`, stretched over the allowed part of a space once its sampler has found that to be tiny."""
+
+    def __init__(self, space: Space, sampler: Sampler) -> None:
+        self._space, self._sampler = space, sampler
+        self._allowed: np.ndarray | None = None  # the features of a sample
+
+    def look_again(self) -> bool:
+        """Whether the features change with this call."""
+        if not self._sampler.is_tight or self._allowed is not None:
+            return False
+        self._allowed = features(self._space, np.array([self._sampler.draw().units for _ in range(_ALLOWED_SAMPLE)]))
+        return True
+
+    def __call__(self, units: np.ndarray) -> np.ndarray:
+        x = features(self._space, units)
+        return x if self._allowed is None else _stretched(x, self._allowed)
+
+
+def _stretched(x: np.ndarray, sample: np.ndarray) -> np.ndarray:
     """Each feature as its quantile in `sample`, so that a model can see differences within a small part of a space."""
     columns = []
     for column, sampled in zip(x.T, sample.T, strict=True):

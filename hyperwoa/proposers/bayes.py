@@ -1,0 +1,122 @@
+"""Bayesian optimisation, for when runs are few: each point is the one with the highest expected improvement.
+
+The seeded results of `auto` rest on its choices, so they may change only with a new revision of `auto`.
+"""
+
+import itertools
+import math
+
+import numpy as np
+
+from hyperwoa.proposers.base import Key, Settings, key_of
+from hyperwoa.proposers.improvement import Effort, Evidence, ExpectedImprovement
+from hyperwoa.proposers.pools import among_the_allowed, uphill
+from hyperwoa.proposers.random import NearDefaults, SpreadOut
+from hyperwoa.proposers.surrogate import LARGEST_SCORE, one_thread
+from hyperwoa.space import Params, Space
+from hyperwoa.space.encoding import Features, column_owners
+
+THOROUGH, QUICK = Effort(rows=300, refit_growth=1.1, steps=6), Effort(rows=150, refit_growth=1.5, steps=3)
+OPENING = 5  # points before the model has a say
+_KNEE = 0.7  # the share of the costs that are modelled much as they are; the others, by their logarithm
+_LEAST_COSTS = 3  # that a model needs
+_PARENTS, _PARENTS_TRIED = 5, 30  # a pool grows from the best few points that are allowed, among the best so many
+_MOST_AT_ONCE = 48  # points from one pool
+_SHORTLIST, _OTHERS_STRIDE = 60, 6  # they are chosen among its best, and every sixth of the others
+
+
+def warped(costs: np.ndarray) -> np.ndarray:
+    """On a scale where a few disasters do not flatten the differences among the rest. A failure becomes NaN."""
+    gaps = np.where(np.isfinite(costs), np.clip(costs, -LARGEST_SCORE, LARGEST_SCORE), math.nan)
+    gaps -= np.nanmin(gaps, initial=math.inf)
+    return np.log1p(gaps / np.quantile(gaps[gaps > 0], _KNEE)) if (gaps > 0).any() else gaps
+
+
+class BayesianOptimization:
+    """It can be told costs one by one, like any `PointProposer`, or be shown all the evidence with `choose`."""
+
+    def __init__(self, space: Space, seed: int, settings: Settings) -> None:
+        self._space, self._rng = space, np.random.default_rng([seed, 1])
+        self._opening = NearDefaults(space, seed, settings.defaults) if settings.defaults else SpreadOut(space, seed)
+        self._features = Features(space, self._opening.sampler)
+        self._improvement = ExpectedImprovement(self._features, column_owners(space))
+        self._units: dict[Key, np.ndarray] = {}  # of the points that are not to be proposed again
+        self._costs: dict[Key, tuple[float, int]] = {}  # those that were told, and their runs
+
+    def ask(self, count: int) -> list[Params]:
+        told, rows = self._costs, len(self._costs)
+        costs, runs = np.array(list(told.values()), dtype=float).reshape(rows, 2).T
+        has_failed = ~np.isfinite(costs)
+        units = np.array([self._units[key] for key in told])
+        evidence = Evidence(
+            units, warped(costs), runs, has_failed.astype(float), np.zeros(rows, dtype=bool), np.ones(rows)
+        )
+        return self.choose(count, evidence, [units for key, units in self._units.items() if key not in told])
+
+    def tell(self, point: Params, score: float, pairs: int = 1) -> None:
+        """The score may be a raw cost, and is not finite for a failure."""
+        self.note(point)
+        self._costs[self._key(point)] = score, pairs
+
+    def note(self, point: Params) -> np.ndarray:
+        """It will not be proposed again, while there is another. Returns its place in the unit cube."""
+        if (key := self._key(point)) not in self._units:
+            self._units[key] = self._space.encode(point, self._rng)
+        return self._units[key]
+
+    def reopen(self, point: Params) -> None:
+        """It may be proposed once more."""
+        self._units.pop(self._key(point), None)
+
+    def choose(
+        self, count: int, evidence: Evidence, in_flight: list[np.ndarray], effort: Effort = THOROUGH
+    ) -> list[Params]:
+        points: list[Params] = []
+        costs = evidence.costs[~np.isnan(evidence.costs)]
+        if len(costs) >= _LEAST_COSTS and np.ptp(costs) and len(evidence.costs) + len(in_flight) >= OPENING:
+            with one_thread():
+                for start in range(0, count, _MOST_AT_ONCE):
+                    under_way = np.reshape([*in_flight, *map(self.note, points)], (-1, len(self._space.domains)))
+                    points += self._most_promising(min(count - start, _MOST_AT_ONCE), evidence, under_way, effort)
+        return [*points, *(self._fresh_point() for _ in range(count - len(points)))]
+
+    def _key(self, point: Params) -> Key:
+        return key_of(self._space.rounded(point))
+
+    def _is_new(self, point: Params) -> bool:
+        return self._key(point) not in self._units and self._space.allows(point)
+
+    def _fresh_point(self) -> Params:
+        draws = (self._opening.ask(1)[0] for _ in range(_PARENTS_TRIED))
+        self.note(point := next(filter(self._is_new, draws), None) or self._opening.ask(1)[0])
+        return point
+
+    def _most_promising(self, count: int, evidence: Evidence, in_flight: np.ndarray, effort: Effort) -> list[Params]:
+        space, improvement, sampler, chosen = self._space, self._improvement, self._opening.sampler, list[Params]()
+        self._features.look_again()
+        improvement.learn(evidence, in_flight, effort)
+        known = evidence.thinned(effort.rows)
+        parents = self._best_allowed(known.units[~np.isnan(known.costs)])
+        if sampler.is_tight:
+            pool = among_the_allowed(space, parents, sampler)
+            values = improvement(pool)
+        else:
+            pool, values = uphill(space, parents, improvement, effort.steps, self._rng)
+
+        def accepts(units: np.ndarray) -> bool:
+            if is_new := self._is_new(point := space.decode(units.tolist())):
+                chosen.append(point)
+                self.note(point)
+            return is_new
+
+        ranked = pool[np.argsort(-values, kind="stable")]
+        if count == 1:
+            any(map(accepts, ranked))
+        else:
+            improvement.in_turn(np.vstack([ranked[:_SHORTLIST], ranked[_SHORTLIST::_OTHERS_STRIDE]]), accepts, count)
+        return chosen
+
+    def _best_allowed(self, units: np.ndarray) -> np.ndarray:
+        best = units[np.argsort(self._improvement.expected_costs(units), kind="stable")[:_PARENTS_TRIED]]
+        allowed = (row for row in best if self._space.allows(self._space.decode(row.tolist())))
+        return np.array(list(itertools.islice(allowed, _PARENTS)) or best)

@@ -1,0 +1,123 @@
+"""The expected improvement on the best cost so far (Jones et al., 1998), from a model of costs and one of failures."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from hyperwoa.proposers.surrogate import Prior, Surrogate
+
+# Long lengths make the model nearly additive, and a wide prior lets it find the few parameters that matter.
+_COSTS = Prior(length=0.7, spread=1.2, steps=12, noise=0.01, noise_spread=2)
+_FAILURES = Prior(length=0.3, spread=1.2, steps=12, noise=0.05, noise_spread=2)
+_LEAST_NOISE = 0.15  # of one run's: more runs average out the rest, but not what sets their instances apart
+_LEAST_VARIANCE = 1e-10
+_FAR = 30.0  # deviations, beyond which the formula would overflow, and the order is all that matters
+_LEVEL_RANGE = 0.3  # of the fidelity's feature; a parameter's is 1. So at first, levels are expected to agree well
+_MOST_IN_FLIGHT = 48  # the latest, which the model allows for
+
+
+class Evidence(NamedTuple):
+    """What is known, in a row for each point and level."""
+
+    units: np.ndarray
+    costs: np.ndarray  # on a scale that suits a model; NaN if every run failed
+    runs: np.ndarray  # that each cost is the mean of
+    failures: np.ndarray  # the share of runs that failed
+    is_censored: np.ndarray  # the cost is only a lower bound
+    levels: np.ndarray  # of the fidelity, from 0 for the lowest to 1 for a full run
+
+    def rows(self, chosen: np.ndarray) -> "Evidence":
+        return Evidence(*(column[chosen] for column in self))
+
+    def thinned(self, most: int) -> "Evidence":
+        """The best rows, the latest and an even sample of the others, since a model costs the cube of its rows."""
+        if len(self.costs) <= most:
+            return self
+        ranked = np.argsort(self.costs, kind="stable")
+        spaced = ranked[np.linspace(most // 2, len(ranked) - 1, most // 3).astype(int)]
+        return self.rows(np.unique([*ranked[: most // 2], *spaced, *range(len(ranked) - most // 6, len(ranked))]))
+
+
+class Effort(NamedTuple):
+    rows: int  # the most that are modelled
+    refit_growth: float  # the kernels are fitted again when the rows have grown by this factor
+    steps: int  # of the climb to the most promising point
+
+
+def log_expected_improvement(gains: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    """Of normal variables with these means. The logarithm keeps hopeless points in order (Ament et al., 2023)."""
+    deviations = np.sqrt(np.maximum(variances, _LEAST_VARIANCE))
+    z = gains / deviations
+    near = np.clip(z, -_FAR, _FAR)
+    mills = np.sqrt(np.pi / 2) * special.erfcx(-near / np.sqrt(2))
+    beyond = np.log(np.maximum(z, _FAR) / _FAR) + np.minimum(z + _FAR, 0)
+    return np.log(deviations) + np.log1p(near * mills) - (near**2 + np.log(2 * np.pi)) / 2 + beyond
+
+
+class ExpectedImprovement:
+    """Of a full run, times the chance that it works. Points are rows of the unit cube."""
+
+    def __init__(self, features: Callable[[np.ndarray], np.ndarray], owners: np.ndarray) -> None:
+        """`owners` gives the parameter that each feature belongs to."""
+        self._features, owners = features, np.append(owners, owners.max() + 1)
+        self._costs, self._failures = Surrogate(owners, _COSTS), Surrogate(owners, _FAILURES)
+        self._fitted_at = 0  # rows
+        self._even_odds: float | None = None  # on the scale of the model of failures, if there is one
+        self._best = 0.0
+
+    def learn(self, evidence: Evidence, in_flight: np.ndarray, effort: Effort) -> None:
+        is_due = len(evidence.costs) >= effort.refit_growth * self._fitted_at
+        self._fitted_at = len(evidence.costs) if is_due else self._fitted_at
+        evidence = evidence.thinned(effort.rows)
+        x, has_cost = self._inputs(evidence.units, evidence.levels), ~np.isnan(evidence.costs)
+        noisiness = _LEAST_NOISE + (1 - _LEAST_NOISE) / evidence.runs
+        costs, failures = self._costs, self._failures
+        (costs.fit if is_due else costs.condition)(x[has_cost], evidence.costs[has_cost], noisiness[has_cost])
+        costs.impute(evidence.is_censored[has_cost])
+        if spread := evidence.failures.std():
+            is_due = is_due or self._even_odds is None
+            (failures.fit if is_due else failures.condition)(x, evidence.failures, noisiness)
+        self._even_odds = (0.5 - evidence.failures.mean()) / spread if spread else None
+        # There is little to learn where a run has failed, or where one is under way.
+        if len(settled := np.vstack([evidence.units[~has_cost], in_flight[-_MOST_IN_FLIGHT:]])):
+            costs.expect(self._inputs(settled))
+        is_full = has_cost & (evidence.levels == evidence.levels[has_cost].max())
+        self._best = self.expected_costs(np.vstack([evidence.units[is_full], in_flight[-_MOST_IN_FLIGHT:]])).min()
+
+    def expected_costs(self, units: np.ndarray) -> np.ndarray:
+        return self._costs.mean(self._inputs(units))
+
+    def __call__(self, units: np.ndarray) -> np.ndarray:
+        """Its logarithm."""
+        x = self._inputs(units)
+        means, variances = self._costs.predict(x)
+        return log_expected_improvement(self._best - means, variances) + self._log_chance(x)
+
+    def in_turn(self, units: np.ndarray, accepts: Callable[[np.ndarray], bool], count: int) -> None:
+        """Offers the best point until `count` are accepted. Each counts for the next as observed at its mean."""
+        x = self._inputs(units)
+        means, covariance, chance = self._costs.mean(x), self._costs.uncertainty(x), self._log_chance(x)
+        best, is_offered = self._best, np.zeros(len(x), dtype=bool)
+        for _ in range(count):
+            values = log_expected_improvement(best - means, np.diag(covariance)) + chance
+            for chosen in np.argsort(-values, kind="stable"):
+                if not is_offered[chosen]:
+                    is_offered[chosen] = True
+                    if accepts(units[chosen]):
+                        break
+            else:
+                return
+            shared, best = covariance[chosen], min(best, means[chosen])
+            covariance = covariance - np.outer(shared, shared) / (max(shared[chosen], 0) + self._costs.noise)
+
+    def _log_chance(self, x: np.ndarray) -> np.ndarray:
+        if self._even_odds is None:
+            return np.zeros(len(x))
+        means, variances = self._failures.predict(x)
+        return special.log_ndtr((self._even_odds - means) / np.sqrt(np.maximum(variances, 0) + self._failures.noise))
+
+    def _inputs(self, units: np.ndarray, levels: np.ndarray | None = None) -> np.ndarray:
+        levels = np.ones(len(units)) if levels is None else levels
+        return np.column_stack([self._features(units), _LEVEL_RANGE * levels])

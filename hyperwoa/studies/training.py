@@ -2,7 +2,7 @@
 
 import math
 import statistics
-from collections.abc import Container
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -29,22 +29,22 @@ from hyperwoa.targets.runs import Configuration, Result, Run
 
 class Training:
     def __init__(self, plan: Search, driver: Driver) -> None:
-        self._plan, self._driver, self._history = plan, driver, History()
-        self._losses, self._capping = plan.training_losses(self._history), Capping(self._history)
+        self._plan, self._driver, self.history = plan, driver, History()
+        self._losses, self._capping = plan.training_losses(self.history), Capping(self.history)
         self._proposer, caps_runs = plan.new_proposer(), plan.target.is_timed and plan.tune.capping and plan.tune.race
-        capping, hazards = self._capping if caps_runs else None, Hazards(self._history, self._place)
+        capping, hazards = self._capping if caps_runs else None, Hazards(self.history, self._place)
         self._scheduler: Scheduler = RacingScheduler(
             plan.rules(), self._proposer, self._losses, plan.space.starts, capping, hazards
         )
         self._shown: tuple[Configuration, int] | None = None
 
-    def run(self, inherited: list[Job], unpaid: Container[Job] = ()) -> list[Stretch]:
-        """Returns how busy the workers were. Of the `inherited` jobs, the `unpaid` do not count towards the budget."""
+    def run(self, inherited: list[Job], known: Sequence[Observation] = ()) -> list[Stretch]:
+        """Returns how busy the workers were. The `known` runs are of other jobs, and take none of the budget."""
         plan, tune = self._plan, self._plan.tune
         # With a cap that it cannot reach, a job takes a capped row if there is one, and is otherwise run whole.
         runs = [plan.training_run(job, math.inf) for job in inherited]
         seen = map(self.observe, inherited, runs, self._driver.measure(runs, tune.parallel))
-        self._scheduler.inherit(run._replace(charge=0.0) if run.job in unpaid else run for run in seen)
+        self._scheduler.inherit([*known, *seen])
         order = (ByIssue if tune.reproducible else ByArrival)(self._scheduler, tune.parallel)
         return Stream(self._driver, order, self, tune.time_limit).run()
 
@@ -57,7 +57,7 @@ class Training:
     def show(self) -> None:
         """Tells the meter how far the incumbent is ahead of the defaults."""
         plan, progress, incumbent = self._plan, self._driver.progress, self._scheduler.incumbent
-        trials = self._history.trials
+        trials = self.history.trials
         if plan.tune.solver_seconds:  # the number of runs shows only as the search goes
             progress.total = plan.test_runs + self._scheduler.most_runs
         if self._shown == (latest := (incumbent, len(trials[incumbent].pairs))):
@@ -71,7 +71,7 @@ class Training:
     def outcome(self) -> dict[str, Any]:
         """The ablation's steps have their configurations in place of gains, since they have yet to be run."""
         scheduler = self._scheduler
-        trials = {candidate: trial for candidate, trial in self._history.trials.items() if trial.pairs}
+        trials = {candidate: trial for candidate, trial in self.history.trials.items() if trial.pairs}
         scored = [(point, trial.score) for c, trial in trials.items() for point in self._proposer.points_of(c)[:1]]
         space, winner = self._plan.space, scheduler.incumbent
         model = ScoreModel(space.points, scored)
@@ -80,17 +80,17 @@ class Training:
         steps, ablation_runs = self._ablation(priorities) if self._plan.tune.ablation else ([], 0)
         return {
             "winner": winner.described(),
-            "training_runs": self._history.runs + ablation_runs,
+            "training_runs": self.history.runs + ablation_runs,
             "candidates": len(trials),
             "stop_reason": scheduler.stop_reason,
-            "seeds_change_costs": self._history.seeds_change_costs,
+            "seeds_change_costs": self.history.seeds_change_costs,
             "importance": importances,
             "importance_fit": model.fit,
             "ablation": steps,
         }
 
     def trials(self) -> pd.DataFrame:
-        winner, trials = self._scheduler.incumbent, self._history.trials
+        winner, trials = self._scheduler.incumbent, self.history.trials
         judged = {candidate: trial for candidate, trial in trials.items() if trial.pairs or candidate == winner}
         rows = [
             {
@@ -116,7 +116,7 @@ class Training:
 
     def _ablation(self, priorities: dict[str, float]) -> tuple[list[dict[str, Any]], int]:
         """Its steps, and the runs that they need of those that training left over."""
-        plan, history, winner = self._plan, self._history, self._scheduler.incumbent
+        plan, history, winner = self._plan, self.history, self._scheduler.incumbent
         room = plan.most_runs - math.ceil(history.charged)
         if plan.tune.solver_seconds:  # its runs are not capped, and the first may be as slow as the defaults
             slow = statistics.fmean([run.seconds for run in history.of(plan.defaults).values()] or [0.0])

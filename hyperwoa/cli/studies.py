@@ -55,6 +55,9 @@ def print_status(location: str, as_json: bool) -> None:
     counts = ["{ok} ok, {failed} failed, {timeout} timed out".format(**status)]
     counts += [f"{status[key]} {words}" for key, words in _RARE_STATUSES.items() if status.get(key)]
     say(f"{status['stored']}{planned} {'evaluations' if 'best' in status else 'runs'} stored: {', '.join(counts)}")
+    if status.get("full_runs"):
+        budget = f" of its {status['budget']:,}" if status["budget"] else ""
+        say(f"Training has taken {status['full_runs']:,.1f}{budget} full runs.")
     if best := status.get("best"):
         violation = best["constr_violation"]
         flaw = f", which violates a constraint by {violation:.3g}" if violation else ""

@@ -34,6 +34,11 @@ _CHUNK = 1_000  # runs that are looked up at once
 _COLLECTION_THRESHOLD = 200_000  # new objects between two collections of garbage; Python's own is 700
 
 
+def _saved(run: Run, result: Result) -> float:
+    """Of training's budget, beside a full run."""
+    return 1 - result.charge if run.stage == "train" else 0.0
+
+
 class Driver:
     def __init__(
         self, target: Target, parts: PartWriter, executor: Executor, progress: Progress, first_to_try: set[str]
@@ -148,7 +153,8 @@ class Driver:
                 missing.append(run)
                 continue
             stored.append((run, self._results[row_id]))
-            self.progress.stored += row_id not in self._counted
+            if row_id not in self._counted:
+                self.progress.add_stored(_saved(run, self._results[row_id]))
             self._counted.add(row_id)
             if run.cap:  # it stands for all the rows of its run
                 self._counted.update([run.run_id, *self._cut_short(run)])
@@ -190,7 +196,8 @@ class Driver:
                 self._tell(result)
             if result.clocks:
                 self._wall_caps.note(run.case, *result.clocks)
-        self.progress.advance(len(batch), sum(self.target.is_trouble(result) for _, result in batch))
+        saved = sum(itertools.starmap(_saved, batch)) if self.target.fidelity else 0.0
+        self.progress.advance(len(batch), sum(self.target.is_trouble(result) for _, result in batch), saved)
         if not self._any_value:
             self._watch_first_runs(batch)
 

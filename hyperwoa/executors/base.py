@@ -40,6 +40,10 @@ class Work(Protocol):
     def timeout(self) -> float | None:
         return None
 
+    def timeout_of(self, job: Any) -> float:
+        """Where there is a `timeout`. It may apply to each of several calls that a job makes."""
+        return self.timeout or 0.0
+
     @property
     def runs_user_code(self) -> bool:
         """Whether a job might hang or end its process."""

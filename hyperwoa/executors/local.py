@@ -73,7 +73,7 @@ class LocalExecutor(Executor):
                 if answer == LOADED:
                     child.has_loaded = True
                 elif answer == STARTED:
-                    child.deadline = time.monotonic() + (work.timeout or 0) + work.grace
+                    child.deadline = time.monotonic() + work.timeout_of(child.jobs[0]) + work.grace
                 elif isinstance(answer, str):
                     raise StudyError(f"a worker could not load your code:\n{answer}")
                 else:

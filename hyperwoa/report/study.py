@@ -3,13 +3,15 @@
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Literal, NamedTuple, TypeAlias
 
-from hyperwoa.report import headline, nodes, paper_tables, search_sections, sweep_sections
+from hyperwoa.report import fidelity_sections, headline, nodes, paper_tables, search_sections, sweep_sections
 from hyperwoa.report.compared import Compared
 from hyperwoa.report.section import Section
 from hyperwoa.report.setting import describe_setting
 from hyperwoa.store.reader import Reader
 
-_Trait: TypeAlias = Literal["study", "sweep", "search", "winner", "traces", "pooled costs", "runs", "ranks", "rivals"]
+_Trait: TypeAlias = Literal[
+    "study", "sweep", "search", "winner", "traces", "pooled costs", "runs", "ranks", "rivals", "fidelity"
+]
 
 
 class _Entry(NamedTuple):
@@ -29,6 +31,8 @@ _CONTENTS = (
     _Entry(paper_tables.comparison, {"sweep", "traces", "ranks"}),
     _Entry(sweep_sections.solutions, {"traces"}, on_terminal="traces"),
     _Entry(search_sections.run_by_run, {"winner", "pooled costs"}),
+    _Entry(fidelity_sections.early_stopping, {"search", "fidelity"}, on_terminal="fidelity"),
+    _Entry(fidelity_sections.learning_curves, {"search", "fidelity"}),
     _Entry(search_sections.course, {"winner"}),
     _Entry(search_sections.importance, {"winner"}, on_terminal="winner"),
     _Entry(search_sections.ablation, {"winner"}, on_terminal="winner"),
@@ -38,6 +42,7 @@ _CONTENTS = (
     _Entry(sweep_sections.ranking, {"traces", "rivals"}),
     _Entry(sweep_sections.ranking, {"sweep", "pooled costs", "rivals"}),
     _Entry(sweep_sections.run_by_run, {"sweep", "pooled costs", "rivals"}),
+    _Entry(fidelity_sections.learning_curves, {"sweep", "fidelity"}),
     _Entry(sweep_sections.tests_by_problem, {"rivals"}),
     _Entry(sweep_sections.bias, {"traces"}),
     _Entry(paper_tables.designs, {"traces", "ranks"}),
@@ -84,6 +89,7 @@ class StudyReport:
             "winner": study.outcome,
             "traces": study.scenario.has_traces,
             "pooled costs": study.scenario.pools_costs,
+            "fidelity": study.scenario.fidelity,
             "runs": len(study.runs),  # of the sweep, or of the search's test
             "ranks": study.ranked,
             "rivals": len(study.ranked) > 1,

@@ -21,6 +21,7 @@ from hyperwoa.store.optima import describe_beaten, stated_optima
 from hyperwoa.store.parts import read_runs
 from hyperwoa.store.schema import CURVE_COLUMNS, SCHEMA, TRACE_COLUMNS
 from hyperwoa.store.summary import read_compactly, spread_params, summarize, with_own_types
+from hyperwoa.targets.fidelity import Fidelity
 from hyperwoa.values import is_mixed
 
 _ORDER = ["stage", "algorithm", "params", "problem", "dim", "rotated", "instance", "repeat"]
@@ -62,7 +63,7 @@ class Reader:
         table = read_runs(self._folder, columns).sort_by([(name, "ascending") for name in _ORDER])
         warn_of_damage(self._folder)
         runs = table.to_pandas()
-        runs = spread_params(runs if description.has_traces else _with_numbers(runs))
+        runs = spread_params(runs if description.has_traces else _with_numbers(runs, description.fidelity))
         return with_levels(runs, description.fidelity) if description.fidelity else runs
 
     @functools.cached_property
@@ -109,10 +110,11 @@ def by_name(evaluations: pa.Table, manifest: dict[str, Any]) -> pd.DataFrame:
     return frame
 
 
-def _with_numbers(runs: pd.DataFrame) -> pd.DataFrame:
+def _with_numbers(runs: pd.DataFrame, fidelity: Fidelity | None) -> pd.DataFrame:
     """A target's `cost`, and the further numbers that its function returned."""
     numbers = pd.DataFrame([json.loads(text) for text in runs["details"]], index=runs.index)
-    numbers = numbers.rename(columns=lambda name: f"detail_{name}" if name in SCHEMA.names else name)
+    taken = {*runs.columns, *TRACE_COLUMNS, fidelity and fidelity.name}
+    numbers = numbers.rename(columns=lambda name: f"detail_{name}" if name in taken else name)
     return pd.concat([runs.assign(cost=runs["best_value"]), numbers], axis=1)
 
 

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from hyperwoa.errors import InputError
 from hyperwoa.store import upgrade
+from hyperwoa.store.description import description_of
 from hyperwoa.store.evaluations import best_of, is_one_run, tally
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.lock import is_locked
@@ -50,6 +51,10 @@ def status(folder: Folder) -> dict[str, Any]:
         causes = failures(folder) if counts["failed"] + counts["timeout"] else []
         incumbent = None if state == "finished" else noted.get("leader")
         own = {CAPPED: counts[CAPPED], STOPPED: counts[STOPPED], "retired": len(retired), "leader": incumbent}
+        if description_of(manifest).fidelity:
+            training = read_runs(folder, ["run_id", "stage", "full_runs"], current & (pc.field("stage") == "train"))
+            own["full_runs"] = pc.sum(training["full_runs"].fill_null(1.0), min_count=0).as_py()
+            own["budget"] = manifest["study"].get("tune", {}).get("runs")
     return {
         "name": manifest["study"]["name"],
         "state": state,

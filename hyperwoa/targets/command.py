@@ -29,6 +29,11 @@ _SHOWN_OUTPUT = 2_500  # characters from the end of each stream
 _SHOWN_VALUE = 80  # characters
 _SHOWN_LINES, _SHOWN_WIDTH = 10, 300  # of each stream of a run that went well
 _OWN_CLOCK_SLACK, _OWN_CLOCK_SECONDS = 1.5, 1.0  # a program that is told its limit is killed this much later
+_WORTH_STOPPING_SECONDS = 2.0
+_LATE = (
+    "A run had printed all its costs before it could be stopped. If the program buffers its output, let it flush "
+    "each line, or start it with `stdbuf -oL`."
+)
 
 
 class _Warden:
@@ -110,6 +115,8 @@ class CommandTarget(UsersTarget):
             timeout = _OWN_CLOCK_SLACK * self._as_told(timeout) + _OWN_CLOCK_SECONDS
             run = run._replace(cap=run.cap and told)
         limit, request = self.wall_limit(run, timeout), self._request(run, params, told)
+        curve = curve if curve and curve.continues else None
+        request["curve"] = curve and (curve.fidelity, curve.thresholds, curve.maximize)
         try:
             answer = self._warden.ask(request | {"limit": None if limit == math.inf else limit})
         except (OSError, ValueError):  # something has killed it; the next run gets another
@@ -118,7 +125,8 @@ class CommandTarget(UsersTarget):
             del self._warden
             line = shlex.join(request["arguments"])
             return self.failed(run, f"$ {line}\nthe process that watched over it was killed", 0.0)
-        result = self._judge(run, request["arguments"], answer, limit)
+        ending = run, request["arguments"], answer, limit
+        result = self._judge_curve(*ending, curve) if curve else self._judge(*ending)
         cost = result.best_value if result.status == "ok" and not self.measures_time else None
         remarks = [copy.take_back(cost) for copy in self._warden.copies]
         for flaw in (flaw for flaw, _ in remarks if flaw):
@@ -186,6 +194,27 @@ class CommandTarget(UsersTarget):
             return self.failed(run, context + self._why_no_cost(cost.text), seconds)
         result = self.finished(run, cost.number, seconds, {})
         return result._replace(output=_shown(answer, cost), notices=self._of_units(cost))
+
+    def _judge_curve(
+        self, run: Run, arguments: list[str], answer: dict[str, Any], limit: float, curve: Curve
+    ) -> Result:
+        """Enters the costs after its units in `curve`. If it fell behind, it does not matter how it ended."""
+        for level, cost in answer["points"]:
+            curve.add(cost, level)
+        fidelity, units, seconds = curve.fidelity, answer["units"], answer["seconds"]
+        if curve.is_behind:
+            if math.isnan(cost := curve.points[-1][1]):
+                return self.failed(run, f"{_context(arguments, answer)}its cost is no finite number", seconds)
+            is_late = fidelity.level_after(units) == fidelity.high and seconds > _WORTH_STOPPING_SECONDS
+            return self.finished(run, cost, seconds, {})._replace(notices=(_LATE,) if is_late else ())
+        result = self._judge(run, arguments, answer, limit)
+        if result.status != "ok" or (curve.is_over and units <= len(curve.points) + 1):  # one may be a summary
+            return result
+        notice = (
+            f"The cost pattern matched on {'more' if curve.is_over else 'fewer'} lines than {fidelity.name} = "
+            f"{fidelity.high:g} has units. Each such line counts as one, and the last gives a full run's cost."
+        )
+        return result._replace(notices=(*result.notices, notice))
 
     def _of_units(self, cost: Value) -> tuple[str, ...]:
         self._units.update(re.findall(r"[^\W\d]+$", cost.text))

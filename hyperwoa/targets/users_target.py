@@ -75,14 +75,22 @@ class UsersTarget(Target):
         if not (fidelity := self.fidelity):
             return self.call(run, params, None)
         curve, calls = Curve(fidelity, run.thresholds, self.maximize), list[Result]()
-        lower = () if fidelity.continues else (threshold.level for threshold in run.thresholds)
-        for level in (*lower, fidelity.high):
-            calls.append(result := self.call(run, params | {fidelity.name: fidelity.typed(level)}, curve))
+        for level in (*self._lower_calls(run), fidelity.high):
+            calls.append(
+                result := self.call(run._replace(thresholds=()), params | {fidelity.name: fidelity.typed(level)}, curve)
+            )
             if not curve.continues:
                 curve.add(result.best_value, level)
             if curve.continues or curve.is_behind or result.status == "timeout":  # a higher level takes longer still
                 break
         return self._with_curve(run, calls, curve)
+
+    def _lower_calls(self, run: Run) -> list[float]:
+        """The levels at which it is called before the highest."""
+        return [level for level, _ in run.thresholds] if self.fidelity and not self.fidelity.continues else []
+
+    def timeout_of(self, run: Run) -> float:
+        return super().timeout_of(run) * (1 + len(self._lower_calls(run)))
 
     def _with_curve(self, run: Run, calls: list[Result], curve: Curve) -> Result:
         """The result of a run with a fidelity, from those of its calls."""
@@ -184,6 +192,8 @@ class UsersTarget(Target):
     def lost(self, run: Run, status: str, message: str) -> Result:
         if status == "timeout":
             return self._out_of_time(run._replace(cap=None), self.timeout_seconds or 0.0, "")
+        if self.fidelity and (levels := self._lower_calls(run)):
+            message = f"{message.rstrip()}, in one of its calls from {self.fidelity.name} = {levels[0]:g} up"
         return super().lost(run, status, message)
 
     def _result(self, run: Run, status: str, message: str, seconds: float) -> Result:

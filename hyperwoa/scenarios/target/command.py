@@ -47,6 +47,12 @@ def command_target(
         raise InputError(f"target.folder: there is no folder {folder / table.folder}")
     with at_key("target.cost"):
         pattern = None if table.cost in (None, "time") else check_pattern(str(table.cost))
+    if (fidelity := shared["fidelity"]) and fidelity.continues and not pattern:
+        raise InputError(
+            "target.fidelity: with continues = true, target.cost must be a pattern that matches after each unit"
+        )
+    if fidelity and not fidelity.continues and fidelity.name not in used:
+        raise InputError(f"target.command: it needs {{{fidelity.name}}}, to be told the level of its fidelity")
     is_unseeded = ("seed" not in used or "seed" in samples) and not shared["is_timed"]
     target = CommandTarget(
         groups=groups,

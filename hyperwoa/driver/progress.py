@@ -9,6 +9,10 @@ from hyperwoa.text import count, describe_eta, describe_incumbent, printable
 _MOST_NAMED = 3  # of the incumbent's changes
 
 
+def _tenths(number: float) -> str:
+    return f"{number:,.1f}".removesuffix(".0")
+
+
 class Progress(Meter):
     def __init__(self, total: int, visible: bool, compiles: bool = False) -> None:
         super().__init__(visible, waits_to_show=False)
@@ -50,7 +54,7 @@ class Progress(Meter):
         runs = self.stored + self.computed
         done, total = runs - self._saved, self.total - self._saved
         if self._saved:
-            parts = [f"{self.stage}: {done:,.1f}/{total:,.0f} full runs in {count(runs, 'run')}"]
+            parts = [f"{self.stage}: {_tenths(done)}/{_tenths(total)} full runs in {count(runs, 'run')}"]
         else:
             parts = [f"{self.stage}: {done:,.0f}/{total:,.0f} runs"]
         if self.stored:

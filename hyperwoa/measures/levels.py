@@ -1,12 +1,12 @@
 """How far up their fidelity a study's runs went."""
 
-import numpy as np
 import pandas as pd
 
 from hyperwoa.measures.run_table import RunTable
 from hyperwoa.store.parts import read_runs
 from hyperwoa.store.retired import is_current, read_retired
 from hyperwoa.store.schema import CURVE_COLUMNS
+from hyperwoa.targets.fidelity import Fidelity
 from hyperwoa.targets.runs import STOPPED
 
 
@@ -18,13 +18,14 @@ def runs_with_curves(run_table: RunTable) -> pd.DataFrame:
     return runs.fillna({"full_runs": 1.0}).sort_values("run_id", ignore_index=True)
 
 
-def by_last_level(runs: pd.DataFrame) -> pd.DataFrame:
-    """For each level at which runs were stopped, and for the highest: how many runs ended there, and what they took.
-
-    One that failed on its way counts at the next of these levels.
-    """
-    levels = np.unique([*runs.loc[runs["status"] == STOPPED, "level"], runs["level"].max()])
-    kinds = {"stopped": [STOPPED], "whole": ["ok"], "failed": ["failed", "timeout"]}
-    table = pd.DataFrame({name: runs["status"].isin(statuses) for name, statuses in kinds.items()})
-    table = table.assign(level=levels[np.searchsorted(levels, runs["level"])], full_runs=runs["full_runs"])
-    return table.groupby("level").sum().round(2).reset_index()
+def by_ending(runs: pd.DataFrame, fidelity: Fidelity) -> pd.DataFrame:
+    """How many runs were stopped at each level, were whole, or failed; and the full runs that they took."""
+    runs = runs.assign(order=runs["status"].map({STOPPED: 0, "ok": 1}).fillna(2)).sort_values(["order", "level"])
+    stopped = [f"stopped at {fidelity.name} = {level:g}" for level in runs["level"]]
+    endings = (
+        runs["status"]
+        .map({"ok": "whole", "failed": "failed", "timeout": "timed out"})
+        .mask(runs["status"] == STOPPED, stopped)
+    )
+    table = runs.groupby(endings.rename("ending"), sort=False)["full_runs"].agg(runs="size", full_runs="sum")
+    return table.round(2).reset_index()

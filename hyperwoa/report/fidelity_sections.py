@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator
 from functools import partial
 
-from hyperwoa.measures.levels import by_last_level, runs_with_curves
+from hyperwoa.measures.levels import by_ending, runs_with_curves
 from hyperwoa.report import figures
 from hyperwoa.report.compared import Compared
 from hyperwoa.report.section import Section, first_of
@@ -13,7 +13,7 @@ from hyperwoa.targets.runs import STOPPED
 from hyperwoa.text import count
 
 _MOST_PANELS = 6
-_MOST_CURVES = 300  # on all panels together, besides those that stand out
+_MOST_CURVES = 150  # of one status, on all panels together
 _MOST_STANDING_OUT = 5  # runs of the winner, and of the defaults, on one panel
 
 
@@ -25,10 +25,7 @@ def early_stopping(study: Compared) -> Iterator[Section]:
         f"Training stopped {(runs['status'] == STOPPED).sum():,} of its {count(len(runs), 'run')} early. In all it "
         f"took as much as {runs['full_runs'].sum():,.1f} full runs, each of {fidelity.name} = {fidelity.high:g}."
     )
-    table = by_last_level(runs)
-    table["level"] = table["level"].map("{:g}".format)
-    table.attrs["headings"] = {"level": f"last {fidelity.name}"}
-    yield Section("Early stopping", note, table=table)
+    yield Section("Early stopping", note, table=by_ending(runs, fidelity))
 
 
 def learning_curves(study: Compared) -> Iterator[Section]:
@@ -41,7 +38,7 @@ def learning_curves(study: Compared) -> Iterator[Section]:
     instances = runs["problem"].value_counts(sort=False).sort_index().nlargest(_MOST_PANELS).index
     shown = runs[runs["problem"].isin(instances)].sort_values("stage", ascending=False, kind="stable")  # training first
     most = shown["role"].isna().map({True: _MOST_CURVES // len(instances), False: _MOST_STANDING_OUT})
-    shown = shown[shown.groupby(["problem", "role"], dropna=False).cumcount() < most]
+    shown = shown[shown.groupby(["problem", "role", "status"], dropna=False).cumcount() < most]
     note = "Each line is a run. A cross marks where one was stopped."
     note += first_of(len(instances), runs["problem"].nunique(), "instances by their number of runs")
     note += f" It draws a sample of {len(shown):,} of {count(len(runs), 'run')}." if len(shown) < len(runs) else ""

@@ -233,7 +233,8 @@ def test_stopped_runs_are_no_failures_and_count_for_what_they_took(tmp_path, cli
 PROGRAM = """
     import subprocess, sys, time
     epochs, stream, record = int(sys.argv[1]), getattr(sys, sys.argv[2]), sys.argv[3]
-    print(subprocess.Popen(["sleep", "600"]).pid, file=open(record, "w"), flush=True)
+    if "hangs" in record:
+        print(subprocess.Popen(["sleep", "600"]).pid, file=open(record, "w"), flush=True)
     for epoch in range(1, epochs + 1):
         print(f"\\rloss=99\\r\\x1b[1mepoch {epoch}: loss={9 / epoch if epoch != 2 else 'nan'}\\x1b[0m", file=stream)
         time.sleep(600 if record.endswith(f"hangs at {epoch}") else 0)

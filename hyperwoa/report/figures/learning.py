@@ -14,7 +14,7 @@ from hyperwoa.targets.users_target import NO_INSTANCE
 _MOST_POINTS = 40  # of a curve
 # From the back to the front: the colour, the width of the line, and the mark at its end.
 _STYLES = {
-    "stopped": ("#999999", 0.6, "x"),
+    "stopped": (COLOURS[7], 0.5, "x"),
     "failed": (COLOURS[3], 0.6, "v"),
     "whole": (COLOURS[0], 0.9, "."),
     "the defaults": (COLOURS[4], 1.4, "s"),
@@ -52,9 +52,9 @@ def _draw(panel: Any, runs: pd.DataFrame) -> dict[str, Any]:
             for levels, costs in zip(own["curve_levels"], own["curve_costs"], strict=True)
         ]
         if lines := [line for line in lines if len(line)]:
-            panel.add_collection(LineCollection(lines, colors=colour, linewidths=width, zorder=2))
+            panel.add_collection(LineCollection(lines, colors=colour, linewidths=width))
             ends = np.array([line[-1] for line in lines]).T
-            (handles[kind],) = panel.plot(*ends, marker, color=colour, markersize=5, zorder=2)
+            (handles[kind],) = panel.plot(*ends, marker, color=colour, markersize=5, zorder=3)
     scale.label(panel)
     return handles
 

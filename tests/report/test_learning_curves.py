@@ -21,7 +21,7 @@ def test_many_long_curves_are_sampled_and_the_best_stands_out(tmp_path):
     others, best = (collection.get_segments() for collection in panel.collections)
     assert (len(others), len(best), panel.get_xlabel()) == (150, 1, "<b>$n")
     assert max(map(len, others)) <= 40
-    np.testing.assert_allclose(best[0][[0, -1]], [[0, 2], [2, 1.01]])
+    np.testing.assert_allclose(10 ** best[0][[0, -1]], [[1, 2], [100, 1.01]])  # both axes are in decades
 
 
 def test_runs_are_counted_by_how_they_ended():

@@ -3,18 +3,19 @@
 import pandas as pd
 
 from hyperwoa.measures.run_table import RunTable
+from hyperwoa.store.curves import last_levels
 from hyperwoa.store.parts import read_runs
 from hyperwoa.store.retired import is_current, read_retired
-from hyperwoa.store.schema import CURVE_COLUMNS
+from hyperwoa.store.schema import FIDELITY_COLUMNS
 from hyperwoa.targets.fidelity import Fidelity
 from hyperwoa.targets.runs import STOPPED
 
 
 def runs_with_curves(run_table: RunTable) -> pd.DataFrame:
-    """Those of the current study, in the order of their ids. `level` is the last that a run reached, or else 0."""
-    columns = ["run_id", "stage", "params", "problem", "status", "full_runs", *CURVE_COLUMNS]
+    """Those of the current study, in the order of their ids. `level` is the last that a run reached, if any."""
+    columns = ["run_id", "stage", "params", "problem", "status", *FIDELITY_COLUMNS]
     runs = read_runs(run_table.folder, columns, is_current(read_retired(run_table.folder))).to_pandas()
-    runs["level"] = [levels[-1] if len(levels) else 0.0 for levels in runs["curve_levels"]]
+    runs["level"] = last_levels(runs)
     return runs.fillna({"full_runs": 1.0}).sort_values("run_id", ignore_index=True)
 
 

@@ -17,7 +17,7 @@ import pyarrow.compute as pc
 from hyperwoa.errors import InputError, StudyError
 from hyperwoa.store import upgrade
 from hyperwoa.store.folder import Damaged, Folder
-from hyperwoa.store.schema import RUNS, SCHEMA, SCHEMAS, to_table
+from hyperwoa.store.schema import RUNS, SCHEMA, SCHEMAS, to_table, without_unused
 from hyperwoa.targets.runs import STOPPED, Result, Run
 
 FLUSH_SECONDS = 1.0
@@ -169,7 +169,7 @@ class Parts:
             table = pa.concat_tables([read_part(self.folder, part) for part in small], promote_options="default")
         except Damaged as error:
             raise StudyError(f"{error}. The same command sets it aside and goes on.") from None
-        self._parts[start:] = [merged._replace(size=self.folder.write_table(merged.name, table))]
+        self._parts[start:] = [merged._replace(size=self.folder.write_table(merged.name, without_unused(table)))]
         self._tidy(small)
 
     def _tidy(self, stale: list[Part]) -> None:

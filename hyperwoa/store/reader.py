@@ -19,7 +19,7 @@ from hyperwoa.store.folder import Damaged, Folder
 from hyperwoa.store.manifest import read_manifest
 from hyperwoa.store.optima import describe_beaten, stated_optima
 from hyperwoa.store.parts import read_runs
-from hyperwoa.store.schema import CURVE_COLUMNS, SCHEMA, TRACE_COLUMNS
+from hyperwoa.store.schema import FIDELITY_COLUMNS, SCHEMA, TRACE_COLUMNS
 from hyperwoa.store.summary import read_compactly, spread_params, summarize, with_own_types
 from hyperwoa.targets.fidelity import Fidelity
 from hyperwoa.values import is_mixed
@@ -55,10 +55,7 @@ class Reader:
     def runs(self) -> pd.DataFrame:
         """One row per stored run, as it is stored, with the parameters spread into columns."""
         description = description_of(self._manifest)
-        hidden = [
-            *(() if self._traces else TRACE_COLUMNS),
-            *(() if description.fidelity else (*CURVE_COLUMNS, "full_runs")),
-        ]
+        hidden = [*(() if self._traces else TRACE_COLUMNS), *(() if description.fidelity else FIDELITY_COLUMNS)]
         columns = [name for name in SCHEMA.names if name not in hidden]
         table = read_runs(self._folder, columns).sort_by([(name, "ascending") for name in _ORDER])
         warn_of_damage(self._folder)

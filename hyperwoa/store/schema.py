@@ -49,6 +49,7 @@ SCHEMA = pa.schema(
 )
 TRACE_COLUMNS = ["trace_evaluations", "trace_best", "trace_diversity"]
 CURVE_COLUMNS = ["curve_levels", "curve_costs"]
+FIDELITY_COLUMNS = [*CURVE_COLUMNS, "full_runs"]
 _SCALARS = [name for name in Result._fields if name in SCHEMA.names and name != "best_x"]
 RESULT_COLUMNS = [*_SCALARS, *CURVE_COLUMNS]
 EVALUATION_SCHEMA = pa.schema(
@@ -94,4 +95,10 @@ def to_table(rows: Sequence[tuple[Run, Result]]) -> pa.Table:
     for field, names in (("trace", TRACE_COLUMNS), ("curve", CURVE_COLUMNS)):
         for name, series in zip(names, list_columns(columns[field], len(names)), strict=True):
             columns[name] = series.cast(SCHEMA.field(name).type)
-    return pa.table({name: columns[name] for name in SCHEMA.names}, schema=SCHEMA)
+    return without_unused(pa.table({name: columns[name] for name in SCHEMA.names}, schema=SCHEMA))
+
+
+def without_unused(table: pa.Table) -> pa.Table:
+    """Without a fidelity, a part has just the columns that it had in earlier releases, which can then merge it."""
+    is_unused = "full_runs" in table.column_names and table["full_runs"].null_count == len(table)
+    return table.drop_columns(FIDELITY_COLUMNS) if is_unused else table

@@ -34,7 +34,6 @@ class Output:
         self._decoder = codecs.getincrementaldecoder("utf-8")("replace")
         self._unread, self._text = bytearray(), ""
         self._searched = 0  # how much of `_text`
-        self.units = 0  # of a fidelity, where those are counted
 
     def add(self, chunk: bytes) -> None:
         self._unread += chunk

@@ -17,13 +17,11 @@ import sys
 import tempfile
 import time
 import uuid
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from hyperwoa.targets.fidelity import Curve, Fidelity, Threshold
 from hyperwoa.targets.output import Output
-from hyperwoa.targets.unit_output import UnitOutput
+from hyperwoa.targets.unit_output import UnitStreams
 from hyperwoa.usercode.processes import descendants, reset_signals, terminate, wait_until
 
 _PR_SET_CHILD_SUBREAPER = 36
@@ -55,10 +53,11 @@ class _Tree:
     def __init__(self, process: "subprocess.Popen[bytes]", outputs: dict[int, Output], link: int, wakeup: int) -> None:
         self._process, self._open, self._link, self._wakeup = process, outputs, link, wakeup
 
-    def wait(self, deadline: float | None, is_behind: Callable[[], bool]) -> bool:
+    def wait(self, deadline: float | None, units: UnitStreams | None) -> bool:
         """Returns whether the program ended before the deadline, and before it fell behind."""
         while self._process.poll() is None:
-            if (left := _LONGEST_WAIT if deadline is None else deadline - time.perf_counter()) <= 0 or is_behind():
+            left = _LONGEST_WAIT if deadline is None else deadline - time.perf_counter()
+            if left <= 0 or (units and units.is_behind()):
                 return False
             self.read(min(left, _LONGEST_WAIT))
         return True
@@ -119,11 +118,9 @@ class _Tree:
 
 def _run(request: dict[str, Any], link: int, wakeup: int) -> dict[str, Any]:
     pattern, prints_cost = request["pattern"], request["prints_cost"]
-    out, err, curve = Output(pattern, prints_cost), Output(pattern, prints_cost and bool(pattern)), None
-    if request["curve"]:
-        fidelity, thresholds, maximize = request["curve"]
-        curve = Curve(Fidelity(*fidelity), [Threshold(*pair) for pair in thresholds], maximize)
-        out, err = UnitOutput(pattern, curve), UnitOutput(pattern, curve)
+    out, err = Output(pattern, prints_cost), Output(pattern, prints_cost and bool(pattern))
+    if units := request["curve"] and UnitStreams(pattern, *request["curve"]):
+        out, err = units.outputs
         os.environ.setdefault("PYTHONUNBUFFERED", "1")  # or a script's costs would come only as it ends
     answer: dict[str, Any] = {"error": None, "stopped": False, "is_drained": True, "code": None, "seconds": 0.0}
     try:
@@ -137,9 +134,7 @@ def _run(request: dict[str, Any], link: int, wakeup: int) -> dict[str, Any]:
             assert process.stdout and process.stderr
             tree = _Tree(process, {process.stdout.fileno(): out, process.stderr.fileno(): err}, link, wakeup)
             try:
-                answer["stopped"] = not tree.wait(
-                    request["limit"] and began + request["limit"], lambda: bool(curve and curve.is_behind)
-                )
+                answer["stopped"] = not tree.wait(request["limit"] and began + request["limit"], units)
                 answer["seconds"] = time.perf_counter() - began
                 if answer["stopped"]:
                     tree.terminate()
@@ -155,8 +150,7 @@ def _run(request: dict[str, Any], link: int, wakeup: int) -> dict[str, Any]:
     finally:
         shutil.rmtree(request["scratch"], ignore_errors=True)
     (cost, stdout), (cost_on_stderr, stderr) = out.close(), err.close()
-    if curve:
-        answer |= {"points": curve.points, "units": out.units + err.units}
+    answer |= units.answer() if units else {}
     return answer | {"cost": cost or cost_on_stderr, "stdout": stdout, "stderr": stderr}
 
 

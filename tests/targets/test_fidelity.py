@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import math
+import os
 import re
 import sys
 import time
@@ -20,6 +21,7 @@ from hyperwoa.executors import make_executor
 from hyperwoa.executors.base import Options
 from hyperwoa.search.history import Job
 from hyperwoa.store.folder import Folder
+from hyperwoa.store.upgrade import ORIGINAL_COLUMNS
 from hyperwoa.store.writer import STUDY, opened
 from hyperwoa.studies.resume import resume
 from hyperwoa.studies.study import plan_of
@@ -230,6 +232,21 @@ def test_stopped_runs_are_no_failures_and_count_for_what_they_took(tmp_path, cli
     assert "25 stopped early\nTraining has taken 3.2 of its 20 full runs." in cli("status", tmp_path)[1]
 
 
+@pytest.mark.slow
+def test_the_timeout_is_for_each_call_and_a_crash_names_the_levels(tmp_path):
+    def crashing(params, instance, seed):
+        return os._exit(3) if params["epochs"] == 1 else 0
+
+    searched = study(crashing, timeout_seconds=50)
+    plan = plan_of(searched)
+    assert plan.target.timeout_of(job_and_run(plan, [(1, INF), (3, INF)])[1]) == 150
+    with driving(searched, tmp_path) as (ask, _):
+        assert ask([(1, INF)]).has_failed
+    results = hyperwoa.load(tmp_path)
+    assert results.runs["message"].item().endswith("in one of its calls from epochs = 1 up")
+    assert (results.runs["epochs"].isna().item(), len(results.curves)) == (True, 0)
+
+
 PROGRAM = """
     import subprocess, sys, time
     epochs, stream, record = int(sys.argv[1]), getattr(sys, sys.argv[2]), sys.argv[3]
@@ -280,6 +297,7 @@ def test_a_sweep_has_whole_runs_even_of_a_generator_without_a_fidelity(tmp_path)
         assert results.runs[["cost", "epochs", "size"]].to_numpy().tolist() == [[1, 9, 9], [2, 9, 9]]
         assert (len(results.curves), "full_runs" in results.runs) == ((18, True) if name == "with" else (0, False))
     assert rows(tmp_path / "with")["run_id"].equals(rows(tmp_path / "without")["run_id"])
+    assert set(rows(tmp_path / "without")) | {"seconds", "node"} == ORIGINAL_COLUMNS["runs"]
     with pytest.raises(InputError, match=r"target\.fidelity: stored epochs from 1 to 9, now None"):
         run_locally(swept, tmp_path / "with")
 

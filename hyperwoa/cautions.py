@@ -11,7 +11,7 @@ from hyperwoa.text import describe_params, first_few
 from hyperwoa.textfiles import read_json
 
 _MOST_EDGES = 6
-_WIDEN = "Better values may lie outside it: widen it if you can, and search again in a new folder."
+_WIDEN = "Better values may lie outside it: widen it if you can, raise the runs, and go on in the same folder."
 
 
 def describe_edges(search: Mapping[str, Any], at_limits: bool = False) -> Iterator[str]:
@@ -34,12 +34,16 @@ def _doubts(search: Mapping[str, Any]) -> Iterator[str]:
 
 
 def warn_of_winner(search: Mapping[str, Any] | None, folder: str) -> None:
-    """The warnings are all raised at one line, so that Python shows each once, however the winner is taken."""
     for caution in (*_doubts(search), *describe_edges(search)) if search else ():
-        try:
-            warnings.warn(f"{folder}: {caution}", stacklevel=1)
-        except UserWarning as warning:  # a program that makes warnings errors must still get its results
-            warnings.showwarning(warning, UserWarning, __file__, 0, line="")
+        warn(f"{folder}: {caution}")
+
+
+def warn(caution: str) -> None:
+    """All are raised at one line, so that Python shows each once, however the winner is taken."""
+    try:
+        warnings.warn(caution, stacklevel=1)
+    except UserWarning as warning:  # a program that makes warnings errors must still get its results
+        warnings.showwarning(warning, UserWarning, __file__, 0, line="")
 
 
 def read_best(path: Path) -> Any:

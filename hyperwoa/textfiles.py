@@ -36,6 +36,10 @@ def read_text(path: Path) -> str:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if len(data) > MAX_BYTES:
         raise InputError(f"{path} is larger than the limit of {MAX_BYTES // 10**6} MB")
+    return decode(data, path)
+
+
+def decode(data: bytes, path: Path | str) -> str:
     for encoding in _encodings(data):
         try:
             text = data.decode(encoding)

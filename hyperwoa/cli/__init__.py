@@ -104,6 +104,9 @@ def solve(
     address: Address = None,
     workers: Annotated[int | None, typer.Option(help="Evaluations at once; -1 for every core.")] = None,
     out: Annotated[str | None, typer.Option(help="Log to this folder or URI. The same command resumes.")] = None,
+    history: Annotated[
+        list[str] | None, typer.Option(metavar="PATH", help="A folder or table of known values; may be repeated.")
+    ] = None,
     time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help="Then give the best so far.")] = None,
     evaluation_timeout: Annotated[float | None, typer.Option(metavar="SECONDS", help="Then it is NaN.")] = None,
     on_error: Annotated[str, typer.Option(help="raise, or nan to go on after a failed evaluation.")] = "raise",
@@ -130,6 +133,7 @@ def solve(
         executor=executor,
         address=address,
         out=out,
+        history=history or None,
         time_limit=time_limit,
         evaluation_timeout=evaluation_timeout,
         on_error=on_error,

@@ -215,6 +215,14 @@ def _record(ev: Evaluator, i: int) -> float:
     return cost
 
 
+def rank_of(values: Vector, total_violations: Vector, withheld: Vector) -> Vector:
+    """As `_record` ranks points, for those that no evaluator has seen. `values` are to be minimised."""
+    totals = np.nan_to_num(total_violations, nan=np.inf)
+    infeasible = _PER_VIOLATION * np.clip(totals, _LEAST_VIOLATION, _MOST_VIOLATION)
+    ranks = np.where(totals > 0, infeasible, np.minimum(values, FEASIBLE_LIMIT if totals.any() else _LARGEST))
+    return np.where(np.isnan(values) & (withheld == 0), np.inf, ranks)
+
+
 @inline
 def _record_plain(ev: Evaluator, costs: Vector, count: int) -> bool:
     """`_record` for a whole batch, without a branch for each point. Returns False if `_record` itself is needed."""

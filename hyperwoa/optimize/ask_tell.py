@@ -98,6 +98,7 @@ class AskTell:
         maximize: bool = False,
         workers: int = 1,
         out: str | PathLike[str] | None = None,
+        history: Any = None,
     ) -> None:
         settings = {"integrality": integrality, "maximize": maximize, "equality_tolerance": equality_tolerance}
         resolved = resolve_problem(float, bounds, constraints, **settings)  # any function will do, until it is replaced
@@ -106,6 +107,7 @@ class AskTell:
         resolved.code["objective"] = "told"
         budget = budget_of(resolved.problem, max_evaluations, max_iterations, target)
         request = Request(resolved, budget, seed_of(seed, rng), algorithm, params, x0, init, out=out, progress=False)
+        request.history = history
         request.callers_workers = whole_number("workers", workers, 1, MOST_WORKERS)
         self._run, self._points = OneRun(request), np.empty((0, resolved.problem.dim))
         self._fields: dict[str, Any] | None = None

@@ -14,7 +14,6 @@ from hyperwoa.compiled.aliases import Matrix, Vector
 from hyperwoa.defaults import own_settings
 from hyperwoa.engine.evaluator import Stop
 from hyperwoa.engine.task import Budget
-from hyperwoa.errors import InputError
 from hyperwoa.optimize.evaluating import Answer, Chunk
 from hyperwoa.optimize.sources import Source
 from hyperwoa.problems.functions import Functions
@@ -31,6 +30,10 @@ _QUICK_SECONDS = 1e-3  # quicker evaluations update the progress once for each b
 class Revision(NamedTuple):
     after: int  # evaluations
     budget: Budget
+
+
+class Diverged(Exception):
+    """At the evaluation with this number, the algorithm asks for another point than the log has."""
 
 
 class _Batch(NamedTuple):
@@ -55,15 +58,15 @@ class LoggedBackend:
     sizes: list[int] = field(default_factory=list)  # how many values each constraint returns
     on_sizes: Callable[[list[int]], None] = len  # type: ignore[assignment]
 
+    asked: int = 0
     served: int = 0
     replayed: int = 0
     failures: int = 0
     first_failure: str = ""
-    _asked: int = 0
     _lone: int = 0
 
     def budget(self) -> Budget:
-        return self._budget_after(self._asked)
+        return self._budget_after(self.asked)
 
     def _budget_after(self, evaluations: int) -> Budget:
         for revision in reversed(self.budgets):
@@ -73,11 +76,11 @@ class LoggedBackend:
 
     def serve(self, points: Matrix, outputs: Matrix, tick: Callable[[Vector], None] | None) -> Stop:
         count, stop = len(points), Stop.RUNNING
-        most = self._budget_after(self._asked + count).evaluations
-        if most and self._asked + count > most:  # the budget has been made smaller
-            count, stop = most - self._asked, Stop.EVALUATIONS
-        self._batch = batch = _Batch(self._asked, points[:count], outputs[:, :count], [], {})
-        self._asked += count
+        most = self._budget_after(self.asked + count).evaluations
+        if most and self.asked + count > most:  # the budget has been made smaller
+            count, stop = most - self.asked, Stop.EVALUATIONS
+        self._batch = batch = _Batch(self.asked, points[:count], outputs[:, :count], [], {})
+        self.asked += count
         self._note_size(count)
         try:
             missing = self._replay(batch, self.log) if self.log and batch.before < self.log.last else range(count)
@@ -115,11 +118,7 @@ class LoggedBackend:
                 continue
             if point.tobytes() != stored.x:
                 if not (np.abs(np.frombuffer(stored.x) - point) <= _SAME_POINT * np.ptp(self.bounds, axis=1)).all():
-                    raise InputError(
-                        f"at evaluation {stored.evaluation:,} the algorithm asks for another point than is stored, "
-                        "so it cannot go on from there. Its draws must follow its seed, and its libraries must not "
-                        "change. Use another folder, with the best of load(folder).evaluations as init."
-                    )
+                    raise Diverged(stored.evaluation)
                 point[:] = np.frombuffer(stored.x)
             batch.outputs[:, row] = stored.value, stored.total_violation, stored.violation, stored.status == "withheld"
             batch.done.append(row)

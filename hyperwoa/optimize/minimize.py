@@ -43,6 +43,7 @@ def minimize(
     evaluation_timeout: float | None = None,
     on_error: str = "raise",
     out: str | PathLike[str] | None = None,
+    history: Any = None,
     time_limit: float | None = None,
     progress: bool | None = None,
     init: Any = None,
@@ -86,6 +87,9 @@ def minimize(
         evaluation_timeout: Seconds after which an evaluation is killed, and counts as NaN.
         on_error: "raise", or "nan" to count an evaluation that raises or crashes as NaN.
         out: A folder or URI that gets every evaluation. The same call again goes on from there.
+        history: Values that are already paid for: results folders, CSV or Parquet files, or DataFrames, with a
+            column for each variable and `cost`. The run starts from them, and may return one. They are never
+            evaluated again, and take none of the budget.
         time_limit: Seconds after which the best point so far is returned.
         progress: Whether a slow run shows its progress. By default on a terminal and in a notebook.
         init: The first population, in the shape (points, dim); or "latinhypercube", "sobol", "halton"
@@ -128,6 +132,7 @@ def minimize(
         executor=executor,
         address=address,
         out=out,
+        history=history,
         time_limit=time_limit,
         evaluation_timeout=evaluation_timeout,
         on_error=on_error,

@@ -44,6 +44,7 @@ class Placement:
         self.is_built_in = isinstance(objective, BuiltIn)
         self.is_cheap = isinstance(objective, _CHEAP) and not constraints
         needs_the_driver = request.out is not None or self.timeout or self.counts_failures_as_nan
+        needs_the_driver = needs_the_driver or request.history is not None
         self.is_one_task = self.on_ray and (workers is None or self.is_cheap) and not needs_the_driver
         if workers is None or self.map:
             workers = _ALL if self.on_ray else 1
@@ -92,7 +93,7 @@ class Placement:
         if is_default and size < workers:
             return (
                 "this run was begun for fewer workers and keeps its batches, so some stand idle. To fill them, start "
-                "in another folder with the best of load(folder).evaluations as init."
+                "in another folder, with this one as history."
             )
         if "workers" in params and size < max(2, workers):
             return (

@@ -68,4 +68,5 @@ class Request:
     evaluation_timeout: Any = None
     on_error: str = "raise"
     progress: bool | None = None
+    history: Any = None
     callers_workers: int = 1  # how many points the caller of `AskTell` evaluates at once

@@ -9,6 +9,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from hyperwoa.algorithms.auto import AUTO
 from hyperwoa.algorithms.precompile import Helpers
 from hyperwoa.algorithms.whales.dewco.algorithm import Dewco
@@ -20,23 +22,27 @@ from hyperwoa.engine.task import Outcome, Task
 from hyperwoa.errors import ClusterLost
 from hyperwoa.executors.nodes import Node
 from hyperwoa.optimize.arguments import adapt_callback, seconds_of
-from hyperwoa.optimize.backend import LoggedBackend, Revision
+from hyperwoa.optimize.backend import Diverged, LoggedBackend, Revision
 from hyperwoa.optimize.evaluating import Evaluating
+from hyperwoa.optimize.known_backend import KnownBackend
+from hyperwoa.optimize.known_points import KnownPoints, Paid
 from hyperwoa.optimize.one_task import run_here, run_on
 from hyperwoa.optimize.placement import Placement, one_at_a_time
 from hyperwoa.optimize.request import Request
 from hyperwoa.optimize.result import as_scipys, result_fields
-from hyperwoa.optimize.settings import settle
+from hyperwoa.optimize.settings import SAMPLED_POINTS, settle
 from hyperwoa.optimize.sources import ByMap, Here, OnWorkers, Source
 from hyperwoa.optimize.watch import Watch
 from hyperwoa.problems.problem import definition, is_one_point, names_of
 from hyperwoa.problems.user_function import UserFunction
 from hyperwoa.text import describe_error, describe_point
 from hyperwoa.usercode.changes import Code
+from hyperwoa.usercode.fingerprint import fingerprint
 from hyperwoa.usercode.reference import Reference, Resolver, import_context_of
 from hyperwoa.usercode.shipping import dumps
 
 if TYPE_CHECKING:
+    from hyperwoa.optimize.history import ReadHistory
     from hyperwoa.optimize.run_folder import RunFolder
 
 
@@ -45,6 +51,8 @@ class OneRun:
         self._request, self._problem = request, request.resolved.problem
         self._watch = Watch(request.budget, definition(self._problem).maximize, request.progress)
         self._backend: LoggedBackend | None = None
+        self._history: ReadHistory | None = None
+        self._with_known: KnownBackend | None = None
         self._folder: RunFolder | None = None
         self._nodes: Callable[[], list[Node]] = list
 
@@ -90,14 +98,16 @@ class OneRun:
             stack.enter_context(import_context_of(request.resolved.references).entered())
         task = Task(self._problem, request.budget, settings.seed, settings.start, callback, watcher=self._watch)
         is_apart = placement.uses_executor or placement.map or placement.counts_failures_as_nan
-        if self._folder or is_apart:
+        if request.history is not None:
+            self._read_history()
+        if self._folder or is_apart or self._history:
             self._backend = backend = self._make_backend(stack)
             task = task._replace(budget=backend.budgets[0].budget, backend=backend, revised=backend.budget)
         try:
             with Helpers(settings.algorithm):
                 task = self._limited(task, time_limit) if time_limit else task
                 with self._watch:
-                    outcome = self._run(task)
+                    outcome = self._run_or_restart(task)
             self._watch.follow(lambda: outcome)  # frees the session now, not at the next collection of garbage
             fields, is_cut_short = self._describe(outcome), outcome.stop in (Stop.TIME, Stop.CALLBACK)
         except ObjectiveStopped as stopped:
@@ -105,8 +115,43 @@ class OneRun:
                 raise
             fields, is_cut_short = found, True
         if self._folder:
-            self._folder.record_result(fields, is_cut_short)
+            self._folder.record_result(fields, is_cut_short, bool(self._history and self._history.paid))
         return fields
+
+    def _read_history(self) -> None:
+        from hyperwoa.optimize.history import read_points  # here, as the folder is
+
+        own = self._folder.writer.folder if self._folder else None
+        self._history = read_points(self._request.history, self._problem, self._codes(), own)
+        for notice in self._history.notices:
+            _warn(notice)
+
+    def _run_or_restart(self, task: Task) -> Outcome:
+        try:
+            return self._run(self._from_known_points(task))
+        except Diverged as diverged:
+            assert self._folder
+            self._watch.follow(lambda: None)
+            notice = self._folder.restart(diverged.args[0], self._request.budget)
+        _warn(notice)
+        return self._run(self._from_known_points(task))
+
+    def _from_known_points(self, task: Task) -> Task:
+        """The task, for an algorithm that starts from the history and from the log up to its latest restart."""
+        backend, history = self._backend, self._history
+        kept: list[Paid] = self._folder.kept() if self._folder else []
+        if not backend or not (paid := kept + (history.paid if history else [])):
+            return task
+        backend.asked = self._folder.restarted_after if self._folder else 0
+        backend.replayed, sizes = len(kept), backend.sizes or (history.constraint_sizes if history else [])
+        known = KnownPoints(self._problem, backend.functions, paid, sizes)
+        size = self._settings.params.get("population", SAMPLED_POINTS)
+        given = np.empty((0, self._problem.dim)) if task.start is None else task.start
+        start = np.vstack([given[: size - 1], known.first_population(max(1, size - len(given)))])
+        self._with_known = outer = KnownBackend(backend, known, start, size, len(kept))
+        self._watch.paid_among = outer.paid_among
+        task = task._replace(start=start, known=known.for_models(), backend=outer, revised=outer.budget)
+        return task._replace(budget=outer.budget())
 
     def _run(self, task: Task) -> Outcome:
         settings = self._settings
@@ -154,9 +199,15 @@ class OneRun:
 
     def _keep_a_log(self, folder: "RunFolder", backend: LoggedBackend, stack: contextlib.ExitStack) -> None:
         from hyperwoa.store.nodes import NodeWriter  # here, as the folder is
+        from hyperwoa.store.sources import keep_a_copy
 
         writer, budget = folder.writer, self._request.budget
-        backend.log, backend.budgets = folder.begin(self._problem, self._settings.identity(), self._codes(), budget)
+        paid = self._history.paid if self._history else []
+        digest = fingerprint(np.array([[*entry.point, entry.value] for entry in paid])) if paid else None
+        identity = self._settings.identity()
+        backend.log, backend.budgets = folder.begin(self._problem, identity, self._codes(), budget, digest)
+        with writer.setting_up():
+            keep_a_copy(writer.folder, self._history.tables if self._history else [])
         for notice in backend.log.notices:
             _warn(notice)
         backend.sizes = writer.manifest["constraint_sizes"]
@@ -209,7 +260,16 @@ class OneRun:
         backend, settings, failures = self._backend, self._settings, ""
         if backend and backend.failures:
             failures = f"{backend.failures:,} evaluations failed or timed out, the first with: {backend.first_failure}"
+        if with_known := self._with_known:
+            outcome = with_known.with_the_best_known(outcome)
+            cut_short_by = cut_short_by or ("the algorithm asks only for known points" if with_known.is_stuck else "")
         fields = result_fields(outcome, self._request.budget, names_of(self._problem), cut_short_by, failures)
+        if with_known:
+            counts = fields["history"]["evaluations"]
+            fields["nfev"], counts[:] = (
+                with_known.paid_among(outcome.evaluations),
+                list(map(with_known.paid_among, counts)),
+            )
         # Passed back in alone, parameters without a name would be taken for modular's.
         params = (
             {"algorithm": AUTO.name} | settings.params

@@ -19,7 +19,7 @@ from hyperwoa.usercode.fingerprint import fingerprint
 
 IS_DEFAULT = "default algorithm"  # in an identity; spelling out the same parameters makes no other run
 _LEAST_POPULATION = 5  # an `init` with fewer points does not set the population's size
-_SAMPLED_POINTS = 30  # for an optimiser without a population
+SAMPLED_POINTS = 30  # for an optimiser without a population
 
 
 class RunSettings(NamedTuple):
@@ -61,7 +61,7 @@ def settle(request: Request, placement: Placement, earlier: dict[str, Any]) -> R
     params = algorithm.resolve(given)
     algorithm.check_task(params, problem.dim, request.budget)
     if isinstance(init, str):
-        start = sampled_population(problem, init, params.get("population", _SAMPLED_POINTS), seed)
+        start = sampled_population(problem, init, params.get("population", SAMPLED_POINTS), seed)
     if start is not None and len(start) > params.get("population", len(start)):
         raise InputError(f"init has {len(start):,} points, but the population is {params['population']:,}")
     if request.x0 is not None:  # as in SciPy, it takes the first one's place

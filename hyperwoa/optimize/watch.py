@@ -23,6 +23,7 @@ class Watch(Meter):
         self._budget, self._sign = budget, -1.0 if maximize else 1.0
         self.so_far: Callable[[], Outcome | None] = lambda: None
         self.replayed: Callable[[], int] = int
+        self.paid_among: Callable[[int], int] = int  # of the evaluations that the run has counted
         self._uncounted: Vector = _NO_VALUES  # that have come in, but are not yet part of the outcome
 
     @property
@@ -47,7 +48,7 @@ class Watch(Meter):
     def _spent(self) -> tuple[int, float]:
         """The evaluations so far, and the share of the budget."""
         outcome, budget = self.so_far(), self._budget
-        count, iterations = (outcome.evaluations, outcome.iterations) if outcome else (0, 0)
+        count, iterations = (self.paid_among(outcome.evaluations), outcome.iterations) if outcome else (0, 0)
         count += len(self._uncounted)
         share = max(count / (budget.evaluations or math.inf), iterations / (budget.iterations or math.inf))
         return count, min(1.0, share)

@@ -1,13 +1,16 @@
 """A search's space as configurations: a point holds what is searched, and a configuration all that a run is given."""
 
+import contextlib
 import json
 from collections.abc import Mapping
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from hyperwoa.errors import InputError
 from hyperwoa.search import ablation
-from hyperwoa.space import Domain, Params, Space
+from hyperwoa.space import Choice, Domain, Float, Int, Params, Space
 from hyperwoa.targets.runs import Configuration
+from hyperwoa.text import describe_params
+from hyperwoa.values import is_rounding_of, is_same
 
 Step: TypeAlias = tuple[Params, Configuration]  # of an ablation: a change, and what it gives
 
@@ -67,6 +70,41 @@ class ConfigurationSpace:
     def allows(self, configuration: Configuration) -> bool:
         return not self._forbids(configuration.algorithm, self.values(configuration))
 
+    def admits(self, configuration: Configuration) -> bool:
+        """Whether it may win: it lies in the space, or else it is the defaults or a start."""
+        if configuration in self.listed_starts or configuration in self.references.values():
+            return self.allows(configuration)
+        if configuration.algorithm not in self.references or (point := self.locate(configuration)) is None:
+            return False
+        return all(_is_of_its_kind(self.points.domains[key], value) for key, value in point.items())
+
+    def parameters(self, algorithm: str) -> dict[str, Domain]:
+        """All that a run may be given. One that is not searched has its value as its only choice."""
+        values, domains = self.values(self.references[algorithm]), self.points.domains
+        return {name: domains.get(self._key(algorithm, name)) or Choice((value,)) for name, value in values.items()}
+
+    def configuration_with(self, algorithm: str, given: Params, is_complete: bool) -> Configuration:
+        """That of a run which was made elsewhere. Unless `given` is complete, it had our fixed parameters too.
+
+        Values are put into the types of the space, and inactive ones dropped. Raises InputError if it has none here.
+        """
+        domains = self.parameters(algorithm)
+        if extra := {name: value for name, value in given.items() if name not in domains}:
+            raise InputError(f"it was also given {describe_params(extra)}")
+        if is_complete:
+            given = self.values(Configuration(algorithm, json.dumps(given), ""))
+        fixed = self.values(self.references[algorithm])
+        fixed = {name: fixed[name] for name in fixed if self._key(algorithm, name) not in self.points.domains}
+        typed = {name: _typed(domains[name], value) for name, value in given.items()}
+        configuration = self._configuration(algorithm, fixed | typed)
+        searched = self.searched(configuration)
+        for name, used in self.values(configuration).items():
+            if name not in typed and (is_complete or name in searched):
+                raise InputError(f"it has no value for {name}")
+            if isinstance(used, float) and not is_rounding_of(typed.get(name, used), used):
+                raise InputError(f"{name}={typed[name]} has more digits than the space")
+        return configuration
+
     def _forbids(self, algorithm: str, values: Params) -> bool:
         """A parameter that has no effect breaks no rule."""
         return self.points.forbids(self.points.active(self._keyed(algorithm, values)))
@@ -101,3 +139,17 @@ class ConfigurationSpace:
             values = values | change
             steps.append((change, self._configuration(algorithm, values)))
         return steps
+
+
+def _typed(domain: Domain, value: Any) -> Any:
+    """The domain's own value that this one stands for, or else itself."""
+    with contextlib.suppress(InputError):
+        return domain.check("", value)
+    return float(value) if isinstance(domain, Float) and type(value) is int else value
+
+
+def _is_of_its_kind(domain: Domain, value: Any) -> bool:
+    """Of a value that lies in the domain if 1, 1.0 and True count as equal."""
+    if isinstance(domain, Choice):
+        return any(is_same(value, option) for option in domain.options)
+    return type(value) is int or (type(value) is float and not isinstance(domain, Int))

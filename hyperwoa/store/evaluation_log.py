@@ -122,6 +122,12 @@ class EvaluationLog(Parts):
         if last >= self.last:
             self._open = []
 
+    def stop_replaying(self) -> None:
+        """Store all rows, and hand none back from now on."""
+        self.flush()
+        with self._mutex:
+            self._unread, self._open, self._window, self._window_end = [], [], {}, self.last
+
     def add(self, *fields: Any) -> None:
         """The fields of an `Evaluation`."""
         row = Evaluation._make(fields)

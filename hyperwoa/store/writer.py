@@ -20,6 +20,7 @@ from hyperwoa.store.status import STATUS_FILE
 from hyperwoa.text import first_few
 
 CODE_FILE = "code.pickle"
+HISTORY_FILE = "history.json"
 _MOST_DIFFERENCES = 20
 _LONGEST_NAME = 80  # of a default folder
 
@@ -35,11 +36,13 @@ class Contents(NamedTuple):
 
 STUDY = Contents(
     "study",
-    ("summary.parquet", "trials.parquet", "workers.parquet", "best.json", "search.json", CODE_FILE),
+    ("summary.parquet", "trials.parquet", "workers.parquet", "best.json", "search.json", CODE_FILE, HISTORY_FILE),
     "holds one run of minimize or solve, not a study",
     "holds results of a different study, so nothing was run",
 )
-ONE_RUN = Contents("run", (), "holds a study, not one run", "holds a different run, so nothing was evaluated")
+ONE_RUN = Contents(
+    "run", (HISTORY_FILE,), "holds a study, not one run", "holds a different run, so nothing was evaluated"
+)
 
 
 def results_folder(out: str | os.PathLike[str] | None, name: str) -> Folder:

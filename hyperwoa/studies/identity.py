@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,13 @@ from hyperwoa.store.parts import read_runs, scan
 from hyperwoa.studies.plan import Plan
 from hyperwoa.studies.study import plan_for
 from hyperwoa.targets.runs import Case
+
+# These decide which runs a search makes, and not what any run gives or what is best. So a folder outlives a change.
+SPACE_KEYS = ("tune.space", "tune.start")
+SCHEDULE_KEYS = ("tune.proposer", "tune.race", "tune.batch", "tune.first_test", "tune.width")
+# A run's cost does not depend on these, or else its row shows them.
+_NOT_OF_A_RUN = ("kind", "seed", "tune.", "problems", "the training instances", REVISION_OF)
+_NOT_OF_A_TARGETS_RUN = ("target.name", "target.deterministic", "target.fidelity")
 
 
 def _plain(value: Any) -> Any:
@@ -60,20 +68,50 @@ def compare(plan: Plan, stored: dict[str, Any], retry_failed: bool, folder: Fold
     ignored = ["budget.timeout_seconds"] if retry_failed else []  # runs that timed out may be given longer
     then = {key: value for key, value in stored["identity"].items() if not key.startswith(REVISION_OF)}
     then |= {REVISION_OF + name: number for name, number in revisions.items()}
-    lines: list[str] = []
-    unchanged: dict[str, str] = {}
-    for key in plan.scenario.codes.keys() & then.keys():
-        code, record = plan.scenario.codes[key], stored["code"].get(key)
-        changes = code.changes(record) if record else upgrade.changes_without_a_record(code, then[key])
-        lines += [f"{key}: {change}" for change in changes]
-        unchanged |= {} if changes else {key: then[key]}
-    plan.scenario.adopt(unchanged)
+    plan.scenario.adopt({key: then[key] for key, changes in _code_changes(plan, stored).items() if not changes})
+    changes = _differences(plan, stored | {"identity": then})
+    return plan, sorted(
+        f"{key}: {change}" for key, change in changes if key not in (*ignored, *SPACE_KEYS, *SCHEDULE_KEYS)
+    )
+
+
+def _code_changes(plan: Plan, stored: dict[str, Any]) -> dict[str, list[str]]:
+    then, records = stored["identity"], stored["code"]
+    return {
+        key: code.changes(records[key]) if records.get(key) else upgrade.changes_without_a_record(code, then[key])
+        for key, code in plan.scenario.codes.items()
+        if key in then
+    }
+
+
+def _differences(plan: Plan, stored: dict[str, Any]) -> list[tuple[str, str]]:
+    """Keys of the identity, each with how it has changed."""
+    found = [(key, change) for key, changes in _code_changes(plan, stored).items() for change in changes]
     for key, now in as_json(plan.identity()).items():
-        before = then.get(key, now)
-        if before != now and key not in plan.scenario.codes and key not in ignored:
-            change = "it has changed" if key.startswith("instance ") else f"stored {before}, now {now}"
-            lines.append(f"{key}: {change}")
-    return plan, sorted(lines)
+        if (before := stored["identity"].get(key, now)) != now and key not in plan.scenario.codes:
+            found.append((key, "it has changed" if key.startswith("instance ") else f"stored {before}, now {now}"))
+    return found
+
+
+def has_changed(plan: Plan, stored: dict[str, Any], keys: Iterable[str]) -> bool:
+    now = as_json(plan.identity())
+    return any(stored["identity"].get(key, now[key]) != now[key] for key in keys if key in now)
+
+
+def differences_of_history(plan: Plan, label: str, stored: dict[str, Any]) -> list[str]:
+    """Why that folder's runs may have other costs here. Raises InputError if they are sure to."""
+    then, now = stored["identity"], plan.identity()
+    if then["kind"] == "run" or ("target" in then) != ("target" in now):
+        return ["it holds a run of minimize" if then["kind"] == "run" else "it holds another kind of study"]
+    changes = {key: change for key, change in _differences(plan, stored) if not key.startswith(_NOT_OF_A_RUN)}
+    is_timed = [identity.get("target.cost") == "time" or identity.get("target.prints_time") for identity in (then, now)]
+    for key, change in changes.items():
+        is_budget = key.startswith("budget.") and key != "budget.timeout_seconds"
+        if is_budget or key.startswith("direction of ") or (key == "target.cost" and is_timed[0] != is_timed[1]):
+            raise InputError(
+                f"the costs in {label} cannot be compared with this search's. What differs: {key}: {change}"
+            )
+    return [f"{key}: {change}" for key, change in changes.items() if key not in _NOT_OF_A_TARGETS_RUN]
 
 
 def has_the_stored_runs(plan: Plan, folder: Folder) -> bool:

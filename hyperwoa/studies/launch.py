@@ -3,6 +3,7 @@
 import contextlib
 
 from hyperwoa.audience import quiet, waiting
+from hyperwoa.cautions import warn
 from hyperwoa.defaults import own_settings
 from hyperwoa.driver.driver import Driver
 from hyperwoa.driver.progress import Progress
@@ -44,10 +45,13 @@ def execute(
     with quiet(not visible), sigterm_interrupts(), started as executor, opened(folder, STUDY) as writer:
         with waiting("Checking the stored runs."):
             plan, parts, search = resume(writer, plan, retry_failed)
-        if search:  # it stands until this driver has found the incumbent again
+        if search and not search.has_new_space:  # it stands until this driver has found the incumbent again
             progress.incumbent = read_status(folder).get("leader")
         for notice in (*plan.scenario.notices, *writer.notices):
             progress.notify(notice)
+        tell = progress.notify if visible else warn
+        for caution in search.cautions if search else ():
+            tell(caution)
 
         def write_status() -> None:
             folder.before_change()  # a driver that has lost its lease finds that out here
@@ -61,7 +65,7 @@ def execute(
                 if isinstance(plan, Search) and search:
                     from hyperwoa.studies.search_stages import run_search
 
-                    run_search(plan, driver, writer, *search)
+                    run_search(plan, driver, writer, search, tell)
                 elif isinstance(plan, Sweep):
                     progress.begin("sweep")
                     driver.sweep(plan.runs, plan.total)

@@ -5,14 +5,17 @@ from typing import Any, NamedTuple
 
 import pyarrow.compute as pc
 
-from hyperwoa.search.history import Job
+from hyperwoa.errors import at_key
 from hyperwoa.store.parts import IS_TROUBLE, PartWriter, find_damage, holds_a_value, set_aside
 from hyperwoa.store.retired import is_current, read_retired, write_retired
+from hyperwoa.store.sources import keep_a_copy, labels, read_history
+from hyperwoa.store.tables import Table
 from hyperwoa.store.writer import CODE_FILE, Writer
 from hyperwoa.studies.identity import as_json, compare, has_the_stored_runs
+from hyperwoa.studies.known_runs import read_known_runs
 from hyperwoa.studies.plan import Plan
 from hyperwoa.studies.search import Search
-from hyperwoa.studies.search_record import SearchRecord, resume_search
+from hyperwoa.studies.search_record import Inheritance, resume_search
 from hyperwoa.usercode.shipping import dumps
 
 _MAX_CODE_BYTES = 50 * 2**20  # a larger pickle holds data, and `replay` then needs the study file
@@ -21,7 +24,7 @@ _MAX_CODE_BYTES = 50 * 2**20  # a larger pickle holds data, and `replay` then ne
 class Resumed(NamedTuple):
     plan: Plan  # under the names that the folder knows
     parts: PartWriter
-    search: tuple[SearchRecord, list[Job]] | None  # what a search goes on from
+    search: Inheritance | None
 
 
 def resume(writer: Writer, plan: Plan, retry_failed: bool) -> Resumed:
@@ -33,13 +36,28 @@ def resume(writer: Writer, plan: Plan, retry_failed: bool) -> Resumed:
     starts_afresh = bool(differences) and not is_damaged and not holds_a_value(folder)
     writer.require_same([] if starts_afresh else differences)
     stored = None if starts_afresh else stored
-    # Before failures are removed, so that those which a search inherits are run again.
-    search = resume_search(folder, stored, plan, retry_failed) if isinstance(plan, Search) else None
+    search, history, notices = None, list[Table](), list[str]()
+    if isinstance(plan, Search):
+        with at_key("tune.history"):
+            history, notices = read_history(plan.tune.history, plan.folder, folder)
+            known = read_known_runs(plan, history, retry_failed)
+        # Before failures are removed, so that those which a search inherits are run again.
+        search = resume_search(folder, stored, plan, known, retry_failed)
+        search = search._replace(cautions=[*search.cautions, *known.cautions])
+        notices += [*search.notices, *known.notices]
     with writer.setting_up():
         if starts_afresh:  # first, or a kill would leave the old study's rows under the new one's name
             PartWriter(folder).remove(pc.field("status") != "ok")
             write_retired(folder, [])
-        writer.record(**_record(plan, stored or {}), **({"search": asdict(search[0])} if search else {}))
+        if search and search.has_new_space:  # likewise, or it would leave a winner that may lie outside the space
+            for name in ("best.json", "search.json", "trials.parquet"):
+                folder.delete(name)
+        keep_a_copy(folder, history)
+        record = _record(plan, stored or {})
+        if search:
+            record |= {"search": asdict(search.record), "notices": [*record["notices"], *notices, *search.cautions]}
+        writer.record(**record)
+        writer.notices += notices
         writer.notices += set_aside(folder)
         parts = PartWriter(folder)
         if retry_failed:
@@ -51,8 +69,11 @@ def resume(writer: Writer, plan: Plan, retry_failed: bool) -> Resumed:
 
 def _record(plan: Plan, earlier: dict[str, Any]) -> dict[str, Any]:
     """It remembers the problems and optimisers that the study once had, since their rows are kept."""
+    spec = plan.spec
+    if spec.tune and spec.tune.history is not None:
+        spec = spec.model_copy(update={"tune": spec.tune.model_copy(update={"history": labels(spec.tune.history)})})
     return {
-        "study": as_json(plan.spec),
+        "study": as_json(spec),
         "identity": earlier.get("identity", {}) | as_json(plan.identity()),
         "code": earlier.get("code", {}) | {key: code.record() for key, code in plan.scenario.codes.items()},
         "problem_kinds": earlier.get("problem_kinds", {}) | plan.scenario.kinds,

@@ -1,24 +1,31 @@
 """What a folder records of its search, under `search` in study.json, and what the search goes on from.
 
 A reproducible search is replayed: the same calls find their results in the store. Any other starts afresh with the
-stored runs as its inheritance: one by arrival, and one whose schedule has changed.
+stored runs as its inheritance: one by arrival, and one whose schedule, space or history has changed.
 """
 
 import functools
 import json
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyarrow.compute as pc
 
+from hyperwoa.errors import InputError
 from hyperwoa.scenarios.pairs import Pair
 from hyperwoa.search.history import Job
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.parts import IS_TROUBLE, read_runs
 from hyperwoa.store.reader import read_derived, read_search
+from hyperwoa.studies.identity import SCHEDULE_KEYS, SPACE_KEYS, has_changed
+from hyperwoa.studies.known_runs import KnownRuns
 from hyperwoa.studies.search import Search
-from hyperwoa.targets.runs import Case, Configuration
+from hyperwoa.targets.runs import Case, Configuration, run_id_of
+from hyperwoa.text import count, describe_params, printable
 
+_NEARLY_ALL = 0.8  # of a budget, since a search leaves some for its ablation
 # Raise it with any change to what a reproducible search issues, so that folders in progress inherit their runs.
 SCHEDULER_VERSION = 4
 
@@ -29,6 +36,19 @@ class SearchRecord:
     inherited: list[str] = field(default_factory=list)  # the ids of the runs that a reproducible search started from
     extent: dict[str, Any] | None = None  # how far training was asked to go, once it has got there
     outcome: dict[str, Any] | None = None  # and what it found
+    space: str | None = None  # a digest, since the identity has rounded bounds; None in a release's folder
+    known: str | None = None  # likewise of the history's runs, if there are any
+
+
+class Inheritance(NamedTuple):
+    """What a search goes on from."""
+
+    record: SearchRecord
+    jobs: list[Job]  # of the folder's own runs, which count towards the budget
+    known: KnownRuns  # the history's, which do not
+    has_new_space: bool = False
+    notices: Sequence[str] = ()
+    cautions: Sequence[str] = ()  # notices that must not be missed
 
 
 def extent_of(plan: Search) -> dict[str, Any]:
@@ -38,16 +58,22 @@ def extent_of(plan: Search) -> dict[str, Any]:
 
 
 def resume_search(
-    folder: Folder, stored: dict[str, Any] | None, plan: Search, retry_failed: bool
-) -> tuple[SearchRecord, list[Job]]:
-    """The record to go on with, and the jobs that it inherits. `stored` is the folder's study.json."""
+    folder: Folder, stored: dict[str, Any] | None, plan: Search, known: KnownRuns, retry_failed: bool
+) -> Inheritance:
+    """`stored` is the folder's study.json."""
     tune = plan.tune
     schedule = {"version": SCHEDULER_VERSION, "reproducible": tune.reproducible, "parallel": tune.parallel}
+    space = run_id_of([(name, *vars(domain).values()) for name, domain in plan.space.points.domains.items()])
+    costs = [(job, run.seen.cost) for job, run in known.training.items()]
+    known_digest = run_id_of(costs) if costs else None
     if stored is None:
-        return SearchRecord(schedule), []
+        return Inheritance(SearchRecord(schedule, space=space, known=known_digest), [], known)
     record = SearchRecord(**stored["search"])
-    replays = tune.reproducible and record.schedule == schedule
-    columns = ["run_id", "stage", "status", "algorithm", "params", *Case._fields, "repeat"]
+    has_new_space = has_changed(plan, stored, SPACE_KEYS) or record.space not in (None, space)
+    has_new_ground = has_new_space or record.known != known_digest
+    has_new_schedule = record.schedule != schedule or has_changed(plan, stored, SCHEDULE_KEYS)
+    replays = tune.reproducible and not (has_new_schedule or has_new_ground)
+    columns = ["run_id", "stage", "status", "algorithm", "params", *Case._fields, "repeat", "seconds", "full_runs"]
     rows = read_runs(folder, columns, pc.field("stage") == "train")
 
     wanted = extent_of(plan)
@@ -55,15 +81,32 @@ def resume_search(
         wanted |= {"runs": max(plan.most_runs, record.extent["runs"]), "ablation": record.extent["ablation"]}
         if "solver_seconds" in wanted.keys() & record.extent.keys():
             wanted["solver_seconds"] = max(wanted["solver_seconds"], record.extent["solver_seconds"])
-    if record.extent != wanted or (retry_failed and rows.filter(IS_TROUBLE).num_rows):
+    if has_new_ground or record.extent != wanted or (retry_failed and rows.filter(IS_TROUBLE).num_rows):
         record.extent = record.outcome = None
     if record.outcome and not _still_stands(folder, stored, record.outcome["winner"], plan):
         record.extent = record.outcome = None
 
+    ordered = rows.to_pylist()
     if replays:
-        rows = rows.filter(pc.field("run_id").isin(record.inherited)) if record.inherited else rows.slice(0, 0)
-    record.schedule, record.inherited = schedule, rows["run_id"].to_pylist() if tune.reproducible else []
-    return record, [] if record.outcome else _jobs(plan, rows.to_pylist())
+        by_id = {row["run_id"]: row for row in ordered}
+        ordered = [by_id[run_id] for run_id in record.inherited if run_id in by_id]
+    elif tune.reproducible:
+        ordered = _as_proposed(folder, ordered)
+    record.inherited = [row["run_id"] for row in ordered] if tune.reproducible else []
+    record.schedule, record.space, record.known = schedule, space, known_digest
+    jobs, inside, outside = _jobs(plan, [] if record.outcome else ordered)
+    if not has_new_space:
+        return Inheritance(record, jobs, known)
+    return Inheritance(record, jobs, known, True, _describe_the_change(inside, outside), _if_spent(plan, inside))
+
+
+def _as_proposed(folder: Folder, rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """If the search has finished. They are stored as they arrived, which depends on the workers."""
+    if (trials := read_derived(folder, "trials.parquet", warn=False)) is None:
+        return rows
+    candidates = zip(trials["algorithm"].to_pylist(), trials["params"].to_pylist(), strict=True)
+    numbers = {candidate: number for number, candidate in enumerate(candidates)}
+    return sorted(rows, key=lambda r: (numbers.get((r["algorithm"], r["params"]), math.inf), r["repeat"], r["run_id"]))
 
 
 def _still_stands(folder: Folder, stored: dict[str, Any], winner: dict[str, Any], plan: Search) -> bool:
@@ -74,14 +117,49 @@ def _still_stands(folder: Folder, stored: dict[str, Any], winner: dict[str, Any]
     return plan.space.allows(plan.configuration_of(winner)) and not is_withdrawn
 
 
-def _jobs(plan: Search, rows: list[dict[str, Any]]) -> list[Job]:
+def _jobs(plan: Search, rows: list[dict[str, Any]]) -> tuple[list[Job], list[dict[str, Any]], list[dict[str, Any]]]:
+    """With the rows that lie in the space, and those that do not."""
+
+    @functools.cache
+    def admitted(algorithm: str, params: str) -> Configuration | None:
+        try:
+            configuration = plan.scenario.configuration(algorithm, json.loads(params))
+        except InputError:  # an optimiser that the study no longer has
+            return None
+        return configuration if plan.space.admits(configuration) else None
+
     numbers = plan.pairs.numbers(max((row["repeat"] for row in rows), default=-1))
-    configurations: dict[tuple[str, str], Configuration] = {}
-    jobs, allows = [], functools.cache(plan.space.allows)
+    jobs, inside, outside = [], [], []
     for row in rows:
-        if (key := (row["algorithm"], row["params"])) not in configurations:
-            configurations[key] = plan.scenario.configuration(key[0], json.loads(key[1]))
-        pair = Pair(Case.of(row), row["repeat"])
-        if pair in numbers and allows(configurations[key]):
-            jobs.append(Job(configurations[key], numbers[pair]))
-    return list(dict.fromkeys(jobs))  # one may be stored both capped and whole
+        if not (configuration := admitted(row["algorithm"], row["params"])):
+            outside.append(row)
+        elif (pair := Pair(Case.of(row), row["repeat"])) in numbers:
+            jobs.append(Job(configuration, numbers[pair]))
+            inside.append(row)
+    return list(dict.fromkeys(jobs)), inside, outside  # one may be stored both capped and whole
+
+
+def _describe_the_change(inside: list[dict[str, Any]], outside: list[dict[str, Any]]) -> list[str]:
+    notices = [
+        f"The space or its starts have changed. The search goes on from {count(len(inside), 'stored run')}, "
+        "counted towards its budget."
+    ]
+    if outside:
+        example = printable(describe_params(json.loads(outside[0]["params"]), most=6))
+        notices.append(
+            f"Left out {count(len(outside), 'stored run')} outside the space, such as {example}. Such runs cannot "
+            "win and take none of the budget. They stay in the folder, and count again if the space takes them back."
+        )
+    return notices
+
+
+def _if_spent(plan: Search, rows: list[dict[str, Any]]) -> list[str]:
+    tune, seconds = plan.tune, sum(row["seconds"] or 0.0 for row in rows)
+    runs = sum(1.0 if row["full_runs"] is None else row["full_runs"] for row in rows)
+    for key, spent, budget in (("runs", runs, tune.runs), ("solver_seconds", seconds, tune.solver_seconds)):
+        if budget and spent >= _NEARLY_ALL * budget:
+            return [
+                f"The stored runs have used {spent:,.0f} of tune.{key} = {budget:,.0f}, so the new space is hardly "
+                f"searched. Raise tune.{key}, and run the study again in the same folder."
+            ]
+    return []

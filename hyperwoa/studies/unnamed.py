@@ -10,7 +10,7 @@ from hyperwoa.store.folder import Folder
 from hyperwoa.store.parts import read_runs
 from hyperwoa.store.retired import is_current, read_retired
 from hyperwoa.store.writer import results_folder
-from hyperwoa.studies.identity import as_json, compare
+from hyperwoa.studies.identity import SCHEDULE_KEYS, SPACE_KEYS, as_json, compare, has_changed
 from hyperwoa.studies.plan import Plan, Sweep
 
 
@@ -31,7 +31,7 @@ def _continues(plan: Plan, folder: Folder, retry_failed: bool) -> bool:
     if is_one_run(stored):
         return False
     plan, differences = compare(plan, stored, retry_failed, folder)
-    if differences:
+    if differences or has_changed(plan, stored, (*SPACE_KEYS, *SCHEDULE_KEYS)):  # with no name, it may be another one
         return False
     if not isinstance(plan, Sweep) or stored["study"] == as_json(plan.spec):
         return True

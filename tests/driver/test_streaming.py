@@ -103,8 +103,8 @@ def test_another_test_needs_no_more_training(reproducible, tmp_path):
     after = run_locally(search(tune, test_problems=problems), tmp_path)
     assert (after.best, after.search["ablation"]) == (before.best, before.search["ablation"])
     assert (len(after.runs) - len(before.runs), after.search["defaults"]["pairs"]) == (20, 10)
-    with pytest.raises(InputError, match="tune.batch: stored 12, now 5"):
-        run_locally(search(tune | {"batch": 5}), tmp_path)
+    with pytest.raises(InputError, match="tune.precision: stored 1e-08, now 0.1"):
+        run_locally(search(tune | {"precision": 0.1}), tmp_path)
 
 
 def test_without_racing_every_candidate_meets_every_pair_across_a_resume(tmp_path):

@@ -112,7 +112,7 @@ def test_a_log_does_not_change_a_built_in_problem(problem, tmp_path):
     ("change", "named"),
     [
         ({"fun": lambda x: bowl(x) + 1}, "objective"),
-        ({"bounds": [(-5, 6)] * 3}, "bounds"),
+        ({"bounds": [(-5, 2)] * 3}, "bounds"),
         ({"seed": 2}, "seed: stored 1, now 2"),
         ({"algorithm": "de"}, "algorithm"),
         ({"params": {"population": 9}}, "population: stored 30, now 9"),
@@ -162,13 +162,13 @@ def test_a_folder_in_which_nothing_worked_takes_the_mended_objective(tmp_path):
     assert paid(out=tmp_path)[1] == len(load(tmp_path).evaluations) == 300
 
 
-def test_an_optimizer_that_ignores_its_seed_is_not_replayed(tmp_path):
+def test_an_optimizer_that_ignores_its_seed_goes_on_from_its_log(tmp_path):
     def guess(objective, seed):
         objective(np.random.default_rng().uniform(-5, 5, (30, 3)))
 
     paid(out=tmp_path, algorithm=Optimizer(guess))
-    with pytest.raises(InputError, match="another point"):
-        paid(out=tmp_path, algorithm=Optimizer(guess))
+    with pytest.warns(UserWarning, match="no library that it records has changed"):
+        assert paid(out=tmp_path, algorithm=Optimizer(guess), max_evaluations=400)[1] == 100
 
 
 def test_a_damaged_part_is_paid_for_again_and_the_later_ones_are_kept(tmp_path):

@@ -12,7 +12,7 @@ from hyperwoa.algorithms.registry import is_configuration_file
 from hyperwoa.errors import LARGEST_WHOLE, InputError, at_key, unknown, whole_number
 from hyperwoa.scenarios.space import ConfigurationSpace
 from hyperwoa.scenarios.spec import TuneSpec
-from hyperwoa.space import Choice, Float, Params, Space
+from hyperwoa.space import Choice, Domain, Float, Params, Space
 from hyperwoa.space.parser import SpaceTable, flattened, is_range_table, parse_rule
 from hyperwoa.space.sampling import Sampler, require_an_allowed_point
 from hyperwoa.targets.runs import Configuration
@@ -100,6 +100,9 @@ class TargetSpace(ConfigurationSpace):
 
     def configuration_at(self, point: Params) -> Configuration:
         return self._configuration(self._name, point)
+
+    def parameters(self, algorithm: str) -> dict[str, Domain]:
+        return super().parameters(algorithm) | dict(self.points.domains)  # with those that the defaults leave inactive
 
     def _configuration(self, algorithm: str, values: Params) -> Configuration:
         return configuration_of(algorithm, self._params(values))

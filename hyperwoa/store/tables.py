@@ -1,0 +1,175 @@
+"""Tables of earlier results, however people have saved them: as CSV, as Parquet or in a DataFrame."""
+
+import contextlib
+import csv
+import functools
+import io
+import itertools
+import json
+import math
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from hyperwoa.errors import InputError
+from hyperwoa.hints import plain_name
+from hyperwoa.space import Choice, Domain
+from hyperwoa.text import first_few
+from hyperwoa.values import plain
+
+COST = ("cost", "value", "best_value", "fun")  # the names of its column, by preference
+_DELIMITERS = ",;\t|"
+_MOST_ROWS_ABOVE_THE_HEADER = 50
+_MOST_NAMED = 8
+_WORDS = {"true": True, "false": False, "none": None, "null": None}
+_NO_VALUE = ("", "na", "n/a", "#n/a", "<na>", "nan", "-")
+_SPACES_IN_A_NUMBER = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'\u2019](?=\d{3}(?!\d))")
+_DECIMAL = {mark: re.compile(rf"[-+]?(\d*|\d{{1,3}}([.,]\d{{3}})+)[{mark}]\d+([eE][-+]?\d+)?") for mark in ".,"}
+_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([^{mark}\d]\d+)?") for mark in ".,"}
+
+
+@dataclass
+class Table:
+    """A cell holds a plain value, or text as it was typed. NaN stands for an empty one."""
+
+    label: str
+    columns: list[str]
+    rows: list[list[Any]]
+    first_row: int = 1  # the number by which the user knows it
+    study: dict[str, Any] | None = None  # the `identity` and `code` of the folder that the rows are from
+
+    def find(self, *names: str, but: Iterable[int | None] = ()) -> int | None:
+        """The column with the first of these names that the table has, in any spelling. Those in `but` are taken."""
+        free = {place: column for place, column in enumerate(self.columns) if place not in but}
+        for name in names:
+            exact = [place for place, column in free.items() if column == name]
+            if found := exact or [place for place, column in free.items() if _spelling(column) == _spelling(name)]:
+                if len(found) > 1:
+                    raise InputError(f"{self.label} has {len(found)} columns named {name}")
+                return found[0]
+        return None
+
+    def lacks(self, what: str, advice: str = "") -> InputError:
+        columns = ", ".join(first_few(list(filter(None, self.columns)), _MOST_NAMED)) or "none"
+        return InputError(f"{self.label} has no column for {what}. Its columns are: {columns}. {advice}".strip())
+
+    def number(self, row: int, column: int) -> float:
+        """NaN if the cell is empty."""
+        cell = self.rows[row][column]
+        number = self._parse(row, column) if isinstance(cell, str) else math.nan if cell is None else cell
+        if isinstance(number, bool) or not isinstance(number, int | float):
+            raise InputError(f"{self._place(row, column)}: {cell!r:.60} is not a number")
+        return number
+
+    def value(self, row: int, column: int, domain: Domain) -> Any:
+        """A parameter's value, which may lie outside its domain. NaN if the cell is empty."""
+        if not isinstance(domain, Choice):
+            return self.number(row, column)
+        cell = self.rows[row][column]
+        if is_empty(cell) or cell == "":
+            return "" if "" in domain.options else None if None in domain.options else math.nan
+        if not isinstance(cell, str):
+            return str(cell) if cell not in domain.options and str(cell) in domain.options else cell
+        for option in domain.options:
+            if _composed(str(option)) == _composed(cell) and cell not in domain.options:
+                return option
+        if cell in domain.options or all(isinstance(option, str) for option in domain.options):
+            return cell
+        with contextlib.suppress(ValueError):
+            if cell.startswith(("[", "{")):
+                return json.loads(cell)
+        return _WORDS[cell.lower()] if cell.lower() in _WORDS else self._parse(row, column)
+
+    def _parse(self, row: int, column: int) -> Any:
+        """The number that a text stands for, or else the text."""
+        text = _bare(cell := self.rows[row][column])
+        if text.lower() in _NO_VALUE:
+            return math.nan
+        marks = self._decimal_marks
+        if _GROUPED[","].fullmatch(text) and _DECIMAL[","].fullmatch(text) and text.count(",") == 1 and len(marks) != 1:
+            raise InputError(
+                f"{self._place(row, column)}: {cell} could be {text.replace(',', '')} or {text.replace(',', '.')}. "
+                "Write the one that you mean."
+            )
+        grouping = "." if marks == {","} else ","
+        text = (text.replace(grouping, "") if _GROUPED[grouping].fullmatch(text) else text).replace(",", ".")
+        for parse in (int, float) if "_" not in text else ():
+            with contextlib.suppress(ValueError):
+                return parse(text)
+        return cell
+
+    @functools.cached_property
+    def _decimal_marks(self) -> set[str]:
+        """Those that some cell uses beyond doubt."""
+        texts = {_bare(cell) for row in self.rows for cell in row if isinstance(cell, str)}
+        return {
+            mark for mark in ".," if any(_DECIMAL[mark].fullmatch(t) and not _GROUPED[mark].fullmatch(t) for t in texts)
+        }
+
+    def _place(self, row: int, column: int) -> str:
+        return f"{self.label}, row {self.first_row + row}, column {self.columns[column]}"
+
+
+def is_empty(cell: Any) -> bool:
+    return cell is None or (isinstance(cell, float) and math.isnan(cell))
+
+
+def _composed(text: str) -> str:
+    return unicodedata.normalize("NFC", text)
+
+
+def _spelling(name: str) -> str:
+    return plain_name(_composed(name).lstrip("# "))
+
+
+def _bare(text: str) -> str:
+    return _SPACES_IN_A_NUMBER.sub("", text.strip()).replace("\N{MINUS SIGN}", "-")
+
+
+def from_text(label: str, text: str) -> Table:
+    """The header is the first row that names a cost, beside something else. It shows the delimiter too."""
+    best, costs = (0, ",", 0), set(map(_spelling, COST))
+    try:
+        for delimiter in _DELIMITERS:
+            for number, cells in enumerate(itertools.islice(_rows(text, delimiter), _MOST_ROWS_ABOVE_THE_HEADER)):
+                if (width := sum(map(bool, cells))) > max(best[0], 1) and costs.intersection(map(_spelling, cells)):
+                    best = width, delimiter, number
+        if not best[0]:
+            raise InputError(f"{label} has no header that names the parameters and `cost`")
+        header, *rows = itertools.islice(_rows(text, best[1]), best[2], None)
+    except csv.Error as error:
+        raise InputError(f"{label} is not CSV: {error}") from None
+    table = Table(label, header, [], first_row=best[2] + 2)
+    for number, cells in enumerate(rows, table.first_row):
+        is_comment = bool(cells) and cells[0].startswith("#") and sum(map(bool, cells)) < best[0] - 1
+        if any(cells[len(header) :]) and not is_comment:
+            raise InputError(f"{label}, row {number} has more cells than the header. Put a decimal comma in quotes.")
+        table.rows.append([*([] if is_comment or cells == header else cells), *[""] * len(header)][: len(header)])
+    return table
+
+
+def _rows(text: str, delimiter: str) -> Iterable[list[str]]:
+    rows = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    return ([cell.strip() for cell in row] for row in rows)
+
+
+def from_records(label: str, records: Iterable[Mapping[Any, Any]]) -> Table:
+    records = list(records)
+    columns = list(dict.fromkeys(key for record in records for key in record))
+    rows = [[_cell(record.get(column, math.nan)) for column in columns] for record in records]
+    return Table(label, list(map(str, columns)), rows)
+
+
+def from_frame(label: str, frame: Any) -> Table:
+    """Of pandas. An index with names is columns too."""
+    if levels := [name for name in frame.index.names if name and name not in frame.columns]:
+        frame = frame.reset_index(levels)
+    cells = frame.astype(object).where(frame.notna(), math.nan).itertuples(index=False, name=None)
+    return Table(label, list(map(str, frame.columns)), [list(map(_cell, row)) for row in cells])
+
+
+def _cell(value: Any) -> Any:
+    value = plain(value)
+    return value if isinstance(value, str | int | float | list | dict | None) else str(value)

@@ -73,6 +73,8 @@ def _follow(units: Iterator[Any], curve: Curve, notices: list[str]) -> dict[str,
     advice = f'If a yield is not one unit, give its level, as in {{"cost": cost, "{name}": done}}.'
     for given in units:
         if curve.is_over:  # it was asked once more only so that the code after its loop would run
+            if len(curve.points) == 1:
+                raise InputError(f"its first yield was at {name} = {high:g} already; give the level reached so far")
             notices.append(f"The function went on yielding after {name} = {high:g}, so it was closed. {advice}")
             break
         level = (numbers := _numbers(given)).pop(name, None)
@@ -100,9 +102,7 @@ def _answer(
     answer = call(copy.deepcopy(params))
     if not isinstance(answer, Iterator):
         if curve and curve.continues:
-            notices.append(
-                "The function returns its cost, so it cannot be stopped. Set the fidelity's continues = false."
-            )
+            notices.append("The function does not yield, so to stop it early, set the fidelity's continues = false.")
             curve.add(None, curve.fidelity.high)
         return answer
     if not curve:
@@ -155,6 +155,5 @@ class FunctionTarget(UsersTarget):
         except InputError as error:
             return self.raised(run, error)._replace(seconds=seconds)
         cost = details.pop("cost")
-        return self.finished(run, seconds if self.measures_time else cost, seconds, details)._replace(
-            notices=tuple(notices)
-        )
+        result = self.finished(run, seconds if self.measures_time else cost, seconds, details)
+        return result._replace(notices=tuple(notices))

@@ -76,9 +76,8 @@ class UsersTarget(Target):
             return self.call(run, params, None)
         curve, calls = Curve(fidelity, run.thresholds, self.maximize), list[Result]()
         for level in (*self._lower_calls(run), fidelity.high):
-            calls.append(
-                result := self.call(run._replace(thresholds=()), params | {fidelity.name: fidelity.typed(level)}, curve)
-            )
+            result = self.call(run._replace(thresholds=()), params | {fidelity.name: fidelity.typed(level)}, curve)
+            calls.append(result)
             if not curve.continues:
                 curve.add(result.best_value, level)
             if curve.continues or curve.is_behind or result.status == "timeout":  # a higher level takes longer still
@@ -95,7 +94,6 @@ class UsersTarget(Target):
     def _with_curve(self, run: Run, calls: list[Result], curve: Curve) -> Result:
         """The result of a run with a fidelity, from those of its calls."""
         fidelity, result, points = curve.fidelity, calls[-1], curve.points
-        paid = max(curve.level, fidelity.low) if curve.continues else sum(level for level, _ in points)
         where, notices = f"{fidelity.name} = {curve.level:g}", [notice for call in calls for notice in call.notices]
         if result.status == "ok" and curve.is_behind:
             message = f"stopped at {where}, where its cost of {points[-1][1]:.6g} was behind"
@@ -103,9 +101,12 @@ class UsersTarget(Target):
         elif result.best_value is not None:  # even if the target has ended sooner by itself
             points = [*(point for point in points if point[0] < fidelity.high), (fidelity.high, result.best_value)]
         elif 0 < curve.level < fidelity.high:
-            result = result._replace(
-                message=f"{result.message.rstrip()} ({'after' if curve.continues else 'at'} {where})"
-            )
+            when = "after" if curve.continues else "at"
+            result = result._replace(message=f"{result.message.rstrip()} ({when} {where})")
+        if not curve.continues:
+            paid = sum(level for level, _ in points)
+        else:  # one that ends by itself may just have given few costs, and must not stretch the budget by that
+            paid = max(curve.level, fidelity.low) if result.status in (STOPPED, "failed") else fidelity.high
         if not self.is_trouble(result):
             notices += [
                 f"The target failed at {fidelity.name} = {level:g}, and then worked at a higher level. Raise the "

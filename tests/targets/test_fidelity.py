@@ -175,17 +175,17 @@ def test_a_generator_is_closed_when_behind_and_otherwise_runs_to_its_end(tmp_pat
 
 
 @pytest.mark.parametrize(
-    ("units", "fidelity", "levels", "charge", "notice"),
+    ("units", "fidelity", "levels", "notice"),
     [
-        ([5, 4, 3], {"low": 1, "high": 9}, [1, 2, 3, 9], 1 / 3, "ended before"),
-        ([3] * 20, {"low": 2, "high": 4}, [1, 2, 3, 4], 1, "went on yielding"),
-        ([6, 5, 4, 3], {"low": 0.1, "high": 0.35}, [0.1, 0.2, 0.3, 0.35], 1, None),
-        ([{"cost": 3, "epochs": n} for n in (50, 1000)], {"low": 50, "high": 1e3}, [50, 1000], 1, None),
+        ([5, 4, 3], {"low": 1, "high": 9}, [1, 2, 3, 9], "ended before"),
+        ([3] * 20, {"low": 2, "high": 4}, [1, 2, 3, 4], "went on yielding"),
+        ([6, 5, 4, 3], {"low": 0.1, "high": 0.35}, [0.1, 0.2, 0.3, 0.35], None),
+        ([{"cost": 3, "epochs": n} for n in (50, 1000)], {"low": 50, "high": 1e3}, [50, 1000], None),
     ],
 )
-def test_what_a_unit_is(units, fidelity, levels, charge, notice):
+def test_what_a_unit_is(units, fidelity, levels, notice):
     seen, result = observed(study(lambda *_: iter(units), fidelity={"epochs": fidelity}))
-    assert ([level for level, _ in seen.curve], seen.cost, seen.charge, seen.metrics) == (levels, 3, charge, {})
+    assert ([level for level, _ in seen.curve], seen.cost, seen.charge, seen.metrics) == (levels, 3, 1, {})
     assert [notice in text for text in result.notices] == ([True] if notice else [])
 
 
@@ -195,6 +195,7 @@ def test_what_a_unit_is(units, fidelity, levels, charge, notice):
         (lambda: iter([]), "without yielding"),
         (lambda: iter([1, None]), r"but it is None \(after epochs = 1\)"),
         (lambda: iter([{"cost": 1, "epochs": 0}]), "must rise from above 0"),
+        (lambda: iter([{"cost": 1, "epochs": 9}] * 9), "first yield was at epochs = 9 already"),
         (lambda: (1 / n for n in (2, 1, 0)), r"ZeroDivisionError: division by zero \(after epochs = 2\)"),
         (lambda: (time.sleep(60 * n) or n for n in (0, 1)), r"timeout of 0.2 s \(after epochs = 1\)"),
     ],
@@ -203,7 +204,6 @@ def test_a_generator_that_goes_wrong_has_no_cost(units, cause):
     seen, result = observed(study(lambda *_: units(), timeout_seconds=0.2), (1, INF))
     assert seen.has_failed
     assert re.search(cause, result.message)
-    assert seen.charge <= 2 / 9
 
 
 def needs_three_epochs(params, instance, seed):

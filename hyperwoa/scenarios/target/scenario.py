@@ -84,12 +84,10 @@ class TargetScenario(Scenario):
             raise InputError("tune.capping: it needs time as the cost, and racing")
         self.notices += self._space.notices
         self._space.choose_starts(self._name)
-        if not self._table.defaults:  # the fidelity's level is no choice of the user's
+        if not self._table.defaults:  # the fidelity's level among them is no choice of the user's
             self._space.chosen_defaults = None
-        for key, start in zip(
-            itertools.chain(["tune.params"], itertools.repeat("tune.start")), self._space.listed_starts, strict=False
-        ):
-            require_the_highest(self._fidelity, key, self._space.values(start))
+        for number, start in enumerate(self._space.listed_starts):  # the first is the defaults, with tune.params
+            require_the_highest(self._fidelity, "tune.start" if number else "tune.params", self._space.values(start))
         pairs = self._pairs(tune)
         names = sorted(case.problem for case in pairs.cases)
         identity = names if len(names) <= _MOST_LISTED else f"{len(names):,} instances ({run_id_of(names)})"
@@ -144,11 +142,9 @@ class TargetScenario(Scenario):
             if self._grid and self._spec.tune:
                 raise InputError("it makes a sweep, so it does not go with [tune]")
         if fidelity := self._fidelity:  # a configuration holds its highest level, as a fixed parameter
-            varied = {
-                "target.grid": self._grid,
-                "tune.space": flattened(tune.space or {}) if (tune := self._spec.tune) else {},
-            }
-            for key in (key for key, names in varied.items() if fidelity.name in names):
+            tune = self._spec.tune
+            key, varied = ("tune.space", flattened(tune.space or {})) if tune else ("target.grid", self._grid)
+            if fidelity.name in varied:
                 raise InputError(f"{fidelity.name} is in both target.fidelity and {key}")
             require_the_highest(fidelity, "target.defaults", self._defaults)
             self._defaults[fidelity.name] = fidelity.high

@@ -143,7 +143,7 @@ def measure(names: list[str], tasks: list[Task]) -> None:
         search, seeds, budgets = PEERS[name]
         for seed, task in itertools.product(range(seeds), tasks):
             if (name, str(task), seed) not in known:
-                found = zip(budgets, search(task, seed, budgets), strict=True)
+                found = zip(budgets, search(task, task.seed(seed), budgets), strict=True)
                 rows = ({"tuner": name, "task": str(task), "seed": seed, "runs": n, "error": e} for n, e in found)
                 with CACHE.open("a") as file:
                     file.writelines(f"{json.dumps(row)}\n" for row in rows)

@@ -6,6 +6,7 @@ The environment variable YAHPO names a folder with lcbench, rbv2_xgboost and rbv
 import functools
 import json
 import os
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -62,6 +63,10 @@ class Task:
 
     def __str__(self) -> str:
         return f"{self.model}/{self.data_set}"
+
+    def seed(self, number: int) -> int:
+        """Each task has its own, or a lucky opening would help on all tasks of a model at once."""
+        return zlib.crc32(f"{self} {number}".encode()) // 2
 
     @property
     def fidelity(self) -> tuple[str, float, float]:

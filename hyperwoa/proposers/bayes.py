@@ -9,27 +9,18 @@ import math
 import numpy as np
 
 from hyperwoa.proposers.base import Key, Settings, key_of
-from hyperwoa.proposers.improvement import Effort, Evidence, ExpectedImprovement
+from hyperwoa.proposers.improvement import THOROUGH, Effort, Evidence, ExpectedImprovement
 from hyperwoa.proposers.pools import among_the_allowed, uphill
 from hyperwoa.proposers.random import NearDefaults, SpreadOut
-from hyperwoa.proposers.surrogate import LARGEST_SCORE, one_thread
-from hyperwoa.space import Params, Space
+from hyperwoa.proposers.surrogate import one_thread, warped
+from hyperwoa.space import Float, Params, Space
 from hyperwoa.space.encoding import Features, column_owners
 
-THOROUGH, QUICK = Effort(rows=300, refit_growth=1.1, steps=6), Effort(rows=150, refit_growth=1.5, steps=3)
 OPENING = 5  # points before the model has a say
-_KNEE = 0.7  # the share of the costs that are modelled much as they are; the others, by their logarithm
 _LEAST_COSTS = 3  # that a model needs
 _PARENTS, _PARENTS_TRIED = 5, 30  # a pool grows from the best few points that are allowed, among the best so many
 _MOST_AT_ONCE = 48  # points from one pool
 _SHORTLIST, _OTHERS_STRIDE = 60, 6  # they are chosen among its best, and every sixth of the others
-
-
-def warped(costs: np.ndarray) -> np.ndarray:
-    """On a scale where a few disasters do not flatten the differences among the rest. A failure becomes NaN."""
-    gaps = np.where(np.isfinite(costs), np.clip(costs, -LARGEST_SCORE, LARGEST_SCORE), math.nan)
-    gaps -= np.nanmin(gaps, initial=math.inf)
-    return np.log1p(gaps / np.quantile(gaps[gaps > 0], _KNEE)) if (gaps > 0).any() else gaps
 
 
 class BayesianOptimization:
@@ -58,15 +49,24 @@ class BayesianOptimization:
         self.note(point)
         self._costs[self._key(point)] = score, pairs
 
+    def best(self) -> Params | None:
+        """Of the points that were told, the one whose cost the latest model expects to be lowest, despite noise."""
+        worked = [self._units[key] for key, (cost, _) in self._costs.items() if math.isfinite(cost)]
+        if not self._improvement.has_learned:
+            return None
+        with one_thread():
+            return self._space.decode(worked[self._improvement.expected_costs(np.array(worked)).argmin()].tolist())
+
     def note(self, point: Params) -> np.ndarray:
         """It will not be proposed again, while there is another. Returns its place in the unit cube."""
         if (key := self._key(point)) not in self._units:
             self._units[key] = self._space.encode(point, self._rng)
         return self._units[key]
 
-    def reopen(self, point: Params) -> None:
+    def reopen(self, point: Params, unless_real: bool = False) -> None:
         """It may be proposed once more."""
-        self._units.pop(self._key(point), None)
+        if not (unless_real and any(type(self._space.domains[name]) is Float for name in point)):
+            self._units.pop(self._key(point), None)
 
     def choose(
         self, count: int, evidence: Evidence, in_flight: list[np.ndarray], effort: Effort = THOROUGH
@@ -95,8 +95,7 @@ class BayesianOptimization:
         space, improvement, sampler, chosen = self._space, self._improvement, self._opening.sampler, list[Params]()
         self._features.look_again()
         improvement.learn(evidence, in_flight, effort)
-        known = evidence.thinned(effort.rows)
-        parents = self._best_allowed(known.units[~np.isnan(known.costs)])
+        parents = self._best_allowed(evidence.units[~np.isnan(evidence.costs)])
         if sampler.is_tight:
             pool = among_the_allowed(space, parents, sampler)
             values = improvement(pool)

@@ -31,19 +31,22 @@ class Evidence(NamedTuple):
     def rows(self, chosen: np.ndarray) -> "Evidence":
         return Evidence(*(column[chosen] for column in self))
 
-    def thinned(self, most: int) -> "Evidence":
+    def most_telling(self, most: int) -> np.ndarray:
         """The best rows, the latest and an even sample of the others, since a model costs the cube of its rows."""
         if len(self.costs) <= most:
-            return self
+            return np.arange(len(self.costs))
         ranked = np.argsort(self.costs, kind="stable")
         spaced = ranked[np.linspace(most // 2, len(ranked) - 1, most // 3).astype(int)]
-        return self.rows(np.unique([*ranked[: most // 2], *spaced, *range(len(ranked) - most // 6, len(ranked))]))
+        return np.unique([*ranked[: most // 2], *spaced, *range(len(ranked) - most // 6, len(ranked))])
 
 
 class Effort(NamedTuple):
     rows: int  # the most that are modelled
-    refit_growth: float  # the kernels are fitted again when the rows have grown by this factor
+    refit_growth: float  # the kernels are fitted again when the number of proposals has grown by this factor
     steps: int  # of the climb to the most promising point
+
+
+THOROUGH, QUICK = Effort(rows=300, refit_growth=1.1, steps=6), Effort(rows=150, refit_growth=1.5, steps=3)
 
 
 def log_expected_improvement(gains: np.ndarray, variances: np.ndarray) -> np.ndarray:
@@ -63,14 +66,19 @@ class ExpectedImprovement:
         """`owners` gives the parameter that each feature belongs to."""
         self._features, owners = features, np.append(owners, owners.max() + 1)
         self._costs, self._failures = Surrogate(owners, _COSTS), Surrogate(owners, _FAILURES)
-        self._fitted_at = 0  # rows
+        self._lessons = self._fitted_at = 0  # calls of `learn`
         self._even_odds: float | None = None  # on the scale of the model of failures, if there is one
         self._best = 0.0
 
+    @property
+    def has_learned(self) -> bool:
+        return bool(self._fitted_at)
+
     def learn(self, evidence: Evidence, in_flight: np.ndarray, effort: Effort) -> None:
-        is_due = len(evidence.costs) >= effort.refit_growth * self._fitted_at
-        self._fitted_at = len(evidence.costs) if is_due else self._fitted_at
-        evidence = evidence.thinned(effort.rows)
+        self._lessons += 1
+        if is_due := self._lessons >= effort.refit_growth * self._fitted_at:
+            self._fitted_at = self._lessons
+        evidence = evidence.rows(evidence.most_telling(effort.rows))
         x, has_cost = self._inputs(evidence.units, evidence.levels), ~np.isnan(evidence.costs)
         noisiness = _LEAST_NOISE + (1 - _LEAST_NOISE) / evidence.runs
         costs, failures = self._costs, self._failures

@@ -16,6 +16,7 @@ _ROOT_5 = np.sqrt(5.0)
 _REACH = 4  # how far a fit may take the logarithm of a setting from its prior, so that the matrices stay invertible
 _JITTER = 1e-6  # keeps a covariance positive definite under rounding
 _IMPUTATIONS = 3  # rounds, in each of which the censored values are estimated from the others
+_KNEE = 0.7  # the share of the costs that are modelled much as they are; the others, by their logarithm
 _libraries = functools.cache(threadpoolctl.ThreadpoolController)
 
 
@@ -29,6 +30,13 @@ def without_outliers(scores: Any) -> np.ndarray:
     scores = np.clip(scores, -LARGEST_SCORE, LARGEST_SCORE)
     low, high = np.quantile(scores, [0.1, 0.75])
     return np.minimum(scores, high + 3 * (high - low or 1))
+
+
+def warped(costs: np.ndarray) -> np.ndarray:
+    """On a scale where a few disasters do not flatten the differences among the rest. A failure becomes NaN."""
+    gaps = np.where(np.isfinite(costs), np.clip(costs, -LARGEST_SCORE, LARGEST_SCORE), np.nan)
+    gaps -= np.nanmin(gaps, initial=np.inf)
+    return np.log1p(gaps / np.quantile(gaps[gaps > 0], _KNEE)) if (gaps > 0).any() else gaps
 
 
 def _matern(distances: np.ndarray) -> np.ndarray:
@@ -47,6 +55,7 @@ class Prior(NamedTuple):
     steps: int = 12  # the most that a fit may take
     noise: float = 0.1  # the expected share of the scores' variance
     noise_spread: float = 1.0
+    longest: float = np.inf  # length
 
 
 class Surrogate:
@@ -55,6 +64,7 @@ class Surrogate:
 
     def __init__(self, owners: np.ndarray, prior: Prior) -> None:
         """`owners` gives the parameter that each column of a point belongs to."""
+        self._longest = prior.longest
         self._owners, count = owners, owners.max() + 1
         # The logarithms of the lengths, the signal's variance and the noise's, each with a normal prior.
         self._settings = self._prior = np.log([*np.full(count, prior.length * np.sqrt(count)), 1.0, prior.noise])
@@ -64,6 +74,7 @@ class Surrogate:
         """Choose the kernel's settings, and condition. `noisiness` is each observation's share of the noise."""
         self._observe(x, y, noisiness)
         bounds = [(centre - _REACH, centre + _REACH) for centre in self._prior]
+        bounds[:-2] = [(low, min(high, np.log(self._longest))) for low, high in bounds[:-2]]
         options = {"maxiter": self._steps}
         found = optimize.minimize(self._adopt, self._settings, jac=True, bounds=bounds, options=options)
         self._settings = found.x

@@ -15,8 +15,9 @@ _LEAST_PAIRS, _MOST_PAIRS = 3, 30  # for a step: fewer tell nothing, and more ar
 
 
 def reserved_runs(runs: int, parameters: int) -> int:
-    """Training runs to keep back."""
-    return min(runs // round(1 / SHARE), _MOST_PAIRS * min(parameters, _MOST_STEPS))
+    """Training runs to keep back. None, if they would not be enough for a step short of the winner."""
+    share = runs // round(1 / SHARE)
+    return min(share, _MOST_PAIRS * min(parameters, _MOST_STEPS)) if most_steps(share) > 1 else 0
 
 
 def most_steps(room: int) -> int:

@@ -20,8 +20,6 @@ class Capping:
     def admits(self, job: Job, pairs: Sequence[int], incumbent: Candidate, rivals: Iterable[Candidate]) -> bool:
         """Sets the job's cap, or says that it has no time left. `pairs` are all that it is judged on, its own last."""
         history = self._history
-        if job.candidate in history.capped:
-            return False
         finished = (rival for rival in rivals if rival not in history.capped and history.of(rival).keys() >= set(pairs))
         seconds = min(self._seconds_left(job.candidate, rival, pairs) for rival in (incumbent, *finished))
         if 0 < seconds < math.inf:

@@ -23,10 +23,11 @@ class Elites:
     def incumbent(self) -> Candidate:
         return self.members[0]
 
-    def admit(self, finalists: Sequence[Candidate]) -> list[Candidate]:
+    def admit(self, finalists: Sequence[Candidate], is_exact: bool = False) -> list[Candidate]:
         """Score them and the members together, and keep the best. Returns all that were scored.
 
-        One that is unsafe comes after all others, and then the best safe candidates so far get another chance.
+        One that is unsafe comes after all others, and then the best safe candidates so far get another chance. Where
+        the costs are exact, the best owes nothing to luck, and is the only one kept.
         """
         unsafe, entrants = self._hazards.unsafe(), [*self.members, *finalists]
         if unsafe:
@@ -41,7 +42,7 @@ class Elites:
             self._trials[candidate].score = float(score)
         for member in self.members:
             self._trials[member].fate = "was an elite"
-        count = 1 if self._losses.history.ignores_seeds else self._count  # then the best owes nothing to luck
+        count = 1 if is_exact else self._count
         self.members = sorted((field[position] for position in order), key=unsafe.__contains__)[:count]
         for member in self.members:
             self._trials[member].fate = "elite"
@@ -52,7 +53,7 @@ class Elites:
         """After inheriting runs: choose among those with at least half the most pairs, and score all."""
         trials, capped = self._trials, self._losses.history.capped
         furthest = sorted((c for c in trials if c not in capped), key=lambda candidate: -len(trials[candidate].pairs))
-        enough = len(trials[furthest[0]].pairs) / 2
+        enough = len(trials[furthest[0]].pairs) / 2  # the reference is never capped
         deep = [candidate for candidate in furthest if len(trials[candidate].pairs) >= enough]
         scored = self.admit(deep)
         covered = set().union(*(trials[member].pairs for member in self.members))

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 Candidate: TypeAlias = Any  # anything hashable; in a study, a configuration
 
-_EQUAL_REPEATS = 8  # after so many, and none that differs, seeds count as having no effect
+_EQUAL_REPEATS = 8  # after so many, and none that differs, failures count as having nothing to do with the seed
 
 
 class Job(NamedTuple):
@@ -70,6 +70,7 @@ class History:
         self.trials: dict[Candidate, Trial] = {}  # the scheduler keeps these
         self.scores: list[Score] = []  # a candidate comes again as it meets more pairs
         self.capped: set[Candidate] = set()  # those with a capped run
+        self.reopened: set[Candidate] = set()  # those that were stopped, and have had another chance
         self.runs = 0
         self.charged = self.seconds = 0.0  # what the runs have taken of a budget of full runs, and of seconds
         self.runs_by_pair = collections.Counter[int]()  # but for the capped ones
@@ -100,8 +101,9 @@ class History:
 
     @property
     def ignores_seeds(self) -> bool:
-        """Whether the runs so far show that another seed gives the same result."""
-        return self._equal_repeats >= _EQUAL_REPEATS and not (self.seeds_change_costs or self._seeds_change_failures)
+        """Whether another seed is taken to give the same result. It is, until a repeat or a failure raises doubt."""
+        is_in_doubt = bool(self.failures) and self._equal_repeats < _EQUAL_REPEATS
+        return not (self.seeds_change_costs or self._seeds_change_failures or is_in_doubt)
 
     def add(self, observation: Observation) -> None:
         candidate, pair = observation.job
@@ -116,6 +118,16 @@ class History:
         self.seconds += observation.seconds if observation.charge else 0.0
         self.observations.append(observation)
         self._by_candidate[candidate][pair] = observation
+
+    def was_stopped(self, candidate: Candidate) -> bool:
+        return any(run.status == "stopped" for run in self.of(candidate).values())
+
+    def reopen(self, candidate: Candidate) -> None:
+        """Its runs that were cut short no longer answer their jobs, which can then be run whole."""
+        self._by_candidate[candidate] = {pair: run for pair, run in self.of(candidate).items() if not run.is_capped}
+        self.trials[candidate].pairs &= self.of(candidate).keys()
+        self.capped.discard(candidate)
+        self.reopened.add(candidate)
 
     def publish_scores(self, candidates: Iterable[Candidate]) -> None:
         """Enter their trials' present scores in `scores`."""
@@ -139,6 +151,8 @@ class History:
 
     def _compare_with_other_seeds(self, run: Observation) -> None:
         key = run.job.candidate, run.instance
+        if not run.charge and run.seed is None:  # from a table, whose costs may be rounded
+            return
         if (first := self._first_answers.setdefault(key, run)) is run:
             return
         if first.has_failed != run.has_failed:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from hyperwoa.proposers.surrogate import warped
 from hyperwoa.search.history import Candidate, History, Observation
 from hyperwoa.stats import worse_than_best
 from hyperwoa.text import ROUNDING
@@ -59,6 +60,10 @@ class Losses:
         """A difference of scores, as results have it."""
         return difference
 
+    def for_a_model(self, costs: np.ndarray) -> tuple[np.ndarray, float]:
+        """One instance's finite costs on a scale that a model can add up, and how much that instance weighs."""
+        return warped(costs), 1.0
+
     def most_telling_first(self, pairs: list[int]) -> list[int]:
         """The order in which a race should meet them."""
         return pairs
@@ -73,6 +78,8 @@ class Losses:
             self._take_in(self.history.observations[self._read - 1])
 
     def _take_in(self, run: Observation) -> None:
+        if run.is_capped:
+            return
         if run.error is not None and run.error < -self._precision and run.instance not in self._costs:
             so_far = {seen.job: seen for seen in self.history.observations[: self._read]}.values()
             if costs := sorted(
@@ -101,7 +108,8 @@ class Losses:
         # The floor keeps the run that found the best cost from looking infinitely good. The last digits are rounding.
         floor = costs[ties + (len(costs) - ties) // self._FLOOR_RANK] - best if ties < len(costs) else 1.0
         floor = max(floor, ROUNDING * abs(best))
-        return floor * run.effort if run.effort else max(run.cost - best, 0.0) + floor
+        cost = max(run.cost, costs[len(costs) // 2]) if run.is_capped else run.cost  # no better than the median
+        return floor * run.effort if run.effort else max(cost - best, 0.0) + floor
 
 
 def _badness(run: Observation) -> float:

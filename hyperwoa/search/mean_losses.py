@@ -5,7 +5,7 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from hyperwoa.proposers.surrogate import LARGEST_SCORE
+from hyperwoa.proposers.surrogate import LARGEST_SCORE, warped
 from hyperwoa.search.history import Candidate, History, Observation
 from hyperwoa.search.losses import Losses
 from hyperwoa.search.target_losses import CAPPED_FACTOR
@@ -36,6 +36,11 @@ class MeanLosses(Losses):
         """So that a disaster does not flatten a plot. The order stays."""
         return math.copysign(math.log10(1 + abs(difference)), difference)
 
+    def for_a_model(self, costs: np.ndarray) -> tuple[np.ndarray, float]:
+        """An instance weighs as much as a step on that scale is worth in its own costs."""
+        values = warped(costs)
+        return values, np.clip(costs, -LARGEST_SCORE, LARGEST_SCORE).std() / (values.std() or 1.0)
+
     def most_telling_first(self, pairs: list[int]) -> list[int]:
         """The largest instances, or the small ones would eliminate what is best for the mean."""
         self._catch_up()
@@ -62,6 +67,8 @@ class MeanLosses(Losses):
         return [math.nan if run is None else self._cost(run, min(finished, default=0.0)) for run in runs]
 
     def _cost(self, run: Observation, best: float) -> float:
+        if run.status == "stopped" or (run.is_capped and best < 0):
+            return max(run.cost if run.status == "stopped" else best, self._ranges.get(run.instance, (best, best))[1])
         if run.is_capped:
             return CAPPED_FACTOR * max(run.cost, best)
         if math.isfinite(run.cost):

@@ -14,6 +14,7 @@ _DEPTH = 0.5  # a full race has this many pairs for each square root of the runs
 _RUNS_FOR_EACH_PAIR = 10  # spent so far, at least. Or with very many problems, one race would take all the runs
 _LEAST_FOR_A_MEAN, _RUNS_FOR_EACH_PAIR_OF_A_MEAN = 12, 4  # likewise, while a race lacks some of a mean's instances
 _FEW_PROBLEMS = 3  # with fewer than this many for each pair of a first step, a race starts where a round does
+_RUNS_FOR_EACH_ENTRANT, _FEW_IN_FLIGHT = 32, 4  # where races start small
 _CAUTION = 2.0  # standard errors that count against a score
 _SWEEPS = 20  # of alternating least squares, which has converged by then
 
@@ -29,10 +30,20 @@ class Rules:
     race: bool = True  # if not, every candidate meets the first `first_test` pairs, and no others
     growth: int = 16  # by default, one more job is in flight for every so many that were issued
     most_pairs: int | None = None  # all that exist: a deterministic target has one for each instance
-    instances: int | None = None  # how many pairs there are, should seeds prove not to matter
+    instances: int | None = None  # how many pairs there are, unless seeds prove to matter
     seconds: float | None = None  # the most in all jobs together
     probed_pairs: int = 0  # that the incumbent meets at least, lest a few kind seeds hide that it fails
+    starts_small: bool = False  # the first races have one candidate, so that each is proposed on the latest results
     whole_round: int = 0  # pairs that a full race soon has all of, since for a mean any one may decide
+
+    def entrants(self, runs: int) -> int:
+        """The new candidates of a race, after so many runs."""
+        return min(self.batch, 1 + runs // _RUNS_FOR_EACH_ENTRANT) if self.starts_small else self.batch
+
+    def lag(self, issued: int) -> int:
+        """The jobs that can be in flight at little cost in quality: a first step, and a share of what is known."""
+        candidates = min(self.batch, _FEW_IN_FLIGHT) if self.starts_small else self.batch
+        return max(candidates * self.first_test, self.width) + issued // self.growth
 
     def depth(self, spent: int) -> int:
         """The pairs of a full race. They grow, since ever smaller differences are left to tell."""
@@ -69,8 +80,12 @@ class Rules:
         return end if 3 * end <= 2 * depth else depth  # past two thirds, one more step would only add a wait
 
     def places(self, entrants: int, met: int) -> int:
-        """How many may go on after `met` pairs."""
-        return math.floor(entrants * self.first_test / (REDUCTION * met) + _ROUNDING_UP)
+        """How many may go on after `met` pairs. One that races alone must be ahead of the elites."""
+        return (
+            0
+            if entrants == 1 and self.starts_small
+            else math.floor(entrants * self.first_test / (REDUCTION * met) + _ROUNDING_UP)
+        )
 
     def most_jobs(self, entrants: int, alive: int, met: int, depth: int) -> int:
         """What a race may still need for its own candidates."""

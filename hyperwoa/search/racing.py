@@ -14,11 +14,13 @@ from hyperwoa.search.hazards import VETTED, Hazards
 from hyperwoa.search.history import Candidate, Job, Observation, Trial
 from hyperwoa.search.losses import Losses
 from hyperwoa.search.play_off import PlayOff
-from hyperwoa.search.race_rules import Rules, eliminate
+from hyperwoa.search.race_rules import REDUCTION, Rules, eliminate
 from hyperwoa.search.scheduler import EXHAUSTED, RUNS_SPENT, SECONDS_SPENT, Proposer
+from hyperwoa.search.stopping import Stopping
 from hyperwoa.search.vetting import Vetting
+from hyperwoa.text import ROUNDING
 
-_CAPPED = "was capped"
+_LAST_RUNS = 1.5  # with less of the budget left, a stopped run would leave too little for a whole one
 _BLIND_RACES = 4  # under a budget of seconds, the first steps that may start before any run's time is known
 _STALE_BATCHES = 20  # in a row without a new candidate, after which the space counts as exhausted
 
@@ -59,10 +61,13 @@ class RacingScheduler:
         starts: list[Candidate],
         capping: Capping | None = None,
         hazards: Hazards | None = None,
+        stopping: Stopping | None = None,
     ) -> None:
         """The first of `starts` is the reference, and the incumbent until another beats it."""
         self.rules, self.history, self.stop_reason = rules, losses.history, ""
-        self._proposer, self._losses, self._capping = proposer, losses, capping
+        self._proposer, self._losses, self._capping, self._stopping = proposer, losses, capping, stopping
+        self._cut_short = "was stopped" if stopping else "was capped"  # a fate
+        self._surcharges: dict[Job, float] = {}  # that the rungs of the jobs in flight may add, in full runs
         self._trials, self._capped = self.history.trials, self.history.capped
         self._trials[starts[0]] = Trial(race=1)
         self._hazards = hazards or Hazards(self.history, lambda candidate: None)
@@ -78,10 +83,15 @@ class RacingScheduler:
         self._queue: collections.deque[Job] = collections.deque()
         self._awaiting: dict[Job, list[_Race]] = {}  # queued or in flight
         self._play_off_is_due = rules.race
+        self._count_the_pairs()
 
     @property
     def spent(self) -> int:
-        return math.ceil(self.history.charged) + len(self._awaiting)
+        return math.ceil(self._promised - ROUNDING)
+
+    @property
+    def _promised(self) -> float:
+        return self.history.charged + len(self._awaiting) + sum(self._surcharges.values())
 
     @property
     def has_job_ready(self) -> bool:
@@ -102,11 +112,10 @@ class RacingScheduler:
             return rules.runs
         if not history.seconds:
             return min(rules.runs, _BLIND_RACES * rules.batch * rules.first_test)
-        return min(rules.runs, int(history.runs * rules.seconds / history.seconds))
+        return min(rules.runs, int(history.charged * rules.seconds / history.seconds))
 
     def lag(self, issued: int) -> int:
-        """A first step, and a share of what is known."""
-        return max(self.rules.batch * self.rules.first_test, self.rules.width) + issued // self.rules.growth
+        return self.rules.lag(issued)
 
     def next_job(self) -> Job | None:
         if self.rules.seconds and self.history.seconds >= self.rules.seconds and not self.finished:
@@ -126,6 +135,7 @@ class RacingScheduler:
 
     def report(self, observation: Observation) -> None:
         self._record(observation)
+        self._surcharges.pop(observation.job, None)
         for race in self._awaiting.pop(observation.job, ()):
             race.awaited -= 1
             if not race.awaited:
@@ -162,6 +172,7 @@ class RacingScheduler:
         self.stop_reason, self._play_off_is_due = reason, False
         self._queue.clear()
         self._awaiting.clear()
+        self._surcharges.clear()
         for race in list(self._races):
             field = race.alive + race.rivals
             met = [pair for pair in race.pairs[: race.met] if all(Job(c, pair) in self.history for c in field)]
@@ -170,6 +181,9 @@ class RacingScheduler:
 
     def _record(self, observation: Observation) -> None:
         self.history.add(observation)
+        self._count_the_pairs()
+
+    def _count_the_pairs(self) -> None:
         most_pairs = self.rules.instances if self.history.ignores_seeds else None
         if self.rules.instances and most_pairs != self.rules.most_pairs:
             self.rules = replace(self.rules, most_pairs=most_pairs)
@@ -177,12 +191,26 @@ class RacingScheduler:
     def _is_worth_running(self, job: Job) -> bool:
         """Only a race's own candidates are capped. Those that others are measured against must finish."""
         races, candidate = self._awaiting[job], job.candidate
-        if not self._capping or candidate in (*self.elites.members, self.elites.reference):
+        if not (self._capping or self._stopping):
             return True
-        if not races or any(candidate not in race.alive for race in races):
+        is_own = bool(races) and all(candidate in race.alive for race in races)
+        is_own = is_own and candidate not in (*self.elites.members, self.elites.reference)
+        if is_own and candidate in self._capped:
+            return False
+        if self._stopping:
+            self._set_thresholds(self._stopping, job, is_own)
+        if not (self._capping and is_own):
             return True
         pairs = races[0].pairs[: races[0].pairs.index(job.pair) + 1]
         return self._capping.admits(job, pairs, self.incumbent, races[0].alive)
+
+    def _set_thresholds(self, stopping: Stopping, job: Job, is_own: bool) -> None:
+        """Only a candidate's first runs are stopped, and only if another can follow. The reference shows a curve."""
+        history, runs = self.history, self.most_runs
+        is_first = not (self._trials[job.candidate].pairs or job.candidate in history.reopened)
+        may_stop = is_own and history.charged + _LAST_RUNS < runs
+        if is_first and (may_stop or job.candidate == self.elites.reference):
+            self._surcharges[job] = stopping.prepare(job, may_stop, room=runs - self._promised)
 
     def _open_race(self) -> bool:
         """A race opens only if the runs that are left can see it through, and those before it too.
@@ -196,35 +224,46 @@ class RacingScheduler:
                 self._open_single_step([reference], list(range(min(rules.depth(0), max(1, rules.runs // 3)))))
             return False
         room, depth = self._room(), rules.depth(self.spent)
-        wanted = rules.batch + len(self._entries)
+        count = rules.entrants(self.history.runs)
+        wanted = count + len(self._entries)
         fitting = next((n for n in range(wanted, 0, -1) if rules.most_jobs(n, n, 0, depth) <= room), 0)
         if len(self._trials) == 1:  # however few the runs, the starting candidates and one more are tried
             fitting = max(fitting, len(self._entries) + 1)
-        is_estimate = bool((rules.seconds or self._capping) and self._races)  # they may need less than it seems
-        if fitting < wanted and is_estimate:
-            return False
+        is_estimate = bool(rules.seconds or self._capping or self._stopping or rules.starts_small)
+        surcharge = self._stopping.most_surcharge * wanted * rules.first_test if self._stopping else 0.0
+        if is_estimate and self._races and rules.most_jobs(wanted, wanted, 0, depth) + surcharge > room:
+            return False  # they may need less than it seems
         spent = RUNS_SPENT if self.most_runs == rules.runs else SECONDS_SPENT
         if not fitting or self._stale >= self._patience:
             self.stop_reason = EXHAUSTED if fitting else spent
             return True
-        asked = self._proposer.propose(rules.batch, self.history)
+        asked = self._proposer.propose(count, self.history)
         self.history.publish_scores(candidate for candidate in dict.fromkeys(asked) if candidate in self._trials)
         offered = dict.fromkeys([*self._entries, *asked])
-        newcomers = [candidate for candidate in offered if candidate not in self._trials]
+        newcomers = [candidate for candidate in offered if candidate not in self._trials or self._reopen(candidate)]
         self._entries, self._stale = [], 0 if newcomers else self._stale + 1
         if newcomers:
             self._enter(newcomers[:fitting])
         if len(newcomers) > fitting:
-            self.stop_reason = "" if rules.seconds or self._capping else spent
+            self.stop_reason = "" if is_estimate else spent
+        return True
+
+    def _reopen(self, candidate: Candidate) -> bool:
+        """One that was stopped and is proposed again gets whole runs."""
+        if not self.history.was_stopped(candidate) or any(candidate in race.alive for race in self._races):
+            return False
+        self.history.reopen(candidate)
         return True
 
     def _probe_the_incumbent(self) -> None:
         """These runs belong to no race, and change no score. They are made only if enough are left to act on them."""
-        if self.incumbent != self.elites.reference:
-            jobs = self._missing([self.incumbent], self._vetting.probe(self.rules, self.spent))
-            if len(jobs) + 2 * VETTED <= self.most_runs - self.spent:
-                self._queue += jobs
-                self._awaiting |= {job: [] for job in jobs}
+        incumbent, jobs = self.incumbent, []
+        if incumbent != self.elites.reference:
+            jobs = self._missing([incumbent], self._vetting.probe(self.rules, self.spent))
+        if not jobs or len(jobs) + 2 * VETTED > self.most_runs - self.spent:
+            jobs = self._missing([incumbent], self._vetting.repeat(incumbent, self.rules, self.spent))
+        self._queue += jobs
+        self._awaiting |= {job: [] for job in jobs}
 
     def _vet_the_fallbacks(self) -> None:
         for candidate in self._hazards.fallbacks() if self.rules.race else ():
@@ -236,12 +275,14 @@ class RacingScheduler:
         self._races.append(race := _Race(len(candidates), candidates, pairs))
         self._begin_step(race, len(pairs))
 
-    def _room(self) -> int:
-        rules, races = self.rules, self._races
-        promised = sum(rules.most_jobs(race.entrants, len(race.alive), race.met, len(race.pairs)) for race in races)
+    def _room(self) -> float:
+        rules, promised = self.rules, 0.0
+        for race in self._races:  # few of those that race alone go on from their first step
+            share = 1 / REDUCTION if rules.starts_small and race.entrants == 1 and race.met <= rules.first_test else 1
+            promised += share * rules.most_jobs(race.entrants, len(race.alive), race.met, len(race.pairs))
         for_elites = len(self._missing(self.elites.members, range(rules.depth(self.spent))))
         for_vetting = VETTED if self.history.has_erratic_failures and rules.race else 0
-        return self.most_runs - self.spent - promised - for_elites - for_vetting
+        return self.most_runs + ROUNDING - self._promised - promised - for_elites - for_vetting
 
     def _enter(self, entrants: list[Candidate]) -> None:
         self._opened += 1
@@ -308,7 +349,7 @@ class RacingScheduler:
         fates = eliminate(
             table, self._losses.beaten(table), len(race.alive), self.rules.places(race.entrants, race.met)
         )
-        fates = [_CAPPED if c in self._capped else fate for c, fate in zip(race.alive, fates, strict=True)]
+        fates = [self._cut_short if c in self._capped else fate for c, fate in zip(race.alive, fates, strict=True)]
         for candidate, fate in zip(race.alive, fates, strict=True):
             self._trials[candidate].fate = fate
         race.alive = [candidate for candidate, fate in zip(race.alive, fates, strict=True) if not fate]
@@ -346,7 +387,8 @@ class RacingScheduler:
         self._races.remove(race)
         self._stale = 0  # with these scores, the proposer may find something new
         for candidate in race.alive:
-            self._trials[candidate].fate = _CAPPED if candidate in self._capped else fate
+            self._trials[candidate].fate = self._cut_short if candidate in self._capped else fate
         self.history.publish_scores(candidate for candidate in race.alive if candidate in self._capped)
+        is_exact = self.rules.most_pairs is not None and len(race.pairs) >= self.rules.most_pairs
         finishers = [candidate for candidate in race.alive if candidate not in self._capped]
-        self.history.publish_scores(self.elites.admit(finishers))
+        self.history.publish_scores(self.elites.admit(finishers, is_exact))

@@ -4,6 +4,8 @@ import bisect
 import math
 import statistics
 
+import numpy as np
+
 from hyperwoa.search.history import History, Observation
 from hyperwoa.search.losses import Losses
 
@@ -30,6 +32,10 @@ class TimeLosses(Losses):
 
     def has_unknown_optima(self) -> bool:
         return True
+
+    def for_a_model(self, costs: np.ndarray) -> tuple[np.ndarray, float]:
+        self._catch_up()
+        return np.log(np.maximum(costs, 0.0) + self._floor), 1.0
 
     def _take_in(self, run: Observation) -> None:
         if not run.is_capped and math.isfinite(run.cost):

@@ -1,9 +1,12 @@
-"""Runs that races would never give, since they are to bring out a failure and not to compare costs."""
+"""Runs that races would never give, since they are to bring out a failure or noise, and not to compare costs."""
+
+import itertools
 
 from hyperwoa.search.hazards import VETTED, Hazards
 from hyperwoa.search.history import Candidate, History
 from hyperwoa.search.race_rules import Rules
 
+_FIRST_REPEAT = 12  # runs. With fewer, another candidate is worth more
 _FIRST_PROBE = 32  # runs, by which the incumbent has usually found its region
 _PROBE_GROWTH = 3  # in runs, from one probe to the next
 _STEP, _STEP_OF_A_GUESS = 6, 3  # new pairs at once, with a hazard known and without
@@ -13,7 +16,7 @@ _GUESSING_SHARE = 0.25  # of the runs, at most, since failures may well strike e
 class Vetting:
     def __init__(self, history: History, hazards: Hazards) -> None:
         self._history, self._hazards, self._next_probe = history, hazards, _FIRST_PROBE
-        self._guessed = 0  # runs
+        self._next_repeat, self._guessed = _FIRST_REPEAT, 0  # runs
 
     def probe(self, rules: Rules, spent: int) -> range:
         """The pairs that the incumbent should now meet, lest a few kind seeds hide that it fails. Mostly none."""
@@ -21,6 +24,20 @@ class Vetting:
             return range(0)
         self._next_probe = _PROBE_GROWTH * spent
         return range(rules.probed_pairs)
+
+    def repeat(self, incumbent: Candidate, rules: Rules, spent: int) -> list[int]:
+        """A pair on which it meets an instance again, now and then, while races take seeds not to matter."""
+        met = self._history.of(incumbent)
+        if not (rules.instances and rules.most_pairs) or not self._next_repeat <= spent < rules.runs - 1:
+            return []
+        if len(met) < rules.instances:  # so far, races have no use for repeats
+            return []
+        self._next_repeat = _PROBE_GROWTH * spent
+        return (
+            [next(pair for pair in itertools.count(rules.instances) if pair not in met)]
+            if len(met) < VETTED * rules.instances
+            else []
+        )
 
     def next_pairs(self, fallback: Candidate, rules: Rules) -> list[int]:
         """Those that it has met and some more, or none if it has had enough.

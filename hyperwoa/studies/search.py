@@ -9,6 +9,7 @@ from hyperwoa.compiled.draws import derive_seed
 from hyperwoa.errors import InputError, at_key, match_name, whole_number
 from hyperwoa.proposers import NAMES, make_proposer
 from hyperwoa.proposers.base import Settings
+from hyperwoa.proposers.bayes import BayesianOptimization
 from hyperwoa.scenarios.base import Scenario
 from hyperwoa.scenarios.spec import MAX_RUNS, TuneSpec
 from hyperwoa.search import ablation
@@ -17,8 +18,10 @@ from hyperwoa.search.held_out import Units
 from hyperwoa.search.history import History, Job
 from hyperwoa.search.losses import Losses
 from hyperwoa.search.mean_losses import MeanLosses
-from hyperwoa.search.proposing import FromScores
+from hyperwoa.search.proposing import FromRuns, FromScores, Points
 from hyperwoa.search.race_rules import Rules
+from hyperwoa.search.scheduler import Proposer
+from hyperwoa.search.stopping import Stopping
 from hyperwoa.studies.plan import Plan
 from hyperwoa.studies.schema import StudySpec
 from hyperwoa.targets.fidelity import Threshold
@@ -40,6 +43,7 @@ class Search(Plan):
         self.defaults = self.space.defaults
         with at_key("tune"):
             self._proposer = _checked_proposer(self.tune)
+        self._starts_small = tuning.runs_are_few and self._proposer == "gp" and "batch" not in tune.model_fields_set
         if not (tune.runs or tune.solver_seconds):
             raise InputError("tune.runs: this key is required, unless there is a budget of solver_seconds")
         self.most_runs = tune.runs or MAX_RUNS
@@ -79,6 +83,7 @@ class Search(Plan):
             most_pairs=len(pairs.cases) if pairs.is_deterministic else None,
             instances=len(pairs.cases) if has_seeds else None,
             probed_pairs=VETTED if has_seeds and tune.race else 0,
+            starts_small=self._starts_small,
             whole_round=len(pairs.cases) if tune.aggregate else 0,
             seconds=tune.solver_seconds and tune.solver_seconds * (1 - ablation.SHARE if tune.ablation else 1),
         )
@@ -90,10 +95,12 @@ class Search(Plan):
         units = self.tuning.units(cases)
         return [unit._replace(average="mean", adds_up=True) for unit in units] if self.tune.aggregate else units
 
-    def new_proposer(self) -> FromScores:
+    def new_proposer(self, points: Points, losses: Losses, stopping: Stopping | None) -> Proposer:
         settings = Settings(self.tune.batch, self.tuning.runs_are_few, self.space.chosen_defaults)
         proposer = make_proposer(self._proposer, self.space.points, derive_seed(self.spec.seed, "proposer"), settings)
-        return FromScores(proposer, self.space.configuration_at, self.space.locate)
+        if isinstance(proposer, BayesianOptimization):
+            return FromRuns(proposer, points, losses, stopping, heeds_time=not self.tune.reproducible)
+        return FromScores(proposer, points)
 
     def configuration_of(self, description: dict[str, Any]) -> Configuration:
         return self.scenario.configuration(description["algorithm"], description["changes"])

@@ -17,8 +17,10 @@ from hyperwoa.search.history import History, Job, Observation
 from hyperwoa.search.importance import ScoreModel
 from hyperwoa.search.losses import as_ratio
 from hyperwoa.search.ordering import ByArrival, ByIssue
+from hyperwoa.search.proposing import Points
 from hyperwoa.search.racing import RacingScheduler
 from hyperwoa.search.scheduler import TIME_IS_UP, Scheduler
+from hyperwoa.search.stopping import Stopping
 from hyperwoa.search.target_losses import LEAST_SECONDS
 from hyperwoa.space.encoding import features
 from hyperwoa.store.summary import spread_params
@@ -31,10 +33,15 @@ class Training:
     def __init__(self, plan: Search, driver: Driver) -> None:
         self._plan, self._driver, self.history = plan, driver, History()
         self._losses, self._capping = plan.training_losses(self.history), Capping(self.history)
-        self._proposer, caps_runs = plan.new_proposer(), plan.target.is_timed and plan.tune.capping and plan.tune.race
+        self._points, fidelity = Points(plan.space.configuration_at, plan.space.locate), plan.target.fidelity
+        self._stopping = None
+        if fidelity and plan.tune.race:
+            self._stopping = Stopping(self.history, fidelity, lambda pair: plan.pairs.training(pair).case)
+        proposer = plan.new_proposer(self._points, self._losses, self._stopping)
+        caps_runs = plan.target.is_timed and plan.tune.capping and plan.tune.race
         capping, hazards = self._capping if caps_runs else None, Hazards(self.history, self._place)
         self._scheduler: Scheduler = RacingScheduler(
-            plan.rules(), self._proposer, self._losses, plan.space.starts, capping, hazards
+            plan.rules(), proposer, self._losses, plan.space.starts, capping, hazards, self._stopping
         )
         self._shown: tuple[Configuration, int] | None = None
 
@@ -49,7 +56,8 @@ class Training:
         return Stream(self._driver, order, self, tune.time_limit).run()
 
     def run_of(self, job: Job) -> Run:
-        return self._plan.training_run(job, self._capping.caps.pop(job, None))
+        thresholds = self._stopping.thresholds.pop(job, ()) if self._stopping else ()
+        return self._plan.training_run(job, self._capping.caps.pop(job, None), thresholds)
 
     def observe(self, job: Job, run: Run, result: Result) -> Observation:
         return self._driver.speeds.allowed_for(self._plan.scenario.observe(job, run, result))
@@ -72,7 +80,7 @@ class Training:
         """The ablation's steps have their configurations in place of gains, since they have yet to be run."""
         scheduler = self._scheduler
         trials = {candidate: trial for candidate, trial in self.history.trials.items() if trial.pairs}
-        scored = [(point, trial.score) for c, trial in trials.items() for point in self._proposer.points_of(c)[:1]]
+        scored = [(point, trial.score) for c, trial in trials.items() for point in self._points.of(c)[:1]]
         space, winner = self._plan.space, scheduler.incumbent
         model = ScoreModel(space.points, scored)
         importances, start, goal = model.importance(), space.locate(space.reference_for(winner)), space.locate(winner)
@@ -110,7 +118,7 @@ class Training:
 
     def _place(self, candidate: Configuration) -> np.ndarray | None:
         space = self._plan.space.points
-        for point in self._proposer.points_of(candidate):
+        for point in self._points.of(candidate):
             return features(space, space.encode(point, np.random.default_rng(0))[None])[0]
         return None
 

@@ -19,6 +19,7 @@ _FATES = {
     "lost a rank test": COLOURS[0],
     "fell behind": COLOURS[6],
     "was capped": "#BBBBBB",
+    "was stopped": "#BBBBBB",
     "out of runs": COLOURS[7],
     "inherited": COLOURS[3],
 }

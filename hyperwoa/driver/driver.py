@@ -5,6 +5,8 @@ import contextlib
 import functools
 import gc
 import itertools
+import json
+import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 
 import numpy as np
@@ -30,6 +32,7 @@ EARLY_FAILURES = 10
 # EARLY_FAILURES only if they had this many seeds, and otherwise after its target's `most_early_failures`.
 _EARLY_SEEDS = 3
 _ID = f"S{ID_LENGTH}"
+_CAP_TOLERANCE = 2.0  # a stored cap is by the clock of its own node
 _CHUNK = 1_000  # runs that are looked up at once
 _COLLECTION_THRESHOLD = 200_000  # new objects between two collections of garbage; Python's own is 700
 
@@ -37,6 +40,11 @@ _COLLECTION_THRESHOLD = 200_000  # new objects between two collections of garbag
 def _saved(run: Run, result: Result) -> float:
     """Of training's budget, beside a full run."""
     return 1 - result.charge if run.stage == "train" else 0.0
+
+
+def _has_had_its_time(result: Result, cap: float) -> bool:
+    """An infinite cap takes any row. A much longer one comes when the rival that set the first has left the space."""
+    return cap == math.inf or cap <= _CAP_TOLERANCE * json.loads(result.details).get("cap", math.inf)
 
 
 class Driver:
@@ -177,10 +185,11 @@ class Driver:
     def _stored_id(self, run: Run) -> str:
         """Of the earliest row that answers it, so that a replay sees the same. A whole run's answers any, and is last.
 
-        With a cap, any row that was cut short will do. With thresholds, only one that they would have ended alike.
+        With a cap, a row will do unless it had far less time. With thresholds, one that they would have ended alike.
         """
         for row_id in self._cut_short(run) if run.cap or run.thresholds else ():
-            if run.cap or self.target.cuts_short(run, self._results[row_id]):
+            result = self._results[row_id]
+            if _has_had_its_time(result, run.cap) if run.cap else self.target.cuts_short(run, result):
                 return row_id
         return run.run_id
 

@@ -42,7 +42,9 @@ class KnownBackend:
         outputs[:, free] = self._known.outputs[:, [place for place in places if place is not None]]
         new_points, new_outputs, stop, self._inner.served = points[paid], outputs[:, paid], Stop.RUNNING, 0
         try:
-            if paid:
+            if self._known.reaches(self._inner.budget().target):
+                stop = Stop.TARGET
+            elif paid:
                 stop = self._inner.serve(new_points, new_outputs, tick)
         finally:
             points[paid], outputs[:, paid] = new_points, new_outputs
@@ -72,7 +74,8 @@ class KnownBackend:
     def with_the_best_known(self, outcome: Outcome) -> Outcome:
         """A run may end before it has asked for that point. Under noise, a single value is no rival."""
         known = self._known
-        if "noise" in outcome.details or outcome.rank <= known.costs[0] or not outcome.evaluations:
+        if "noise" in outcome.details or outcome.rank <= known.costs[0]:
             return outcome
         value, _, violation, _ = known.outputs[:, 0].tolist()
-        return replace(outcome, x=known.points[0].copy(), value=value, violation=violation, rank=known.costs[0])
+        outcome = replace(outcome, x=known.points[0].copy(), value=value, violation=violation, rank=known.costs[0])
+        return replace(outcome, evaluations=outcome.evaluations + 1)  # or it might seem that none had a value

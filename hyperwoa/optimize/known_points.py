@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from hyperwoa.compiled.aliases import Matrix, Vector
-from hyperwoa.engine.evaluator import rank_of
+from hyperwoa.engine.evaluator import FEASIBLE_LIMIT, rank_of
 from hyperwoa.engine.task import Known
 from hyperwoa.problems.builtin import BuiltIn
 from hyperwoa.problems.functions import Functions
@@ -30,6 +30,7 @@ class KnownPoints:
     def __init__(self, problem: Problem, functions: Functions, paid: Iterable[Paid], sizes: list[int]) -> None:
         """`sizes` say how many of a point's `limits` each constraint returned."""
         self._names, (objective, _, _, maximize) = names_of(problem), definition(problem)
+        self._sign = -1 if maximize else 1
         groups = collections.defaultdict[Hashable, list[Paid]](list)
         for entry in paid:
             groups[self._key(entry.point)].append(entry)
@@ -43,7 +44,7 @@ class KnownPoints:
             outputs[1], outputs[2] = excess.sum(axis=1), excess.max(axis=1, initial=0.0)
         if by_constraint:
             functions.add_violations(by_constraint, outputs)
-        costs = rank_of((-1 if maximize else 1) * outputs[0], outputs[1], outputs[3])
+        costs = rank_of(self._sign * outputs[0], outputs[1], outputs[3])
         order, keys = np.argsort(costs, kind="stable"), list(groups)
         self.points, self.outputs, self.costs = points[order], outputs[:, order], costs[order]
         self.limits = np.hstack([np.empty((len(points), 0)), *by_constraint])[order]
@@ -59,6 +60,9 @@ class KnownPoints:
 
     def place_of(self, point: Vector) -> int | None:
         return self._places.get(self._key(point))
+
+    def reaches(self, target: float | None) -> bool:
+        return target is not None and self.costs[0] <= min(self._sign * target, FEASIBLE_LIMIT)
 
     def for_models(self) -> Known:
         return Known(self.points, self.costs)

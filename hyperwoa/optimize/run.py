@@ -115,7 +115,7 @@ class OneRun:
                 raise
             fields, is_cut_short = found, True
         if self._folder:
-            self._folder.record_result(fields, is_cut_short, bool(self._history and self._history.paid))
+            self._folder.record_result(fields, is_cut_short)
         return fields
 
     def _read_history(self) -> None:
@@ -143,8 +143,11 @@ class OneRun:
         if not backend or not (paid := kept + (history.paid if history else [])):
             return task
         backend.asked = self._folder.restarted_after if self._folder else 0
-        backend.replayed, sizes = len(kept), backend.sizes or (history.constraint_sizes if history else [])
+        backend.replayed, backend.failures = len(kept), 0  # a replay may have been given up
+        sizes = backend.sizes or (history.constraint_sizes if history else [])
         known = KnownPoints(self._problem, backend.functions, paid, sizes)
+        if self._folder and len(paid) > len(kept):
+            self._folder.record_best_known(known, names_of(self._problem))
         size = self._settings.params.get("population", SAMPLED_POINTS)
         given = np.empty((0, self._problem.dim)) if task.start is None else task.start
         start = np.vstack([given[: size - 1], known.first_population(max(1, size - len(given)))])
@@ -260,16 +263,16 @@ class OneRun:
         backend, settings, failures = self._backend, self._settings, ""
         if backend and backend.failures:
             failures = f"{backend.failures:,} evaluations failed or timed out, the first with: {backend.first_failure}"
+        describe = functools.partial(
+            result_fields, budget=self._request.budget, names=names_of(self._problem), failures=failures
+        )
         if with_known := self._with_known:
-            outcome = with_known.with_the_best_known(outcome)
             cut_short_by = cut_short_by or ("the algorithm asks only for known points" if with_known.is_stuck else "")
-        fields = result_fields(outcome, self._request.budget, names_of(self._problem), cut_short_by, failures)
-        if with_known:
-            counts = fields["history"]["evaluations"]
-            fields["nfev"], counts[:] = (
-                with_known.paid_among(outcome.evaluations),
-                list(map(with_known.paid_among, counts)),
-            )
+            fields = describe(with_known.with_the_best_known(outcome), cut_short_by=cut_short_by)
+            counts, fields["nfev"] = fields["history"]["evaluations"], with_known.paid_among(outcome.evaluations)
+            counts[:] = list(map(with_known.paid_among, counts))
+        else:
+            fields = describe(outcome, cut_short_by=cut_short_by)
         # Passed back in alone, parameters without a name would be taken for modular's.
         params = (
             {"algorithm": AUTO.name} | settings.params

@@ -14,7 +14,7 @@ from hyperwoa.algorithms.registry import read_stored
 from hyperwoa.engine.task import Budget
 from hyperwoa.errors import InputError, StudyError
 from hyperwoa.optimize.backend import Revision
-from hyperwoa.optimize.known_points import Paid
+from hyperwoa.optimize.known_points import KnownPoints, Paid
 from hyperwoa.optimize.settings import IS_DEFAULT
 from hyperwoa.problems.named import NamedVariables
 from hyperwoa.problems.problem import Problem, definition, names_of
@@ -22,7 +22,7 @@ from hyperwoa.problems.user import bounds_identity
 from hyperwoa.space import Choice
 from hyperwoa.store import manifest
 from hyperwoa.store.evaluation_log import EvaluationLog
-from hyperwoa.store.evaluations import has_succeeded, named_variables, read_evaluations
+from hyperwoa.store.evaluations import BEST_KNOWN, has_succeeded, named_variables, read_evaluations
 from hyperwoa.store.parts import list_parts
 from hyperwoa.store.schema import EVALUATIONS
 from hyperwoa.store.writer import ONE_RUN, Writer, opened, results_folder
@@ -166,14 +166,21 @@ class RunFolder:
         after = paid + self._has_open_points  # a budget changes between batches, so one more covers the open one
         return [*(revision for revision in earlier if revision.after < after), Revision(after, budget)]
 
-    def record_result(self, fields: dict[str, Any], is_cut_short: bool, has_history: bool) -> None:
+    def record_best_known(self, known: KnownPoints, names: NamedVariables | None) -> None:
+        """For readers, since the log may have no point as good."""
+        point, (value, _, violation, _) = known.points[0], known.outputs[:, 0].tolist()
+        if known.costs[0] < np.inf:
+            x = names.values_at(point) if names else point.tolist()
+            self.writer.record(**{BEST_KNOWN: {"x": x, "fun": value, "constr_violation": violation}})
+
+    def record_result(self, fields: dict[str, Any], is_cut_short: bool) -> None:
         self.writer.ending = "stopped" if is_cut_short else "finished", fields["message"]
         entries = {"details": fields["details"], _HAS_OPEN_POINTS: self._has_open_points and is_cut_short}
         if not is_cut_short:
             entries["versions"] = _versions()
-        if "noise" in fields["details"] or has_history:  # then the lowest value in the log may not be the answer
+        if "noise" in fields["details"]:  # then the lowest value in the log is not the answer
             x = fields["x"] if isinstance(fields["x"], dict) else fields["x"].tolist()
-            entries["answer"] = {"x": x, "fun": fields["fun"], "constr_violation": fields["constr_violation"]}
+            entries["answer"] = {"x": x, "fun": fields["fun"], "constr_violation": 0.0}
         with contextlib.suppress(StudyError):
             self.writer.record(**entries)
 

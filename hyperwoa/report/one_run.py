@@ -11,7 +11,7 @@ import pyarrow as pa
 from hyperwoa.report import figures, nodes
 from hyperwoa.report.section import HEURISTICS_NOTE, MOST_UNFOLDED, Section, first_of
 from hyperwoa.report.tables import Table, exact_text
-from hyperwoa.store.evaluations import best_of, column_names, read_evaluations, tally
+from hyperwoa.store.evaluations import BEST_KNOWN, best_of, column_names, read_evaluations, tally
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.parts import scan
 from hyperwoa.store.reader import by_name, describe_damage
@@ -48,6 +48,8 @@ class OneRunReport:
             noise = self._manifest["details"]["noise"]
             middle = f"{noise.get('statistic', 'median')} of {noise['repeats']:,} values"
             answer = f"The objective is noisy. The best point's {middle} is {best['fun']:.6g}."
+        elif BEST_KNOWN in self._manifest and self._manifest[BEST_KNOWN] is best:
+            answer = f"The best value is {best['fun']:.10g}, from the history. No new evaluation has beaten it."
         else:
             extreme = "highest" if self._identity["direction"] == "maximize" else "lowest"
             first = self._tally.leaders["evaluation"][0].as_py()
@@ -70,6 +72,7 @@ class OneRunReport:
             printed = Table.of(table.assign(value=list(map(exact_text, x.values()))))
             table.attrs["values"] = ["value"]
             yield Section("The best point", table=table, printed=printed, folded=len(x) > MOST_UNFOLDED, is_main=True)
+        if self._tally.leaders.num_rows:
             yield from self._figures() if self._most_variables else ()
             yield Section("The best evaluations", self._shown(), table=self._by_variable(self._tally.leaders))
         if accounts := self._manifest.get("details", {}).get("heuristics"):

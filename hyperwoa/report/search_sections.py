@@ -22,7 +22,10 @@ _MOST_SHARES = 8
 
 def winner(study: Compared) -> Iterator[Section]:
     table = winner_beside_defaults(study.results)
-    note = "Chosen from {candidates:,} candidates in {training_runs:,} runs; {stop_reason}.".format(**study.outcome)
+    known = f" and {number:,} from the history" if (number := study.outcome.get("known_runs")) else ""
+    note = "Chosen from {candidates:,} candidates in {training_runs:,} runs{}; {stop_reason}.".format(
+        known, **study.outcome
+    )
     if not study.scenario.defaults:
         note += f" It is {study.outcome['winner']['algorithm']}, and other parameters are at their defaults."
     table.attrs["headings"] = {"value": "winner"}

@@ -14,6 +14,8 @@ from hyperwoa.store.folder import Folder
 from hyperwoa.store.parts import scan
 from hyperwoa.store.schema import EVALUATION_SCHEMA, EVALUATIONS
 
+BEST_KNOWN = "best_known"  # in study.json: the best point of the history
+
 
 def is_one_run(manifest: dict[str, Any]) -> bool:
     return manifest["identity"]["kind"] == "run"
@@ -85,9 +87,11 @@ def best_of(found: Tally, manifest: dict[str, Any]) -> dict[str, Any] | None:
     """Under the names that `minimize` gives them."""
     if "answer" in manifest:
         return manifest["answer"]
-    for row in found.leaders.slice(0, 1).to_pylist():
-        return {"x": point_of(row, manifest), "fun": row["value"], "constr_violation": row["violation"]}
-    return None
+    rows = found.leaders.slice(0, 1).to_pylist()
+    rivals = [{"x": point_of(row, manifest), "fun": row["value"], "constr_violation": row["violation"]} for row in rows]
+    rivals += [manifest[BEST_KNOWN]] if BEST_KNOWN in manifest else []
+    sign = -1 if manifest["identity"]["direction"] == "maximize" else 1
+    return min(rivals, key=lambda best: (best["constr_violation"], sign * best["fun"]), default=None)
 
 
 def has_succeeded(folder: Folder) -> bool:

@@ -3,7 +3,7 @@
 import collections
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from hyperwoa.errors import InputError
@@ -64,7 +64,7 @@ class Rows:
             if name not in self.columns and name not in space.conditions:
                 raise self.table.lacks(f"the parameter {name}", "Add one with the value that those runs had.")
 
-    def __iter__(self) -> Any:
+    def __iter__(self) -> Iterator[int]:
         """The positions of those that are not empty."""
         return (row for row, cells in enumerate(self.table.rows) if any(map(_is_filled, cells)))
 
@@ -72,11 +72,13 @@ class Rows:
         """None if it is empty, or there is no such column."""
         return self.table.rows[row][column] if column is not None and _is_filled(self.table.rows[row][column]) else None
 
+    def status(self, row: int) -> str:
+        return str(self.cell(row, self._status)).lower().rpartition(".")[2]
+
     def cost(self, row: int) -> float:
         """In the objective's own sign, and NaN for a failure."""
         assert self._cost is not None
-        status = str(self.cell(row, self._status)).lower().rpartition(".")[2]
-        if status in _UNFINISHED:
+        if (status := self.status(row)) in _UNFINISHED:
             raise LeftOut("of runs that did not finish")
         cost = float(self.table.number(row, self._cost))
         if math.isnan(cost) and status not in (*_FAILED, "ok"):

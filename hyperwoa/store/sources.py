@@ -35,7 +35,7 @@ class _Missing(InputError):
 def _entries(history: Any) -> list[Any]:
     """A list of dictionaries is one table."""
     if not isinstance(history, list | tuple):
-        return [] if history is None else [history]
+        history = [] if history is None else [history]
     records, others = ([entry for entry in history if isinstance(entry, Mapping) == kind] for kind in (True, False))
     return [*others, records] if records else others
 

@@ -69,7 +69,7 @@ class Table:
             return self.number(row, column)
         cell = self.rows[row][column]
         if is_empty(cell) or cell == "":
-            return "" if "" in domain.options else None if None in domain.options else math.nan
+            return "" if "" in domain.options else math.nan
         if not isinstance(cell, str):
             return str(cell) if cell not in domain.options and str(cell) in domain.options else cell
         for option in domain.options:
@@ -156,10 +156,20 @@ def _rows(text: str, delimiter: str) -> Iterable[list[str]]:
 
 
 def from_records(label: str, records: Iterable[Mapping[Any, Any]]) -> Table:
-    records = list(records)
+    """One whose cost is a list stands for a row for each item, as the columns of a DataFrame do."""
+    records = [row for record in records for row in _as_rows(label, record)]
     columns = list(dict.fromkeys(key for record in records for key in record))
     rows = [[_cell(record.get(column, math.nan)) for column in columns] for record in records]
     return Table(label, list(map(str, columns)), rows)
+
+
+def _as_rows(label: str, record: Mapping[Any, Any]) -> list[Mapping[Any, Any]]:
+    if not any(isinstance(_cell(record.get(name)), list) for name in COST):
+        return [record]
+    try:
+        return [dict(zip(record, cells, strict=True)) for cells in zip(*map(_cell, record.values()), strict=True)]
+    except (TypeError, ValueError):
+        raise InputError(f"the columns of {label} must be lists of one length") from None
 
 
 def from_frame(label: str, frame: Any) -> Table:

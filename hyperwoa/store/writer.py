@@ -20,7 +20,7 @@ from hyperwoa.store.status import STATUS_FILE
 from hyperwoa.text import first_few
 
 CODE_FILE = "code.pickle"
-HISTORY_FILE = "history.json"
+HISTORY_FILE = "history-rows.json"
 _MOST_DIFFERENCES = 20
 _LONGEST_NAME = 80  # of a default folder
 

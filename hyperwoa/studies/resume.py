@@ -44,7 +44,7 @@ def resume(writer: Writer, plan: Plan, retry_failed: bool) -> Resumed:
         # Before failures are removed, so that those which a search inherits are run again.
         search = resume_search(folder, stored, plan, known, retry_failed)
         search = search._replace(cautions=[*search.cautions, *known.cautions])
-        notices += [*search.notices, *known.notices]
+        notices += [*search.record.latest_change, *known.notices]
     with writer.setting_up():
         if starts_afresh:  # first, or a kill would leave the old study's rows under the new one's name
             PartWriter(folder).remove(pc.field("status") != "ok")

@@ -9,7 +9,7 @@ import json
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import pyarrow.compute as pc
 
@@ -26,8 +26,9 @@ from hyperwoa.targets.runs import Case, Configuration, run_id_of
 from hyperwoa.text import count, describe_params, printable
 
 _NEARLY_ALL = 0.8  # of a budget, since a search leaves some for its ablation
+_Row: TypeAlias = dict[str, Any]
 # Raise it with any change to what a reproducible search issues, so that folders in progress inherit their runs.
-SCHEDULER_VERSION = 4
+SCHEDULER_VERSION = 5
 
 
 @dataclass
@@ -38,16 +39,22 @@ class SearchRecord:
     outcome: dict[str, Any] | None = None  # and what it found
     space: str | None = None  # a digest, since the identity has rounded bounds; None in a release's folder
     known: str | None = None  # likewise of the history's runs, if there are any
+    latest_change: list[str] = field(default_factory=list)  # notices of what it did to the stored runs
+
+
+class StoredJob(NamedTuple):
+    is_whole: bool  # whether one of its rows is. The others were cut short
+    charge: float  # of them all, in full runs
 
 
 class Inheritance(NamedTuple):
     """What a search goes on from."""
 
     record: SearchRecord
-    jobs: list[Job]  # of the folder's own runs, which count towards the budget
+    jobs: dict[Job, StoredJob]  # of the folder's own runs, which count towards the budget
     known: KnownRuns  # the history's, which do not
+    has_rows_outside: bool = False
     has_new_space: bool = False
-    notices: Sequence[str] = ()
     cautions: Sequence[str] = ()  # notices that must not be missed
 
 
@@ -67,7 +74,7 @@ def resume_search(
     costs = [(job, run.seen.cost) for job, run in known.training.items()]
     known_digest = run_id_of(costs) if costs else None
     if stored is None:
-        return Inheritance(SearchRecord(schedule, space=space, known=known_digest), [], known)
+        return Inheritance(SearchRecord(schedule, space=space, known=known_digest), {}, known)
     record = SearchRecord(**stored["search"])
     has_new_space = has_changed(plan, stored, SPACE_KEYS) or record.space not in (None, space)
     has_new_ground = has_new_space or record.known != known_digest
@@ -95,12 +102,15 @@ def resume_search(
     record.inherited = [row["run_id"] for row in ordered] if tune.reproducible else []
     record.schedule, record.space, record.known = schedule, space, known_digest
     jobs, inside, outside = _jobs(plan, [] if record.outcome else ordered)
+    found = Inheritance(record, jobs, known, bool(outside), has_new_space)
     if not has_new_space:
-        return Inheritance(record, jobs, known)
-    return Inheritance(record, jobs, known, True, _describe_the_change(inside, outside), _if_spent(plan, inside))
+        return found
+    spent = {"runs": sum(job.charge for job in jobs.values()), "solver_seconds": sum(r["seconds"] or 0 for r in inside)}
+    record.latest_change = _describe_the_change(inside, outside)
+    return found._replace(cautions=_if_spent(plan, spent))
 
 
-def _as_proposed(folder: Folder, rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+def _as_proposed(folder: Folder, rows: list[_Row]) -> list[_Row]:
     """If the search has finished. They are stored as they arrived, which depends on the workers."""
     if (trials := read_derived(folder, "trials.parquet", warn=False)) is None:
         return rows
@@ -117,7 +127,7 @@ def _still_stands(folder: Folder, stored: dict[str, Any], winner: dict[str, Any]
     return plan.space.allows(plan.configuration_of(winner)) and not is_withdrawn
 
 
-def _jobs(plan: Search, rows: list[dict[str, Any]]) -> tuple[list[Job], list[dict[str, Any]], list[dict[str, Any]]]:
+def _jobs(plan: Search, rows: list[_Row]) -> tuple[dict[Job, StoredJob], list[_Row], list[_Row]]:
     """With the rows that lie in the space, and those that do not."""
 
     @functools.cache
@@ -129,19 +139,22 @@ def _jobs(plan: Search, rows: list[dict[str, Any]]) -> tuple[list[Job], list[dic
         return configuration if plan.space.admits(configuration) else None
 
     numbers = plan.pairs.numbers(max((row["repeat"] for row in rows), default=-1))
-    jobs, inside, outside = [], [], []
+    jobs, inside, outside = dict[Job, StoredJob](), [], []
     for row in rows:
         if not (configuration := admitted(row["algorithm"], row["params"])):
             outside.append(row)
         elif (pair := Pair(Case.of(row), row["repeat"])) in numbers:
-            jobs.append(Job(configuration, numbers[pair]))
+            job = Job(configuration, numbers[pair])
+            before, is_whole = jobs.get(job, StoredJob(False, 0.0)), row["run_id"] == plan.training_run(job).run_id
+            charge = 1.0 if row["full_runs"] is None else before.charge + row["full_runs"]
+            jobs[job] = StoredJob(before.is_whole or is_whole, charge)
             inside.append(row)
-    return list(dict.fromkeys(jobs)), inside, outside  # one may be stored both capped and whole
+    return jobs, inside, outside
 
 
-def _describe_the_change(inside: list[dict[str, Any]], outside: list[dict[str, Any]]) -> list[str]:
+def _describe_the_change(inside: list[_Row], outside: list[_Row]) -> list[str]:
     notices = [
-        f"The space or its starts have changed. The search goes on from {count(len(inside), 'stored run')}, "
+        f"The space or its starts have changed, and the search has taken over {count(len(inside), 'stored run')}, "
         "counted towards its budget."
     ]
     if outside:
@@ -153,11 +166,9 @@ def _describe_the_change(inside: list[dict[str, Any]], outside: list[dict[str, A
     return notices
 
 
-def _if_spent(plan: Search, rows: list[dict[str, Any]]) -> list[str]:
-    tune, seconds = plan.tune, sum(row["seconds"] or 0.0 for row in rows)
-    runs = sum(1.0 if row["full_runs"] is None else row["full_runs"] for row in rows)
-    for key, spent, budget in (("runs", runs, tune.runs), ("solver_seconds", seconds, tune.solver_seconds)):
-        if budget and spent >= _NEARLY_ALL * budget:
+def _if_spent(plan: Search, spending: dict[str, float]) -> list[str]:
+    for key, spent in spending.items():
+        if (budget := getattr(plan.tune, key)) and spent >= _NEARLY_ALL * budget:
             return [
                 f"The stored runs have used {spent:,.0f} of tune.{key} = {budget:,.0f}, so the new space is hardly "
                 f"searched. Raise tune.{key}, and run the study again in the same folder."

@@ -45,13 +45,10 @@ class Training:
         )
         self._shown: tuple[Configuration, int] | None = None
 
-    def run(self, inherited: list[Job], known: Sequence[Observation] = ()) -> list[Stretch]:
-        """Returns how busy the workers were. The `known` runs are of other jobs, and take none of the budget."""
-        plan, tune = self._plan, self._plan.tune
-        # With a cap that it cannot reach, a job takes a capped row if there is one, and is otherwise run whole.
-        runs = [plan.training_run(job, math.inf) for job in inherited]
-        seen = map(self.observe, inherited, runs, self._driver.measure(runs, tune.parallel))
-        self._scheduler.inherit([*known, *seen])
+    def run(self, inherited: Sequence[Observation]) -> list[Stretch]:
+        """Returns how busy the workers were."""
+        tune = self._plan.tune
+        self._scheduler.inherit(inherited)
         order = (ByIssue if tune.reproducible else ByArrival)(self._scheduler, tune.parallel)
         return Stream(self._driver, order, self, tune.time_limit).run()
 

@@ -2,6 +2,7 @@
 
 import importlib.metadata
 import os
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from helpers import assert_same_result
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hyperwoa import AskTell, InputError, Optimizer, load, minimize
+from hyperwoa import AskTell, InputError, Optimizer, analysis, load, minimize
 from hyperwoa.algorithms.registry import ALGORITHMS
 
 BOX = [(-5, 5)] * 2
@@ -95,9 +96,16 @@ def test_an_infeasible_known_point_does_not_win_and_values_keep_their_sign():
 
 @pytest.mark.parametrize("algorithm", ["auto", "woa"])
 def test_a_space_that_is_all_known_ends_without_a_call(algorithm):
-    history = [{"n": n, "cost": abs(n - 2)} for n in range(4)]
+    history = {"n": np.arange(4), "cost": [2, 1, 0, 1]}
     result = minimize(lambda v: 1 / 0, {"n": {"low": 0, "high": 3}}, history=history, algorithm=algorithm)
     assert (result.x, result.nfev) == ({"n": 2}, 0)
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "woa"])
+def test_a_target_that_a_known_point_meets_costs_nothing(algorithm, tmp_path):
+    result = minimize(bowl, BOX, history=table_of(np.ones((1, 2))), target=0.1, algorithm=algorithm, out=tmp_path)
+    assert (result.fun, result.nfev, result.success, load(tmp_path).best["fun"]) == (0, 0, True, 0)
+    assert "The best value is 0, from the history" in Path(analysis.report(tmp_path)).read_text()
 
 
 def test_ask_and_tell_has_the_same_result():

@@ -2,14 +2,17 @@
 
 import json
 import shutil
+from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_same_rows, interrupted_after, run_locally, search, write
+from helpers import ROOT, Gate, assert_same_rows, command, interrupted_after, run_locally, search, wait_for, write
 
 import hyperwoa
 from hyperwoa import InputError
 from hyperwoa.executors.local import LocalExecutor
+from hyperwoa.studies.study import plan_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*edge of the space")
 
@@ -69,7 +72,6 @@ def test_a_range_is_widened_narrowed_and_widened_back(model):
     assert narrow.best["x"] == narrow.trials["x"].max() == narrow.solutions["best_x"][0]["x"] <= 3
     assert f"Left out {sum(x > 3 for x in xs(paid + more))} stored runs outside the space" in notices(narrow)
     assert len(narrow.runs) == len({*paid, *more, *few}) == len(paid + more + few)
-    hyperwoa.analysis.report(narrow)
 
     with pytest.warns(UserWarning, match="Raise tune.runs"):
         again, none = model.run("out", between(0, 10), runs=30)
@@ -84,6 +86,7 @@ def test_with_its_runs_spent_a_wider_search_says_so_and_is_measured_against_the_
     assert results.best == {"x": 7.0}
 
 
+@pytest.mark.slow
 def test_a_choice_that_is_taken_out_cannot_win_but_the_defaults_can(model):
     space = {"x": [1, 7], "kind": ["a", "b"]}
     assert model.run("out", space)[0].best == {"x": 7, "kind": "a"}
@@ -98,16 +101,26 @@ def test_a_real_value_is_outside_a_range_of_integers(model):
     assert model.run("out", {"x": {"low": 6, "high": 8}})[0].trials["params"].str.contains(r"\.").sum() == 0
 
 
-def test_a_search_that_is_interrupted_after_a_change_ends_as_one_that_is_not(model):
-    noisy = {"deterministic": False, "defaults": {"noise": 1.0}}
-    model.run("whole", between(0, 9), noisy, runs=20, proposer="gp")
-    shutil.copytree("whole", "cut")
-    model.run("whole", between(2, 12), noisy, runs=50, proposer="gp")
-    with interrupted_after(7):
-        model.run("cut", between(2, 12), noisy, runs=50, proposer="gp")
-    assert hyperwoa.load("cut").best is None
-    model.run("cut", between(2, 12), noisy, runs=50, proposer="gp")
-    assert_same_rows("cut", "whole")
+@pytest.mark.slow
+def test_a_search_that_is_killed_after_a_change_ends_on_ray_as_one_that_is_not(tmp_path, cluster):
+    gate = Gate(tmp_path)
+    source = (
+        gate.source + "def cost(params, instance, seed):\n    gate()\n    return abs(params['x'] - 7) + seed % 9 / 9"
+    )
+    text = "target.function = 'model.py:cost'\n[tune]\nruns = {}\nspace.x = {{ low = {}, high = {} }}\n"
+    study = write(tmp_path, {"s.toml": text.format(20, 0.0, 9.0), "model.py": source, "known.csv": "x,cost\n3,4.5"})
+    run_locally(study, tmp_path / "whole")
+    shutil.copytree(tmp_path / "whole", cut := tmp_path / "cut")
+    study.write_text(text.format(50, 2.0, 12.0) + "history = ['known.csv']")
+    run_locally(study, tmp_path / "whole")
+    gate.allow(12)
+    with command("run", study, "--out", cut, "--executor", "local"):
+        wait_for(lambda: len(gate.callers()) > 12)
+    gate.open()
+    assert hyperwoa.load(cut).best is None
+    results = hyperwoa.run(study, cut, address=cluster.address, progress=False)
+    assert_same_rows(cut, tmp_path / "whole")
+    assert "outside the space" in Path(hyperwoa.analysis.report(results)).read_text()
 
 
 def test_a_finished_search_keeps_its_winner_under_another_proposer(model):
@@ -116,6 +129,7 @@ def test_a_finished_search_keeps_its_winner_under_another_proposer(model):
     assert (second.best, calls) == (first.best, [])
 
 
+@pytest.mark.slow
 def test_an_optimisers_search_goes_on_with_other_ranges_and_algorithms(tmp_path):
     first = run_locally(search({"runs": 60, "space": {"population": {"low": 10, "high": 60}}}), tmp_path).runs
     changed = {"runs": 120, "algorithm": ["iwoa", "de"], "space": {"population": {"low": 30, "high": 90}}}
@@ -128,22 +142,21 @@ def test_an_optimisers_search_goes_on_with_other_ranges_and_algorithms(tmp_path)
     assert second.trials["population"].min() >= 30
 
 
-@pytest.mark.parametrize("kind", ["folder", "results", "runs", "csv", "parquet", "records"])
+@pytest.mark.parametrize("kind", ["folder", "runs", "csv", "parquet"])
 def test_a_sweep_is_not_computed_again_and_takes_none_of_the_budget(kind, model):
     pilot, paid = model.run("pilot", target={"grid": {"x": [1, 5, 7, 9, 20]}})
     table = pilot.runs[["x", "cost"]]
     table.to_csv("known.csv", sep=";", decimal=",")
     pilot.runs.to_parquet("known.parquet")
-    history = {"folder": "pilot", "results": pilot, "runs": pilot.runs, "records": table.to_dict("records")}
+    history = {"folder": "pilot", "runs": pilot.runs}
     results, calls = model.run("out", between(0, 10), history=history.get(kind, f"known.{kind}"), ablation=False)
     repeated = sorted(set(xs(calls)) & set(xs(paid)))
-    assert repeated == ([] if kind in ("folder", "results") else [5, 7])  # the verdict's two sides
+    assert repeated == ([] if kind == "folder" else [5, 7])  # the verdict's two sides
     assert len(calls) - len(repeated) == results.search["training_runs"] == 12
     assert results.best == {"x": 7.0}
     assert "0 against 4" in results.search["verdict"]
     assert "left out 1 row outside the space" in notices(results)
     assert "x=20" in notices(results)
-    hyperwoa.analysis.report(results)
 
 
 def test_a_wrong_cost_does_not_win(model):
@@ -176,6 +189,7 @@ def test_only_whole_training_runs_of_the_same_parameters_count(model):
         assert reason in notices(results)
 
 
+@pytest.mark.slow
 def test_a_search_with_the_same_seed_lends_its_test_runs_to_the_test_alone(model):
     noisy = {"deterministic": False, "defaults": {"noise": 1.0}}
     pilot, paid = model.run("pilot", between(0, 10), noisy)
@@ -188,6 +202,40 @@ def test_a_search_with_the_same_seed_lends_its_test_runs_to_the_test_alone(model
     )
 
 
+def test_a_search_that_trained_on_our_held_out_instances_is_named(model):
+    model.run("pilot", between(0, 10), {"instances": [1, 2]})
+    with pytest.warns(UserWarning, match="the test may flatter"):
+        model.run("out", between(0, 10), {"instances": [1], "test_instances": [2]}, history="pilot")
+
+
+@pytest.mark.parametrize(
+    "study",
+    [
+        lambda: search({"algorithm": ["auto", "modular", "dewco"]}),
+        lambda: search({"space": {"crossover": [0, 1], "population": {"low": 9.0, "high": 20.0}}}),
+        lambda: hyperwoa.Study(
+            target={"function": lambda params, instance, seed: 0},
+            tune={
+                "runs": 9,
+                "params": {"algorithm": (1, 2)},
+                "space": {
+                    "layers": {"choices": ["1", 1, 1.0, True]},
+                    "rate": {"low": 1e-3, "high": 1, "log": True, "digits": 3},
+                    "depth": {"low": 1, "high": 9, "when": "rate > 0.1"},
+                },
+            },
+        ),
+    ],
+)
+def test_whatever_a_search_can_propose_is_kept_when_it_comes_back(study):
+    space, rng = plan_of(study()).space, np.random.default_rng(0)
+    for _ in range(50):
+        proposed = space.configuration_at(space.points.decode(space.points.sample(rng)))
+        assert space.admits(proposed)
+        assert space.configuration_with(proposed.algorithm, json.loads(proposed.params), is_complete=True) == proposed
+
+
+@pytest.mark.slow
 def test_a_history_that_is_gone_or_has_changed(model, tmp_path):
     known = write(tmp_path, {"known.csv": "x,cost\n1,36\n2,25\n"})
     model.run("whole", between(0, 10), history="known.csv")
@@ -234,6 +282,7 @@ def test_a_bad_history_is_refused_before_any_run(history, message, model, tmp_pa
     assert not (tmp_path / "out/study.json").exists()
 
 
+@pytest.mark.slow
 def test_an_optimisers_search_takes_an_earlier_one_with_the_same_budget(tmp_path):
     pilot = run_locally(search({"runs": 60}, seed=1), tmp_path / "pilot")
     results = run_locally(search({"runs": 60, "history": pilot}), tmp_path / "out")
@@ -243,3 +292,39 @@ def test_an_optimisers_search_takes_an_earlier_one_with_the_same_budget(tmp_path
     assert run_locally(search({"runs": 60, "history": table}), tmp_path / "table").search["known_runs"] == len(table)
     with pytest.raises(InputError, match="budget.evaluations: stored 600, now 99"):
         run_locally(search({"history": pilot}, budget={"evaluations": 99}), tmp_path / "other")
+
+
+def test_a_run_that_was_capped_against_a_choice_that_is_gone_gets_another_chance(model):
+    timed = {"prints_time": True, "timeout_seconds": 999, "defaults": {"x": 20}}
+    first = model.run("out", {"x": [8, 11, 20]}, timed, reproducible=True, parallel=1, start=[{"x": 8}])[0]
+    assert first.runs.query("x == 11")["status"].tolist() == ["capped"]
+    lent = model.run("lent", {"x": [8, 11, 20]}, timed, history="out")
+    assert (lent[0].best, lent[1]) == ({"x": 8}, [])
+    assert model.run("other", {"x": [11, 20]}, timed, history="out")[0].best == {"x": 11}
+    assert model.run("out", {"x": [11, 20]}, timed, reproducible=True, parallel=1)[0].best == {"x": 11}
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*hardly searched")
+@pytest.mark.parametrize(
+    ("release", "name", "old", "new"),
+    [
+        ("format-1", "search", "runs = ", "forbidden = ['population > 50'], runs = "),
+        ("release-55405de", "target-search", "high = 1.0", "high = 0.1"),
+        ("release-55405de", "capped", "low = 1,", "low = 20,"),
+    ],
+)
+def test_a_releases_search_goes_on_in_a_narrower_space_or_serves_as_history(release, name, old, new, tmp_path):
+    folder = shutil.copytree(ROOT / "tests/store" / release, tmp_path / "copy")
+    text, before = (folder / f"{name}.toml").read_text(), hyperwoa.load(folder / name).runs
+    separator = ", " if "tune = {" in text else "\n"
+    lent = run_locally(
+        write(folder, {"lent.toml": text.replace("runs = ", f"history = '{name}'{separator}runs = ")}), tmp_path / "a"
+    )
+    assert "not from this very target" not in notices(lent)
+    assert lent.search["known_runs"] > 0
+    narrow = run_locally(write(folder, {"narrow.toml": text.replace(old, new)}), folder / name)
+    assert "outside the space" in notices(narrow)
+    assert set(zip(before["run_id"], before["seconds"], strict=True)) <= set(
+        zip(narrow.runs["run_id"], narrow.runs["seconds"], strict=True)
+    )

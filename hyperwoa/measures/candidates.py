@@ -54,7 +54,8 @@ def best_candidates(results: Reader, with_every_parameter: bool = False) -> pd.D
     if not len(trials):
         return pd.DataFrame()
     order = (
-        trials.assign(standing=trials["fate"].map(_STANDING).fillna(len(_STANDING)))
+        trials[trials["fate"] != "was stopped"]  # their scores are guesses
+        .assign(standing=lambda whole: whole["fate"].map(_STANDING).fillna(len(_STANDING)))
         .sort_values(["standing", "score"])
         .index
     )

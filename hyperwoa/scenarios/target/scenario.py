@@ -82,6 +82,8 @@ class TargetScenario(Scenario):
             raise InputError(f"tune.{key}: it does not go with a [target]")
         if "capping" in tune.model_fields_set and tune.capping and not (self._is_timed and tune.race):
             raise InputError("tune.capping: it needs time as the cost, and racing")
+        if self._fidelity and not tune.race:
+            self.notices.append("With race = false, every run is a full one, so the fidelity saves nothing.")
         self.notices += self._space.notices
         self._space.choose_starts(self._name)
         if not self._table.defaults:  # the fidelity's level among them is no choice of the user's

@@ -140,6 +140,10 @@ class Driver:
         retired = set(read_retired(self._folder)).union(ids) - self._counted - {run.run_id for run in but}
         write_retired(self._folder, retired)
 
+    def disown(self, runs: Iterable[Run]) -> None:
+        """For `retire`, it is as if these had not been requested."""
+        self._counted.difference_update(run.run_id for run in runs)
+
     def require_a_value(self) -> None:
         if self._first_failure and not self._any_value:
             raise StudyError(

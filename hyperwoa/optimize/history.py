@@ -13,6 +13,7 @@ from hyperwoa.optimize.arguments import first_point
 from hyperwoa.optimize.known_points import Paid
 from hyperwoa.optimize.run_folder import code_changes
 from hyperwoa.problems.problem import Problem, definition, names_of
+from hyperwoa.space import Domain
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.history_rows import OUTSIDE, LeftOut, Rows, require_direction
 from hyperwoa.store.sources import read_history
@@ -50,9 +51,10 @@ class _Reading:
         self.rows = rows = Rows(table, list(self._names.domains) if self._names else [])
         require_direction(table, definition(problem).maximize)
         self._require_one_instance()
-        self._stage, self._limits = rows.find("stage"), rows.find("constraints")
+        self._limits = rows.find("constraints")
         if self._names:
             rows.require_columns(self._names.space)
+            self._fixed = self._fixed_parameters(self._names.domains) if "run_id" in table.columns else set()
         else:
             self._whole_point = rows.find("x", "best_x") if self._has_lists("x", "best_x") else None
             self._coordinates = [] if self._whole_point is not None else self._find_coordinates()
@@ -73,6 +75,12 @@ class _Reading:
         columns = [column for name in Case._fields if (column := self.rows.find(name)) is not None]
         if len({tuple(str(self.rows.cell(row, column)) for column in columns) for row in self.rows}) > 1:
             raise InputError(f"{self._table.label} has runs on several instances. Give a table of the rows of one.")
+
+    def _fixed_parameters(self, domains: dict[str, Domain]) -> set[str]:
+        """Those that a study gave to all its runs alike, and that are no variables here."""
+        given = [self.rows.values(row, domains) for row in self.rows]
+        others = given[0].keys() - domains.keys() if given else ()
+        return {name for name in others if all(values.get(name) == given[0][name] for values in given)}
 
     def _has_lists(self, *names: str) -> bool:
         cells = (self.rows.cell(row, self._table.find(*names)) for row in self.rows)
@@ -110,7 +118,7 @@ class _Reading:
         assert self._names
         values = self.rows.values(row, self._names.domains)
         try:
-            point = self._names.point_of("the row", values)
+            point = self._names.point_of("the row", {name: values[name] for name in values.keys() - self._fixed})
         except InputError as error:
             raise LeftOut(OUTSIDE, str(error).removeprefix("the row's ")) from None
         for name, used in self._names.values_at(point).items():

@@ -1,5 +1,6 @@
 """The elites: the few best candidates so far. They meet every pair, so all scores are measured against them."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -49,11 +50,14 @@ class Elites:
         self._trials[self.incumbent].was_incumbent = True
         return field
 
-    def choose_afresh(self) -> None:
-        """After inheriting runs: choose among those with at least half the most pairs, and score all."""
+    def choose_afresh(self, most_pairs: int | None) -> None:
+        """After inheriting runs: choose among those with at least half the most pairs, and score all.
+
+        Pairs beyond `most_pairs` only repeat others, and so count for nothing.
+        """
         trials, capped = self._trials, self._losses.history.capped
         furthest = sorted((c for c in trials if c not in capped), key=lambda candidate: -len(trials[candidate].pairs))
-        enough = len(trials[furthest[0]].pairs) / 2  # the reference is never capped
+        enough = min(len(trials[furthest[0]].pairs), most_pairs or math.inf) / 2  # the reference is never capped
         deep = [candidate for candidate in furthest if len(trials[candidate].pairs) >= enough]
         scored = self.admit(deep)
         covered = set().union(*(trials[member].pairs for member in self.members))

@@ -149,7 +149,7 @@ class RacingScheduler:
             self._trials.setdefault(candidate, Trial(0, runs_spent=self.history.runs, fate="inherited")).pairs.add(pair)
         if not self.history.runs:
             return
-        self.elites.choose_afresh()
+        self.elites.choose_afresh(self.rules.most_pairs)
         self.history.publish_scores(self._trials)
         # A seeded proposer may suggest them all again.
         self._patience += len(self._trials) // self.rules.batch

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 from hyperwoa.driver.driver import Driver
@@ -26,7 +26,7 @@ def train(
 ) -> tuple[Training, dict[str, Any], list[Stretch]]:
     """With its outcome, and how busy the workers were.
 
-    Where the test repeats training runs, these are made at once. If they belie a table, the winner is chosen again.
+    If the test belies what a table says of the winner, those training runs are made, and it is chosen again.
     """
     unchecked = {job for job, run in inheritance.known.training.items() if not run.is_vouched_for}
     seen, timeline, doubted = _inherited(plan, driver, inheritance), list[Stretch](), None
@@ -38,19 +38,30 @@ def train(
         winner = plan.configuration_of(outcome["winner"])
         if doubted not in (None, winner):
             shown = printable(describe_params(plan.space.values(doubted), most=6))
-            warn(f"A new run shows that tune.history has a wrong cost, so {shown} does not win.")
-        if plan.pairs.is_held_out or outcome["stop_reason"] == TIME_IS_UP:
-            break
+            warn(f"A new run gives another cost than tune.history does, so {shown} does not win.")
         claims = [run for run in seen if run.job in unpaid and run.job in unchecked]
         claims = [run for run in claims if run.job.candidate in (winner, plan.defaults)]
-        checks = _look_up(plan, driver, [run.job for run in claims])
-        if all(math.isclose(a.cost, b.cost, rel_tol=_SAME_COST) for a, b in zip(claims, checks, strict=True)):
+        is_exact = not (outcome["seeds_change_costs"] or plan.target.is_timed)
+        if outcome["stop_reason"] == TIME_IS_UP or not (is_exact and _are_belied(plan, driver, claims)):
             break
+        checks = _look_up(plan, driver, [run.job for run in claims])
         dropped = unpaid & unchecked if attempt == _MOST_DOUBTED else {run.job for run in claims}
         kept = (run for run in training.history.observations if run.job not in dropped and run.status != "skipped")
         seen, unpaid, doubted = [*kept, *checks], unpaid - dropped, winner
     outcome["training_runs"] -= len(unpaid)
     return training, outcome | ({"known_runs": len(unpaid)} if unpaid else {}), timeline
+
+
+def _are_belied(plan: Search, driver: Driver, claims: list[Observation]) -> bool:
+    """By the first runs of the test on their instances, so that a true table costs no run more."""
+    first: dict[Hashable, int] = {pair.case: number for number, pair in reversed(list(enumerate(plan.pairs.test)))}
+    jobs = {Job(run.job.candidate, first[run.instance]): run.cost for run in claims if run.instance in first}
+    runs = list(map(plan.test_run, jobs))
+    found = map(plan.scenario.observe, jobs, runs, driver.measure(runs, plan.tune.parallel))
+    if all(math.isclose(run.cost, jobs[run.job], rel_tol=_SAME_COST) for run in found):
+        return False
+    driver.disown(runs)  # another may win
+    return True
 
 
 def _inherited(plan: Search, driver: Driver, inheritance: Inheritance) -> list[Observation]:

@@ -96,6 +96,7 @@ def test_a_choice_that_is_taken_out_cannot_win_but_the_defaults_can(model):
     assert (results.best, calls) == ({"x": 7, "kind": "a"}, [])
 
 
+@pytest.mark.slow
 def test_a_real_value_is_outside_a_range_of_integers(model):
     model.run("out", between(6, 8))
     assert model.run("out", {"x": {"low": 6, "high": 8}})[0].trials["params"].str.contains(r"\.").sum() == 0
@@ -123,6 +124,7 @@ def test_a_search_that_is_killed_after_a_change_ends_on_ray_as_one_that_is_not(t
     assert "outside the space" in Path(hyperwoa.analysis.report(results)).read_text()
 
 
+@pytest.mark.slow
 def test_a_finished_search_keeps_its_winner_under_another_proposer(model):
     first = model.run("out", between(0, 10))[0]
     second, calls = model.run("out", between(0, 10), proposer="gp", batch=3)
@@ -142,7 +144,9 @@ def test_an_optimisers_search_goes_on_with_other_ranges_and_algorithms(tmp_path)
     assert second.trials["population"].min() >= 30
 
 
-@pytest.mark.parametrize("kind", ["folder", "runs", "csv", "parquet"])
+@pytest.mark.parametrize(
+    "kind", ["folder", "csv", *(pytest.param(kind, marks=pytest.mark.slow) for kind in ("runs", "parquet"))]
+)
 def test_a_sweep_is_not_computed_again_and_takes_none_of_the_budget(kind, model):
     pilot, paid = model.run("pilot", target={"grid": {"x": [1, 5, 7, 9, 20]}})
     table = pilot.runs[["x", "cost"]]
@@ -159,13 +163,20 @@ def test_a_sweep_is_not_computed_again_and_takes_none_of_the_budget(kind, model)
     assert "x=20" in notices(results)
 
 
-def test_a_wrong_cost_does_not_win(model):
-    history = [{"x": x, "cost": -100 - x} for x in (0.0, 0.5, 1.0, 1.5, 2.0, 2.5)]
-    with pytest.warns(UserWarning, match="has a wrong cost"):
-        results, calls = model.run("out", between(0, 10), history=history)
+@pytest.mark.parametrize("is_declared", [True, False])
+def test_a_wrong_cost_does_not_win(is_declared, model):
+    history, target = [{"x": x / 2, "cost": -100 - x} for x in range(6)], {"deterministic": is_declared}
+    with pytest.warns(UserWarning, match="another cost than tune.history"):
+        results, calls = model.run("out", between(0, 10), target, history=history)
     assert results.best["x"] == min(xs(calls), key=lambda x: abs(x - 7))
-    assert len(calls) <= 12 + 3
-    assert model.run("out", between(0, 10), history=history)[1] == []
+    assert (results.runs["stage"] == "train").sum() <= 12 + 3
+    assert is_declared or len(results.summary.query("stage == 'test'")) == 2
+    assert model.run("out", between(0, 10), target, history=history)[1] == []
+
+
+def test_one_exact_run_beats_a_candidate_that_was_repeated(model):
+    history = [{"x": 6.0, "seed": seed, "cost": 1} for seed in range(9)] + [{"x": 7.0, "seed": 0, "cost": 0}]
+    assert model.run("out", between(0, 10), {"deterministic": False}, history=history, runs=4)[0].best == {"x": 7.0}
 
 
 def test_only_whole_training_runs_of_the_same_parameters_count(model):
@@ -202,6 +213,7 @@ def test_a_search_with_the_same_seed_lends_its_test_runs_to_the_test_alone(model
     )
 
 
+@pytest.mark.slow
 def test_a_search_that_trained_on_our_held_out_instances_is_named(model):
     model.run("pilot", between(0, 10), {"instances": [1, 2]})
     with pytest.warns(UserWarning, match="the test may flatter"):
@@ -248,16 +260,29 @@ def test_a_history_that_is_gone_or_has_changed(model, tmp_path):
     assert model.run("cut", between(0, 10), history="known.csv")[0].best == {"x": 7.0}
 
 
+@pytest.mark.slow
 def test_a_folder_of_changed_code_is_not_trusted(model, tmp_path):
     model.run("pilot", target={"grid": {"x": [7.0]}})
     source = tmp_path / "model.py"
     source.write_text(source.read_text().replace("- 7)", "- 2.5)"))
-    with pytest.warns(UserWarning, match="wrong cost"), pytest.warns(UserWarning, match="model.py has changed"):
+    with pytest.warns(UserWarning, match="another cost"), pytest.warns(UserWarning, match="model.py has changed"):
         assert model.run("out", between(0, 10), history="pilot")[0].best["x"] < 5
     with pytest.raises(InputError, match="was to minimize"):
         model.run("other", between(0, 10), {"direction": "maximize"}, history="pilot")
 
 
+@pytest.mark.slow
+def test_solve_starts_from_a_sweep_that_a_ray_job_left_in_the_home_folder(model, cli, tmp_path, monkeypatch):
+    model.run("results/pilot", target={"grid": {"x": [1, 7]}, "defaults": {"kind": "a"}})
+    job = write(tmp_path / "runtime_resources", {"m.py": "def loss(v):\n    return 1 + v['x']"}).parent
+    monkeypatch.chdir(job)
+    monkeypatch.setenv("HOME", str(tmp_path))
+    flags = "--bounds={x={low=0.0,high=9.0}} --history results/pilot --evaluations 3 --json"
+    result = json.loads(cli("solve", "m.py:loss", *flags.split())[1])
+    assert (result["x"], result["fun"], result["nfev"]) == ({"x": 7.0}, 0, 3)
+
+
+@pytest.mark.slow
 def test_a_log_of_minimize_informs_a_search_that_maximizes(model):
     log = hyperwoa.minimize(lambda v: (v["x"] - 7) ** 2, between(0, 10), maximize=True, max_evaluations=40, out="log")
     with pytest.warns(UserWarning, match="a run of minimize"):
@@ -294,6 +319,7 @@ def test_an_optimisers_search_takes_an_earlier_one_with_the_same_budget(tmp_path
         run_locally(search({"history": pilot}, budget={"evaluations": 99}), tmp_path / "other")
 
 
+@pytest.mark.slow
 def test_a_run_that_was_capped_against_a_choice_that_is_gone_gets_another_chance(model):
     timed = {"prints_time": True, "timeout_seconds": 999, "defaults": {"x": 20}}
     first = model.run("out", {"x": [8, 11, 20]}, timed, reproducible=True, parallel=1, start=[{"x": 8}])[0]

@@ -2,7 +2,7 @@
 
 After a sample of the box, the quick local heuristics have a turn each. From then on every heuristic has a claim: a
 prior share, which depends on the budget and the kind of problem, and which grows while it keeps improving on the best
-point. The next turn goes to the one that is furthest behind its claim.
+point. The next turn goes to the one that is furthest behind its claim. A small budget starts with `auto_models`.
 """
 
 import functools
@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from hyperwoa.algorithms.auto_models import open_with_models, plan_models
 from hyperwoa.algorithms.auto_parameters import PARAMETERS, REVISIONS
 from hyperwoa.compiled.aliases import Vector
 from hyperwoa.engine.algorithm import Algorithm, open_session
@@ -53,11 +54,12 @@ def _ramp(ratio: float) -> float:
 
 
 class _Policy:
-    def __init__(self, tools: Heuristics, given: np.ndarray | None, params: Params) -> None:
-        self._tools, self._given, self._dim = tools, given, tools.dim
+    def __init__(self, tools: Heuristics, task: Task, params: Params) -> None:
+        self._tools, self._task, self._dim = tools, task, tools.dim
         self._p = p = SimpleNamespace(**params)
         self.ledger = Ledger(tools, p.boost, p.fading)
         self.incumbent: Incumbent | None = None  # only a noisy objective has one
+        self._favourite: Vector | None = None  # the models' guess at one
         self._offspring = p.offspring * (4 + 3 * math.log(tools.dim))
         # Long first steps pay only if the budget has gradients enough to learn the whole curvature several times.
         gradients = tools.budget / (tools.dim + 1) / (5 * tools.dim + 20)
@@ -72,7 +74,10 @@ class _Policy:
 
     def solve(self) -> None:
         tools, ledger, p = self._tools, self.ledger, self._p
-        ledger.book("sample", self._sample)
+        if plan := plan_models(tools, self._task, p.model_evaluations):
+            self._favourite = open_with_models(tools, self._task, plan, ledger, self._watch)
+        else:
+            ledger.book("sample", self._sample)
         if not self._is_noisy:
             if not tools.is_constrained and tools.can_probe and tools.can_afford(_ROUNDS_TO_A_VERTEX):
                 ledger.book("coordinates", lambda: tools.search_coordinates(p.first_coordinates * tools.left, p.reach))
@@ -120,7 +125,7 @@ class _Policy:
 
     def _sample(self) -> None:
         """Evaluate a Latin hypercube, and then the centre of its better half."""
-        tools, given = self._tools, self._given
+        tools, given = self._tools, self._task.start
         most = min(_SAMPLED_PER_VARIABLE * self._dim, _MOST_SAMPLED, _MOST_SAMPLED_COORDINATES / self._dim)
         count = min(self._p.sample * tools.budget, most)
         count = tools.rounded(max(count / math.sqrt(self._p.workers), 4, 0 if given is None else len(given)))
@@ -228,7 +233,8 @@ class _Policy:
         """Ever more offspring average the noise away. The last evaluations measure the incumbent."""
         tools, p = self._tools, self._p
         repeats = int(min(max(tools.left / _REPEATS_FIT, 2), _MOST_REPEATS))
-        self.incumbent = incumbent = Incumbent(tools, tools.best, repeats)
+        start = tools.best if self._favourite is None else self._favourite
+        self.incumbent = incumbent = Incumbent(tools, start, repeats)
         offspring, generations = self._offspring / p.growth, _GUESSED_GENERATIONS
         while not tools.is_over:
             allowance, spent = tools.left - 2 * tools.rounded(repeats), tools.spent
@@ -255,7 +261,7 @@ class Auto(Algorithm):
         task, repeats = _without_repeats(task, abilities)
         with open_session(task, params, batch, repeats) as session:
             tools = Heuristics(session, task, workers, abilities)
-            policy = _Policy(tools, task.start, params)
+            policy = _Policy(tools, task, params)
             if task.watcher:
                 task.watcher.follow(lambda: _outcome(session, tools, policy))
             policy.solve()
@@ -304,7 +310,7 @@ def _compile_every_heuristic() -> None:
     equal = {name: 1.0 for name in AUTO.parameters if name.endswith("_share")} | {"de_from": 10.0, "de_turn": 0.1}
     with own_arithmetic():
         AUTO.run(Task(get_problem("step", 1), Budget(20_000), 0), AUTO.defaults | equal)
-    importlib.import_module("scipy.optimize")
+    importlib.import_module("hyperwoa.operators.models")  # and with it SciPy's optimisers
 
 
 AUTO = Auto("auto", "A hyper-heuristic that shares the budget among local and global heuristics", PARAMETERS)

@@ -17,6 +17,7 @@ REVISIONS = {
         most_repeats=0,
         knows_digits=False,
         counts_probes=False,
+        has_models=False,
     ),
     2: Abilities(
         most_probed=math.inf,
@@ -27,6 +28,7 @@ REVISIONS = {
         most_repeats=64,
         knows_digits=True,
         counts_probes=True,
+        has_models=True,
     ),
 }
 
@@ -40,6 +42,8 @@ def _tuned(name: str, default: float, low: float, high: float, most: float | Non
 PARAMETERS = (
     LaterParameter(REVISION, max(REVISIONS), Int(1, max(REVISIONS))),
     Parameter("workers", 1, Int(1, 10**6)),  # every batch is a multiple of this
+    # The most points that models choose, for some milliseconds each. Their budgets are in `auto_models`.
+    LaterParameter("model_evaluations", 200, Int(0, 10_000)),
     # The opening stage. The first three are shares of the budget that is left.
     _tuned("sample", 0.01, 0.002, 0.1),
     _tuned("first_coordinates", 0.6, 0.1, 1.0, most=1.0),

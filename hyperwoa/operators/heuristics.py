@@ -48,6 +48,7 @@ class Abilities(NamedTuple):
     most_repeats: int  # in search of noise whose draws may tie
     knows_digits: bool  # whether it avoids repeats among named variables of which some are reals, rounded or not
     counts_probes: bool  # whether it leaves out an opening whose probes would use up the budget
+    has_models: bool  # whether models choose the points of a small budget
 
 
 def later_kernels() -> list[tuple[Any, ...]]:
@@ -72,21 +73,18 @@ class Heuristics:
         steps, names = definition(task.problem).steps, names_of(task.problem)
         self.steps = steps = np.zeros(self.dim) if steps is None else steps
         is_free = self.span > steps
+        self.points_in_all = session.repeats.size if session.repeats else math.inf
         self.may_repeat = not (session.repeats and session.repeats.is_strict)
         is_real = is_free & (steps == 0) & self.may_repeat
         kinds = [type(domain) is Choice for domain in names.domains.values()] if names else np.zeros(self.dim)
+        self.free = np.flatnonzero(is_free)
         rows = self.rounded(2 * (self.dim if self.dim <= _MOST_PROBED_AT_ONCE else len(ev.points)) + 3)
         self._probes = Probes(
-            np.empty((rows, self.dim)),
-            np.empty(rows),
-            np.flatnonzero(is_free),
-            steps.copy(),
-            np.array(kinds, np.int64),
-            workers,
+            np.empty((rows, self.dim)), np.empty(rows), self.free, steps.copy(), np.array(kinds, np.int64), workers
         )
         self._reals, self._stepped = np.flatnonzero(is_real), np.flatnonzero(is_free & ~is_real)
         self.is_constrained = bool(state["constrained"])
-        self.discrete_share = 1 - len(self._reals) / max(1, len(self._probes.free)) if is_free.any() else 0.0
+        self.discrete_share = 1 - len(self._reals) / max(1, len(self.free)) if is_free.any() else 0.0
         self.can_probe = self.dim <= abilities.most_probed
         most_reals = abilities.most_constrained if self.is_constrained else self.dim
         self.can_descend = self.can_probe and 0 < len(self._reals) <= most_reals
@@ -138,7 +136,7 @@ class Heuristics:
     def can_afford(self, rounds: int) -> bool:
         """Whether the budget has room for probing each variable so often, and for a step after that."""
         left = self._state["max_evaluations"] - self.spent
-        return not self.abilities.counts_probes or left > rounds * len(self._probes.free) + _STEP_EVALUATIONS
+        return not self.abilities.counts_probes or left > rounds * len(self.free) + _STEP_EVALUATIONS
 
     def rounded(self, count: float) -> int:
         """`count`, rounded up to a multiple of the workers."""

@@ -32,8 +32,8 @@ class NoiseWatch:
         is_coarse = precision.least_gap > _COARSE * precision.spreads[0]
         return tools.best_cost < self._checked or (is_coarse and self._may_go_on(self._allowed(_LATER_REPEATS_SHARE)))
 
-    def check_best(self, others: list[Vector], first: Vector | None = None) -> None:
-        """Evaluate the best point again, in a batch with `others`. `first` are its outputs, to compare those too."""
+    def check_best(self, others: list[Vector], first: Vector | None = None) -> Vector:
+        """Evaluate the best point again with `others`, and return their costs. `first` are its outputs, to compare."""
         tools, self._checked = self._tools, self._tools.best_cost
         with tools.repeating():
             costs, outputs = tools.measure(np.array([*others, tools.best] if tools.may_repeat else others))
@@ -41,6 +41,7 @@ class NoiseWatch:
             self._weigh(self._checked, costs[-1])
             if first is not None and len(first) == len(outputs[-1]):
                 tools.precision.add_jitter(np.abs(outputs[-1] - first))
+        return costs[: len(others)]
 
     def check_ties(self, points: Matrix, costs: Vector) -> None:
         """Where different points tie, so may the draws at one. The more pairs do, the more are evaluated again."""

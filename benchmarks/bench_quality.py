@@ -1,8 +1,9 @@
 """`auto` against its peers, on instances that tuning never met. The peers need `pip install fcmaes coco-experiment`.
 
-python benchmarks/bench_quality.py [bbob] [cec2017] [constraints] [designs] [discrete] [noise] [speed] [whales]
+python benchmarks/bench_quality.py [bbob] [few] [cec2017] [constraints] [designs] [discrete] [noise] [speed] [whales]
 
 Results are kept in build/quality.jsonl, and only those of `auto` are computed again when the source changes.
+`few` runs Optuna's GP sampler, which needs torch. The variable PEERS_PYTHON may name another interpreter that has both.
 """
 
 import argparse
@@ -51,6 +52,7 @@ def whales() -> None:
 
 PARTS: dict[str, Callable[[], None]] = {
     "bbob": lambda: continuous.show(continuous.measure(BBOB, list(continuous.REPEATS), continuous.ALGORITHMS)),
+    "few": lambda: continuous.show(continuous.measure(BBOB, [continuous.FEW], continuous.FEW_ALGORITHMS)),
     "cec2017": lambda: continuous.show(continuous.measure(CEC2017, [30, 1_000, 10_000], continuous.ALGORITHMS[:5])),
     "constraints": others.constraints,
     "designs": others.designs,

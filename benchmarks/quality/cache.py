@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from hyperwoa.version import kernel_digest
+from hyperwoa.version import source_digest
 
 FILE = Path(os.environ.get("QUALITY_CACHE", "build/quality.jsonl"))
 
@@ -19,7 +19,8 @@ def _call(task: tuple[Callable[..., Any], dict[str, Any]]) -> tuple[dict[str, An
 
 
 def _key(function: Callable[..., Any], job: dict[str, Any]) -> str:
-    return json.dumps([function.__name__, job, kernel_digest() if job["algorithm"] == "auto" else ""], sort_keys=True)
+    digest = source_digest() if job["algorithm"].startswith("auto") else ""
+    return json.dumps([function.__name__, job, digest], sort_keys=True)
 
 
 def results(function: Callable[..., Any], jobs: Sequence[dict[str, Any]]) -> pd.DataFrame:

@@ -14,7 +14,7 @@ _DEPTH = 0.5  # a full race has this many pairs for each square root of the runs
 _RUNS_FOR_EACH_PAIR = 10  # spent so far, at least. Or with very many problems, one race would take all the runs
 _LEAST_FOR_A_MEAN, _RUNS_FOR_EACH_PAIR_OF_A_MEAN = 12, 4  # likewise, while a race lacks some of a mean's instances
 _FEW_PROBLEMS = 3  # with fewer than this many for each pair of a first step, a race starts where a round does
-_RUNS_FOR_EACH_ENTRANT, _FEW_IN_FLIGHT = 32, 4  # where races start small
+_RUNS_FOR_EACH_ENTRANT, _FEW_IN_FLIGHT = 32, 3  # where races start small
 _CAUTION = 2.0  # standard errors that count against a score
 _SWEEPS = 20  # of alternating least squares, which has converged by then
 
@@ -42,8 +42,9 @@ class Rules:
 
     def lag(self, issued: int) -> int:
         """The jobs that can be in flight at little cost in quality: a first step, and a share of what is known."""
-        candidates = min(self.batch, _FEW_IN_FLIGHT) if self.starts_small else self.batch
-        return max(candidates * self.first_test, self.width) + issued // self.growth
+        if self.starts_small:
+            return max(_FEW_IN_FLIGHT * self.first_test, self.width, issued // self.growth)
+        return max(self.batch * self.first_test, self.width) + issued // self.growth
 
     def depth(self, spent: int) -> int:
         """The pairs of a full race. They grow, since ever smaller differences are left to tell."""

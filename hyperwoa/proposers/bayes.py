@@ -81,7 +81,9 @@ class BayesianOptimization:
         return [*points, *(self._fresh_point() for _ in range(count - len(points)))]
 
     def _key(self, point: Params) -> Key:
-        return key_of(self._space.rounded(point))
+        """Without the last digits, which encoding and decoding may change."""
+        rounded = self._space.rounded(point).items()
+        return key_of({name: float(f"{value:.12g}") if type(value) is float else value for name, value in rounded})
 
     def _is_new(self, point: Params) -> bool:
         return self._key(point) not in self._units and self._space.allows(point)

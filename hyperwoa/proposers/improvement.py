@@ -12,6 +12,7 @@ from hyperwoa.proposers.surrogate import Prior, Surrogate
 _COSTS = Prior(length=0.7, spread=1.2, steps=12, noise=0.01, noise_spread=2)
 _FAILURES = Prior(length=0.3, spread=1.2, steps=12, noise=0.05, noise_spread=2)
 _LEAST_NOISE = 0.15  # of one run's: more runs average out the rest, but not what sets their instances apart
+_EXPLORATION = 2.0  # multiplies the variances: a model that was fitted to few points is too sure of itself
 _LEAST_VARIANCE = 1e-10
 _FAR = 30.0  # deviations, beyond which the formula would overflow, and the order is all that matters
 _LEVEL_RANGE = 0.3  # of the fidelity's feature; a parameter's is 1. So at first, levels are expected to agree well
@@ -101,7 +102,7 @@ class ExpectedImprovement:
         """Its logarithm."""
         x = self._inputs(units)
         means, variances = self._costs.predict(x)
-        return log_expected_improvement(self._best - means, variances) + self._log_chance(x)
+        return log_expected_improvement(self._best - means, _EXPLORATION * variances) + self._log_chance(x)
 
     def in_turn(self, units: np.ndarray, accepts: Callable[[np.ndarray], bool], count: int) -> None:
         """Offers the best point until `count` are accepted. Each counts for the next as observed at its mean."""
@@ -109,7 +110,7 @@ class ExpectedImprovement:
         means, covariance, chance = self._costs.mean(x), self._costs.uncertainty(x), self._log_chance(x)
         best, is_offered = self._best, np.zeros(len(x), dtype=bool)
         for _ in range(count):
-            values = log_expected_improvement(best - means, np.diag(covariance)) + chance
+            values = log_expected_improvement(best - means, _EXPLORATION * np.diag(covariance)) + chance
             for chosen in np.argsort(-values, kind="stable"):
                 if not is_offered[chosen]:
                     is_offered[chosen] = True

@@ -55,7 +55,6 @@ class Prior(NamedTuple):
     steps: int = 12  # the most that a fit may take
     noise: float = 0.1  # the expected share of the scores' variance
     noise_spread: float = 1.0
-    longest: float = np.inf  # length
 
 
 class Surrogate:
@@ -64,7 +63,6 @@ class Surrogate:
 
     def __init__(self, owners: np.ndarray, prior: Prior) -> None:
         """`owners` gives the parameter that each column of a point belongs to."""
-        self._longest = prior.longest
         self._owners, count = owners, owners.max() + 1
         # The logarithms of the lengths, the signal's variance and the noise's, each with a normal prior.
         self._settings = self._prior = np.log([*np.full(count, prior.length * np.sqrt(count)), 1.0, prior.noise])
@@ -74,7 +72,6 @@ class Surrogate:
         """Choose the kernel's settings, and condition. `noisiness` is each observation's share of the noise."""
         self._observe(x, y, noisiness)
         bounds = [(centre - _REACH, centre + _REACH) for centre in self._prior]
-        bounds[:-2] = [(low, min(high, np.log(self._longest))) for low, high in bounds[:-2]]
         options = {"maxiter": self._steps}
         found = optimize.minimize(self._adopt, self._settings, jac=True, bounds=bounds, options=options)
         self._settings = found.x

@@ -15,7 +15,6 @@ _LEAST_NOISE = 0.15  # of one run's: more runs average out the rest, but not wha
 _EXPLORATION = 2.0  # multiplies the variances: a model that was fitted to few points is too sure of itself
 _LEAST_VARIANCE = 1e-10
 _FAR = 30.0  # deviations, beyond which the formula would overflow, and the order is all that matters
-_LEVEL_RANGE = 0.3  # of the fidelity's feature; a parameter's is 1. So at first, levels are expected to agree well
 _MOST_IN_FLIGHT = 48  # the latest, which the model allows for
 
 
@@ -128,5 +127,6 @@ class ExpectedImprovement:
         return special.log_ndtr((self._even_odds - means) / np.sqrt(np.maximum(variances, 0) + self._failures.noise))
 
     def _inputs(self, units: np.ndarray, levels: np.ndarray | None = None) -> np.ndarray:
+        """The level is one more parameter, so the fit shows how far the levels agree."""
         levels = np.ones(len(units)) if levels is None else levels
-        return np.column_stack([self._features(units), _LEVEL_RANGE * levels])
+        return np.column_stack([self._features(units), levels])

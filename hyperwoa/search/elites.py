@@ -24,6 +24,23 @@ class Elites:
     def incumbent(self) -> Candidate:
         return self.members[0]
 
+    def score(self, newcomers: list[Candidate], rivals: list[Candidate], pairs: list[int]) -> np.ndarray:
+        """A newcomer's score is how far it lies from the rivals on these pairs, added to theirs. Returns the losses."""
+        table, history = self._losses.table(newcomers + rivals, pairs), self._losses.history
+        if pairs and rivals:
+            # A rival's failure is no merit of the newcomers, so it counts as the best loss on that pair.
+            has_failed = np.zeros(table.shape, dtype=bool)
+            has_failed[:, len(newcomers) :] = [[history.of(c)[pair].has_failed for c in rivals] for pair in pairs]
+            means = np.where(has_failed, table.min(axis=1, keepdims=True), table).mean(axis=0).tolist()
+            offset = (sum(self._trials[rival].score for rival in rivals) - sum(means[len(newcomers) :])) / len(rivals)
+            for candidate, mean in zip(newcomers, means, strict=False):
+                trial = self._trials[candidate]
+                if len(pairs) >= len(trial.pairs) and candidate not in self.members:
+                    trial.score, trial.runs_spent = mean + offset, history.runs
+        for candidate in newcomers + rivals:
+            self._trials[candidate].pairs.update(pairs)
+        return table
+
     def admit(self, finalists: Sequence[Candidate], is_exact: bool = False) -> list[Candidate]:
         """Score them and the members together, and keep the best. Returns all that were scored.
 

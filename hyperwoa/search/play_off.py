@@ -18,13 +18,16 @@ class PlayOff:
     def __init__(self, losses: Losses, elites: Elites, hazards: Hazards) -> None:
         self._losses, self._history, self._elites, self._hazards = losses, losses.history, elites, hazards
         self._contenders: list[Candidate] = []
-        self._pairs = 0  # of the last round
+        self._pairs, self._is_probing = 0, False  # of the last round
 
     def next_round(self, rules: Rules, room: int) -> tuple[list[Candidate], int]:
         """Its candidates besides the elites, and its number of pairs, which is 0 if the play-off is over."""
+        if self._is_probing and rules.most_pairs is None:  # seeds have turned out to matter, so all get their chance
+            self._pairs = 0
         pairs = rules.reach(max(_LEAST_PAIRS, math.ceil(_GROWTH * self._pairs)))
         contenders, members = self._still_in(), self._elites.members
-        if pairs > rules.at_most(pairs):  # other seeds change no cost, so they are only to bring out a failure
+        self._is_probing = pairs > rules.at_most(pairs)
+        if self._is_probing:  # other seeds change no cost, so they are only to bring out a failure
             contenders = []
         is_decided = len(contenders) < _LEAST_CONTENDERS and self._pairs >= rules.probed_pairs
         if is_decided or pairs <= self._pairs or room <= 0:

@@ -62,8 +62,8 @@ class Rules:
         return pairs if self.most_pairs is None else min(pairs, max(self.most_pairs, self.first_test))
 
     def reach(self, pairs: int) -> int:
-        """As many of them as could show something new, if only a failure."""
-        return max(self.at_most(pairs), min(pairs, self.probed_pairs))
+        """As many of them as could show something new, if only a failure or that seeds matter."""
+        return max(self.at_most(pairs), min(pairs, max(self.probed_pairs, (self.instances or 0) + 1)))
 
     def pairs(self, race: int, spent: int) -> list[int]:
         """Each race starts at another pair, or the first few would decide the whole search."""

@@ -20,7 +20,6 @@ from hyperwoa.search.stopping import Stopping
 from hyperwoa.search.vetting import Vetting
 from hyperwoa.text import ROUNDING
 
-_LAST_RUNS = 1.5  # with less of the budget left, a stopped run would leave too little for a whole one
 _BLIND_RACES = 4  # under a budget of seconds, the first steps that may start before any run's time is known
 _STALE_BATCHES = 20  # in a row without a new candidate, after which the space counts as exhausted
 
@@ -67,15 +66,12 @@ class RacingScheduler:
         self.rules, self.history, self.stop_reason = rules, losses.history, ""
         self._proposer, self._losses, self._capping, self._stopping = proposer, losses, capping, stopping
         self._cut_short = "was stopped" if stopping else "was capped"  # a fate
-        self._surcharges: dict[Job, float] = {}  # that the rungs of the jobs in flight may add, in full runs
         self._trials, self._capped = self.history.trials, self.history.capped
         self._trials[starts[0]] = Trial(race=1)
         self._hazards = hazards or Hazards(self.history, lambda candidate: None)
         self.elites = Elites(rules.elites, losses, self._hazards)
-        self._play_off, self._vetting = (
-            PlayOff(losses, self.elites, self._hazards),
-            Vetting(self.history, self._hazards),
-        )
+        self._play_off = PlayOff(losses, self.elites, self._hazards)
+        self._vetting = Vetting(self.history, self._hazards)
         self._entries = starts[1:]  # for the next race
         self._races: list[_Race] = []
         self._opened = self._stale = 0
@@ -91,7 +87,7 @@ class RacingScheduler:
 
     @property
     def _promised(self) -> float:
-        return self.history.charged + len(self._awaiting) + sum(self._surcharges.values())
+        return self.history.charged + len(self._awaiting) + (self._stopping.surcharges if self._stopping else 0)
 
     @property
     def has_job_ready(self) -> bool:
@@ -135,7 +131,6 @@ class RacingScheduler:
 
     def report(self, observation: Observation) -> None:
         self._record(observation)
-        self._surcharges.pop(observation.job, None)
         for race in self._awaiting.pop(observation.job, ()):
             race.awaited -= 1
             if not race.awaited:
@@ -172,11 +167,10 @@ class RacingScheduler:
         self.stop_reason, self._play_off_is_due = reason, False
         self._queue.clear()
         self._awaiting.clear()
-        self._surcharges.clear()
         for race in list(self._races):
             field = race.alive + race.rivals
             met = [pair for pair in race.pairs[: race.met] if all(Job(c, pair) in self.history for c in field)]
-            self._score(race, met)
+            self.elites.score(race.alive, race.rivals, met)
             self._finish(race, "out of runs")
 
     def _record(self, observation: Observation) -> None:
@@ -189,7 +183,7 @@ class RacingScheduler:
             self.rules = replace(self.rules, most_pairs=most_pairs)
 
     def _is_worth_running(self, job: Job) -> bool:
-        """Only a race's own candidates are capped. Those that others are measured against must finish."""
+        """Only a race's own candidates are cut short. Those that others are measured against must finish."""
         races, candidate = self._awaiting[job], job.candidate
         if not (self._capping or self._stopping):
             return True
@@ -198,19 +192,11 @@ class RacingScheduler:
         if is_own and candidate in self._capped:
             return False
         if self._stopping:
-            self._set_thresholds(self._stopping, job, is_own)
+            self._stopping.prepare(job, is_own, self.most_runs, self._promised)
         if not (self._capping and is_own):
             return True
         pairs = races[0].pairs[: races[0].pairs.index(job.pair) + 1]
         return self._capping.admits(job, pairs, self.incumbent, races[0].alive)
-
-    def _set_thresholds(self, stopping: Stopping, job: Job, is_own: bool) -> None:
-        """Only a candidate's first runs are stopped, and only if another can follow. The reference shows a curve."""
-        history, runs = self.history, self.most_runs
-        is_first = not (self._trials[job.candidate].pairs or job.candidate in history.reopened)
-        may_stop = is_own and history.charged + _LAST_RUNS < runs
-        if is_first and (may_stop or job.candidate == self.elites.reference):
-            self._surcharges[job] = stopping.prepare(job, may_stop, room=runs - self._promised)
 
     def _open_race(self) -> bool:
         """A race opens only if the runs that are left can see it through, and those before it too.
@@ -307,7 +293,7 @@ class RacingScheduler:
             depth = self.rules.at_most(2 * self.rules.depth(self.spent))
             finalists = [candidate for race in self._races for candidate in race.alive if candidate not in self._capped]
         self._play_off_is_due = self.stop_reason == EXHAUSTED and bool(depth)
-        if depth and len(finalists) + len(self.elites.members) > 1:
+        if depth and (len(finalists) + len(self.elites.members) > 1 or depth > self.rules.at_most(depth)):
             self._open_single_step(finalists, list(range(depth)))
 
     def _missing(self, candidates: Sequence[Candidate], pairs: Iterable[int]) -> list[Job]:
@@ -339,7 +325,7 @@ class RacingScheduler:
             self._end_step(race)
 
     def _end_step(self, race: _Race) -> None:
-        table = self._score(race, race.pairs[: race.met])
+        table = self.elites.score(race.alive, race.rivals, race.pairs[: race.met])
         if race.is_in_last_step or not race.alive:
             self._finish(race, "finished")
             return
@@ -359,29 +345,6 @@ class RacingScheduler:
             self._begin_step(race, len(race.pairs))
         else:
             self._begin_step(race, self.rules.step_end(len(race.alive), race.met, len(race.pairs)))
-
-    def _score(self, race: _Race, pairs: list[int]) -> np.ndarray:
-        """A newcomer's score is how far it lies from the elites on these pairs, added to their scores."""
-        table = self._losses.table(race.alive + race.rivals, pairs)
-        if pairs and race.rivals:
-            means = self._without_rivals_failures(table, race, pairs).mean(axis=0).tolist()
-            rivals = [self._trials[rival] for rival in race.rivals]
-            offset = (sum(rival.score for rival in rivals) - sum(means[len(race.alive) :])) / len(rivals)
-            for candidate, mean in zip(race.alive, means, strict=False):
-                trial = self._trials[candidate]
-                if len(pairs) >= len(trial.pairs) and candidate not in self.elites.members:
-                    trial.score, trial.runs_spent = mean + offset, self.history.runs
-        for candidate in race.alive + race.rivals:
-            self._trials[candidate].pairs.update(pairs)
-        return table
-
-    def _without_rivals_failures(self, table: np.ndarray, race: _Race, pairs: list[int]) -> np.ndarray:
-        """A rival's failure is no merit of the newcomers, so it counts as the best loss on that pair."""
-        has_failed = np.zeros(table.shape, dtype=bool)
-        has_failed[:, len(race.alive) :] = [
-            [self.history.of(c)[pair].has_failed for c in race.rivals] for pair in pairs
-        ]
-        return np.where(has_failed, table.min(axis=1, keepdims=True), table)
 
     def _finish(self, race: _Race, fate: str) -> None:
         self._races.remove(race)

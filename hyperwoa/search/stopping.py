@@ -1,7 +1,7 @@
 """Early stopping by asynchronous successive halving (Li et al., 2020).
 
-A *rung* is a low level of the fidelity, such as a ninth of the epochs. A run goes on from a rung only if its cost there
-is among the best third so far, on that instance. It is told those thresholds as it starts.
+A *rung* is a low level of the fidelity, such as a quarter of the epochs. A run goes on from a rung only if its
+cost there is among the best sixth so far, on that instance. It is told those thresholds as it starts.
 """
 
 import bisect
@@ -12,18 +12,20 @@ from collections.abc import Callable, Hashable
 import numpy as np
 
 from hyperwoa.search.history import History, Job, Observation
-from hyperwoa.search.race_rules import REDUCTION
 from hyperwoa.targets.fidelity import Fidelity, Threshold
+from hyperwoa.text import ROUNDING
 
-_MOST_RUNGS = 3  # below a 27th, a run says too little
+_SPACING, _MOST_RUNGS = 4, 3  # the ratio of two rungs; below a 64th, a run says too little
+_PASSING = 6  # one in so many. Fewer than the spacing, since candidates get better as the search goes on
+_LAST_RUNS = 1.5  # with less of the budget left, a stopped run would leave too little for a whole one
 _COMPARED = 30  # the latest whole runs, which show whether a rung's costs foretell the last
 _EXPECTED_AGREEMENT, _LEAST_AGREEMENT = 0.8, 0.2  # correlations: before any run, and for a rung to be trusted
-_WATCHED, _WATCHED_STRIDE = 5, 5  # a rung in doubt that takes a call of its own: in so many runs, then in every fifth
+_WATCHED, _WATCHED_STRIDE = 5, 8  # a rung in doubt that takes a call of its own: in so many runs, then every eighth
 
 
 def rungs_of(fidelity: Fidelity) -> list[float]:
-    count = min(_MOST_RUNGS, math.floor(math.log(fidelity.high / fidelity.low, REDUCTION) + 0.5))
-    levels = (max(fidelity.low, float(f"{fidelity.high / REDUCTION**k:.3g}")) for k in range(1, max(count, 1) + 1))
+    count = min(_MOST_RUNGS, math.floor(math.log(fidelity.high / fidelity.low + ROUNDING, _SPACING)))
+    levels = (max(fidelity.low, float(f"{fidelity.high / _SPACING**k:.3g}")) for k in range(1, max(count, 1) + 1))
     return sorted({fidelity.typed(level) for level in levels} - {fidelity.high})
 
 
@@ -33,24 +35,27 @@ class Stopping:
         self._history, self._fidelity, self._instance_of = history, fidelity, instance_of
         self.rungs = rungs_of(fidelity)
         self.thresholds: dict[Job, tuple[Threshold, ...]] = {}  # whoever starts a job takes its thresholds out
+        self._surcharges: dict[Job, float] = {}
         self._costs = collections.defaultdict[tuple[float, Hashable], list[float]](list)  # sorted, by rung and instance
         self._whole = {rung: collections.deque[tuple[Hashable, float, float]](maxlen=_COMPARED) for rung in self.rungs}
         self._failures = collections.Counter[float]()  # at each rung, less the runs that had a cost there
         self._trusted, self._read, self._prepared = list(self.rungs), 0, 0
 
     @property
+    def surcharges(self) -> float:
+        """What the rungs may add to the jobs in flight, in full runs."""
+        self._catch_up()
+        return sum(self._surcharges.values())
+
+    @property
     def most_surcharge(self) -> float:
-        """What the rungs may add to a whole run, in full runs."""
+        """Likewise, to the next job."""
         return self._surcharge(self.trusted_rungs())
 
     def trusted_rungs(self) -> list[float]:
         """Those whose costs have so far ranked the runs much as their last costs did."""
-        runs, self._read = self._history.observations[self._read :], len(self._history.observations)
-        for run in runs:
-            self._take_in(run)
-        if any(run.status == "ok" for run in runs):
-            self._trusted = [rung for rung in self.rungs if _agreement(self._whole[rung]) >= _LEAST_AGREEMENT]
-        return [rung for rung in self._trusted if self._failures[rung] <= 1]
+        self._catch_up()
+        return [rung for rung in self._trusted if self._failures[rung] <= 0]
 
     def costs_at_rungs(self, run: Observation) -> dict[float, float]:
         """Of those that it reached. A curve may have no point exactly at a rung, and then the next counts."""
@@ -64,30 +69,41 @@ class Stopping:
         """From 0 for the lowest rung to 1 for a full run."""
         return self.rungs.index(rung) / len(self.rungs)
 
-    def prepare(self, job: Job, may_stop: bool, room: float) -> float:
-        """Sets the job's thresholds, and returns what they may add to its charge. That is at most `room`."""
-        trusted, instance, self._prepared = self.trusted_rungs(), self._instance_of(job.pair), self._prepared + 1
-        thresholds = [
-            Threshold(rung, self._cost_to_beat(rung, instance) if may_stop and rung in trusted else math.inf)
-            for rung in self.rungs
-            if rung in trusted or self._is_worth_watching(rung)
-        ]
-        if not thresholds or (surcharge := self._surcharge([threshold.level for threshold in thresholds])) > room:
-            return 0.0
-        self.thresholds[job] = tuple(thresholds)
-        return surcharge
+    def prepare(self, job: Job, is_a_newcomer: bool, runs: int, promised: float) -> None:
+        """Sets the job's thresholds. Of the budget of `runs`, so many are `promised`, this one included.
+
+        Only a candidate's first runs are stopped, and only if another run could follow. The reference shows its curve.
+        """
+        history, instance, trusted = self._history, self._instance_of(job.pair), self.trusted_rungs()
+        may_stop = is_a_newcomer and history.charged + _LAST_RUNS < runs
+        is_first = not (history.trials[job.candidate].pairs or job.candidate in history.reopened)
+        if not (is_first and (may_stop or job.candidate == next(iter(history.trials)))):
+            return
+        self._prepared += 1
+        rungs = [rung for rung in self.rungs if rung in trusted or self._is_worth_watching(rung)]
+        if promised + self._surcharge(rungs) <= runs:
+            costs = (self._cost_to_beat(r, instance) if may_stop and r in trusted else math.inf for r in rungs)
+            self.thresholds[job], self._surcharges[job] = tuple(map(Threshold, rungs, costs)), self._surcharge(rungs)
 
     def _surcharge(self, rungs: list[float]) -> float:
         return 0.0 if self._fidelity.continues else sum(rungs) / self._fidelity.high
 
     def _is_worth_watching(self, rung: float) -> bool:
-        is_new = len(self._whole[rung]) < _WATCHED and self._failures[rung] <= 1
-        return rung == self.rungs[0] and (is_new or not self._prepared % _WATCHED_STRIDE)
+        is_new = len(self._whole[rung]) < _WATCHED and self._failures[rung] <= 0 and rung == self.rungs[0]
+        return is_new or not self._prepared % _WATCHED_STRIDE
 
     def _cost_to_beat(self, rung: float, instance: Hashable) -> float:
         """With nothing to compare it with, a run only shows where the rung's costs lie."""
         costs = self._costs[rung, instance]
-        return costs[len(costs) // REDUCTION] if costs else -math.inf
+        return costs[len(costs) // _PASSING] if costs else -math.inf
+
+    def _catch_up(self) -> None:
+        runs, self._read = self._history.observations[self._read :], len(self._history.observations)
+        for run in runs:
+            self._surcharges.pop(run.job, None)
+            self._take_in(run)
+        if any(run.status == "ok" for run in runs):
+            self._trusted = [rung for rung in self.rungs if _agreement(self._whole[rung]) >= _LEAST_AGREEMENT]
 
     def _take_in(self, run: Observation) -> None:
         for rung, cost in self.costs_at_rungs(run).items():

@@ -23,6 +23,7 @@ from hyperwoa.search.scheduler import TIME_IS_UP, Scheduler
 from hyperwoa.search.stopping import Stopping
 from hyperwoa.search.target_losses import LEAST_SECONDS
 from hyperwoa.space.encoding import features
+from hyperwoa.store.curves import with_levels
 from hyperwoa.store.summary import spread_params
 from hyperwoa.store.workers import Stretch
 from hyperwoa.studies.search import Search
@@ -111,7 +112,12 @@ class Training:
             }
             for number, (candidate, trial) in enumerate(judged.items())
         ]
-        return spread_params(pd.DataFrame(rows))
+        table = spread_params(pd.DataFrame(rows))
+        if fidelity := self._plan.target.fidelity:  # `params` have its highest level, which a stopped one never reached
+            runs = (self.history.of(candidate).values() for candidate in judged)
+            levels = [sorted(run.curve[-1][0] for run in own if run.curve) or [fidelity.high] for own in runs]
+            return with_levels(table.assign(curve_levels=levels), fidelity).drop(columns="curve_levels")
+        return table
 
     def _place(self, candidate: Configuration) -> np.ndarray | None:
         space = self._plan.space.points

@@ -12,7 +12,7 @@ from hyperwoa.compiled.aliases import Matrix, Vector
 
 # Normal priors (mean, deviation) on the logarithms of the settings
 _STRETCH, _LENGTH = (0.0, 0.5), (0.0, 1.0)  # each variable's own factor on the length scale, and that scale
-_MATERN, _TREND, _NOISE = (0.0, 6.0), (-1.0, 3.0), (-8.0, 6.0)  # variances
+_MATERN, _TREND, _NOISE = (0.0, 6.0), (-1.0, 3.0), (-14.0, 5.0)  # variances
 _LOG_VARIANCES = (-28.0, 10.0)
 _TREND_TERMS = 4
 _OFFSET = 3.0  # the variance of the constant term, over the sum of the others

@@ -13,7 +13,7 @@ FIRST_RADIUS, _LARGEST_RADIUS, _LEAST_RADIUS = 0.25, 0.4, 1e-9
 _GROWTH = 1.5  # after a success, the box has room for a step that is so much longer
 _SHRINKAGE = 0.7  # after as many failures as the square root of the number of variables
 _MOST_SHRINKAGE, _ROOM = 0.5, 3.0  # a failed step that was far shorter than the radius leaves room for so many like it
-_NEAREST_FOR_EACH, _MOST_NEAREST = 12, 150  # points that the model rests on: for each variable, and in all
+_NEAREST_FOR_EACH, _MOST_NEAREST = 1.6, 150  # points that the model rests on: for each term of a quadratic, and in all
 _CANDIDATES, _CANDIDATES_DECADES = 60, 1.5  # random steps, of lengths that vary so much; a descent starts at the best
 _DESCENT = {"maxfun": 20, "maxiter": 15, "ftol": 1e-7}
 _TOO_NEAR, _TOO_NEAR_AFTER_SUCCESS = 1e-3, 1e-7  # to a known point, in radii
@@ -26,6 +26,7 @@ class TrustRegion:
         """`snap` rounds the points to those that can be evaluated."""
         self._dim, self._rng, self._snap = dim, rng, snap
         self._model, self._radius, self._failures = LocalModel(dim), FIRST_RADIUS, 0
+        self._nearest = min(math.ceil(_NEAREST_FOR_EACH * math.comb(dim + 2, 2)), _MOST_NEAREST)
         self._sizes = np.empty(0)  # of the last proposed steps, as radii
 
     @property
@@ -36,7 +37,7 @@ class TrustRegion:
         """Up to `count` new points. The first minimises the mean less `exploration` deviations; others dare more."""
         centre, shape = points[costs.argmin()], self._model.shape
         distances = np.linalg.norm((points - centre) / shape, axis=1)
-        nearest = np.argsort(distances, kind="stable")[: min(_NEAREST_FOR_EACH * self._dim + 4, _MOST_NEAREST)]
+        nearest = np.argsort(distances, kind="stable")[: self._nearest]
         unit = max(math.sqrt(np.mean(distances[nearest] ** 2)), _LEAST_RADIUS)
         self._model.fit((points[nearest] - centre) / unit, costs[nearest])
         known = points

@@ -56,7 +56,7 @@ class Driver:
         self._folder, self.parts = parts.folder, parts
         progress.awaited = lambda: executor.awaited
         self._untried = set(first_to_try)
-        self._any_value = holds_a_value(parts.folder)
+        self._any_value, self._early_runs = holds_a_value(parts.folder), 0
         self._owes_an_output = not self._any_value  # so that the user sees whether the right number is read
         self._told: set[str] = set()
         self._first_failure = ""
@@ -146,8 +146,9 @@ class Driver:
 
     def require_a_value(self) -> None:
         if self._first_failure and not self._any_value:
+            whole = "whole " if self.target.fidelity else ""
             raise StudyError(
-                f"the first {self.progress.computed:,} runs all failed, so the study stopped. "
+                f"the first {self._early_runs:,} {whole}runs all failed, so the study stopped. "
                 f"The first was {self._first_failure}"
             )
 
@@ -225,13 +226,16 @@ class Driver:
 
     def _watch_first_runs(self, batch: list[tuple[Run, Result]]) -> None:
         for run, result in batch:
-            self._any_value |= result.has_worked or result.status == STOPPED
+            if result.status == STOPPED:  # it neither failed, nor shows that a whole run can work
+                continue
+            self._any_value |= result.has_worked
+            self._early_runs += 1
             self._untried -= {run.case.problem, run.configuration.algorithm}
             self._failed_seeds.add(run.seed)
             where = f"{run.configuration.algorithm} on {run.case.problem} (run {run.run_id})"
             self._first_failure = self._first_failure or f"{where}:\n{result.message}"
         enough = EARLY_FAILURES if len(self._failed_seeds) >= _EARLY_SEEDS else self.target.most_early_failures
-        if self.progress.computed >= enough and not self._untried:
+        if self._early_runs >= enough and not self._untried:
             self.require_a_value()
 
 

@@ -29,7 +29,9 @@ class PlayOff:
         self._is_probing = pairs > rules.at_most(pairs)
         if self._is_probing:  # other seeds change no cost, so they are only to bring out a failure
             contenders = []
-        is_decided = len(contenders) < _LEAST_CONTENDERS and self._pairs >= rules.probed_pairs
+        is_decided = len(contenders) < _LEAST_CONTENDERS and self._pairs >= (
+            rules.probe_depth if self._is_probing else rules.probed_pairs
+        )
         if is_decided or pairs <= self._pairs or room <= 0:
             return [], 0
         runs = sum(self._runs_for(member, pairs) for member in members)

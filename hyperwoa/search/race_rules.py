@@ -63,7 +63,11 @@ class Rules:
 
     def reach(self, pairs: int) -> int:
         """As many of them as could show something new, if only a failure or that seeds matter."""
-        return max(self.at_most(pairs), min(pairs, max(self.probed_pairs, (self.instances or 0) + 1)))
+        return max(self.at_most(pairs), min(pairs, self.probe_depth))
+
+    @property
+    def probe_depth(self) -> int:
+        return max(self.probed_pairs, self.instances + 1 if self.instances else 0)
 
     def pairs(self, race: int, spent: int) -> list[int]:
         """Each race starts at another pair, or the first few would decide the whole search."""

@@ -78,7 +78,7 @@ class BayesianOptimization:
                 for start in range(0, count, _MOST_AT_ONCE):
                     under_way = np.reshape([*in_flight, *map(self.note, points)], (-1, len(self._space.domains)))
                     points += self._most_promising(min(count - start, _MOST_AT_ONCE), evidence, under_way, effort)
-        return [*points, *(self._fresh_point() for _ in range(count - len(points)))]
+        return [*points, *(self.fresh_point() for _ in range(count - len(points)))]
 
     def _key(self, point: Params) -> Key:
         """Without the last digits, which encoding and decoding may change."""
@@ -88,7 +88,8 @@ class BayesianOptimization:
     def _is_new(self, point: Params) -> bool:
         return self._key(point) not in self._units and self._space.allows(point)
 
-    def _fresh_point(self) -> Params:
+    def fresh_point(self) -> Params:
+        """One that the model has no say in."""
         draws = (self._opening.ask(1)[0] for _ in range(_PARENTS_TRIED))
         self.note(point := next(filter(self._is_new, draws), None) or self._opening.ask(1)[0])
         return point

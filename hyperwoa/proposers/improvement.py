@@ -12,7 +12,8 @@ from hyperwoa.proposers.surrogate import Prior, Surrogate
 _COSTS = Prior(length=0.7, spread=1.2, steps=12, noise=0.01, noise_spread=2)
 _FAILURES = Prior(length=0.3, spread=1.2, steps=12, noise=0.05, noise_spread=2)
 _LEAST_NOISE = 0.15  # of one run's: more runs average out the rest, but not what sets their instances apart
-_EXPLORATION = 2.0  # multiplies the variances: a model that was fitted to few points is too sure of itself
+# These multiply the variances. A model is too sure of itself, the more so once its points crowd into one basin.
+_EARLY_EXPLORATION, _EXPLORATIONS, _CROWDED_ROWS = 2, (2, 2, 16, 2, 2, 128), 25
 _LEAST_VARIANCE = 1e-10
 _FAR = 30.0  # deviations, beyond which the formula would overflow, and the order is all that matters
 _MOST_IN_FLIGHT = 48  # the latest, which the model allows for
@@ -68,7 +69,7 @@ class ExpectedImprovement:
         self._costs, self._failures = Surrogate(owners, _COSTS), Surrogate(owners, _FAILURES)
         self._lessons = self._fitted_at = 0  # calls of `learn`
         self._even_odds: float | None = None  # on the scale of the model of failures, if there is one
-        self._best = 0.0
+        self._best, self._exploration = 0.0, _EARLY_EXPLORATION
 
     @property
     def has_learned(self) -> bool:
@@ -78,6 +79,8 @@ class ExpectedImprovement:
         self._lessons += 1
         if is_due := self._lessons >= effort.refit_growth * self._fitted_at:
             self._fitted_at = self._lessons
+        if len(evidence.costs) >= _CROWDED_ROWS:
+            self._exploration = _EXPLORATIONS[self._lessons % len(_EXPLORATIONS)]
         evidence = evidence.rows(evidence.most_telling(effort.rows))
         x, has_cost = self._inputs(evidence.units, evidence.levels), ~np.isnan(evidence.costs)
         noisiness = _LEAST_NOISE + (1 - _LEAST_NOISE) / evidence.runs
@@ -92,7 +95,9 @@ class ExpectedImprovement:
         if len(settled := np.vstack([evidence.units[~has_cost], in_flight[-_MOST_IN_FLIGHT:]])):
             costs.expect(self._inputs(settled))
         is_full = has_cost & (evidence.levels == evidence.levels[has_cost].max())
-        self._best = self.expected_costs(np.vstack([evidence.units[is_full], in_flight[-_MOST_IN_FLIGHT:]])).min()
+        rivals = self._inputs(np.vstack([evidence.units[is_full], in_flight[-_MOST_IN_FLIGHT:]]))
+        is_safe = self._log_chance(rivals) > np.log(0.5)  # a cost that few runs get to is none to improve on
+        self._best = costs.mean(rivals[is_safe] if is_safe.any() else rivals).min()
 
     def expected_costs(self, units: np.ndarray) -> np.ndarray:
         return self._costs.mean(self._inputs(units))
@@ -101,7 +106,7 @@ class ExpectedImprovement:
         """Its logarithm."""
         x = self._inputs(units)
         means, variances = self._costs.predict(x)
-        return log_expected_improvement(self._best - means, _EXPLORATION * variances) + self._log_chance(x)
+        return log_expected_improvement(self._best - means, self._exploration * variances) + self._log_chance(x)
 
     def in_turn(self, units: np.ndarray, accepts: Callable[[np.ndarray], bool], count: int) -> None:
         """Offers the best point until `count` are accepted. Each counts for the next as observed at its mean."""
@@ -109,7 +114,7 @@ class ExpectedImprovement:
         means, covariance, chance = self._costs.mean(x), self._costs.uncertainty(x), self._log_chance(x)
         best, is_offered = self._best, np.zeros(len(x), dtype=bool)
         for _ in range(count):
-            values = log_expected_improvement(best - means, _EXPLORATION * np.diag(covariance)) + chance
+            values = log_expected_improvement(best - means, self._exploration * np.diag(covariance)) + chance
             for chosen in np.argsort(-values, kind="stable"):
                 if not is_offered[chosen]:
                     is_offered[chosen] = True

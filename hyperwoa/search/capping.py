@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterable, Sequence
 
 from hyperwoa.search.history import Candidate, History, Job
 
-_SLACK = 0.5  # how far behind a candidate may be on one pair, which may be luck; on 16 pairs, a quarter of that
+_SLACK = 1.0  # how far behind a candidate may be on one pair, which may be luck; on 16 pairs, a quarter of that
 _JITTER_SECONDS = 0.002  # of starting a process
 _UNFINISHED = 2  # a pair that the rival has yet to finish is guessed to take this many times its slowest
 _WALL_SLACK = 1.5  # since wall time varies with the machine's load

@@ -15,6 +15,7 @@ from hyperwoa.search.stopping import Stopping
 from hyperwoa.space import Params
 
 _FEW_RUNS = 200  # a search that goes beyond has cheap runs, unless they are known to be slow
+_SCOUT_STRIDE = 3  # where runs fail now and then, one candidate in so many lies apart, or no hazard could be told
 _SLOW_SECONDS = 1.0  # between two results, which is some ten thorough proposals
 
 
@@ -76,7 +77,10 @@ class FromRuns:
         self._reopen_the_stopped(history)
         effort = self._effort(history)
         in_flight = [place for place in map(self._place, self._in_flight) if place is not None]
-        points = self._proposer.choose(count, self._reader.read(effort.rows), in_flight, effort)
+        numbers = range(len(history.trials), len(history.trials) + count)
+        scouts = sum(not number % _SCOUT_STRIDE for number in numbers) if history.has_erratic_failures else 0
+        points = self._proposer.choose(count - scouts, self._reader.read(effort.rows), in_flight, effort)
+        points += [self._proposer.fresh_point() for _ in range(scouts)]
         return list(map(self._points.candidate_at, points))
 
     def _place(self, candidate: Candidate) -> np.ndarray | None:

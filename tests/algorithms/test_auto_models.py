@@ -222,3 +222,14 @@ def test_any_small_run_keeps_the_contract(seed, kinds, has_names, landscape, is_
     accounts = result.details["heuristics"].values()
     assert budget == result.nfev == len(seen) == sum(account["evaluations"] for account in accounts)
     assert result.fun in seen or math.isnan(result.fun) or result.details["noise"]["statistic"] == "mean"
+
+
+@pytest.mark.parametrize(
+    ("fun", "bounds", "budget", "expected"),
+    [(lambda x: bowl(x) + np.sin(x).prod(), [(-5, 5)] * 3, 14, 97.0835), (loss, SETTINGS, 36, 12.4113)],
+)
+def test_the_second_revision_keeps_its_seeded_points(fun, bounds, budget, expected):
+    """The sum of all values. A change to the models, the search's own among them, needs a new revision."""
+    values, run = [], {"algorithm": "auto", "params": {"revision": 2}, "max_evaluations": budget, "seed": 1}
+    minimize(lambda x: values.append(fun(x)) or values[-1], bounds, **run)
+    assert sum(values) == pytest.approx(expected, rel=1e-4)

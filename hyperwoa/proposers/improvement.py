@@ -14,6 +14,8 @@ _FAILURES = Prior(length=0.3, spread=1.2, steps=12, noise=0.05, noise_spread=2)
 _LEAST_NOISE = 0.15  # of one run's: more runs average out the rest, but not what sets their instances apart
 # These multiply the variances. A model is too sure of itself, the more so once its points crowd into one basin.
 _EARLY_EXPLORATION, _EXPLORATIONS, _CROWDED_ROWS = 2, (2, 2, 16, 2, 2, 128), 25
+_FAILURES_RANK = 0.4  # a failure is taken to cost no less than this quantile of the costs
+_CAUTION = 3  # the power of the chance that a run works. With 1, half the runs by a promising border fail
 _LEAST_VARIANCE = 1e-10
 _FAR = 30.0  # deviations, beyond which the formula would overflow, and the order is all that matters
 _MOST_IN_FLIGHT = 48  # the latest, which the model allows for
@@ -61,7 +63,7 @@ def log_expected_improvement(gains: np.ndarray, variances: np.ndarray) -> np.nda
 
 
 class ExpectedImprovement:
-    """Of a full run, times the chance that it works. Points are rows of the unit cube."""
+    """Of a full run, weighed by the chance that it works. Points are rows of the unit cube."""
 
     def __init__(self, features: Callable[[np.ndarray], np.ndarray], owners: np.ndarray) -> None:
         """`owners` gives the parameter that each feature belongs to."""
@@ -86,14 +88,17 @@ class ExpectedImprovement:
         noisiness = _LEAST_NOISE + (1 - _LEAST_NOISE) / evidence.runs
         costs, failures = self._costs, self._failures
         (costs.fit if is_due else costs.condition)(x[has_cost], evidence.costs[has_cost], noisiness[has_cost])
-        costs.impute(evidence.is_censored[has_cost])
+        if not has_cost.all():  # or the trend of the costs would promise ever more, the deeper into the failures
+            known = evidence.costs[has_cost]
+            expected = np.maximum(known.mean() + known.std() * costs.mean(x), np.quantile(known, _FAILURES_RANK))
+            costs.condition(x, np.where(has_cost, evidence.costs, expected), noisiness)
+        costs.impute(evidence.is_censored & has_cost)
         if spread := evidence.failures.std():
             is_due = is_due or self._even_odds is None
             (failures.fit if is_due else failures.condition)(x, evidence.failures, noisiness)
         self._even_odds = (0.5 - evidence.failures.mean()) / spread if spread else None
-        # There is little to learn where a run has failed, or where one is under way.
-        if len(settled := np.vstack([evidence.units[~has_cost], in_flight[-_MOST_IN_FLIGHT:]])):
-            costs.expect(self._inputs(settled))
+        if len(in_flight):  # their costs are on the way, so there is less to learn near them
+            costs.expect(self._inputs(in_flight[-_MOST_IN_FLIGHT:]))
         is_full = has_cost & (evidence.levels == evidence.levels[has_cost].max())
         rivals = self._inputs(np.vstack([evidence.units[is_full], in_flight[-_MOST_IN_FLIGHT:]]))
         is_safe = self._log_chance(rivals) > np.log(0.5)  # a cost that few runs get to is none to improve on
@@ -106,7 +111,9 @@ class ExpectedImprovement:
         """Its logarithm."""
         x = self._inputs(units)
         means, variances = self._costs.predict(x)
-        return log_expected_improvement(self._best - means, self._exploration * variances) + self._log_chance(x)
+        return log_expected_improvement(
+            self._best - means, self._exploration * variances
+        ) + _CAUTION * self._log_chance(x)
 
     def in_turn(self, units: np.ndarray, accepts: Callable[[np.ndarray], bool], count: int) -> None:
         """Offers the best point until `count` are accepted. Each counts for the next as observed at its mean."""
@@ -114,7 +121,7 @@ class ExpectedImprovement:
         means, covariance, chance = self._costs.mean(x), self._costs.uncertainty(x), self._log_chance(x)
         best, is_offered = self._best, np.zeros(len(x), dtype=bool)
         for _ in range(count):
-            values = log_expected_improvement(best - means, self._exploration * np.diag(covariance)) + chance
+            values = log_expected_improvement(best - means, self._exploration * np.diag(covariance)) + _CAUTION * chance
             for chosen in np.argsort(-values, kind="stable"):
                 if not is_offered[chosen]:
                     is_offered[chosen] = True

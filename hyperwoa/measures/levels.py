@@ -2,12 +2,12 @@
 
 import pandas as pd
 
+from hyperwoa.fidelity import Fidelity
 from hyperwoa.measures.run_table import RunTable
 from hyperwoa.store.curves import last_levels
 from hyperwoa.store.parts import read_runs
 from hyperwoa.store.retired import is_current, read_retired
 from hyperwoa.store.schema import FIDELITY_COLUMNS
-from hyperwoa.targets.fidelity import Fidelity
 from hyperwoa.targets.runs import STOPPED
 
 

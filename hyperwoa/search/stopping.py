@@ -11,8 +11,8 @@ from collections.abc import Callable, Hashable
 
 import numpy as np
 
+from hyperwoa.fidelity import Fidelity, Threshold
 from hyperwoa.search.history import History, Job, Observation
-from hyperwoa.targets.fidelity import Fidelity, Threshold
 from hyperwoa.text import ROUNDING
 
 _SPACING, _MOST_RUNGS = 4, 3  # the ratio of two rungs; below a 64th, a run says too little

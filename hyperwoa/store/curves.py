@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from hyperwoa.fidelity import Fidelity
 from hyperwoa.store.schema import CURVE_COLUMNS, SCHEMA
-from hyperwoa.targets.fidelity import Fidelity
 
 _OF_THE_RUN = ["run_id", "stage", "params", "problem", "repeat", "seed", "status"]
 

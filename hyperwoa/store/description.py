@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from hyperwoa.targets.fidelity import Fidelity
+from hyperwoa.fidelity import Fidelity
 
 
 class Description(NamedTuple):

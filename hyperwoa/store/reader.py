@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from hyperwoa.defaults import own_settings
+from hyperwoa.fidelity import Fidelity
 from hyperwoa.space import Choice
 from hyperwoa.store import upgrade
 from hyperwoa.store.curves import curve_table, with_levels
@@ -21,7 +22,6 @@ from hyperwoa.store.optima import describe_beaten, stated_optima
 from hyperwoa.store.parts import read_runs
 from hyperwoa.store.schema import FIDELITY_COLUMNS, SCHEMA, TRACE_COLUMNS
 from hyperwoa.store.summary import read_compactly, spread_params, summarize, with_own_types
-from hyperwoa.targets.fidelity import Fidelity
 from hyperwoa.values import is_mixed
 
 _ORDER = ["stage", "algorithm", "params", "problem", "dim", "rotated", "instance", "repeat"]

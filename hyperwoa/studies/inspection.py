@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from hyperwoa.errors import InputError
+from hyperwoa.fidelity import Threshold
 from hyperwoa.store import upgrade
 from hyperwoa.store.description import description_of
 from hyperwoa.store.evaluations import best_of, is_one_run, tally
@@ -25,7 +26,6 @@ from hyperwoa.store.writer import CODE_FILE
 from hyperwoa.studies.study import plan_of
 from hyperwoa.system import require_posix
 from hyperwoa.targets.base import Target
-from hyperwoa.targets.fidelity import Threshold
 from hyperwoa.targets.optimizer_on_problem import Limits, OptimizerOnProblem
 from hyperwoa.targets.runs import CAPPED, STOPPED, Case, Configuration, Result, Run
 from hyperwoa.text import last_line

@@ -7,6 +7,7 @@ from typing import Any
 
 from hyperwoa.compiled.draws import derive_seed
 from hyperwoa.errors import InputError, at_key, match_name, whole_number
+from hyperwoa.fidelity import Threshold
 from hyperwoa.proposers import NAMES, make_proposer
 from hyperwoa.proposers.base import Settings
 from hyperwoa.proposers.bayes import BayesianOptimization
@@ -24,7 +25,6 @@ from hyperwoa.search.scheduler import Proposer
 from hyperwoa.search.stopping import Stopping
 from hyperwoa.studies.plan import Plan
 from hyperwoa.studies.schema import StudySpec
-from hyperwoa.targets.fidelity import Threshold
 from hyperwoa.targets.runs import Case, Configuration, Run
 
 # Where runs are few, the elites must not use them up, and it takes fewer of them to fill the workers.

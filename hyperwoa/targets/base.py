@@ -7,7 +7,7 @@ from collections.abc import Hashable, Sequence
 from typing import Any
 
 from hyperwoa.executors.base import Work
-from hyperwoa.targets.fidelity import Fidelity
+from hyperwoa.fidelity import Fidelity
 from hyperwoa.targets.runs import CAPPED, STOPPED, Case, Configuration, Result, Run
 from hyperwoa.text import last_line
 from hyperwoa.usercode.reference import Reference

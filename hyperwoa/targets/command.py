@@ -15,8 +15,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from hyperwoa.fidelity import Curve
 from hyperwoa.targets import template, warden
-from hyperwoa.targets.fidelity import Curve
 from hyperwoa.targets.named_files import Copy, NamedFile
 from hyperwoa.targets.printed import Value
 from hyperwoa.targets.runs import Result, Run, run_id_of

@@ -13,10 +13,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from hyperwoa.errors import InputError
+from hyperwoa.fidelity import Curve
 from hyperwoa.problems.jitted import seed_numba
 from hyperwoa.problems.user import seeded
 from hyperwoa.problems.values import describe, real_array
-from hyperwoa.targets.fidelity import Curve
 from hyperwoa.targets.runs import Result, Run
 from hyperwoa.targets.users_target import UsersTarget
 from hyperwoa.usercode import processes

@@ -8,7 +8,7 @@ import struct
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from hyperwoa.targets.fidelity import Threshold, to_minimize
+from hyperwoa.fidelity import Threshold, to_minimize
 from hyperwoa.text import ROUNDING
 from hyperwoa.values import plain
 

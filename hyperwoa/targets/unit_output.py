@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from hyperwoa.fidelity import Curve, Fidelity, Threshold
 from hyperwoa.targets.cost_finders import LastMatch
-from hyperwoa.targets.fidelity import Curve, Fidelity, Threshold
 from hyperwoa.targets.output import Output
 from hyperwoa.targets.printed import Value
 

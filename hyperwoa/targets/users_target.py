@@ -9,8 +9,8 @@ from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
 from hyperwoa.errors import InputError
+from hyperwoa.fidelity import Curve, Fidelity, stops_at_the_end
 from hyperwoa.targets.base import Target, node_name
-from hyperwoa.targets.fidelity import Curve, Fidelity, stops_at_the_end
 from hyperwoa.targets.runs import CAPPED, STOPPED, Case, Configuration, Result, Run, run_id_of
 from hyperwoa.usercode.instance_files import InstanceFile
 from hyperwoa.usercode.reference import Reference

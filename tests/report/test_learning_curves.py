@@ -6,8 +6,8 @@ import pytest
 from helpers import run_locally
 
 import hyperwoa
+from hyperwoa.fidelity import Fidelity
 from hyperwoa.measures.levels import by_ending
-from hyperwoa.targets.fidelity import Fidelity
 
 
 @pytest.mark.slow

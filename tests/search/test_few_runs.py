@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hyperwoa
+from hyperwoa.fidelity import Curve, Fidelity
 from hyperwoa.proposers.base import Settings
 from hyperwoa.proposers.bayes import BayesianOptimization
 from hyperwoa.search.evidence import EvidenceReader
@@ -19,7 +20,6 @@ from hyperwoa.search.racing import RacingScheduler
 from hyperwoa.search.stopping import Stopping, rungs_of
 from hyperwoa.search.target_losses import QualityLosses, TimeLosses
 from hyperwoa.space import Float, Int, Space
-from hyperwoa.targets.fidelity import Curve, Fidelity
 
 EPOCHS = Fidelity("epochs", 1, 32, is_whole=True, continues=True)
 

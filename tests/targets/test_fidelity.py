@@ -19,13 +19,13 @@ from hyperwoa.driver.driver import Driver
 from hyperwoa.driver.progress import Progress
 from hyperwoa.executors import make_executor
 from hyperwoa.executors.base import Options
+from hyperwoa.fidelity import Threshold
 from hyperwoa.search.history import Job
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.upgrade import ORIGINAL_COLUMNS
 from hyperwoa.store.writer import STUDY, opened
 from hyperwoa.studies.resume import resume
 from hyperwoa.studies.study import plan_of
-from hyperwoa.targets.fidelity import Threshold
 
 EPOCHS = {"epochs": {"low": 1, "high": 9}}
 X = {"x": {"low": 0.0, "high": 1.0}}

@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
+from hyperwoa.fidelity import Fidelity
 from hyperwoa.report.figures.canvas import COLOURS, Scale, fitted, label_decades, new_figure, panels
-from hyperwoa.targets.fidelity import Fidelity
 from hyperwoa.targets.users_target import NO_INSTANCE
 
 _MOST_POINTS = 40  # of a curve

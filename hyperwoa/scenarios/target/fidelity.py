@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from hyperwoa.errors import InputError, at_key, match_name, real_number
+from hyperwoa.fidelity import Fidelity
 from hyperwoa.scenarios.spec import TargetSpec
 from hyperwoa.space.parser import flattened
-from hyperwoa.targets.fidelity import Fidelity
 from hyperwoa.values import plain
 
 _EXAMPLE = "{ epochs = { low = 1, high = 81 } }"

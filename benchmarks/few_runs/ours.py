@@ -29,7 +29,7 @@ def by_arrival(task: Task, seed: int, runs: int) -> float:
 
 
 def minimize(task: Task, seed: int, runs: int) -> float:
-    return task.error(hyperwoa.minimize(task.error, task.space, evaluations=runs, seed=seed).x)
+    return task.error(hyperwoa.minimize(task.error, task.space, max_evaluations=runs, seed=seed).x)
 
 
 def with_fidelity(task: Task, seed: int, runs: int, is_reversed: bool = False) -> float:

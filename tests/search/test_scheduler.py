@@ -274,7 +274,7 @@ def test_capping_allows_the_best_rivals_time_and_some_slack():
     capping = Capping(history)
     assert capping.admits(Job("new", 3), range(4), "incumbent", ["quick", "slow"])
     assert not capping.admits(Job("slow", 3), range(4), "incumbent", ["quick", "new"])
-    assert capping.caps == {Job("new", 3): pytest.approx(1.25 * 4 - 3, abs=0.01)}
+    assert capping.caps == {Job("new", 3): pytest.approx(1.5 * 4 - 3, abs=0.01)}
 
 
 def test_capping_saves_time_and_keeps_the_best():

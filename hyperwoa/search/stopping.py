@@ -93,9 +93,9 @@ class Stopping:
         return is_new or not self._prepared % _WATCHED_STRIDE
 
     def _cost_to_beat(self, rung: float, instance: Hashable) -> float:
-        """With nothing to compare it with, a run only shows where the rung's costs lie."""
+        """With nothing to compare it with, a run only shows where the rung's costs lie. A tie goes on."""
         costs = self._costs[rung, instance]
-        return costs[len(costs) // _PASSING] if costs else -math.inf
+        return math.nextafter(costs[len(costs) // _PASSING], math.inf) if costs else -math.inf
 
     def _catch_up(self) -> None:
         runs, self._read = self._history.observations[self._read :], len(self._history.observations)

@@ -28,16 +28,12 @@ class Vetting:
     def repeat(self, incumbent: Candidate, rules: Rules, spent: int) -> list[int]:
         """A pair on which it meets an instance again, now and then, while races take seeds not to matter."""
         met = self._history.of(incumbent)
-        if not (rules.instances and rules.most_pairs) or not self._next_repeat <= spent < rules.runs - 1:
+        if not (rules.instances and rules.most_pairs and self._next_repeat <= spent < rules.runs - 1):
             return []
-        if len(met) < rules.instances:  # so far, races have no use for repeats
+        if not rules.instances <= len(met) < rules.instances + VETTED - 1:  # races need no repeat yet, or it has many
             return []
         self._next_repeat = _PROBE_GROWTH * spent
-        return (
-            [next(pair for pair in itertools.count(rules.instances) if pair not in met)]
-            if len(met) < VETTED * rules.instances
-            else []
-        )
+        return [next(pair for pair in itertools.count(rules.instances) if pair not in met)]
 
     def next_pairs(self, fallback: Candidate, rules: Rules) -> list[int]:
         """Those that it has met and some more, or none if it has had enough.

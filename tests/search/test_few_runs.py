@@ -140,6 +140,11 @@ def test_rungs_that_rank_in_reverse_lose_their_say(continues):
     assert {run.status for run in scheduler.history.observations[-6:]} == {"ok"}
 
 
+def test_runs_go_on_from_a_rung_at_which_all_are_alike():
+    scheduler, _, _ = search(lambda x, level: bowl(x, level) if level > 8 else 5.0, 16)
+    assert scheduler.incumbent == pytest.approx(0.8, abs=0.03)
+
+
 def test_a_rung_at_which_nothing_works_is_given_up():
     scheduler, stopping, _ = search(lambda x, level: bowl(x, level) if level > 2 else None, 10)
     assert stopping.trusted_rungs() == [8]

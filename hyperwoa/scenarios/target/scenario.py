@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hyperwoa.compiled.draws import derive_seed
-from hyperwoa.errors import InputError, at_key
+from hyperwoa.errors import InputError, at_key, plain_name
 from hyperwoa.scenarios.base import Grid, Scenario, Tuning, check_size
 from hyperwoa.scenarios.pairs import TEST_PAIRS, Pairs
 from hyperwoa.scenarios.spec import ScenarioSpec, TargetSpec, TuneSpec
@@ -187,9 +187,11 @@ class TargetScenario(Scenario):
         return pairs
 
     def _with_defaults(self, tune: TuneSpec, instances: int) -> TuneSpec:
+        # One instance is enough to begin with for a model that allows for it, and for runs that can be cut short.
+        begins_with_one = self._is_timed or self._fidelity or plain_name(str(tune.proposer)) == "gp"
         chosen = {
             "reproducible": not self._is_timed,
-            "first_test": 1 if self._is_timed else min(_FIRST_TEST, instances),
+            "first_test": 1 if begins_with_one else min(_FIRST_TEST, instances),
             "batch": _BATCH,
             "width": 1 if instances == 1 else _WIDTH,
         }

@@ -90,6 +90,12 @@ class Elites:
             if len(trial.pairs) > fewest and trials[self.incumbent].score <= trial.score < best:
                 trial.was_incumbent, best = True, trial.score
 
+    def score_all_alike(self) -> None:
+        """On today's losses. Their scale drifts as better costs are found, so earlier scores no longer compare."""
+        if field := [candidate for candidate, trial in self._trials.items() if trial.pairs]:
+            for candidate, score in zip(field, standings(self._table(field))[0].tolist(), strict=True):
+                self._trials[candidate].score = score
+
     def _table(self, field: list[Candidate]) -> np.ndarray:
         met = [self._trials[candidate].pairs for candidate in field]
         pairs = sorted(set().union(*met))

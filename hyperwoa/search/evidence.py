@@ -49,8 +49,10 @@ class EvidenceReader:
     def _points_of(self, run: Observation) -> list[tuple[float, ...]]:
         costs = {} if run.status == "stopped" else {1.0: run.cost}
         if stopping := self._stopping:
-            early = stopping.costs_at_rungs(run).items()
-            costs |= {stopping.height(rung): cost for rung, cost in early if cost < math.inf}
+            early = {stopping.height(rung): cost for rung, cost in stopping.costs_at_rungs(run).items()}
+            if run.has_failed and early and run.curve[-1][0] <= stopping.rungs[-1] and early[max(early)] == math.inf:
+                costs = {max(early): math.inf}  # the rung may be to blame, and is then left out
+            costs |= {height: cost for height, cost in early.items() if cost < math.inf}
         where = run.job.pair, self._instances[run.instance]
         return [(*where, height, cost, run.status == "capped") for height, cost in costs.items()]
 

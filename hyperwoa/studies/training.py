@@ -19,7 +19,7 @@ from hyperwoa.search.losses import as_ratio
 from hyperwoa.search.ordering import ByArrival, ByIssue
 from hyperwoa.search.proposing import Points
 from hyperwoa.search.racing import RacingScheduler
-from hyperwoa.search.scheduler import TIME_IS_UP, Scheduler
+from hyperwoa.search.scheduler import TIME_IS_UP
 from hyperwoa.search.stopping import Stopping
 from hyperwoa.search.target_losses import LEAST_SECONDS
 from hyperwoa.space.encoding import features
@@ -41,7 +41,7 @@ class Training:
         proposer = plan.new_proposer(self._points, self._losses, self._stopping)
         caps_runs = plan.target.is_timed and plan.tune.capping and plan.tune.race
         capping, hazards = self._capping if caps_runs else None, Hazards(self.history, self._place)
-        self._scheduler: Scheduler = RacingScheduler(
+        self._scheduler = RacingScheduler(
             plan.rules(), proposer, self._losses, plan.space.starts, capping, hazards, self._stopping
         )
         self._shown: tuple[Configuration, int] | None = None
@@ -51,7 +51,10 @@ class Training:
         tune = self._plan.tune
         self._scheduler.inherit(inherited)
         order = (ByIssue if tune.reproducible else ByArrival)(self._scheduler, tune.parallel)
-        return Stream(self._driver, order, self, tune.time_limit).run()
+        timeline = Stream(self._driver, order, self, tune.time_limit).run()
+        if self._plan.tuning.runs_are_few:
+            self._scheduler.elites.score_all_alike()
+        return timeline
 
     def run_of(self, job: Job) -> Run:
         thresholds = self._stopping.thresholds.pop(job, ()) if self._stopping else ()

@@ -166,6 +166,8 @@ def test_few_runs_go_to_repeats_unless_seeds_matter(noise, least, most, tmp_path
         return (params["x"] - 0.8) ** 2 + noise * np.random.default_rng(seed).normal()
 
     study = hyperwoa.Study(target={"function": cost}, tune={"runs": 30, "space": {"x": {"low": 0.0, "high": 1.0}}})
-    found = hyperwoa.run(study, tmp_path, executor="local", workers=1, progress=False).search
+    results = hyperwoa.run(study, tmp_path, executor="local", workers=1, progress=False)
+    found, by_cost = results.search, results.trials.sort_values("x", key=lambda x: abs(x - 0.8))
+    assert noise or by_cost["score"].round(9).is_monotonic_increasing
     assert least <= found["candidates"] <= most
     assert found["seeds_change_costs"] == bool(noise)

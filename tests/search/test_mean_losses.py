@@ -53,7 +53,7 @@ def test_it_tunes_for_the_mean(sign, keys, tmp_path):
 def test_without_it_the_first_sentence_names_the_worse_mean_and_the_key(tmp_path):
     with pytest.warns(UserWarning, match="may be worse than the defaults"):
         results = run_locally(unlike(), tmp_path)
-    assert results.best["x"] == pytest.approx(0.2, abs=0.08)
+    assert 0.12 < results.best["x"] < 0.35  # five instances want 0.2, and one 0.8
     assert 'the mean is worse (aggregate = "mean"' in results.search["verdict"].split(". ")[0]
     with pytest.raises(InputError, match=r"tune\.aggregate: stored None, now mean"):
         run_locally(unlike(tune={"aggregate": "mean"}), tmp_path)

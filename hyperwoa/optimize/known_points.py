@@ -3,7 +3,7 @@
 import collections
 import math
 from collections.abc import Hashable, Iterable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,9 +13,6 @@ from hyperwoa.engine.task import Known
 from hyperwoa.problems.builtin import BuiltIn
 from hyperwoa.problems.functions import Functions
 from hyperwoa.problems.problem import Problem, definition, names_of
-
-if TYPE_CHECKING:
-    pass
 
 
 class Paid(NamedTuple):

@@ -54,8 +54,8 @@ def _init_patiently(address: str) -> None:
     for tries_left in reversed(range(_CLIENT_TRIES)):
         try:
             return init(address=address)
-        except ConnectionError as error:
-            if not (tries_left and "Starting Ray client server failed" in str(error)):
+        except ConnectionAbortedError:  # its wording depends on which of Ray's checks first misses that process
+            if not tries_left:
                 raise
             ray.shutdown()
 

@@ -21,6 +21,23 @@ GPU_STUDY = STUDY + "    resources = { gpus = 1 }"
 MODEL = "def loss(x):\n    return x[0] ** 2"
 HEAD = "f" * 51 + "00000"  # the fake provider's
 START = "ray get-auth-token --generate >/dev/null; ray start --head --num-cpus 1 --disable-usage-stats"
+# The process that a head starts for a `ray://` client may die at once. This is how Ray then fails, on the first try.
+FIRST_SERVER_DIES = """
+    import sys
+
+    if "--mode=proxy" in sys.orig_argv:
+        import pathlib
+        from ray.util.client.server import proxier
+
+        start = proxier.start_ray_client_server
+
+        def dies(*args, **kwargs):
+            proxier.start_ray_client_server = start
+            pathlib.Path(__file__).with_name("died").touch()
+            raise proxier.psutil.ZombieProcess(0)
+
+        proxier.start_ray_client_server = dies
+"""
 
 
 @pytest.mark.parametrize("version", [1, 2])
@@ -77,10 +94,11 @@ def test_from_outside_the_cluster(tmp_path):
     """The driver can reach the head's ports, but sees none of its files or processes."""
     require()
     study = write(tmp_path, {"s.toml": STUDY, "model.py": MODEL, "gpu.toml": GPU_STUDY})
+    write(tmp_path, {"site-packages/sitecustomize.py": FIRST_SERVER_DIES})
     run_locally(study, tmp_path / "expected")
     script = f"""
         cd {tmp_path}
-        {START} --include-dashboard=false
+        (export PYTHONPATH=$PWD/site-packages; {START} --include-dashboard=false)
         hyperwoa run gpu.toml --address 127.0.0.1:6379 --out never || echo "inside: exit code $?"
         unshare --pid --fork --mount-proc bash -c '
             mount -t tmpfs tmpfs /run/r
@@ -91,4 +109,5 @@ def test_from_outside_the_cluster(tmp_path):
     assert "no node has that; the largest has 1 CPUs" in log  # a fixed cluster is not waited for
     assert "not a node of the Ray cluster at 127.0.0.1:6379" in log
     assert "outside: exit code 2" in log
+    assert (tmp_path / "site-packages/died").exists()
     assert_same_rows(tmp_path / "out", tmp_path / "expected")

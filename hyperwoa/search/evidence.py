@@ -79,10 +79,20 @@ class EvidenceReader:
     def _on_one_scale(self, costs: np.ndarray, instances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Values and their weights, which average 1. A failure has neither."""
         values, weights = np.zeros((2, len(costs)))
-        for instance in np.unique(instances[np.isfinite(costs)]):
-            own = (instances == instance) & np.isfinite(costs)
+        rows = np.flatnonzero(np.isfinite(costs))
+        rows = rows[np.argsort(instances[rows], kind="stable")]
+        for own in np.split(rows, np.flatnonzero(np.diff(instances[rows])) + 1) if len(rows) else ():
             values[own], weights[own] = self._losses.for_a_model(costs[own])
         return values, weights / (weights[weights > 0].mean() if weights.any() else 1)
+
+
+def effects(losses: Losses, stopping: Stopping | None, candidates: list[Candidate]) -> dict[Candidate, float]:
+    """Each one's effect at the highest level that it reached. A run that failed counts like the worst."""
+    numbers = {candidate: np.array([number]) for number, candidate in enumerate(candidates)}
+    evidence = EvidenceReader(losses, stopping, numbers.get).read(len(candidates))
+    worst = np.nanmax(evidence.costs, initial=0.0)
+    values = (1 - evidence.failures) * np.nan_to_num(evidence.costs) + evidence.failures * worst
+    return {candidates[evidence.units[row, 0]]: values[row] for row in np.argsort(evidence.levels, kind="stable")}
 
 
 def _means(groups: np.ndarray, values: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ from hyperwoa.driver.driver import Driver
 from hyperwoa.driver.streaming import Stream
 from hyperwoa.search import ablation
 from hyperwoa.search.capping import Capping
+from hyperwoa.search.evidence import effects
 from hyperwoa.search.hazards import Hazards
 from hyperwoa.search.history import History, Job, Observation
 from hyperwoa.search.importance import ScoreModel
@@ -81,7 +82,10 @@ class Training:
         """The ablation's steps have their configurations in place of gains, since they have yet to be run."""
         scheduler = self._scheduler
         trials = {candidate: trial for candidate, trial in self.history.trials.items() if trial.pairs}
-        scored = [(point, trial.score) for c, trial in trials.items() for point in self._points.of(c)[:1]]
+        scores = {candidate: trial.score for candidate, trial in trials.items()}
+        if self._plan.tuning.runs_are_few:  # scores would magnify the crowd around the best, and mix up levels
+            scores = effects(self._losses, self._stopping, list(trials))
+        scored = [(point, scores[c]) for c in trials if c in scores for point in self._points.of(c)[:1]]
         space, winner = self._plan.space, scheduler.incumbent
         model = ScoreModel(space.points, scored)
         importances, start, goal = model.importance(), space.locate(space.reference_for(winner)), space.locate(winner)

@@ -11,7 +11,7 @@ import hyperwoa
 from hyperwoa.fidelity import Curve, Fidelity
 from hyperwoa.proposers.base import Settings
 from hyperwoa.proposers.bayes import BayesianOptimization
-from hyperwoa.search.evidence import EvidenceReader
+from hyperwoa.search.evidence import EvidenceReader, effects
 from hyperwoa.search.history import History, Job, Observation
 from hyperwoa.search.ordering import ByArrival, ByIssue
 from hyperwoa.search.proposing import FromRuns, Points
@@ -53,6 +53,15 @@ def test_capped_runs_are_bounds_and_failures_have_no_cost():
     assert evidence.is_censored.tolist() == [False, True, False, False]
     assert evidence.failures.tolist() == [0, 0, 1, 0.5]
     assert np.argsort(evidence.costs).tolist() == [0, 1, 3, 2]
+
+
+def test_an_effect_counts_failures_as_the_worst_cost():
+    costs = {"best": [1.0, 1.0], "worst": [9.0, 9.0], "erratic": [1.0, math.inf], "broken": [math.inf]}
+    history = History(Observation(Job(c, pair), cost) for c, own in costs.items() for pair, cost in enumerate(own))
+    found = effects(QualityLosses(history), None, list(costs))
+    assert found["best"] < found["worst"] == found["broken"]
+    assert found["erratic"] == pytest.approx((found["best"] + found["worst"]) / 2)
+    assert effects(QualityLosses(History()), None, []) == {}
 
 
 def test_a_long_history_is_forgotten_but_for_what_a_model_uses():

@@ -53,3 +53,19 @@ def test_a_whole_search_agrees_with_the_truth_and_with_its_ablation(seed, tmp_pa
     search = run_locally(study, tmp_path).search
     assert search["importance"] == pytest.approx({"a": 0.8, "b": 0.2, "idle": 0}, abs=0.05)
     assert [next(iter(step["change"])) for step in search["ablation"][:2]] == ["a", "b"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("has_fidelity", "runs"), [(False, 60), (True, 20)])
+def test_a_targets_search_gives_the_shares_of_its_cost(has_fidelity, runs, tmp_path):
+    """Its candidates crowd around the best, and most are stopped where all costs are higher."""
+    weights = {"a": 2, "b": 2, "c": 1, "idle": 0}
+
+    def train(params, instance, seed):
+        for epoch in range(1, params.get("epochs", 1) + 1):
+            yield sum(weight * (params[name] - 0.3) ** 2 for name, weight in weights.items()) + 1 / epoch
+
+    target = {"function": train} | ({"fidelity": {"epochs": {"low": 1, "high": 32}}} if has_fidelity else {})
+    space = {name: {"low": 0.0, "high": 1.0} for name in weights}
+    search = run_locally(hyperwoa.Study(target=target, tune={"runs": runs, "space": space}), tmp_path).search
+    assert search["importance"] == pytest.approx({name: w**2 / 9 for name, w in weights.items()}, abs=0.12)

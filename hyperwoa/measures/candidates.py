@@ -54,7 +54,7 @@ def best_candidates(results: Reader, with_every_parameter: bool = False) -> pd.D
     if not len(trials):
         return pd.DataFrame()
     order = (
-        trials[trials["fate"] != "was stopped"]  # their scores are guesses
+        trials.dropna(subset="score")
         .assign(standing=lambda whole: whole["fate"].map(_STANDING).fillna(len(_STANDING)))
         .sort_values(["standing", "score"])
         .index

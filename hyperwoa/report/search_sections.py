@@ -78,6 +78,9 @@ def course(study: Compared) -> Iterator[Section]:
     yield Section("Races", note, partial(figures.search.races, trials))
     if (values := searched_values(study.results)).empty:
         return
+    left_out = " Those that were stopped early have no score, and are left out." if trials["score"].hasnans else ""
+    trials = trials.dropna(subset="score")
+    values = values.loc[trials.index]
     on_log_scale = {name for name, text in space_of(study.results).items() if LOG_SCALE in text}
     dots = "Each dot is a candidate. Later ones are darker, and the cross is the winner."
     lines = "Each line is a candidate. Better ones are darker, and the dashed one is the winner."
@@ -86,7 +89,7 @@ def course(study: Compared) -> Iterator[Section]:
         ("Parallel coordinates", lines, figures.spaces.parallel, _MOST_AXES),
     ):
         drawn = partial(draw, values.iloc[:, :most], on_log_scale, trials["score"], trials["fate"] == "winner", measure)
-        yield Section(title, note + first_of(most, len(values.columns), "parameters by importance"), drawn)
+        yield Section(title, note + left_out + first_of(most, len(values.columns), "parameters by importance"), drawn)
 
 
 def importance(study: Compared) -> Iterator[Section]:

@@ -111,7 +111,7 @@ class Training:
                 "race": trial.race,
                 "algorithm": candidate.algorithm,
                 "params": candidate.params,
-                "score": self._losses.in_decades(trial.score - trials[self._plan.defaults].score),
+                "score": self._shown_score(candidate),
                 "pairs": len(trial.pairs),
                 "runs_spent": trial.runs_spent,
                 "fate": "winner" if candidate == winner else trial.fate,
@@ -125,6 +125,13 @@ class Training:
             levels = [sorted(run.curve[-1][0] for run in own if run.curve) or [fidelity.high] for own in runs]
             return with_levels(table.assign(curve_levels=levels), fidelity).drop(columns="curve_levels")
         return table
+
+    def _shown_score(self, candidate: Configuration) -> float:
+        """A stopped candidate has none, since a cost at a low level says nothing of how far behind it would end."""
+        if self.history.was_stopped(candidate):
+            return math.nan
+        trials = self.history.trials
+        return self._losses.in_decades(trials[candidate].score - trials[self._plan.defaults].score)
 
     def _place(self, candidate: Configuration) -> np.ndarray | None:
         space = self._plan.space.points

@@ -42,6 +42,19 @@ def test_it_keeps_to_its_budget_and_is_the_same_on_ray_and_after_ctrl_c(cluster,
     assert_same_rows(tmp_path / "a", tmp_path / "b")
 
 
+def test_a_stopped_candidate_has_no_score_even_if_it_is_inherited(tmp_path):
+    def train(params, instance, seed):
+        return ((params["x"] - 0.3) ** 2 + 1 / epoch for epoch in range(1, params["epochs"] + 1))
+
+    for start in (0.9, 0.8):
+        results = run_locally(study(train, defaults={"x": start}, deterministic=True), tmp_path)
+        trials, whole = results.trials, set(results.runs.query("status == 'ok'")["x"])
+        assert set(trials.dropna(subset="score")["x"]) == whole < set(trials["x"])
+        dots = results.plot("slices").axes[0].collections[0].get_offsets()
+        assert sorted(dots[:, 0]) == sorted(whole)
+    assert "inherited" in set(trials[trials["score"].isna()]["fate"])
+
+
 def test_levels_that_always_fail_do_not_sink_it(tmp_path, capsys):
     def fit(params, instance, seed):
         return (params["x"] - 0.3) ** 2 + 1 / (params["epochs"] // 5)

@@ -42,6 +42,10 @@ def _saved(run: Run, result: Result) -> float:
     return 1 - result.charge if run.stage == "train" else 0.0
 
 
+def _described(run: Run, failure: Result) -> str:
+    return f"{run.configuration.algorithm} on {run.case.problem} (run {run.run_id}):\n{failure.message}"
+
+
 def _has_had_its_time(result: Result, cap: float) -> bool:
     """An infinite cap takes any row. A much longer one comes when the rival that set the first has left the space."""
     return cap == math.inf or cap <= _CAP_TOLERANCE * json.loads(result.details).get("cap", math.inf)
@@ -59,7 +63,7 @@ class Driver:
         self._any_value, self._early_runs = holds_a_value(parts.folder), 0
         self._owes_an_output = not self._any_value  # so that the user sees whether the right number is read
         self._told: set[str] = set()
-        self._first_failure = ""
+        self._first_failure = self._stored_failure = ""
         self._failed_seeds: set[int] = set()
         self._counted: set[str] = set()  # so that progress counts no run twice
         self._wall_caps = WallCaps()
@@ -145,11 +149,18 @@ class Driver:
         self._counted.difference_update(run.run_id for run in runs)
 
     def require_a_value(self) -> None:
-        if self._first_failure and not self._any_value:
-            whole = "whole " if self.target.fidelity else ""
+        if self._any_value:
+            return
+        whole = "whole " if self.target.fidelity else ""
+        if self._first_failure:
             raise StudyError(
                 f"the first {self._early_runs:,} {whole}runs all failed, so the study stopped. "
                 f"The first was {self._first_failure}"
+            )
+        if self._stored_failure:
+            raise StudyError(
+                f"the {whole}runs in {self._folder.label} all failed, so there is no winner. Once the cause is mended, "
+                f"try them again with --retry-failed (retry_failed=True). The first was {self._stored_failure}"
             )
 
     @functools.cached_property
@@ -171,6 +182,8 @@ class Driver:
             self._counted.add(row_id)
             if run.cap:  # it stands for all the rows of its run
                 self._counted.update([run.run_id, *self._cut_short(run)])
+        if not (self._any_value or self._stored_failure):
+            self._stored_failure = next((_described(*row) for row in stored if self.target.is_trouble(row[1])), "")
         self._fairness.note_stored(stored)
         return stored, missing
 
@@ -232,8 +245,7 @@ class Driver:
             self._early_runs += 1
             self._untried -= {run.case.problem, run.configuration.algorithm}
             self._failed_seeds.add(run.seed)
-            where = f"{run.configuration.algorithm} on {run.case.problem} (run {run.run_id})"
-            self._first_failure = self._first_failure or f"{where}:\n{result.message}"
+            self._first_failure = self._first_failure or _described(run, result)
         enough = EARLY_FAILURES if len(self._failed_seeds) >= _EARLY_SEEDS else self.target.most_early_failures
         if self._early_runs >= enough and not self._untried:
             self.require_a_value()

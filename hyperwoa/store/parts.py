@@ -113,9 +113,10 @@ def read_runs(folder: Folder, columns: list[str] | None = None, where: Any = Non
     return pa.concat_tables(tables) if tables else SCHEMA.empty_table().select(columns or SCHEMA.names)
 
 
-def holds_a_value(folder: Folder) -> bool:
-    """Whether any stored run was ok, or got as far as a finite value, if only at a low fidelity."""
-    works = pc.field("status").isin(["ok", STOPPED]) | pc.is_finite(pc.field("best_value"))
+def holds_a_value(folder: Folder, counting_stopped: bool = False) -> bool:
+    """Whether any stored run was ok, or got as far as a finite value."""
+    statuses = ["ok", STOPPED] if counting_stopped else ["ok"]
+    works = pc.field("status").isin(statuses) | pc.is_finite(pc.field("best_value"))
     return any(scan(folder, ["status", "best_value"], lambda table: table.filter(works).num_rows))
 
 

@@ -33,7 +33,7 @@ def resume(writer: Writer, plan: Plan, retry_failed: bool) -> Resumed:
     stored = writer.read_stored(recover=lambda: _record(plan, {}) if has_the_stored_runs(plan, folder) else None)
     plan, differences = compare(plan, stored, retry_failed, folder) if stored else (plan, [])
     # A folder in which nothing ever worked has nothing to mix with, so a mended objective may reuse it.
-    starts_afresh = bool(differences) and not is_damaged and not holds_a_value(folder)
+    starts_afresh = bool(differences) and not is_damaged and not holds_a_value(folder, counting_stopped=True)
     writer.require_same([] if starts_afresh else differences)
     stored = None if starts_afresh else stored
     search, history, notices = None, list[Table](), list[str]()

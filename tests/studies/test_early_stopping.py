@@ -55,6 +55,27 @@ def test_a_stopped_candidate_has_no_score_even_if_it_is_inherited(tmp_path):
     assert "inherited" in set(trials[trials["score"].isna()]["fate"])
 
 
+@pytest.mark.parametrize("fidelity", [None, {"epochs": {"low": 1, "high": 27}}])
+@pytest.mark.parametrize("reproducible", [True, False])
+def test_a_search_in_which_no_whole_run_works_has_no_winner_on_a_resume(reproducible, fidelity, tmp_path):
+    folder = tmp_path / "checkpoints"
+
+    def train(params, instance, seed):
+        yield from (params["x"] + 1 / epoch for epoch in range(1, params.get("epochs", 1)))
+        (folder / "model").touch()
+        yield params["x"]
+
+    tune = {"runs": 6, "space": {"x": {"low": 0.0, "high": 1.0}}, "reproducible": reproducible}
+    searched = hyperwoa.Study(target={"function": train, "fidelity": fidelity}, tune=tune)
+    for _ in range(3):
+        with pytest.raises(hyperwoa.StudyError, match="(?s)all failed.*FileNotFoundError") as error:
+            run_locally(searched, tmp_path / "out")
+    assert "--retry-failed" in str(error.value)
+    assert not (tmp_path / "out/best.json").exists()
+    folder.mkdir()
+    assert run_locally(searched, tmp_path / "out", retry_failed=True).best["x"] < 0.5
+
+
 def test_levels_that_always_fail_do_not_sink_it(tmp_path, capsys):
     def fit(params, instance, seed):
         return (params["x"] - 0.3) ** 2 + 1 / (params["epochs"] // 5)

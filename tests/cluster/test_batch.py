@@ -27,6 +27,17 @@ STUDY = {
     "neighbour.py": "def misfit(x, data):\n    return ((data - x[0]) ** 2).sum()",
     "data.txt": "1\n2\n6\n",
 }
+SEARCH = {
+    "epochs.toml": """
+        target = { function = "epochs.py:train", fidelity = { epochs = { low = 1, high = 8 } }, deterministic = true }
+        tune = { runs = 4, space = { x = { low = 0.0, high = 1.0 } }, history = ["known.csv"] }
+    """,
+    "epochs.py": """
+        def train(params, instance, seed):
+            yield from (abs(params["x"] - 0.25) + 1 / epoch for epoch in range(1, 9))
+    """,
+    "known.csv": "x,cost\n0.25,0.125\n1,0.875\n",
+}
 
 SHOW_THE_NODE = "node=$(pgrep -xo raylet); grep 'open files' /proc/$node/limits; tr '\\0' ' ' </proc/$node/cmdline"
 
@@ -48,6 +59,7 @@ def expected(tmp_path, monkeypatch):
 @pytest.mark.slow
 def test_ray_up_and_ray_submit(tmp_path, expected):
     require("/usr/sbin/sshd", "ssh", "rsync")
+    run_locally(write(tmp_path / "study", SEARCH), expected / "epochs")
     remote, key, config_file = tmp_path / "remote", tmp_path / "key", tmp_path / "cluster.yaml"
     names = [name for name in os.environ if name.startswith(("RAY_", "XDG_", "PATH", "OPENBLAS", "AWS_"))]
     exports = "".join(f"export {name}='{os.environ[name]}'\n" for name in names) + "export RAY_TMPDIR=/run/r\n"
@@ -80,14 +92,16 @@ def test_ray_up_and_ray_submit(tmp_path, expected):
         ray get-auth-token --generate >/dev/null
         ray up --yes --no-config-cache {config_file}
         ray submit {config_file} cluster/job.py -- study/fit.toml --out results/fit
+        ray submit {config_file} cluster/job.py -- study/epochs.toml
         ray submit {config_file} cluster/job.py -- mde-woa-designs
         ray submit {config_file} cluster/job.py -- study/model.py:loss --bounds=-9:9 --evaluations 300 --seed 1
         ray rsync-down {config_file} '~/results/' {tmp_path}/fetched/
         {SHOW_THE_NODE}
     """
     assert_files_were_raised(isolated(script, tmp_path / "home"))
-    for name in ("fit", "mde-woa-designs"):
+    for name in ("fit", "epochs", "mde-woa-designs"):
         assert_same_rows(tmp_path / "fetched" / name, expected / name)
+    assert load(tmp_path / "fetched/epochs").best == {"x": 0.25, "epochs": 8}
     assert load(tmp_path / "fetched/model").best["x"] == pytest.approx([3], abs=1e-3)
 
 

@@ -3,14 +3,13 @@
 The seeded results of `auto` rest on its choices, so they may change only with a new revision of `auto`.
 """
 
-import itertools
 import math
 
 import numpy as np
 
 from hyperwoa.proposers.base import Key, Settings, key_of
 from hyperwoa.proposers.improvement import THOROUGH, Effort, Evidence, ExpectedImprovement
-from hyperwoa.proposers.pools import among_the_allowed, uphill
+from hyperwoa.proposers.pools import among_the_allowed, best_allowed, uphill
 from hyperwoa.proposers.random import NearDefaults, SpreadOut
 from hyperwoa.proposers.surrogate import one_thread, warped
 from hyperwoa.space import Float, Params, Space
@@ -18,7 +17,8 @@ from hyperwoa.space.encoding import Features, column_owners
 
 OPENING = 5  # points before the model has a say
 _LEAST_COSTS = 3  # that a model needs
-_PARENTS, _PARENTS_TRIED = 5, 30  # a pool grows from the best few points that are allowed, among the best so many
+_PARENTS = 5  # that a pool grows from
+_FRESH_DRAWS = 30  # in which a point that is new must turn up
 _MOST_AT_ONCE = 48  # points from one pool
 _SHORTLIST, _OTHERS_STRIDE = 60, 6  # they are chosen among its best, and every sixth of the others
 
@@ -90,7 +90,7 @@ class BayesianOptimization:
 
     def fresh_point(self) -> Params:
         """One that the model has no say in."""
-        draws = (self._opening.ask(1)[0] for _ in range(_PARENTS_TRIED))
+        draws = (self._opening.ask(1)[0] for _ in range(_FRESH_DRAWS))
         self.note(point := next(filter(self._is_new, draws), None) or self._opening.ask(1)[0])
         return point
 
@@ -98,7 +98,8 @@ class BayesianOptimization:
         space, improvement, sampler, chosen = self._space, self._improvement, self._opening.sampler, list[Params]()
         self._features.look_again()
         improvement.learn(evidence, in_flight, effort)
-        parents = self._best_allowed(evidence.units[~np.isnan(evidence.costs)])
+        worked = evidence.units[~np.isnan(evidence.costs)]
+        parents = best_allowed(space, worked, improvement.expected_costs(worked), _PARENTS)
         if sampler.is_tight:
             pool = among_the_allowed(space, parents, sampler)
             values = improvement(pool)
@@ -117,8 +118,3 @@ class BayesianOptimization:
         else:
             improvement.in_turn(np.vstack([ranked[:_SHORTLIST], ranked[_SHORTLIST::_OTHERS_STRIDE]]), accepts, count)
         return chosen
-
-    def _best_allowed(self, units: np.ndarray) -> np.ndarray:
-        best = units[np.argsort(self._improvement.expected_costs(units), kind="stable")[:_PARENTS_TRIED]]
-        allowed = (row for row in best if self._space.allows(self._space.decode(row.tolist())))
-        return np.array(list(itertools.islice(allowed, _PARENTS)) or best)

@@ -1,13 +1,12 @@
 """Thompson sampling from a Gaussian process, for when runs are many: it is quick, and averages out their noise."""
 
-import itertools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from hyperwoa.proposers.base import Key, Settings, key_of
-from hyperwoa.proposers.pools import among_the_allowed, around_the_best
+from hyperwoa.proposers.pools import among_the_allowed, around_the_best, best_allowed
 from hyperwoa.proposers.random import RandomSearch
 from hyperwoa.proposers.surrogate import Prior, Surrogate, one_thread, without_outliers
 from hyperwoa.space import Params, Space
@@ -20,7 +19,7 @@ _MOST_AT_ONCE = 48  # points from one pool
 _LEAST_NOISE = 0.15  # of a first step's: more pairs average out the rest, but not the error of the elites' scores
 # A joint draw costs the cube of its points, so it is over a pool's best and every fourth of the others.
 _BEST_KEPT, _OTHERS_STRIDE = 120, 4
-_PARENTS, _PARENTS_TRIED = 10, 30  # a pool grows from the best few that are allowed, among the best so many
+_PARENTS = 10  # that a pool grows from
 # These three were found by benchmarks/bench_tuners.py.
 _OPENING_FOR_EACH, _MOST_OPENING = 8, 64  # random points before the model: for each parameter, and in all
 _EXPLORATION = 1.7  # widens the draws: a search that settles early loses more than one that settles late
@@ -118,6 +117,4 @@ class GaussianProcess:
         return [*chosen.values(), *self._opening.ask(count - len(chosen))]
 
     def _most_promising(self, units: np.ndarray) -> np.ndarray:
-        best = units[np.argsort(self._model.mean(self._features(units)), kind="stable")[:_PARENTS_TRIED]]
-        allowed = (row for row in best if self._space.allows(self._space.decode(row.tolist())))
-        return np.array(list(itertools.islice(allowed, _PARENTS)) or best)
+        return best_allowed(self._space, units, self._model.mean(self._features(units)), _PARENTS)

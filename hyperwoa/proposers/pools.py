@@ -11,12 +11,20 @@ from hyperwoa.space.sampling import Sampler
 
 Selection: TypeAlias = Callable[[np.ndarray], np.ndarray]  # gives those points that the model likes best
 
+_PARENTS_TRIED = 30  # the best points, among which allowed ones are sought
 _STEPS = (0.05, 0.12, 0.3)  # deviations, as shares of a range: to polish a point, to move it, and to leave its basin
 _FINE_STEPS = (0.02, 0.1, 0.3)
 _MUTANTS, _CROSSINGS, _SURVIVORS = 100, 20, 8  # in each step uphill
 _ANYWHERE, _ANYWHERE_UPHILL = 50, 200  # random points in each kind of pool, so that no region is ruled out
 _NEAR_IN_TIGHT, _ANYWHERE_IN_TIGHT = 120, 10  # fewer, since each takes a walk
 _MOVED, _MOVED_SHARES = 5, (0.3, 0.7)  # about so many numbers move at once, within these shares of all
+
+
+def best_allowed(space: Space, units: np.ndarray, expected_costs: np.ndarray, count: int) -> np.ndarray:
+    """The parents that a pool grows from. If none of the best is allowed, those will do."""
+    best = units[np.argsort(expected_costs, kind="stable")[:_PARENTS_TRIED]]
+    allowed = (row for row in best if space.allows(space.decode(row.tolist())))
+    return np.array(list(itertools.islice(allowed, count)) or best)
 
 
 def neighbours(space: Space, parents: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:

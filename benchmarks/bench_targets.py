@@ -28,7 +28,6 @@ def bench_programs(pool: Executor, seeds: range) -> None:
         ways: dict[str, Any] = {
             "irace": (tuners.irace, seconds, {}),
             "hyperwoa": (tuners.ours, seconds, {}),
-            "hyperwoa, half the time": (tuners.ours, seconds / 2, {}),
             "hyperwoa, no capping": (tuners.ours, seconds, {"capping": False}),
         }
         started = [

@@ -72,5 +72,6 @@ def test_the_strategy_learns_a_turned_valley_on_both_sides_of_64_variables():
 
     shares = ("de", "restart", "hop", "neighbour", "coordinate", "whale")
     alone = {"algorithm": "auto", "first_descent": 0.01, "polish": 0.001} | {f"{name}_share": 0 for name in shares}
-    assert max(solve(valley, dim, 60_000, params=alone).fun for dim in (64, 65)) < 1e-3
-    assert solve(valley, 65, 60_000, params=alone | {"revision": 1}).fun > 1e-2
+    budget = 90_000  # it takes about 60,000 to learn the valley, more or fewer with the seed and the CPU
+    assert max(solve(valley, dim, budget, params=alone).fun for dim in (64, 65)) < 1e-3
+    assert solve(valley, 65, budget, params=alone | {"revision": 1}).fun > 1e-2

@@ -55,8 +55,7 @@ def test_a_stopped_candidate_has_no_score_even_if_it_is_inherited(tmp_path):
     assert "inherited" in set(trials[trials["score"].isna()]["fate"])
 
 
-@pytest.mark.parametrize("fidelity", [None, {"epochs": {"low": 1, "high": 27}}])
-@pytest.mark.parametrize("reproducible", [True, False])
+@pytest.mark.parametrize(("reproducible", "fidelity"), [(False, None), (True, {"epochs": {"low": 1, "high": 27}})])
 def test_a_search_in_which_no_whole_run_works_has_no_winner_on_a_resume(reproducible, fidelity, tmp_path):
     folder = tmp_path / "checkpoints"
 

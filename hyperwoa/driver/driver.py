@@ -31,6 +31,7 @@ EARLY_FAILURES = 10
 # A search's first runs share their seed, and a fault may be that seed's alone. So a study gives up after
 # EARLY_FAILURES only if they had this many seeds, and otherwise after its target's `most_early_failures`.
 _EARLY_SEEDS = 3
+_EARLY_LACKS = 5  # first runs that all lack a metric of a constraint, whose name is then taken to be misspelt
 _ID = f"S{ID_LENGTH}"
 _CAP_TOLERANCE = 2.0  # a stored cap is by the clock of its own node
 _CHUNK = 1_000  # runs that are looked up at once
@@ -62,6 +63,7 @@ class Driver:
         self._untried = set(first_to_try)
         self._any_value, self._early_runs = holds_a_value(parts.folder), 0
         self._owes_an_output = not self._any_value  # so that the user sees whether the right number is read
+        self._lacks = None if self._any_value else 0  # until a run has given all that the constraints need
         self._told: set[str] = set()
         self._first_failure = self._stored_failure = ""
         self._failed_seeds: set[int] = set()
@@ -221,6 +223,8 @@ class Driver:
         for run, result in batch:
             if result.output or result.notices:
                 self._tell(result)
+            if result.lack or self._lacks is not None:
+                self._note_lack(result)
             if result.clocks:
                 self._wall_caps.note(run.case, *result.clocks)
         saved = sum(itertools.starmap(_saved, batch)) if self.target.fidelity else 0.0
@@ -231,11 +235,22 @@ class Driver:
     def _tell(self, result: Result) -> None:
         if result.output and self._owes_an_output:
             self._owes_an_output = False
-            self.progress.notify(printable(f"The first run that gave a cost printed this:\n{result.output}"))
+            self.progress.notify(printable(f"The first run that worked printed this:\n{result.output}"))
         for notice in result.notices:
-            if notice not in self._told:
-                self._told.add(notice)
-                self.progress.notify(printable(notice))
+            self._tell_once(notice)
+
+    def _tell_once(self, notice: str) -> None:
+        if notice not in self._told:
+            self._told.add(notice)
+            self.progress.notify(printable(notice))
+
+    def _note_lack(self, result: Result) -> None:
+        if result.lack:
+            self._tell_once(f"A run counts as infeasible, since {result.lack}")
+        if result.status == "ok" and self._lacks is not None:
+            self._lacks = self._lacks + 1 if result.lack else None
+        if self._lacks == _EARLY_LACKS:
+            raise StudyError(f"the study stopped after {_EARLY_LACKS} runs, which are stored: in each, {result.lack}")
 
     def _watch_first_runs(self, batch: list[tuple[Run, Result]]) -> None:
         for run, result in batch:

@@ -5,7 +5,7 @@ import math
 import operator
 import types
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from hyperwoa.errors import InputError, unknown
 from hyperwoa.expressions.parser import Node, parse
@@ -127,6 +127,31 @@ def _check(node: Node, is_members: bool = False) -> None:
         _check(operand, kind == "c()" or (kind in ("in", "not in") and position == 1))
 
 
+class Bound(NamedTuple):
+    """A condition as two numbers, so that it is known by how much it holds or fails."""
+
+    value: float
+    limit: float  # that the value may reach
+
+    @property
+    def excess(self) -> float:
+        return self.value - self.limit
+
+
+def _bound(node: Node, params: Mapping[str, Any]) -> Bound:
+    """A test that has no measure is 1 against 0 if it fails. A comparison without its numbers fails by infinity."""
+    if node.kind in ("and", "or"):
+        parts = [_bound(operand, params) for operand in node.operands]
+        return (max if node.kind == "and" else min)(parts, key=lambda bound: bound.excess)
+    if node.kind in ("<", "<=", ">", ">="):
+        sides = [_number(_value(operand, params, {})) for operand in node.operands]
+        value, limit = sides if "<" in node.kind else sides[::-1]
+        if value is not None and limit is not None and math.isfinite(value - limit):
+            return Bound(value, limit if "=" in node.kind else math.nextafter(limit, -math.inf))
+        return Bound(math.inf, 0.0)
+    return Bound(float(_truth(_value(node, params, {})) is not True), 0.0)
+
+
 class Expression:
     """
     >>> Expression("mode %in% c('a', 'b') & !(size > 5)").holds({"mode": "a", "size": 3})
@@ -162,6 +187,15 @@ class Expression:
 
     def holds(self, params: Mapping[str, Any]) -> bool:
         return _truth(self.value(params)) is True
+
+    @property
+    def is_a_test(self) -> bool:
+        """Rather than a number."""
+        return self._tree.kind in (*_COMPARISONS, "and", "or", "not", "in", "not in", "is.na()")
+
+    def bounds(self, params: Mapping[str, Any]) -> list[Bound]:
+        """One for each part that `and` joins. The condition holds if none has an excess above 0."""
+        return [_bound(node, params) for node in (self._tree.operands if self._tree.kind == "and" else [self._tree])]
 
     def matches(self) -> Iterator[tuple[str, Any]]:
         """Each parameter with each value that it is tested for."""

@@ -122,6 +122,9 @@ class TargetSpec(Table):
     cost: str | None = None
     prints_time: bool = False
     direction: Direction = "minimize"
+    metrics: dict[str, str] = {}
+    objectives: dict[str, Direction] = {}
+    constraints: Annotated[list[Any], Listed] = []
     instances: Any = None
     test_instances: Any = None
     deterministic: bool | None = None

@@ -3,6 +3,9 @@
 from typing import Any, NamedTuple
 
 from hyperwoa.fidelity import Fidelity
+from hyperwoa.goals import COST, Goals
+
+_JUST_A_COST = Goals()
 
 
 class Description(NamedTuple):
@@ -11,6 +14,7 @@ class Description(NamedTuple):
     is_timed: bool = False
     defaults: str | None = None  # the parameters of a search's reference, where they have no other name
     fidelity: Fidelity | None = None
+    goals: Goals = _JUST_A_COST
     # Words
     cost: str = "value"
     case: str = "problem"
@@ -21,6 +25,10 @@ class Description(NamedTuple):
 def description_of(manifest: dict[str, Any]) -> Description:
     if not (target := manifest.get("target")):
         return Description()
-    words = target["cost"], "instance", "without a cost", "No run gave a cost."
+    objectives = target.get("objectives") or {COST: manifest["identity"]["target.direction"]}
+    goals = Goals.of(objectives, target.get("constraints", []))
     fidelity = Fidelity(**target["fidelity"]) if target.get("fidelity") else None
-    return Description(False, True, target["is_timed"], target.get("defaults"), fidelity, *words)
+    lacking = "that failed or break a constraint" if goals.constraints else f"without a {goals.first}"
+    all_lacking = "No configuration keeps the constraints." if goals.constraints else f"No run gave a {goals.first}."
+    words = target["cost"], "instance", lacking, all_lacking
+    return Description(False, True, target["is_timed"], target.get("defaults"), fidelity, goals, *words)

@@ -10,18 +10,18 @@ import pandas as pd
 import pyarrow as pa
 
 from hyperwoa.defaults import own_settings
-from hyperwoa.fidelity import Fidelity
 from hyperwoa.space import Choice
 from hyperwoa.store import upgrade
 from hyperwoa.store.curves import curve_table, with_levels
-from hyperwoa.store.description import description_of
+from hyperwoa.store.description import Description, description_of
 from hyperwoa.store.evaluations import best_of, column_names, is_one_run, named_variables, read_evaluations, tally
 from hyperwoa.store.folder import Damaged, Folder
 from hyperwoa.store.manifest import read_manifest
+from hyperwoa.store.metrics import beside, excesses_of, metrics_of
 from hyperwoa.store.optima import describe_beaten, stated_optima
 from hyperwoa.store.parts import read_runs
 from hyperwoa.store.schema import FIDELITY_COLUMNS, SCHEMA, TRACE_COLUMNS
-from hyperwoa.store.summary import read_compactly, spread_params, summarize, with_own_types
+from hyperwoa.store.summary import read_compactly, spread_params, summarize, with_mean_metrics, with_own_types
 from hyperwoa.values import is_mixed
 
 _ORDER = ["stage", "algorithm", "params", "problem", "dim", "rotated", "instance", "repeat"]
@@ -60,7 +60,7 @@ class Reader:
         table = read_runs(self._folder, columns).sort_by([(name, "ascending") for name in _ORDER])
         warn_of_damage(self._folder)
         runs = table.to_pandas()
-        runs = spread_params(runs if description.has_traces else _with_numbers(runs, description.fidelity))
+        runs = spread_params(runs if description.has_traces else _with_metrics(runs, description))
         return with_levels(runs, description.fidelity) if description.fidelity else runs
 
     @functools.cached_property
@@ -74,10 +74,12 @@ class Reader:
     @own_settings()
     def summary(self) -> pd.DataFrame:
         """One row per configuration and problem, from the runs of the current study that are stored so far."""
-        runs = read_compactly(self._folder, self._manifest)
+        description = description_of(self._manifest)
+        runs = read_compactly(self._folder, self._manifest, *([] if description.has_traces else ["details"]))
         warn_of_damage(self._folder)
         self._beaten = describe_beaten(runs, self._manifest)
-        return spread_params(summarize(runs))
+        summary = spread_params(summarize(runs))
+        return summary if description.has_traces else with_mean_metrics(summary, runs, description.goals)
 
     @functools.cached_property
     @own_settings()
@@ -107,12 +109,16 @@ def by_name(evaluations: pa.Table, manifest: dict[str, Any]) -> pd.DataFrame:
     return frame
 
 
-def _with_numbers(runs: pd.DataFrame, fidelity: Fidelity | None) -> pd.DataFrame:
-    """A target's `cost`, and the further numbers that its function returned."""
-    numbers = pd.DataFrame([json.loads(text) for text in runs["details"]], index=runs.index)
-    taken = {*runs.columns, *TRACE_COLUMNS, fidelity and fidelity.name}
-    numbers = numbers.rename(columns=lambda name: f"detail_{name}" if name in taken else name)
-    return pd.concat([runs.assign(cost=runs["best_value"]), numbers], axis=1)
+def _with_metrics(runs: pd.DataFrame, description: Description) -> pd.DataFrame:
+    """A target's `cost`, its other metrics, and by how much each run breaks a constraint."""
+    goals, fidelity = description.goals, description.fidelity
+    if goals.constraints:
+        worst = excesses_of(runs, metrics_of(runs, goals), goals).max(axis=1)
+        runs["violation"] = worst.clip(lower=0).fillna(runs["violation"])
+    details = pd.DataFrame([json.loads(text) for text in runs["details"]], index=runs.index)
+    details[goals.first] = runs["best_value"]
+    details = details[list(dict.fromkeys([goals.first, *details]))]
+    return beside(runs, details, [*TRACE_COLUMNS, fidelity and fidelity.name])
 
 
 def read_derived(folder: Folder, name: str, warn: bool = True) -> Any:

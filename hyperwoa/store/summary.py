@@ -9,9 +9,11 @@ import pandas as pd
 import pyarrow as pa
 
 from hyperwoa.algorithms.registry import read_stored
+from hyperwoa.goals import Goals
 from hyperwoa.store import upgrade
 from hyperwoa.store.description import description_of
 from hyperwoa.store.folder import Folder
+from hyperwoa.store.metrics import beside, excesses_of, metrics_of, violations_by_instance
 from hyperwoa.store.nodes import read_nodes, speeds_of
 from hyperwoa.store.optima import correct_errors
 from hyperwoa.store.parts import read_runs
@@ -30,6 +32,8 @@ def read_compactly(folder: Folder, manifest: dict[str, Any], *more: str) -> pd.D
     retired = read_retired(folder)
     speeds = _uneven_speeds(folder, manifest)
     more = (*more, *(["run_id"] if retired else []), *(["node"] if speeds else []))
+    goals = description_of(manifest).goals
+    more += ("details",) if goals.constraints else ()
     columns = list(dict.fromkeys([*_TEXTS, *_NUMBERS, *more]))
     table = read_runs(folder, columns, is_current(retired) if retired else None, categories=_TEXTS)
     runs = table.to_pandas(self_destruct=True, split_blocks=True)
@@ -38,6 +42,8 @@ def read_compactly(folder: Folder, manifest: dict[str, Any], *more: str) -> pd.D
     correct_errors(runs, manifest)
     if speeds:
         runs["best_value"] *= runs["node"].map(speeds).where(runs["status"] == "ok").fillna(1.0)
+    if goals.constraints:  # they may have changed since the runs were made, so no row holds a violation
+        runs["violation"] = violations_by_instance(runs, excesses_of(runs, metrics_of(runs, goals), goals))
     return runs
 
 
@@ -93,6 +99,14 @@ def summarize(runs: pd.DataFrame, by: list[str] = GROUP) -> pd.DataFrame:
     table.loc[maximized, ["best", "worst"]] = table.loc[maximized, ["worst", "best"]].to_numpy()
     table["expected_running_time"] /= table["successes"]
     return table.sort_values(by, ignore_index=True)
+
+
+def with_mean_metrics(summary: pd.DataFrame, runs: pd.DataFrame, goals: Goals) -> pd.DataFrame:
+    """Those of its runs that have them, feasible or not."""
+    metrics = metrics_of(runs, goals)
+    keys = [runs[name].astype(summary[name].dtype) for name in GROUP]
+    means = metrics.groupby(keys, observed=True).mean().reindex(pd.MultiIndex.from_frame(summary[GROUP]))
+    return beside(summary, means.set_axis(summary.index))
 
 
 def _parameter_columns(frame: pd.DataFrame) -> pd.DataFrame:

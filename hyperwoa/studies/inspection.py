@@ -146,6 +146,8 @@ def replay(folder: Folder, run_id: str, study: str | None = None) -> Replay:
     now, then = [result.best_value, result.evaluations], [row["best_value"], row["evaluations"]]
     now += [*np.frombuffer(result.best_x), *np.frombuffer(result.curve)[1::2]]
     then += [*row["best_x"], *(row["curve_costs"] or ())]
+    if row["best_value"] is None and row["status"] == "ok":  # then its metrics are all that it has
+        now, then = (list(json.loads(text).values()) for text in (result.details, row["details"]))
     same_numbers = np.array_equal(np.array(now, dtype=float), np.array(then, dtype=float), equal_nan=True)
     # Where the cost is time, no two runs cost the same.
     matches = result.status == row["status"] and same_end and (same_numbers or target.is_timed)

@@ -1,6 +1,5 @@
 """The target that is a user's program."""
 
-import contextlib
 import functools
 import json
 import math
@@ -10,17 +9,19 @@ import shutil
 import signal
 import socket
 import subprocess
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from hyperwoa.fidelity import Curve
+from hyperwoa.goals import COST
 from hyperwoa.targets import template, warden
 from hyperwoa.targets.named_files import Copy, NamedFile
-from hyperwoa.targets.printed import Value
+from hyperwoa.targets.reading import Reading, Sought
 from hyperwoa.targets.runs import Result, Run, run_id_of
 from hyperwoa.targets.users_target import UsersTarget
+from hyperwoa.text import first_few
 from hyperwoa.usercode.reference import Reference, relocated
 
 FOLDER = "_study_folder"  # the placeholder that stands before a program in the study's folder
@@ -65,19 +66,22 @@ class _Warden:
 
 def _context(arguments: list[str], answer: dict[str, Any]) -> str:
     """What comes before the cause in the message of a run that went wrong."""
-    ends = [answer[stream][-_SHOWN_OUTPUT:].strip() for stream in ("stdout", "stderr")]
+    ends = [stream["text"][-_SHOWN_OUTPUT:].strip() for stream in answer["streams"]]
     return "".join(f"{text}\n" for text in (f"$ {shlex.join(arguments)}"[:_SHOWN_OUTPUT], *ends) if text)
 
 
-def _shown(answer: dict[str, Any], cost: Value | None) -> str:
-    """The last lines that a run printed, and its cost."""
+def _shown(answer: dict[str, Any], metrics: dict[str, float], texts: dict[str, str]) -> str:
+    """The last lines that a run printed, and what was read from them."""
     lines = []
-    for stream, mark in (("stdout", ""), ("stderr", "stderr: ")):
-        printed = [line for line in answer[stream].split("\n") if line.strip()]
+    for stream, mark in zip(answer["streams"], ("", "stderr: "), strict=False):
+        printed = [line for line in stream["text"].split("\n") if line.strip()]
         lines += [f"{mark}..."] if len(printed) > _SHOWN_LINES else []
         lines += [mark + line[-_SHOWN_WIDTH:] for line in printed[-_SHOWN_LINES:]]
-    told = f"{cost.number}, read from {cost.text[:_SHOWN_VALUE]!r}" if cost else f"its time, {answer['seconds']:.3g} s"
-    return "".join(f"  {line}\n" for line in lines) + f"Its cost is {told}."
+    told = [
+        f"Its {name} is {value}{f', read from {texts[name]!r}' if name in texts else ''}."
+        for name, value in metrics.items()
+    ]
+    return "".join(f"  {line}\n" for line in lines) + "\n".join(first_few(told, _SHOWN_LINES))
 
 
 @dataclass(eq=False, kw_only=True)
@@ -90,6 +94,14 @@ class CommandTarget(UsersTarget):
     exit_codes: list[int]
     folder: str | None  # to run in; by default the run's scratch folder
     named_files: Sequence[NamedFile] = ()
+    patterns: Mapping[str, str] | None = None  # of the other metrics
+    names_its_objectives: bool = False
+
+    @functools.cached_property
+    def _sought(self) -> Sought:
+        has_another_cost = self.pattern or self.measures_time or self.names_its_objectives
+        takes_last_value = not has_another_cost and (self.needs_a_cost or not self.patterns)
+        return Sought(self.goals.first, self.pattern, self.patterns or {}, takes_last_value)
 
     @functools.cached_property
     def _warden(self) -> _Warden:
@@ -97,9 +109,13 @@ class CommandTarget(UsersTarget):
         return _Warden(self.named_files, self._root)
 
     @functools.cached_property
-    def _units(self) -> set[str]:
-        """Those that this worker has seen after a cost."""
-        return set()
+    def _units(self) -> dict[str, set[str]]:
+        """Those that this worker has seen after each metric."""
+        return {}
+
+    @property
+    def _needs_metrics(self) -> bool:
+        return self.goals.has_a_front or bool(self.goals.constraints)
 
     @property
     def _root(self) -> Path:
@@ -161,7 +177,9 @@ class CommandTarget(UsersTarget):
             "folder": scratch if self.folder is None else str(self._root / self.folder),
             "links": links if self.folder is None else {},
             "pattern": self.pattern,
-            "prints_cost": not self.measures_time,
+            "patterns": self._sought.patterns,
+            "prints_cost": bool(self.pattern or self._sought.takes_last_value),
+            "seeks_an_object": not self.patterns,
         }
 
     def _as_told(self, seconds: float) -> float:
@@ -181,19 +199,21 @@ class CommandTarget(UsersTarget):
         if code not in self.exit_codes:
             cause = f"exit code {code}" if code >= 0 else f"signal {-code} ({signal.strsignal(-code)})"
             return self.failed(run, f"{context}it ended with {cause}, and exit_codes is {self.exit_codes}", seconds)
-        if self.measures_time:
-            return self.finished(run, seconds, seconds, {})._replace(output=_shown(answer, None))
-        cost = answer["cost"] and Value(*answer["cost"])
-        if not answer["is_drained"]:
+        if not (answer["is_drained"] or (self.measures_time and not self._needs_metrics)):
             late = f"{warden.DRAIN_SECONDS:g} s after it ended, a process that it left was still passing on its output"
             return self.failed(run, f"{context}{late}; let it wait for that process", seconds)
-        if not cost:
-            sought = f"a match of the pattern {self.pattern}" if self.pattern else "a number"
-            return self.failed(run, f"{context}there is no cost in its output, which lacks {sought}", seconds)
-        if cost.number is None or not math.isfinite(cost.number):
-            return self.failed(run, context + self._why_no_cost(cost.text), seconds)
-        result = self.finished(run, cost.number, seconds, {})
-        return result._replace(output=_shown(answer, cost), notices=self._of_units(cost))
+        reading = self._sought.read(answer["streams"], self.parameters)
+        first, is_optional = self.goals.first, bool(reading.metrics) and not (self.needs_a_cost or self.pattern)
+        needed = [*([] if self.measures_time or is_optional else [first]), *list(self.goals.objectives)[1:]]
+        for name in (name for name in needed if name in reading.flaws):
+            return self.failed(run, context + reading.flaws[name], seconds)
+        if not (reading.metrics or self.measures_time or self.gives_time):
+            lack = "; ".join(reading.flaws.values()) or "its output has no JSON object, and target.metrics no pattern"
+            return self.failed(run, context + lack, seconds)
+        result = self.finished(run, reading.metrics, seconds)
+        if result.status == "failed":
+            return result._replace(message=context + result.message)
+        return result._replace(output=_shown(answer, self.metrics(result), reading.texts), notices=self._of(reading))
 
     def _judge_curve(
         self, run: Run, arguments: list[str], answer: dict[str, Any], limit: float, curve: Curve
@@ -206,7 +226,7 @@ class CommandTarget(UsersTarget):
             if math.isnan(cost := curve.points[-1][1]):
                 return self.failed(run, f"{_context(arguments, answer)}its cost is no finite number", seconds)
             is_late = fidelity.level_after(units) == fidelity.high and seconds > _WORTH_STOPPING_SECONDS
-            return self.finished(run, cost, seconds, {})._replace(notices=(_LATE,) if is_late else ())
+            return self.finished(run, {self.goals.first: cost}, seconds)._replace(notices=(_LATE,) if is_late else ())
         result = self._judge(run, arguments, answer, limit)
         if result.status != "ok" or (curve.is_over and units <= len(curve.points) + 1):  # one may be a summary
             return result
@@ -216,15 +236,14 @@ class CommandTarget(UsersTarget):
         )
         return result._replace(notices=(*result.notices, notice))
 
-    def _of_units(self, cost: Value) -> tuple[str, ...]:
-        self._units.update(re.findall(r"[^\W\d]+$", cost.text))
-        units = " and ".join(map(repr, sorted(self._units)))
-        return (f"The program prints costs in {units}, and units are not converted.",) if len(self._units) > 1 else ()
-
-    def _why_no_cost(self, text: str) -> str:
-        with contextlib.suppress(ValueError):
-            if not math.isfinite(number := float(text)):
-                return f"its cost, {number}, is no finite number"
-        doubt = f"or none that the pattern {self.pattern} reads whole" if self.pattern else "or not certainly one"
-        advice = "" if self.pattern else ". Print the cost last and plainly, or give a pattern as target.cost"
-        return f"its cost, {text[:_SHOWN_VALUE]!r}, is no number, {doubt}{advice}"
+    def _of(self, reading: Reading) -> tuple[str, ...]:
+        """The notices. One that names no value is told once, however many runs have it."""
+        notices = list(reading.notices) if self.needs_a_cost else []
+        for name in reading.flaws.keys() & self._sought.patterns.keys():
+            notices.append(f"Some runs gave no number for {name}, which is left empty in their rows.")
+        for name, text in reading.texts.items():
+            self._units.setdefault(name, set()).update(re.findall(r"[^\W\d]+$", text))
+            if len(self._units[name]) > 1:
+                what, units = "costs" if name == COST else name, " and ".join(map(repr, sorted(self._units[name])))
+                notices.append(f"The program prints {what} in {units}, and units are not converted.")
+        return tuple(notices)

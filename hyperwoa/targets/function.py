@@ -14,6 +14,7 @@ from typing import Any
 
 from hyperwoa.errors import InputError
 from hyperwoa.fidelity import Curve
+from hyperwoa.goals import COST
 from hyperwoa.problems.jitted import seed_numba
 from hyperwoa.problems.user import seeded
 from hyperwoa.problems.values import describe, real_array
@@ -57,30 +58,28 @@ def _number(label: str, value: Any) -> float:
     return array.item()
 
 
-def _numbers(given: Any, needs_a_cost: bool = True) -> dict[str, float]:
-    """Of what a function has returned or yielded."""
-    numbers = dict(given) if isinstance(given, Mapping) else {"cost": given}
-    if not needs_a_cost:
-        numbers["cost"] = 0.0
-    elif "cost" not in numbers:
-        raise InputError(f"the function's dictionary needs a 'cost', but has only {', '.join(map(repr, numbers))}")
+def _numbers(given: Any, first: str, needs_it: bool = True) -> dict[str, float]:
+    """Of what a function has returned or yielded. A bare number is the `first` objective."""
+    numbers = dict(given) if isinstance(given, Mapping) else {first: given}
+    if needs_it and first not in numbers:
+        raise InputError(f"the function's dictionary needs a {first!r}, but has only {', '.join(map(repr, numbers))}")
     return {str(name): _number(repr(name), value) for name, value in numbers.items()}
 
 
-def _follow(units: Iterator[Any], curve: Curve, notices: list[str]) -> dict[str, float]:
+def _follow(units: Iterator[Any], curve: Curve, first: str, notices: list[str]) -> dict[str, float]:
     """Enters what a function yields in `curve`, until that is over. Returns the numbers of its last point."""
     name, high, numbers = curve.fidelity.name, curve.fidelity.high, {}
-    advice = f'If a yield is not one unit, give its level, as in {{"cost": cost, "{name}": done}}.'
+    advice = f'If a yield is not one unit, give its level, as in {{"{first}": {first}, "{name}": done}}.'
     for given in units:
         if curve.is_over:  # it was asked once more only so that the code after its loop would run
             if len(curve.points) == 1:
                 raise InputError(f"its first yield was at {name} = {high:g} already; give the level reached so far")
             notices.append(f"The function went on yielding after {name} = {high:g}, so it was closed. {advice}")
             break
-        level = (numbers := _numbers(given)).pop(name, None)
+        level = (numbers := _numbers(given, first)).pop(name, None)
         if level is not None and not level > curve.level:
             raise InputError(f"the {name} that it yields must rise from above 0, but {level:g} follows {curve.level:g}")
-        curve.add(numbers["cost"], level and min(level, high))
+        curve.add(numbers[first], level and min(level, high))
         if curve.is_behind:
             break
     if not curve.points:
@@ -96,7 +95,7 @@ def _close(units: Iterator[Any]) -> None:
 
 
 def _answer(
-    call: Callable[[dict[str, Any]], Any], params: dict[str, Any], curve: Curve | None, notices: list[str]
+    call: Callable[[dict[str, Any]], Any], params: dict[str, Any], curve: Curve | None, first: str, notices: list[str]
 ) -> Any:
     """What the function returns, or what it has last yielded when it ends or is closed."""
     answer = call(copy.deepcopy(params))
@@ -114,7 +113,7 @@ def _answer(
         _close(answer)
         answer = call(full)
     try:
-        return _follow(answer, curve, notices)
+        return _follow(answer, curve, first, notices)
     finally:
         _close(answer)
 
@@ -140,20 +139,23 @@ class FunctionTarget(UsersTarget):
     def call(self, run: Run, params: dict[str, Any], curve: Curve | None) -> Result:
         function, instance = loaded(self.function), self.instances[run.case.problem].value()
         limit, notices = self.wall_limit(run, self.timeout_seconds), list[str]()
+        first = self.goals.first
         with self._isolation.around(run.seed), seeded(run.seed):
             began = time.perf_counter()
             try:
                 with _limited(limit):
-                    returned = _answer(lambda given: function(given, instance, run.seed), params, curve, notices)
+                    returned = _answer(lambda given: function(given, instance, run.seed), params, curve, first, notices)
             except _OutOfTime as ended:
                 return self.cut_short(run, limit, ended.args[0] - began, "")
             except (Exception, SystemExit) as error:
                 return self.raised(run, error)._replace(seconds=time.perf_counter() - began)
             seconds = time.perf_counter() - began
+        if self.measures_time:  # then it need not return anything
+            returned = (
+                {name: returned[name] for name in returned if name != COST} if isinstance(returned, Mapping) else {}
+            )
         try:
-            details = _numbers(returned, needs_a_cost=not self.measures_time)
+            metrics = _numbers(returned, first, needs_it=self.needs_a_cost and not self.measures_time)
         except InputError as error:
             return self.raised(run, error)._replace(seconds=seconds)
-        cost = details.pop("cost")
-        result = self.finished(run, seconds if self.measures_time else cost, seconds, details)
-        return result._replace(notices=tuple(notices))
+        return self.finished(run, metrics, seconds)._replace(notices=tuple(notices))

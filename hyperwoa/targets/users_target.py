@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from hyperwoa.errors import InputError
 from hyperwoa.fidelity import Curve, Fidelity, stops_at_the_end
+from hyperwoa.goals import COST, TIME, Goals, describe_lack
 from hyperwoa.targets.base import Target, node_name
 from hyperwoa.targets.runs import CAPPED, STOPPED, Case, Configuration, Result, Run, run_id_of
 from hyperwoa.usercode.instance_files import InstanceFile
@@ -18,6 +19,7 @@ from hyperwoa.usercode.reference import Reference
 NO_INSTANCE = "(no instance)"
 _LARGEST_SEED = 2**31 - 2  # it fits a C int, and lies below the modulus of the usual generators
 _SLOWEST_NODE = 10.0  # for caps, a node that has yet to be timed counts as this many times slower
+_JUST_A_COST = Goals()
 
 
 class Instance(NamedTuple):
@@ -42,6 +44,10 @@ class UsersTarget(Target):
     references: list[Reference]
     fingerprints: dict[str, str] = field(default_factory=dict)  # by "target"
     fidelity: Fidelity | None = None
+    goals: Goals = _JUST_A_COST
+    needs_a_cost: bool = True  # a sweep may do without
+    parameters: Sequence[str] = ()  # their names, which a constraint may have beside those of metrics
+    gives_time: bool = False  # the wall time is a metric
 
     most_early_failures = 20
 
@@ -73,7 +79,7 @@ class UsersTarget(Target):
     def execute(self, run: Run) -> Result:
         params = json.loads(run.configuration.params)
         if not (fidelity := self.fidelity):
-            return self.call(run, params, None)
+            return self._checked(self.call(run, params, None))
         curve, calls = Curve(fidelity, run.thresholds, self.maximize), list[Result]()
         for level in (*self._lower_calls(run), fidelity.high):
             result = self.call(run._replace(thresholds=()), params | {fidelity.name: fidelity.typed(level)}, curve)
@@ -82,7 +88,26 @@ class UsersTarget(Target):
                 curve.add(result.best_value, level)
             if curve.continues or curve.is_behind or result.status == "timeout":  # a higher level takes longer still
                 break
-        return self._with_curve(run, calls, curve)
+        return self._checked(self._with_curve(run, calls, curve))
+
+    def metrics(self, result: Result) -> dict[str, float]:
+        """Those of a run that is ok, and the cost of a timeout that has one."""
+        details = json.loads(result.details) if result.status == "ok" else {}
+        return details if result.best_value is None else {self.goals.first: result.best_value} | details
+
+    def _checked(self, result: Result) -> Result:
+        """A run fails without an objective. Constraints may change, so they have no say in what is stored."""
+        goals = self.goals
+        if result.status != "ok" or not (goals.has_a_front or goals.constraints):
+            return result
+        metrics = self.metrics(result)
+        lacking = [n for n in (*goals.objectives, *goals.constrained) if not math.isfinite(metrics.get(n, math.nan))]
+        for name in (name for name in list(goals.objectives)[1:] if name in lacking):
+            message = describe_lack(name, metrics, "the study needs")
+            return result._replace(status="failed", message=message, best_value=None)
+        for name in (name for name in goals.constrained if name in lacking and name not in self.parameters):
+            return result._replace(lack=describe_lack(name, metrics, "a constraint needs"))
+        return result
 
     def _lower_calls(self, run: Run) -> list[float]:
         """The levels at which it is called before the highest."""
@@ -96,7 +121,7 @@ class UsersTarget(Target):
         fidelity, result, points = curve.fidelity, calls[-1], curve.points
         where, notices = f"{fidelity.name} = {curve.level:g}", [notice for call in calls for notice in call.notices]
         if result.status == "ok" and curve.is_behind:
-            message = f"stopped at {where}, where its cost of {points[-1][1]:.6g} was behind"
+            message = f"stopped at {where}, where its {self.goals.first} of {points[-1][1]:.6g} was behind"
             result = result._replace(status=STOPPED, message=message, best_value=None, details="{}")
         elif result.best_value is not None:  # even if the target has ended sooner by itself
             points = [*(point for point in points if point[0] < fidelity.high), (fidelity.high, result.best_value)]
@@ -160,9 +185,18 @@ class UsersTarget(Target):
         """The seconds after which it is stopped."""
         return min(timeout or math.inf, (run.cap if self.measures_time else run.wall_cap) or math.inf)
 
-    def finished(self, run: Run, cost: float, seconds: float, details: dict[str, Any]) -> Result:
-        if not math.isfinite(cost):
-            return self.failed(run, f"the cost is {cost}, which is no finite number", seconds)
+    def finished(self, run: Run, metrics: dict[str, float], seconds: float) -> Result:
+        first = self.goals.first
+        metrics = (
+            metrics | ({TIME: seconds} if self.gives_time else {}) | ({first: seconds} if self.measures_time else {})
+        )
+        details = {name: value for name, value in metrics.items() if name != COST or first != COST}
+        if first not in metrics and metrics and not self.needs_a_cost:
+            return self._result(run, "ok", "", seconds)._replace(details=json.dumps(details))
+        if first not in metrics:
+            return self.failed(run, describe_lack(first, metrics, "the study needs"), seconds)
+        if not math.isfinite(cost := metrics[first]):
+            return self.failed(run, f"the {first} is {cost}, which is no finite number", seconds)
         clocks = (cost, seconds) if self.is_timed and not self.measures_time else None
         seconds = min(max(cost, 1e-9), self.limit(run)) if self.is_timed else seconds  # by the target's own clock
         if self.is_timed and cost >= self.limit(run):

@@ -21,6 +21,7 @@ from pathlib import Path
 from typing import Any
 
 from hyperwoa.targets.output import Output
+from hyperwoa.targets.stream import Stream
 from hyperwoa.targets.unit_output import UnitStreams
 from hyperwoa.usercode.processes import descendants, reset_signals, terminate, wait_until
 
@@ -50,7 +51,7 @@ def new_scratch_name() -> str:
 class _Tree:
     """A program and all that it starts. On Linux, those whose parent has ended become our children."""
 
-    def __init__(self, process: "subprocess.Popen[bytes]", outputs: dict[int, Output], link: int, wakeup: int) -> None:
+    def __init__(self, process: "subprocess.Popen[bytes]", outputs: dict[int, Stream], link: int, wakeup: int) -> None:
         self._process, self._open, self._link, self._wakeup = process, outputs, link, wakeup
 
     def wait(self, deadline: float | None, units: UnitStreams | None) -> bool:
@@ -122,6 +123,7 @@ def _run(request: dict[str, Any], link: int, wakeup: int) -> dict[str, Any]:
     if units := request["curve"] and UnitStreams(pattern, *request["curve"]):
         out, err = units.outputs
         os.environ.setdefault("PYTHONUNBUFFERED", "1")  # or a script's costs would come only as it ends
+    streams = [Stream(main, request["patterns"]) for main in (out, err)]
     answer: dict[str, Any] = {"error": None, "stopped": False, "is_drained": True, "code": None, "seconds": 0.0}
     try:
         Path(request["scratch"]).mkdir(mode=0o700)
@@ -132,7 +134,9 @@ def _run(request: dict[str, Any], link: int, wakeup: int) -> dict[str, Any]:
         options = {"stdout": pipe, "stderr": pipe, "cwd": request["folder"], "start_new_session": True}
         with subprocess.Popen(request["arguments"], **options) as process:
             assert process.stdout and process.stderr
-            tree = _Tree(process, {process.stdout.fileno(): out, process.stderr.fileno(): err}, link, wakeup)
+            tree = _Tree(
+                process, {process.stdout.fileno(): streams[0], process.stderr.fileno(): streams[1]}, link, wakeup
+            )
             try:
                 answer["stopped"] = not tree.wait(request["limit"] and began + request["limit"], units)
                 answer["seconds"] = time.perf_counter() - began
@@ -149,9 +153,8 @@ def _run(request: dict[str, Any], link: int, wakeup: int) -> dict[str, Any]:
         answer["error"] = str(error)
     finally:
         shutil.rmtree(request["scratch"], ignore_errors=True)
-    (cost, stdout), (cost_on_stderr, stderr) = out.close(), err.close()
-    answer |= units.answer() if units else {}
-    return answer | {"cost": cost or cost_on_stderr, "stdout": stdout, "stderr": stderr}
+    answer["streams"] = [streams[0].close(request["seeks_an_object"]), streams[1].close(False)]
+    return answer | (units.answer() if units else {})
 
 
 def serve(descriptor: int, home: str) -> None:

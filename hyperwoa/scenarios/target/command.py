@@ -3,13 +3,15 @@
 import os
 import re
 import shutil
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
 from hyperwoa.errors import InputError, at_key, unknown
+from hyperwoa.goals import COST, TIME, Goals
 from hyperwoa.scenarios.spec import TargetSpec
 from hyperwoa.scenarios.target.arguments import Arguments
+from hyperwoa.scenarios.target.goals import require_known_names
 from hyperwoa.targets import template
 from hyperwoa.targets.command import FOLDER, CommandTarget
 from hyperwoa.targets.users_target import UsersTarget
@@ -45,27 +47,48 @@ def command_target(
         notices.append(f"The command has no placeholder for {', '.join(unused)}.")
     if table.folder is not None and not (folder / table.folder).is_dir():
         raise InputError(f"target.folder: there is no folder {folder / table.folder}")
-    with at_key("target.cost"):
-        pattern = None if table.cost in (None, "time") else check_pattern(str(table.cost))
+    goals = shared["goals"]
+    patterns = _patterns(table, goals, samples)
+    pattern = patterns.pop(goals.first, None)
     if (fidelity := shared["fidelity"]) and fidelity.continues and not pattern:
         raise InputError(
             "target.fidelity: with continues = true, target.cost must be a pattern that matches after each unit"
         )
     if fidelity and not fidelity.continues and fidelity.name not in used:
         raise InputError(f"target.command: it needs {{{fidelity.name}}}, to be told the level of its fidelity")
-    is_unseeded = ("seed" not in used or "seed" in samples) and not shared["is_timed"]
+    is_unseeded = ("seed" not in used or "seed" in samples) and not (table.cost == TIME or table.prints_time)
     target = CommandTarget(
         groups=groups,
         files=files,
         named_files=arguments.files,
         pattern=pattern,
+        patterns=patterns,
+        names_its_objectives=bool(table.objectives),
         exit_codes=table.exit_codes,
         folder=table.folder,
         is_deterministic=is_unseeded if table.deterministic is None else table.deterministic,
         **shared,
     )
     script = next((path for path in named[1:2] if path.suffix.lower() in _INTERPRETED), named[0])
-    return target, Code(([str(entry) for entry in table.command], pattern), [files]), script.stem
+    code = ([str(entry) for entry in table.command], pattern, *filter(None, [patterns]))
+    return target, Code(code, [files]), script.stem
+
+
+def _patterns(table: TargetSpec, goals: Goals, parameters: Collection[str]) -> dict[str, str]:
+    """Of each metric, the cost among them."""
+    patterns = {}
+    for name, pattern in table.metrics.items():
+        with at_key(f"target.metrics.{name}"):
+            if (table.cost == TIME and name in (COST, TIME)) or (table.cost and name == COST):
+                raise InputError("target.cost gives it already")
+            patterns[name] = check_pattern(pattern)
+    if table.cost not in (None, TIME):
+        with at_key("target.cost"):
+            patterns[COST] = check_pattern(str(table.cost), 'it must be "time", or')
+    if table.metrics:
+        unnamed = [COST, TIME] if table.cost == TIME else [] if table.objectives else [COST]
+        require_known_names(goals, [*patterns, *unnamed], parameters)
+    return patterns
 
 
 def read_command(command: Any, folder: Path) -> tuple[template.Groups, Path]:
@@ -120,11 +143,11 @@ def check_placeholders(
     return used
 
 
-def check_pattern(pattern: str) -> str:
+def check_pattern(pattern: str, demand: str = "it must be") -> str:
     try:
         groups = re.compile(pattern).groups
     except (re.error, RecursionError, OverflowError) as error:
         raise InputError(f"{pattern!r} is no regular expression: {error}") from None
     if groups != 1:
-        raise InputError(f'it must be "time", or a pattern with one group around the number; {pattern!r} has {groups}')
+        raise InputError(f"{demand} a pattern with one group around the number; {pattern!r} has {groups}")
     return pattern

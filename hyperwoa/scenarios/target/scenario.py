@@ -10,12 +10,14 @@ import numpy as np
 
 from hyperwoa.compiled.draws import derive_seed
 from hyperwoa.errors import InputError, at_key, plain_name
+from hyperwoa.goals import TIME
 from hyperwoa.scenarios.base import Grid, Scenario, Tuning, check_size
 from hyperwoa.scenarios.pairs import TEST_PAIRS, Pairs
 from hyperwoa.scenarios.spec import ScenarioSpec, TargetSpec, TuneSpec
 from hyperwoa.scenarios.target.command import command_target
 from hyperwoa.scenarios.target.fidelity import read_fidelity, require_the_highest
 from hyperwoa.scenarios.target.function import function_target
+from hyperwoa.scenarios.target.goals import is_timed, read_goals
 from hyperwoa.scenarios.target.instances import read_instances, split
 from hyperwoa.scenarios.target.space import TargetSpace, configuration_of, describe_fixed_ranges, plain_values
 from hyperwoa.search.held_out import Units
@@ -29,6 +31,7 @@ from hyperwoa.targets.users_target import NO_INSTANCE, Instance, UsersTarget
 from hyperwoa.text import count
 from hyperwoa.usercode.reference import Resolver
 
+_OF_A_COST = {"objectives", "direction", "fidelity"}  # a sweep with none of these keys needs no cost
 _TEST_SEEDS = 10  # the least that a test on one instance has by default
 _MOST_LISTED = 8  # training instances that an identity names; of more it holds a digest
 # Runs are costly, so races are smaller, and first eliminate sooner, than those of optimisers.
@@ -40,7 +43,8 @@ class TargetScenario(Scenario):
 
     def __init__(self, spec: ScenarioSpec, table: TargetSpec, folder: Path) -> None:
         self._spec, self._table, self._folder, self._resolver = spec, table, folder.resolve(), Resolver(folder)
-        self._is_timed, self.notices = table.cost == "time" or table.prints_time, []
+        self._goals = goals = read_goals(table)
+        self._is_timed, self.notices = is_timed(table, goals), []
         self._check_keys()
         self._fidelity = read_fidelity(table)
         samples = self._read_parameters()
@@ -48,8 +52,12 @@ class TargetScenario(Scenario):
         shared = {
             "seed": spec.seed,
             "instances": instances,
-            "maximize": table.direction == "maximize",
-            "measures_time": table.cost == "time",
+            "goals": goals,
+            "maximize": goals.signs[goals.first] < 0,
+            "needs_a_cost": bool(spec.tune or self._is_timed or table.model_fields_set & _OF_A_COST),
+            "parameters": list(samples),
+            "measures_time": table.cost == TIME and self._is_timed,
+            "gives_time": table.cost == TIME and TIME in (*goals.objectives, *goals.constrained),
             "is_timed": self._is_timed,
             "timeout_seconds": table.timeout_seconds,
             "penalty": table.penalty,
@@ -120,6 +128,7 @@ class TargetScenario(Scenario):
             "target.name": self._name,
             "target.deterministic": self.target.is_deterministic,
             "target.fidelity": self._fidelity and str(self._fidelity),
+            "target.objectives": self._table.objectives or None,
             **{f"target.{key}": getattr(self._table, key) for key in keys},
             **{f"instance {name}": entry.file.digest for name, entry in self.target.instances.items() if entry.file},
         }
@@ -127,11 +136,12 @@ class TargetScenario(Scenario):
     def for_readers(self, defaults: Configuration | None) -> dict[str, Any]:
         fidelity = self.target.fidelity and self.target.fidelity._asdict()
         entries = {"cost": self._cost_name(), "is_timed": self._is_timed, "fidelity": fidelity}
+        entries |= {"objectives": self._goals.objectives, "constraints": self._table.constraints}
         return {"target": entries | ({"defaults": defaults.params} if defaults else {})}
 
     def _cost_name(self) -> str:
         if not self._is_timed:
-            return "cost"
+            return self._goals.first
         return f"time in seconds (PAR{self._table.penalty:g})" if self._table.timeout_seconds else "time in seconds"
 
     def _read_parameters(self) -> dict[str, list[Any]]:
@@ -206,8 +216,12 @@ class TargetScenario(Scenario):
             raise InputError(f"`{key}` does not go with a [target], which takes its place")
         if (table.command is None) == (table.function is None):
             raise InputError("target: give either a `command` or a `function`")
-        if self._is_timed and table.direction == "maximize":
-            raise InputError("target.direction: a time can only be minimised")
+        if self._is_timed and self._goals.signs[self._goals.first] < 0:
+            raise InputError(
+                f"target.{'objectives' if table.objectives else 'direction'}: a time can only be minimised"
+            )
+        if table.prints_time and not self._is_timed:
+            raise InputError("target.prints_time: it needs `cost` or `time` among the objectives")
         if table.cost == "time" and table.prints_time:
             raise InputError('target: with prints_time the cost is what the target gives, so `cost` cannot be "time"')
         if "penalty" in table.model_fields_set and not (self._is_timed and table.timeout_seconds):

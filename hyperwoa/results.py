@@ -11,6 +11,7 @@ from hyperwoa.defaults import own_settings
 from hyperwoa.store import manifest
 from hyperwoa.store.evaluations import is_one_run
 from hyperwoa.store.folder import Folder
+from hyperwoa.store.kept_files import kept_files
 from hyperwoa.store.reader import Reader
 from hyperwoa.store.schema import EVALUATIONS, RUNS
 
@@ -51,6 +52,18 @@ class Results(Reader):
 
         manifest.read_manifest(self._folder)  # a folder that has gone would look like one without runs
         return solutions(self)
+
+    @own_settings()
+    def files(self, run_id: str | None = None, *, to: str | os.PathLike[str] | None = None) -> dict[str, str]:
+        """Where each file is that a command's `keep` has kept of one run, by its name.
+
+        Args:
+            run_id: A `run_id` of `runs`, or the start of one. By default the best run of the best configuration.
+            to: A folder to copy the files into first, as from a bucket. No other file there is overwritten.
+        """
+        from hyperwoa.measures.solutions import best_run_id
+
+        return kept_files(self._folder, best_run_id(self) if run_id is None else run_id, to)
 
     @own_settings()
     def plot(self, name: str | None = None) -> "Figure":

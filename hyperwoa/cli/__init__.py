@@ -167,6 +167,21 @@ def report(
 
 
 @app.command()
+def files(
+    folder: ResultsDir,
+    run_id: Annotated[str | None, typer.Argument(help="A run_id, or the start of one. Default: the best run.")] = None,
+    to: Annotated[str | None, typer.Option(metavar="FOLDER", help="Copy them there.")] = None,
+) -> None:
+    """List or fetch the files that a command's `keep` has kept of one run."""
+    from hyperwoa.cli.text import say
+    from hyperwoa.results import Results
+    from hyperwoa.store.folder import Folder
+
+    for location in Results(Folder(folder)).files(run_id, to=to).values():
+        say(location)
+
+
+@app.command()
 def export(
     folder: ResultsDir,
     format_: Annotated[str, typer.Option("--format", help="ioh, for IOHanalyzer and iohinspector.")] = "ioh",

@@ -19,6 +19,7 @@ from hyperwoa.driver.speeds import Speeds
 from hyperwoa.errors import ClusterLost, StudyError
 from hyperwoa.executors.base import TICK_SECONDS, Executor
 from hyperwoa.search.capping import WallCaps
+from hyperwoa.store.kept_files import write_kept
 from hyperwoa.store.nodes import NodeWriter
 from hyperwoa.store.parts import PartWriter, holds_a_value, read_runs, scan
 from hyperwoa.store.retired import read_retired, write_retired
@@ -119,7 +120,7 @@ class Driver:
         rows = [(self._as_stored(run, result), result) for run, result in batch]
         self._keep(rows)
         for run, result in rows:
-            self._results[run.run_id] = result._replace(best_x=b"", trace=b"", output="")
+            self._results[run.run_id] = result._replace(best_x=b"", trace=b"", output="", files=None)
             self._counted.add(run.run_id)
         return self._fairness.release(
             [(run, self._results[row.run_id]) for (run, _), (row, _) in zip(batch, rows, strict=True)]
@@ -219,6 +220,8 @@ class Driver:
         return run._replace(run_id=next(itertools.filterfalse(self._results.__contains__, run.cut_short_ids())))
 
     def _keep(self, batch: list[tuple[Run, Result]]) -> None:
+        for run, result in batch if self.target.keeps_files else ():
+            write_kept(self._folder, run.run_id, result.files or {})
         self.parts.add(batch)
         for run, result in batch:
             if result.output or result.notices:

@@ -7,6 +7,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from hyperwoa.errors import InputError
+from hyperwoa.measures.comparison import ranking
 from hyperwoa.measures.run_table import RunTable, problem_names
 from hyperwoa.store.evaluations import is_one_run
 from hyperwoa.store.parts import read_runs
@@ -28,6 +30,19 @@ def solutions(results: Reader) -> pd.DataFrame:
         rows.append(row | {"problem": manifest["study"]["name"], "dim": len(manifest["variables"] or x)})
         rows[0] |= dict.fromkeys(("configuration", "algorithm"), identity["algorithm"])
     return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def best_run_id(results: Reader) -> str:
+    """Of a target: that of the winner, or of the first of a sweep's ranking."""
+    run_table = RunTable(results)
+    runs = pd.concat([run_table.runs, run_table.training], ignore_index=True)
+    if run_table.search:
+        runs = runs[runs["params"] == json.dumps(stored_best(results), sort_keys=True)]
+    elif len(run_table.runs):
+        runs = runs[runs["configuration"] == ranking(run_table)["configuration"].iloc[0]]
+    if run_table.scenario.goals.has_a_front or not runs["best_value"].notna().any():
+        raise InputError("these results have no one best run, so name one by its run_id, which is in results.runs")
+    return best_runs(run_table, runs, ["algorithm"])["run_id"].iloc[0]
 
 
 def best_by_problem(run_table: RunTable) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """The tables of a study file that describe a scenario. The scenarios check what the values mean."""
 
+import os
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
@@ -40,6 +41,7 @@ Count = Annotated[int, BeforeValidator(_number), Field(ge=1, le=LARGEST_WHOLE)]
 Real = Annotated[float, BeforeValidator(_number), Field(allow_inf_nan=False)]
 Positive = Annotated[Real, Field(gt=0)]
 Amount = Annotated[Real, Field(ge=0)]
+PathText = Annotated[str, BeforeValidator(lambda path: os.fspath(path) if isinstance(path, os.PathLike) else path)]
 Direction = Annotated[Literal["minimize", "maximize"], BeforeValidator(_direction)]
 
 
@@ -136,6 +138,20 @@ class TargetSpec(Table):
     grid: dict[str, GridValues] = {}
     files: Annotated[list[str], Listed] = []
     folder: str | None = None
+    inputs: dict[str, PathText] = {}
+    env: dict[str, str | int | float] = {}
+    build: Any = None
+    output: PathText | None = None
+    keep: Annotated[list[PathText], Listed] = []
+    keep_mb: Annotated[Positive, Field(le=1_000)] = 100
+    omit_empty: bool = False
+
+
+class ResourceSpec(Table):
+    cpus: Positive = 1
+    gpus: Amount = 0
+    memory_gb: Amount = 0
+    custom: dict[str, Positive] = Field(default_factory=dict)
 
 
 def _named(entries: Any, key: str) -> list[Any]:
@@ -154,3 +170,4 @@ class ScenarioSpec(Table):
     algorithms: Annotated[list[AlgorithmSpec], BeforeValidator(lambda entries: _named(entries, "name"))] = []
     tune: TuneSpec | None = None
     test_problems: Problems = []
+    resources: ResourceSpec = Field(default_factory=ResourceSpec)

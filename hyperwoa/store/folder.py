@@ -62,6 +62,12 @@ class Folder:
         entries = self._look_up(subfolder, pyarrow.fs.FileSelector(self.path(subfolder), allow_not_found=True))
         return {entry.base_name: entry.size for entry in entries if entry.is_file}
 
+    def names_under(self, subfolder: str) -> set[str]:
+        """The paths from there of all files in `subfolder` and below."""
+        home = self.path(subfolder)
+        entries = self._look_up(subfolder, pyarrow.fs.FileSelector(home, allow_not_found=True, recursive=True))
+        return {posixpath.relpath(entry.path, home) for entry in entries if entry.is_file}
+
     def exists(self, name: str) -> bool:
         return self._look_up(name, self.path(name)).is_file
 

@@ -3,25 +3,17 @@
 from collections.abc import Mapping
 from typing import Any
 
-from pydantic import Field, ValidationError
+from pydantic import ValidationError
 
 from hyperwoa.errors import InputError
-from hyperwoa.scenarios.spec import Amount, Count, Positive, ScenarioSpec, Table
+from hyperwoa.scenarios.spec import Count, ScenarioSpec
 
 _MOST_ERRORS = 5
-
-
-class ResourceSpec(Table):
-    cpus: Positive = 1
-    gpus: Amount = 0
-    memory_gb: Amount = 0
-    custom: dict[str, Positive] = Field(default_factory=dict)
 
 
 class StudySpec(ScenarioSpec):
     name: str = "study"
     description: str = ""
-    resources: ResourceSpec = Field(default_factory=ResourceSpec)
     runs_per_task: Count | None = None
 
 

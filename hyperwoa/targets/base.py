@@ -31,6 +31,10 @@ class Target(Work):
         """Whether a faster node gives a better cost."""
         return self.is_timed
 
+    @property
+    def keeps_files(self) -> bool:
+        return False
+
     def plan(self, configuration: Configuration, case: Case, repeat: int, stage: str) -> Run:
         raise NotImplementedError
 

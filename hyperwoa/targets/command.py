@@ -1,87 +1,44 @@
 """The target that is a user's program."""
 
 import functools
-import json
+import itertools
 import math
 import re
 import shlex
 import shutil
-import signal
-import socket
-import subprocess
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from hyperwoa.errors import InputError
 from hyperwoa.fidelity import Curve
 from hyperwoa.goals import COST
-from hyperwoa.targets import template, warden
-from hyperwoa.targets.named_files import Copy, NamedFile
-from hyperwoa.targets.reading import Reading, Sought
+from hyperwoa.targets import build, template, warden
+from hyperwoa.targets.build import BUILD, BUILD_BYTES, Build
+from hyperwoa.targets.named_files import NamedFile
+from hyperwoa.targets.reading import Reading, Sought, describe_reading
 from hyperwoa.targets.runs import Result, Run, run_id_of
+from hyperwoa.targets.scratch import Scratch
 from hyperwoa.targets.users_target import UsersTarget
-from hyperwoa.text import first_few
+from hyperwoa.targets.warden_link import WardenLink, context, describe_end
 from hyperwoa.usercode.reference import Reference, relocated
 
 FOLDER = "_study_folder"  # the placeholder that stands before a program in the study's folder
 FILE = "_named_file_"  # with its number, the placeholder for a run's path to one of the `named_files`
-_SHOWN_OUTPUT = 2_500  # characters from the end of each stream
-_SHOWN_VALUE = 80  # characters
-_SHOWN_LINES, _SHOWN_WIDTH = 10, 300  # of each stream of a run that went well
+_SHOWN_LINE = 160  # characters
+_GIGABYTE = 2**30  # as Ray counts it
 _OWN_CLOCK_SLACK, _OWN_CLOCK_SECONDS = 1.5, 1.0  # a program that is told its limit is killed this much later
 _WORTH_STOPPING_SECONDS = 2.0
+_NO_FILES = Scratch()
 _LATE = (
     "A run had printed all its costs before it could be stopped. If the program buffers its output, let it flush "
     "each line, or start it with `stdbuf -oL`."
 )
 
 
-class _Warden:
-    """The link to this worker's `warden` process, which ends when the link does, and then deletes the `copies`."""
-
-    def __init__(self, named_files: Sequence[NamedFile], root: Path) -> None:
-        self.home = warden.new_scratch_name()
-        self.copies = [Copy(file, root, Path(self.home, str(number))) for number, file in enumerate(named_files)]
-        ours, theirs = socket.socketpair()
-        with ours, theirs:
-            for end in (ours, theirs):
-                end.setblocking(True)
-            line = warden.command_line(theirs.fileno(), self.home)
-            subprocess.run(
-                line, pass_fds=[theirs.fileno()], stdin=subprocess.DEVNULL, start_new_session=True, check=True
-            )
-            self._link = ours.makefile("rw", encoding="ascii")
-        if named_files:
-            Path(self.home).mkdir(mode=0o700)
-
-    def ask(self, request: dict[str, Any]) -> dict[str, Any]:
-        try:
-            print(json.dumps(request), file=self._link, flush=True)
-            return json.loads(self._link.readline())
-        except BaseException:
-            self._link.close()
-            raise
-
-
-def _context(arguments: list[str], answer: dict[str, Any]) -> str:
-    """What comes before the cause in the message of a run that went wrong."""
-    ends = [stream["text"][-_SHOWN_OUTPUT:].strip() for stream in answer["streams"]]
-    return "".join(f"{text}\n" for text in (f"$ {shlex.join(arguments)}"[:_SHOWN_OUTPUT], *ends) if text)
-
-
-def _shown(answer: dict[str, Any], metrics: dict[str, float], texts: dict[str, str]) -> str:
-    """The last lines that a run printed, and what was read from them."""
-    lines = []
-    for stream, mark in zip(answer["streams"], ("", "stderr: "), strict=False):
-        printed = [line for line in stream["text"].split("\n") if line.strip()]
-        lines += [f"{mark}..."] if len(printed) > _SHOWN_LINES else []
-        lines += [mark + line[-_SHOWN_WIDTH:] for line in printed[-_SHOWN_LINES:]]
-    told = [
-        f"Its {name} is {value}{f', read from {texts[name]!r}' if name in texts else ''}."
-        for name, value in metrics.items()
-    ]
-    return "".join(f"  {line}\n" for line in lines) + "\n".join(first_few(told, _SHOWN_LINES))
+class _Unrunnable(Exception):
+    """With the run's message."""
 
 
 @dataclass(eq=False, kw_only=True)
@@ -96,6 +53,15 @@ class CommandTarget(UsersTarget):
     named_files: Sequence[NamedFile] = ()
     patterns: Mapping[str, str] | None = None  # of the other metrics
     names_its_objectives: bool = False
+    scratch: Scratch = _NO_FILES
+    env: Mapping[str, str] | None = None
+    build: Build | None = None
+    omits_empty: bool = False
+    memory_gb: float = 0
+
+    @property
+    def keeps_files(self) -> bool:
+        return bool(self.scratch.keep)
 
     @functools.cached_property
     def _sought(self) -> Sought:
@@ -104,9 +70,9 @@ class CommandTarget(UsersTarget):
         return Sought(self.goals.first, self.pattern, self.patterns or {}, takes_last_value)
 
     @functools.cached_property
-    def _warden(self) -> _Warden:
+    def _warden(self) -> WardenLink:
         self.files.require_unchanged()
-        return _Warden(self.named_files, self._root)
+        return WardenLink(self.named_files, self._root)
 
     @functools.cached_property
     def _units(self) -> dict[str, set[str]]:
@@ -130,104 +96,156 @@ class CommandTarget(UsersTarget):
         if self._timeout_forms and timeout and not self.measures_time:
             timeout = _OWN_CLOCK_SLACK * self._as_told(timeout) + _OWN_CLOCK_SECONDS
             run = run._replace(cap=run.cap and told)
-        limit, request = self.wall_limit(run, timeout), self._request(run, params, told)
-        curve = curve if curve and curve.continues else None
-        request["curve"] = curve and (curve.fidelity, curve.thresholds, curve.maximize)
+        limit, curve = self.wall_limit(run, timeout), curve if curve and curve.continues else None
+        values = self._own_values(run, told) | params
         try:
-            answer = self._warden.ask(request | {"limit": None if limit == math.inf else limit})
-        except (OSError, ValueError):  # something has killed it; the next run gets another
-            for folder in (request["scratch"], self._warden.home):
-                shutil.rmtree(folder, ignore_errors=True)
-            del self._warden
-            line = shlex.join(request["arguments"])
-            return self.failed(run, f"$ {line}\nthe process that watched over it was killed", 0.0)
-        ending = run, request["arguments"], answer, limit
-        result = self._judge_curve(*ending, curve) if curve else self._judge(*ending)
+            built = self._build(values) if self.build else {}
+            request = self._request(self.groups, values, limit)._replace(
+                memory=self.memory_gb * _GIGABYTE,
+                pattern=self.pattern,
+                prints_cost=bool(self.pattern or self._sought.takes_last_value),
+                patterns=dict(self._sought.patterns),
+                curve=curve and (curve.fidelity, curve.thresholds, curve.maximize),
+                output=self.scratch.filled_output(values),
+                keep_in=f"{self._warden.home}/kept" if self.keeps_files else None,
+            )
+            answer = self._ask(request) | {"built": built}
+        except (_Unrunnable, InputError) as error:
+            return self.failed(run, str(error), 0.0)
+        result = self._judge_curve(run, answer, limit, curve) if curve else self._judge(run, answer, limit)
         cost = result.best_value if result.status == "ok" and not self.measures_time else None
         remarks = [copy.take_back(cost) for copy in self._warden.copies]
-        for flaw in (flaw for flaw, _ in remarks if flaw):
-            return self.failed(run, _context(request["arguments"], answer) + flaw, answer["seconds"])
-        return result._replace(notices=(*result.notices, *(notice for _, notice in remarks if notice)))
+        for flaw in [flaw for flaw, _ in remarks if flaw][:1]:
+            result = self.failed(run, context(answer) + flaw, answer["seconds"])
+        result = result._replace(notices=(*result.notices, *(notice for _, notice in remarks if notice)))
+        return self._with_files(result, Path(request.keep_in), values) if request.keep_in else result
 
     def failure(self, run: Run, result: Result) -> str:
         """With the last line that it printed, since an exit code says little."""
         cause, earlier = super().failure(run, result), result.message.strip().split("\n")[1:-1]
-        return f"{cause}, after printing {earlier[-1][-_SHOWN_VALUE * 2 :]!r}" if cause and earlier else cause
+        return f"{cause}, after printing {earlier[-1][-_SHOWN_LINE:]!r}" if cause and earlier else cause
 
-    def _request(self, run: Run, params: dict[str, Any], timeout: float | None) -> dict[str, Any]:
-        instance, scratch = self.instances[run.case.problem], warden.new_scratch_name()
-        paths = [str(copy.lend()) for copy in self._warden.copies]
-        values = {
+    def _own_values(self, run: Run, timeout: float | None) -> dict[str, Any]:
+        """Those of the placeholders that are no parameters."""
+        instance = self.instances[run.case.problem]
+        return {
             "instance": instance.value(),
             "instance_id": instance.number,
             "configuration_id": 1 + int(run_id_of(run.configuration.params), 16) % (2**31 - 1),
             "seed": run.seed,
-            "scratch": scratch,
             "timeout": timeout,
             FOLDER: str(self._root),
-            **{f"{FILE}{number}": path for number, path in enumerate(paths)},
         }
+
+    def _request(
+        self, groups: template.Groups, values: Mapping[str, Any], limit: float, scratch_files: Scratch | None = None
+    ) -> warden.Request:
+        scratch, paths = warden.new_scratch_name(), [str(copy.lend()) for copy in self._warden.copies]
+        values = {"scratch": scratch, **{f"{FILE}{number}": path for number, path in enumerate(paths)}, **values}
         # An argument that stays a word finds its file by one of these.
-        links = {
-            file.path: path for file, path in zip(self.named_files, paths, strict=True) if file.is_beside_the_study
-        }
-        return {
-            "arguments": template.filled(self.groups, values | params),
-            "scratch": scratch,
-            "folder": scratch if self.folder is None else str(self._root / self.folder),
-            "links": links if self.folder is None else {},
-            "pattern": self.pattern,
-            "patterns": self._sought.patterns,
-            "prints_cost": bool(self.pattern or self._sought.takes_last_value),
-            "seeks_an_object": not self.patterns,
-        }
+        links = {file.path: path for file, path in zip(self.named_files, paths, strict=True) if file.is_linked}
+        return warden.Request(
+            arguments=template.filled(groups, values, self.omits_empty),
+            scratch=scratch,
+            folder=scratch if self.folder is None else str(self._root / self.folder),
+            links=links if self.folder is None else {},
+            inputs=(scratch_files or self.scratch).filled_inputs(values),
+            env={name: template.filled_text(text, values) for name, text in (self.env or {}).items()},
+            limit=None if limit == math.inf else limit,
+        )
+
+    def _ask(self, request: warden.Request) -> dict[str, Any]:
+        try:
+            return self._warden.ask(request)
+        except (OSError, ValueError):  # something has killed it; the next run gets another
+            for folder in (request.scratch, self._warden.home):
+                shutil.rmtree(folder, ignore_errors=True)
+            del self._warden
+        raise _Unrunnable(f"$ {shlex.join(request.arguments)}\nthe process that watched over it was killed")
+
+    def _build(self, values: dict[str, Any]) -> dict[str, float]:
+        """Enters the build's folder in `values`, and returns its metrics. It sees only the values that it names."""
+        assert self.build
+        groups, names, values[BUILD] = *self.build, str(self.build.folder(values))
+
+        def make() -> None:
+            seen = {name: values.get(name) for name in (*names, BUILD, FOLDER)}
+            inputs = {n: text for n, text in self.scratch.inputs.items() if template.names_in(n, text) <= seen.keys()}
+            limit = max(build.LEAST_SECONDS, self.timeout_seconds or 0)
+            answer = self._ask(self._request(groups, seen, limit, Scratch(inputs)))
+            for copy in self._warden.copies:
+                copy.take_back(None)
+            if answer["error"] or answer["stopped"] or answer["code"]:
+                cause = answer["error"] or (
+                    f"{limit:g} s are up" if answer["stopped"] else describe_end(answer["code"])
+                )
+                raise _Unrunnable(f"{context(answer)}the build failed: {cause}")
+
+        return {BUILD_BYTES: float(build.built_size(Path(values[BUILD]), make))}
+
+    def _with_files(self, result: Result, folder: Path, values: Mapping[str, Any]) -> Result:
+        if not (folder / "scratch").is_dir():  # it could not be started
+            return result
+        files, notices = self.scratch.kept(folder / "scratch", values)
+        for stream in ("stdout", "stderr"):
+            files["_" * (f"{stream}.txt" in files) + f"{stream}.txt"] = (folder / stream).read_bytes()
+        shutil.rmtree(folder, ignore_errors=True)
+        return result._replace(files=files, notices=(*result.notices, *(notices if result.status == "ok" else ())))
 
     def _as_told(self, seconds: float) -> float:
         return max((template.rounded_up(seconds, form) for form in self._timeout_forms), default=seconds)
 
     @functools.cached_property
     def _timeout_forms(self) -> list[str]:
-        fields = (field for group in self.groups for argument in group for field in template.placeholders(argument))
+        texts = [*itertools.chain(*self.groups), *self.scratch.inputs.values(), *(self.env or {}).values()]
+        fields = (field for text in texts for field in template.placeholders(text))
         return [form for name, form in fields if name == "timeout"]
 
-    def _judge(self, run: Run, arguments: list[str], answer: dict[str, Any], limit: float) -> Result:
-        seconds, code, context = answer["seconds"], answer["code"], _context(arguments, answer)
-        if answer["error"]:
-            return self.failed(run, f"{context}it could not be started: {answer['error']}", seconds)
-        if answer["stopped"]:
-            return self.cut_short(run, limit, seconds, context)
-        if code not in self.exit_codes:
-            cause = f"exit code {code}" if code >= 0 else f"signal {-code} ({signal.strsignal(-code)})"
-            return self.failed(run, f"{context}it ended with {cause}, and exit_codes is {self.exit_codes}", seconds)
-        if not (answer["is_drained"] or (self.measures_time and not self._needs_metrics)):
-            late = f"{warden.DRAIN_SECONDS:g} s after it ended, a process that it left was still passing on its output"
-            return self.failed(run, f"{context}{late}; let it wait for that process", seconds)
-        reading = self._sought.read(answer["streams"], self.parameters)
+    def _judge(self, run: Run, answer: dict[str, Any], limit: float) -> Result:
+        seconds, before = answer["seconds"], context(answer)
+        if answer["stopped"] == "behind":
+            return self.cut_short(run, limit, seconds, before)
+        if flaw := self._flaw_of_its_end(answer):
+            return self.failed(run, before + flaw, seconds)
+        reading = self._sought.read(answer["streams"][2:] or answer["streams"], self.parameters)
         first, is_optional = self.goals.first, bool(reading.metrics) and not (self.needs_a_cost or self.pattern)
         needed = [*([] if self.measures_time or is_optional else [first]), *list(self.goals.objectives)[1:]]
         for name in (name for name in needed if name in reading.flaws):
-            return self.failed(run, context + reading.flaws[name], seconds)
-        if not (reading.metrics or self.measures_time or self.gives_time):
+            return self.failed(run, before + reading.flaws[name], seconds)
+        if not (reading.metrics or self.measures_time or self.gives_time or first in answer["built"]):
             lack = "; ".join(reading.flaws.values()) or "its output has no JSON object, and target.metrics no pattern"
-            return self.failed(run, context + lack, seconds)
-        result = self.finished(run, reading.metrics, seconds)
+            return self.failed(run, before + lack, seconds)
+        result = self.finished(run, answer["built"] | reading.metrics, seconds)
         if result.status == "failed":
-            return result._replace(message=context + result.message)
-        return result._replace(output=_shown(answer, self.metrics(result), reading.texts), notices=self._of(reading))
+            return result._replace(message=before + result.message)
+        shown = describe_reading(answer["streams"], self.metrics(result), reading.texts, self.scratch.output)
+        return result._replace(output=shown, notices=self._of(reading))
 
-    def _judge_curve(
-        self, run: Run, arguments: list[str], answer: dict[str, Any], limit: float, curve: Curve
-    ) -> Result:
+    def _flaw_of_its_end(self, answer: dict[str, Any]) -> str:
+        if answer["error"]:
+            return f"it could not be {'started' if answer['code'] is None else 'read'}: {answer['error']}"
+        if answer["stopped"]:
+            return f"it was killed for using more than resources.memory_gb = {self.memory_gb:g}"
+        if answer["code"] not in self.exit_codes:
+            return f"it ended with {describe_end(answer['code'])}, and exit_codes is {self.exit_codes}"
+        if not (answer["is_drained"] or (self.measures_time and not self._needs_metrics)):
+            late = f"{warden.DRAIN_SECONDS:g} s after it ended, a process that it left was still passing on its output"
+            return f"{late}; let it wait for that process"
+        if self.scratch.output and not answer["streams"][2:]:
+            return f"it left no file {self.scratch.output} in its scratch folder"
+        return ""
+
+    def _judge_curve(self, run: Run, answer: dict[str, Any], limit: float, curve: Curve) -> Result:
         """Enters the costs after its units in `curve`. If it fell behind, it does not matter how it ended."""
         for level, cost in answer["points"]:
             curve.add(cost, level)
         fidelity, units, seconds = curve.fidelity, answer["units"], answer["seconds"]
         if curve.is_behind:
             if math.isnan(cost := curve.points[-1][1]):
-                return self.failed(run, f"{_context(arguments, answer)}its cost is no finite number", seconds)
+                return self.failed(run, f"{context(answer)}its cost is no finite number", seconds)
             is_late = fidelity.level_after(units) == fidelity.high and seconds > _WORTH_STOPPING_SECONDS
             return self.finished(run, {self.goals.first: cost}, seconds)._replace(notices=(_LATE,) if is_late else ())
-        result = self._judge(run, arguments, answer, limit)
+        result = self._judge(run, answer, limit)
         if result.status != "ok" or (curve.is_over and units <= len(curve.points) + 1):  # one may be a summary
             return result
         notice = (

@@ -34,8 +34,10 @@ class NamedFile(NamedTuple):
     is_declared: bool = False  # under `files`, and so surely an input
 
     @property
-    def is_beside_the_study(self) -> bool:
-        return self.role != "shared" and os.sep not in self.path and self.path != os.curdir
+    def is_linked(self) -> bool:
+        """Whether the scratch folder has it under this name."""
+        is_beside_the_study = os.sep not in self.path or (self.is_declared and not self.path.startswith(os.sep))
+        return self.role != "shared" and is_beside_the_study and self.path != os.curdir
 
 
 def _stamp(path: Path) -> Stamp:

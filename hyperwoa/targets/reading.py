@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 
 from hyperwoa.goals import COST
 from hyperwoa.targets.printed import Value, number_in
+from hyperwoa.text import first_few
 
 _SHOWN_VALUE = 80  # characters
+_SHOWN_LINES, _SHOWN_WIDTH = 10, 300  # of each stream of a run that went well
 _SAYS_COST = re.compile(r"\bcost\b", re.IGNORECASE)
 
 
@@ -33,6 +35,8 @@ class Sought(NamedTuple):
         reading = Reading({}, {}, {}, [])
         entries, rest = streams[0]["object"] or ({}, "")
         for name, value in entries.items():
+            if name in params and name not in (COST, self.first):  # an echo
+                continue
             if isinstance(value, float) and math.isfinite(value):
                 reading.metrics[name] = value
             else:
@@ -89,3 +93,19 @@ def _why_no_number(name: str, text: str, pattern: str | None) -> str:
     doubt = f"or none that the pattern {pattern} reads whole" if pattern else "or not certainly one"
     advice = "" if pattern else ". Print the cost last and plainly, or give a pattern as target.cost"
     return f"its {name}, {text[:_SHOWN_VALUE]!r}, is no number, {doubt}{advice}"
+
+
+def describe_reading(
+    streams: list[dict[str, Any]], metrics: Mapping[str, float], texts: Mapping[str, str], output: str | None
+) -> str:
+    """The last lines that a run printed, and what was read from them."""
+    lines = []
+    for stream, mark in zip(streams, ("", "stderr: ", f"{output}: "), strict=False):
+        printed = [line for line in stream["text"].split("\n") if line.strip()]
+        lines += [f"{mark}..."] if len(printed) > _SHOWN_LINES else []
+        lines += [mark + line[-_SHOWN_WIDTH:] for line in printed[-_SHOWN_LINES:]]
+    told = [
+        f"Its {name} is {value}{f', read from {texts[name]!r}' if name in texts else ''}."
+        for name, value in metrics.items()
+    ]
+    return "".join(f"  {line}\n" for line in lines) + "\n".join(first_few(told, _SHOWN_LINES))

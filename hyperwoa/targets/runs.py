@@ -103,6 +103,7 @@ class Result(NamedTuple):
     # For the driver alone, and not stored.
     output: str = ""  # the end of what a program printed
     notices: tuple[str, ...] = ()  # for the user, who is told each once
+    files: Mapping[str, bytes] | None = None  # that are kept, by name
     lack: str = ""  # of a metric, for which a run that is ok counts as infeasible
     clocks: tuple[float, float] | None = None  # the seconds of a whole run, by the target's own clock and the wall's
 

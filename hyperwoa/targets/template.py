@@ -3,7 +3,7 @@
 import math
 import re
 import shlex
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -25,6 +25,10 @@ def placeholders(argument: str) -> Iterator[tuple[str, str]]:
         if match[2]:
             name, _, form = match[2].partition(":")
             yield name, form
+
+
+def names_in(*texts: str) -> set[str]:
+    return {name for text in texts for name, _ in placeholders(text)}
 
 
 def escaped(text: str) -> str:
@@ -64,17 +68,23 @@ def rounded_up(seconds: float, form: str) -> float:
     return math.ceil(round(seconds * 10 ** int(digits[1]), 6)) / 10 ** int(digits[1]) if digits else seconds
 
 
-def filled(groups: Groups, values: Mapping[str, Any]) -> list[str]:
-    """The arguments with their placeholders filled in. A group that names a missing value is left out."""
+def filled_text(text: str, values: Mapping[str, Any], quote: Callable[[str], str] = str) -> str | None:
+    """None if it names a missing value. What a value brings in is not looked at again."""
 
     def fill(match: re.Match[str]) -> str:
         name, _, form = (match[2] or "").partition(":")
-        return match[1] or as_text(values[name], form)
+        return match[1] or quote(as_text(values[name], form))
 
+    return _PLACEHOLDER.sub(fill, text) if all(values.get(name) is not None for name, _ in placeholders(text)) else None
+
+
+def filled(groups: Groups, values: Mapping[str, Any], omits_empty: bool = False) -> list[str]:
+    """The arguments. A group is left out if it names a missing value or, with `omits_empty`, has an empty one."""
     arguments = []
     for group in groups:
-        if all(values.get(name) is not None for argument in group for name, _ in placeholders(argument)):
-            for argument in group:
-                text = _PLACEHOLDER.sub(fill, argument)
-                arguments += shlex.split(text) if any(form == WORDS for _, form in placeholders(argument)) else [text]
+        texts = {argument: filled_text(argument, values) for argument in group}
+        if None in texts.values() or (omits_empty and any(argument and not texts[argument] for argument in group)):
+            continue
+        for argument, text in ((argument, str(texts[argument])) for argument in group):
+            arguments += shlex.split(text) if any(form == WORDS for _, form in placeholders(argument)) else [text]
     return arguments

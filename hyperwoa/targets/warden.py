@@ -7,6 +7,7 @@ import atexit
 import contextlib
 import ctypes
 import json
+import math
 import os
 import select
 import shutil
@@ -18,7 +19,7 @@ import tempfile
 import time
 import uuid
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from hyperwoa.targets.output import Output
 from hyperwoa.targets.stream import Stream
@@ -28,6 +29,7 @@ from hyperwoa.usercode.processes import descendants, reset_signals, terminate, w
 _PR_SET_CHILD_SUBREAPER = 36
 _PIPE_BYTES = 2**16  # what a pipe holds on Linux
 _LONGEST_WAIT = 1e6  # seconds; `select` refuses very long ones
+_LEAST_GLANCE, _GLANCE_SHARE = 0.02, 0.02  # the seconds between two looks at the memory, and their share of the time
 DRAIN_SECONDS = 10.0  # for filters such as `tee` to pass on the last of the output
 # A bare stand-in for the package, whose own imports would slow the start.
 _MAIN = """
@@ -37,6 +39,24 @@ package.__path__ = [sys.argv[1]]
 from hyperwoa.targets.warden import serve
 serve(int(sys.argv[2]), sys.argv[3])
 """
+
+
+class Request(NamedTuple):
+    arguments: list[str]
+    scratch: str
+    folder: str  # to run in
+    links: dict[str, str]  # to make in the scratch folder
+    inputs: dict[str, str]  # texts to write there
+    env: dict[str, str | None]
+    limit: float | None  # seconds
+    memory: float = 0  # the most bytes, or 0 for any
+    # What to read.
+    pattern: str | None = None
+    prints_cost: bool = False
+    patterns: dict[str, str] | None = None  # of further metrics. If it is empty, they are those of a JSON object
+    curve: Any = None
+    output: str | None = None  # the file that takes the place of standard output
+    keep_in: str | None = None  # a folder to move `scratch` into, beside `stdout` and `stderr`, or else it is deleted
 
 
 def command_line(descriptor: int, home: str) -> list[str]:
@@ -54,14 +74,20 @@ class _Tree:
     def __init__(self, process: "subprocess.Popen[bytes]", outputs: dict[int, Stream], link: int, wakeup: int) -> None:
         self._process, self._open, self._link, self._wakeup = process, outputs, link, wakeup
 
-    def wait(self, deadline: float | None, units: UnitStreams | None) -> bool:
-        """Returns whether the program ended before the deadline, and before it fell behind."""
+    def wait(self, deadline: float | None, units: UnitStreams | None, memory: float) -> str | None:
+        """Why the program must be stopped, or None if it has ended."""
+        glance = time.perf_counter() + _LEAST_GLANCE if memory else math.inf
         while self._process.poll() is None:
-            left = _LONGEST_WAIT if deadline is None else deadline - time.perf_counter()
-            if left <= 0 or (units and units.is_behind()):
-                return False
-            self.read(min(left, _LONGEST_WAIT))
-        return True
+            now = time.perf_counter()
+            if now >= (deadline or math.inf) or (units and units.is_behind()):
+                return "behind"
+            if now >= glance:
+                processes = descendants(os.getpid())
+                if all(sum(process.memory(is_exact) for process in processes) > memory for is_exact in (False, True)):
+                    return "memory"
+                glance = now + max(_LEAST_GLANCE, (time.perf_counter() - now) / _GLANCE_SHARE)
+            self.read(min((deadline or math.inf) - now, glance - now, _LONGEST_WAIT))
+        return None
 
     def read(self, seconds: float) -> bool:
         """Waits so long for output or a child's end. Returns whether either came."""
@@ -117,43 +143,77 @@ class _Tree:
         return False
 
 
-def _run(request: dict[str, Any], link: int, wakeup: int) -> dict[str, Any]:
-    pattern, prints_cost = request["pattern"], request["prints_cost"]
+def _furnish(request: Request) -> dict[str, str]:
+    """Makes the scratch folder, and returns the program's environment."""
+    Path(request.scratch).mkdir(mode=0o700)
+    for name, text in request.inputs.items():  # before any link, which a file might be written through
+        Path(request.scratch, name).parent.mkdir(parents=True, exist_ok=True)
+        Path(request.scratch, name).write_bytes(text.encode(errors="surrogateescape"))
+    for name, target in request.links.items():
+        with contextlib.suppress(FileExistsError):
+            Path(request.scratch, name).parent.mkdir(parents=True, exist_ok=True)
+            Path(request.scratch, name).symlink_to(target)
+    unbuffered = {"PYTHONUNBUFFERED": "1"} if request.curve else {}  # or a script's costs would come only as it ends
+    env = unbuffered | dict(os.environ) | {"TMPDIR": request.scratch, "PWD": request.folder} | request.env
+    return {name: value for name, value in env.items() if value is not None}
+
+
+def _read_output(request: Request) -> Stream | None:
+    """None unless the run has left such a file of its own."""
+    path, stream = Path(request.scratch, request.output or ""), Stream(Output(request.pattern), request.patterns or {})
+    if not (path.is_file() and path.resolve().is_relative_to(Path(request.scratch).resolve())):
+        return None
+    with path.open("rb") as file:
+        for chunk in iter(lambda: file.read(_PIPE_BYTES), b""):
+            stream.add(chunk)
+    return stream
+
+
+def _hand_over(request: Request, streams: list[Stream]) -> None:
+    if request.keep_in:
+        shutil.rmtree(request.keep_in, ignore_errors=True)
+        Path(request.keep_in).parent.mkdir(mode=0o700, exist_ok=True)
+        Path(request.keep_in).mkdir()
+        for name, stream in zip(("stdout", "stderr"), streams, strict=False):
+            Path(request.keep_in, name).write_bytes(stream.tail)
+        Path(request.scratch).rename(Path(request.keep_in, "scratch"))
+
+
+def _run(request: Request, link: int, wakeup: int) -> dict[str, Any]:
+    pattern, prints_cost = request.pattern, request.prints_cost and not request.output
     out, err = Output(pattern, prints_cost), Output(pattern, prints_cost and bool(pattern))
-    if units := request["curve"] and UnitStreams(pattern, *request["curve"]):
+    if units := request.curve and UnitStreams(str(pattern), *request.curve):
         out, err = units.outputs
-        os.environ.setdefault("PYTHONUNBUFFERED", "1")  # or a script's costs would come only as it ends
-    streams = [Stream(main, request["patterns"]) for main in (out, err)]
-    answer: dict[str, Any] = {"error": None, "stopped": False, "is_drained": True, "code": None, "seconds": 0.0}
+    streams = [Stream(main, {} if request.output else request.patterns or {}) for main in (out, err)]
+    answer: dict[str, Any] = {"error": None, "stopped": None, "is_drained": True, "code": None, "seconds": 0.0}
     try:
-        Path(request["scratch"]).mkdir(mode=0o700)
-        for name, target in request["links"].items():
-            Path(request["scratch"], name).symlink_to(target)
-        os.environ["TMPDIR"], os.environ["PWD"] = request["scratch"], request["folder"]
-        began, pipe = time.perf_counter(), subprocess.PIPE
-        options = {"stdout": pipe, "stderr": pipe, "cwd": request["folder"], "start_new_session": True}
-        with subprocess.Popen(request["arguments"], **options) as process:
+        env, pipe = _furnish(request), subprocess.PIPE
+        options: Any = {"stdout": pipe, "stderr": pipe, "cwd": request.folder, "env": env, "start_new_session": True}
+        began = time.perf_counter()
+        with subprocess.Popen(request.arguments, **options) as process:
             assert process.stdout and process.stderr
-            tree = _Tree(
-                process, {process.stdout.fileno(): streams[0], process.stderr.fileno(): streams[1]}, link, wakeup
-            )
+            outputs = {process.stdout.fileno(): streams[0], process.stderr.fileno(): streams[1]}
+            tree = _Tree(process, outputs, link, wakeup)
             try:
-                answer["stopped"] = not tree.wait(request["limit"] and began + request["limit"], units)
+                answer["stopped"] = tree.wait(request.limit and began + request.limit, units, request.memory)
                 answer["seconds"] = time.perf_counter() - began
-                if answer["stopped"]:
+                if answer["stopped"] == "behind":
                     tree.terminate()
-                else:
+                elif not answer["stopped"]:
                     answer["is_drained"] = tree.drain()
             finally:
                 tree.kill()
             answer["code"] = process.returncode
             while tree.read(0):
                 pass
+        streams += filter(None, [_read_output(request)]) if request.output else ()
+        _hand_over(request, streams)
     except (OSError, ValueError) as error:
         answer["error"] = str(error)
     finally:
-        shutil.rmtree(request["scratch"], ignore_errors=True)
-    answer["streams"] = [streams[0].close(request["seeks_an_object"]), streams[1].close(False)]
+        shutil.rmtree(request.scratch, ignore_errors=True)
+    read = 2 if request.output else 0  # the stream that may have a JSON object
+    answer["streams"] = [stream.close(request.patterns == {} and k == read) for k, stream in enumerate(streams)]
     return answer | (units.answer() if units else {})
 
 
@@ -174,4 +234,4 @@ def serve(descriptor: int, home: str) -> None:
         contextlib.suppress(ConnectionError),
     ):
         for line in iter(link.readline, ""):
-            print(json.dumps(_run(json.loads(line), descriptor, wakeup)), file=link, flush=True)
+            print(json.dumps(_run(Request(*json.loads(line)), descriptor, wakeup)), file=link, flush=True)

@@ -37,6 +37,13 @@ class Process(NamedTuple):
             with contextlib.suppress(ProcessLookupError, PermissionError):
                 os.kill(self.pid, sign)
 
+    def memory(self, is_exact: bool) -> int:
+        """Resident bytes. It takes longer if it `is_exact`, and counts only its share of those that others have too."""
+        with contextlib.suppress(OSError, IndexError):
+            file, label = ("smaps_rollup", b"Pss:") if is_exact else ("status", b"VmRSS:")
+            return 1024 * int(Path(f"/proc/{self.pid}/{file}").read_bytes().partition(label)[2].split()[0])
+        return 0
+
     def is_pythons_own(self) -> bool:
         """A helper that serves all the pools of its parent."""
         with contextlib.suppress(OSError):

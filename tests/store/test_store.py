@@ -145,3 +145,12 @@ def test_one_run_in_a_bucket(bucket):
         == grown.fun
         == hyperwoa.minimize(**run, max_evaluations=300).fun
     )
+
+
+@pytest.mark.slow
+def test_kept_files_reach_a_bucket_and_can_be_fetched(bucket, tmp_path):
+    target = {"command": ["bash", "-c", "mkdir 'a b'; echo $0 | tee 'a b/é#?.txt'", "{x}"], "keep": "a b"}
+    results = run_locally(hyperwoa.Study(target=target | {"grid": {"x": [2, 1]}}), bucket)
+    assert all(uri.startswith("s3://bucket/a/files/") for uri in results.files().values())
+    results.files(to=tmp_path)
+    assert (tmp_path / "a b/é#?.txt").read_text() == "1\n"

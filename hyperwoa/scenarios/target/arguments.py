@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from hyperwoa.targets import template
@@ -36,14 +36,18 @@ def _is_a_program(path: Path) -> bool:
 
 
 class Arguments:
-    """Rewrites `groups`, so that each run can be given its own path for a file. A word is left as it is."""
+    """Rewrites commands, so that each run can be given its own path for a file. A word is left as it is."""
 
-    def __init__(self, groups: template.Groups, root: Path, folder: str | None, declared: Sequence[str]) -> None:
+    def __init__(self, root: Path, folder: str | None, declared: Sequence[str], in_scratch: Collection[str]) -> None:
+        """`in_scratch` are the names of a run's own files, whatever lies beside the study under those names."""
+        self._in_scratch = in_scratch
         self._root, self._folder = root, None if folder is None else self._path(root, folder)
         self._declared = [self._path(root, file) for file in declared]
         self.files: list[NamedFile] = []
         self.fingerprinted: list[Path] = []  # those whose change a resume refuses
         self.notices: list[str] = []
+
+    def rewrite(self, groups: template.Groups) -> None:
         earlier: list[str] = []
         for group in groups:
             for position, argument in enumerate(group):
@@ -51,12 +55,19 @@ class Arguments:
                     group[position] = self._rewritten(argument, earlier)
                 earlier.append(argument)
 
+    def add_the_declared(self) -> None:
+        """So that a program finds them in its working folder, where a template may name them."""
+        for path in (path for path in self._declared if path.is_relative_to(self._root) and path != self._root):
+            self._enter(path, "fixed" if _is_file(path) and _is_a_program(path) else "input")
+
     @staticmethod
     def _path(folder: Path, text: str) -> Path:
         return Path(os.path.normpath(folder / text))
 
     def _rewritten(self, argument: str, earlier: list[str]) -> str:
         flag, text = _FLAG_AND_TEXT.fullmatch(argument).groups("")  # type: ignore[union-attr]
+        if text and os.path.normpath(text) in self._in_scratch:
+            return f"{flag}{{scratch}}/{text}" if self._folder else argument
         if not (path := self._named_by(text)):
             if Path(text).is_absolute() or (self._folder and text[:1] not in "-"):  # the user has chosen to share it
                 self._enter(self._path(self._folder or self._root, text), "shared")

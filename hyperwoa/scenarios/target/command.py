@@ -1,5 +1,6 @@
 """Checks a [target]'s command, and finds the program and the files that it names."""
 
+import itertools
 import os
 import re
 import shutil
@@ -7,12 +8,15 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-from hyperwoa.errors import InputError, at_key, unknown
+from hyperwoa.errors import InputError, at_key
 from hyperwoa.goals import COST, TIME, Goals
-from hyperwoa.scenarios.spec import TargetSpec
+from hyperwoa.scenarios.spec import ScenarioSpec, TargetSpec
 from hyperwoa.scenarios.target.arguments import Arguments
 from hyperwoa.scenarios.target.goals import require_known_names
+from hyperwoa.scenarios.target.placeholders import Placeholders
+from hyperwoa.scenarios.target.scratch import read_scratch
 from hyperwoa.targets import template
+from hyperwoa.targets.build import BUILD, BUILD_BYTES, Build
 from hyperwoa.targets.command import FOLDER, CommandTarget
 from hyperwoa.targets.users_target import UsersTarget
 from hyperwoa.usercode.changes import Code
@@ -22,7 +26,7 @@ _INTERPRETED = (".py", ".sh", ".r", ".jl", ".jar")
 
 
 def command_target(
-    table: TargetSpec,
+    spec: ScenarioSpec,
     folder: Path,
     resolver: Resolver,
     shared: dict[str, Any],
@@ -30,16 +34,30 @@ def command_target(
     notices: list[str],
 ) -> tuple[UsersTarget, Code, str]:
     """The target, its code and its name. `shared` are the fields that every user's target has. Adds to `notices`."""
-    lacking = dict.fromkeys(("instance", "instance_id"), "target.instances") if table.instances is None else {}
-    lacking |= {} if table.timeout_seconds else {"timeout": "target.timeout_seconds"}
+    table = spec.target
+    assert table
+    scratch, env, build = read_scratch(table, folder), _environment(table), None
+    placeholders = Placeholders(table, samples)
+    arguments = Arguments(folder, table.folder, table.files, {*scratch.inputs, scratch.output or "", *scratch.keep})
     with at_key("target.command"):
-        groups, program = read_command(table.command, folder)
-        unfilled = {name: lacking[name] for name in lacking.keys() - samples.keys()}
-        used = check_placeholders(groups, samples, unfilled)
-        arguments = Arguments(groups, folder, table.folder, table.files)
-        named = [program, *arguments.fingerprinted]
+        groups, named = _read_command(table.command, folder, is_built=table.build is not None)
+        used = placeholders.check(itertools.chain(*groups))
+        arguments.rewrite(groups)
+    name = _name_of(groups, [*named, *arguments.fingerprinted])
+    used |= placeholders.check_files(scratch, env)
+    if table.build is not None:
+        with at_key("target.build"):
+            steps, compiler = _read_command(table.build, folder, is_built=False)
+            build, named = Build(steps, placeholders.of_a_build(steps, scratch, env)), named + compiler
+            arguments.rewrite(steps)
+            if BUILD not in used:
+                raise InputError("the command must find what was built, as in {build}/a.out")
+            used |= set(build.names)
+    with at_key("target.command"):
+        if scratch.inputs or scratch.output or build:
+            arguments.add_the_declared()
         is_read_from = any(file.role != "shared" and not Path(file.path).is_absolute() for file in arguments.files)
-        files = resolver.files_of_command(named, table.files, is_read_from)
+        files = resolver.files_of_command([*named, *arguments.fingerprinted], table.files, is_read_from)
     notices += arguments.notices
     if table.instances is not None and not used & {"instance", "instance_id"}:
         notices.append("The command has no {instance}, so it is the same on every instance.")
@@ -54,6 +72,8 @@ def command_target(
         raise InputError(
             "target.fidelity: with continues = true, target.cost must be a pattern that matches after each unit"
         )
+    if fidelity and fidelity.continues and scratch.output:
+        raise InputError("target.output: with continues = true, the costs must be printed as they come")
     if fidelity and not fidelity.continues and fidelity.name not in used:
         raise InputError(f"target.command: it needs {{{fidelity.name}}}, to be told the level of its fidelity")
     is_unseeded = ("seed" not in used or "seed" in samples) and not (table.cost == TIME or table.prints_time)
@@ -64,14 +84,35 @@ def command_target(
         pattern=pattern,
         patterns=patterns,
         names_its_objectives=bool(table.objectives),
+        scratch=scratch,
+        env=env,
+        build=build,
+        omits_empty=table.omit_empty,
+        memory_gb=spec.resources.memory_gb,
         exit_codes=table.exit_codes,
         folder=table.folder,
         is_deterministic=is_unseeded if table.deterministic is None else table.deterministic,
         **shared,
     )
-    script = next((path for path in named[1:2] if path.suffix.lower() in _INTERPRETED), named[0])
-    code = ([str(entry) for entry in table.command], pattern, *filter(None, [patterns]))
-    return target, Code(code, [files]), script.stem
+    # Only those that are given, since the ids of stored runs rest on this.
+    further: dict[str, Any] = {"metrics": patterns, "inputs": scratch.inputs, "output": scratch.output, "env": env}
+    further |= {"build": build and [str(entry) for entry in table.build], "omit_empty": table.omit_empty}
+    code = [str(entry) for entry in table.command], pattern, *((key, value) for key, value in further.items() if value)
+    return target, Code(code, [files]), name
+
+
+def _name_of(groups: template.Groups, named: list[Path]) -> str:
+    """That of the script, or else of the program."""
+    if groups[0][0].startswith(f"{{{BUILD}}}"):
+        return Path(groups[0][0]).stem
+    return next((path for path in named[1:2] if path.suffix.lower() in _INTERPRETED), named[0]).stem
+
+
+def _environment(table: TargetSpec) -> dict[str, str]:
+    env = {name: template.as_text(value) for name, value in table.env.items()}
+    for name in (name for name in env if not name or "=" in name or "\0" in name + env[name]):
+        raise InputError(f"target.env: {name!r} cannot be set as a variable")
+    return env
 
 
 def _patterns(table: TargetSpec, goals: Goals, parameters: Collection[str]) -> dict[str, str]:
@@ -87,22 +128,25 @@ def _patterns(table: TargetSpec, goals: Goals, parameters: Collection[str]) -> d
             patterns[COST] = check_pattern(str(table.cost), 'it must be "time", or')
     if table.metrics:
         unnamed = [COST, TIME] if table.cost == TIME else [] if table.objectives else [COST]
+        unnamed += [] if table.build is None else [BUILD_BYTES]
         require_known_names(goals, [*patterns, *unnamed], parameters)
     return patterns
 
 
-def read_command(command: Any, folder: Path) -> tuple[template.Groups, Path]:
-    """The command, with a path to its program that holds in any folder on any node, and that program."""
+def _read_command(command: Any, folder: Path, is_built: bool) -> tuple[template.Groups, list[Path]]:
+    """The command, with a path to its program that holds on any node; and that program, unless built."""
     if not isinstance(command, list | tuple) or not command:
         example = '["./solver", "--decay={decay}", "{instance}"]'
         raise InputError(f"it must be a list of arguments, such as {example}. It never goes through a shell.")
     groups = template.grouped([os.fspath(entry) if isinstance(entry, os.PathLike) else entry for entry in command])
+    if is_built and groups and groups[0][0].startswith(f"{{{BUILD}}}/"):
+        return groups, []
     if not groups or list(template.placeholders(groups[0][0])):
         raise InputError("its first argument must name the program, without a placeholder")
     program = _program(groups[0][0], folder)
     if os.sep in groups[0][0] or not shutil.which(groups[0][0]):
         groups[0][0] = _portable(program, folder)
-    return groups, program
+    return groups, [program]
 
 
 def _program(name: str, folder: Path) -> Path:
@@ -120,27 +164,6 @@ def _portable(path: Path, folder: Path) -> str:
     if path.is_relative_to(folder):
         return f"{{{FOLDER}}}/{template.escaped(str(path.relative_to(folder)))}"
     return template.escaped(str(path))
-
-
-def check_placeholders(
-    groups: template.Groups, samples: Mapping[str, list[Any]], lacking: Mapping[str, str]
-) -> set[str]:
-    """Returns those used. `samples` are values of each parameter; `lacking` says what one of our names would need."""
-    used = set()
-    samples = {"instance": [], "scratch": ["x"], "timeout": [1.5], FOLDER: [], **samples}
-    for name, form in (field for group in groups for argument in group for field in template.placeholders(argument)):
-        if name not in samples and name not in template.OWN_NAMES:
-            error = unknown("placeholder", name, [key for key in (*samples, *template.OWN_NAMES) if key != FOLDER])
-            raise InputError(f"{error} For the text {{{name}}} itself, write {{{{{name}}}}}.")
-        if name in lacking:
-            raise InputError(f"{{{name}}} needs {lacking[name]}")
-        for value in samples.get(name, [1]):
-            try:
-                template.filled([[f"{{{name}:{form}}}"]], {name: value})
-            except (TypeError, ValueError) as error:
-                raise InputError(f"{{{name}:{form}}} cannot write {value!r}: {error}") from None
-        used.add(name)
-    return used
 
 
 def check_pattern(pattern: str, demand: str = "it must be") -> str:

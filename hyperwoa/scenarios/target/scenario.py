@@ -67,7 +67,7 @@ class TargetScenario(Scenario):
         if table.command is None:
             self.target, code, name = function_target(table, self._resolver, shared)
         else:
-            self.target, code, name = command_target(table, self._folder, self._resolver, shared, samples, self.notices)
+            self.target, code, name = command_target(spec, self._folder, self._resolver, shared, samples, self.notices)
         self._name = table.name or name
         self.codes, self.target.fingerprints = {"target": code}, {"target": code.fingerprint}
         self.kinds, self.first_to_try = dict.fromkeys(instances, "instance"), set()

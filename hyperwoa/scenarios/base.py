@@ -1,13 +1,13 @@
 """What a sweep or a search may ask of a scenario."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from hyperwoa.errors import InputError
 from hyperwoa.scenarios.pairs import Pairs
 from hyperwoa.scenarios.space import ConfigurationSpace
-from hyperwoa.scenarios.spec import MAX_LISTED, MAX_RUNS, TuneSpec
+from hyperwoa.scenarios.spec import MAX_LISTED, MAX_RUNS, SampleSpec, TuneSpec
 from hyperwoa.search.held_out import Units
 from hyperwoa.search.history import History, Job, Observation
 from hyperwoa.search.losses import Losses
@@ -88,6 +88,11 @@ class Scenario:
             curve=curve,
             charge=result.charge,
         )
+
+
+def grid_size(grid: Mapping[str, list[Any]], sample: SampleSpec | None = None) -> int:
+    """The most configurations, as far as that is known before any table is read."""
+    return math.prod(map(len, grid.values())) * ((sample and sample.points) or 1)
 
 
 def check_size(configurations: int, runs_each: int) -> None:

@@ -9,9 +9,11 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 
 from hyperwoa.errors import LARGEST_WHOLE, InputError, match_name, plain_name
 from hyperwoa.space.parser import grid_values
+from hyperwoa.store.tables import in_memory
 from hyperwoa.values import MAX_LISTED
 
 MAX_RUNS = 100_000_000
+_METHODS = ("sobol", "latinhypercube", "random")
 
 
 def as_list(value: Any) -> list[Any]:
@@ -87,10 +89,35 @@ class ProblemSpec(Table):
     files: Annotated[list[str], Listed] = []
 
 
+class SampleSpec(Table):
+    method: Annotated[str, BeforeValidator(lambda name: match_name("method", name, _METHODS))] = "sobol"
+    points: Annotated[Count, Field(le=MAX_LISTED)] | None = None
+    space: dict[str, Any] = {}
+    forbidden: Annotated[list[Any], Listed] = []
+    table: Any = None  # in place of the others
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> "SampleSpec":
+        if self.model_fields_set != {"table"} and not (self.points and self.space and self.table is None):
+            raise InputError('it needs `points` and a `space`, or else it is the path of a table, as in "points.csv"')
+        return self
+
+
+def _sample(value: Any) -> Any:
+    """A table in memory is read at once, which also keeps its rows out of study.json."""
+    if value is None or isinstance(value, Mapping):
+        return value
+    return {"table": value if isinstance(value, str | os.PathLike) else in_memory("the table", value)}
+
+
+Sample = Annotated[SampleSpec | None, BeforeValidator(_sample)]
+
+
 class AlgorithmSpec(Table):
     name: Any = None
     params: Any = None
     grid: dict[str, GridValues] = {}
+    sample: Sample = None
 
 
 class TuneSpec(Table):
@@ -136,6 +163,7 @@ class TargetSpec(Table):
     defaults: dict[str, Any] | None = None
     fidelity: dict[str, Any] | None = None
     grid: dict[str, GridValues] = {}
+    sample: Sample = None
     files: Annotated[list[str], Listed] = []
     folder: str | None = None
     inputs: dict[str, PathText] = {}

@@ -4,7 +4,7 @@ import contextlib
 import json
 import os
 import posixpath
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -60,7 +60,7 @@ def read_history(history: Any, base: Path, own: Folder | None) -> tuple[list[Tab
     found, notices = list[Table](), list[str]()
     for label, entry in dict(zip(labels(history), _entries(history), strict=True)).items():
         if (location := _location(entry)) is None:
-            found.append(_in_memory(label, entry))
+            found.append(tables.in_memory(label, entry))
             continue
         try:
             found += _stored(label, location, base, own, notices)
@@ -84,17 +84,15 @@ def _copies(folder: Folder | None) -> list[Table]:
     return []
 
 
-def _in_memory(label: str, entry: Any) -> Table:
-    if hasattr(entry, "itertuples"):
-        return tables.from_frame(label, entry)
-    if hasattr(entry, "__arrow_c_stream__"):
-        return tables.from_records(label, pa.table(entry).to_pylist())
-    if isinstance(entry, list | tuple) and all(isinstance(record, Mapping) for record in entry):
-        return tables.from_records(label, entry)
-    raise InputError(
-        "each entry must be a results folder, a CSV or Parquet file, a DataFrame, or a list with a dictionary for "
-        f"each row, not a {type(entry).__name__}"
-    )
+def read_table(entry: Any, base: Path, names: Collection[str]) -> Table:
+    """One that need not have a cost. Its header has one of `names`, if any are given."""
+    if isinstance(entry, Table):
+        return entry
+    location = os.fspath(entry)
+    place = Folder(location if is_uri(location) else base / Path(location).expanduser())
+    if (data := _file(place)) is None:
+        raise InputError(f"there is no file {place.root if place.is_local else place.label}")
+    return _from_bytes(label_of(location), data, names)
 
 
 def _stored(label: str, location: str, base: Path, own: Folder | None, notices: list[str]) -> list[Table]:
@@ -128,11 +126,11 @@ def _file(place: Folder) -> bytes | None:
         raise InputError(f"cannot read {place.label}: {error}") from None
 
 
-def _from_bytes(label: str, data: bytes) -> Table:
+def _from_bytes(label: str, data: bytes, names: Collection[str] | None = None) -> Table:
     if posixpath.splitext(label)[1].lower() in (".xlsx", ".xls", ".ods"):
         raise InputError(f"{label} is a spreadsheet. Save it as CSV, or give the DataFrame of pandas.read_excel.")
     if not data.startswith(_PARQUET_MARK):
-        return tables.from_text(label, decode(data, label))
+        return tables.from_text(label, decode(data, label), names)
     try:
         return tables.from_frame(label, pq.ParquetFile(pa.BufferReader(data)).read(use_threads=False).to_pandas())
     except (OSError, pa.ArrowException) as error:

@@ -1,4 +1,4 @@
-"""Tables of earlier results, however people have saved them: as CSV, as Parquet or in a DataFrame."""
+"""Tables of points or of earlier results, however people have saved them: as CSV, as Parquet or in a DataFrame."""
 
 import contextlib
 import csv
@@ -9,9 +9,11 @@ import json
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
+
+import pyarrow as pa
 
 from hyperwoa.errors import InputError
 from hyperwoa.hints import plain_name
@@ -25,6 +27,7 @@ _MOST_ROWS_ABOVE_THE_HEADER = 50
 _MOST_NAMED = 8
 _WORDS = {"true": True, "false": False, "none": None, "null": None}
 _NO_VALUE = ("", "na", "n/a", "#n/a", "<na>", "nan", "-")
+_NUMERIC = re.compile(r"[-+.]{0,2}\d")
 _SPACES_IN_A_NUMBER = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'\u2019](?=\d{3}(?!\d))")
 _DECIMAL = {mark: re.compile(rf"[-+]?(\d*|\d{{1,3}}([.,]\d{{3}})+)[{mark}]\d+([eE][-+]?\d+)?") for mark in ".,"}
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([^{mark}\d]\d+)?") for mark in ".,"}
@@ -77,6 +80,12 @@ class Table:
                 return option
         if cell in domain.options or all(isinstance(option, str) for option in domain.options):
             return cell
+        return self.typed(row, column)
+
+    def typed(self, row: int, column: int) -> Any:
+        """What a cell stands for, if nothing is known of its column."""
+        if not isinstance(cell := self.rows[row][column], str):
+            return cell
         with contextlib.suppress(ValueError):
             if cell.startswith(("[", "{")):
                 return json.loads(cell)
@@ -128,16 +137,44 @@ def _bare(text: str) -> str:
     return _SPACES_IN_A_NUMBER.sub("", text.strip()).replace("\N{MINUS SIGN}", "-")
 
 
-def from_text(label: str, text: str) -> Table:
-    """The header is the first row that names a cost, beside something else. It shows the delimiter too."""
-    best, costs = (0, ",", 0), set(map(_spelling, COST))
+def in_memory(label: str, entry: Any) -> Table:
+    if hasattr(entry, "itertuples"):
+        return from_frame(label, entry)
+    if hasattr(entry, "__arrow_c_stream__"):
+        return from_records(label, pa.table(entry).to_pylist())
+    if isinstance(entry, list | tuple) and all(isinstance(record, Mapping) for record in entry):
+        return from_records(label, entry)
+    raise InputError(
+        "each entry must be a results folder, a CSV or Parquet file, a DataFrame, or a list with a dictionary for "
+        f"each row, not a {type(entry).__name__}"
+    )
+
+
+def _header(text: str, names: Collection[str]) -> tuple[int, str, int]:
+    """Its width, delimiter and row. It is the widest row that has one of `names`, or else only words.
+
+    Where a row of words comes before another and then one of numbers, it is a title.
+    """
+    best, spellings = (0, ",", 0), set(map(_spelling, names))
+    for delimiter in _DELIMITERS:
+        rows = list(itertools.islice(_rows(text, delimiter), _MOST_ROWS_ABOVE_THE_HEADER))
+        kinds = [{bool(_NUMERIC.match(cell)) for cell in cells if cell} for cells in rows]
+        for number, cells in enumerate(rows):
+            width, below = sum(map(bool, cells)), [kind for kind in kinds[number + 1 :] if kind][:2]
+            is_title = cells and (cells[0].startswith(("#", "sep=")) or (width > 1 and below == [{False}, {True}]))
+            fits = spellings.intersection(map(_spelling, cells)) if names else kinds[number] == {False} and not is_title
+            if fits and width > best[0]:
+                best = width, delimiter if width > 1 else ";", number  # one column may have decimal commas
+    return best
+
+
+def from_text(label: str, text: str, names: Collection[str] | None = None) -> Table:
+    """Its header has one of `names`. By default it names a cost, beside something else."""
     try:
-        for delimiter in _DELIMITERS:
-            for number, cells in enumerate(itertools.islice(_rows(text, delimiter), _MOST_ROWS_ABOVE_THE_HEADER)):
-                if (width := sum(map(bool, cells))) > max(best[0], 1) and costs.intersection(map(_spelling, cells)):
-                    best = width, delimiter, number
-        if not best[0]:
-            raise InputError(f"{label} has no header that names the parameters and `cost`")
+        best = _header(text, COST if names is None else names)
+        if best[0] < 1 + (names is None):
+            wanted = " and `cost`" if names is None else f", such as {next(iter(names))}" if names else ""
+            raise InputError(f"{label} has no header that names the parameters{wanted}")
         header, *rows = itertools.islice(_rows(text, best[1]), best[2], None)
     except csv.Error as error:
         raise InputError(f"{label} is not CSV: {error}") from None

@@ -16,17 +16,18 @@ from hyperwoa.engine.parameters import REVISION
 from hyperwoa.engine.task import Budget
 from hyperwoa.errors import InputError, at_key, match_name
 from hyperwoa.problems.catalog import BUILT_IN, Design
-from hyperwoa.scenarios.base import Grid, Scenario, Tuning, check_size
+from hyperwoa.scenarios.base import Grid, Scenario, Tuning, check_size, grid_size
 from hyperwoa.scenarios.optimizer.problem_sets import ProblemSets
 from hyperwoa.scenarios.optimizer.revisions import Revisions
 from hyperwoa.scenarios.optimizer.space import OptimizerSpace
-from hyperwoa.scenarios.optimizer.table import ALGORITHM, owners
+from hyperwoa.scenarios.optimizer.table import ALGORITHM, OptimizerTable, is_valid, owners
 from hyperwoa.scenarios.pairs import TEST_PAIRS, Pairs
-from hyperwoa.scenarios.spec import AlgorithmSpec, ScenarioSpec, TuneSpec, as_list
+from hyperwoa.scenarios.sample import drawn_points, listed_points
+from hyperwoa.scenarios.spec import AlgorithmSpec, SampleSpec, ScenarioSpec, TuneSpec, as_list
 from hyperwoa.search.held_out import Units
 from hyperwoa.search.history import Job, Observation
 from hyperwoa.search.losses import Losses
-from hyperwoa.space import Params
+from hyperwoa.space import Params, Space
 from hyperwoa.targets.optimizer_on_problem import Limits, OptimizerOnProblem
 from hyperwoa.targets.runs import Case, Configuration, Result, Run
 from hyperwoa.usercode.changes import Code
@@ -171,12 +172,15 @@ class OptimizerScenario(Scenario):
         return Configuration.of(algorithm, given)
 
     def _listed(self, runs_each: int) -> list[Configuration]:
-        """Every point of every [[algorithms]] grid, once."""
-        check_size(sum(math.prod(map(len, spec.grid.values())) for spec in self._spec.algorithms), runs_each)
+        """Every point of every [[algorithms]] grid and sample, once."""
+        entries = {f"algorithms[{position}]": spec for position, spec in enumerate(self._spec.algorithms)}
+        sizes = [grid_size(spec.grid, spec.sample) for spec in entries.values()]
+        check_size(sum(sizes), runs_each)
         found: dict[Configuration, None] = {}
-        for position, spec in enumerate(self._spec.algorithms):
-            with at_key(f"algorithms[{position}]"):
+        for key, spec in entries.items():
+            with at_key(key):
                 found.update(dict.fromkeys(self._points(spec)))
+        check_size(len(found), runs_each)
         return list(found)
 
     def _points(self, spec: AlgorithmSpec) -> Iterator[Configuration]:
@@ -190,7 +194,28 @@ class OptimizerScenario(Scenario):
             point = algorithm.normalize(dict(zip(spec.grid, values, strict=True)))
             for name in point.keys() & written.keys():
                 raise InputError(f"{name} is in both params and grid")
-            yield self._configure(algorithm, self._revisions.added_to(algorithm, fixed | point))
+            sampled = self._sample(spec.sample, algorithm, fixed | point) if spec.sample else [{}]
+            check_size(grid_size(spec.grid) * len(sampled), 1)
+            for more in sampled:
+                for name in more.keys() & {*written, *point}:
+                    raise InputError(f"{name} is in both {'grid' if name in point else 'params'} and sample")
+                yield self._configure(algorithm, self._revisions.added_to(algorithm, fixed | point | more))
+
+    def _sample(self, spec: SampleSpec, algorithm: Algorithm, fixed: Params) -> list[Params]:
+        """Of the parameters that have an effect beside those that are `fixed`."""
+        notices: list[str] = []
+        if spec.table is not None:
+            with at_key("sample"):
+                names = [name for p in algorithm.parameters.values() for name in (p.name, *p.aliases)]
+                points = list(map(algorithm.normalize, listed_points(spec, self._folder, names, False, notices)))
+        else:
+            name = algorithm.name
+            table = OptimizerTable(spec.space, spec.forbidden, {name: algorithm}, {name: fixed}, "sample")
+            space = Space(table.domains, table.conditions, table.forbidden, lambda p: is_valid(algorithm, fixed | p))
+            with at_key("sample"):
+                points, notices = drawn_points(spec, space, self._spec.seed, table.notices), table.notices
+        self.notices += [notice for notice in notices if notice not in self.notices]
+        return points
 
     def _algorithms(self, tune: TuneSpec) -> tuple[dict[str, Algorithm], dict[str, Params]]:
         names = tune.algorithm

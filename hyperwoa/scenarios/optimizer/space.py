@@ -11,7 +11,7 @@ import numpy as np
 from hyperwoa.algorithms.registry import is_configuration_file, read_configuration, read_stored
 from hyperwoa.engine.algorithm import Algorithm
 from hyperwoa.errors import InputError, at_key, match_name
-from hyperwoa.scenarios.optimizer.table import ALGORITHM, OptimizerTable
+from hyperwoa.scenarios.optimizer.table import ALGORITHM, OptimizerTable, is_valid
 from hyperwoa.scenarios.space import ConfigurationSpace
 from hyperwoa.scenarios.spec import TuneSpec
 from hyperwoa.space import Domain, Params, Space
@@ -88,11 +88,7 @@ class OptimizerSpace(ConfigurationSpace):
         return name, self._fixed[name] | values
 
     def _is_valid(self, algorithm: str, values: Params) -> bool:
-        try:
-            self._algorithms[algorithm].check(self._algorithms[algorithm].defaults | values)
-        except InputError:
-            return False
-        return True
+        return is_valid(self._algorithms[algorithm], values)
 
     def _accepts(self, point: Params) -> bool:
         """Rounding may take a point into what is forbidden."""

@@ -18,9 +18,9 @@ ALGORITHM = "algorithm"
 class _AlgorithmTable(SpaceTable):
     """One algorithm's entries. Its parameters have aliases, kinds and limits."""
 
-    def __init__(self, algorithm: Algorithm, entries: list[tuple[str, Any]], fixed: Params) -> None:
+    def __init__(self, key: str, algorithm: Algorithm, entries: list[tuple[str, Any]], fixed: Params) -> None:
         self.algorithm = algorithm
-        super().__init__("tune.space", entries, algorithm.defaults | fixed)
+        super().__init__(f"{key}.space", entries, algorithm.defaults | fixed)
 
     def name_of(self, spelling: str) -> str:
         return ALGORITHM if spelling == ALGORITHM else self.algorithm.parameter(spelling).name
@@ -73,20 +73,25 @@ class OptimizerTable:
     """With several algorithms, `algorithm` is a parameter, and the others have keys such as `iwoa.population`."""
 
     def __init__(
-        self, table: Mapping[str, Any], forbidden: list[Any], algorithms: dict[str, Algorithm], fixed: dict[str, Params]
+        self,
+        table: Mapping[str, Any],
+        forbidden: list[Any],
+        algorithms: dict[str, Algorithm],
+        fixed: dict[str, Params],
+        key: str = "tune",
     ) -> None:
-        """An empty `table` stands for the space that the algorithms declare."""
-        self._algorithms, self._has_several = algorithms, len(algorithms) > 1
+        """An empty `table` stands for the space that the algorithms declare. `key` is where both stand in the study."""
+        self._algorithms, self._has_several, self._place = algorithms, len(algorithms) > 1, key
         entries = self._entries_by_algorithm(table)
-        self._tables = {name: _AlgorithmTable(algorithms[name], entries[name], fixed[name]) for name in algorithms}
+        self._tables = {name: _AlgorithmTable(key, algorithms[name], entries[name], fixed[name]) for name in algorithms}
         self.domains: dict[str, Domain] = {ALGORITHM: Choice(tuple(algorithms))} if self._has_several else {}
         self.conditions: dict[str, Rule] = {}
         for name, own in self._tables.items():
             free = (p for p in own.algorithm.parameters.values() if p.tune and p.name not in fixed[name])
             self._add(own, own.domains if table else {p.name: p.tune for p in free if p.tune}, is_given=bool(table))
         if not self.domains:
-            raise InputError("tune.space: there is nothing to tune")
-        with at_key("tune.forbidden"):
+            raise InputError(f"{key}.space: there is nothing to tune")
+        with at_key(f"{key}.forbidden"):
             self.forbidden = [rule for spec in forbidden for rule in self._forbidden(spec)]
         self.notices = list(dict.fromkeys(notice for own in self._tables.values() for notice in own.notices))
 
@@ -104,7 +109,7 @@ class OptimizerTable:
                     own = {rest: spec} if dot else spec
                     entries[algorithm.name] += [(algorithm.parameter(key).name, own[key]) for key in own]
                     continue
-            with at_key(f"tune.space.{spelling}"):
+            with at_key(f"{self._place}.space.{spelling}"):
                 for algorithm in owners(self._algorithms, spelling):
                     entries[algorithm.name].append((spelling, spec))
         return entries
@@ -114,7 +119,8 @@ class OptimizerTable:
         algorithm = own.algorithm
         if algorithm.is_revised and REVISION in searched:
             raise InputError(
-                f"tune.space: a folder holds one {REVISION} of {algorithm.name}, so give it in tune.params"
+                f"{self._place}.space: a folder holds one {REVISION} of {algorithm.name}, so give it in "
+                f"{'tune.' if self._place == 'tune' else ''}params"
             )
         for name, domain in searched.items():
             declared = algorithm.parameters[name].when
@@ -126,7 +132,7 @@ class OptimizerTable:
                 self.conditions |= {self.key(algorithm.name, name): condition} if condition else {}
             elif is_given:
                 wanted = " and ".join(dict.fromkeys(map(describe_rule, rules)))
-                raise InputError(f"tune.space: {name} has no effect unless {wanted}")
+                raise InputError(f"{self._place}.space: {name} has no effect unless {wanted}")
 
     def _in_the_space(self, own: _AlgorithmTable, rules: list[Rule], searched: Container[str]) -> Rule | None:
         """`rules` as one, over the keys of the space. None if the parameters that are not searched rule it out."""
@@ -185,3 +191,11 @@ def owners(algorithms: dict[str, Algorithm], spelling: str) -> list[Algorithm]:
     if not found:
         raise errors[0]
     return found
+
+
+def is_valid(algorithm: Algorithm, given: Params) -> bool:
+    try:
+        algorithm.check(algorithm.defaults | given)
+    except InputError:
+        return False
+    return True

@@ -1,8 +1,6 @@
 """The scenario of a user's [target]: a program or a function, on instances."""
 
-import itertools
 import json
-import math
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +18,7 @@ from hyperwoa.scenarios.target.function import function_target
 from hyperwoa.scenarios.target.goals import is_timed, read_goals
 from hyperwoa.scenarios.target.instances import read_instances, split
 from hyperwoa.scenarios.target.space import TargetSpace, configuration_of, describe_fixed_ranges, plain_values
+from hyperwoa.scenarios.target.sweep import TargetSweep
 from hyperwoa.search.held_out import Units
 from hyperwoa.search.history import Job, Observation
 from hyperwoa.search.target_losses import QualityLosses, TimeLosses
@@ -73,16 +72,15 @@ class TargetScenario(Scenario):
         self.kinds, self.first_to_try = dict.fromkeys(instances, "instance"), set()
 
     def grid(self) -> Grid:
-        grid, repeats = self._grid, self._spec.repeats
+        repeats = self._spec.repeats
         if self.target.is_deterministic and repeats > 1:
             repeats = 1
             self.notices.append(
                 "The target is deterministic, so each instance gets one run. If it is not, pass it {seed} or set "
                 "target.deterministic = false."
             )
-        check_size(math.prod(map(len, grid.values())), len(self._instances) * repeats)
-        points = (self._defaults | dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values()))
-        configurations = dict.fromkeys(configuration_of(self._name, point) for point in points)
+        check_size(self._sweep.size, len(self._instances) * repeats)
+        configurations = dict.fromkeys(configuration_of(self._name, point) for point in self._sweep.points())
         return Grid(list(configurations), [Case(name, 0) for name in self._instances], repeats)
 
     def tuning(self, tune: TuneSpec) -> Tuning:
@@ -149,20 +147,20 @@ class TargetScenario(Scenario):
         with at_key("target.defaults"):
             self._defaults = plain_values(self._table.defaults or {})
         self.notices += describe_fixed_ranges("target.defaults", self._defaults)
-        with at_key("target.grid"):
-            self._grid = plain_values(self._table.grid)
-            if self._grid and self._spec.tune:
-                raise InputError("it makes a sweep, so it does not go with [tune]")
-        if fidelity := self._fidelity:  # a configuration holds its highest level, as a fixed parameter
-            tune = self._spec.tune
-            key, varied = ("tune.space", flattened(tune.space or {})) if tune else ("target.grid", self._grid)
-            if fidelity.name in varied:
-                raise InputError(f"{fidelity.name} is in both target.fidelity and {key}")
+        table, tune, fidelity = self._table, self._spec.tune, self._fidelity
+        for key in (key for key in ("grid", "sample") if tune and getattr(table, key)):
+            raise InputError(f"target.{key}: it makes a sweep, so it does not go with [tune]")
+        if fidelity:  # a configuration holds its highest level, as a fixed parameter
             require_the_highest(fidelity, "target.defaults", self._defaults)
             self._defaults[fidelity.name] = fidelity.high
-        if not self._spec.tune:
-            return {name: [value] for name, value in self._defaults.items()} | self._grid
-        self._space = TargetSpace(self._spec.tune, self._defaults, self._folder)
+        self._sweep = TargetSweep(table, self._defaults, self._spec.seed, self._folder)
+        self.notices += self._sweep.notices
+        if fidelity and fidelity.name in (flattened(tune.space or {}) if tune else self._sweep.varied):
+            key = "tune.space" if tune else "target.grid" if fidelity.name in table.grid else "target.sample"
+            raise InputError(f"{fidelity.name} is in both target.fidelity and {key}")
+        if not tune:
+            return {name: [value] for name, value in self._defaults.items()} | self._sweep.varied
+        self._space = TargetSpace(tune, self._defaults, self._folder)
         return self._space.samples
 
     def _read_instances(self) -> dict[str, Instance]:

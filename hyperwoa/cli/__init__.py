@@ -83,7 +83,9 @@ def solve(
     bounds: Annotated[
         str | None, typer.Option(help="LOW:HIGH,... or a TOML value or model.py:NAME. Default: the file's `bounds`.")
     ] = None,
-    constraint: Annotated[list[str] | None, typer.Option(metavar="REF", help="model.py:g; may be repeated.")] = None,
+    constraint: Annotated[
+        list[str] | None, typer.Option(metavar="REF", help="model.py:g or 'stress <= 250'; may be repeated.")
+    ] = None,
     integers: Annotated[str | None, typer.Option(metavar="I,J", help="Their positions from 0, or all.")] = None,
     maximize: Annotated[bool, typer.Option("--maximize", help="Find the maximum.")] = False,
     vectorized: Annotated[bool, typer.Option("--vectorized", help="Your functions take points as columns.")] = False,

@@ -14,6 +14,7 @@ import numpy as np
 from hyperwoa.errors import InputError, whole_number
 from hyperwoa.optimize.request import ResolvedProblem, is_built_in, resolve_problem
 from hyperwoa.problems.lookup import get_problem
+from hyperwoa.problems.metric_limits import is_on_metrics
 from hyperwoa.problems.named import NamedVariables
 from hyperwoa.problems.problem import MAX_DIM, Problem, names_of
 from hyperwoa.problems.user import parse_bounds
@@ -64,7 +65,7 @@ def problem_from_flags(
                 raise InputError(f"there are {dim:,} variables, but the bounds cover {len(box):,}")
             box = np.repeat(box, dim, axis=0)
     mask = None if integers is None else _integers(integers, loaded(objective).dim if box is None else len(box))
-    given = [resolver.resolve(constraint) for constraint in constraints]
+    given = [text if is_on_metrics(text) else resolver.resolve(text) for text in constraints]
     settings = {"integrality": mask, "maximize": maximize, "vectorized": vectorized}
     resolved = resolve_problem(objective, box, given, resolver, **settings)
     resolved.references = list(resolver.references)

@@ -79,7 +79,7 @@ class PythonCalls:
         limits = functions.limits(points[:count]) if functions.is_guarded else None
         count = functions.fill(points[:count], outputs[0, :count], limits, self._go_on)
         if functions.constraints:
-            limits = functions.limits(points[:count]) if limits is None else [values[:count] for values in limits]
+            limits = functions.limits(points[:count], limits)
             functions.add_violations(limits, outputs[:, :count])
             self._limits = limits
         return count

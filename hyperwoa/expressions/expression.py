@@ -138,11 +138,19 @@ class Bound(NamedTuple):
         return self.value - self.limit
 
 
+def _difference(node: Node, params: Mapping[str, Any]) -> float:
+    """Of its two sides. NaN unless both are numbers."""
+    left, right = (_number(_value(operand, params, {})) for operand in node.operands)
+    return math.nan if left is None or right is None else left - right
+
+
 def _bound(node: Node, params: Mapping[str, Any]) -> Bound:
     """A test that has no measure is 1 against 0 if it fails. A comparison without its numbers fails by infinity."""
     if node.kind in ("and", "or"):
         parts = [_bound(operand, params) for operand in node.operands]
         return (max if node.kind == "and" else min)(parts, key=lambda bound: bound.excess)
+    if node.kind == "==" and not math.isnan(difference := _difference(node, params)):
+        return Bound(abs(difference), 0.0)
     if node.kind in ("<", "<=", ">", ">="):
         sides = [_number(_value(operand, params, {})) for operand in node.operands]
         value, limit = sides if "<" in node.kind else sides[::-1]
@@ -195,7 +203,21 @@ class Expression:
 
     def bounds(self, params: Mapping[str, Any]) -> list[Bound]:
         """One for each part that `and` joins. The condition holds if none has an excess above 0."""
-        return [_bound(node, params) for node in (self._tree.operands if self._tree.kind == "and" else [self._tree])]
+        return [_bound(node, params) for node in self._parts]
+
+    @property
+    def equalities(self) -> list[bool]:
+        """Which of the `bounds` are those of `==`."""
+        return [node.kind == "==" for node in self._parts]
+
+    def residuals(self, params: Mapping[str, Any]) -> list[float]:
+        """The excesses of the `bounds`, with a sign for an equality, which a solver needs to follow it."""
+        signs = [-1 if node.kind == "==" and _difference(node, params) < 0 else 1 for node in self._parts]
+        return [sign * bound.excess for sign, bound in zip(signs, self.bounds(params), strict=True)]
+
+    @property
+    def _parts(self) -> tuple[Node, ...]:
+        return self._tree.operands if self._tree.kind == "and" else (self._tree,)
 
     def matches(self) -> Iterator[tuple[str, Any]]:
         """Each parameter with each value that it is tested for."""

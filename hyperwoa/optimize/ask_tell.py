@@ -21,7 +21,7 @@ from hyperwoa.optimize.request import Request, resolve_problem
 from hyperwoa.optimize.result import as_scipys
 from hyperwoa.optimize.run import OneRun
 from hyperwoa.problems.named import NamedVariables
-from hyperwoa.problems.problem import names_of
+from hyperwoa.problems.problem import definition, names_of
 from hyperwoa.problems.values import describe, real_array
 
 if TYPE_CHECKING:
@@ -102,6 +102,10 @@ class AskTell:
     ) -> None:
         settings = {"integrality": integrality, "maximize": maximize, "equality_tolerance": equality_tolerance}
         resolved = resolve_problem(float, bounds, constraints, **settings)  # any function will do, until it is replaced
+        if any(constraint.is_on_metrics for constraint in definition(resolved.problem).constraints):
+            raise InputError(
+                "`tell` takes only costs, so a constraint must be a function of x. `minimize` takes texts."
+            )
         self._objective = _Told(names_of(resolved.problem))
         resolved.problem = replace(resolved.problem, _objective=self._objective)
         resolved.code["objective"] = "told"

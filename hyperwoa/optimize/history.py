@@ -9,9 +9,11 @@ import numpy as np
 
 from hyperwoa.compiled.aliases import Vector
 from hyperwoa.errors import InputError, at_key
+from hyperwoa.goals import COST, Goals
 from hyperwoa.optimize.arguments import first_point
 from hyperwoa.optimize.known_points import Paid
 from hyperwoa.optimize.run_folder import code_changes
+from hyperwoa.problems.metric_limits import MetricLimits
 from hyperwoa.problems.problem import Problem, definition, names_of
 from hyperwoa.space import Domain
 from hyperwoa.store.folder import Folder
@@ -48,7 +50,9 @@ class _Reading:
 
     def __init__(self, table: Table, problem: Problem, codes: dict[str, Code]) -> None:
         self._table, self._problem, self._names = table, problem, names_of(problem)
-        self.rows = rows = Rows(table, list(self._names.domains) if self._names else [])
+        self._on_metrics: MetricLimits | None = getattr(definition(problem).objective, "on_metrics", None)
+        goals = self._on_metrics.goals if self._on_metrics and "constraints" not in table.columns else Goals()
+        self.rows = rows = Rows(table, list(self._names.domains) if self._names else [], goals)
         require_direction(table, definition(problem).maximize)
         self._require_one_instance()
         self._limits = rows.find("constraints")
@@ -112,6 +116,10 @@ class _Reading:
         if math.isnan(value) and self._is_of_other_code:
             raise LeftOut("of failed runs, which may be tried again")
         point = self._named_point(row) if self._names else self._plain_point(row)
+        if self._on_metrics and not self.constraint_sizes and not math.isnan(value):
+            if self._limits is not None:
+                raise LeftOut("of a run with other constraints, whose metrics were not stored")
+            self._on_metrics.note(point, self.rows.metrics(row) | {COST: value})
         return Paid(point, value, np.array(self.rows.cell(row, self._limits)) if self.constraint_sizes else None)
 
     def _named_point(self, row: int) -> Vector:

@@ -55,6 +55,7 @@ def minimize(
     Args:
         fun: `fun(x, *args) -> float`, with `x` of shape (dim,). A numba-compiled function is called
             without Python. It may raise StopIteration to end the run.
+            It may return a dictionary with `cost`, and other metrics for `constraints` to name.
             Or "model.py:loss", as in a study; or a problem from `get_problem`, or its name.
         bounds: A (low, high) pair for each variable, or `scipy.optimize.Bounds`. Or named variables, as in
             `{"rate": {"low": 1e-6, "high": 1.0, "log": True}, "kind": ["a", "b"]}`; then every point, `x0`
@@ -71,7 +72,7 @@ def minimize(
         x0: The first point evaluated, and a member of the first population.
         constraints: One or more of `g(x) <= 0` callables, SciPy's `NonlinearConstraint`,
             `LinearConstraint` and `Bounds`, or its dictionaries. `fun` is never called outside one
-            that has `keep_feasible=True`.
+            that has `keep_feasible=True`. A text such as "stress <= 250" is on the metrics of `fun`'s own call.
         equality_tolerance: How closely equalities must hold. By default 1e-4, or that share of an
             equality's scale where this is below 0.1.
         integrality: True for each variable that takes whole numbers only.

@@ -9,6 +9,7 @@ from typing import Any
 from hyperwoa.engine.task import Budget
 from hyperwoa.errors import plain_name
 from hyperwoa.problems.lookup import SUITE_SIZES
+from hyperwoa.problems.metric_limits import is_on_metrics
 from hyperwoa.problems.problem import Problem
 from hyperwoa.problems.user import make_problem
 from hyperwoa.usercode.reference import Reference, Resolver, is_reference, loaded
@@ -39,9 +40,11 @@ def resolve_problem(
 ) -> ResolvedProblem:
     """`fun` and each constraint may be named as "model.py:loss". `settings` are those of `make_problem`."""
     given = [] if constraints is None else _as_list(constraints)
-    if any(map(is_reference, (fun, *given))):
+    are_named = [is_reference(item) and not is_on_metrics(item) for item in (fun, *given)]
+    if any(are_named):
         resolver = resolver or Resolver(Path.cwd())
-        fun, *given = (resolver.resolve(item) if is_reference(item) else item for item in (fun, *given))
+        items = zip((fun, *given), are_named, strict=True)
+        fun, *given = (resolver.resolve(item) if is_named else item for item, is_named in items)
     flat = [constraint for item in given for constraint in _as_list(loaded(item))]
     problem = make_problem(loaded(fun), bounds, constraints=flat, **settings)
     code = {"objective": fun, "constraints": tuple(given), "args": settings.get("args", ())}

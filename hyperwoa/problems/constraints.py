@@ -12,6 +12,7 @@ import numpy as np
 
 from hyperwoa.compiled.aliases import Matrix
 from hyperwoa.errors import InputError, real_number
+from hyperwoa.problems.metric_limits import MetricLimits
 from hyperwoa.problems.values import real_array
 
 # No sampled point meets an equality exactly. This is the tolerance that the CEC competitions use.
@@ -44,6 +45,11 @@ class Between:
     def is_linear(self) -> bool:
         return isinstance(self.function, _Product)
 
+    @property
+    def is_on_metrics(self) -> bool:
+        """Then it has values only right after the objective's call, and only once."""
+        return isinstance(self.function, MetricLimits)
+
     def excess(self, values: Matrix) -> Matrix:
         below = np.subtract(self.lower, values, where=self.lower > -np.inf, out=np.full(values.shape, -np.inf))
         above = np.subtract(values, self.upper, where=self.upper < np.inf, out=np.full(values.shape, -np.inf))
@@ -56,7 +62,7 @@ class Between:
         The scale is the least of its range over some points, its right-hand side, and its residual at the origin,
         which shows a right-hand side that was moved to the left.
         """
-        if self.tolerance is not None or not np.any(self.lower == self.upper):
+        if self.tolerance is not None or self.is_on_metrics or not np.any(self.lower == self.upper):
             return self
         low, high = bounds.T
         points = np.random.default_rng(0).uniform(low, high, (_PROBES, len(bounds)))
@@ -133,6 +139,8 @@ class _Product:
 
 
 def _parse(constraint: Any, dim: int, vectorized: bool) -> Between:
+    if isinstance(constraint, MetricLimits):
+        return Between(constraint, np.where(constraint.is_equality, 0.0, -np.inf), 0.0, vectorized=True)
     if hasattr(constraint, "lb") and hasattr(constraint, "ub"):
         lower, upper = np.asarray(constraint.lb, dtype=float), np.asarray(constraint.ub, dtype=float)
         kept = np.asarray(getattr(constraint, "keep_feasible", False), dtype=bool)
@@ -149,7 +157,10 @@ def _parse(constraint: Any, dim: int, vectorized: bool) -> Between:
         return Between(constraint["fun"], 0.0, upper, vectorized, tuple(constraint.get("args", ())))
     if callable(constraint):
         return Between(constraint, -np.inf, 0.0, vectorized)
-    raise InputError(f"a constraint must be a function g(x) <= 0 or one of SciPy's, not {reprlib.repr(constraint)}")
+    raise InputError(
+        f"a constraint must be a function g(x) <= 0 or one of SciPy's, not {reprlib.repr(constraint)}. If the "
+        'objective returns a dictionary, it may be a text such as "stress <= 250".'
+    )
 
 
 def parse_constraints(constraints: Any, dim: int, vectorized: bool, tolerance: Any = None) -> tuple[Between, ...]:

@@ -33,10 +33,14 @@ class Functions:
         values = np.empty(len(points))
         limits = self.limits(points) if self.is_guarded else None
         self.fill(points, values, limits)
-        return Readings(values, self.limits(points) if limits is None else limits)
+        return Readings(values, self.limits(points, limits))
 
-    def limits(self, points: Matrix) -> list[Matrix]:
-        return [constraint.values(points) for constraint in self.constraints]
+    def limits(self, points: Matrix, before: list[Matrix] | None = None) -> list[Matrix]:
+        """`before` are those from before the objective's call, for these points and perhaps more."""
+        return [
+            constraint.values(points) if before is None or constraint.is_on_metrics else before[k][: len(points)]
+            for k, constraint in enumerate(self.constraints)
+        ]
 
     def withheld(self, limits: list[Matrix]) -> np.ndarray:
         """Whether `keep_feasible` keeps each point from the objective."""
@@ -93,7 +97,7 @@ class Functions:
 
     def _mention_keep_feasible(self, error: Exception, points: Matrix) -> None:
         with contextlib.suppress(Exception):  # the objective's error is the one to show
-            if not all((constraint(points) <= 0).all() for constraint in self.constraints):
+            if not all(c.is_on_metrics or (c(points) <= 0).all() for c in self.constraints):
                 cause = describe_error(error)
                 error.add_note(
                     f"{cause}, at a point that violates a constraint. The objective is never called outside "

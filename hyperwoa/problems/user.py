@@ -13,6 +13,7 @@ from hyperwoa.compiled.aliases import Matrix, Vector
 from hyperwoa.errors import InputError
 from hyperwoa.problems.constraints import Between, parse_constraints
 from hyperwoa.problems.jitted import seed_numba
+from hyperwoa.problems.metric_limits import MetricLimits, is_on_metrics
 from hyperwoa.problems.named import ByName, NamedVariables
 from hyperwoa.problems.problem import MAX_DIM, Problem, names_of
 from hyperwoa.problems.user_function import UserFunction
@@ -88,6 +89,8 @@ def _integer_steps(integrality: Any, bounds: Matrix) -> Vector:
 
 
 def _by_name(constraint: Between, names: NamedVariables) -> Between:
+    if constraint.is_on_metrics:
+        return constraint
     if constraint.vectorized:
         raise InputError(
             "with named variables, a constraint must be a function of their values, not a matrix or bounds"
@@ -119,7 +122,12 @@ def make_problem(
             raise InputError(f"{fun.name} takes an array, so its variables cannot have names")
         names = NamedVariables(bounds)
         fun, bounds, integrality = ByName(fun, names), names.box, names.integrality
+    constraints = [] if constraints is None else constraints if isinstance(constraints, list | tuple) else [constraints]
+    on_metrics = MetricLimits(texts, names) if (texts := list(filter(is_on_metrics, constraints))) else None
+    constraints = [*(other for other in constraints if not is_on_metrics(other)), *filter(None, [on_metrics])]
     if isinstance(fun, Problem):
+        if on_metrics:
+            raise InputError(f"{fun.name} gives no metrics, so a constraint must be a function, not {texts[0]!r}")
         if args:
             raise InputError(f"{fun.name} takes no args")
         problem = fun
@@ -132,7 +140,7 @@ def make_problem(
         if optimum is not None or (maximize and not fun._maximize):  # its own optimum is a minimum
             problem = replace(problem, optimum=optimum, x_optimum=None)
     elif callable(fun):
-        problem = Problem(name, parse_bounds(bounds), UserFunction(fun, args, bool(vectorized)), optimum)
+        problem = Problem(name, parse_bounds(bounds), UserFunction(fun, args, bool(vectorized), on_metrics), optimum)
     else:
         raise InputError(f"the objective must be a callable or a problem, not {describe(fun)}")
     if integrality is not None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from hyperwoa.errors import InputError, at_key, whole_number
 from hyperwoa.problems.lookup import MAX_INSTANCE, expand_names, get_problem, traits_of
+from hyperwoa.problems.metric_limits import is_on_metrics
 from hyperwoa.problems.problem import MAX_DIM, Problem, is_one_point
 from hyperwoa.problems.user import bounds_identity, parse_bounds
 from hyperwoa.scenarios.spec import MAX_LISTED, ProblemSpec
@@ -112,7 +113,8 @@ class ProblemSets:
             "optimum": spec.optimum,
             "equality_tolerance": spec.equality_tolerance,
         }
-        own = OwnProblem(objective, tuple(map(self._resolver.resolve, spec.constraints)), settings)
+        constraints = (entry if is_on_metrics(entry) else self._resolver.resolve(entry) for entry in spec.constraints)
+        own = OwnProblem(objective, tuple(constraints), settings)
         problem = own.build()
         codes = {
             "objective": self._code(objective, spec.files),

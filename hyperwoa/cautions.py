@@ -16,6 +16,8 @@ _WIDEN = "Better values may lie outside it: widen it if you can, raise the runs,
 
 def describe_edges(search: Mapping[str, Any], at_limits: bool = False) -> Iterator[str]:
     """Of winning values at an end of their range. `at_limits` asks for those whose range cannot be widened."""
+    if "tested" in search:  # the ends of a front lie on edges, and it has no one winner
+        return
     entries = (entry for entry in search.get("parameters", ()) if entry["edge"] and entry["is_limit"] == at_limits)
     if texts := [f"{describe_params({e['name']: e['winner']})} (searched: {e['searched']})" for e in entries]:
         advice = "The algorithm allows nothing beyond that." if at_limits else _WIDEN
@@ -25,7 +27,7 @@ def describe_edges(search: Mapping[str, Any], at_limits: bool = False) -> Iterat
 def _doubts(search: Mapping[str, Any]) -> Iterator[str]:
     test = search["defaults"]
     failures = test.get("without_answer", {})
-    if search.get("is_withdrawn"):
+    if search.get("is_withdrawn") or search.get("is_feasible") is False:
         yield search["verdict"]
     elif test["outcome"] == "worse":
         yield f"The winner was worse than the defaults in the held-out test. {search['verdict']}"

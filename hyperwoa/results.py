@@ -53,6 +53,18 @@ class Results(Reader):
         manifest.read_manifest(self._folder)  # a folder that has gone would look like one without runs
         return solutions(self)
 
+    @functools.cached_property
+    @own_settings()
+    def pareto(self) -> pd.DataFrame:
+        """With several `objectives`, one row for each feasible configuration that no other beats in all of them.
+
+        It has a column for each parameter, and for each metric's mean: of a search, in the held-out test. `params`
+        has the parameters as `runs` does. The first objective's best comes first. With one objective, it is empty.
+        """
+        from hyperwoa.measures.configurations import pareto
+
+        return pareto(self)
+
     @own_settings()
     def files(self, run_id: str | None = None, *, to: str | os.PathLike[str] | None = None) -> dict[str, str]:
         """Where each file is that a command's `keep` has kept of one run, by its name.

@@ -11,6 +11,7 @@ from scipy import special, stats
 from hyperwoa.text import ROUNDING
 
 ALPHA = 0.05
+_SWEEPS = 20  # of alternating least squares, which has converged by then
 LEAST_OBSERVATIONS = 3  # for a t-test: two agree by chance too often, unless they are drawn from a bell curve
 
 
@@ -143,3 +144,16 @@ def paired_test(gains: np.ndarray, costs: np.ndarray | None = None) -> tuple[str
         own, other = np.sign(costs) * np.log(np.abs(costs)) if has_one_sign else costs
         gains = other - own
     return "t-test", t_test(gains)
+
+
+def filled_in(table: np.ndarray) -> np.ndarray:
+    """With each NaN estimated from its row's effect and its column's. These multiply if all values are positive."""
+    if (is_known := ~np.isnan(table)).all() or not is_known.any():
+        return np.nan_to_num(table)
+    is_a_product = (table[is_known] > 0).all()
+    values, rows = np.where(is_known, np.log(table) if is_a_product else table, 0.0), np.zeros((len(table), 1))
+    for _ in range(_SWEEPS):
+        columns = (is_known * (values - rows)).sum(axis=0) / np.maximum(is_known.sum(axis=0), 1)
+        columns = np.where(is_known.any(axis=0), columns, columns[is_known.any(axis=0)].mean())
+        rows = ((is_known * (values - columns)).sum(axis=1) / np.maximum(is_known.sum(axis=1), 1))[:, None]
+    return np.where(is_known, table, np.exp(rows + columns) if is_a_product else rows + columns)

@@ -94,8 +94,19 @@ def describe_incumbent(incumbent: Mapping[str, Any], most_named: int | None = No
     lead = f"gains {describe_ratio(incumbent['gain'])}x"
     if "wins" in incumbent:  # there is no optimum to measure from, so a ratio would mean nothing
         lead = f"wins {incumbent['wins']} of {incumbent['pairs']}"
+    if values := incumbent.get("values"):
+        lead = f"has {describe_metrics(values)}{'' if incumbent.get('is_feasible', True) else ' but is infeasible'}"
     return f"leader {lead}: {incumbent['algorithm']} with {changes or 'its defaults'}"
 
 
 def describe_eta(seconds: float) -> str:
     return f"ETA {datetime.timedelta(seconds=round(min(seconds, 1e12)))}"
+
+
+def describe_number(value: float) -> str:
+    """Four digits, or all those of a whole number of up to nine."""
+    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
+
+
+def describe_metrics(metrics: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} {describe_number(value)}" for name, value in metrics.items())

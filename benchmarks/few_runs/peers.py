@@ -26,14 +26,14 @@ WORKERS, SIGMA = 8, 0.5  # of a simulated cluster, and the log-normal durations 
 _STEPS = 33  # of a real fidelity, as Optuna's pruners need whole ones
 
 
-def _suggest(trial: optuna.Trial, task: Task) -> Params:
+def suggest(trial: optuna.Trial, task: Task) -> Params:
     point: Params = {}
     for name, entry in task.space.items():
         if is_active(entry, point) and "choices" in entry:
             point[name] = trial.suggest_categorical(name, entry["choices"])
         elif is_active(entry, point):
-            suggest: Any = trial.suggest_int if isinstance(entry["low"], int) else trial.suggest_float
-            point[name] = suggest(name, entry["low"], entry["high"], log=entry["log"])
+            draw: Any = trial.suggest_int if isinstance(entry["low"], int) else trial.suggest_float
+            point[name] = draw(name, entry["low"], entry["high"], log=entry["log"])
     return point
 
 
@@ -48,7 +48,7 @@ def _sampled(sampler: str, workers: int = 1) -> Callable[[Task, int, list[int]],
             if len(running) == workers:
                 now, done = heapq.heappop(running)
                 study.tell(done, errors[done])
-            errors.append(task.error(_suggest(study.ask(), task)))
+            errors.append(task.error(suggest(study.ask(), task)))
             heapq.heappush(running, (now + rng.lognormal(0, SIGMA), number))
         return [min(errors[:budget]) for budget in budgets]
 
@@ -63,7 +63,7 @@ def _hyperband(task: Task, seed: int, budgets: list[int]) -> list[float]:
     study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed), pruner=pruner, study_name=str(seed))
     spent, finished = 0.0, []
     while spent < max(budgets):
-        point = _suggest(trial := study.ask(), task)
+        point = suggest(trial := study.ask(), task)
         for step, error in enumerate(task.errors([point | {name: level} for level in levels]), start=1):
             trial.report(error, step)
             if step < len(levels) and trial.should_prune():

@@ -89,7 +89,10 @@ class Task:
         return space
 
     def errors(self, points: Sequence[Params]) -> np.ndarray:
-        """At the highest fidelity, unless a point has its own."""
+        return self.errors_and_memory(points)[:, 0]
+
+    def errors_and_memory(self, points: Sequence[Params]) -> np.ndarray:
+        """At the highest fidelity, unless a point has its own. lcbench has no memory, so ignore its second column."""
         model, codes = _MODELS[self.model], _read(self.model, "encoding.json")
         fixed = {model.categories[0]: self.data_set, self.fidelity[0]: self.fidelity[2], "repl": 10}
         rows = [fixed | point for point in points]
@@ -98,7 +101,8 @@ class Task:
             "x_cont": np.array([[row.get(name, 0) for name in model.numbers] for row in rows], np.float32),
         }
         column, unit = model.accuracy
-        return 1 - unit * _read(self.model, "model.onnx").run(None, inputs)[0][:, column].astype(float)
+        outputs = _read(self.model, "model.onnx").run(None, inputs)[0].astype(float)
+        return np.column_stack([1 - unit * outputs[:, column], outputs[:, -1]])
 
     def error(self, point: Params) -> float:
         return float(self.errors([point])[0])

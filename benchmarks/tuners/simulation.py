@@ -8,9 +8,11 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 import hyperwoa
 from hyperwoa.executors.base import Executor, Finished, Options, Work, attempt
+from hyperwoa.measures.configurations import pareto
 from hyperwoa.store.folder import Folder
 from hyperwoa.studies.launch import execute
 from hyperwoa.studies.study import plan_of
@@ -68,6 +70,7 @@ class Simulated(NamedTuple):
     best: dict[str, Any]
     seconds: float  # from the start to the last file, with the ablation and the held-out test
     speed_up: float
+    pareto: pd.DataFrame
 
 
 def simulate(study: hyperwoa.Study, workers: int, sigma: float, seed: int) -> Simulated:
@@ -75,7 +78,7 @@ def simulate(study: hyperwoa.Study, workers: int, sigma: float, seed: int) -> Si
     with tempfile.TemporaryDirectory() as folder:
         cluster = SimulatedCluster(workers, sigma, seed)
         results = execute(plan, Folder(folder), cluster, Options(), retry_failed=False, visible=False)
-        return Simulated(results.best or {}, cluster.now, cluster.seconds_worked / cluster.now)
+        return Simulated(results.best or {}, cluster.now, cluster.seconds_worked / cluster.now, pareto(results))
 
 
 def seconds_for_batches(batches: Sequence[int], workers: int, sigma: float, seed: int) -> tuple[float, float]:

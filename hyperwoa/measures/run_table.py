@@ -38,7 +38,9 @@ class RunTable:
         if is_one_run(self.manifest):
             raise InputError(f"{self.folder.label} holds one run, so there is nothing to compare: see its evaluations")
         self.target: float | None = self.manifest["identity"]["budget.target"]
-        runs = read_compactly(self.folder, self.manifest, "run_id", "instance", "repeat")
+        self.scenario = description_of(self.manifest)
+        metrics = [] if self.scenario.has_traces else ["details"]
+        runs = read_compactly(self.folder, self.manifest, "run_id", "instance", "repeat", *metrics)
         warn_of_damage(self.folder)
         self.status, self.beaten = read_status(self.folder), describe_beaten(runs, self.manifest)
         state = self.status.get("state")
@@ -46,7 +48,6 @@ class RunTable:
         # While a search goes on, its search.json is that of an earlier ending.
         self.search = self.results.search if self.is_finished else None
         self.stored, self.not_ok = len(runs), int(runs["status"].isin(["failed", "timeout"]).sum())
-        self.scenario = description_of(self.manifest)
         kinds = self.manifest["problem_kinds"]
         runs["function"] = runs["problem"].astype(str)
         runs["movable"] = runs["function"].isin([name for name in kinds if kinds[name] == "function"])

@@ -15,6 +15,7 @@ class Settings(NamedTuple):
     runs_are_few: bool = False  # so a model must take over early
     defaults: Params | None = None  # values that someone has chosen with care, around which to start
     sampler: Any = None  # Optuna's
+    objectives: int = 1  # with several, a score is a tuple of their costs
 
 
 class PointProposer(Protocol):

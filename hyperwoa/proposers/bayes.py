@@ -8,7 +8,9 @@ import math
 import numpy as np
 
 from hyperwoa.proposers.base import Key, Settings, key_of
+from hyperwoa.proposers.hypervolume import ExpectedHypervolume
 from hyperwoa.proposers.improvement import THOROUGH, Effort, Evidence, ExpectedImprovement
+from hyperwoa.proposers.metric_models import Measured
 from hyperwoa.proposers.pools import among_the_allowed, best_allowed, uphill
 from hyperwoa.proposers.random import NearDefaults, SpreadOut
 from hyperwoa.proposers.surrogate import one_thread, warped
@@ -31,6 +33,8 @@ class BayesianOptimization:
         self._opening = NearDefaults(space, seed, settings.defaults) if settings.defaults else SpreadOut(space, seed)
         self._features = Features(space, self._opening.sampler)
         self._improvement = ExpectedImprovement(self._features, column_owners(space))
+        if settings.objectives > 1:
+            self._improvement = ExpectedHypervolume(self._features, column_owners(space), settings.objectives)
         self._units: dict[Key, np.ndarray] = {}  # of the points that are not to be proposed again
         self._costs: dict[Key, tuple[float, int]] = {}  # those that were told, and their runs
 
@@ -69,15 +73,24 @@ class BayesianOptimization:
             self._units.pop(self._key(point), None)
 
     def choose(
-        self, count: int, evidence: Evidence, in_flight: list[np.ndarray], effort: Effort = THOROUGH
+        self,
+        count: int,
+        evidence: Evidence,
+        in_flight: list[np.ndarray],
+        effort: Effort = THOROUGH,
+        measured: Measured | None = None,
     ) -> list[Params]:
+        """`measured` is for constraints, and for several objectives."""
         points: list[Params] = []
         costs = evidence.costs[~np.isnan(evidence.costs)]
-        if len(costs) >= _LEAST_COSTS and np.ptp(costs) and len(evidence.costs) + len(in_flight) >= OPENING:
+        is_known = len(costs) >= _LEAST_COSTS and np.ptp(costs) and (not measured or len(measured.runs) >= _LEAST_COSTS)
+        if is_known and len(evidence.costs) + len(in_flight) >= OPENING:
             with one_thread():
                 for start in range(0, count, _MOST_AT_ONCE):
                     under_way = np.reshape([*in_flight, *map(self.note, points)], (-1, len(self._space.domains)))
-                    points += self._most_promising(min(count - start, _MOST_AT_ONCE), evidence, under_way, effort)
+                    self._features.look_again()
+                    self._improvement.learn(evidence, under_way, effort, measured)
+                    points += self._most_promising(min(count - start, _MOST_AT_ONCE), evidence, effort)
         return [*points, *(self.fresh_point() for _ in range(count - len(points)))]
 
     def _key(self, point: Params) -> Key:
@@ -94,10 +107,8 @@ class BayesianOptimization:
         self.note(point := next(filter(self._is_new, draws), None) or self._opening.ask(1)[0])
         return point
 
-    def _most_promising(self, count: int, evidence: Evidence, in_flight: np.ndarray, effort: Effort) -> list[Params]:
+    def _most_promising(self, count: int, evidence: Evidence, effort: Effort) -> list[Params]:
         space, improvement, sampler, chosen = self._space, self._improvement, self._opening.sampler, list[Params]()
-        self._features.look_again()
-        improvement.learn(evidence, in_flight, effort)
         worked = evidence.units[~np.isnan(evidence.costs)]
         parents = best_allowed(space, worked, improvement.expected_costs(worked), _PARENTS)
         if sampler.is_tight:

@@ -22,6 +22,7 @@ with without_widget_advice():
 
 # At a trial that is allowed, before another point takes its place. In a tight space, more would only slow Optuna down.
 _MOST_ATTEMPTS, _ATTEMPTS_IN_TIGHT = 20, 1
+_FORBIDDEN = 1e60  # in each of several objectives, whose hypervolume must still be a float
 
 
 @contextlib.contextmanager
@@ -88,7 +89,8 @@ class OptunaProposer:
             if sampler is None:
                 sampler = optuna.samplers.TPESampler(seed=seed % 2**32, group=bool(space.conditions))
             # A copy, so that running the same Study object again proposes the same points.
-            self._study = optuna.create_study(sampler=copy.deepcopy(sampler, dict(_fresh_locks(sampler))))
+            sampler = copy.deepcopy(sampler, dict(_fresh_locks(sampler)))
+            self._study = optuna.create_study(sampler=sampler, directions=["minimize"] * settings.objectives)
 
     def ask(self, count: int) -> list[Params]:
         with quiet():
@@ -97,22 +99,22 @@ class OptunaProposer:
             self._running[key_of(_point_of(trial))].append(trial)
         return list(map(_point_of, trials))
 
-    def tell(self, point: Params, score: float, pairs: int = 1) -> None:
+    def tell(self, point: Params, score: float | tuple[float, ...], pairs: int = 1) -> None:
         """Optuna cannot change a score, so one that rests on twice the pairs becomes a further trial."""
-        key = key_of(point)
+        key, costs = key_of(point), np.atleast_1d(score).tolist()
         with quiet():
             if key in self._running:
                 for trial in self._running.pop(key):
-                    self._finish(trial, score)
+                    self._finish(trial, costs)
             elif pairs >= 2 * self._told.get(key, 0):
-                self._study.add_trial(_finished_trial(self._space, point, score))
+                self._study.add_trial(_finished_trial(self._space, point, costs))
             else:
                 return
         self._told[key] = pairs
 
-    def _finish(self, trial: optuna.Trial, score: float) -> None:
+    def _finish(self, trial: optuna.Trial, costs: list[float]) -> None:
         try:
-            self._study.tell(trial, score)
+            self._study.tell(trial, costs)
         except RuntimeError as error:
             # Exhaustive samplers call Study.stop when they run out, which ask-and-tell does not allow.
             if "Study.stop" not in str(error):
@@ -124,14 +126,17 @@ class OptunaProposer:
             if self._space.allows(_point_of(trial)):
                 return trial
             # Optuna ignores failed trials and would come back here.
-            self._finish(trial, sys.float_info.max)
+            self._finish(
+                trial, [_FORBIDDEN if self._study.directions[1:] else sys.float_info.max] * len(self._study.directions)
+            )
         self._study.enqueue_trial(self._stand_in())
         return self._next_trial()
 
     def _stand_in(self) -> Params:
         """A random point. In a tight space hardly any trial is Optuna's own, so half are near the best so far."""
         if self._allowed.is_tight and self._told and self._rng.random() < 0.5:
-            return self._allowed.near(_point_of(self._study.best_trial)).point
+            best = self._study.best_trials if self._study.directions[1:] else [self._study.best_trial]
+            return self._allowed.near(_point_of(best[len(self._told) % len(best)])).point
         return self._allowed.draw().point
 
     def _next_trial(self) -> optuna.Trial:
@@ -143,9 +148,9 @@ class OptunaProposer:
         return trial
 
 
-def _finished_trial(space: Space, point: Params, score: float) -> optuna.trial.FrozenTrial:
+def _finished_trial(space: Space, point: Params, costs: list[float]) -> optuna.trial.FrozenTrial:
     kinds = {name: _distribution(space.domains[name]) for name in point}
-    return optuna.trial.create_trial(params=point, distributions=kinds, value=score)
+    return optuna.trial.create_trial(params=point, distributions=kinds, values=costs)
 
 
 def _distribution(domain: Domain) -> optuna.distributions.BaseDistribution:

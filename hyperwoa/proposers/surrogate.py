@@ -12,6 +12,7 @@ from scipy import linalg, optimize, special
 from scipy.spatial.distance import cdist
 
 LARGEST_SCORE = 1e100  # its square is still a float
+LEAST_NOISE = 0.15  # of one run's: more runs average out the rest, but not what sets their instances apart
 _ROOT_5 = np.sqrt(5.0)
 _REACH = 4  # how far a fit may take the logarithm of a setting from its prior, so that the matrices stay invertible
 _JITTER = 1e-6  # keeps a covariance positive definite under rounding

@@ -24,6 +24,11 @@ class Elites:
     def incumbent(self) -> Candidate:
         return self.members[0]
 
+    def feasible(self) -> list[Candidate]:
+        """Those members that are known to be so."""
+        violations = self._losses.outcomes.violations() if self._losses.outcomes else {}
+        return [member for member in self.members if violations.get(member) == 0]
+
     def score(self, newcomers: list[Candidate], rivals: list[Candidate], pairs: list[int]) -> np.ndarray:
         """A newcomer's score is how far it lies from the rivals on these pairs, added to theirs. Returns the losses."""
         table, history = self._losses.table(newcomers + rivals, pairs), self._losses.history
@@ -41,15 +46,23 @@ class Elites:
             self._trials[candidate].pairs.update(pairs)
         return table
 
-    def admit(self, finalists: Sequence[Candidate], is_exact: bool = False) -> list[Candidate]:
+    def admit(self, finalists: Sequence[Candidate], is_exact: bool = False, proof: int = 0) -> list[Candidate]:
         """Score them and the members together, and keep the best. Returns all that were scored.
 
-        One that is unsafe comes after all others, and then the best safe candidates so far get another chance. Where
-        the costs are exact, the best owes nothing to luck, and is the only one kept.
+        One that is infeasible comes after all others, and before it one that is unsafe, or that has fewer pairs than
+        the `proof` of its feasibility takes. The best of the others so far then get another chance. Where the costs are
+        exact, the best owes nothing to luck, and is the only one kept.
         """
-        unsafe, entrants = self._hazards.unsafe(), [*self.members, *finalists]
-        if unsafe:
-            entrants += self._losses.history.best_of((c for c in self._trials if c not in unsafe), 2 * self._count)
+        unsafe, entrants, history = self._hazards.unsafe(), [*self.members, *finalists], self._losses.history
+        violations = self._losses.outcomes.violations() if self._losses.outcomes else None
+
+        def doubts(candidate: Candidate) -> tuple[float, bool, bool]:
+            if violations is None:
+                return 0.0, candidate in unsafe, False
+            return violations.get(candidate, math.inf), candidate in unsafe, len(self._trials[candidate].pairs) < proof
+
+        if unsafe or any(any(doubts(member)) for member in self.members):
+            entrants += history.best_of((c for c in self._trials if not any(doubts(c)[:2])), 2 * self._count)
         field = [c for c in dict.fromkeys(entrants) if self._trials[c].pairs]
         if not field:
             return []
@@ -61,7 +74,7 @@ class Elites:
         for member in self.members:
             self._trials[member].fate = "was an elite"
         count = 1 if is_exact else self._count
-        self.members = sorted((field[position] for position in order), key=unsafe.__contains__)[:count]
+        self.members = sorted((field[position] for position in order), key=doubts)[:count]
         for member in self.members:
             self._trials[member].fate = "elite"
         self._trials[self.incumbent].was_incumbent = True
@@ -76,7 +89,7 @@ class Elites:
         furthest = sorted((c for c in trials if c not in capped), key=lambda candidate: -len(trials[candidate].pairs))
         enough = min(len(trials[furthest[0]].pairs), most_pairs or math.inf) / 2  # the reference is never capped
         deep = [candidate for candidate in furthest if len(trials[candidate].pairs) >= enough]
-        scored = self.admit(deep)
+        scored = self.admit(deep, proof=math.ceil(2 * enough))
         covered = set().union(*(trials[member].pairs for member in self.members))
         for candidate in trials.keys() - scored:
             shared = sorted(trials[candidate].pairs & covered)

@@ -30,14 +30,21 @@ class Observation(NamedTuple):
     node: str = ""
     error: float | None = None  # None where the optimum is unknown
     effort: float | None = None  # the share of its budget at which the run reached the target
-    metrics: Mapping[str, float] = {}  # the further numbers that it gave
+    metrics: Mapping[str, float] = {}  # all the numbers that it gave, in their own sign
     curve: tuple[tuple[float, float], ...] = ()  # levels of the fidelity and the costs there, rising to its last level
     charge: float = 1.0  # what it took of the budget, in full runs; 0 if something else has paid for it
+    further: tuple[float, ...] = ()  # the other objectives, to minimise
+    bounds: tuple[tuple[float, float], ...] = ()  # of the constraints: each one's value, and the limit to that
 
     @property
     def is_capped(self) -> bool:
         """Whether it was cut short for being behind, in time or at a low fidelity."""
         return self.status in ("capped", "stopped", "skipped")
+
+    @property
+    def answer(self) -> tuple[Any, ...]:
+        """All of it that has a say in who wins."""
+        return self.cost, self.violation, self.effort, self.further, self.bounds
 
     @property
     def has_failed(self) -> bool:
@@ -58,7 +65,7 @@ class Trial:
 
 class Score(NamedTuple):
     candidate: Candidate
-    value: float  # lower is better
+    value: Any  # lower is better. It is a number, or with several objectives a tuple
     pairs: int
 
 
@@ -157,7 +164,7 @@ class History:
             return
         if first.has_failed != run.has_failed:
             self._seeds_change_failures, self._first_answers[key] = True, run if first.has_failed else first
-        elif (first.cost, first.violation, first.effort) != (run.cost, run.violation, run.effort):
+        elif first.answer != run.answer:
             self.seeds_change_costs = True
         elif not run.has_failed:
             self._equal_repeats += 1

@@ -9,6 +9,7 @@ import numpy as np
 
 from hyperwoa.proposers.surrogate import warped
 from hyperwoa.search.history import Candidate, History, Observation
+from hyperwoa.search.outcomes import Outcomes
 from hyperwoa.stats import worse_than_best
 from hyperwoa.text import ROUNDING
 
@@ -34,13 +35,27 @@ class Losses:
         self.history, self._precision, self._target = history, precision, max(target or 0.0, precision)
         self._costs: dict[Hashable, list[float]] = {}  # sorted, for each instance whose optimum is unknown
         self._read = 0
+        self.outcomes: Outcomes | None = None  # where there are constraints on metrics, or further objectives
 
     def has_unknown_optima(self) -> bool:
         self._catch_up()
         return bool(self._costs)
 
     def table(self, candidates: Sequence[Candidate], pairs: Sequence[int]) -> np.ndarray:
-        """A row for each pair and a column for each candidate; NaN where there is no result."""
+        """A row for each pair and a column for each candidate; NaN where there is no result.
+
+        A candidate that breaks a constraint on any instance is behind the feasible ones on every pair.
+        """
+        table = self._table(candidates, pairs)
+        if not (self.outcomes and table.size):
+            return table
+        violations = np.array([self.outcomes.violations().get(candidate, math.nan) for candidate in candidates])
+        worst = np.fmax.reduce(table[:, violations == 0], axis=1, initial=-math.inf, keepdims=True)
+        worst = np.where(worst > -math.inf, worst, np.fmin.reduce(table, axis=1, keepdims=True))
+        behind = worst + 2 - 1 / (1 + np.nan_to_num(violations, nan=math.inf))  # one without any metrics is last
+        return np.where(np.isnan(table) | (violations == 0), table, behind)
+
+    def _table(self, candidates: Sequence[Candidate], pairs: Sequence[int]) -> np.ndarray:
         self._catch_up()
         columns = list(map(self.history.of, candidates))
         rows = [self._row([column.get(pair) for column in columns]) for pair in pairs]

@@ -27,8 +27,8 @@ class MeanLosses(Losses):
     def has_unknown_optima(self) -> bool:
         return True
 
-    def table(self, candidates: Sequence[Candidate], pairs: Sequence[int]) -> np.ndarray:
-        costs = super().table(candidates, pairs)
+    def _table(self, candidates: Sequence[Candidate], pairs: Sequence[int]) -> np.ndarray:
+        costs = super()._table(candidates, pairs)
         size = math.fsum(self._size(pair) for pair in pairs) / max(len(pairs), 1) or 1.0
         return np.clip(costs / size, -LARGEST_SCORE, LARGEST_SCORE)
 

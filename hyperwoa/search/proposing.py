@@ -64,7 +64,7 @@ class FromRuns:
         heeds_time: bool,
     ) -> None:
         """Unless it `heeds_time`, it proposes the same however long the runs take."""
-        self._proposer, self._points, self._heeds_time = proposer, points, heeds_time
+        self._proposer, self._points, self._heeds_time, self._outcomes = proposer, points, heeds_time, losses.outcomes
         self._reader = EvidenceReader(losses, stopping, self._place)
         self._places: dict[Candidate, np.ndarray | None] = {}
         self._in_flight: list[Candidate] = []  # those without a result
@@ -79,7 +79,9 @@ class FromRuns:
         in_flight = [place for place in map(self._place, self._in_flight) if place is not None]
         numbers = range(len(history.trials), len(history.trials) + count)
         scouts = sum(not number % _SCOUT_STRIDE for number in numbers) if history.has_erratic_failures else 0
-        points = self._proposer.choose(count - scouts, self._reader.read(effort.rows), in_flight, effort)
+        outcomes = self._outcomes
+        measured = outcomes.measured(list(map(self._place, outcomes.candidates))) if outcomes else None
+        points = self._proposer.choose(count - scouts, self._reader.read(effort.rows), in_flight, effort, measured)
         points += [self._proposer.fresh_point() for _ in range(scouts)]
         return list(map(self._points.candidate_at, points))
 

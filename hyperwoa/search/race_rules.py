@@ -34,7 +34,7 @@ class Rules:
     seconds: float | None = None  # the most in all jobs together
     probed_pairs: int = 0  # that the incumbent meets at least, lest a few kind seeds hide that it fails
     starts_small: bool = False  # the first races have one candidate, so that each is proposed on the latest results
-    whole_round: int = 0  # pairs that a full race soon has all of, since for a mean any one may decide
+    whole_round: int = 0  # pairs that a full race soon has all of, since for a mean or a constraint any one may decide
 
     def entrants(self, runs: int) -> int:
         """The new candidates of a race, after so many runs."""

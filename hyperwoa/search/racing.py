@@ -1,10 +1,8 @@
 """The scheduler that races candidates. Many races overlap, so it never waits for one."""
 
-import collections
 import itertools
-import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -15,13 +13,10 @@ from hyperwoa.search.history import Candidate, Job, Observation, Trial
 from hyperwoa.search.losses import Losses
 from hyperwoa.search.play_off import PlayOff
 from hyperwoa.search.race_rules import REDUCTION, Rules, eliminate
-from hyperwoa.search.scheduler import EXHAUSTED, RUNS_SPENT, SECONDS_SPENT, Proposer
+from hyperwoa.search.scheduler import EXHAUSTED, SECONDS_SPENT, STALE_PROPOSALS, Budgeted, Proposer
 from hyperwoa.search.stopping import Stopping
 from hyperwoa.search.vetting import Vetting
 from hyperwoa.text import ROUNDING
-
-_BLIND_RACES = 4  # under a budget of seconds, the first steps that may start before any run's time is known
-_STALE_BATCHES = 20  # in a row without a new candidate, after which the space counts as exhausted
 
 
 @dataclass(eq=False)
@@ -38,7 +33,7 @@ class _Race:
         return self.met == len(self.pairs)
 
 
-class RacingScheduler:
+class RacingScheduler(Budgeted):
     """A race is decided only on whole steps, in which all its candidates met the same pairs, so one whose runs come
     back sooner gains nothing. When no race has a job to give, another opens.
 
@@ -63,8 +58,8 @@ class RacingScheduler:
         stopping: Stopping | None = None,
     ) -> None:
         """The first of `starts` is the reference, and the incumbent until another beats it."""
-        self.rules, self.history, self.stop_reason = rules, losses.history, ""
-        self._proposer, self._losses, self._capping, self._stopping = proposer, losses, capping, stopping
+        super().__init__(rules, losses.history, stopping)
+        self._proposer, self._losses, self._capping = proposer, losses, capping
         self._cut_short = "was stopped" if stopping else "was capped"  # a fate
         self._trials, self._capped = self.history.trials, self.history.capped
         self._trials[starts[0]] = Trial(race=1)
@@ -75,23 +70,7 @@ class RacingScheduler:
         self._entries = starts[1:]  # for the next race
         self._races: list[_Race] = []
         self._opened = self._stale = 0
-        self._patience = _STALE_BATCHES
-        self._queue: collections.deque[Job] = collections.deque()
-        self._awaiting: dict[Job, list[_Race]] = {}  # queued or in flight
-        self._play_off_is_due = rules.race
-        self._count_the_pairs()
-
-    @property
-    def spent(self) -> int:
-        return math.ceil(self._promised - ROUNDING)
-
-    @property
-    def _promised(self) -> float:
-        return self.history.charged + len(self._awaiting) + (self._stopping.surcharges if self._stopping else 0)
-
-    @property
-    def has_job_ready(self) -> bool:
-        return bool(self._queue)
+        self._patience, self._play_off_is_due = STALE_PROPOSALS, rules.race
 
     @property
     def finished(self) -> bool:
@@ -100,18 +79,6 @@ class RacingScheduler:
     @property
     def incumbent(self) -> Candidate:
         return self.elites.incumbent
-
-    @property
-    def most_runs(self) -> int:
-        rules, history = self.rules, self.history
-        if not rules.seconds:
-            return rules.runs
-        if not history.seconds:
-            return min(rules.runs, _BLIND_RACES * rules.batch * rules.first_test)
-        return min(rules.runs, int(history.charged * rules.seconds / history.seconds))
-
-    def lag(self, issued: int) -> int:
-        return self.rules.lag(issued)
 
     def next_job(self) -> Job | None:
         if self.rules.seconds and self.history.seconds >= self.rules.seconds and not self.finished:
@@ -173,15 +140,6 @@ class RacingScheduler:
             self.elites.score(race.alive, race.rivals, met)
             self._finish(race, "out of runs")
 
-    def _record(self, observation: Observation) -> None:
-        self.history.add(observation)
-        self._count_the_pairs()
-
-    def _count_the_pairs(self) -> None:
-        most_pairs = self.rules.instances if self.history.ignores_seeds else None
-        if self.rules.instances and most_pairs != self.rules.most_pairs:
-            self.rules = replace(self.rules, most_pairs=most_pairs)
-
     def _is_worth_running(self, job: Job) -> bool:
         """Only a race's own candidates are cut short. Those that others are measured against must finish."""
         races, candidate = self._awaiting[job], job.candidate
@@ -191,12 +149,14 @@ class RacingScheduler:
         is_own = is_own and candidate not in (*self.elites.members, self.elites.reference)
         if is_own and candidate in self._capped:
             return False
+        # A low cost means nothing unless it is feasible, and only a whole run shows that.
+        feasible = self.elites.feasible() if self._losses.outcomes else None
         if self._stopping:
-            self._stopping.prepare(job, is_own, self.most_runs, self._promised)
-        if not (self._capping and is_own):
+            self._stopping.prepare(job, is_own, self.most_runs, self._promised, feasible)
+        if not (self._capping and is_own) or (feasible is not None and self.incumbent not in feasible):
             return True
         pairs = races[0].pairs[: races[0].pairs.index(job.pair) + 1]
-        return self._capping.admits(job, pairs, self.incumbent, races[0].alive)
+        return self._capping.admits(job, pairs, self.incumbent, races[0].alive if feasible is None else [])
 
     def _open_race(self) -> bool:
         """A race opens only if the runs that are left can see it through, and those before it too.
@@ -219,7 +179,7 @@ class RacingScheduler:
         surcharge = self._stopping.most_surcharge * wanted * rules.first_test if self._stopping else 0.0
         if is_estimate and self._races and rules.most_jobs(wanted, wanted, 0, depth) + surcharge > room:
             return False  # they may need less than it seems
-        spent = RUNS_SPENT if self.most_runs == rules.runs else SECONDS_SPENT
+        spent = self._reason_for_no_room
         if not fitting or self._stale >= self._patience:
             self.stop_reason = EXHAUSTED if fitting else spent
             return True
@@ -346,6 +306,10 @@ class RacingScheduler:
         else:
             self._begin_step(race, self.rules.step_end(len(race.alive), race.met, len(race.pairs)))
 
+    def _pairs_to_prove(self, race: _Race) -> int:
+        """That a candidate is feasible: those of a whole race, up to two on each instance."""
+        return min(len(race.pairs), 2 * (self.rules.instances or self.rules.most_pairs or 1))
+
     def _finish(self, race: _Race, fate: str) -> None:
         self._races.remove(race)
         self._stale = 0  # with these scores, the proposer may find something new
@@ -354,4 +318,4 @@ class RacingScheduler:
         self.history.publish_scores(candidate for candidate in race.alive if candidate in self._capped)
         is_exact = self.rules.most_pairs is not None and len(race.pairs) >= self.rules.most_pairs
         finishers = [candidate for candidate in race.alive if candidate not in self._capped]
-        self.history.publish_scores(self.elites.admit(finishers, is_exact))
+        self.history.publish_scores(self.elites.admit(finishers, is_exact, self._pairs_to_prove(race)))

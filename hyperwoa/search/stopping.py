@@ -7,12 +7,12 @@ cost there is among the best sixth so far, on that instance. It is told those th
 import bisect
 import collections
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 
 from hyperwoa.fidelity import Fidelity, Threshold
-from hyperwoa.search.history import History, Job, Observation
+from hyperwoa.search.history import Candidate, History, Job, Observation
 from hyperwoa.text import ROUNDING
 
 _SPACING, _MOST_RUNGS = 4, 3  # the ratio of two rungs; below a 64th, a run says too little
@@ -69,10 +69,13 @@ class Stopping:
         """From 0 for the lowest rung to 1 for a full run."""
         return self.rungs.index(rung) / len(self.rungs)
 
-    def prepare(self, job: Job, is_a_newcomer: bool, runs: int, promised: float) -> None:
+    def prepare(
+        self, job: Job, is_a_newcomer: bool, runs: int, promised: float, rivals: Sequence[Candidate] | None = None
+    ) -> None:
         """Sets the job's thresholds. Of the budget of `runs`, so many are `promised`, this one included.
 
         Only a candidate's first runs are stopped, and only if another run could follow. The reference shows its curve.
+        Where the cost alone does not decide, a run must also be behind one of the `rivals`, which would put it out.
         """
         history, instance, trusted = self._history, self._instance_of(job.pair), self.trusted_rungs()
         may_stop = is_a_newcomer and history.charged + _LAST_RUNS < runs
@@ -82,7 +85,7 @@ class Stopping:
         self._prepared += 1
         rungs = [rung for rung in self.rungs if rung in trusted or self._is_worth_watching(rung)]
         if promised + self._surcharge(rungs) <= runs:
-            costs = (self._cost_to_beat(r, instance) if may_stop and r in trusted else math.inf for r in rungs)
+            costs = (self._cost_to_beat(r, instance, rivals) if may_stop and r in trusted else math.inf for r in rungs)
             self.thresholds[job], self._surcharges[job] = tuple(map(Threshold, rungs, costs)), self._surcharge(rungs)
 
     def _surcharge(self, rungs: list[float]) -> float:
@@ -92,10 +95,15 @@ class Stopping:
         is_new = len(self._whole[rung]) < _WATCHED and self._failures[rung] <= 0 and rung == self.rungs[0]
         return is_new or not self._prepared % _WATCHED_STRIDE
 
-    def _cost_to_beat(self, rung: float, instance: Hashable) -> float:
+    def _cost_to_beat(self, rung: float, instance: Hashable, rivals: Sequence[Candidate] | None) -> float:
         """With nothing to compare it with, a run only shows where the rung's costs lie. A tie goes on."""
         costs = self._costs[rung, instance]
-        return math.nextafter(costs[len(costs) // _PASSING], math.inf) if costs else -math.inf
+        cost = math.nextafter(costs[len(costs) // _PASSING], math.inf) if costs else -math.inf
+        if rivals is None:
+            return cost
+        runs = (run for rival in rivals for run in self._history.of(rival).values() if run.instance == instance)
+        theirs = min((self.costs_at_rungs(run).get(rung, math.inf) for run in runs), default=math.inf)
+        return max(cost, math.nextafter(theirs, math.inf))
 
     def _catch_up(self) -> None:
         runs, self._read = self._history.observations[self._read :], len(self._history.observations)

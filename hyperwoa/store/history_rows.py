@@ -7,14 +7,16 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from hyperwoa.errors import InputError
+from hyperwoa.goals import COST, Goals
 from hyperwoa.space import Domain, Params, Space
-from hyperwoa.store.tables import COST, Table, is_empty
+from hyperwoa.store.tables import Table, column_names, is_empty
 from hyperwoa.text import count, first_few, printable
 
 OUTSIDE = "outside the space"
 _FAILED = ("failed", "fail", "timeout", "crashed", "error")
 _UNFINISHED = ("capped", "stopped", "skipped", "pruned", "running", "waiting", "withheld")
 _MOST_NAMED = 5
+_JUST_A_COST = Goals()
 
 
 class LeftOut(Exception):
@@ -22,7 +24,7 @@ class LeftOut(Exception):
 
 
 class Rows:
-    def __init__(self, table: Table, names: list[str]) -> None:
+    def __init__(self, table: Table, names: list[str], goals: Goals = _JUST_A_COST) -> None:
         """`names` are those of the parameters. In rows that hyperwoa wrote, `params` has them all."""
         self.table, self._left_out = table, collections.defaultdict[str, list[str]](list)
         self._params = table.find("params") if "params" not in names else None
@@ -30,10 +32,16 @@ class Rows:
         if self._params is None:
             self._find_parameters(names)
         self._used = {self._params, *self.columns.values()}
-        self._cost, self._status = self.find(*COST), self.find("status", "state")
-        if self._cost is None and table.rows:
-            is_trials = "fate" in table.columns
-            raise table.lacks("`cost`", "Give results.runs or the folder, not results.trials." if is_trials else "")
+        self._goals, self._status, self._details = goals, self.find("status", "state"), table.find("details")
+        needed = dict.fromkeys(name for name in (*goals.objectives, *goals.constrained) if name not in names)
+        self._metrics = {name: self.find(*column_names(name)) for name in {goals.first: None} | needed}
+        if table.study and "target" in table.study["identity"]:  # its other metrics are in `details`
+            first = next(iter(table.study["identity"].get("target.objectives") or [COST]))
+            self._metrics = dict.fromkeys(self._metrics) | {first: table.find("best_value")}
+        if {"fate", "runs_spent"} <= set(table.columns):
+            raise InputError(f"{table.label} has means, not runs. Give results.runs or the folder, not results.trials.")
+        for name in (name for name, place in self._metrics.items() if place is None and table.rows and not table.study):
+            raise table.lacks(f"`{name}`")
 
     def _find_parameters(self, names: list[str]) -> None:
         """One that is spelt exactly as its column goes first, since `C` and `c` may be two parameters."""
@@ -77,13 +85,27 @@ class Rows:
 
     def cost(self, row: int) -> float:
         """In the objective's own sign, and NaN for a failure."""
-        assert self._cost is not None
         if (status := self.status(row)) in _UNFINISHED:
             raise LeftOut("of runs that did not finish")
-        cost = float(self.table.number(row, self._cost))
+        cost = self._metric(row, self._goals.first)
         if math.isnan(cost) and status not in (*_FAILED, "ok"):
-            raise LeftOut("without a cost")
+            raise LeftOut(f"without a {self._goals.first}")
         return math.nan if status in _FAILED and status != "timeout" else cost  # a timeout may have its penalty
+
+    def metrics(self, row: int) -> dict[str, float]:
+        """Those besides the cost that the study needs, of a run that worked."""
+        goals = self._goals
+        found = {
+            name: self._metric(row, name) for name in self._metrics if name in (*goals.objectives, *goals.constrained)
+        }
+        for name in (name for name, value in found.items() if not math.isfinite(value)):
+            raise LeftOut(f"without a {name}")
+        return {name: value for name, value in found.items() if name != goals.first}
+
+    def _metric(self, row: int, name: str) -> float:
+        if (place := self._metrics[name]) is not None:
+            return float(self.table.number(row, place))
+        return json.loads(self.cell(row, self._details) or "{}").get(name, math.nan)
 
     def values(self, row: int, domains: Mapping[str, Domain]) -> Params:
         """Without those whose cells are empty."""

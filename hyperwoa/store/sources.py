@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from hyperwoa.errors import InputError
+from hyperwoa.goals import COST
 from hyperwoa.store import manifest, tables
 from hyperwoa.store.evaluations import is_one_run, named_variables, point_of, read_evaluations
 from hyperwoa.store.folder import Damaged, Folder
@@ -55,7 +56,7 @@ def labels(history: Any) -> list[str]:
     ]
 
 
-def read_history(history: Any, base: Path, own: Folder | None) -> tuple[list[Table], list[str]]:
+def read_history(history: Any, base: Path, own: Folder | None, metric: str = COST) -> tuple[list[Table], list[str]]:
     """The tables, and notices. Paths are relative to `base`. `own` is the folder that is to use them."""
     found, notices = list[Table](), list[str]()
     for label, entry in dict(zip(labels(history), _entries(history), strict=True)).items():
@@ -63,7 +64,7 @@ def read_history(history: Any, base: Path, own: Folder | None) -> tuple[list[Tab
             found.append(tables.in_memory(label, entry))
             continue
         try:
-            found += _stored(label, location, base, own, notices)
+            found += _stored(label, location, base, own, metric, notices)
         except _Missing:
             if not (copies := [table for table in _copies(own) if table.label == label]):
                 raise
@@ -92,10 +93,10 @@ def read_table(entry: Any, base: Path, names: Collection[str]) -> Table:
     place = Folder(location if is_uri(location) else base / Path(location).expanduser())
     if (data := _file(place)) is None:
         raise InputError(f"there is no file {place.root if place.is_local else place.label}")
-    return _from_bytes(label_of(location), data, names)
+    return _from_bytes(label_of(location), data, names, None)
 
 
-def _stored(label: str, location: str, base: Path, own: Folder | None, notices: list[str]) -> list[Table]:
+def _stored(label: str, location: str, base: Path, own: Folder | None, metric: str, notices: list[str]) -> list[Table]:
     """A relative path is also looked for where `out` would put it. The folder that is in use adds nothing."""
     places = [] if is_uri(location) else [Folder(base / Path(location).expanduser())]
     with contextlib.suppress(InputError) if places else contextlib.nullcontext():
@@ -104,7 +105,7 @@ def _stored(label: str, location: str, base: Path, own: Folder | None, notices: 
         if own and (place.fs.type_name, place.root.rstrip("/")) == (own.fs.type_name, own.root.rstrip("/")):
             return []
         if (data := _file(place)) is not None:
-            return [_from_bytes(label, data)]
+            return [_from_bytes(label, data, (), metric)]
         if manifest.exists(place):
             table = _from_folder(label, place)
             notices += describe_damage(place)
@@ -126,11 +127,11 @@ def _file(place: Folder) -> bytes | None:
         raise InputError(f"cannot read {place.label}: {error}") from None
 
 
-def _from_bytes(label: str, data: bytes, names: Collection[str] | None = None) -> Table:
+def _from_bytes(label: str, data: bytes, names: Collection[str], metric: str | None) -> Table:
     if posixpath.splitext(label)[1].lower() in (".xlsx", ".xls", ".ods"):
         raise InputError(f"{label} is a spreadsheet. Save it as CSV, or give the DataFrame of pandas.read_excel.")
     if not data.startswith(_PARQUET_MARK):
-        return tables.from_text(label, decode(data, label), names)
+        return tables.from_text(label, decode(data, label), names, metric)
     try:
         return tables.from_frame(label, pq.ParquetFile(pa.BufferReader(data)).read(use_threads=False).to_pandas())
     except (OSError, pa.ArrowException) as error:

@@ -121,6 +121,11 @@ class Table:
         return f"{self.label}, row {self.first_row + row}, column {self.columns[column]}"
 
 
+def column_names(metric: str) -> tuple[str, ...]:
+    """That its column may have, by preference."""
+    return COST if metric == COST[0] else (f"detail_{metric}", metric)
+
+
 def is_empty(cell: Any) -> bool:
     return cell is None or (isinstance(cell, float) and math.isnan(cell))
 
@@ -168,12 +173,12 @@ def _header(text: str, names: Collection[str]) -> tuple[int, str, int]:
     return best
 
 
-def from_text(label: str, text: str, names: Collection[str] | None = None) -> Table:
-    """Its header has one of `names`. By default it names a cost, beside something else."""
+def from_text(label: str, text: str, names: Collection[str] = (), metric: str | None = COST[0]) -> Table:
+    """Its header names the `metric`, beside something else. Without that, it has one of `names`, if there are any."""
     try:
-        best = _header(text, COST if names is None else names)
-        if best[0] < 1 + (names is None):
-            wanted = " and `cost`" if names is None else f", such as {next(iter(names))}" if names else ""
+        best = _header(text, column_names(metric) if metric else names)
+        if best[0] < 1 + bool(metric):
+            wanted = f" and `{metric}`" if metric else f", such as {next(iter(names))}" if names else ""
             raise InputError(f"{label} has no header that names the parameters{wanted}")
         header, *rows = itertools.islice(_rows(text, best[1]), best[2], None)
     except csv.Error as error:

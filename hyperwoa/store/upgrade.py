@@ -51,7 +51,9 @@ def manifest(folder: Folder, stored: dict[str, Any]) -> dict[str, Any]:
     unset = [f"equality_tolerance of {name}" for name in problems]
     unset += ["budget.seconds"] if "budget.evaluations" in identity else []
     unset += ["tune.aggregate"] if identity["kind"] == "search" else []  # 55405de lacked it too
-    unset += ["target.fidelity", "target.objectives"] if "target" in identity else []  # of 55405de
+    unset += (
+        ["target.fidelity", "target.objectives", "target.constraints"] if "target" in identity else []
+    )  # of 55405de
     optima = {name: identity[f"optimum of {name}"] for name in problems} | stored.get("optima", {})
     identity = dict.fromkeys(unset) | identity
     upgraded = {"code": {}} | stored | {"identity": identity, "optima": optima}

@@ -20,12 +20,12 @@ from hyperwoa.studies.plan import Plan
 from hyperwoa.studies.study import plan_for
 from hyperwoa.targets.runs import Case
 
-# These decide which runs a search makes, and not what any run gives or what is best. So a folder outlives a change.
-SPACE_KEYS = ("tune.space", "tune.start")
+# These decide which runs a search makes and which may win, and not what any run gives. A folder outlives a change.
+SPACE_KEYS = ("tune.space", "tune.start", "target.constraints")
 SCHEDULE_KEYS = ("tune.proposer", "tune.race", "tune.batch", "tune.first_test", "tune.width")
 # A run's cost does not depend on these, or else its row shows them.
 _NOT_OF_A_RUN = ("kind", "seed", "tune.", "problems", "the training instances", REVISION_OF)
-_NOT_OF_A_TARGETS_RUN = ("target.name", "target.deterministic", "target.fidelity")
+_NOT_OF_A_TARGETS_RUN = ("target.name", "target.deterministic", "target.fidelity", "target.constraints")
 
 
 def _plain(value: Any) -> Any:

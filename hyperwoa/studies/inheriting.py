@@ -10,6 +10,7 @@ from hyperwoa.search.history import Job, Observation
 from hyperwoa.search.scheduler import TIME_IS_UP
 from hyperwoa.store.parts import read_runs
 from hyperwoa.store.workers import Stretch
+from hyperwoa.studies.front import FrontTraining
 from hyperwoa.studies.known_runs import KnownRuns
 from hyperwoa.studies.search import Search
 from hyperwoa.studies.search_record import Inheritance, StoredJob
@@ -32,7 +33,7 @@ def train(
     seen, timeline, doubted = _inherited(plan, driver, inheritance), list[Stretch](), None
     unpaid = inheritance.known.training.keys() & {run.job for run in seen if not run.charge}
     for attempt in itertools.count(1):
-        training = Training(plan, driver)
+        training = (FrontTraining if plan.target.goals.has_a_front else Training)(plan, driver)
         timeline += training.run(seen)
         outcome = training.outcome()
         winner = plan.configuration_of(outcome["winner"])

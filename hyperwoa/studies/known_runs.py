@@ -4,6 +4,7 @@ import collections
 import contextlib
 import functools
 import itertools
+import json
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -12,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hyperwoa.errors import InputError
+from hyperwoa.goals import COST
 from hyperwoa.scenarios.pairs import Pair
 from hyperwoa.search.history import Job, Observation
 from hyperwoa.store.history_rows import OUTSIDE, LeftOut, Rows, require_direction
@@ -98,7 +100,7 @@ class _Reading:
         self._plan, self._table, self._known, self._retry_failed = plan, table, known, retry_failed
         space = plan.space
         self._domains = {algorithm: space.parameters(algorithm) for algorithm in space.references}
-        self.rows = rows = Rows(table, list(dict.fromkeys(itertools.chain(*self._domains.values()))))
+        self.rows = rows = Rows(table, list(dict.fromkeys(itertools.chain(*self._domains.values()))), plan.target.goals)
         if len(self._domains) == 1:
             rows.require_columns(space.points)
         self._columns = {name: rows.find(name) for name in ("algorithm", "stage", "repeat", "seed", *Case._fields)}
@@ -107,7 +109,8 @@ class _Reading:
         self._trained, self._case_at = set(plan.pairs.cases), functools.cache(self._find_case)
         self._is_vouched_for = self.has_trained_on_the_test = False
         if table.study:
-            require_direction(table, plan.target.maximizes(plan.pairs.cases[0]))
+            if plan.target.goals.first == COST and not table.study["identity"].get("target.objectives"):
+                require_direction(table, plan.target.maximizes(plan.pairs.cases[0]))
             differences = differences_of_history(plan, table.label, table.study)
             self._is_vouched_for = not differences
             if differences:
@@ -197,10 +200,15 @@ class _Reading:
         cost, direction = self.rows.cost(number), "maximize" if target.maximizes(case) else "minimize"
         if not math.isfinite(cost):
             return Result("failed", "", direction)
-        if (column := self.rows.find("violation")) is not None and self._table.number(number, column) > 0:
+        if (
+            (column := self.rows.find("violation")) is not None
+            and not target.goals.constraints
+            and self._table.number(number, column) > 0
+        ):
             raise LeftOut("of infeasible points")
         error = target.error(case, cost) if hasattr(target, "error") else None
-        return Result("ok", "", direction, cost, error, 0.0, seconds=cost if target.is_timed else 0.0)
+        result = Result("ok", "", direction, cost, error, 0.0, seconds=cost if target.is_timed else 0.0)
+        return result._replace(details=json.dumps(self.rows.metrics(number)))
 
 
 @functools.cache

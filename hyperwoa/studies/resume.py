@@ -39,7 +39,7 @@ def resume(writer: Writer, plan: Plan, retry_failed: bool) -> Resumed:
     search, history, notices = None, list[Table](), list[str]()
     if isinstance(plan, Search):
         with at_key("tune.history"):
-            history, notices = read_history(plan.tune.history, plan.folder, folder)
+            history, notices = read_history(plan.tune.history, plan.folder, folder, plan.target.goals.first)
             known = read_known_runs(plan, history, retry_failed)
         # Before failures are removed, so that those which a search inherits are run again.
         search = resume_search(folder, stored, plan, known, retry_failed)

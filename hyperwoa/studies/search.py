@@ -8,6 +8,7 @@ from typing import Any
 from hyperwoa.compiled.draws import derive_seed
 from hyperwoa.errors import InputError, at_key, match_name, whole_number
 from hyperwoa.fidelity import Threshold
+from hyperwoa.goals import TIME
 from hyperwoa.proposers import NAMES, make_proposer
 from hyperwoa.proposers.base import Settings
 from hyperwoa.proposers.bayes import BayesianOptimization
@@ -19,6 +20,7 @@ from hyperwoa.search.held_out import Units
 from hyperwoa.search.history import History, Job
 from hyperwoa.search.losses import Losses
 from hyperwoa.search.mean_losses import MeanLosses
+from hyperwoa.search.outcomes import Outcomes
 from hyperwoa.search.proposing import FromRuns, FromScores, Points
 from hyperwoa.search.race_rules import Rules
 from hyperwoa.search.scheduler import Proposer
@@ -56,6 +58,17 @@ class Search(Plan):
         self.test_runs = len(self.pairs.test) * (2 + len(tuning.baselines)) if self.pairs.is_held_out else 0
         self.total = (tune.runs or 0) + self.test_runs
 
+    @property
+    def pair_noun(self) -> str:
+        """What the test's pairs are to the user."""
+        if self.spec.target and self.spec.target.instances is None:
+            return "seed"
+        return "instance" if self.pairs.is_deterministic else "pair"
+
+    @property
+    def cost_name(self) -> str:
+        return TIME if self.target.is_timed else self.target.goals.first
+
     def identity(self) -> dict[str, Any]:
         settings = {
             key: getattr(self.tune, key) for key in ("race", "batch", "first_test", "width", "precision", "aggregate")
@@ -84,12 +97,17 @@ class Search(Plan):
             instances=len(pairs.cases) if has_seeds else None,
             probed_pairs=VETTED if has_seeds and tune.race else 0,
             starts_small=self._starts_small,
-            whole_round=len(pairs.cases) if tune.aggregate else 0,
+            whole_round=len(pairs.cases)
+            if tune.aggregate or (self.target.goals.constraints and pairs.cases[1:])
+            else 0,
             seconds=tune.solver_seconds and tune.solver_seconds * (1 - ablation.SHARE if tune.ablation else 1),
         )
 
     def training_losses(self, history: History) -> Losses:
-        return MeanLosses(history) if self.tune.aggregate else self.tuning.losses(history)
+        losses, goals = MeanLosses(history) if self.tune.aggregate else self.tuning.losses(history), self.target.goals
+        if goals.constraints or goals.has_a_front:
+            losses.outcomes = Outcomes(history, len(goals.objectives), len(goals.bound_texts))
+        return losses
 
     def units(self, cases: Sequence[Case]) -> list[Units]:
         units = self.tuning.units(cases)
@@ -97,6 +115,7 @@ class Search(Plan):
 
     def new_proposer(self, points: Points, losses: Losses, stopping: Stopping | None) -> Proposer:
         settings = Settings(self.tune.batch, self.tuning.runs_are_few, self.space.chosen_defaults)
+        settings = settings._replace(objectives=len(self.target.goals.objectives))
         proposer = make_proposer(self._proposer, self.space.points, derive_seed(self.spec.seed, "proposer"), settings)
         if isinstance(proposer, BayesianOptimization):
             return FromRuns(proposer, points, losses, stopping, heeds_time=not self.tune.reproducible)

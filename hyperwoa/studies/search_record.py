@@ -106,7 +106,8 @@ def resume_search(
     if not has_new_space:
         return found
     spent = {"runs": sum(job.charge for job in jobs.values()), "solver_seconds": sum(r["seconds"] or 0 for r in inside)}
-    record.latest_change = _describe_the_change(inside, outside)
+    what = "constraints" if has_changed(plan, stored, ["target.constraints"]) else "space or its starts"
+    record.latest_change = _describe_the_change(what, inside, outside)
     return found._replace(cautions=_if_spent(plan, spent))
 
 
@@ -152,9 +153,9 @@ def _jobs(plan: Search, rows: list[_Row]) -> tuple[dict[Job, StoredJob], list[_R
     return jobs, inside, outside
 
 
-def _describe_the_change(inside: list[_Row], outside: list[_Row]) -> list[str]:
+def _describe_the_change(what: str, inside: list[_Row], outside: list[_Row]) -> list[str]:
     notices = [
-        f"The space or its starts have changed, and the search has taken over {count(len(inside), 'stored run')}, "
+        f"The {what} have changed, and the search has taken over {count(len(inside), 'stored run')}, "
         "counted towards its budget."
     ]
     if outside:

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 from typing import Any
 
 from hyperwoa.search.held_out import compare
+from hyperwoa.search.limits import check_constraints, largest_excess
 from hyperwoa.search.losses import Losses
 from hyperwoa.stats import ALPHA, LEAST_OBSERVATIONS, least_blocks
 from hyperwoa.studies.search import Search
 from hyperwoa.targets.runs import Configuration
-from hyperwoa.text import count, describe_apart, describe_ratio, first_few
+from hyperwoa.text import count, describe_apart, describe_metrics, describe_ratio, first_few
 
 _MOST_NAMED = 3  # problems whose values a verdict gives
 _LEAST_P_SHOWN = 0.001  # of a t-test, whose p-value is 0 for a gain that is exactly steady
@@ -33,7 +34,9 @@ def judge(plan: Search, outcome: dict[str, Any], rivals: list[Configuration], lo
     if winner == plan.defaults:
         finding = "Tuning did not help: no candidate beat the defaults in training, so the defaults are the winner."
     elif is_held_out:
-        finding = _on_held_out_pairs(first, has_a_worse_mean, with_values="own" in plan.scenario.kinds.values())
+        finding = _on_held_out_pairs(
+            first, plan.pair_noun, has_a_worse_mean, with_values="own" in plan.scenario.kinds.values()
+        )
         has_instances = plan.spec.target is not None and plan.spec.target.instances is not None
         finding += _reach(first, by_instance, instances if has_instances else 0)
     else:
@@ -41,9 +44,49 @@ def judge(plan: Search, outcome: dict[str, Any], rivals: list[Configuration], lo
         is_luck = is_ahead and _may_be_luck(plan, outcome, first)
         first["outcome"] = "better" if is_ahead and not is_luck else "no clear difference"
         finding = _on_training_instances(plan, first, has_a_worse_mean, is_luck)
+    checks = {}
+    if plan.target.goals.constraints:
+        sides = {"winner": winner, "defaults": plan.defaults}
+        checks = {
+            name: check_constraints(plan.target.goals, losses.history.of(side).values()) for name, side in sides.items()
+        }
+        finding = _with_constraints(finding, outcome, first, checks)
     verdict = " ".join(filter(None, (finding, *_caveats(first, others), plan.space.stand_in)))
     helped = first["outcome"] == "better"
-    return {"verdict": verdict, "helped": helped, "is_held_out": is_held_out, "defaults": first, "baselines": others}
+    judged = {"verdict": verdict, "helped": helped, "is_held_out": is_held_out, "defaults": first, "baselines": others}
+    if checks:
+        judged |= {
+            "constraints": checks,
+            "is_feasible": outcome["is_feasible"] and largest_excess(checks["winner"]) <= 0,
+        }
+    return judged
+
+
+def _with_constraints(finding: str, outcome: dict[str, Any], test: dict[str, Any], checks: dict[str, Any]) -> str:
+    """They come before the cost, so they also decide the `test`'s outcome."""
+    own, theirs = ([check for check in checks[side] if not check["holds"]] for side in ("winner", "defaults"))
+    if own or not outcome["is_feasible"]:
+        test["outcome"] = "no clear difference" if theirs or not own else "worse"
+        lack = "kept the constraints in both training and the test"
+        lack = lack if outcome["is_feasible"] else "was found to keep the constraints in training"
+        state = f"breaks {_describe_checks(own)}" if own else "kept them in the test, though"
+        return f"There is no feasible winner: no configuration {lack}. best.json holds the nearest, which {state}."
+    keeps = f"keeps {_describe_checks(checks['winner'])}"
+    if rejected := outcome["rejected"]:
+        keeps += f". It took the place of {count(rejected, 'candidate')} that broke a constraint in the test"
+    if not theirs:
+        return f"{finding} The winner {keeps}."
+    test["outcome"], test["is_behind"] = "better", False
+    values = f"Its {test['average']} against the defaults' is {describe_values(test)}."
+    return f"Tuning helped: the defaults break {_describe_checks(theirs)}, and the winner {keeps}. {values}"
+
+
+def _describe_checks(checks: list[dict[str, Any]]) -> str:
+    def described(check: dict[str, Any]) -> str:
+        where = f", at worst, on {check['instance']}" if check["instance"] else ""
+        return f"{check['constraint']} ({describe_metrics(check['means']) or 'without a value'}{where})"
+
+    return " and ".join(first_few(list(map(described, checks)), _MOST_NAMED, "{} more"))
 
 
 def describe_values(test: dict[str, Any]) -> str:
@@ -87,7 +130,8 @@ def _on_training_instances(plan: Search, test: dict[str, Any], has_a_worse_mean:
     cause = "The target is deterministic" if plan.pairs.is_deterministic else "No cost changed with the seed,"
     if not is_luck:
         opening = _opening(test, has_a_worse_mean, where)
-        return f"{opening}: {values}. {cause} and nothing was held out, so this says nothing of other instances."
+        others = "inputs" if plan.pair_noun == "seed" else "instances"
+        return f"{opening}: {values}. {cause} and nothing was held out, so this says nothing of other {others}."
     advice = " If the costs are noisy, make the target use its seed. If they are exact, set deterministic = true."
     return (
         f"The gain is unproven: {values}, but that is the best of many tries and may be luck. "
@@ -95,9 +139,12 @@ def _on_training_instances(plan: Search, test: dict[str, Any], has_a_worse_mean:
     )
 
 
-def _on_held_out_pairs(test: dict[str, Any], has_a_worse_mean: bool, with_values: bool) -> str:
+def _on_held_out_pairs(test: dict[str, Any], noun: str, has_a_worse_mean: bool, with_values: bool) -> str:
     """`with_values` adds the values and the wins to a verdict that is in errors."""
-    pairs, opening = f"{test['pairs']} held-out pairs of instance and seed", _opening(test, has_a_worse_mean)
+    pairs, opening = (
+        f"{test['pairs']} held-out {'pairs of instance and seed' if noun == 'pair' else noun + 's'}",
+        _opening(test, has_a_worse_mean),
+    )
     finding = "is worse than" if test["outcome"] == "worse" else "is not clearly better than"
     tally = "wins {wins}, ties {ties} and loses {losses}".format(**test)
     values = f"{test['average']} against the defaults' is {describe_values(test)}, and it {tally}"

@@ -8,6 +8,7 @@ from typing import Any
 
 from hyperwoa.executors.base import Work
 from hyperwoa.fidelity import Fidelity
+from hyperwoa.goals import Goals
 from hyperwoa.targets.runs import CAPPED, STOPPED, Case, Configuration, Result, Run
 from hyperwoa.text import last_line
 from hyperwoa.usercode.reference import Reference
@@ -22,6 +23,7 @@ class Target(Work):
     fingerprints: dict[str, str]
     is_timed = False  # whether the cost is a time
     fidelity: Fidelity | None = None
+    goals: Goals = Goals()
     compiles = False  # whether the first run on a new machine has to wait for that
     grace = 1.0  # so that a run can stop by itself, and keep its best point
     most_early_failures = 50  # after which a study without a value stops, on however few seeds

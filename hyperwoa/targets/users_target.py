@@ -19,7 +19,6 @@ from hyperwoa.usercode.reference import Reference
 NO_INSTANCE = "(no instance)"
 _LARGEST_SEED = 2**31 - 2  # it fits a C int, and lies below the modulus of the usual generators
 _SLOWEST_NODE = 10.0  # for caps, a node that has yet to be timed counts as this many times slower
-_JUST_A_COST = Goals()
 
 
 class Instance(NamedTuple):
@@ -44,7 +43,7 @@ class UsersTarget(Target):
     references: list[Reference]
     fingerprints: dict[str, str] = field(default_factory=dict)  # by "target"
     fidelity: Fidelity | None = None
-    goals: Goals = _JUST_A_COST
+    goals: Goals = Target.goals
     needs_a_cost: bool = True  # a sweep may do without
     parameters: Sequence[str] = ()  # their names, which a constraint may have beside those of metrics
     gives_time: bool = False  # the wall time is a metric

@@ -1,6 +1,7 @@
 """The scenario of a user's [target]: a program or a function, on instances."""
 
 import json
+import math
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +33,7 @@ from hyperwoa.usercode.reference import Resolver
 
 _OF_A_COST = {"objectives", "direction", "fidelity"}  # a sweep with none of these keys needs no cost
 _TEST_SEEDS = 10  # the least that a test on one instance has by default
+_TEST_OF_A_FRONT = 5  # pairs likewise, where there are many configurations to test
 _MOST_LISTED = 8  # training instances that an identity names; of more it holds a digest
 # Runs are costly, so races are smaller, and first eliminate sooner, than those of optimisers.
 _FIRST_TEST, _BATCH, _WIDTH = 3, 8, 4
@@ -88,6 +90,12 @@ class TargetScenario(Scenario):
             raise InputError(f"tune.{key}: it does not go with a [target]")
         if "capping" in tune.model_fields_set and tune.capping and not (self._is_timed and tune.race):
             raise InputError("tune.capping: it needs time as the cost, and racing")
+        if self._goals.has_a_front:
+            for key in (key for key in ("ablation", "capping") if key in tune.model_fields_set and getattr(tune, key)):
+                raise InputError(f"tune.{key}: it needs one objective, and there are several")
+            if plain_name(str(tune.proposer)) == "de":
+                raise InputError("tune.proposer: de needs one objective. Take gp, tpe, random or an Optuna sampler.")
+            tune = tune.model_copy(update={"ablation": False, "capping": False})
         if self._fidelity and not tune.race:
             self.notices.append("With race = false, every run is a full one, so the fidelity saves nothing.")
         self.notices += self._space.notices
@@ -111,8 +119,13 @@ class TargetScenario(Scenario):
         )
 
     def observe(self, job: Job, run: Run, result: Result) -> Observation:
-        metrics = json.loads(result.details) if result.status == "ok" else {}
-        return super().observe(job, run, result)._replace(metrics=metrics)
+        seen, goals = super().observe(job, run, result), self._goals
+        seen = seen._replace(metrics=(metrics := self.target.metrics(result)))
+        if result.status != "ok":  # a timeout's penalty is no point of a front
+            return seen._replace(cost=math.inf) if goals.has_a_front and not seen.is_capped else seen
+        further = tuple(sign * metrics[name] for name, sign in list(goals.signs.items())[1:])
+        bounds = goals.bounds(json.loads(run.configuration.params) | metrics) if goals.constraints else ()
+        return seen._replace(further=further, bounds=bounds)
 
     def configuration(self, algorithm: str, params: Params) -> Configuration:
         return configuration_of(self._name, params)
@@ -126,7 +139,8 @@ class TargetScenario(Scenario):
             "target.name": self._name,
             "target.deterministic": self.target.is_deterministic,
             "target.fidelity": self._fidelity and str(self._fidelity),
-            "target.objectives": self._table.objectives or None,
+            "target.objectives": self._goals.objectives if self._table.objectives else None,
+            "target.constraints": self._table.constraints or None,
             **{f"target.{key}": getattr(self._table, key) for key in keys},
             **{f"instance {name}": entry.file.digest for name, entry in self.target.instances.items() if entry.file},
         }
@@ -184,7 +198,7 @@ class TargetScenario(Scenario):
             training, test = split(training, derive_seed(seed, "split"))
         order = np.random.default_rng(derive_seed(seed, "order")).permutation(len(training))
         shuffled, tested = [Case(training[n], 0) for n in order], [Case(name, 0) for name in test or training]
-        least = TEST_PAIRS if len(tested) > 1 else _TEST_SEEDS
+        least = _TEST_OF_A_FRONT if self._goals.has_a_front else TEST_PAIRS if len(tested) > 1 else _TEST_SEEDS
         pairs = Pairs(self._spec, tune, [shuffled], tested, least, self.target.is_deterministic)
         observations = len(tested) if pairs.tests_by_instance else len(pairs.test)
         if pairs.is_held_out and observations < LEAST_OBSERVATIONS:

@@ -29,6 +29,11 @@ class Goals:
         return next(iter(self.objectives))
 
     @property
+    def label(self) -> str:
+        """What the first is called. One that is maximised is no cost."""
+        return "value" if self.first == COST and self.signs[COST] < 0 else self.first
+
+    @property
     def has_a_front(self) -> bool:
         return len(self.objectives) > 1
 

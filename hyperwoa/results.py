@@ -84,7 +84,8 @@ class Results(Reader):
         Args:
             name: Its title there, such as "convergence", "box plots", "ranking" or "slices". With a problem's name
                 after it, as in "convergence sphere", the first two come at a journal's column width. By default
-                "convergence"; for a search "progress", and for a target's sweep "ranking".
+                "convergence"; for a search "progress", and for a target's sweep "ranking", or without a cost
+                "responses". With several objectives it is "the front".
                 A wrong name's error lists the right ones.
         """
         from hyperwoa.report.notebook import plot

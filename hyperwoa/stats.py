@@ -53,6 +53,15 @@ def signed_rank(first: Any, second: Any, method: str = "asymptotic") -> Test:
     return Test(float(p_value), float(signed.sum() / np.abs(signed).sum()))
 
 
+def signed_ranks(gains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The p-value and the effect of `signed_rank` for each column of finite gains. SciPy's takes a call for each."""
+    sizes = stats.rankdata(np.abs(gains), axis=0) - (gains == 0).sum(axis=0) if gains.size else gains
+    signed = np.sign(gains) * sizes
+    total = signed.sum(axis=0)
+    p_values = 2 * special.ndtr(-np.abs(total) / np.sqrt(np.maximum((signed**2).sum(axis=0), 1)))
+    return p_values, total / np.maximum(np.abs(signed).sum(axis=0), 1)
+
+
 def friedman(values: np.ndarray) -> tuple[np.ndarray, float]:
     """Each column's ranks within the rows, and the p-value that the columns do not differ."""
     ranks = stats.rankdata(values, axis=1)
@@ -62,7 +71,13 @@ def friedman(values: np.ndarray) -> tuple[np.ndarray, float]:
     if count == 2:  # Friedman's test is then the sign test, which SciPy's does not cover
         wins, losses = int((ranks[:, 0] == 1).sum()), int((ranks[:, 0] == 2).sum())
         return ranks, float(stats.binomtest(wins, wins + losses).pvalue)
-    return ranks, float(stats.friedmanchisquare(*ranks.T).pvalue)
+    return ranks, _friedmans_p_value(ranks - (count + 1) / 2)
+
+
+def _friedmans_p_value(centred: np.ndarray) -> float:
+    """Written out, since SciPy's takes milliseconds, and seconds for many columns."""
+    freedom = centred.shape[1] - 1
+    return float(special.chdtrc(freedom, freedom * (centred.sum(axis=0) ** 2).sum() / (centred**2).sum()))
 
 
 def worse_than_best(values: np.ndarray) -> np.ndarray:
@@ -71,10 +86,9 @@ def worse_than_best(values: np.ndarray) -> np.ndarray:
     if count == 2:
         test = signed_rank(values[:, 0], values[:, 1])
         return np.array([test.effect < 0, test.effect > 0]) & (test.p_value < ALPHA)
-    # Written out, since SciPy's takes milliseconds and a race asks after every step.
     ranks = stats.rankdata(values, axis=1) - (count + 1) / 2
     sums, total, freedom = ranks.sum(axis=0), (ranks**2).sum(), (blocks - 1) * (count - 1)
-    if not (freedom and total) or special.chdtrc(count - 1, (count - 1) * (sums**2).sum() / total) >= ALPHA:
+    if not (freedom and total) or _friedmans_p_value(ranks) >= ALPHA:
         return np.zeros(count, dtype=bool)
     variance = 2 * (blocks * total - (sums**2).sum()) / freedom
     return sums - sums.min() > special.stdtrit(freedom, 1 - ALPHA / 2) * math.sqrt(max(variance, 0.0))

@@ -55,7 +55,11 @@ def describe_value(value: Any, digits: int = 4) -> str:
 
 
 def describe_params(params: Mapping[str, Any], digits: int = 4, most: int | None = None) -> str:
-    texts = [f"{name}={describe_value(value, digits)}" for name, value in params.items()]
+    def enough(value: Any) -> int:
+        """For a number in the thousands to be written out."""
+        return max(digits, len(f"{abs(value):.0f}")) if isinstance(value, float) and abs(value) < 1e6 else digits
+
+    texts = [f"{name}={describe_value(value, enough(value))}" for name, value in params.items()]
     return ", ".join(first_few(texts, most or len(texts), "..."))
 
 

@@ -161,11 +161,23 @@ def report(
     reference: Annotated[
         str | None, typer.Option(metavar="NAME", help="Test the others against this one. Default: the best ranked.")
     ] = None,
+    watch: Annotated[bool, typer.Option("--watch", help="Keep it up to date until the study ends.")] = False,
 ) -> None:
     """Write DIR/report.html: one file, which works offline."""
-    from hyperwoa.report.page import report as write_report
+    from hyperwoa.report import page
+    from hyperwoa.report import watch as watching
+    from hyperwoa.store.folder import Folder
 
-    print(f"Report: {write_report(folder, tables=tables or (), figures=figures or (), reference=reference)}")
+    def write(is_running: bool) -> None:
+        if is_running:
+            print(f"Report so far: {page.write_report(folder, (), (), None, 2 * watching.LEAST_SECONDS)}", flush=True)
+        else:
+            print(f"Report: {page.write_report(folder, tables or (), figures or (), reference)}")
+
+    if watch:
+        watching.watch(Folder(folder), write)
+    else:
+        write(False)
 
 
 @app.command()

@@ -25,7 +25,7 @@ from hyperwoa.store.parts import PartWriter, holds_a_value, read_runs, scan
 from hyperwoa.store.retired import read_retired, write_retired
 from hyperwoa.store.schema import RESULT_COLUMNS, to_result
 from hyperwoa.targets.base import Target
-from hyperwoa.targets.runs import ID_LENGTH, STOPPED, Result, Run
+from hyperwoa.targets.runs import ID_LENGTH, NO_INSTANCE, STOPPED, Result, Run
 from hyperwoa.text import count, printable
 
 EARLY_FAILURES = 10
@@ -45,7 +45,8 @@ def _saved(run: Run, result: Result) -> float:
 
 
 def _described(run: Run, failure: Result) -> str:
-    return f"{run.configuration.algorithm} on {run.case.problem} (run {run.run_id}):\n{failure.message}"
+    where = "" if run.case.problem == NO_INSTANCE else f" on {run.case.problem}"
+    return f"{run.configuration.algorithm}{where} (run {run.run_id}):\n{failure.message}"
 
 
 def _has_had_its_time(result: Result, cap: float) -> bool:

@@ -11,8 +11,8 @@ from hyperwoa.store.reader import Reader, origin
 from hyperwoa.values import distinct, is_mixed, is_same
 
 _BEST_FEW = 5
-_MOST_COLUMNS = 8
-_STANDING = {"winner": 0, "elite": 1, "was an elite": 2, "finished": 2}
+_MOST_COLUMNS, _MOST_METRICS = 8, 4
+_STANDING = {"winner": 0, "elite": 1, "was an elite": 2, "finished": 2, "infeasible": 9}
 
 
 def winner_beside_defaults(results: Reader) -> pd.DataFrame:
@@ -48,8 +48,8 @@ def space_of(results: Reader) -> dict[str, str]:
     return origin(results)[1]["identity"].get("tune.space", {})
 
 
-def best_candidates(results: Reader, with_every_parameter: bool = False) -> pd.DataFrame:
-    """The winner, then those that got furthest, by their scores. `attrs` says which columns are the user's."""
+def best_candidates(results: Reader, means: pd.DataFrame, with_every_parameter: bool = False) -> pd.DataFrame:
+    """The winner, then those that got furthest, with any `means`. `attrs` names the user's columns."""
     trials = results.trials
     if not len(trials):
         return pd.DataFrame()
@@ -68,7 +68,10 @@ def best_candidates(results: Reader, with_every_parameter: bool = False) -> pd.D
         f"{n} (winner)" if fate == "winner" else str(n) for n, fate in zip(best["trial"], best["fate"], strict=True)
     ]
     own: dict[str, list[Any]] = {"candidate": names}
-    if (results.search or {})["defaults"]["measure"] == "error":
+    if len(means.columns):
+        shown = means.loc[best.index].iloc[:, : None if with_every_parameter else _MOST_METRICS]
+        own |= {f"detail_{name}" if name in ("candidate", "pairs") else name: list(shown[name]) for name in shown}
+    elif (results.search or {})["defaults"]["measure"] == "error":
         own["training_gain"] = [float(f"{as_ratio(-score):.3g}") for score in best["score"]]
     else:
         own["score"] = list(best["score"].round(3))

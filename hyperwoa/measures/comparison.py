@@ -6,7 +6,7 @@ import pandas as pd
 from hyperwoa.defaults import own_settings
 from hyperwoa.errors import match_name
 from hyperwoa.measures.run_table import CELL, RunTable, Source
-from hyperwoa.stats import ALPHA, critical_difference, friedman, holm, rank_sum, signed_rank
+from hyperwoa.stats import ALPHA, critical_difference, friedman, holm, rank_sum, signed_rank, signed_ranks
 
 ENOUGH_PROBLEMS = 8  # with fewer as blocks, hardly any difference could be significant
 _PAIR = ["instance", "repeat"]
@@ -33,7 +33,7 @@ def evaluation_spread(run_table: RunTable) -> tuple[str, float, float] | None:
 
 @own_settings()
 def ranking(results: Source | RunTable, *, over: str | None = None, reference: str | None = None) -> pd.DataFrame:
-    """Configurations by Friedman's mean rank, best first.
+    """Configurations by Friedman's mean rank, best first. Those that break a target's constraint come last.
 
     `p_value`, `p_holm` and `effect` are from a signed-rank test of the first against each other one, on
     their ranks, so that no problem's scale dominates. `wins`, `ties` and `losses` are the first's, over the blocks.
@@ -56,22 +56,24 @@ def ranking(results: Source | RunTable, *, over: str | None = None, reference: s
         failures = (1 - cells["usable"].mean().unstack()).loc[losses.index, losses.columns]
         losses = failures.rank(axis=1, method="dense") * len(losses.columns) + losses.rank(axis=1)
     ranks, friedman_p = friedman(losses.to_numpy()) if losses.size else (np.empty((0, 0)), 1.0)
-    order = np.argsort(ranks.sum(axis=0), kind="stable")
+    by_configuration = run_table.runs.groupby("configuration", observed=True)
+    is_infeasible = (by_configuration["violation"].max() > 0) & bool(run_table.scenario.goals.constraints)
+    order = np.lexsort((ranks.sum(axis=0), is_infeasible[losses.columns])) if losses.size else np.empty(0, dtype=int)
     tested = order[:1]
     if reference is not None and (name := run_table.configuration(reference)) in losses and losses.size:
         tested = np.array([losses.columns.get_loc(name)])
-    rows = []
-    for column in order:
-        first, own = ranks[:, tested[0]], ranks[:, column]
-        tally = (first < own).sum(), (first == own).sum(), (first > own).sum()
-        against = (*signed_rank(first, own), *tally) if column != tested[0] else [np.nan] * 5
-        rows.append((losses.columns[column], own.mean(), *against))
-    table = pd.DataFrame(rows, columns=["configuration", "mean_rank", "p_value", "effect", "wins", "ties", "losses"])
+    gains = ranks[:, order] - ranks[:, tested]
+    counts = {"wins": (gains > 0).sum(axis=0), "ties": (gains == 0).sum(axis=0), "losses": (gains < 0).sum(axis=0)}
+    against = pd.DataFrame(dict(zip(("p_value", "effect"), signed_ranks(gains), strict=True)) | counts)
+    table = pd.DataFrame(
+        {"configuration": list(losses.columns[order]), "mean_rank": ranks.sum(axis=0)[order] / len(ranks)}
+    )
+    table = table.join(against[order != tested])
     table = table.astype(dict.fromkeys(("wins", "ties", "losses"), "Int64"))
     p_values = table["p_value"].dropna()
     table.insert(3, "p_holm", pd.Series(holm(p_values), index=p_values.index))
-    unusable = (~run_table.runs["usable"]).groupby(run_table.runs["configuration"], observed=True).sum()
-    table["runs_without_answer"] = [unusable[name] for name in table["configuration"]]
+    unusable = by_configuration.size() - by_configuration["usable"].sum()
+    table["runs_without_answer"] = unusable.reindex(table["configuration"]).to_numpy()
     difference = critical_difference(len(table), len(losses)) if len(table) > 1 else np.nan
     table.attrs = {"friedman_p": friedman_p, "critical_difference": difference, "over": over, "blocks": len(losses)}
     return table

@@ -15,6 +15,8 @@ from hyperwoa.store.metrics import beside, metrics_of
 from hyperwoa.store.reader import Reader, origin
 from hyperwoa.store.summary import spread_params
 
+_MOST_SORTED = 8  # parameters
+
 
 class Configurations(NamedTuple):
     """Tables whose index is each configuration's `params`."""
@@ -28,7 +30,9 @@ class Configurations(NamedTuple):
 
     @property
     def varied(self) -> list[str]:
-        return [name for name, column in self.values.items() if column.map(repr).nunique() > 1]
+        return [
+            name for name, column in self.values.items() if any(repr(value) != repr(column.iloc[0]) for value in column)
+        ]
 
     @property
     def is_sound(self) -> pd.Series:
@@ -37,9 +41,13 @@ class Configurations(NamedTuple):
         return self.facts["feasible"] & (failed <= failed[self.facts["feasible"]].min()) & (failed < 1)
 
     def ranked(self, goals: Goals) -> "Configurations":
-        """The sound ones first, each kind by its first objective."""
-        costs = self.metrics[goals.first] * goals.signs[goals.first] if goals.first in self.metrics else 0
-        keys = pd.DataFrame({"doubt": ~self.is_sound, "infeasible": ~self.facts["feasible"], "cost": costs})
+        """The sound ones first, each kind by its first objective or else by its parameters."""
+        keys = pd.concat([~self.is_sound, ~self.facts["feasible"]], axis=1, ignore_index=True)
+        if goals.first in self.metrics:
+            keys["cost"] = self.metrics[goals.first] * goals.signs[goals.first]
+        else:
+            numbers = (pd.to_numeric(own, errors="coerce") for _, own in self.values.iloc[:, :_MOST_SORTED].items())
+            keys = pd.concat([keys, *numbers], axis=1, ignore_index=True)
         return self.rows(keys.sort_values(list(keys), kind="stable").index)
 
     def front(self, goals: Goals) -> list[str]:

@@ -62,19 +62,28 @@ def priority(results: Source | RunTable) -> pd.DataFrame:
 
 
 @own_settings()
-def choices(results: Source | RunTable) -> pd.DataFrame:
-    """How often `dewco` chose each chaotic map, each opposition, and a ratio in each tenth."""
+def choices(results: Source | RunTable, *, by_problem: bool = False) -> pd.DataFrame:
+    """How often `dewco` chose each chaotic map, each opposition, and a ratio in each tenth.
+
+    Args:
+        by_problem: Count on each problem, which is what DEWCO chooses for. By default they are pooled.
+    """
     run_table = RunTable.of(results)
     runs = run_table.runs[run_table.runs["algorithm"] == "dewco"]
     rows = []
-    for configuration, details in zip(runs["configuration"], run_table.details(runs), strict=True):
+    for problem, configuration, details in zip(
+        runs["problem"], runs["configuration"], run_table.details(runs), strict=True
+    ):
         if chosen := details.get("configuration"):
             tenth = min(int(10 * chosen["opposition_ratio"]), 9)
             chosen["opposition_ratio"] = f"{tenth / 10:.1f} to {(tenth + 1) / 10:.1f}"
-            rows += [(configuration, key, chosen[key]) for key in ("chaotic_map", "opposition", "opposition_ratio")]
-    keys = ["configuration", "parameter", "value"]
-    table = pd.DataFrame(rows, columns=keys).groupby(keys).size().reset_index(name="runs")
-    return table.assign(share=table["runs"] / table.groupby(keys[:2])["runs"].transform("sum"))
+            rows += [
+                (problem, configuration, key, chosen[key]) for key in ("chaotic_map", "opposition", "opposition_ratio")
+            ]
+    columns = ["problem", "configuration", "parameter", "value"]
+    keys = columns if by_problem else columns[1:]
+    table = pd.DataFrame(rows, columns=columns).groupby(keys).size().reset_index(name="runs")
+    return table.assign(share=table["runs"] / table.groupby(keys[:-1])["runs"].transform("sum"))
 
 
 @own_settings()

@@ -88,8 +88,9 @@ class RunTable:
     def _configurations(self, runs: pd.DataFrame) -> pd.Series:
         best = dict(stored_best(self.results) or {})
         if self.scenario.defaults:
+            others = {params: f"candidate {k}" for k, params in enumerate(sorted(runs["params"].unique()), 1)}
             roles = {self.scenario.defaults: "defaults", json.dumps(best, sort_keys=True): "winner"}
-            return runs["params"].astype(str).map(roles).fillna("candidate")
+            return runs["params"].astype(str).map(others | roles)
         algorithm = best.pop("algorithm", None)
         tuned = (runs["algorithm"] == algorithm) & (runs["params"] == json.dumps(best, sort_keys=True))
         return configuration_labels(runs[~tuned]).reindex(runs.index, fill_value=f"{algorithm} (winner)")

@@ -22,7 +22,7 @@ COLUMNS += ["algorithm", "params", "dim", "instance", "seed", "run_id"]
 def solutions(results: Reader) -> pd.DataFrame:
     _, manifest = origin(results)
     if not is_one_run(manifest):
-        return best_by_problem(RunTable(results))
+        return best_points(RunTable(results))
     identity, rows = manifest["identity"], []
     if best := stored_best(results):
         x = best["x"] if isinstance(best["x"], dict) else np.array(best["x"])
@@ -45,7 +45,7 @@ def best_run_id(results: Reader) -> str:
     return best_runs(run_table, runs, ["algorithm"])["run_id"].iloc[0]
 
 
-def best_by_problem(run_table: RunTable) -> pd.DataFrame:
+def best_points(run_table: RunTable) -> pd.DataFrame:
     """Of a search, its training runs count too."""
     runs, training = run_table.runs, run_table.training
     if len(training):

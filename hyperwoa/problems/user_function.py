@@ -60,7 +60,7 @@ class UserFunction:
 
     def _costs(self, returned: Any, points: Matrix) -> Vector:
         """Of a dictionary, the other entries are metrics."""
-        metrics = dict(returned) if isinstance(returned, Mapping) else {COST: returned}
+        metrics = dict(returned) if isinstance(returned, Mapping) and returned else {COST: returned}
         if COST not in metrics:
             raise InputError(f"the objective's dictionary needs a 'cost', but has only {', '.join(map(repr, metrics))}")
         costs = as_numbers(metrics[COST], len(points))

@@ -1,24 +1,56 @@
 """A study as its report's sections see it: the runs, their ranking, and the configuration that is the reference."""
 
 import functools
+import itertools
+import json
 from typing import Any
 
+from hyperwoa.algorithms.registry import read_stored
 from hyperwoa.measures.comparison import ranking
+from hyperwoa.measures.configurations import Configurations, configurations_of, stated_cost
 from hyperwoa.measures.problem_tests import ProblemTests
 from hyperwoa.measures.run_table import RunTable
 from hyperwoa.report import figures
-from hyperwoa.store.reader import Reader
+from hyperwoa.store.labels import varied_params
+from hyperwoa.store.reader import Reader, stored_best
 
 
 class Compared(RunTable):
-    def __init__(self, results: Reader, reference: str | None, is_brief: bool, is_whole: bool = False) -> None:
-        """`is_brief` is for the terminal, and `is_whole` for exported tables, which leave nothing out."""
+    def __init__(
+        self, results: Reader, reference: str | None, is_brief: bool, is_whole: bool = False, with_parts: bool = False
+    ) -> None:
+        """`is_brief` is for the terminal, and `is_whole` for exported tables, which leave nothing out.
+
+        `with_parts` adds figures that the page does not have.
+        """
         super().__init__(results)
         chosen = None if reference is None else self.configuration(reference)
         self.ranks, self.is_brief, self.is_whole = ranking(self), is_brief, is_whole
+        self.with_parts = with_parts
         self.ranked: list[str] = list(self.ranks["configuration"])
         self.reference = chosen if chosen and chosen in self.ranked else next(iter(self.ranked), "")
         self.outcome: dict[str, Any] = {} if not self.search or self.search.get("is_withdrawn") else self.search
+
+    @property
+    def winner(self) -> str:
+        """A target's `params`."""
+        return json.dumps(stored_best(self.results), sort_keys=True)
+
+    @functools.cached_property
+    def swept(self) -> Configurations:
+        """Those of a target's sweep or test."""
+        return stated_cost(self, configurations_of(self.runs, self.scenario.goals))
+
+    @functools.cached_property
+    def trained(self) -> Configurations:
+        return configurations_of(self.training, self.scenario.goals)
+
+    @functools.cached_property
+    def varied(self) -> list[str]:
+        """What tells the configurations apart: the algorithm, and each one's swept parameters."""
+        entries = self.runs[["algorithm", "params"]].drop_duplicates().astype(str).groupby("algorithm")["params"]
+        swept = (varied_params([read_stored(str(algorithm), text) for text in texts]) for algorithm, texts in entries)
+        return list(dict.fromkeys(itertools.chain(["algorithm"][: len(entries) - 1], *swept)))
 
     def leading(self, count: int | None = None) -> list[str]:
         """The reference, then the best of the others. By default as many as a table has room for."""

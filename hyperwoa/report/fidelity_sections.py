@@ -1,6 +1,5 @@
 """What the report shows of a target with a fidelity."""
 
-import json
 from collections.abc import Iterator
 from functools import partial
 
@@ -8,7 +7,6 @@ from hyperwoa.measures.levels import by_ending, runs_with_curves
 from hyperwoa.report import figures
 from hyperwoa.report.compared import Compared
 from hyperwoa.report.section import Section, first_of
-from hyperwoa.store.reader import stored_best
 from hyperwoa.targets.runs import STOPPED
 from hyperwoa.text import count
 
@@ -32,7 +30,7 @@ def learning_curves(study: Compared) -> Iterator[Section]:
     fidelity, runs = study.scenario.fidelity, runs_with_curves(study).query("level > 0")
     if not (fidelity and len(runs)):
         return
-    winner = json.dumps(stored_best(study.results), sort_keys=True) if study.outcome else _first_of_a_sweep(study)
+    winner = study.winner if study.outcome else _first_of_a_sweep(study)
     roles = {study.scenario.defaults: "the defaults", winner: "the winner" if study.outcome else "the first in rank"}
     runs = runs.assign(role=runs["params"].map(roles))
     instances = runs["problem"].value_counts(sort=False).sort_index().nlargest(_MOST_PANELS).index
@@ -42,7 +40,7 @@ def learning_curves(study: Compared) -> Iterator[Section]:
     note = "Each line is a run. A cross marks where one was stopped."
     note += first_of(len(instances), runs["problem"].nunique(), "instances by their number of runs")
     note += f" It draws a sample of {len(shown):,} of {count(len(runs), 'run')}." if len(shown) < len(runs) else ""
-    yield Section("Learning curves", note, partial(figures.learning.curves, shown, fidelity))
+    yield Section("Learning curves", note, partial(figures.learning.curves, shown, fidelity, study.scenario.cost))
 
 
 def _first_of_a_sweep(study: Compared) -> str | None:

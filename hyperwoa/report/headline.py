@@ -50,7 +50,8 @@ def answer(run_table: RunTable, ranks: pd.DataFrame) -> str:
     if run_table.search:
         return str(run_table.search["verdict"])
     if leader := run_table.status.get("leader"):
-        return f"There is no winner yet. So far, on {leader['pairs']} training pairs, the {describe_incumbent(leader)}."
+        runs = count(leader["pairs"], "run")
+        return f"There is no winner yet. So far, after {runs} of its own, the {describe_incumbent(leader)}."
     if ranks.empty:
         return "There is nothing to compare yet: the study has not got far enough."
     if not run_table.runs["usable"].any():
@@ -63,7 +64,9 @@ def _troubles(run_table: RunTable, ranks: pd.DataFrame) -> str:
     name = ranks["configuration"].iloc[0]
     runs = run_table.runs[run_table.runs["configuration"] == name]
     kinds = {"failed": runs["status"] == "failed", "timed out": runs["status"] == "timeout"}
-    kinds["found no feasible point"] = (runs["violation"] > 0) & (runs["status"] == "ok")
+    kinds["found no feasible point" if run_table.scenario.has_traces else "broke a constraint"] = (
+        runs["violation"] > 0
+    ) & (runs["status"] == "ok")
     found = [f"{kind} in {rows.sum():,} ({rows.mean():.0%})" for kind, rows in kinds.items() if rows.any()]
     return f" But of its {count(len(runs), 'run')}, {name} {' and '.join(found)}." if found else ""
 
@@ -71,7 +74,10 @@ def _troubles(run_table: RunTable, ranks: pd.DataFrame) -> str:
 def _ranked(run_table: RunTable, ranks: pd.DataFrame) -> str:
     first = ranks.iloc[0]
     if len(ranks) == 1:
-        scope = f"{count(len(run_table.runs), 'run')} on {count(len(run_table.problems), run_table.scenario.case)}"
+        scope = count(len(run_table.runs), "run")
+        scope += (
+            f" on {count(len(run_table.problems), run_table.scenario.case)}" if run_table.scenario.has_instances else ""
+        )
         return f"{first.configuration} is the only configuration, with {scope}, so there is nothing to rank."
     second = ranks.iloc[1]
     margins = [f"a mean rank of {first.mean_rank:.2f} against {second.mean_rank:.2f} over {blocks(run_table, ranks)}"]
@@ -147,9 +153,9 @@ def notices(run_table: RunTable) -> list[str]:
         found.append(f"The study has not finished: {count(run_table.stored, 'run')} are stored so far.")
     if run_table.not_ok:
         found.append(f"{run_table.not_ok:,} of {count(run_table.stored, 'run')} failed or timed out.")
-    if infeasible := int((runs["violation"] > 0).sum()):
+    if run_table.scenario.has_traces and (infeasible := int((runs["violation"] > 0).sum())):
         found.append(f"{count(infeasible, 'run')} found no feasible point.")
-    if not runs["usable"].all():
+    if not (runs["usable"] | (runs["violation"] > 0) & run_table.scenario.pools_costs).all():
         found.append(f"Runs {run_table.scenario.lacking} rank last in every test, and are left out of means.")
     if spread := evaluation_spread(run_table):
         found.append(

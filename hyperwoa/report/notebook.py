@@ -15,20 +15,20 @@ _MOST_ROWS = 40
 
 
 def as_html(results: Reader) -> str:
-    report = open_report(results, None)
-    main = itertools.takewhile(lambda section: section.is_main, report.sections())
-    sections = [
-        {"title": section.title, "note": section.note, **shown_table(section, _MOST_ROWS)}
-        for section in main
-        if section.table is not None
-    ]
+    report = open_report(results, None, with_parts=False)
+    with_tables = (section for section in report.sections() if section.table is not None)
+    main = itertools.takewhile(lambda section: section.is_main, with_tables)
+    sections = [{"title": section.title, "note": section.note, **shown_table(section, _MOST_ROWS)} for section in main]
     return rendered("notebook.html", sections=sections, folder=origin(results)[0].label, **report.texts())
 
 
 def plot(results: Reader, name: str | None) -> Figure:
     if name is None:
-        has_traces = description_of(origin(results)[1]).has_traces
-        name = "progress" if results.search else "convergence" if has_traces else "ranking"
+        scenario = description_of(origin(results)[1])
+        name = "progress" if results.search else "convergence" if scenario.has_traces else "ranking"
+        name = "the front" if scenario.goals.has_a_front else name
+        if name == "ranking" and name not in (section.name for section in named(open_report(results, None).sections())):
+            name = "responses"
     if not isinstance(name, str):
         raise InputError(f'a figure\'s name is a text such as "convergence", not {name!r}')
     known = []

@@ -26,7 +26,9 @@ class Section:
     draw: Callable[[], "Figure"] | None = None
     table: pd.DataFrame | None = None  # as it goes into CSV
     printed: Table | None = None  # the table for people to read, if that is laid out otherwise
+    exported: pd.DataFrame | None = None  # further columns, for the CSV alone
     folded: bool = False
+    most_in_brief: int = 80  # rows, on the terminal
     is_main: bool = False  # a notebook shows these, which come first
     is_on_page: bool = True  # or else it is only exported
     curves: list[str] = field(default_factory=list)  # the names of those that can be hidden

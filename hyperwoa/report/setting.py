@@ -14,9 +14,9 @@ def describe_setting(run_table: RunTable) -> str:
     budget = _budget(identity, dims)
     if not len(runs):
         return budget
-    where = count(len(run_table.problems), run_table.scenario.case)
+    where = f" on {count(len(run_table.problems), run_table.scenario.case)}" if run_table.scenario.has_instances else ""
     where += f" in {_counts(dims, 'dimension')}" if dims else ""
-    scope = f"{count(len(run_table.configurations), 'configuration')} on {where}"
+    scope = f"{count(len(run_table.configurations), 'configuration')}{where}"
     scope = f"The test has {scope}" if identity["kind"] == "search" else scope
     return f"{scope}, with {_counts(runs.groupby(CELL, observed=True).size(), 'run')} each. {budget}".strip()
 

@@ -3,14 +3,36 @@
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Literal, NamedTuple, TypeAlias
 
-from hyperwoa.report import fidelity_sections, headline, nodes, paper_tables, search_sections, sweep_sections
+from hyperwoa.report import (
+    fidelity_sections,
+    front_sections,
+    headline,
+    metric_sections,
+    nodes,
+    paper_tables,
+    parameter_sections,
+    search_sections,
+    sweep_headline,
+    sweep_sections,
+)
 from hyperwoa.report.compared import Compared
 from hyperwoa.report.section import Section
 from hyperwoa.report.setting import describe_setting
 from hyperwoa.store.reader import Reader
 
 _Trait: TypeAlias = Literal[
-    "study", "sweep", "search", "winner", "traces", "pooled costs", "runs", "ranks", "rivals", "fidelity"
+    "study",
+    "sweep",
+    "search",
+    "winner",
+    "traces",
+    "pooled costs",
+    "runs",
+    "ranks",
+    "rivals",
+    "fidelity",
+    "front",
+    "cost",
 ]
 
 
@@ -25,20 +47,30 @@ def _nodes(study: Compared) -> Iterable[Section]:
 
 
 _CONTENTS = (
+    _Entry(front_sections.of_a_search, {"search", "front"}, on_terminal="front"),
     _Entry(search_sections.winner, {"winner"}, on_terminal="winner"),
     _Entry(search_sections.held_out_test, {"winner"}, on_terminal="winner"),
+    _Entry(search_sections.constraints, {"winner"}, on_terminal="winner"),
     _Entry(search_sections.candidates, {"winner"}, on_terminal="winner"),
+    _Entry(search_sections.candidates_so_far, {"search", "pooled costs"}),
+    _Entry(metric_sections.responses, {"sweep", "pooled costs", "runs"}),
+    _Entry(parameter_sections.responses, {"sweep", "traces", "rivals"}),
+    _Entry(front_sections.of_a_sweep, {"sweep", "front", "runs"}, on_terminal="front"),
+    _Entry(metric_sections.results, {"sweep", "pooled costs", "runs"}, on_terminal="sweep"),
     _Entry(paper_tables.comparison, {"sweep", "traces", "ranks"}),
     _Entry(sweep_sections.solutions, {"traces"}, on_terminal="traces"),
+    _Entry(parameter_sections.configurations, {"sweep", "traces", "rivals"}, on_terminal="sweep"),
+    _Entry(parameter_sections.best_for_each, {"sweep", "rivals"}, on_terminal="sweep"),
     _Entry(search_sections.run_by_run, {"winner", "pooled costs"}),
     _Entry(fidelity_sections.early_stopping, {"search", "fidelity"}, on_terminal="fidelity"),
     _Entry(fidelity_sections.learning_curves, {"search", "fidelity"}),
     _Entry(search_sections.course, {"winner"}),
+    _Entry(front_sections.course, {"search", "front"}),
     _Entry(search_sections.importance, {"winner"}, on_terminal="winner"),
     _Entry(search_sections.ablation, {"winner"}, on_terminal="winner"),
     _Entry(search_sections.workers, {"winner"}),
     _Entry(paper_tables.comparison, {"search", "traces", "ranks"}),
-    _Entry(sweep_sections.costs, {"pooled costs", "runs"}, on_terminal="sweep"),
+    _Entry(metric_sections.results, {"winner", "pooled costs", "runs"}),
     _Entry(sweep_sections.ranking, {"traces", "rivals"}),
     _Entry(sweep_sections.ranking, {"sweep", "pooled costs", "rivals"}),
     _Entry(sweep_sections.run_by_run, {"sweep", "pooled costs", "rivals"}),
@@ -47,19 +79,24 @@ _CONTENTS = (
     _Entry(sweep_sections.bias, {"traces"}),
     _Entry(paper_tables.designs, {"traces", "ranks"}),
     _Entry(sweep_sections.curves, {"traces", "ranks"}),
-    _Entry(sweep_sections.swept_parameters, {"sweep", "rivals"}),
+    _Entry(parameter_sections.single_responses, {"sweep", "rivals"}),
     _Entry(sweep_sections.final_values, {"traces", "runs"}, on_terminal="sweep"),
     _Entry(sweep_sections.further_measures, {"traces", "runs"}),
-    _Entry(sweep_sections.costs_by_instance, {"pooled costs"}),
+    _Entry(sweep_sections.costs_by_instance, {"pooled costs", "cost"}),
     _Entry(_nodes, set(), on_terminal="study"),
 )
 
 
 class StudyReport:
     def __init__(
-        self, results: Reader, reference: str | None = None, for_the_terminal: bool = False, is_whole: bool = False
+        self,
+        results: Reader,
+        reference: str | None = None,
+        for_the_terminal: bool = False,
+        is_whole: bool = False,
+        with_parts: bool = False,
     ) -> None:
-        self._study = Compared(results, reference, for_the_terminal, is_whole)
+        self._study = Compared(results, reference, for_the_terminal, is_whole, with_parts)
 
     def settings(self) -> str:
         return f"{self._study.stored:,} runs; seed {self._study.results.study['seed']}"
@@ -67,7 +104,7 @@ class StudyReport:
     def texts(self) -> dict[str, Any]:
         """The terminal has had the other notices while the study ran."""
         study, spec = self._study, self._study.results.study
-        answer, description = headline.answer(study, study.ranks), describe_setting(study)
+        answer, description = self._answer(), describe_setting(study)
         if study.ranked and study.reference != study.ranked[0]:
             place = f"{study.ranked.index(study.reference) + 1} of {len(study.ranked):,}"
             answer += f" The tables test the others against {study.reference}, which ranks {place}."
@@ -80,24 +117,36 @@ class StudyReport:
         notices += nodes.notices(study.folder, study.scenario.is_timed, study.manifest["identity"]["kind"] == "search")
         return {"title": spec["name"], "description": description, "answer": answer, "notices": notices}
 
+    def _answer(self) -> str:
+        study = self._study
+        is_a_targets_sweep = {"sweep", "pooled costs", "runs"} <= self._traits()
+        return sweep_headline.answer(study) if is_a_targets_sweep else headline.answer(study, study.ranks)
+
     def sections(self) -> Iterator[Section]:
+        has = self._traits()
+        for sections, needs, on_terminal in _CONTENTS:
+            if needs <= has and (on_terminal in has or not self._study.is_brief):
+                yield from sections(self._study)
+
+    def _traits(self) -> set[str]:
         study, kind = self._study, self._study.manifest["identity"]["kind"]
+        goals = study.scenario.goals
+        has_cost = not goals.has_a_front and (study.scenario.has_traces or goals.first in study.swept.metrics)
         facts = {
             "study": True,
             "sweep": kind == "sweep",
             "search": kind == "search",
-            "winner": study.outcome,
+            "winner": study.outcome and not goals.has_a_front,
+            "front": goals.has_a_front and (study.outcome or kind == "sweep"),
+            "cost": has_cost,
             "traces": study.scenario.has_traces,
             "pooled costs": study.scenario.pools_costs,
             "fidelity": study.scenario.fidelity,
             "runs": len(study.runs),  # of the sweep, or of the search's test
             "ranks": study.ranked,
-            "rivals": len(study.ranked) > 1,
+            "rivals": has_cost and len(study.ranked) > 1,
         }
-        has = {trait for trait, holds in facts.items() if holds}
-        for sections, needs, on_terminal in _CONTENTS:
-            if needs <= has and (on_terminal in has or not study.is_brief):
-                yield from sections(study)
+        return {trait for trait, holds in facts.items() if holds}
 
 
 def _sentence(text: str) -> str:

@@ -6,18 +6,17 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-import pandas as pd
-
 from hyperwoa.measures import comparison
 from hyperwoa.measures.descriptive import centre_bias, choices, measures, priority, summary_by_cell
 from hyperwoa.measures.heuristics import heuristics_by_problem
 from hyperwoa.measures.problem_tests import TALLY
 from hyperwoa.measures.run_table import CELL, PRECISION
-from hyperwoa.measures.solutions import best_by_problem
+from hyperwoa.measures.solutions import best_points
 from hyperwoa.measures.traces import sample
 from hyperwoa.report import figures
 from hyperwoa.report.compared import Compared
 from hyperwoa.report.headline import blocks
+from hyperwoa.report.parameter_sections import in_rank
 from hyperwoa.report.section import HEURISTICS_NOTE, MOST_UNFOLDED, Section, first_of
 from hyperwoa.report.tables import Table
 from hyperwoa.store.summary import summarize
@@ -27,14 +26,15 @@ _MOST_PANELS = 40
 _MOST_DIVERSITY = 12
 _MOST_COLUMN_FIGURES = 200  # problems
 _MOST_COORDINATES = 30
-_MOST_IN_BRIEF, _FIRST_COORDINATES = 12, 3  # on the terminal, a longer point is shown by its first few
+_MOST_IN_BRIEF, _FIRST_COORDINATES = 8, 3  # on the terminal, a longer point is shown by its first few
 _MOST_SOLUTIONS, _MOST_NUMBERS = 12, 200  # a table of solutions with more is folded
 _FEW_SOLUTIONS = 3  # so many are shown in a notebook
+_MOST_ROWS_IN_BRIEF, _BEST_IN_BRIEF = 40, 3  # of the results; and of each problem, if there are more
 _TROUBLE = ["failed", "timeouts", "infeasible"]
 
 
 def solutions(study: Compared) -> Iterator[Section]:
-    if (best := best_by_problem(study)).empty:
+    if (best := best_points(study)).empty:
         return
 
     def describe(x: Any, violation: float) -> str:
@@ -49,6 +49,8 @@ def solutions(study: Compared) -> Iterator[Section]:
         configuration=best["configuration"],
         best_x=list(map(describe, best["best_x"], best["violation"])),
     )
+    if len(study.ranked) > 1 and not study.search:  # one lucky run does not make its configuration the best
+        shown = shown.drop(columns="configuration")
     shown.attrs["headings"] = {"best_value": "best value", "configuration": "found by"}
     whole = best.assign(best_x=[json.dumps(x, default=list) for x in best["best_x"]])
     note = "The best point of any run on each problem. results.solutions and the CSV export have every digit."
@@ -68,12 +70,17 @@ def ranking(study: Compared) -> Iterator[Section]:
     table = ranks.round({"mean_rank": 2, "effect": 2}).rename(columns={"wins": "first_wins", "losses": "first_loses"})
     table.attrs = {"headings": {"first_wins": f"{reference} ahead", "first_loses": f"{reference} behind"}}
     draw = partial(figures.ranks.critical_difference_diagram, ranks)
-    yield Section("Ranking", note, draw, table, folded=len(ranks) > most)
+    yield Section("Ranking", note, draw, table, folded=len(ranks) > most, is_on_page=_has_repeats(study))
 
 
 def run_by_run(study: Compared) -> Iterator[Section]:
     draw = partial(figures.pairs.pairs, study, *reversed(study.leading(2)))
-    yield Section("Run by run", "Each point is one pair of instance and seed.", draw)
+    yield Section("Run by run", f"Each point is one {study.scenario.pair}.", draw, is_on_page=_has_repeats(study))
+
+
+def _has_repeats(study: Compared) -> bool:
+    """Ranks of single runs only repeat their table."""
+    return study.ranks.attrs["blocks"] > 1 or study.scenario.has_traces
 
 
 def tests_by_problem(study: Compared) -> Iterator[Section]:
@@ -136,11 +143,6 @@ def curves(study: Compared) -> Iterator[Section]:
         yield Section(f"Box plots: {problem}", draw=draw, is_on_page=False)
 
 
-def swept_parameters(study: Compared) -> Iterator[Section]:
-    for title, draw in figures.responses.responses(study, study.ranks):
-        yield Section(f"Response of {title}", "Pooled over any other swept parameters; lower ranks are better.", draw)
-
-
 def final_values(study: Compared) -> Iterator[Section]:
     table = summary_by_cell(study.runs)
     trouble = [name for name in _TROUBLE if table[name].any()]
@@ -149,6 +151,12 @@ def final_values(study: Compared) -> Iterator[Section]:
     if (table["median_error"].notna() & (table["median_error"] != table["median"])).any():
         columns.append("median_error")
         note += " Where the optimum is known, the figures show the error: the distance to it."
+    if study.is_brief:
+        most = _MOST_ROWS_IN_BRIEF if len(table) <= _MOST_ROWS_IN_BRIEF else _BEST_IN_BRIEF
+        columns.sort(key=lambda name: name not in (*CELL, "runs", *trouble, "median", "median_error"))
+        note += first_of(most, len(study.configurations), "configurations on each problem, by the median")
+        yield Section("Results", note, table=in_rank(study, table[columns], most))
+        return
     yield Section("Results", note, table=table[columns], folded=len(table) > MOST_UNFOLDED and not trouble)
 
 
@@ -167,25 +175,19 @@ def further_measures(study: Compared) -> Iterator[Section]:
         yield Section("Priority score", note, table=priority(study), folded=True)
     if len(spent := heuristics_by_problem(study)):
         yield Section("auto's heuristics", f"Summed over the runs. {HEURISTICS_NOTE}", table=spent, folded=True)
-    if len(chosen := choices(study)):
-        yield Section("DEWCO's choices", "How often each start won.", table=chosen.round({"share": 2}), folded=True)
-
-
-def costs(study: Compared) -> Iterator[Section]:
-    """The best comes first."""
-    table = _cost_table(study, ["configuration"])
-    table = table.sort_values("mean", ascending=study.runs["direction"].iloc[0] == "minimize", kind="stable")
-    note = f"The {study.scenario.cost}, over the runs that have one."
-    yield Section("Results", note, table=table, folded=len(table) > MOST_UNFOLDED, is_main=True)
+    if len(chosen := choices(study, by_problem=True)):
+        yield Section(
+            "DEWCO's choices",
+            "How often each start won, on each problem.",
+            table=chosen.round({"share": 2}),
+            folded=True,
+        )
 
 
 def costs_by_instance(study: Compared) -> Iterator[Section]:
     if len(study.problems) > 1:
-        table = _cost_table(study, CELL).rename(columns={"problem": "instance"})
+        table = summarize(study.runs, CELL)
+        columns = [*CELL, "runs", *(name for name in _TROUBLE if table[name].any()), "mean", "median", "best", "worst"]
         note = f"The {study.scenario.cost}, over the runs that have one."
+        table = table[columns].rename(columns={"problem": "instance"})
         yield Section("Results by instance", note, table=table, folded=len(table) > MOST_UNFOLDED)
-
-
-def _cost_table(study: Compared, by: list[str]) -> pd.DataFrame:
-    table = summarize(study.runs, by)
-    return table[[*by, "runs", *(name for name in _TROUBLE if table[name].any()), "mean", "median", "best", "worst"]]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from hyperwoa.algorithms.registry import ALGORITHMS, read_stored
 from hyperwoa.text import describe_value
-from hyperwoa.values import distinct, identity
+from hyperwoa.values import identity
 
 _MOST_NAMED = 4
 
@@ -22,7 +22,7 @@ _SPELLINGS = (_briefly, functools.partial(_briefly, digits=17), describe_value, 
 
 def varied_params(params: list[dict[str, Any]]) -> list[str]:
     names = dict.fromkeys(name for p in params for name in p)
-    return [name for name in names if len(distinct(p.get(name) for p in params)) > 1]
+    return [name for name in names if any(identity(p.get(name)) != identity(params[0].get(name)) for p in params)]
 
 
 def _names(algorithm: str, texts: list[str]) -> list[str]:

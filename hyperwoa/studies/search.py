@@ -67,7 +67,7 @@ class Search(Plan):
 
     @property
     def cost_name(self) -> str:
-        return TIME if self.target.is_timed else self.target.goals.first
+        return TIME if self.target.is_timed else self.target.goals.label
 
     def identity(self) -> dict[str, Any]:
         settings = {

@@ -67,7 +67,7 @@ class CommandTarget(UsersTarget):
     def _sought(self) -> Sought:
         has_another_cost = self.pattern or self.measures_time or self.names_its_objectives
         takes_last_value = not has_another_cost and (self.needs_a_cost or not self.patterns)
-        return Sought(self.goals.first, self.pattern, self.patterns or {}, takes_last_value)
+        return Sought(self.goals.first, self.pattern, self.patterns or {}, takes_last_value, bool(self.scratch.output))
 
     @functools.cached_property
     def _warden(self) -> WardenLink:
@@ -218,7 +218,10 @@ class CommandTarget(UsersTarget):
         result = self.finished(run, answer["built"] | reading.metrics, seconds)
         if result.status == "failed":
             return result._replace(message=before + result.message)
-        shown = describe_reading(answer["streams"], self.metrics(result), reading.texts, self.scratch.output)
+        metrics = self.metrics(result)
+        if reading.notices and not self.needs_a_cost and list(metrics.values()).count(metrics.get(COST, math.nan)) > 1:
+            del metrics[COST]  # which is stored, but only repeats another that nobody has asked to minimise
+        shown = describe_reading(answer["streams"], metrics, reading.texts, self.scratch.output)
         return result._replace(output=shown, notices=self._of(reading))
 
     def _flaw_of_its_end(self, answer: dict[str, Any]) -> str:

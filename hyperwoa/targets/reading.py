@@ -29,6 +29,7 @@ class Sought(NamedTuple):
     pattern: str | None  # of that objective
     patterns: Mapping[str, str]  # of the other metrics. Without any, they are those of a JSON object
     takes_last_value: bool  # as the cost, if nothing else gives one
+    is_a_file: bool = False  # then the last of an object's several numbers is not taken, as it is if it was printed
 
     def read(self, streams: list[dict[str, Any]], params: Collection[str]) -> Reading:
         """`streams` are as the warden gives them. Of two that have a match, the first counts."""
@@ -47,6 +48,8 @@ class Sought(NamedTuple):
         if self.pattern:
             reading.metrics.pop(self.first, None)
             _enter(reading, self.first, last, self.pattern)
+        elif self.is_a_file and len(reading.metrics) > 1:
+            return reading
         elif self.takes_last_value and (COST not in entries or _is_overruled(rest, last, params)):
             self._enter_the_last(reading, last, is_in_object=bool(entries) and not re.search(r"\d", rest))
         return reading

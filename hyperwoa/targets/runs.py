@@ -16,6 +16,7 @@ if TYPE_CHECKING:  # a worker that runs a command needs no numba
     from hyperwoa.engine.algorithm import Algorithm
 
 ID_LENGTH = 20
+NO_INSTANCE = "(no instance)"  # the `problem` of a target that has none
 CAPPED, STOPPED = "capped", "stopped"  # beside ok, failed and timeout: behind in time, and behind at a low fidelity
 
 

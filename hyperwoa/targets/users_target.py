@@ -16,7 +16,6 @@ from hyperwoa.targets.runs import CAPPED, STOPPED, Case, Configuration, Result, 
 from hyperwoa.usercode.instance_files import InstanceFile
 from hyperwoa.usercode.reference import Reference
 
-NO_INSTANCE = "(no instance)"
 _LARGEST_SEED = 2**31 - 2  # it fits a C int, and lies below the modulus of the usual generators
 _SLOWEST_NODE = 10.0  # for caps, a node that has yet to be timed counts as this many times slower
 

@@ -83,7 +83,7 @@ def test_the_headline_claims_no_more_than_the_runs_can_show(names, repeats, said
         f"repeats = {repeats}\nalgorithms = ['woa', 'modular']\nbudget.evaluations = 2000\n"
         f"problems = [{{ names = {names}, dims = 5, instances = 1 }}]"
     )
-    assert said in cli("run", study, "--out", tmp_path / "out", "--executor", "local")[1]
+    assert said in " ".join(cli("run", study, "--out", tmp_path / "out", "--executor", "local")[1].split())
 
 
 @pytest.mark.slow

@@ -32,7 +32,7 @@ def swept(tmp_path_factory):
 
 def test_a_sweeps_report_and_exports(swept):
     text = page(swept, tables=["csv,md", "LaTeX"], figures=["svg", "pdf"])
-    for title in ("Ranking", "Convergence", "Targets reached", "Diversity", "Response of woa: population and spiral"):
+    for title in ("Ranking", "Convergence", "Targets reached", "Diversity", "Responses of woa", "Heat map of woa"):
         assert f"<h2>{title}</h2>" in text
     assert "unequal evaluation counts" in text
     assert "only on centred instances" in text
@@ -43,6 +43,7 @@ def test_a_sweeps_report_and_exports(swept):
     )
     assert (exported / "results.tex").read_text().count("woa population") == 8
     assert (exported / "convergence.pdf").read_bytes().startswith(b"%PDF")
+    assert (exported / "response-of-woa-population-and-spiral.svg").exists()
     assert ">0</text>" in (exported / "convergence.svg").read_text()
     with pytest.raises(InputError, match="Choose from: svg, pdf"):
         analysis.report(swept, figures=["bmp"])
@@ -90,7 +91,10 @@ def test_users_text_stays_text_and_trouble_is_counted(tmp_path):
 @pytest.mark.parametrize(
     ("study", "titles"),
     [
-        ("problems = 'sphere'\nalgorithms = ['woa', 'de']\nbudget = { evaluations = 90 }", ["Solutions", "Results"]),
+        (
+            "problems = 'sphere'\nalgorithms = ['woa', 'de']\nbudget = { evaluations = 90 }",
+            ["Solutions", "Best by problem", "Results"],
+        ),
         ("target = { function = 'm.py:f', grid = { a = [1, 2] } }", ["Results"]),
         (
             "target = { function = 'm.py:f' }\ntune = { runs = 60, space = { a = { low = 1, high = 99 } } }",

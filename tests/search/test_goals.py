@@ -8,6 +8,7 @@ import numpy as np
 import optuna
 import pandas as pd
 import pytest
+from clocks import simulate_workers
 from helpers import assert_same_rows, interrupted_after, run_locally
 from hypothesis import given
 from hypothesis import strategies as st
@@ -20,6 +21,13 @@ from hyperwoa.search.outcomes import Outcomes
 
 UNIT = {"low": 0.0, "high": 1.0}
 SPACE = {"x": UNIT, "y": UNIT}
+
+
+@pytest.fixture(autouse=True)
+def in_this_process(request, monkeypatch):
+    """Workers take longer to start than most of these searches do."""
+    if "run" not in request.fixturenames:
+        simulate_workers(monkeypatch, lambda run: 0.01)
 
 
 def study(function, runs, tune=None, seed=0, **target):
@@ -193,7 +201,13 @@ def test_a_fidelity_stops_only_what_would_be_dominated(tmp_path):
         )
 
     results = run_locally(
-        front(20, trains, fidelity={"epochs": {"low": 1, "high": 16}}, deterministic=True, tune={"proposer": "random", "parallel": 1}),
+        front(
+            20,
+            trains,
+            fidelity={"epochs": {"low": 1, "high": 16}},
+            deterministic=True,
+            tune={"proposer": "random", "parallel": 1},
+        ),
         tmp_path,
     )
     assert (results.runs["status"] == "stopped").sum() > 5

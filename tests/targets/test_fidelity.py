@@ -92,7 +92,7 @@ def test_a_function_that_yields_is_followed_unit_by_unit(function, is_known):
     stopped, _ = observed(study(function), (1, INF), (3, 3.5))
     assert (stopped.status, stopped.curve, stopped.charge) == ("stopped", ((1, 9.5), (2, 5.0), (3, 3.5)), 1 / 3)
     whole, result = observed(study(function), (1, INF), (3, 3.6))
-    assert (whole.cost, whole.charge, len(whole.curve), whole.metrics, result.notices) == (1.5, 1, 9, {"size": 9}, ())
+    assert (whole.cost, whole.charge, len(whole.curve), whole.metrics["size"], result.notices) == (1.5, 1, 9, 9, ())
 
 
 @contextlib.contextmanager
@@ -185,7 +185,7 @@ def test_a_generator_is_closed_when_behind_and_otherwise_runs_to_its_end(tmp_pat
 )
 def test_what_a_unit_is(units, fidelity, levels, notice):
     seen, result = observed(study(lambda *_: iter(units), fidelity={"epochs": fidelity}))
-    assert ([level for level, _ in seen.curve], seen.cost, seen.charge, seen.metrics) == (levels, 3, 1, {})
+    assert ([level for level, _ in seen.curve], seen.cost, seen.charge, seen.metrics) == (levels, 3, 1, {"cost": 3})
     assert [notice in text for text in result.notices] == ([True] if notice else [])
 
 

@@ -59,7 +59,8 @@ def test_a_sweep_from_a_file(tmp_path, cli):
     }
     code, output = cli("run", write(tmp_path, files), "--out", tmp_path / "out", "--executor", "local")
     assert code == 0
-    assert next(line.split()[1:4] for line in output.splitlines() if line.startswith("cost x")) == ["x=3", "18", "15"]
+    header, _, first = (line.split() for line in output.partition("\nvalue ")[2].splitlines()[:3])
+    assert (header[:2], first[:3]) == (["x", "runs"], ["15", "3", "18"])
     assert pd.read_parquet(tmp_path / "out/runs")["best_value"].sum() == 2 * 6 * 45
     assert analysis.ranking(tmp_path / "out")["configuration"].tolist() == ["cost x=3", "cost x=2", "cost x=1"]
     for table in (analysis.measures, analysis.compare, analysis.priority):

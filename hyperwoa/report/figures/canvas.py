@@ -74,8 +74,8 @@ class _StyledFigure(Figure):
         return buffer.getvalue()
 
 
-def new_figure(height: float, width: float = WIDTH) -> Figure:
-    return _StyledFigure(figsize=(width, height), layout="constrained")
+def new_figure(height: float, width: float = WIDTH, is_laid_out: bool = True) -> Figure:
+    return _StyledFigure(figsize=(width, height), layout="constrained" if is_laid_out else "none")
 
 
 def column_panel(title: str, extra_height: float = 0.0) -> tuple[Figure, list[Any]]:
@@ -86,8 +86,11 @@ def column_panel(title: str, extra_height: float = 0.0) -> tuple[Figure, list[An
     return figure, [panel]
 
 
-def panels(titles: list[str], extra_height: float = 0.0, row_height: float = 2.1) -> tuple[Figure, list[Any]]:
+def panels(
+    titles: list[str], extra_height: float = 0.0, row_height: float = 2.1, most_columns: int = 4
+) -> tuple[Figure, list[Any]]:
     columns = len(titles) if len(titles) <= 3 else 3 if len(titles) in (5, 6, 9) else 4
+    columns = min(columns, most_columns)
     rows = math.ceil(len(titles) / columns)
     figure = new_figure(rows * (3.2 if len(titles) <= 2 else row_height) + 0.3 + extra_height)
     axes = [figure.add_subplot(rows, columns, position + 1) for position in range(len(titles))]
@@ -102,14 +105,16 @@ def short_count(number: float, _: Any = None) -> str:
 
 
 class Scale:
-    """Places values on the y axis: by decades if they are positive and span several, with zero at the foot."""
+    """Places values on an axis: by decades if they are positive and span several, with zero at the foot."""
 
-    def __init__(self, values: np.ndarray) -> None:
+    def __init__(self, values: np.ndarray, by_the_bulk: bool = False) -> None:
+        """`by_the_bulk`, a few small values do not call for decades."""
         values = values[np.isfinite(values)]
         positive = values[values > 0]
         self.zero: float | None = None
         has_zero = len(positive) < len(values)
-        self.logarithmic = bool(len(positive) and values.min() >= 0 and positive.max() / 100 > positive.min())
+        least = np.quantile(positive, 0.2 * by_the_bulk) if len(positive) else math.inf
+        self.logarithmic = bool(len(positive) and values.min() >= 0 and positive.max() / 100 > least)
         if self.logarithmic:
             self._low, self._high = np.log10(positive.min()), np.log10(positive.max())
             if has_zero:
@@ -122,15 +127,16 @@ class Scale:
         with np.errstate(divide="ignore"):
             return np.where(values == 0, self.zero or 0, np.log10(values))
 
-    def label(self, panel: Any) -> None:
+    def label(self, panel: Any, side: str = "y") -> None:
+        axis = getattr(panel, f"{side}axis")
         if not self.logarithmic:
-            panel.yaxis.set_major_locator(MaxNLocator(5))
-            panel.yaxis.set_major_formatter("{x:.10g}")  # a common factor would run into the title
+            axis.set_major_locator(MaxNLocator(5))
+            axis.set_major_formatter("{x:.10g}")  # a common factor would run into the title
             return
         decades = MaxNLocator(5, integer=True).tick_values(self._low, self._high)
         ticks = [tick for tick in decades if self._low - 0.3 <= tick <= self._high + 0.3]
-        panel.set_yticks(ticks if self.zero is None else [self.zero, *ticks])
-        panel.yaxis.set_major_formatter(FuncFormatter(lambda y, _: "0" if y == self.zero else power_of_ten(y)))
+        axis.set_ticks(ticks if self.zero is None else [self.zero, *ticks])
+        axis.set_major_formatter(FuncFormatter(lambda y, _: "0" if y == self.zero else power_of_ten(y)))
 
 
 def power_of_ten(exponent: float, _: Any = None) -> str:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from hyperwoa.fidelity import Fidelity
 from hyperwoa.report.figures.canvas import COLOURS, Scale, fitted, label_decades, new_figure, panels
-from hyperwoa.targets.users_target import NO_INSTANCE
+from hyperwoa.targets.runs import NO_INSTANCE
 
 _MOST_POINTS = 40  # of a curve
 # From the back to the front: the colour, the width of the line, and the mark at its end.
@@ -24,7 +24,7 @@ _STYLES = {
 _KINDS = {"stopped": "stopped", "ok": "whole", "failed": "failed", "timeout": "failed"}
 
 
-def curves(runs: pd.DataFrame, fidelity: Fidelity) -> Figure:
+def curves(runs: pd.DataFrame, fidelity: Fidelity, measure: str) -> Figure:
     """A panel for each instance. A whole run with a `role` stands out."""
     kinds = runs["role"].where(runs["status"] == "ok").fillna(runs["status"].map(_KINDS))
     by_instance = dict(list(runs.assign(kind=kinds).groupby("problem")))
@@ -35,7 +35,7 @@ def curves(runs: pd.DataFrame, fidelity: Fidelity) -> Figure:
     handles: dict[str, Any] = {}
     for panel, own in zip(axes, by_instance.values(), strict=True):
         handles |= _draw(panel, own)
-        panel.set(xlabel=fitted(fidelity.name, 40), ylabel="cost")
+        panel.set(xlabel=fitted(fidelity.name, 40), ylabel=fitted(measure, 30))
         label_decades(panel.xaxis)
     labels = [kind for kind in reversed(_STYLES) if kind in handles]
     figure.legend([handles[kind] for kind in labels], labels, loc="outside upper center", ncols=len(_STYLES))

@@ -1,84 +1,119 @@
-"""Figures of the response to each swept parameter."""
+"""Figures of how metrics respond to a sweep's parameters."""
 
 import itertools
-from collections.abc import Callable, Iterator
-from functools import partial
+import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from hyperwoa.algorithms.registry import read_stored
-from hyperwoa.measures.run_table import RunTable
-from hyperwoa.report.figures.canvas import COLOURS, Scale, new_figure, panels
-from hyperwoa.report.figures.spaces import Levels
-from hyperwoa.store.labels import varied_params
+from hyperwoa.measures.effects import bins_for, groups_of
+from hyperwoa.report.figures.canvas import COLOURS, WIDTH, Scale, fitted, new_figure, panels
+from hyperwoa.report.figures.spaces import Axis, Levels, axis_of, looks_logarithmic
 
-_MOST_PROBLEMS = 15
-_MOST_HEAT_MAPS = 6
+MOST_COLUMNS = 5
+_MOST_DOTS, _MOST_DOTS_IN_ALL = 600, 12_000  # in a panel and in the figure. Beyond that, a band takes their place
+_MOST_CELLS, _MOST_WRITTEN = 30, 12  # along an axis of a heat map; and of one whose cells show their values
+_PLOT, _ABOVE = 1.2, 0.35  # inches: the height of a panel, and of its title
+_SCATTER = 0.5  # of the distance between two choices, over which their dots are spread
 
 
-def _response_curves(runs: pd.DataFrame, name: str, values: dict[str, Any], mean_ranks: pd.Series) -> Figure:
-    levels = Levels(values.values())
-    level_of = {configuration: levels.place(value) for configuration, value in values.items()}
-    problems = list(runs["problem"].cat.remove_unused_categories().cat.categories[:_MOST_PROBLEMS])
-    several = len(problems) > 1
-    figure, axes = panels(["all problems", *problems] if several else problems)
-    style = {"color": COLOURS[0], "marker": "o", "markersize": 4 if len(levels) < 30 else 0}
-    if several:
-        axes[0].plot(mean_ranks.groupby(level_of).mean(), **style)
-        axes[0].set_ylabel("mean rank")
-    for panel, problem in zip(axes[several:], problems, strict=True):
-        own = runs[(runs["problem"] == problem) & runs["usable"]]
-        column = "error" if own["error"].notna().any() else "best_value"
-        groups = own[column].groupby(own["configuration"].astype(str).map(level_of))
-        quartiles = groups.quantile(0.25, "lower"), groups.median(), groups.quantile(0.75, "higher")
-        band = np.array([quartile.reindex(range(len(levels))) for quartile in quartiles])
-        scale = Scale(band)
-        low, median, high = scale(band)
-        panel.fill_between(range(len(levels)), low, high, color=COLOURS[0], alpha=0.15, linewidth=0)
-        panel.plot(median, **style)
+def responses(
+    values: pd.DataFrame, metrics: Mapping[str, pd.Series], shares: pd.DataFrame, infeasible: pd.Series | None = None
+) -> Figure:
+    """A row for each metric, with its strongest parameters. A metric may have several values for a row of `values`."""
+    axes = {name: axis_of(values[name], looks_logarithmic(values[name])) for name in values}
+    groups = {name: groups_of(values[name], bins_for(len(values), 1)) for name in values}
+    strongest = {metric: set(shares.loc[metric].nlargest(MOST_COLUMNS).index) for metric in metrics}
+    cells = [(metric, name) for metric in metrics for name in values if name in strongest[metric]]
+    columns = min(len(axes), MOST_COLUMNS) if len(axes) > 1 else min(len(cells), 3)
+    rows, most_dots = math.ceil(len(cells) / columns), min(_MOST_DOTS, _MOST_DOTS_IN_ALL // len(cells))
+    below = 0.3 + max(axis.slant_inches for axis in axes.values())  # for the tick labels
+    plotted = _PLOT + 0.3 * (columns < 4) + 0.8 * (rows == 1)
+    height = rows * (_ABOVE + plotted + below)
+    figure = new_figure(height, is_laid_out=False)  # which would take longer than all the rest
+    margins = {"left": 0.9 / WIDTH, "right": 0.985, "bottom": below / height, "top": 1 - _ABOVE / height}
+    gaps = {"wspace": 0.12 if len(axes) > 1 else 0.35, "hspace": (_ABOVE + below) / plotted}
+    grid = figure.add_gridspec(rows, columns, **gaps, **margins)
+    for place, (metric, name) in enumerate(cells):
+        panel, own = figure.add_subplot(grid[place]), metrics[metric].dropna()
+        where = values.index.get_indexer(own.index)
+        scale, axis = Scale(own.to_numpy(), by_the_bulk=True), axes[name]
+        points = pd.DataFrame({"x": axis.places[where], "y": scale(own.to_numpy()), "group": groups[name][where]})
+        points["is_out"] = False if infeasible is None else infeasible.to_numpy()[where]
         scale.label(panel)
-        panel.set_ylabel("cost" if (own["dim"] == 0).any() else column.replace("_", " "))
-    positions, labels = levels.ticks(12)
-    crowded = max(map(len, labels)) * len(labels) > (22 if len(axes) > 2 else 50)
-    for panel in axes:
-        panel.set_xticks(positions, labels, **({"rotation": 45, "ha": "right"} if crowded else {}))
-    figure.supxlabel(name, size=9)
+        _draw(panel, points, axis, most_dots)
+        axis.label(panel)
+        panel.set_title(fitted(f"{name} ({shares.loc[metric, name]:.0%})", 120 // columns))
+        if len(axes) == 1 or not place % columns:
+            panel.set_ylabel(fitted(metric, 22))
+        else:
+            panel.tick_params(labelleft=False)
     return figure
 
 
-def _heat_map(pair: tuple[str, str], params: dict[str, dict[str, Any]], mean_ranks: pd.Series) -> Figure:
-    levels = [Levels(own[name] for own in params.values()) for name in pair]
-    places = [
-        {key: found.place(own[name]) for key, own in params.items()} for name, found in zip(pair, levels, strict=True)
-    ]
-    grid = mean_ranks.groupby(places).mean().unstack(0).reindex(range(len(levels[1])), columns=range(len(levels[0])))
-    figure = new_figure(min(1.4 + 0.35 * len(grid), 6))
-    panel = figure.add_subplot()
-    image = panel.imshow(grid, cmap="viridis_r", aspect="auto", origin="lower", interpolation="none")
-    if max(grid.shape) <= 14:
-        for (row, column), rank in np.ndenumerate(grid.to_numpy()):
-            if np.isfinite(rank):
-                colour = "white" if image.norm(rank) > 0.45 else "black"
-                panel.text(column, row, f"{rank:.1f}", ha="center", va="center", color=colour)
-    panel.set_xticks(*levels[0].ticks(12))
-    panel.set_yticks(*levels[1].ticks(14))
-    panel.set(xlabel=pair[0], ylabel=pair[1])
-    figure.colorbar(image, label="mean rank")
+def _draw(panel: Any, points: pd.DataFrame, axis: Axis, most_dots: int) -> None:
+    """The panels of a metric get the same limits, whichever points have this parameter."""
+    if len(points) > most_dots:
+        low, high = points["y"].quantile([0.03, 0.97])
+    else:
+        low, high = points["y"].min(), points["y"].max()
+    if high > low:
+        panel.set_ylim(low - 0.06 * (high - low), high + 0.06 * (high - low))
+    if not len(active := points.dropna(subset=["x", "y"])):
+        return
+    by_group = active.groupby("group")
+    line = pd.DataFrame({"x": by_group["x"].median(), "y": by_group["y"].median()}).sort_values("x")
+    if len(points) <= most_dots:
+        active = active.assign(x=active["x"] + axis.is_choice * _SCATTER * (np.arange(len(active)) * 0.618 % 1 - 0.5))
+        for is_out, dots in active.groupby("is_out"):
+            style = {"color": "#999999", "marker": "x"} if is_out else {"color": COLOURS[0], "marker": "o"}
+            panel.plot(
+                dots["x"], dots["y"], linestyle="", markersize=3, alpha=0.55, markeredgewidth=0.7 * is_out, **style
+            )
+    else:
+        band = (by_group["y"].quantile(share)[line.index] for share in (0.25, 0.75))
+        if axis.is_choice:
+            panel.vlines(line["x"], *band, color=COLOURS[0], alpha=0.3, linewidth=8)
+        else:
+            panel.fill_between(line["x"], *band, color=COLOURS[0], alpha=0.2, linewidth=0)
+    bars = {"linestyle": "", "marker": "_", "markersize": 16, "markeredgewidth": 2} if axis.is_choice else {}
+    panel.plot(line["x"], line["y"], color=COLOURS[1], **bars)
+
+
+def heat_maps(values: pd.DataFrame, metrics: pd.DataFrame, pairs: Mapping[str, tuple[str, str]]) -> Figure:
+    """A panel for each metric in `pairs`, of its mean over the other parameters."""
+    figure, axes = panels(list(pairs), extra_height=0.6 * (len(pairs) < 3), row_height=3.2, most_columns=2)
+    for panel, (metric, pair) in zip(axes, pairs.items(), strict=True):
+        rows = values[list(pair)].notna().all(axis=1) & metrics[metric].notna()
+        if not rows.any():
+            continue
+        (across, x_ticks), (up, y_ticks) = (_cells(values[name][rows]) for name in pair)
+        means = metrics[metric][rows].groupby([up, across]).mean().unstack()
+        means = means.reindex(range(int(up.max()) + 1), columns=range(int(across.max()) + 1)).to_numpy()
+        scale = Scale(means, by_the_bulk=True)
+        image = panel.imshow(scale(means), cmap="viridis", aspect="auto", origin="lower", interpolation="none")
+        if means.shape[0] <= _MOST_WRITTEN and means.shape[1] <= _MOST_WRITTEN // min(len(axes), 2):
+            for row, column in itertools.compress(np.ndindex(means.shape), np.isfinite(means).flat):
+                colour = "black" if image.norm(scale(means)[row, column]) > 0.55 else "white"
+                panel.text(column, row, f"{means[row, column]:.3g}", ha="center", va="center", color=colour, size=8)
+        slant = {"rotation": 30, "ha": "right"} if sum(map(len, x_ticks[1])) > 90 // min(len(axes), 2) else {}
+        panel.set_xticks(*x_ticks, **slant)
+        panel.set_yticks(*y_ticks)
+        panel.set(xlabel=fitted(pair[0], 40), ylabel=fitted(pair[1], 30))
+        scale.label(bar := figure.colorbar(image, ax=panel).ax)
+        bar.set_ylim(*image.get_clim())
     return figure
 
 
-def responses(run_table: RunTable, ranks: pd.DataFrame) -> Iterator[tuple[str, Callable[[], Figure]]]:
-    """Titled figures for each algorithm's swept parameters. Each pools over the other parameters."""
-    all_ranks = ranks.set_index("configuration")["mean_rank"]
-    for algorithm, runs in run_table.runs.groupby("algorithm", observed=True):
-        texts = runs.drop_duplicates("configuration").set_index("configuration")["params"]
-        params = {configuration: read_stored(str(algorithm), text) for configuration, text in texts.items()}
-        swept, mean_ranks = varied_params(list(params.values())), all_ranks.reindex(list(params))
-        for name in swept:
-            values = {configuration: own[name] for configuration, own in params.items()}
-            yield f"{algorithm}: {name}", partial(_response_curves, runs, name, values, mean_ranks)
-        for pair in itertools.islice(itertools.combinations(swept, 2), _MOST_HEAT_MAPS):
-            yield f"{algorithm}: {pair[0]} and {pair[1]}", partial(_heat_map, pair, params, mean_ranks)
+def _cells(column: pd.Series) -> tuple[np.ndarray, tuple[list[float], list[str]]]:
+    """Each row's place on an axis of cells, and the ticks. A number with many values gets cells of equal width."""
+    axis, bins = axis_of(column, looks_logarithmic(column)), bins_for(len(column), 2)
+    if axis.is_choice or len(np.unique(axis.places)) <= max(bins, min(_MOST_CELLS, len(column) // 2)):
+        levels = Levels(column)
+        return np.array(list(map(levels.place, column))), levels.ticks(_MOST_WRITTEN)
+    low, width = axis.places.min(), np.ptp(axis.places) / bins
+    ticks = np.clip((np.array(axis.ticks) - low) / width, 0, bins) - 0.5
+    return np.minimum((axis.places - low) // width, bins - 1).astype(int), (ticks.tolist(), axis.labels)

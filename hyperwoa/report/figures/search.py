@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from hyperwoa.report.figures.canvas import COLOURS, fitted, label_decades, new_figure, short_count
+from hyperwoa.report.figures.spaces import Heights
 from hyperwoa.store.workers import Stretch
 from hyperwoa.text import describe_params, describe_ratio
 
@@ -20,34 +21,41 @@ _FATES = {
     "fell behind": COLOURS[6],
     "was capped": "#BBBBBB",
     "was stopped": "#BBBBBB",
+    "infeasible": "#DDCCAA",
     "out of runs": COLOURS[7],
     "inherited": COLOURS[3],
 }
 _MOST_BARS = 15
 
 
-def progress(trials: pd.DataFrame, measure: str) -> Figure:
-    figure = new_figure(3.6)
-    panel, leaders = figure.add_subplot(), trials[trials["leader"]].sort_values("runs_spent")
-    panel.axhline(0, color="black", linestyle="--", linewidth=1, label="the defaults")
-    panel.plot(trials["runs_spent"], trials["score"], ".", color=COLOURS[6], label="a candidate")
-    steps = [*leaders["runs_spent"], trials["runs_spent"].max()], [*leaders["score"], leaders["score"].iloc[-1]]
+def progress(trials: pd.DataFrame, heights: Heights) -> Figure:
+    panel = (figure := new_figure(3.6)).add_subplot()
+    y, defaults = heights.placed(panel)
+    trials = trials.assign(y=y)
+    leaders, is_out = (
+        trials[trials["leader"] | (trials["fate"] == "winner")].sort_values("runs_spent"),
+        trials["fate"] == "infeasible",
+    )
+    panel.axhline(defaults, color="black", linestyle="--", linewidth=1, label="the defaults")
+    panel.plot(trials["runs_spent"][~is_out], y[~is_out], ".", color=COLOURS[6], label="a candidate")
+    if is_out.any():
+        panel.plot(trials["runs_spent"][is_out], y[is_out], ".", color="#999999", fillstyle="none", label="infeasible")
+    steps = [*leaders["runs_spent"], trials["runs_spent"].max()], [*leaders["y"], leaders["y"].iloc[-1]]
     panel.step(*steps, where="post", color=COLOURS[1], linewidth=2, label="the leader")
-    panel.set(xlabel="training runs", ylabel=fitted(measure, 30))
+    panel.set(xlabel="training runs", ylabel=fitted(heights.measure, 30))
     panel.xaxis.set_major_formatter(short_count)
-    label_decades(panel.yaxis)
-    figure.legend(loc="outside upper center", ncols=3)
+    figure.legend(loc="outside upper center", ncols=4)
     return figure
 
 
-def races(trials: pd.DataFrame) -> Figure:
+def races(trials: pd.DataFrame, pairs: str) -> Figure:
     figure = new_figure(3.2)
     panel = figure.add_subplot()
     for fate, colour in reversed(_FATES.items()):
         if len(own := trials[trials["fate"] == fate]):
             width = max(min(500 / len(trials), 12), 2 if fate == "winner" else 0.5)
             panel.vlines(own["trial"], 0, own["pairs"], color=colour, linewidth=width, label=fate)
-    panel.set(xlabel="candidate, in the order proposed", ylabel="pairs of instance and seed met", ylim=(0, None))
+    panel.set(xlabel="candidate, in the order proposed", ylabel=f"{pairs} met", ylim=(0, None))
     for axis in (panel.xaxis, panel.yaxis):
         axis.set_major_locator(MaxNLocator(integer=True))
     for handle in figure.legend(loc="outside upper center", ncols=4, reverse=True).legend_handles:

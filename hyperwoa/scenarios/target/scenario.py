@@ -26,8 +26,8 @@ from hyperwoa.search.target_losses import QualityLosses, TimeLosses
 from hyperwoa.space import Params
 from hyperwoa.space.parser import flattened
 from hyperwoa.stats import LEAST_OBSERVATIONS
-from hyperwoa.targets.runs import Case, Configuration, Result, Run, run_id_of
-from hyperwoa.targets.users_target import NO_INSTANCE, Instance, UsersTarget
+from hyperwoa.targets.runs import NO_INSTANCE, Case, Configuration, Result, Run, run_id_of
+from hyperwoa.targets.users_target import Instance, UsersTarget
 from hyperwoa.text import count
 from hyperwoa.usercode.reference import Resolver
 
@@ -153,7 +153,7 @@ class TargetScenario(Scenario):
 
     def _cost_name(self) -> str:
         if not self._is_timed:
-            return self._goals.first
+            return self._goals.label
         return f"time in seconds (PAR{self._table.penalty:g})" if self._table.timeout_seconds else "time in seconds"
 
     def _read_parameters(self) -> dict[str, list[Any]]:
@@ -165,13 +165,13 @@ class TargetScenario(Scenario):
         for key in (key for key in ("grid", "sample") if tune and getattr(table, key)):
             raise InputError(f"target.{key}: it makes a sweep, so it does not go with [tune]")
         if fidelity:  # a configuration holds its highest level, as a fixed parameter
-            require_the_highest(fidelity, "target.defaults", self._defaults)
             self._defaults[fidelity.name] = fidelity.high
         self._sweep = TargetSweep(table, self._defaults, self._spec.seed, self._folder)
         self.notices += self._sweep.notices
         if fidelity and fidelity.name in (flattened(tune.space or {}) if tune else self._sweep.varied):
             key = "tune.space" if tune else "target.grid" if fidelity.name in table.grid else "target.sample"
             raise InputError(f"{fidelity.name} is in both target.fidelity and {key}")
+        require_the_highest(fidelity, "target.defaults", table.defaults or {})
         if not tune:
             return {name: [value] for name, value in self._defaults.items()} | self._sweep.varied
         self._space = TargetSpace(tune, self._defaults, self._folder)

@@ -12,6 +12,15 @@ from hyperwoa.proposers.metric_models import Measured, for_a_model, objective_mo
 
 _MOST_POINTS = {2: 100, 3: 30, 4: 16}  # of the front, by the objectives: the boxes grow with a power of that
 _BEYOND = 1.5  # how far the reference point lies behind the front, in standard deviations of each objective
+# Models promise ever more in the corners of a space, though an objective may be at its floor there, as an error of 0 is.
+_AHEAD = 0.5  # so volume counts only this far ahead of the best so far, likewise,
+_FLOOR_TIES, _TIED = 3, 1e-3  # and not at all once so many points share that, within this part of the range
+_REACH, _STRAYING = (
+    0.25,
+    100.0,
+)  # most steps stay so near a point of the front; a feature beyond costs this much in logs
+_ROAMING_STRIDE = {2: 2, 3: 3, 4: 3}  # one step in so many may go anywhere, by the objectives
+_NEAR_EXPLORATION = 0.5
 _TINY = 1e-300
 
 
@@ -28,18 +37,17 @@ def boxes(ranks: np.ndarray, top: int) -> np.ndarray:
 
 
 class Volume:
-    """What a front leaves undominated, up to a reference point."""
+    """What a front leaves undominated, from a floor up to a reference point."""
 
-    def __init__(self, front: np.ndarray, reference: np.ndarray) -> None:
-        self._edges = np.vstack([np.sort(front, axis=0), reference])
-        self._boxes = boxes(1 + front.argsort(axis=0).argsort(axis=0), len(self._edges))
+    def __init__(self, front: np.ndarray, floor: np.ndarray, reference: np.ndarray) -> None:
+        self._edges = np.maximum(np.vstack([floor, np.sort(front, axis=0), reference]), floor)
+        self._boxes = boxes(1 + front.argsort(axis=0).argsort(axis=0), len(front) + 1)
 
     def expected_gain(self, means: np.ndarray, variances: np.ndarray) -> np.ndarray:
         """Of points with independent normal objectives. In a box, it is a product of their expected lengths."""
         gains = np.ones((len(means), len(self._boxes)))
         for k, edges in enumerate(self._edges.T):
             lengths = np.exp(log_expected_improvement(edges - means[:, [k]], variances[:, [k]]))  # up to each edge
-            lengths = np.pad(lengths, [(0, 0), (1, 0)])
             gains *= np.maximum(lengths[:, self._boxes[:, k, 1]] - lengths[:, self._boxes[:, k, 0]], 0.0)
         return gains.sum(axis=1)
 
@@ -63,17 +71,29 @@ class ExpectedHypervolume(ExpectedImprovement):
             if len(waiting):
                 model.expect(waiting)
         means = self._means(np.vstack([x, waiting]))
-        self._worst = means.max(axis=0)
-        is_safe = np.append((measured.excesses <= 0).all(axis=1), self._log_chance(waiting) > np.log(0.5))
+        costs, is_feasible = measured.costs, (measured.excesses <= 0).all(axis=1)
+        ties = (costs - costs.min(axis=0) <= _TIED * np.ptp(costs, axis=0)).sum(axis=0)
+        self._floor, self._worst = means[: len(x)].min(axis=0) - _AHEAD * (ties < _FLOOR_TIES), means.max(axis=0)
+        self._centre = self._next_centre(x[is_feasible], means[: len(x)][is_feasible])
+        is_safe = np.append(is_feasible, self._log_chance(waiting) > np.log(0.5))
         self._set_front(means[is_safe])
+
+    def _next_centre(self, x: np.ndarray, means: np.ndarray) -> np.ndarray | None:
+        """Of a trust region (Daulton et al., 2022): a point of the front, by how much volume it adds."""
+        if not (len(x) and self._lessons % _ROAMING_STRIDE[len(self._models)]):
+            return None
+        shares = moocore.hv_contributions(means, ref=means.max(axis=0) + 0.1) + _TINY
+        return x[np.random.default_rng(self._lessons).choice(len(x), p=shares / shares.sum())]
 
     def _set_front(self, means: np.ndarray) -> None:
         self._front = front = means[spread_front(means, _MOST_POINTS[means.shape[1]])]
-        self._volume = Volume(front, (front.max(axis=0) if len(front) else self._worst) + _BEYOND)
+        self._volume = Volume(front, self._floor, (front.max(axis=0) if len(front) else self._worst) + _BEYOND)
 
     def expected_costs(self, units: np.ndarray) -> np.ndarray:
-        """The least for those on the front, among which the order changes from call to call."""
+        """The least for those that a pool is to grow from: the centre's neighbours, or the front in a random order."""
         means, is_unsafe = self._means(x := self._inputs(units)), self._log_chance(x) < np.log(0.5)
+        if self._centre is not None:
+            return np.abs(x - self._centre).max(axis=1)
         turns = np.random.default_rng(self._lessons).random(len(units))
         return moocore.pareto_rank(means + is_unsafe[:, None] * (1 + np.ptp(means, axis=0))) + turns
 
@@ -101,7 +121,10 @@ class ExpectedHypervolume(ExpectedImprovement):
     def _predict(self, units: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         x = self._inputs(units)
         means, variances = np.transpose([model.predict(x) for model in self._models], (1, 2, 0))
-        return means, variances, self._log_weight(x)
+        beyond = 0.0 if self._centre is None else np.maximum(np.abs(x - self._centre) - _REACH, 0).sum(axis=1)
+        return means, variances, self._log_weight(x) - _STRAYING * beyond
 
     def _values(self, means: np.ndarray, variances: np.ndarray, chance: np.ndarray) -> np.ndarray:
-        return np.log(self._volume.expected_gain(means, self._exploration * variances) + _TINY) + chance
+        # With more than two objectives, doubt in each already adds up to enough exploration.
+        exploration = 1.0 if self._models[2:] else self._exploration if self._centre is None else _NEAR_EXPLORATION
+        return np.log(self._volume.expected_gain(means, exploration * variances) + _TINY) + chance

@@ -10,7 +10,6 @@ from hyperwoa.proposers.surrogate import LEAST_NOISE, Prior, Surrogate, warped
 
 _METRICS = Prior(length=0.7, spread=1.2, steps=12, noise=0.01, noise_spread=2)
 _LEAST_VARIANCE = 1e-10
-_DECADES = 10.0  # a positive metric that varies by this factor is modelled by its logarithm
 
 
 class Measured(NamedTuple):
@@ -43,7 +42,7 @@ def objective_model(owners: np.ndarray) -> Surrogate:
 
 def for_a_model(costs: np.ndarray) -> np.ndarray:
     """In the same order, and standardised as a model's predictions are."""
-    values = np.log(costs) if costs.min() > 0 and costs.max() > _DECADES * costs.min() else warped(costs)
+    values = warped(costs)
     return (values - values.mean()) / (values.std() or 1.0)
 
 

@@ -5,12 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from hyperwoa.proposers.metric_models import for_a_model, objective_model
-from hyperwoa.proposers.surrogate import one_thread
+from hyperwoa.proposers.surrogate import Surrogate, one_thread
 from hyperwoa.search.history import Candidate
 from hyperwoa.search.outcomes import Outcomes
 
 _LEAST_ROWS, _MOST_ROWS = 4, 150  # whole runs that a model needs, and the latest that it takes
-_HOPE = 0.5  # deviations by which a candidate is taken to be better than expected
 
 
 class Forecast:
@@ -18,7 +17,7 @@ class Forecast:
         """`place` gives a candidate's features, or None if it lies outside the space."""
         self._outcomes, self._place = outcomes, place
         self._known: list[Candidate] = []
-        self._models: list[tuple[Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]], dict[Candidate, float]]] = []
+        self._models: list[tuple[Surrogate, dict[Candidate, float]]] = []
 
     def rivals(self, candidate: Candidate, front: list[Candidate]) -> list[Candidate]:
         """Those that are expected to be at least as good in every other objective."""
@@ -26,9 +25,8 @@ class Forecast:
             self._catch_up()
             if (place := self._place(candidate)) is None or not self._models:
                 return []
-            for predict, values in self._models:
-                mean, variance = (value.item() for value in predict(place[None]))
-                front = [rival for rival in front if values[rival] <= mean - _HOPE * np.sqrt(max(variance, 0))]
+            for model, values in self._models:
+                front = [rival for rival in front if values[rival] <= model.mean(place[None]).item()]
         return front
 
     def _catch_up(self) -> None:
@@ -40,4 +38,4 @@ class Forecast:
             x, values = np.array([places[row] for row in rows]), for_a_model(costs)
             (model := objective_model(np.arange(x.shape[1]))).fit(x, values[rows], np.ones(len(rows)))
             standardised = (values - values[rows].mean()) / (values[rows].std() or 1.0)
-            self._models.append((model.predict, dict(zip(known, standardised, strict=True))))
+            self._models.append((model, dict(zip(known, standardised, strict=True))))

@@ -84,6 +84,8 @@ class Stopping:
             return
         self._prepared += 1
         rungs = [rung for rung in self.rungs if rung in trusted or self._is_worth_watching(rung)]
+        if rivals is not None and not self._fidelity.continues:  # fewer runs are stopped, too few to pay for more calls
+            rungs = rungs[:1]
         if promised + self._surcharge(rungs) <= runs:
             costs = (self._cost_to_beat(r, instance, rivals) if may_stop and r in trusted else math.inf for r in rungs)
             self.thresholds[job], self._surcharges[job] = tuple(map(Threshold, rungs, costs)), self._surcharge(rungs)

@@ -109,7 +109,7 @@ def judge_front(plan: Search, outcome: dict[str, Any], tested: History, pairs: i
         gains = {side: costs[plan.defaults] - costs[side] for side in front}
         better = [side for side, gain in gains.items() if gain.mean(axis=0).min() >= 0 < gain.mean(axis=0).max()]
         groups = [run.instance if plan.pairs.tests_by_instance else run.job.pair for run in runs[plan.defaults]]
-        level = ALPHA / max(len(front) * len(goals.objectives), 1)  # Bonferroni's
+        level = ALPHA / (len(sides) * len(goals.objectives))  # Bonferroni's
         is_clear = any(not is_held_out or _least_p_value(gains[side], groups) < level for side in better)
     entries = [
         side.described()

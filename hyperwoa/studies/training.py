@@ -75,7 +75,9 @@ class Training:
     def _confirm_the_winner(self, excesses: dict[Configuration, float]) -> None:
         """If it breaks a constraint in the test, the best with room enough takes its place, or at last the defaults."""
         plan, candidate, rejected = self._plan, self._winner, list[Configuration]()
-        feasible = [c for c in excesses if excesses[c] <= 0 and c not in self.history.hazardous]
+        feasible = [c for c in excesses if excesses[c] <= 0 and (c == candidate or c not in self.history.hazardous)]
+        if candidate not in feasible:  # the last runs may have shown more noise, which needs a wider margin
+            self._winner = candidate = next(iter(self.history.best_of(feasible, 1)), candidate)
         while candidate in feasible:
             jobs = [Job(candidate, pair) for pair in range(len(plan.pairs.test))]
             runs = list(map(plan.test_run, jobs))

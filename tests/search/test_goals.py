@@ -68,7 +68,7 @@ def test_the_expected_gain_in_volume_is_the_mean_gain(objectives):
     gains = [moocore.hypervolume(np.vstack([points, draw]), reference) for draw in draws] - np.array(
         moocore.hypervolume(points, reference)
     )
-    found = Volume(points, reference).expected_gain(mean[None], np.full((1, objectives), 0.04))
+    found = Volume(points, np.full(objectives, -9), reference).expected_gain(mean[None], np.full((1, objectives), 0.04))
     assert found.item() == pytest.approx(gains.mean(), abs=4 * gains.std() / 4000**0.5)
 
 
@@ -172,6 +172,22 @@ def test_a_front_is_found_and_resumes_as_if_never_interrupted(run, tmp_path):
         run_locally(front(30), tmp_path / "cut")
     pd.testing.assert_frame_equal(run_locally(front(30), tmp_path / "cut").pareto, pareto)
     assert_same_rows(tmp_path / "whole", tmp_path / "cut")
+
+
+def test_a_front_of_three_objectives_is_not_sought_in_the_corners_alone(tmp_path):
+    def dtlz2(p, instance, seed):
+        up, across, radius = np.pi / 2 * p["x"], np.pi / 2 * p["y"], 1 + sum((p[name] - 0.4) ** 2 for name in "uvw")
+        return dict(
+            zip(
+                "abc",
+                radius * np.array([np.cos(up) * np.cos(across), np.cos(up) * np.sin(across), np.sin(up)]),
+                strict=True,
+            )
+        )
+
+    keys = {"objectives": dict.fromkeys("abc", "min"), "deterministic": True}
+    pareto = run_locally(study(dtlz2, 45, {"space": dict.fromkeys("xyuvw", UNIT)}, **keys), tmp_path).pareto
+    assert moocore.hypervolume(pareto[list("abc")].to_numpy(), [1.3] * 3) > 0.6 * (1.3**3 - np.pi / 6)
 
 
 def test_a_noisy_front_is_measured_again_on_held_out_instances_within_its_constraint(tmp_path):

@@ -12,7 +12,7 @@ from hyperwoa.proposers.metric_models import Measured, for_a_model, objective_mo
 
 _MOST_POINTS = {2: 100, 3: 30, 4: 16}  # of the front, by the objectives: the boxes grow with a power of that
 _BEYOND = 1.5  # how far the reference point lies behind the front, in standard deviations of each objective
-# Models promise ever more in the corners of a space, though an objective may be at its floor there, as an error of 0 is.
+# Models promise ever more in the corners of a space, though an objective may be at its floor there, such as 0.
 _AHEAD = 0.5  # so volume counts only this far ahead of the best so far, likewise,
 _FLOOR_TIES, _TIED = 3, 1e-3  # and not at all once so many points share that, within this part of the range
 _REACH, _STRAYING = (

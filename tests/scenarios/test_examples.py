@@ -4,11 +4,12 @@ import re
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from helpers import ROOT, run_locally
 
-from hyperwoa import analysis
+from hyperwoa import Study, analysis
 
 pytestmark = pytest.mark.slow
 
@@ -27,6 +28,23 @@ def test_minisat(tmp_path):
     assert "failed" not in set(results.runs["status"])
     assert results.runs.query("stage == 'test'")["problem"].nunique() == 30
     assert analysis.report(results).endswith("report.html")
+
+
+@pytest.mark.skipif(not shutil.which("gcc"), reason="needs gcc")
+def test_gcc(tmp_path):
+    results = run_locally(
+        shortened("gcc", tmp_path, "runs = 80", "runs = 6\ntest_repeats = 1"), tmp_path / "out", workers=2
+    )
+    assert set(results.runs["status"]) == {"ok"}
+    assert results.runs["build_bytes"].nunique() > 1
+    assert {"time", "build_bytes", "level"} <= set(results.pareto)
+
+
+def test_suspension(tmp_path):
+    results = run_locally(shortened("suspension", tmp_path, "runs = 60", "runs = 25"), tmp_path / "out")
+    assert 12_000 < results.best["stiffness"] <= 17_500  # at which the first force is the limit
+    assert f"stiffness = {results.best['stiffness']}" in Path(results.files()["deck.in"]).read_text()
+    assert "of 256 runs" in repr(Study.from_file("suspension-sweep"))
 
 
 def test_boosting(tmp_path):

@@ -53,10 +53,11 @@ def of_a_search(study: Compared) -> Iterator[Section]:
     if study.outcome["is_held_out"]:
         note += f" The values are means in the held-out test, on {scenario.pairs} that training never met."
     if set(study.runs["function"]) <= set(study.training["function"]):  # or else the two would not compare
+        note += " Most grey points are from training." if study.outcome["is_held_out"] else ""
         untested = _kinds(study.trained.rows(study.trained.facts.index.difference(fates.index)), [])
         kinds |= {kind: pd.concat([kinds[kind], untested[kind]]) for kind in ("dominated", "infeasible")}
     shown = list(dict.fromkeys([*front, study.winner, defaults]))
-    roles = {study.winner: "best.json", defaults: "defaults"}
+    roles = {study.winner: "best.json", defaults: "defaults, best.json" if defaults == study.winner else "defaults"}
     labels = [
         ", ".join(filter(None, [roles.get(params), "" if params in front else fates[params]])) for params in shown
     ]

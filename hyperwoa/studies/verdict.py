@@ -127,12 +127,14 @@ def _opening(test: dict[str, Any], has_a_worse_mean: bool, where: str = "") -> s
 def _on_training_instances(plan: Search, test: dict[str, Any], has_a_worse_mean: bool, is_luck: bool) -> str:
     where = f" on the {test['observations']} training instances" if test["observations"] > 1 else " on its one run"
     values = f"the winner's {test['average']} against the defaults' is {describe_values(test)}"
-    cause = "The target is deterministic" if plan.pairs.is_deterministic else "No cost changed with the seed,"
+    cause = (
+        "The target is deterministic" if plan.pairs.is_deterministic else f"No {plan.cost_name} changed with the seed,"
+    )
     if not is_luck:
         opening = _opening(test, has_a_worse_mean, where)
         others = "inputs" if plan.pair_noun == "seed" else "instances"
         return f"{opening}: {values}. {cause} and nothing was held out, so this says nothing of other {others}."
-    advice = " If the costs are noisy, make the target use its seed. If they are exact, set deterministic = true."
+    advice = " If the results are noisy, make the target use its seed. If they are exact, set deterministic = true."
     return (
         f"The gain is unproven: {values}, but that is the best of many tries and may be luck. "
         f"{cause} and nothing was held out, so no run could check it.{advice if plan.spec.target else ''}"

@@ -213,7 +213,7 @@ class CommandTarget(UsersTarget):
         for name in (name for name in needed if name in reading.flaws):
             return self.failed(run, before + reading.flaws[name], seconds)
         if not (reading.metrics or self.measures_time or self.gives_time or first in answer["built"]):
-            lack = "; ".join(reading.flaws.values()) or "its output has no JSON object, and target.metrics no pattern"
+            lack = "; ".join(reading.flaws.values()) or "its output has no whole JSON object with a number in it"
             return self.failed(run, before + lack, seconds)
         result = self.finished(run, answer["built"] | reading.metrics, seconds)
         if result.status == "failed":

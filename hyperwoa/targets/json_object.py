@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 from hyperwoa.targets.printed import values_in
 
 MOST_NUMBERS = 1_000
-_MOST_LINES = 20_000  # the last ones that open an object
 _OPENING = re.compile(r"""^[^{\n]*(\{)\s*["']""", re.MULTILINE)
 _PYTHON_DICTIONARY = re.compile(r"\{(?:'[^'\n]+': [^,{}\[\]\n]+(?:, |(?=\})))+\}")  # as `print` writes a flat one
 _PYTHON_ENTRY = re.compile(r"'([^'\n]+)': ([^,}]+)")
@@ -44,32 +43,30 @@ def _flattened(entries: dict[str, Any], prefix: str = "") -> dict[str, float | s
     return flat
 
 
-def _read(text: str, start: int) -> tuple[dict[str, float | str], int]:
+def _read(text: str, start: int, stop: int | None = None) -> tuple[dict[str, Any], int]:
+    """An object, and where it ends. With a `stop`, a failure is quick."""
     if dictionary := _PYTHON_DICTIONARY.match(text, start):
-        return {name: _value(value) for name, value in _PYTHON_ENTRY.findall(dictionary[0])}, dictionary.end()
-    entries, end = _DECODER.raw_decode(text, start)
-    return _flattened(entries), end
+        return dict(_PYTHON_ENTRY.findall(dictionary[0])), dictionary.end()
+    if stop is None:
+        return _DECODER.raw_decode(text, start)
+    entries, length = _DECODER.raw_decode(text[start:stop])
+    return entries, start + length
 
 
-def last_object(text: str) -> Found | None:
-    """None if the last one is cut short or malformed, since an earlier or an inner one must not pass for it."""
-    if "{" not in text:
-        return None
-    found, end, failures = None, 0, 0
-    for opening in list(_OPENING.finditer(text))[-_MOST_LINES:]:
-        is_indented = opening[0].startswith(("  ", "\t", ' "'))
-        if opening.start(1) < end or (is_indented and failures and not found):
+def last_object(text: str, is_cut: bool = False) -> Found | None:
+    """None if the last one is cut short or malformed, since an earlier or an inner one must not pass for it.
+
+    A text that `is_cut` may begin in the middle of one.
+    """
+    found, end, failures = None, (text.find("\n") + 1 or len(text)) if is_cut else 0, int(is_cut)
+    for opening in _OPENING.finditer(text) if "{" in text else ():
+        start, is_indented = opening.start(1), opening[0].startswith(("  ", "\t", ' "'))
+        if start < end or (is_indented and failures and not found):
             continue
         try:
-            values, end = _read(text, opening.start(1)) if failures < _MOST_FAILURES else _read_line(text, opening)
-            found = values
+            found, end = _read(
+                text, start, None if failures < _MOST_FAILURES else text.find("\n", start) % (len(text) + 1)
+            )
         except (ValueError, RecursionError):
             found, failures = None, failures + 1
-    return None if found is None else Found(dict(list(found.items())[:MOST_NUMBERS]), text[end:])
-
-
-def _read_line(text: str, opening: re.Match[str]) -> tuple[dict[str, float | str], int]:
-    """Likewise, but of an object on one line, which is quick even if it fails."""
-    start, stop = opening.start(1), text.find("\n", opening.start(1))
-    values, length = _read(text[start : stop if stop > 0 else None], 0)
-    return values, start + length
+    return None if found is None else Found(dict(list(_flattened(found).items())[:MOST_NUMBERS]), text[end:])

@@ -12,6 +12,7 @@ from hyperwoa.text import first_few
 
 _SHOWN_VALUE = 80  # characters
 _SHOWN_LINES, _SHOWN_WIDTH = 10, 300  # of each stream of a run that went well
+_JSON_KEY = re.compile(r'"\s*:')
 _SAYS_COST = re.compile(r"\bcost\b", re.IGNORECASE)
 
 
@@ -48,7 +49,7 @@ class Sought(NamedTuple):
         if self.pattern:
             reading.metrics.pop(self.first, None)
             _enter(reading, self.first, last, self.pattern)
-        elif self.is_a_file and len(reading.metrics) > 1:
+        elif self.is_a_file and (len(entries) > 1 or (not entries and _JSON_KEY.search(streams[0]["text"]))):
             return reading
         elif self.takes_last_value and (COST not in entries or _is_overruled(rest, last, params)):
             self._enter_the_last(reading, last, is_in_object=bool(entries) and not re.search(r"\d", rest))

@@ -22,7 +22,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from hyperwoa.targets.output import Output
-from hyperwoa.targets.stream import Stream
+from hyperwoa.targets.stream import FILE_BYTES, Stream
 from hyperwoa.targets.unit_output import UnitStreams
 from hyperwoa.usercode.processes import descendants, reset_signals, terminate, wait_until
 
@@ -160,7 +160,8 @@ def _furnish(request: Request) -> dict[str, str]:
 
 def _read_output(request: Request) -> Stream | None:
     """None unless the run has left such a file of its own."""
-    path, stream = Path(request.scratch, request.output or ""), Stream(Output(request.pattern), request.patterns or {})
+    path = Path(request.scratch, request.output or "")
+    stream = Stream(Output(request.pattern), request.patterns or {}, FILE_BYTES)
     if not (path.is_file() and path.resolve().is_relative_to(Path(request.scratch).resolve())):
         return None
     with path.open("rb") as file:

@@ -79,6 +79,17 @@ def test_an_infeasible_configuration_is_never_a_sweeps_best(locally, cli):
     assert re.search(r"accuracy +0.2 +8 +size=2", cli("status", results._folder.location)[1])
 
 
+@pytest.mark.parametrize("keys", [{}, {"tune": {"runs": 4, "space": sample(0)["space"]}}], ids=["sweep", "search"])
+def test_a_study_without_any_run_yet_has_a_page_and_a_status(keys, locally, cli, tmp_path):
+    target = {"function": beam, "objectives": {"mass": "min", "sag": "min"}, "constraints": "stress < 9"}
+    locally(target | ({} if keys else {"sample": sample(2)}), **keys)
+    shutil.rmtree(tmp_path / "out/runs")
+    for name in ("search.json", "best.json", "trials.parquet"):
+        (tmp_path / "out" / name).unlink(missing_ok=True)
+    assert [cli(name, tmp_path / "out")[0] for name in ("status", "report")] == [0, 0]
+    assert hyperwoa.load(tmp_path / "out").pareto.empty
+
+
 def test_a_sweeps_front(locally):
     results = locally({"function": beam, "sample": sample(40), "objectives": {"mass": "max", "sag": "min"}})
     costs = results.runs[["mass", "sag"]].to_numpy() * [-1, 1]
@@ -91,7 +102,7 @@ def test_a_sweeps_front(locally):
 def test_a_search_shows_the_metric_and_a_front_marks_the_defaults(locally, tmp_path):
     tune = {"runs": 20, "space": {"w": UNIT, "h": UNIT}}
     results = locally({"function": lambda p, instance, seed: 0.9 - (p["w"] - 0.3) ** 2, "direction": "max"}, tune=tune)
-    assert not re.search("cost|instance|score|gap", words(results)[0].replace("No cost changed", ""))
+    assert not re.search("cost|instance|score|gap", words(results)[0])
     heights = results.plot("slices").axes[0].collections[0].get_offsets()[:, 1]
     assert list(heights) == pytest.approx(list(results.trials["cost"]))
 

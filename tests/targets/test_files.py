@@ -62,6 +62,12 @@ def test_no_path_leaves_its_folder(tmp_path):
         run_locally(bash(f"ln -s {tmp_path}/secret o.json; echo 1", output="o.json"), "linked")
 
 
+@pytest.mark.parametrize("text", ['{"mass": 1, "stress": 2}', '{"cost": 1, "stress": 2'])
+def test_no_number_of_an_output_file_is_guessed_to_be_the_cost(text):
+    with pytest.raises(StudyError, match="needs 'cost', but it gave only mass, stress|no whole JSON object"):
+        run_locally(bash('echo "$0" > o.json', text, output="o.json", direction="min"), "out")
+
+
 def test_the_best_runs_files_are_kept_within_the_limit_and_a_failures_too(cli, tmp_path):
     program = "head -c 900 /dev/zero > big.bin; echo $0 > small.bin; [ $0 != 3 ] && echo $0"
     write(tmp_path, {"s.toml": f"""

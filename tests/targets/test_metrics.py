@@ -60,6 +60,12 @@ def test_an_object_that_is_cut_short_is_not_replaced_by_another(end):
     assert last_object('{"cost": 1}\n' + end) is None
 
 
+@pytest.mark.parametrize("indent", [None, 2])
+def test_nor_is_one_whose_start_is_lost(indent):
+    text = json.dumps({"cost": 1, "steps": [{"cost": k} for k in range(9)]}, indent=indent)
+    assert last_object(text[20:], is_cut=True) is None
+
+
 @given(
     st.dictionaries(st.text("ab {}\"'\n", max_size=4), st.floats(allow_nan=False), min_size=1, max_size=4),
     st.sampled_from([None, 0, 1, 4]),

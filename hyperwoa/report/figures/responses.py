@@ -17,6 +17,7 @@ MOST_COLUMNS = 5
 _MOST_DOTS, _MOST_DOTS_IN_ALL = 600, 12_000  # in a panel and in the figure. Beyond that, a band takes their place
 _MOST_CELLS, _MOST_WRITTEN = 30, 12  # along an axis of a heat map; and of one whose cells show their values
 _PLOT, _ABOVE = 1.2, 0.35  # inches: the height of a panel, and of its title
+_BULK = [0.03, 0.97]  # the quantiles between which a band is drawn
 _SCATTER = 0.5  # of the distance between two choices, over which their dots are spread
 
 
@@ -39,6 +40,7 @@ def responses(
     grid = figure.add_gridspec(rows, columns, **gaps, **margins)
     for place, (metric, name) in enumerate(cells):
         panel, own = figure.add_subplot(grid[place]), metrics[metric].dropna()
+        own = own.clip(*own.quantile(_BULK)) if len(own) > most_dots else own
         where = values.index.get_indexer(own.index)
         scale, axis = Scale(own.to_numpy(), by_the_bulk=True), axes[name]
         points = pd.DataFrame({"x": axis.places[where], "y": scale(own.to_numpy()), "group": groups[name][where]})
@@ -56,10 +58,7 @@ def responses(
 
 def _draw(panel: Any, points: pd.DataFrame, axis: Axis, most_dots: int) -> None:
     """The panels of a metric get the same limits, whichever points have this parameter."""
-    if len(points) > most_dots:
-        low, high = points["y"].quantile([0.03, 0.97])
-    else:
-        low, high = points["y"].min(), points["y"].max()
+    low, high = points["y"].min(), points["y"].max()
     if high > low:
         panel.set_ylim(low - 0.06 * (high - low), high + 0.06 * (high - low))
     if not len(active := points.dropna(subset=["x", "y"])):

@@ -22,7 +22,7 @@ from hyperwoa.text import count, first_few, printable
 _BLOCK = 1_024  # points at once; Sobol's are balanced in powers of two
 _PATIENCE, _PATIENCE_OF_WALKS = 10_000, 100  # points in a row that are forbidden or not new
 _MOST_NAMED = 5
-_ALMOST_A_NUMBER = re.compile(r"[-+.#\d]")
+_ALMOST_A_NUMBER = re.compile(r"[-+.#\d]|.*\s\d")
 _LEADING_ZERO = re.compile(r"0\d+")  # as in a label
 
 

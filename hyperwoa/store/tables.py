@@ -185,7 +185,10 @@ def from_text(label: str, text: str, names: Collection[str] = (), metric: str | 
         raise InputError(f"{label} is not CSV: {error}") from None
     table = Table(label, header, [], first_row=best[2] + 2)
     for number, cells in enumerate(rows, table.first_row):
-        is_comment = bool(cells) and cells[0].startswith("#") and sum(map(bool, cells)) < best[0] - 1
+        first, filled = "".join(cells[:1]), sum(map(bool, cells))
+        is_comment = (first.startswith("#") and filled < best[0] - 1) or (
+            first.startswith(("# ", "```")) and filled == 1
+        )
         if any(cells[len(header) :]) and not is_comment:
             raise InputError(f"{label}, row {number} has more cells than the header. Put a decimal comma in quotes.")
         table.rows.append([*([] if is_comment or cells == header else cells), *[""] * len(header)][: len(header)])

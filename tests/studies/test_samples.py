@@ -79,7 +79,7 @@ def test_an_optimisers_sample_keeps_to_its_own_rules(tmp_path):
 @pytest.mark.parametrize(
     "text",
     [
-        "x,y\n0.5,a\n2,\n",
+        "```\nx,y\n0.5,a\n2,\n```\n",
         "sep=;\r\ny;x\r\na;0,5\r\n;\r\n;2\r\n",
         "# by hand, in May\nOur points\n\nx\ty\t\n0.5\ta\t\n2\t\t\n",
     ],

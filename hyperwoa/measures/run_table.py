@@ -54,7 +54,8 @@ class RunTable:
         self.training, runs = runs[runs["stage"] == "train"], runs[runs["stage"] != "train"].reset_index(drop=True)
         runs["configuration"] = _in_natural_order(self._configurations(runs))
         runs["problem"] = problem_names(runs)
-        runs["usable"] = is_usable(runs)
+        # A sweep's runs need no cost, but one that lacks it cannot rank with others that have one.
+        runs["usable"] = is_usable(runs) & (runs["best_value"].notna() | runs["best_value"].isna().all())
         runs["loss"] = self._losses(runs)
         self.runs = runs
 

@@ -27,15 +27,14 @@ import hyperwoa
 from hyperwoa.executors.packing import Packer
 
 
-@pytest.mark.parametrize("workers", [pytest.param(1, marks=pytest.mark.slow), 2])
-def test_ray_gives_the_local_rows(workers, tmp_path):
+@pytest.mark.parametrize(("kind", "workers"), [("sweep", 2), pytest.param("search", 1, marks=pytest.mark.slow)])
+def test_ray_gives_the_local_rows(kind, workers, tmp_path):
     noisy = {"objective": lambda x: x @ x + np.random.rand() + random.random(), "bounds": [[-1, 1]] * 2}
     problems = [{"names": ["sphere", "noisy_quartic", "spring"], "dims": 4, "instances": [0, 1]}, noisy]
-    studies = {"sweep": sweep(problems=problems, algorithms=["woa", "dewco", "modular"]), "search": search()}
-    for name, study in studies.items():
-        run_locally(study, tmp_path / name)
-        hyperwoa.run(study, tmp_path / f"ray-{name}", workers=workers, progress=False)
-        assert_same_rows(tmp_path / name, tmp_path / f"ray-{name}")
+    study = sweep(problems=problems, algorithms=["woa", "dewco", "modular"]) if kind == "sweep" else search()
+    run_locally(study, tmp_path / "local")
+    hyperwoa.run(study, tmp_path / "ray", workers=workers, progress=False)
+    assert_same_rows(tmp_path / "local", tmp_path / "ray")
 
 
 @pytest.mark.slow

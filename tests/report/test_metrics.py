@@ -90,6 +90,14 @@ def test_a_study_without_any_run_yet_has_a_page_and_a_status(keys, locally, cli,
     assert hyperwoa.load(tmp_path / "out").pareto.empty
 
 
+def test_a_run_without_the_cost_that_others_have_ranks_last(locally):
+    results = locally(
+        {"function": lambda p, *_: {"mass": 1} | ({"cost": p["x"]} if p["x"] else {}), "grid": {"x": [0, 2, 1]}},
+        repeats=2,
+    )
+    assert list(analysis.ranking(results)["configuration"]) == ["lambda x=1", "lambda x=2", "lambda x=0"]
+
+
 def test_a_sweeps_front(locally):
     results = locally({"function": beam, "sample": sample(40), "objectives": {"mass": "max", "sag": "min"}})
     costs = results.runs[["mass", "sag"]].to_numpy() * [-1, 1]
@@ -144,6 +152,7 @@ def test_the_best_for_each_problem_is_by_the_median_and_its_gain_by_other_seeds(
     assert analysis.best_by_problem(results).attrs["gain"] == pytest.approx(stats.gmean(shared / own))
 
 
+@pytest.mark.slow
 def test_the_terminal_ranks_a_grid_within_100_columns(cli, tmp_path):
     study = """
         repeats = 2

@@ -26,7 +26,7 @@ SPACE = {"x": UNIT, "y": UNIT}
 @pytest.fixture(autouse=True)
 def in_this_process(request, monkeypatch):
     """Workers take longer to start than most of these searches do."""
-    if "run" not in request.fixturenames:
+    if "cluster" not in request.fixturenames:
         simulate_workers(monkeypatch, lambda run: 0.01)
 
 
@@ -158,8 +158,15 @@ def volume(table):
     return moocore.hypervolume(table[["size", "gain"]].to_numpy() * [1, -1], [1, 0]) / (2 / 3)
 
 
-def test_a_front_is_found_and_resumes_as_if_never_interrupted(run, tmp_path):
-    results = run(front(30), tmp_path / "whole")
+@pytest.mark.slow
+def test_a_front_is_the_same_on_a_cluster(cluster, tmp_path):
+    hyperwoa.run(front(12), tmp_path / "ray", address=cluster.address, progress=False)
+    run_locally(front(12), tmp_path / "local")
+    assert_same_rows(tmp_path / "ray", tmp_path / "local")
+
+
+def test_a_front_is_found_and_resumes_as_if_never_interrupted(tmp_path):
+    results = run_locally(front(30), tmp_path / "whole")
     pareto, runs = results.pareto, results.runs.query("stage == 'test'")
     assert volume(pareto) > 0.92
     assert list(pareto.columns) == ["x", "y", "gain", "size", "params"]

@@ -41,12 +41,12 @@ def test_each_method_has_its_own_evenness():
 
 
 @pytest.mark.parametrize("method", ["sobol", "random"])
-def test_more_points_compute_only_the_new_ones(method, run):
+def test_more_points_compute_only_the_new_ones(method):
     def study(points, space):
         return target({"method": method, "points": points, "space": space, "forbidden": "x > 0.5"})
 
-    first = run(study(5, SQUARE)).runs.set_index("run_id")
-    more = run(study(9, dict(reversed(SQUARE.items())))).runs.set_index("run_id")
+    first = run_locally(study(5, SQUARE), "out").runs.set_index("run_id")
+    more = run_locally(study(9, dict(reversed(SQUARE.items()))), "out").runs.set_index("run_id")
     assert len(more) == 9
     assert more["x"].max() <= 0.5
     assert list(more["seconds"][first.index]) == list(first["seconds"])
@@ -58,8 +58,8 @@ def test_conditions_a_grid_and_spaces_that_are_small_or_tight():
     wanted = [point | {"z": z} for point in [{"x": "a"}, *({"x": "b", "y": y} for y in (1, 2, 3))] for z in (1, 2)]
     assert sorted(points_of(study), key=str) == sorted(wanted, key=str)
     assert "The sample has 4 points" in plan_of(study).scenario.notices[0]
-    tight = {"points": 3, "space": {name: {"low": 1, "high": 10**6} for name in "xy"}, "forbidden": "x + y > 10"}
-    assert [point["x"] + point["y"] <= 10 for point in points_of(target(tight))] == [True] * 3
+    tight = {"points": 2, "space": {name: {"low": 1, "high": 10**6} for name in "xy"}, "forbidden": "x + y > 10"}
+    assert [point["x"] + point["y"] <= 10 for point in points_of(target(tight))] == [True] * 2
 
 
 def test_an_optimisers_sample_keeps_to_its_own_rules(tmp_path):

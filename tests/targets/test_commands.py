@@ -299,9 +299,8 @@ def test_a_very_large_set_is_read_in_place(cluster, tmp_path):
     assert hyperwoa.run(huge, "out", address=cluster.address, progress=False).runs["cost"].item() == 1
 
 
-@pytest.mark.parametrize(
-    "count", [pytest.param(1, marks=pytest.mark.slow), 4, pytest.param(21, marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("run", "count"), [("local", 1), ("ray", 4), ("local", 21)], indirect=["run"])
 def test_a_deterministic_target_is_never_run_twice_on_an_instance(count, run, tmp_path):
     solver = script(f'echo "$*" >> {tmp_path}/log; echo $(( ($1 - 7) ** 2 * $2 - 50 ))')
     tune = {"runs": 200, "space": {"x": {"low": 0, "high": 30}}}

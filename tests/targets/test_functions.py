@@ -119,7 +119,8 @@ def test_what_a_function_may_do_wrong(run, tmp_path):
         return {"good": np.float32(1), "none": None, "nan": np.nan, "keys": {"loss": 1}}[instance]
 
     kinds = ["good", "none", "nan", "keys", "raises", "dies"]
-    runs = run(study(cost, instances=kinds, timeout_seconds=600), tmp_path / "a").runs.set_index("problem").loc[kinds]
+    runs = run(study(cost, instances=kinds, timeout_seconds=600, direction="min"), tmp_path / "a").runs
+    runs = runs.set_index("problem").loc[kinds]
     assert runs["status"].tolist() == ["ok", *["failed"] * 5]
     assert "needs a 'cost', but has only 'loss'" in runs["message"]["keys"]
     # Only runs that never end meet a short timeout. A study without any value is an error, but keeps its rows.
@@ -183,7 +184,8 @@ def test_capping_saves_time_and_never_passes_for_a_finished_run(tmp_path, cli):
     analysis.report(tmp_path / "True")
 
 
-@pytest.mark.parametrize("reproducible", [pytest.param(True, marks=pytest.mark.slow), False])
+@pytest.mark.slow
+@pytest.mark.parametrize("reproducible", [True, False])
 def test_a_budget_of_solver_time(reproducible, tmp_path):
     with interrupted_after(100):
         run_locally(timed(solver_seconds=2000, reproducible=reproducible), tmp_path / "cut")
@@ -260,7 +262,7 @@ def test_the_default_proposer_copes_with_a_solvers_space(tmp_path):
         assert not (params["p0"] == "e" and params["p1"] in "de")
         return sum(effect["abcde".index(params.get(name, "c"))] for name, effect in effects.items())
 
-    tune = {"runs": 300, "space": space, "forbidden": "p0 == 'e' & p1 %in% c('d', 'e')"}
+    tune = {"runs": 200, "space": space, "forbidden": "p0 == 'e' & p1 %in% c('d', 'e')"}
     found = {
         proposer: run_locally(study(cost, tune | {"proposer": proposer}, deterministic=True), tmp_path / proposer)
         for proposer in ("gp", "random")

@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import pytest
+from clocks import simulate_workers
 from helpers import run_locally, write
 from hypothesis import given
 from hypothesis import strategies as st
@@ -125,7 +126,8 @@ def test_a_run_fails_without_a_metric_that_the_study_needs(tmp_path):
         run_locally(hyperwoa.Study(target=beam(objectives={"mass": "min", "sag": "min"})), tmp_path)
 
 
-def test_a_misspelt_metric_of_a_function_stops_the_study_and_can_be_mended_in_place(tmp_path):
+def test_a_misspelt_metric_of_a_function_stops_the_study_and_can_be_mended_in_place(tmp_path, monkeypatch):
+    simulate_workers(monkeypatch, lambda run: 0.01)
     write(tmp_path, {"model.py": "def f(p, instance, seed):\n    return {'mass': p['w'], 'stress': 1 / p['w']}"})
     target = {"function": f"{tmp_path}/model.py:f", "grid": {"w": [1, 2, 4, 5, 8, 10]}}
     with pytest.raises(

@@ -188,7 +188,11 @@ class UsersTarget(Target):
         metrics = (
             metrics | ({TIME: seconds} if self.gives_time else {}) | ({first: seconds} if self.measures_time else {})
         )
-        details = {name: value for name, value in metrics.items() if name != COST or first != COST}
+        details = {  # a column cannot be named with half a character
+            name.encode(errors="backslashreplace").decode(): value
+            for name, value in metrics.items()
+            if name != COST or first != COST
+        }
         if first not in metrics and metrics and not self.needs_a_cost:
             return self._result(run, "ok", "", seconds)._replace(details=json.dumps(details))
         if first not in metrics:

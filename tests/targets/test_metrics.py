@@ -114,6 +114,11 @@ def test_a_sweep_needs_no_cost_and_its_constraints_may_change(run, cli, tmp_path
     assert cli("replay", tmp_path, again.runs["run_id"][0])[0] == 0
 
 
+def test_a_metric_named_with_half_a_character_leaves_the_folder_readable(tmp_path):
+    target = {"function": lambda params, instance, seed: {"cost": 1, "a\udce9": params["x"]}, "grid": {"x": [3]}}
+    assert list(run_locally(hyperwoa.Study(target=target), tmp_path).runs["a\\udce9"]) == [3]
+
+
 def test_a_run_fails_without_a_metric_that_the_study_needs(tmp_path):
     runs = run_locally(hyperwoa.Study(target=beam(objectives={"mass": "max", "sag": "min"})), tmp_path).runs.set_index(
         "w"

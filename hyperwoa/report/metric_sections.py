@@ -43,7 +43,9 @@ def results(study: Compared) -> Iterator[Section]:
     facts, has_cost = found.facts, goals.first in found.metrics
     is_telling = {"runs": facts["runs"].max() > 1, "failed": facts["failed"].any(), "feasible": bool(goals.constraints)}
     facts = facts[[name for name in facts if is_telling[name]]]
-    spread = summarize(study.runs, ["params", "configuration"]).set_index("params").loc[facts.index]
+    spread = pd.DataFrame(index=facts.index)
+    if study.is_whole or is_telling["runs"] or study.scenario.defaults:
+        spread = summarize(study.runs, ["params", "configuration"]).set_index("params").loc[facts.index]
     facts = facts.join(spread[_SPREAD]) if has_cost and is_telling["runs"] else facts
     names = {"configuration": spread["configuration"]} if study.scenario.defaults else {}
     table = table_of(study, found._replace(facts=facts), **names)
@@ -54,7 +56,7 @@ def results(study: Compared) -> Iterator[Section]:
         note += f" The {'highest' if goals.signs[goals.first] < 0 else 'lowest'} {label} comes first"
         note += "." if found.is_sound.all() else ", and those that are infeasible or failed come last."
         note += f" The last three columns are of its {label} too." if is_telling["runs"] else ""
-    exported = spread[further if has_cost else further[:1]].reset_index(drop=True)
+    exported = spread[further if has_cost else further[:1]].reset_index(drop=True) if study.is_whole else None
     yield Section("Results", note, table=table, exported=exported, is_main=True, most_in_brief=10)
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 from hyperwoa.report.tables import cell_text, with_types_shown
 
 MOST_BYTES = 9_200_000  # of all such tables with the figures before them, so that a page stays under 10 MB
+_EFFORT = 5  # of gzip's 9
 _DIGITS = (4, 3)  # the second if the first leaves no room for all rows
 
 
@@ -20,7 +21,7 @@ def _texts(column: pd.Series, digits: int) -> list[str]:
 def _compressed(columns: list[list[str]], rows: int) -> str:
     """A line has a column, which compresses better than a row."""
     text = "\n".join("\t".join(column[:rows]) for column in columns)
-    return base64.b64encode(gzip.compress(text.encode(errors="backslashreplace"), 6, mtime=0)).decode()
+    return base64.b64encode(gzip.compress(text.encode(errors="backslashreplace"), _EFFORT, mtime=0)).decode()
 
 
 def packed(table: pd.DataFrame, room: int) -> tuple[str, int]:

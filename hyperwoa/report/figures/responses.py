@@ -38,10 +38,11 @@ def responses(
     margins = {"left": 0.9 / WIDTH, "right": 0.985, "bottom": below / height, "top": 1 - _ABOVE / height}
     gaps = {"wspace": 0.12 if len(axes) > 1 else 0.35, "hspace": (_ABOVE + below) / plotted}
     grid = figure.add_gridspec(rows, columns, **gaps, **margins)
+    known = {metric: own.dropna() for metric, own in metrics.items()}
+    known |= {metric: own.clip(*own.quantile(_BULK)) for metric, own in known.items() if len(own) > most_dots}
     for place, (metric, name) in enumerate(cells):
-        panel, own = figure.add_subplot(grid[place]), metrics[metric].dropna()
-        own = own.clip(*own.quantile(_BULK)) if len(own) > most_dots else own
-        where = values.index.get_indexer(own.index)
+        panel, own = figure.add_subplot(grid[place]), known[metric]
+        where = np.arange(len(own)) if own.index.equals(values.index) else values.index.get_indexer(own.index)
         scale, axis = Scale(own.to_numpy(), by_the_bulk=True), axes[name]
         points = pd.DataFrame({"x": axis.places[where], "y": scale(own.to_numpy()), "group": groups[name][where]})
         points["is_out"] = False if infeasible is None else infeasible.to_numpy()[where]
@@ -52,7 +53,7 @@ def responses(
         if len(axes) == 1 or not place % columns:
             panel.set_ylabel(fitted(metric, 22))
         else:
-            panel.tick_params(labelleft=False)
+            panel.set_yticks([])  # which take most of the time to draw
     return figure
 
 
@@ -64,7 +65,7 @@ def _draw(panel: Any, points: pd.DataFrame, axis: Axis, most_dots: int) -> None:
     if not len(active := points.dropna(subset=["x", "y"])):
         return
     by_group = active.groupby("group")
-    line = pd.DataFrame({"x": by_group["x"].median(), "y": by_group["y"].median()}).sort_values("x")
+    line = by_group[["x", "y"]].median().sort_values("x")
     if len(points) <= most_dots:
         active = active.assign(x=active["x"] + axis.is_choice * _SCATTER * (np.arange(len(active)) * 0.618 % 1 - 0.5))
         for is_out, dots in active.groupby("is_out"):
@@ -73,7 +74,7 @@ def _draw(panel: Any, points: pd.DataFrame, axis: Axis, most_dots: int) -> None:
                 dots["x"], dots["y"], linestyle="", markersize=3, alpha=0.55, markeredgewidth=0.7 * is_out, **style
             )
     else:
-        band = (by_group["y"].quantile(share)[line.index] for share in (0.25, 0.75))
+        band = by_group["y"].quantile([0.25, 0.75]).unstack().loc[line.index].to_numpy().T
         if axis.is_choice:
             panel.vlines(line["x"], *band, color=COLOURS[0], alpha=0.3, linewidth=8)
         else:

@@ -60,4 +60,4 @@ def test_an_observation_keeps_what_the_run_told():
     seen = plan.scenario.observe(job, run, plan.target.execute(run))
     assert seen.cost == pytest.approx(-1.05 * int(run.case.problem))
     assert (seen.job, seen.instance, seen.seed, seen.status) == (job, run.case, run.seed, "ok")
-    assert (seen.metrics, seen.node, seen.seconds > 0) == ({"cost": seen.cost, "memory": 512}, node_name(), True)
+    assert (seen.metrics, seen.node, seen.seconds > 0) == ({"cost": -seen.cost, "memory": 512}, node_name(), True)

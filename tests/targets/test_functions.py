@@ -67,7 +67,7 @@ def test_a_sweep_from_a_file(tmp_path, cli):
         assert len(table(tmp_path / "out"))
     analysis.report(tmp_path / "out", tables="csv")
     page = (tmp_path / "out/report.html").read_text()
-    assert "over 9 instances and a mean cost of 15 against 10" in page
+    assert "over 9 instances and a mean value of 15 against 10" in page
     assert "<b>" not in page
 
 

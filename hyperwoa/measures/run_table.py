@@ -83,6 +83,11 @@ class RunTable:
         texts = read_runs(self.folder, ["run_id", "details"]).to_pandas().set_index("run_id")["details"]
         return [json.loads(text) for text in texts.reindex(runs["run_id"])]
 
+    @property
+    def winner(self) -> str:
+        """A target's `params`."""
+        return json.dumps(stored_best(self.results), sort_keys=True)
+
     def configuration(self, name: Any) -> str:
         return match_name("configuration", name, self.configurations)
 

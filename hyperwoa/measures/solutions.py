@@ -37,7 +37,7 @@ def best_run_id(results: Reader) -> str:
     run_table = RunTable(results)
     runs = pd.concat([run_table.runs, run_table.training], ignore_index=True)
     if run_table.search:
-        runs = runs[runs["params"] == json.dumps(stored_best(results), sort_keys=True)]
+        runs = runs[runs["params"] == run_table.winner]
     elif len(run_table.runs):
         runs = runs[runs["configuration"] == ranking(run_table)["configuration"].iloc[0]]
     if run_table.scenario.goals.has_a_front or not runs["best_value"].notna().any():

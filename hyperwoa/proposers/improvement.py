@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from hyperwoa.proposers.metric_models import Limit, Measured
-from hyperwoa.proposers.surrogate import LEAST_NOISE, Prior, Surrogate
+from hyperwoa.proposers.surrogate import Prior, Surrogate, noisiness_of
 
 # Long lengths make the model nearly additive, and a wide prior lets it find the few parameters that matter.
 _COSTS = Prior(length=0.7, spread=1.2, steps=12, noise=0.01, noise_spread=2)
@@ -88,7 +88,7 @@ class ExpectedImprovement:
             self._exploration = _EXPLORATIONS[self._lessons % len(_EXPLORATIONS)]
         evidence = evidence.rows(evidence.most_telling(effort.rows))
         x, has_cost = self._inputs(evidence.units, evidence.levels), ~np.isnan(evidence.costs)
-        noisiness = LEAST_NOISE + (1 - LEAST_NOISE) / evidence.runs
+        noisiness = noisiness_of(evidence.runs)
         costs, failures = self._costs, self._failures
         (costs.fit if is_due else costs.condition)(x[has_cost], evidence.costs[has_cost], noisiness[has_cost])
         if not has_cost.all():  # or the trend of the costs would promise ever more, the deeper into the failures
@@ -99,9 +99,8 @@ class ExpectedImprovement:
         if spread := evidence.failures.std():
             (failures.fit if is_due or self._even_odds is None else failures.condition)(x, evidence.failures, noisiness)
         self._even_odds = (0.5 - evidence.failures.mean()) / spread if spread else None
-        if len(
-            in_flight := in_flight[-_MOST_IN_FLIGHT:]
-        ):  # their costs are on the way, so there is less to learn there
+        in_flight = in_flight[-_MOST_IN_FLIGHT:]
+        if len(in_flight):  # their costs are on the way, so there is less to learn there
             costs.expect(self._inputs(in_flight))
         if measured:
             measured = measured.most_telling(effort.rows)

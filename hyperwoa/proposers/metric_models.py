@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from hyperwoa.fronts import spread_front
-from hyperwoa.proposers.surrogate import LEAST_NOISE, Prior, Surrogate, warped
+from hyperwoa.proposers.surrogate import Prior, Surrogate, noisiness_of, warped
 
 _METRICS = Prior(length=0.7, spread=1.2, steps=12, noise=0.01, noise_spread=2)
 _LEAST_VARIANCE = 1e-10
@@ -33,7 +33,7 @@ class Measured(NamedTuple):
 
     @property
     def noisiness(self) -> np.ndarray:
-        return LEAST_NOISE + (1 - LEAST_NOISE) / self.runs
+        return noisiness_of(self.runs)
 
 
 def objective_model(owners: np.ndarray) -> Surrogate:

@@ -12,7 +12,7 @@ from scipy import linalg, optimize, special
 from scipy.spatial.distance import cdist
 
 LARGEST_SCORE = 1e100  # its square is still a float
-LEAST_NOISE = 0.15  # of one run's: more runs average out the rest, but not what sets their instances apart
+_LEAST_NOISE = 0.15  # of one run's: more runs average out the rest, but not what sets their instances apart
 _ROOT_5 = np.sqrt(5.0)
 _REACH = 4  # how far a fit may take the logarithm of a setting from its prior, so that the matrices stay invertible
 _JITTER = 1e-6  # keeps a covariance positive definite under rounding
@@ -31,6 +31,11 @@ def without_outliers(scores: Any) -> np.ndarray:
     scores = np.clip(scores, -LARGEST_SCORE, LARGEST_SCORE)
     low, high = np.quantile(scores, [0.1, 0.75])
     return np.minimum(scores, high + 3 * (high - low or 1))
+
+
+def noisiness_of(runs: np.ndarray) -> np.ndarray:
+    """Of means over so many runs, where one run's is 1."""
+    return _LEAST_NOISE + (1 - _LEAST_NOISE) / runs
 
 
 def warped(costs: np.ndarray) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-import json
 from typing import Any
 
 from hyperwoa.algorithms.registry import read_stored
@@ -12,7 +11,7 @@ from hyperwoa.measures.problem_tests import ProblemTests
 from hyperwoa.measures.run_table import RunTable
 from hyperwoa.report import figures
 from hyperwoa.store.labels import varied_params
-from hyperwoa.store.reader import Reader, stored_best
+from hyperwoa.store.reader import Reader
 
 
 class Compared(RunTable):
@@ -30,11 +29,6 @@ class Compared(RunTable):
         self.ranked: list[str] = list(self.ranks["configuration"])
         self.reference = chosen if chosen and chosen in self.ranked else next(iter(self.ranked), "")
         self.outcome: dict[str, Any] = {} if not self.search or self.search.get("is_withdrawn") else self.search
-
-    @property
-    def winner(self) -> str:
-        """A target's `params`."""
-        return json.dumps(stored_best(self.results), sort_keys=True)
 
     @functools.cached_property
     def swept(self) -> Configurations:

@@ -89,7 +89,7 @@ def solve(
     integers: Annotated[str | None, typer.Option(metavar="I,J", help="Their positions from 0, or all.")] = None,
     maximize: Annotated[bool, typer.Option("--maximize", help="Find the maximum.")] = False,
     vectorized: Annotated[bool, typer.Option("--vectorized", help="Your functions take points as columns.")] = False,
-    init: Annotated[str | None, typer.Option(help="Points to start from: CSV, model.py:NAME, or sobol.")] = None,
+    init: Annotated[str | None, typer.Option(help="Points to start from: a table, model.py:NAME, or sobol.")] = None,
     algorithm: Annotated[
         str | None, typer.Option(help="A name, or a best.json. Default: auto; with --param, modular.")
     ] = None,

@@ -1,8 +1,8 @@
 """The problem and the first points that the flags of `hyperwoa solve` describe."""
 
-import csv
 import json
 import re
+import sys
 import tomllib
 from collections.abc import Mapping
 from dataclasses import replace
@@ -15,11 +15,8 @@ from hyperwoa.errors import InputError, whole_number
 from hyperwoa.optimize.request import ResolvedProblem, is_built_in, resolve_problem
 from hyperwoa.problems.lookup import get_problem
 from hyperwoa.problems.metric_limits import is_on_metrics
-from hyperwoa.problems.named import NamedVariables
-from hyperwoa.problems.problem import MAX_DIM, Problem, names_of
+from hyperwoa.problems.problem import MAX_DIM, Problem
 from hyperwoa.problems.user import parse_bounds
-from hyperwoa.space import Choice
-from hyperwoa.textfiles import read_text
 from hyperwoa.usercode.reference import Reference, Resolver, loaded
 
 _REFERENCE = re.compile(r"[^{\[].*:[A-Za-z_]\w*")
@@ -71,7 +68,7 @@ def problem_from_flags(
     resolved.references = list(resolver.references)
     if isinstance(objective, Reference):
         resolved.problem = replace(resolved.problem, name=name)
-    return resolved, init and _init(init, resolver, names_of(resolved.problem))
+    return resolved, init and _init(init, resolver, resolved.problem)
 
 
 def _own_bounds(objective: Any) -> Any:
@@ -105,17 +102,15 @@ def _integers(text: str, dim: int) -> np.ndarray:
     return np.isin(np.arange(dim), positions)
 
 
-def _init(text: str, resolver: Resolver, names: NamedVariables | None) -> Any:
-    """A CSV file has a row for each point, under a header if the variables have names."""
-    if not text.lower().endswith(".csv"):
-        return loaded(resolver.resolve(text)) if _REFERENCE.fullmatch(text) else text
-    rows = [[cell.strip() for cell in row] for row in csv.reader(read_text(Path(text)).splitlines()) if row]
-    if not names:
-        has_header = bool(rows) and all(isinstance(parse_value(cell), str) for cell in rows[0])
-        return [[parse_value(cell) for cell in row] for row in rows[has_header:]]
+def _init(text: str, resolver: Resolver, problem: Problem) -> Any:
+    """A reference to points, a table of them, or the name of a design."""
+    if _REFERENCE.fullmatch(text) and not text.lower().endswith(".csv"):
+        return loaded(resolver.resolve(text))
+    if not Path(text).suffix:
+        return text
+    from hyperwoa.optimize.start_table import read_start  # here, since it imports Arrow
 
-    def value(name: str, cell: str) -> Any:
-        domain = names.domains.get(name)
-        return cell if isinstance(domain, Choice) and cell in domain.options else parse_value(cell)
-
-    return [{name: value(name, cell) for name, cell in zip(rows[0], row, strict=False) if cell} for row in rows[1:]]
+    points, notices = read_start(text, problem)
+    for notice in notices:
+        print(notice, file=sys.stderr)
+    return points

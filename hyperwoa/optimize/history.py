@@ -1,7 +1,6 @@
 """Reads the `history` of one run."""
 
 import math
-import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -61,7 +60,7 @@ class _Reading:
             self._fixed = self._fixed_parameters(self._names.domains) if "run_id" in table.columns else set()
         else:
             self._whole_point = rows.find("x", "best_x") if self._has_lists("x", "best_x") else None
-            self._coordinates = [] if self._whole_point is not None else self._find_coordinates()
+            self._coordinates = [] if self._whole_point is not None else rows.coordinates(problem.dim)
         is_a_log = bool(table.study and table.study["identity"]["kind"] == "run")
         changes = code_changes(table.study["code"], codes) if table.study and is_a_log else {}
         self.constraint_sizes: list[int] = []
@@ -89,16 +88,6 @@ class _Reading:
     def _has_lists(self, *names: str) -> bool:
         cells = (self.rows.cell(row, self._table.find(*names)) for row in self.rows)
         return str(next((cell for cell in cells if cell is not None), "")).startswith("[")
-
-    def _find_coordinates(self) -> list[int]:
-        """Columns that are numbered from x0 or x1; or else all that are left, if they are as many as the variables."""
-        dim, left = self._problem.dim, self.rows.unused()
-        matches = ((re.fullmatch(r"x[ _\[]?(\d+)]?", self._table.columns[place].lower()), place) for place in left)
-        numbered = {int(match[1]): place for match, place in matches if match}
-        columns = [numbered[number] for number in sorted(numbered)] or [p for p in left if self._table.columns[p]]
-        if len(columns) != dim:
-            raise self._table.lacks(f"each of the {dim:,} variables, and no other", f"Name them x0 to x{dim - 1}.")
-        return [place for column in columns if (place := self.rows.find(self._table.columns[column])) is not None]
 
     def points(self) -> list[Paid]:
         found = []

@@ -9,19 +9,18 @@ from typing import Any
 import numpy as np
 
 from hyperwoa.compiled.draws import derive_seed
-from hyperwoa.errors import InputError, unknown
-from hyperwoa.hints import meant_by
+from hyperwoa.errors import InputError
 from hyperwoa.proposers.base import key_of
 from hyperwoa.scenarios.spec import MAX_LISTED, SampleSpec
 from hyperwoa.space import Params, Space
 from hyperwoa.space.sampling import Sampler
+from hyperwoa.store.point_rows import PointRows
 from hyperwoa.store.sources import read_table
 from hyperwoa.store.tables import Table, is_empty
-from hyperwoa.text import count, first_few, printable
+from hyperwoa.text import count
 
 _BLOCK = 1_024  # points at once; Sobol's are balanced in powers of two
 _PATIENCE, _PATIENCE_OF_WALKS = 10_000, 100  # points in a row that are forbidden or not new
-_MOST_NAMED = 5
 _ALMOST_A_NUMBER = re.compile(r"[-+.#\d]|.*\s\d")
 _LEADING_ZERO = re.compile(r"0\d+")  # as in a label
 
@@ -68,24 +67,17 @@ def listed_points(
 ) -> list[Params]:
     """A column stands for one of `names`, in any spelling. Others are left out, unless the target `takes_any`."""
     table = read_table(spec.table, folder, () if takes_any else names)
-    columns: dict[str, int] = {}
-    for name in sorted(names, key=lambda name: name not in table.columns):
-        if (place := table.find(name, but=list(columns.values()))) is not None:
-            columns[name] = place
-    others = [k for k, name in enumerate(table.columns) if name and k not in columns.values()]
-    for name in (table.columns[place] for place in others):
-        if takes_any:
-            columns[name] = table.find(name) or 0
-        elif meant_by(name, [name for name in names if name not in columns]):
-            raise InputError(f"{table.label}: {unknown('column', name, names)}")
-    if others and not takes_any:
-        left_out = ", ".join(first_few([table.columns[place] for place in others], _MOST_NAMED))
-        notices.append(printable(f"{table.label}: left out the columns {left_out}, which are no parameters."))
+    rows = PointRows(table, names)
+    if takes_any:
+        others = filter(None, (table.columns[place] for place in rows.unused()))
+        rows.columns |= {name: place for name in others if (place := rows.find(name)) is not None}
+    rows.require_no_misspelling()
+    notices += rows.notices()
     if len(table.rows) > MAX_LISTED:
         raise InputError(f"{table.label} has {len(table.rows):,} rows; the limit is {MAX_LISTED:,}")
-    values = {name: _column(table, place) for name, place in columns.items()}
-    rows = (dict(zip(values, row, strict=True)) for row in zip(*values.values(), strict=True))
-    points = [{name: value for name, value in row.items() if not is_empty(value)} for row in rows]
+    values = {name: _column(table, place) for name, place in rows.columns.items()}
+    listed = (dict(zip(values, row, strict=True)) for row in zip(*values.values(), strict=True))
+    points = [{name: value for name, value in row.items() if not is_empty(value)} for row in listed]
     if not any(points):
         raise InputError(f"{table.label} has no row with a value of a parameter")
     return list(filter(None, points))

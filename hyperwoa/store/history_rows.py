@@ -3,19 +3,18 @@
 import collections
 import json
 import math
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Mapping
 
 from hyperwoa.errors import InputError
 from hyperwoa.goals import COST, Goals
 from hyperwoa.space import Domain, Params, Space
-from hyperwoa.store.tables import Table, column_names, is_empty
-from hyperwoa.text import count, first_few, printable
+from hyperwoa.store.point_rows import PointRows
+from hyperwoa.store.tables import Table, column_names
+from hyperwoa.text import count, printable
 
 OUTSIDE = "outside the space"
 _FAILED = ("failed", "fail", "timeout", "crashed", "error")
 _UNFINISHED = ("capped", "stopped", "skipped", "pruned", "running", "waiting", "withheld")
-_MOST_NAMED = 5
 _JUST_A_COST = Goals()
 
 
@@ -23,15 +22,12 @@ class LeftOut(Exception):
     """A row cannot be used. The arguments are the reason, which rows share, and perhaps what is special to this one."""
 
 
-class Rows:
+class Rows(PointRows):
     def __init__(self, table: Table, names: list[str], goals: Goals = _JUST_A_COST) -> None:
         """`names` are those of the parameters. In rows that hyperwoa wrote, `params` has them all."""
-        self.table, self._left_out = table, collections.defaultdict[str, list[str]](list)
         self._params = table.find("params") if "params" not in names else None
-        self.columns: dict[str, int] = {}  # of the parameters, if there is no `params`
-        if self._params is None:
-            self._find_parameters(names)
-        self._used = {self._params, *self.columns.values()}
+        super().__init__(table, names if self._params is None else ())
+        self._left_out = collections.defaultdict[str, list[str]](list)
         self._goals, self._status, self._details = goals, self.find("status", "state"), table.find("details")
         needed = dict.fromkeys(name for name in (*goals.objectives, *goals.constrained) if name not in names)
         self._metrics = {name: self.find(*column_names(name)) for name in {goals.first: None} | needed}
@@ -43,42 +39,14 @@ class Rows:
         for name in (name for name, place in self._metrics.items() if place is None and table.rows and not table.study):
             raise table.lacks(f"`{name}`")
 
-    def _find_parameters(self, names: list[str]) -> None:
-        """One that is spelt exactly as its column goes first, since `C` and `c` may be two parameters."""
-        for name in sorted(names, key=lambda name: name not in self.table.columns):
-            prefixed = (f"{prefix}{name}" for prefix in ("param_", "params_", "x_", "config/"))
-            spellings = [spelling for spelling in prefixed if spelling not in names]
-            if (place := self.table.find(*spellings, name, but=list(self.columns.values()))) is not None:
-                self.columns[name] = place
-
     @property
     def has_every_parameter(self) -> bool:
         """Whether a parameter that a row lacks was not given to its run."""
         return self._params is not None
 
-    def find(self, *names: str) -> int | None:
-        """A column that is no parameter's."""
-        place = self.table.find(*names, but=list(self.columns.values()))
-        self._used.add(place)
-        return place
-
-    def unused(self) -> list[int]:
-        filled = (place for place in range(len(self.table.columns)) if place not in self._used)
-        return [place for place in filled if any(_is_filled(row[place]) for row in self.table.rows)]
-
-    def require_columns(self, space: Space) -> None:
-        """A parameter with a condition may be inactive in every row."""
-        for name in space.domains if self.table.rows and not self.has_every_parameter else ():
-            if name not in self.columns and name not in space.conditions:
-                raise self.table.lacks(f"the parameter {name}", "Add one with the value that those runs had.")
-
-    def __iter__(self) -> Iterator[int]:
-        """The positions of those that are not empty."""
-        return (row for row, cells in enumerate(self.table.rows) if any(map(_is_filled, cells)))
-
-    def cell(self, row: int, column: int | None) -> Any:
-        """None if it is empty, or there is no such column."""
-        return self.table.rows[row][column] if column is not None and _is_filled(self.table.rows[row][column]) else None
+    def require_columns(self, space: Space, advice: str = "Add one with the value that those runs had.") -> None:
+        if not self.has_every_parameter:
+            super().require_columns(space, advice)
 
     def status(self, row: int) -> str:
         return str(self.cell(row, self._status)).lower().rpartition(".")[2]
@@ -108,12 +76,8 @@ class Rows:
         return json.loads(self.cell(row, self._details) or "{}").get(name, math.nan)
 
     def values(self, row: int, domains: Mapping[str, Domain]) -> Params:
-        """Without those whose cells are empty."""
         if self._params is None:
-            found = {
-                name: self.table.value(row, self.columns[name], domains[name]) for name in domains.keys() & self.columns
-            }
-            return {name: value for name, value in sorted(found.items()) if value is None or not is_empty(value)}
+            return super().values(row, domains)
         try:
             cell = self.table.rows[row][self._params]
             return dict(cell if isinstance(cell, dict) else json.loads(cell))
@@ -131,13 +95,7 @@ class Rows:
             example = f" ({'such as ' if examples[1:] else ''}{examples[0]})" if examples[0] else ""
             found.append(f"{table.label}: left out {count(len(examples), 'row')} {reason}{example}.")
         is_ours = table.study or self.has_every_parameter or "evaluation" in table.columns
-        if names := [] if is_ours else [table.columns[place] or "(no name)" for place in self.unused()]:
-            found.append(f"{table.label}: left out the columns {', '.join(first_few(names, _MOST_NAMED))}.")
-        return list(map(printable, found))
-
-
-def _is_filled(cell: Any) -> bool:
-    return not is_empty(cell) and cell != ""
+        return [*map(printable, found), *([] if is_ours else super().notices())]
 
 
 def require_direction(table: Table, maximize: bool) -> None:

@@ -85,15 +85,15 @@ def _copies(folder: Folder | None) -> list[Table]:
     return []
 
 
-def read_table(entry: Any, base: Path, names: Collection[str]) -> Table:
-    """One that need not have a cost. Its header has one of `names`, if any are given."""
+def read_table(entry: Any, base: Path, names: Collection[str], dim: int = 0) -> Table:
+    """One that need not have a cost. Its header has one of `names`, if any are given. `dim` numbers need none."""
     if isinstance(entry, Table):
         return entry
     location = os.fspath(entry)
     place = Folder(location if is_uri(location) else base / Path(location).expanduser())
     if (data := _file(place)) is None:
         raise InputError(f"there is no file {place.root if place.is_local else place.label}")
-    return _from_bytes(label_of(location), data, names, None)
+    return _from_bytes(label_of(location), data, names, None, dim)
 
 
 def _stored(label: str, location: str, base: Path, own: Folder | None, metric: str, notices: list[str]) -> list[Table]:
@@ -127,11 +127,11 @@ def _file(place: Folder) -> bytes | None:
         raise InputError(f"cannot read {place.label}: {error}") from None
 
 
-def _from_bytes(label: str, data: bytes, names: Collection[str], metric: str | None) -> Table:
+def _from_bytes(label: str, data: bytes, names: Collection[str], metric: str | None, dim: int = 0) -> Table:
     if posixpath.splitext(label)[1].lower() in (".xlsx", ".xls", ".ods"):
         raise InputError(f"{label} is a spreadsheet. Save it as CSV, or give the DataFrame of pandas.read_excel.")
     if not data.startswith(_PARQUET_MARK):
-        return tables.from_text(label, decode(data, label), names, metric)
+        return tables.from_text(label, decode(data, label), names, metric, dim)
     try:
         return tables.from_frame(label, pq.ParquetFile(pa.BufferReader(data)).read(use_threads=False).to_pandas())
     except (OSError, pa.ArrowException) as error:

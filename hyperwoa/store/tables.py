@@ -28,6 +28,7 @@ _MOST_NAMED = 8
 _WORDS = {"true": True, "false": False, "none": None, "null": None}
 _NO_VALUE = ("", "na", "n/a", "#n/a", "<na>", "nan", "-")
 _NUMERIC = re.compile(r"[-+.]{0,2}\d")
+_NUMBER = re.compile(r"[-+]?[\d.,]*\d\.?([eE][-+]?\d+)?")
 _SPACES_IN_A_NUMBER = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'\u2019](?=\d{3}(?!\d))")
 _DECIMAL = {mark: re.compile(rf"[-+]?(\d*|\d{{1,3}}([.,]\d{{3}})+)[{mark}]\d+([eE][-+]?\d+)?") for mark in ".,"}
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([^{mark}\d]\d+)?") for mark in ".,"}
@@ -63,8 +64,12 @@ class Table:
         cell = self.rows[row][column]
         number = self._parse(row, column) if isinstance(cell, str) else math.nan if cell is None else cell
         if isinstance(number, bool) or not isinstance(number, int | float):
-            raise InputError(f"{self._place(row, column)}: {cell!r:.60} is not a number")
+            raise InputError(f"{self.place(row, column)}: {cell!r:.60} is not a number")
         return number
+
+    def has_numbers(self, column: int) -> bool:
+        cells = (row[column] for row in self.rows)
+        return any(_is_a_number(cell) if isinstance(cell, str) else not is_empty(cell) for cell in cells)
 
     def value(self, row: int, column: int, domain: Domain) -> Any:
         """A parameter's value, which may lie outside its domain. NaN if the cell is empty."""
@@ -99,7 +104,7 @@ class Table:
         marks = self._decimal_marks
         if _GROUPED[","].fullmatch(text) and _DECIMAL[","].fullmatch(text) and text.count(",") == 1 and len(marks) != 1:
             raise InputError(
-                f"{self._place(row, column)}: {cell} could be {text.replace(',', '')} or {text.replace(',', '.')}. "
+                f"{self.place(row, column)}: {cell} could be {text.replace(',', '')} or {text.replace(',', '.')}. "
                 "Write the one that you mean."
             )
         grouping = "." if marks == {","} else ","
@@ -117,7 +122,7 @@ class Table:
             mark for mark in ".," if any(_DECIMAL[mark].fullmatch(t) and not _GROUPED[mark].fullmatch(t) for t in texts)
         }
 
-    def _place(self, row: int, column: int) -> str:
+    def place(self, row: int, column: int) -> str:
         return f"{self.label}, row {self.first_row + row}, column {self.columns[column]}"
 
 
@@ -140,6 +145,10 @@ def _spelling(name: str) -> str:
 
 def _bare(text: str) -> str:
     return _SPACES_IN_A_NUMBER.sub("", text.strip()).replace("\N{MINUS SIGN}", "-")
+
+
+def _is_a_number(text: str) -> bool:
+    return bool(_NUMBER.fullmatch(_bare(text)))
 
 
 def in_memory(label: str, entry: Any) -> Table:
@@ -173,22 +182,44 @@ def _header(text: str, names: Collection[str]) -> tuple[int, str, int]:
     return best
 
 
-def from_text(label: str, text: str, names: Collection[str] = (), metric: str | None = COST[0]) -> Table:
-    """Its header names the `metric`, beside something else. Without that, it has one of `names`, if there are any."""
+def _first_numbers(text: str, dim: int) -> tuple[str, int, list[str]] | None:
+    """The delimiter and the row with which `dim` columns of numbers begin, and a header for them."""
+    for delimiter in ";\t|, ":  # a comma may be a decimal one, and a space may only be padding
+        for number, cells in enumerate(itertools.islice(_rows(text, delimiter), _MOST_ROWS_ABOVE_THE_HEADER)):
+            is_comment = "".join(cells).startswith("#")
+            if places := [place for place, cell in enumerate(cells) if _is_a_number(cell) and not is_comment]:
+                places = places if len(places) >= dim else [place for place, cell in enumerate(cells) if cell]
+                if len(places) != dim:
+                    break
+                return delimiter, number, [f"x{places.index(k)}" if k in places else "" for k in range(len(cells))]
+    return None
+
+
+def from_text(label: str, text: str, names: Collection[str] = (), metric: str | None = COST[0], dim: int = 0) -> Table:
+    """Its header names the `metric`, beside something else. Without that, it has one of `names`, if there are any.
+
+    Points of `dim` numbers need no header.
+    """
     try:
-        best = _header(text, column_names(metric) if metric else names)
-        if best[0] < 1 + bool(metric):
+        width, delimiter, place = _header(text, column_names(metric) if metric else names)
+        numbers = _first_numbers(text, dim) if dim else None
+        if numbers and (width < dim or numbers[1] <= place):
+            width, (delimiter, place, header) = dim, numbers
+            rows = list(itertools.islice(_rows(text, delimiter), place, None))
+        elif width >= max(dim, 1 + bool(metric)):
+            header, *rows = itertools.islice(_rows(text, delimiter), place, None)
+            place += 1
+        elif dim:
+            raise InputError(f"{label} needs a row for each point, with one number for each of the {dim:,} variables")
+        else:
             wanted = f" and `{metric}`" if metric else f", such as {next(iter(names))}" if names else ""
             raise InputError(f"{label} has no header that names the parameters{wanted}")
-        header, *rows = itertools.islice(_rows(text, best[1]), best[2], None)
     except csv.Error as error:
         raise InputError(f"{label} is not CSV: {error}") from None
-    table = Table(label, header, [], first_row=best[2] + 2)
+    table = Table(label, header, [], first_row=place + 1)
     for number, cells in enumerate(rows, table.first_row):
         first, filled = "".join(cells[:1]), sum(map(bool, cells))
-        is_comment = (first.startswith("#") and filled < best[0] - 1) or (
-            first.startswith(("# ", "```")) and filled == 1
-        )
+        is_comment = (first.startswith("#") and filled < width - 1) or (first.startswith(("# ", "```")) and filled == 1)
         if any(cells[len(header) :]) and not is_comment:
             raise InputError(f"{label}, row {number} has more cells than the header. Put a decimal comma in quotes.")
         table.rows.append([*([] if is_comment or cells == header else cells), *[""] * len(header)][: len(header)])

@@ -1,4 +1,4 @@
-"""Tables of earlier results, as people save them and wherever they keep them."""
+"""Tables of points and of earlier results, as people save them and wherever they keep them."""
 
 import unicodedata
 
@@ -8,6 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hyperwoa import InputError, minimize
+from hyperwoa.optimize.request import resolve_problem
+from hyperwoa.optimize.start_table import read_start
 from hyperwoa.space import Choice, Float, Int
 from hyperwoa.store.history_rows import Rows
 from hyperwoa.store.sources import read_history
@@ -20,6 +22,10 @@ MEANT = [
     ({"rate": 1.125, "größe": 7, "kind": True}, -3),
     ({"rate": 0.5, "größe": 1}, 0),
 ]
+
+
+def problem_in(bounds):
+    return resolve_problem(sum, bounds, [], None).problem
 
 
 def read(table):
@@ -75,3 +81,55 @@ def test_a_folder_and_a_table_in_a_bucket_whose_secret_is_not_stored(bucket, tmp
     assert minimize(max_evaluations=1, history=bucket, **run).fun == pilot.fun
     assert minimize(max_evaluations=1, history=[bucket, table], out=tmp_path, **run).fun == 0
     assert not any(b"secret" in file.read_bytes() for file in tmp_path.glob("*.json"))
+
+
+@given(
+    points=st.integers(1, 4).flatmap(
+        lambda dim: st.lists(st.lists(st.floats(-9, 9), min_size=dim, max_size=dim), min_size=1, max_size=4)
+    ),
+    style=st.sampled_from([",.", ";.", ";,", "\t.", "\t,", "|."]),
+    above=st.sampled_from(["", "# saved in 2024\n", "\n\n"]),
+    header=st.sampled_from(["", "x", "X_", "size "]),
+    remarks=st.booleans(),
+    ending=st.sampled_from(["\n", "\r\n", "\n\n"]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
+)
+def test_starting_points_are_the_same_however_they_were_saved(
+    tmp_path_factory, points, style, above, header, remarks, ending, encoding
+):
+    dim, (delimiter, mark) = len(points[0]), style
+    rows = [[f"{x:.17e}".replace(".", mark) for x in point] + ["a guess"] * remarks for point in points]
+    rows[:0] = [[f"{header}{j + 1}" for j in range(dim)] + ["remark"] * remarks] if header else []
+    file = tmp_path_factory.mktemp("start") / "start.csv"
+    file.write_bytes((above + "".join(delimiter.join(row) + ending for row in rows)).encode(encoding))
+    found, notices = read_start(str(file), problem_in([(-9, 9)] * dim))
+    assert (found, bool(notices)) == (points, remarks)
+
+
+NAMED = {"rate": {"low": 0.0, "high": 2.0}, "kind": ["a", "b"]}
+
+
+@pytest.mark.parametrize(
+    ("text", "bounds", "outcome"),
+    [
+        ("Start\nKIND;Rate;why\nb;0,5;best so far\n;;\n", NAMED, [{"kind": "b", "rate": 0.5}]),
+        ("# a b\n1.5e+00 2\n3   4\n", [(0, 9)] * 2, [[1.5, 2], [3, 4]]),
+        (",x1,x0,cost\n0,1,2,7\n", [(0, 9)] * 2, [[2, 1]]),
+        ("x1,x2,y\n1,2,3\n", [(0, 9)] * 3, [[1, 2, 3]]),
+        ("rate;knd\n1;a\n", NAMED, "unknown column 'knd'. Did you mean 'kind'"),
+        ("rate;kind\n1;a\n3;b\n", NAMED, "t.csv, row 3's rate must be from 0 to 2"),
+        ("1,250;2\n", [(0, 9)] * 2, "row 1, column x0: 1,250 could be"),
+        ("1.o,2\n3,4\n", [(0, 9)] * 2, "row 1, column x0: '1.o' is not a number"),
+        ("1,2\nlost,too\n3,4\n", [(0, 9)] * 2, "row 2, column x0: 'lost' is not a number"),
+        ("a,b\n1,2\n3,\n", [(0, 9)] * 2, "row 3, column b: it needs a finite number"),
+        ("1,2,3\n", [(0, 9)] * 2, "one number for each of the 2 variables"),
+        ("a,b\n", [(0, 9)] * 2, "has no points"),
+    ],
+)
+def test_a_table_of_starting_points(text, bounds, outcome, tmp_path):
+    (file := tmp_path / "t.csv").write_text(text)
+    if isinstance(outcome, list):
+        assert read_start(str(file), problem_in(bounds))[0] == outcome
+    else:
+        with pytest.raises(InputError, match=outcome):
+            read_start(str(file), problem_in(bounds))

@@ -44,5 +44,6 @@ def run(
     plan = plan_of(study)
     folder, options = folder_for(plan, out, retry_failed), Options(address, workers, runs_per_task)
     results = read_ahead(cast(Results, execute(plan, folder, executor, options, retry_failed, progress, Results)))
+    results._labels = dict(plan.scenario.labels)
     warn_of_winner(results.search, folder.label)
     return results

@@ -8,6 +8,7 @@ import pandas as pd
 
 from hyperwoa.cautions import warn_of_winner
 from hyperwoa.defaults import own_settings
+from hyperwoa.space.objects import Labels, with_objects
 from hyperwoa.store import manifest
 from hyperwoa.store.evaluations import is_one_run
 from hyperwoa.store.folder import Folder
@@ -29,6 +30,8 @@ class Results(Reader):
         search: A search's test stage, importances and ablation, as a dictionary.
     """
 
+    _labels: Labels | None = None  # a folder has only their texts, so they are known just to the `run` that made it
+
     @functools.cached_property
     def best(self) -> dict[str, Any] | None:
         """A search's winner: `algorithm` and its parameters. Pass it to `minimize` as `params`.
@@ -37,7 +40,7 @@ class Results(Reader):
         Taking a winner warns if it did worse than the defaults in the held-out test, or lies on the edge of the space.
         """
         warn_of_winner(self.search, self._folder.label)
-        return self._best
+        return self._best and with_objects(self._best, self._labels)
 
     @functools.cached_property
     @own_settings()

@@ -20,7 +20,8 @@ from hyperwoa.engine.task import Budget, Outcome, Task
 from hyperwoa.errors import InputError, unknown
 from hyperwoa.problems.lookup import get_problem
 from hyperwoa.space import Int, Params
-from hyperwoa.space.parser import parse_domain, parse_rule
+from hyperwoa.space.objects import Label, label_for, with_objects
+from hyperwoa.space.parser import labels_in, parse_domain, parse_rule
 from hyperwoa.values import plain
 
 _WINDOW = 30  # points in an iteration, for an optimiser without a population
@@ -131,10 +132,14 @@ class Optimizer(Algorithm):
         arguments = list(inspect.signature(function).parameters.values())
         if len(arguments) < 2:
             raise InputError(f"{name} must take (objective, seed, ...)")
-        parameters = {}
+        parameters, self._labels = {}, labels_in(self.space)
         for argument in arguments[2:]:
-            if not isinstance(default := plain(argument.default), str | int | float | None):
-                raise InputError(f"{name}'s {argument.name} needs a default: a number, text, boolean or None")
+            if not isinstance(
+                default := plain(self._as_label(argument.name, argument.default)), str | int | float | None
+            ):
+                raise InputError(
+                    f"{name}'s {argument.name} needs a default: a number, text, boolean, None or one of its choices"
+                )
             spec = self.space.get(argument.name)
             whole = False if isinstance(default, float) else None
             parameters[argument.name] = Parameter(
@@ -148,6 +153,15 @@ class Optimizer(Algorithm):
             raise unknown(f"{name} parameter", key, parameters)
         self._own = tuple(parameters)
         super().__init__(name, (function.__doc__ or "").strip().partition("\n")[0], tuple(parameters.values()))
+
+    def _as_label(self, name: str, value: Any) -> Any:
+        return label_for(value, self._labels.get(name, {}))
+
+    def check_value(self, parameter: Parameter, value: Any) -> Any:
+        """Its runs are given just texts, and find the objects in its own space."""
+        if isinstance(value, Label) and value not in self._labels.get(parameter.name, {}):
+            raise InputError(f"{parameter.name} can be {value} only if Optimizer(space=...) lists that choice")
+        return super().check_value(parameter, self._as_label(parameter.name, value))
 
     def check_task(self, params: Params, dim: int, budget: Budget) -> None:
         super().check_task(params, dim, budget)
@@ -171,7 +185,7 @@ class Optimizer(Algorithm):
                 before, seed = session.state["evaluations"], derive_seed(task.seed, attempt) % (2**31 - 1)
                 budget = session.budget
                 try:
-                    self.function(objective, seed, **{name: params[name] for name in self._own})
+                    self.function(objective, seed, **with_objects({n: params[n] for n in self._own}, self._labels))
                 except (_RunOver, Exception):
                     # Compiled optimisers turn `_RunOver` into an error of their own.
                     if not (session.state["stop"] or objective._must_start_again):

@@ -23,6 +23,7 @@ from hyperwoa.optimize.run import OneRun
 from hyperwoa.problems.named import NamedVariables
 from hyperwoa.problems.problem import definition, names_of
 from hyperwoa.problems.values import describe, real_array
+from hyperwoa.space.objects import with_objects
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
@@ -130,7 +131,7 @@ class AskTell:
         if len(self._points):
             self._run.keep_open_points()
         names = self._objective.names
-        return [names.values_at(point) for point in self._points] if names else self._points.copy()
+        return [with_objects(names.values_at(point)) for point in self._points] if names else self._points.copy()
 
     def tell(self, values: Any) -> None:
         """The value of each point that was asked for, in their order. NaN stands for one that failed."""

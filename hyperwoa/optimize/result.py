@@ -8,6 +8,7 @@ import numpy as np
 from hyperwoa.engine.evaluator import Stop
 from hyperwoa.engine.task import Budget, Outcome
 from hyperwoa.problems.named import NamedVariables
+from hyperwoa.space.objects import with_objects
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
@@ -34,7 +35,8 @@ def _scipys_class() -> Any:
 
 
 def as_scipys(fields: dict[str, Any]) -> "OptimizeResult":
-    return _scipys_class()(fields)
+    x = fields.get("x")
+    return _scipys_class()(fields | {"x": with_objects(x)} if isinstance(x, dict) else fields)
 
 
 def result_fields(

@@ -3,6 +3,8 @@
 A real or an integer is its own coordinate, or its logarithm on a log scale. A choice's is its position.
 """
 
+import contextlib
+import json
 import math
 import warnings
 from collections.abc import Callable, Mapping
@@ -15,6 +17,8 @@ from hyperwoa.compiled.aliases import Vector
 from hyperwoa.errors import InputError, at_key, unknown
 from hyperwoa.space import Choice, Domain, Float, Int, Params, Space
 from hyperwoa.space.domains import Rounded
+from hyperwoa.space.entries import as_entry
+from hyperwoa.space.objects import labels_among, with_objects
 from hyperwoa.space.parser import SpaceTable, flattened
 from hyperwoa.values import plain
 
@@ -56,6 +60,16 @@ def _check_not_a_range(name: str, spec: Any) -> None:
             warnings.warn(f"{name} takes just the two values {ends!r}: {advice}", stacklevel=2)
 
 
+def _as_stored(name: str, spec: Any) -> Any:
+    """As JSON can hold it. What it can hold as it is stays so, since fingerprints cover this."""
+    entry = as_entry(name, spec)
+    rules = entry["when"].values() if isinstance(entry.get("when"), dict) else ()
+    with contextlib.suppress(TypeError):
+        if not any(labels_among(part.get("choices", ())) for part in (entry, *rules)) and json.dumps(plain(spec)):
+            return plain(spec)
+    return entry
+
+
 class NamedVariables:
     def __init__(self, table: Mapping[str, Any]) -> None:
         table = flattened(table)
@@ -66,7 +80,7 @@ class NamedVariables:
         read = SpaceTable("bounds", table.items(), {})
         with at_key("bounds"):
             self.space = Space(read.domains, read.conditions)
-        self.table = plain(table)  # as JSON can hold it
+        self.table = {name: _as_stored(name, spec) for name, spec in table.items()}
         self.domains = read.domains  # in the order of the coordinates
         for name, domain in self.domains.items():
             if isinstance(domain, Int) and max(-domain.low, domain.high) > _LARGEST_INTEGER:
@@ -141,4 +155,4 @@ class ByName:
     names: NamedVariables
 
     def __call__(self, point: Vector, *args: Any) -> Any:
-        return self.function(self.names.values_at(point), *args)
+        return self.function(with_objects(self.names.values_at(point)), *args)

@@ -14,6 +14,7 @@ import numpy as np
 from hyperwoa.defaults import without_widget_advice
 from hyperwoa.proposers.base import Key, Settings, key_of
 from hyperwoa.space import Choice, Domain, Int, Params, Space
+from hyperwoa.space.domains import Ladder
 from hyperwoa.space.sampling import Sampler
 from hyperwoa.values import has_twins, identity, is_same
 
@@ -65,7 +66,9 @@ class _Twin(str):
         return super().__eq__(other) is True or is_same(self.value, other)
 
 
-def _unwrapped(value: Any) -> Any:
+def _unwrapped(domain: Domain, value: Any) -> Any:
+    if isinstance(domain, Ladder):
+        return domain.options[value]
     return value.value if isinstance(value, _Twin) else value
 
 
@@ -73,8 +76,9 @@ def _choices(domain: Choice) -> tuple[Any, ...]:
     return tuple(map(_Twin.of, domain.options)) if has_twins(domain.options) else domain.options
 
 
-def _point_of(trial: optuna.Trial | optuna.trial.FrozenTrial) -> Params:
-    return {name: _unwrapped(value) for name, value in trial.params.items()}
+def _for_optuna(space: Space, point: Params) -> Params:
+    """It knows a ladder's value by its position, so that it sees their order."""
+    return {name: d.index(v) if isinstance(d := space.domains[name], Ladder) else v for name, v in point.items()}
 
 
 class OptunaProposer:
@@ -96,8 +100,8 @@ class OptunaProposer:
         with quiet():
             trials = [self._allowed_trial() for _ in range(count)]
         for trial in trials:
-            self._running[key_of(_point_of(trial))].append(trial)
-        return list(map(_point_of, trials))
+            self._running[key_of(self._point(trial))].append(trial)
+        return list(map(self._point, trials))
 
     def tell(self, point: Params, score: float | tuple[float, ...], pairs: int = 1) -> None:
         """Optuna cannot change a score, so one that rests on twice the pairs becomes a further trial."""
@@ -112,6 +116,9 @@ class OptunaProposer:
                 return
         self._told[key] = pairs
 
+    def _point(self, trial: optuna.Trial | optuna.trial.FrozenTrial) -> Params:
+        return {name: _unwrapped(self._space.domains[name], value) for name, value in trial.params.items()}
+
     def _finish(self, trial: optuna.Trial, costs: list[float]) -> None:
         try:
             self._study.tell(trial, costs)
@@ -123,20 +130,20 @@ class OptunaProposer:
     def _allowed_trial(self) -> optuna.Trial:
         for _ in range(_ATTEMPTS_IN_TIGHT if self._allowed.is_tight else _MOST_ATTEMPTS):
             trial = self._next_trial()
-            if self._space.allows(_point_of(trial)):
+            if self._space.allows(self._point(trial)):
                 return trial
             # Optuna ignores failed trials and would come back here.
             self._finish(
                 trial, [_FORBIDDEN if self._study.directions[1:] else sys.float_info.max] * len(self._study.directions)
             )
-        self._study.enqueue_trial(self._stand_in())
+        self._study.enqueue_trial(_for_optuna(self._space, self._stand_in()))
         return self._next_trial()
 
     def _stand_in(self) -> Params:
         """A random point. In a tight space hardly any trial is Optuna's own, so half are near the best so far."""
         if self._allowed.is_tight and self._told and self._rng.random() < 0.5:
             best = self._study.best_trials if self._study.directions[1:] else [self._study.best_trial]
-            return self._allowed.near(_point_of(best[len(self._told) % len(best)])).point
+            return self._allowed.near(self._point(best[len(self._told) % len(best)])).point
         return self._allowed.draw().point
 
     def _next_trial(self) -> optuna.Trial:
@@ -144,16 +151,18 @@ class OptunaProposer:
         params: Params = {}
         for name, domain in self._space.domains.items():
             if self._space.is_active(name, params):
-                params[name] = _unwrapped(_suggest(trial, name, domain))
+                params[name] = _unwrapped(domain, _suggest(trial, name, domain))
         return trial
 
 
 def _finished_trial(space: Space, point: Params, costs: list[float]) -> optuna.trial.FrozenTrial:
     kinds = {name: _distribution(space.domains[name]) for name in point}
-    return optuna.trial.create_trial(params=point, distributions=kinds, values=costs)
+    return optuna.trial.create_trial(params=_for_optuna(space, point), distributions=kinds, values=costs)
 
 
 def _distribution(domain: Domain) -> optuna.distributions.BaseDistribution:
+    if isinstance(domain, Ladder):
+        return optuna.distributions.IntDistribution(0, len(domain.options) - 1)
     if isinstance(domain, Choice):
         return optuna.distributions.CategoricalDistribution(_choices(domain))
     if isinstance(domain, Int):
@@ -162,6 +171,8 @@ def _distribution(domain: Domain) -> optuna.distributions.BaseDistribution:
 
 
 def _suggest(trial: optuna.Trial, name: str, domain: Domain) -> Any:
+    if isinstance(domain, Ladder):
+        return trial.suggest_int(name, 0, len(domain.options) - 1)
     if isinstance(domain, Choice):
         return trial.suggest_categorical(name, _choices(domain))
     if isinstance(domain, Int):

@@ -1,6 +1,7 @@
 """What a sweep or a search may ask of a scenario."""
 
 import math
+import types
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ from hyperwoa.search.held_out import Units
 from hyperwoa.search.history import History, Job, Observation
 from hyperwoa.search.losses import Losses
 from hyperwoa.space import Params
+from hyperwoa.space.objects import Labels
 from hyperwoa.targets.base import Target
 from hyperwoa.targets.runs import CAPPED, STOPPED, Case, Configuration, Result, Run
 from hyperwoa.usercode.changes import Code
@@ -43,6 +45,7 @@ class Scenario:
     notices: list[str]
     codes: dict[str, Code]  # the user's, by their keys in `identity`
     kinds: dict[str, str]  # of each problem or instance
+    labels: Labels = types.MappingProxyType({})  # of the choices that are objects
     first_to_try: set[str]  # the problems and algorithms that all get a run before a failing study gives up
 
     def grid(self) -> Grid:

@@ -1,10 +1,12 @@
 """The values that one parameter may take: real numbers, whole numbers or choices."""
 
+import bisect
 import math
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 from hyperwoa.errors import InputError, match_name, real_number, whole_number
+from hyperwoa.space.objects import label_for, labels_among
 from hyperwoa.text import describe_exactly
 from hyperwoa.values import are_apart, is_rounding_of, onto_bounds, onto_whole, plain, position
 
@@ -77,6 +79,8 @@ class Choice:
     options: tuple[Any, ...]
 
     def check(self, label: str, value: Any) -> Any:
+        if not isinstance(value, str | int | float | None):
+            value = label_for(value, labels_among(self.options))
         if all(isinstance(option, str) for option in self.options):
             return match_name(label, value, self.options)
         if (place := position(value := plain(value), self.options)) is not None:
@@ -107,6 +111,19 @@ class Ordered(Choice):
 
     def __str__(self) -> str:
         return f"{super().__str__()} (ordered)"
+
+
+@dataclass(frozen=True)
+class Ladder(Ordered):
+    """Rising numbers, too many to list: those of a range with a step, or the quantiles of a distribution."""
+
+    def index(self, value: Any) -> int:
+        place = bisect.bisect_left(self.options, value) if isinstance(value, int | float) else 0
+        return place if self.options[place : place + 1] == (value,) else super().index(value)
+
+    def __str__(self) -> str:
+        first, middle, last = (self.options[place] for place in (0, len(self.options) // 2, -1))
+        return f"{first:g} to {last:g} ({len(self.options):,} values, median {middle:g})"
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """Reads every space: a study's [tune.space], an `Optimizer`'s own, and the named variables of `minimize`."""
 
+import contextlib
+import decimal
 import itertools
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -11,6 +13,7 @@ from hyperwoa.space.domains import (
     Domain,
     Float,
     Int,
+    Ladder,
     Named,
     Ordered,
     Params,
@@ -18,14 +21,17 @@ from hyperwoa.space.domains import (
     contains,
     describe_values,
 )
+from hyperwoa.space.entries import as_entry, is_a_distribution
+from hyperwoa.space.objects import Labels, labels_among
 from hyperwoa.space.space import Condition, Rule
 from hyperwoa.text import describe_exactly
 from hyperwoa.values import distinct, identity, is_rounding_of, onto_whole, plain
 
-_KEYS = ("low", "high", "log", "digits", "choices", "ordered", "when")
+_KEYS = ("low", "high", "log", "digits", "step", "quantiles", "choices", "ordered", "when")
 _ENDS = (("low", "high"), ("lower", "upper"), ("min", "max"), ("start", "stop"), ("from", "to"))
-_STEPS = ("step", "steps", "by", "num", "count", "type")
+_STEPS = ("steps", "by", "num", "count", "type")
 _MOST_DIGITS = 15  # a float holds no more
+_MOST_STEPS = 100_000
 _SWITCH = Choice((False, True))
 
 
@@ -34,12 +40,21 @@ def flattened(table: Mapping[str, Any]) -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for name, spec in table.items():
         inner = plain(spec).values() if isinstance(spec, Mapping) else ()
-        is_nested = inner and all(isinstance(value, Mapping | list) for value in inner)
-        if is_nested and not spec.keys() & {"choices", "when", "low", "high"}:
+        is_nested = inner and all(isinstance(value, Mapping | list) or is_a_distribution(value) for value in inner)
+        if is_nested and not spec.keys() & {"choices", "quantiles", "when", "low", "high"}:
             flat |= {f"{name}.{key}": value for key, value in flattened(spec).items()}
         else:
             flat[name] = spec
     return flat
+
+
+def labels_in(table: Mapping[str, Any]) -> Labels:
+    """Of the objects among a space's choices. What is wrong with the space is found when it is read."""
+    labels = {}
+    for name, spec in flattened(table).items():
+        with contextlib.suppress(InputError):
+            labels[name] = labels_among(as_entry(name, spec).get("choices", ()))
+    return {name: found for name, found in labels.items() if found}
 
 
 def is_range_table(value: Any) -> bool:
@@ -61,14 +76,18 @@ def grid_values(entry: Any) -> list[Any]:
 
 
 def parse_domain(label: str, spec: Any, whole: bool | None = None) -> Domain:
-    """Read `{low, high, log, digits}`, `{choices, ordered}`, a list of values, or one value.
+    """Read `{low, high, log, digits, step}`, `{choices, ordered}`, a distribution, a list of values, or one value.
 
     A range holds integers if `whole` says so or, failing that, if both ends are written as integers.
     """
-    spec = plain(spec if isinstance(spec, Mapping) else {"choices": spec})
+    spec = as_entry(label, spec)
     for key in spec:
         if key not in _KEYS:
             raise unknown(f"key in {label}", key, _KEYS)
+    if "quantiles" in spec:
+        return Ladder(tuple(sorted(_numbers(label, spec["quantiles"]))))
+    if "step" in spec:
+        return _steps(label, spec, whole)
     if "digits" not in spec:
         return _choices(label, spec) if "choices" in spec else _range(label, spec, whole)
     if whole:
@@ -83,11 +102,34 @@ def parse_domain(label: str, spec: Any, whole: bool | None = None) -> Domain:
 def _choices(label: str, spec: Mapping[str, Any]) -> Choice:
     if spec.keys() & {"low", "high", "log"}:
         raise InputError(f"{label} has both choices and a range")
-    options = spec["choices"] if isinstance(spec["choices"], list) else [spec["choices"]]
-    if not options or not all(isinstance(option, str | int | float | None) for option in options):
-        raise InputError(f"{label} needs one or more numbers, texts or booleans, not {options!r}")
+    if not (options := spec["choices"]):
+        raise InputError(f"{label} needs one or more choices")
+    for table in filter(is_range_table, (option.value for option in labels_among(options).values())):
+        raise InputError(f"{label} has the range {table!r} among its choices. Give it alone, without a list.")
     is_ordered = _SWITCH.check(f"{label}.ordered", spec.get("ordered", False))
     return (Ordered if is_ordered else Choice)(distinct(options))
+
+
+def _numbers(label: str, given: Any) -> tuple[Any, ...]:
+    if not (isinstance(given, list) and given and all(type(value) in (int, float) for value in given)):
+        raise InputError(f"{label} needs a list of numbers, not {given!r:.80}")
+    return distinct(given)
+
+
+def _steps(label: str, spec: Mapping[str, Any], whole: bool | None) -> Int | Ladder:
+    """Counted from `low` in decimals, so that the third step of 0.1 is 0.3. `high` need not be a step."""
+    if spec.keys() & {"choices", "digits"} or spec.get("log"):
+        raise InputError(f"{label}: a step goes with low and high alone")
+    if (step := real_number(f"{label}.step", spec["step"])) <= 0:
+        raise InputError(f"{label}.step must be above 0, not {step:g}")
+    ends = _range(label, spec, whole if whole or isinstance(spec["step"], int) else False)
+    if isinstance(ends, Int) and whole_number(f"{label}.step", step, 1) == 1:
+        return ends
+    low, high, size = (decimal.Decimal(repr(number)) for number in (ends.low, ends.high, step))
+    if (steps := float((high - low) / size)) >= _MOST_STEPS:
+        raise InputError(f"{label} has over {_MOST_STEPS:,} steps. Leave out its step, or give digits.")
+    kind = int if isinstance(ends, Int) else float
+    return Ladder(distinct(kind(low + number * size) for number in range(int(onto_whole(steps)) + 1)))
 
 
 def _range(label: str, spec: Mapping[str, Any], whole: bool | None) -> Float | Int:

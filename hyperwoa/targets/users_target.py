@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from hyperwoa.errors import InputError
 from hyperwoa.fidelity import Curve, Fidelity, stops_at_the_end
 from hyperwoa.goals import COST, TIME, Goals, describe_lack
+from hyperwoa.space.objects import Labels, with_objects
 from hyperwoa.targets.base import Target, node_name
 from hyperwoa.targets.runs import CAPPED, STOPPED, Case, Configuration, Result, Run, run_id_of
 from hyperwoa.usercode.instance_files import InstanceFile
@@ -45,6 +46,7 @@ class UsersTarget(Target):
     goals: Goals = Target.goals
     needs_a_cost: bool = True  # a sweep may do without
     parameters: Sequence[str] = ()  # their names, which a constraint may have beside those of metrics
+    labels: Labels = field(default_factory=dict)  # of the choices that are objects
     gives_time: bool = False  # the wall time is a metric
 
     most_early_failures = 20
@@ -75,7 +77,7 @@ class UsersTarget(Target):
         raise NotImplementedError
 
     def execute(self, run: Run) -> Result:
-        params = json.loads(run.configuration.params)
+        params = with_objects(json.loads(run.configuration.params), self.labels)
         if not (fidelity := self.fidelity):
             return self._checked(self.call(run, params, None))
         curve, calls = Curve(fidelity, run.thresholds, self.maximize), list[Result]()

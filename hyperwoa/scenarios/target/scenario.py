@@ -24,7 +24,8 @@ from hyperwoa.search.held_out import Units
 from hyperwoa.search.history import Job, Observation
 from hyperwoa.search.target_losses import QualityLosses, TimeLosses
 from hyperwoa.space import Params
-from hyperwoa.space.parser import flattened
+from hyperwoa.space.objects import with_labels
+from hyperwoa.space.parser import flattened, labels_in
 from hyperwoa.stats import LEAST_OBSERVATIONS
 from hyperwoa.targets.runs import NO_INSTANCE, Case, Configuration, Result, Run, run_id_of
 from hyperwoa.targets.users_target import Instance, UsersTarget
@@ -63,6 +64,7 @@ class TargetScenario(Scenario):
             "timeout_seconds": table.timeout_seconds,
             "penalty": table.penalty,
             "fidelity": self._fidelity,
+            "labels": self.labels,
             "references": self._resolver.references,
         }
         if table.command is None:
@@ -158,10 +160,11 @@ class TargetScenario(Scenario):
 
     def _read_parameters(self) -> dict[str, list[Any]]:
         """Returns some values of each."""
-        with at_key("target.defaults"):
-            self._defaults = plain_values(self._table.defaults or {})
-        self.notices += describe_fixed_ranges("target.defaults", self._defaults)
         table, tune, fidelity = self._table, self._spec.tune, self._fidelity
+        self.labels = labels_in((tune.space or {}) if tune else table.sample.space if table.sample else {})
+        with at_key("target.defaults"):
+            self._defaults = plain_values(with_labels(table.defaults or {}, self.labels))
+        self.notices += describe_fixed_ranges("target.defaults", self._defaults)
         for key in (key for key in ("grid", "sample") if tune and getattr(table, key)):
             raise InputError(f"target.{key}: it makes a sweep, so it does not go with [tune]")
         if fidelity:  # a configuration holds its highest level, as a fixed parameter
@@ -174,7 +177,7 @@ class TargetScenario(Scenario):
         require_the_highest(fidelity, "target.defaults", table.defaults or {})
         if not tune:
             return {name: [value] for name, value in self._defaults.items()} | self._sweep.varied
-        self._space = TargetSpace(tune, self._defaults, self._folder)
+        self._space = TargetSpace(tune, self._defaults, self._folder, self.labels)
         return self._space.samples
 
     def _read_instances(self) -> dict[str, Instance]:

@@ -13,6 +13,7 @@ from hyperwoa.errors import LARGEST_WHOLE, InputError, at_key, unknown, whole_nu
 from hyperwoa.scenarios.space import ConfigurationSpace
 from hyperwoa.scenarios.spec import TuneSpec
 from hyperwoa.space import Choice, Domain, Float, Params, Space
+from hyperwoa.space.objects import Labels, with_labels
 from hyperwoa.space.parser import SpaceTable, flattened, is_range_table, parse_rule
 from hyperwoa.space.sampling import Sampler, require_an_allowed_point
 from hyperwoa.targets.runs import Configuration
@@ -49,11 +50,11 @@ def configuration_of(name: str, params: Params) -> Configuration:
 
 
 class TargetSpace(ConfigurationSpace):
-    def __init__(self, tune: TuneSpec, defaults: Params, folder: Path) -> None:
+    def __init__(self, tune: TuneSpec, defaults: Params, folder: Path, labels: Labels) -> None:
         """Those of `defaults` that the space lacks are fixed, as tune.params are. `choose_starts` completes it."""
         table = flattened(tune.space or {})
         with at_key("tune.params"):
-            fixed = _values(tune.params or {}, folder)
+            fixed = _values(tune.params or {}, folder, {})
         if not 1 <= len(table) <= MAX_PARAMETERS:
             raise InputError(
                 f"tune.space: a target needs 1 to {MAX_PARAMETERS:,} parameters to tune, not {len(table):,}"
@@ -66,7 +67,7 @@ class TargetSpace(ConfigurationSpace):
         with at_key("tune.forbidden"):
             forbidden = [read.checked(parse_rule("the condition", rule)) for rule in tune.forbidden]
         with at_key("tune.start"):
-            self._given_starts = [_values(entry, folder) for entry in tune.start]
+            self._given_starts = [_values(entry, folder, labels) for entry in tune.start]
         with at_key("tune.space"):
             hints = [defaults | start for start in ({}, *self._given_starts)]
             self.points = Space(read.domains, read.conditions, forbidden, hints=hints)
@@ -143,8 +144,8 @@ class TargetSpace(ConfigurationSpace):
         return min(found, key=lambda values: len(changed(values, params)))
 
 
-def _values(entry: Any, folder: Path) -> Params:
+def _values(entry: Any, folder: Path, labels: Labels) -> Params:
     entry = read_json(folder / entry) if is_configuration_file(entry) else entry
     if not isinstance(entry, Mapping):
         raise InputError(f"it must be a table of parameters or the path of a best.json, not {entry!r}")
-    return plain_values(entry)
+    return plain_values(with_labels(entry, labels))

@@ -1,12 +1,12 @@
 """Compiled whale optimisers, swept and tuned on Ray, with results in Parquet.
 
-The public interface is `__all__` here and in `hyperwoa.analysis`. Every other module is private.
+The public interface is `SearchCV`, and `__all__` here and in `hyperwoa.analysis`. Every other module is private.
 """
 
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from hyperwoa.errors import InputError, StudyError
+from hyperwoa.errors import InputError, StudyError, import_extra
 from hyperwoa.version import __version__
 
 if TYPE_CHECKING:
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from hyperwoa.problems.lookup import get_problem
     from hyperwoa.problems.problem import Problem
     from hyperwoa.results import Results, load
+    from hyperwoa.scikit.search_cv import SearchCV as SearchCV
     from hyperwoa.studies.study import Study
 
 __all__ = [
@@ -42,6 +43,7 @@ _HOMES = {
     "Optimizer": "engine.optimizer",
     "Problem": "problems.problem",
     "Results": "results",
+    "SearchCV": "scikit.search_cv",  # not in `__all__`, since `import *` must work without its extra
     "Study": "studies.study",
     "get_problem": "problems.lookup",
     "load": "results",
@@ -55,6 +57,8 @@ def __getattr__(name: str) -> Any:
         return importlib.import_module("hyperwoa.analysis")
     if name not in _HOMES:
         raise AttributeError(f"module 'hyperwoa' has no attribute {name!r}")
+    if name == "SearchCV":
+        import_extra("sklearn", "sklearn", name)
     globals()[name] = getattr(importlib.import_module(f"hyperwoa.{_HOMES[name]}"), name)
     return globals()[name]
 

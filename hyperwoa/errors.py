@@ -18,6 +18,10 @@ class StudyError(RuntimeError):
     """A study had to stop. The runs that finished are stored."""
 
 
+class NothingWorked(StudyError):
+    """All the runs so far have failed."""
+
+
 class ClusterLost(StudyError):
     """Whoever knows what is stored says so, and how to go on."""
 

@@ -17,7 +17,8 @@ _INTRODUCTION = """# Python interface
 All public names, from their docstrings; `python scripts/api_page.py` writes this page.
 For the command, see `hyperwoa --help`.
 """
-_ORDER = ["minimize", "AskTell", "Optimizer", "Objective", "Study", "run", "load", "Results", "get_problem", "Problem"]
+_ORDER = ["minimize", "AskTell", "Optimizer", "Objective", "SearchCV", "Study", "run", "load", "Results", "get_problem"]
+_ORDER += ["Problem"]
 _RECEIVED = (Objective, hyperwoa.Results, hyperwoa.Problem)  # users do not make these themselves
 
 
@@ -62,7 +63,7 @@ def _entry(name: str, value: Any, level: int) -> Iterator[str]:
 
 
 def page() -> str:
-    public = {name: getattr(hyperwoa, name) for name in hyperwoa.__all__} | {"Objective": Objective}
+    public = {name: getattr(hyperwoa, name) for name in (*hyperwoa.__all__, "SearchCV")} | {"Objective": Objective}
     public = {name: public[name] for name in dict.fromkeys([*_ORDER, *public]) if callable(public[name])}
     public["analysis"] = hyperwoa.analysis
     parts = [part for name, value in public.items() for part in _entry(name, value, 2)]

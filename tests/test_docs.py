@@ -57,6 +57,7 @@ def test_links_lead_somewhere(page):
         "optimize.ask_tell",
         "problems.lookup",
         "engine.optimizer",
+        "scikit.search_cv",
         "studies.study",
         "search.racing",
         "expressions.expression",

@@ -16,7 +16,7 @@ from hyperwoa.audience import waiting
 from hyperwoa.driver.fairness import Fairness
 from hyperwoa.driver.progress import Progress
 from hyperwoa.driver.speeds import Speeds
-from hyperwoa.errors import ClusterLost, StudyError
+from hyperwoa.errors import ClusterLost, NothingWorked, StudyError
 from hyperwoa.executors.base import TICK_SECONDS, Executor
 from hyperwoa.search.capping import WallCaps
 from hyperwoa.store.kept_files import write_kept
@@ -157,12 +157,12 @@ class Driver:
             return
         whole = "whole " if self.target.fidelity else ""
         if self._first_failure:
-            raise StudyError(
+            raise NothingWorked(
                 f"the first {self._early_runs:,} {whole}runs all failed, so the study stopped. "
                 f"The first was {self._first_failure}"
             )
         if self._stored_failure:
-            raise StudyError(
+            raise NothingWorked(
                 f"the {whole}runs in {self._folder.label} all failed, so there is no winner. Once the cause is mended, "
                 f"try them again with --retry-failed (retry_failed=True). The first was {self._stored_failure}"
             )
@@ -224,6 +224,7 @@ class Driver:
         for run, result in batch if self.target.keeps_files else ():
             write_kept(self._folder, run.run_id, result.files or {})
         self.parts.add(batch)
+        self.target.check(batch)
         for run, result in batch:
             if result.output or result.notices:
                 self._tell(result)

@@ -12,7 +12,7 @@ REDUCTION = 3  # each step keeps one candidate in this many, and multiplies thei
 _ROUNDING_UP = 0.7  # so three tenths of a place count as one: losing a good candidate costs more than racing a poor one
 _DEPTH = 0.5  # a full race has this many pairs for each square root of the runs so far
 _RUNS_FOR_EACH_PAIR = 10  # spent so far, at least. Or with very many problems, one race would take all the runs
-_LEAST_FOR_A_MEAN, _RUNS_FOR_EACH_PAIR_OF_A_MEAN = 12, 4  # likewise, while a race lacks some of a mean's instances
+LEAST_FOR_A_MEAN, _RUNS_FOR_EACH_PAIR_OF_A_MEAN = 12, 4  # likewise, while a race lacks some of a mean's instances
 _FEW_PROBLEMS = 3  # with fewer than this many for each pair of a first step, a race starts where a round does
 _RUNS_FOR_EACH_ENTRANT, _FEW_IN_FLIGHT = 32, 3  # where races start small
 _CAUTION = 2.0  # standard errors that count against a score
@@ -53,7 +53,7 @@ class Rules:
         rounds = max(1, round(_DEPTH * math.sqrt(spent) / self.problems))
         depth = max(2 * self.first_test, min(rounds * self.problems, spent // _RUNS_FOR_EACH_PAIR))
         if self.whole_round:
-            affordable = max(_LEAST_FOR_A_MEAN, spent // _RUNS_FOR_EACH_PAIR_OF_A_MEAN)
+            affordable = max(LEAST_FOR_A_MEAN, spent // _RUNS_FOR_EACH_PAIR_OF_A_MEAN)
             depth = max(depth, min(self.whole_round, affordable))
             depth = depth if depth < self.whole_round else math.ceil(depth / self.whole_round - 0.5) * self.whole_round
         return self.at_most(max(depth, self.first_test))

@@ -43,6 +43,9 @@ class Target(Work):
     def maximizes(self, case: Case) -> bool:
         raise NotImplementedError
 
+    def check(self, finished: Sequence[tuple[Run, Result]]) -> None:
+        """In the driver, once they are stored. It may raise to end the study."""
+
     def is_trouble(self, result: Result) -> bool:
         return result.status != "ok"
 

@@ -30,6 +30,7 @@ from hyperwoa.stats import LEAST_OBSERVATIONS
 from hyperwoa.targets.runs import NO_INSTANCE, Case, Configuration, Result, Run, run_id_of
 from hyperwoa.targets.users_target import Instance, UsersTarget
 from hyperwoa.text import count
+from hyperwoa.usercode.changes import Code
 from hyperwoa.usercode.reference import Resolver
 
 _OF_A_COST = {"objectives", "direction", "fidelity"}  # a sweep with none of these keys needs no cost
@@ -67,10 +68,7 @@ class TargetScenario(Scenario):
             "labels": self.labels,
             "references": self._resolver.references,
         }
-        if table.command is None:
-            self.target, code, name = function_target(table, self._resolver, shared)
-        else:
-            self.target, code, name = command_target(spec, self._folder, self._resolver, shared, samples, self.notices)
+        self.target, code, name = self._read_target(shared, samples)
         self._name = table.name or name
         self.codes, self.target.fingerprints = {"target": code}, {"target": code.fingerprint}
         self.kinds, self.first_to_try = dict.fromkeys(instances, "instance"), set()
@@ -153,6 +151,14 @@ class TargetScenario(Scenario):
         entries |= {"objectives": self._goals.objectives, "constraints": self._table.constraints}
         return {"target": entries | ({"defaults": defaults.params} if defaults else {})}
 
+    def _read_target(self, shared: dict[str, Any], samples: dict[str, list[Any]]) -> tuple[UsersTarget, Code, str]:
+        if self._table.command is None:
+            return function_target(self._table, self._resolver, shared)
+        return command_target(self._spec, self._folder, self._resolver, shared, samples, self.notices)
+
+    def _split(self, names: list[str]) -> tuple[list[str], list[str]]:
+        return split(names, derive_seed(self._spec.seed, "split"))
+
     def _cost_name(self) -> str:
         if not self._is_timed:
             return self._goals.label
@@ -198,7 +204,7 @@ class TargetScenario(Scenario):
         for name in set(training).intersection(test):
             raise InputError(f"target.test_instances: {name} is also trained on; a test must be unseen")
         if not test:
-            training, test = split(training, derive_seed(seed, "split"))
+            training, test = self._split(training)
         order = np.random.default_rng(derive_seed(seed, "order")).permutation(len(training))
         shuffled, tested = [Case(training[n], 0) for n in order], [Case(name, 0) for name in test or training]
         least = _TEST_OF_A_FRONT if self._goals.has_a_front else TEST_PAIRS if len(tested) > 1 else _TEST_SEEDS

@@ -144,6 +144,12 @@ class TuneSpec(Table):
     time_limit: Positive | None = None
 
 
+class StatusSpec(Table):
+    pattern: str
+    ok: Annotated[list[str], Listed, Field(min_length=1)]
+    timeout: Annotated[list[str], Listed] = []
+
+
 class TargetSpec(Table):
     command: Any = None
     function: Any = None
@@ -158,6 +164,8 @@ class TargetSpec(Table):
     test_instances: Any = None
     deterministic: bool | None = None
     exit_codes: Annotated[list[Annotated[int, BeforeValidator(_number)]], Listed, Field(min_length=1)] = [0]
+    status: StatusSpec | None = None
+    infinity_rejects: bool = False
     timeout_seconds: Positive | None = None
     penalty: Annotated[Real, Field(ge=1)] = 10
     defaults: dict[str, Any] | None = None

@@ -8,23 +8,34 @@ from hyperwoa.search.history import Candidate, History, Job
 _SLACK = 1.0  # how far behind a candidate may be on one pair, which may be luck; on 16 pairs, a quarter of that
 _JITTER_SECONDS = 0.002  # of starting a process
 _UNFINISHED = 2  # a pair that the rival has yet to finish is guessed to take this many times its slowest
+_LEAST_TIMES, _LATEST = 3, 200  # different costs that equal their runs' times, among so many runs
 _WALL_SLACK = 1.5  # since wall time varies with the machine's load
 _UNSEEN_SECONDS = 3.0  # that a run may spend off its own clock beyond all runs so far, as when its process is cold
 
 
 class Capping:
-    def __init__(self, history: History) -> None:
-        self._history = history
+    def __init__(self, history: History, is_timed: bool = True) -> None:
+        """Unless the cost is known to be a time, there are caps only while the runs show that it is."""
+        self._history, self._is_timed = history, is_timed
         self.caps: dict[Job, float] = {}  # in seconds. Whoever starts a job takes its cap out
 
     def admits(self, job: Job, pairs: Sequence[int], incumbent: Candidate, rivals: Iterable[Candidate]) -> bool:
         """Sets the job's cap, or says that it has no time left. `pairs` are all that it is judged on, its own last."""
+        if not (self._is_timed or self._costs_are_times()):
+            return True
         history = self._history
         finished = (rival for rival in rivals if rival not in history.capped and history.of(rival).keys() >= set(pairs))
         seconds = min(self._seconds_left(job.candidate, rival, pairs) for rival in (incumbent, *finished))
         if 0 < seconds < math.inf:
             self.caps[job] = seconds
         return seconds > 0
+
+    def _costs_are_times(self) -> bool:
+        """A penalty aside, which only the longest runs get."""
+        runs = [run for run in self._history.observations[-_LATEST:] if run.status == "ok"]
+        times = {run.seconds for run in runs if run.cost == run.seconds}
+        penalised = (run.cost > run.seconds >= max(times) for run in runs if run.cost != run.seconds)
+        return len(times) >= _LEAST_TIMES and all(penalised)
 
     def _seconds_left(self, candidate: Candidate, rival: Candidate, pairs: Sequence[int]) -> float:
         """For the last of `pairs`, if the candidate's total on them is to stay near the rival's."""

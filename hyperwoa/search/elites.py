@@ -57,6 +57,8 @@ class Elites:
         violations = self._losses.outcomes.violations() if self._losses.outcomes else None
 
         def doubts(candidate: Candidate) -> tuple[float, bool, bool]:
+            if candidate in history.rejected:
+                return math.inf, True, True
             if violations is None:
                 return 0.0, candidate in unsafe, False
             return violations.get(candidate, math.inf), candidate in unsafe, len(self._trials[candidate].pairs) < proof

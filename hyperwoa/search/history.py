@@ -12,6 +12,9 @@ Candidate: TypeAlias = Any  # anything hashable; in a study, a configuration
 _EQUAL_REPEATS = 8  # after so many, and none that differs, failures count as having nothing to do with the seed
 
 
+REJECTED = "rejected"  # the status of a run that rules out its candidate
+
+
 class Job(NamedTuple):
     candidate: Candidate
     pair: int  # the number of an instance and a seed, in an endless order that is the same for every candidate
@@ -77,6 +80,7 @@ class History:
         self.trials: dict[Candidate, Trial] = {}  # the scheduler keeps these
         self.scores: list[Score] = []  # a candidate comes again as it meets more pairs
         self.capped: set[Candidate] = set()  # those with a capped run
+        self.rejected: set[Candidate] = set()
         self.reopened: set[Candidate] = set()  # those that were stopped, and have had another chance
         self.runs = 0
         self.charged = self.seconds = 0.0  # what the runs have taken of a budget of full runs, and of seconds
@@ -117,6 +121,8 @@ class History:
         if observation.job not in self and observation.status != "skipped":
             self.runs += 1
             self.charged += observation.charge
+        if observation.status == REJECTED:
+            self.rejected.add(candidate)
         if observation.is_capped:
             self.capped.add(candidate)
         elif observation.job not in self:

@@ -40,7 +40,7 @@ class Training:
 
     def __init__(self, plan: Search, driver: Driver) -> None:
         self._plan, self._driver, self.history = plan, driver, History()
-        self._losses, self._capping = plan.training_losses(self.history), Capping(self.history)
+        self._losses, self._capping = plan.training_losses(self.history), Capping(self.history, plan.target.is_timed)
         self._points, fidelity = Points(plan.space.configuration_at, plan.space.locate), plan.target.fidelity
         self._stopping = None
         if fidelity and plan.tune.race:
@@ -51,7 +51,7 @@ class Training:
 
     def _new_scheduler(self, proposer: Proposer) -> Scheduler:
         plan, hazards = self._plan, Hazards(self.history, self._place)
-        capping = self._capping if plan.target.is_timed and plan.tune.capping and plan.tune.race else None
+        capping = self._capping if plan.tuning.runs_are_few and plan.tune.capping and plan.tune.race else None
         return RacingScheduler(
             plan.rules(), proposer, self._losses, plan.space.starts, capping, hazards, self._stopping
         )

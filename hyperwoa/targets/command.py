@@ -17,7 +17,7 @@ from hyperwoa.goals import COST
 from hyperwoa.targets import build, template, warden
 from hyperwoa.targets.build import BUILD, BUILD_BYTES, Build
 from hyperwoa.targets.named_files import NamedFile
-from hyperwoa.targets.reading import Reading, Sought, describe_reading
+from hyperwoa.targets.reading import Reading, Sought, Status, describe_reading
 from hyperwoa.targets.runs import Result, Run, run_id_of
 from hyperwoa.targets.scratch import Scratch
 from hyperwoa.targets.users_target import UsersTarget
@@ -48,7 +48,7 @@ class CommandTarget(UsersTarget):
     groups: template.Groups
     files: Reference  # its root is the study's folder
     pattern: str | None  # finds the cost in the output; None takes the last number
-    exit_codes: list[int]
+    exit_codes: list[int] | None  # None takes any
     folder: str | None  # to run in; by default the run's scratch folder
     named_files: Sequence[NamedFile] = ()
     patterns: Mapping[str, str] | None = None  # of the other metrics
@@ -56,6 +56,7 @@ class CommandTarget(UsersTarget):
     scratch: Scratch = _NO_FILES
     env: Mapping[str, str] | None = None
     build: Build | None = None
+    status: Status | None = None
     omits_empty: bool = False
     memory_gb: float = 0
 
@@ -105,6 +106,7 @@ class CommandTarget(UsersTarget):
                 pattern=self.pattern,
                 prints_cost=bool(self.pattern or self._sought.takes_last_value),
                 patterns=dict(self._sought.patterns),
+                status=self.status and self.status.pattern,
                 curve=curve and (curve.fidelity, curve.thresholds, curve.maximize),
                 output=self.scratch.filled_output(values),
                 keep_in=f"{self._warden.home}/kept" if self.keeps_files else None,
@@ -128,20 +130,21 @@ class CommandTarget(UsersTarget):
     def _own_values(self, run: Run, timeout: float | None) -> dict[str, Any]:
         """Those of the placeholders that are no parameters."""
         instance = self.instances[run.case.problem]
-        return {
+        own = {
             "instance": instance.value(),
             "instance_id": instance.number,
             "configuration_id": 1 + int(run_id_of(run.configuration.params), 16) % (2**31 - 1),
             "seed": run.seed,
             "timeout": timeout,
-            FOLDER: str(self._root),
         }
+        return own | {template.OWN + name: value for name, value in own.items()} | {FOLDER: str(self._root)}
 
     def _request(
         self, groups: template.Groups, values: Mapping[str, Any], limit: float, scratch_files: Scratch | None = None
     ) -> warden.Request:
         scratch, paths = warden.new_scratch_name(), [str(copy.lend()) for copy in self._warden.copies]
-        values = {"scratch": scratch, **{f"{FILE}{number}": path for number, path in enumerate(paths)}, **values}
+        own = dict.fromkeys(("scratch", f"{template.OWN}scratch"), scratch)
+        values = {**own, **{f"{FILE}{number}": path for number, path in enumerate(paths)}, **values}
         # An argument that stays a word finds its file by one of these.
         links = {file.path: path for file, path in zip(self.named_files, paths, strict=True) if file.is_linked}
         return warden.Request(
@@ -199,7 +202,7 @@ class CommandTarget(UsersTarget):
     def _timeout_forms(self) -> list[str]:
         texts = [*itertools.chain(*self.groups), *self.scratch.inputs.values(), *(self.env or {}).values()]
         fields = (field for text in texts for field in template.placeholders(text))
-        return [form for name, form in fields if name == "timeout"]
+        return [form for name, form in fields if template.own_name(name, self.parameters) == "timeout"]
 
     def _judge(self, run: Run, answer: dict[str, Any], limit: float) -> Result:
         seconds, before = answer["seconds"], context(answer)
@@ -207,7 +210,11 @@ class CommandTarget(UsersTarget):
             return self.cut_short(run, limit, seconds, before)
         if flaw := self._flaw_of_its_end(answer):
             return self.failed(run, before + flaw, seconds)
+        if self.status and self.status.is_a_timeout(answer["status"]):
+            return self._out_of_time(run, self.limit(run), before)
         reading = self._sought.read(answer["streams"][2:] or answer["streams"], self.parameters)
+        if self.infinity_rejects and (cost := reading.infinities.get(self.goals.first)):
+            return self.finished(run, {self.goals.first: cost}, seconds)
         first, is_optional = self.goals.first, bool(reading.metrics) and not (self.needs_a_cost or self.pattern)
         needed = [*([] if self.measures_time or is_optional else [first]), *list(self.goals.objectives)[1:]]
         for name in (name for name in needed if name in reading.flaws):
@@ -229,11 +236,13 @@ class CommandTarget(UsersTarget):
             return f"it could not be {'started' if answer['code'] is None else 'read'}: {answer['error']}"
         if answer["stopped"]:
             return f"it was killed for using more than resources.memory_gb = {self.memory_gb:g}"
-        if answer["code"] not in self.exit_codes:
+        if self.exit_codes and answer["code"] not in self.exit_codes:
             return f"it ended with {describe_end(answer['code'])}, and exit_codes is {self.exit_codes}"
         if not (answer["is_drained"] or (self.measures_time and not self._needs_metrics)):
             late = f"{warden.DRAIN_SECONDS:g} s after it ended, a process that it left was still passing on its output"
             return f"{late}; let it wait for that process"
+        if self.status and (flaw := self.status.flaw(answer["status"])):
+            return flaw
         if self.scratch.output and not answer["streams"][2:]:
             return f"it left no file {self.scratch.output} in its scratch folder"
         return ""

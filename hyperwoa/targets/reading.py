@@ -3,7 +3,7 @@
 import contextlib
 import math
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from hyperwoa.goals import COST
@@ -21,6 +21,24 @@ class Reading(NamedTuple):
     texts: dict[str, str]  # that they were read from, unless that was JSON
     flaws: dict[str, str]  # why others have no value
     notices: list[str]
+    infinities: dict[str, float]  # among those flaws
+
+
+class Status(NamedTuple):
+    """How a command says how its run went."""
+
+    pattern: str
+    ok: Sequence[str]
+    timeout: Sequence[str]
+
+    def is_a_timeout(self, word: str | None) -> bool:
+        return word is not None and word.casefold() in map(str.casefold, self.timeout)
+
+    def flaw(self, word: str | None) -> str:
+        if word is None:
+            return "it printed no status: nothing on standard output matches the pattern of target.status"
+        is_known = word.casefold() in map(str.casefold, (*self.ok, *self.timeout))
+        return "" if is_known else f"its status is {word[:_SHOWN_VALUE]!r}"
 
 
 class Sought(NamedTuple):
@@ -34,7 +52,7 @@ class Sought(NamedTuple):
 
     def read(self, streams: list[dict[str, Any]], params: Collection[str]) -> Reading:
         """`streams` are as the warden gives them. Of two that have a match, the first counts."""
-        reading = Reading({}, {}, {}, [])
+        reading = Reading({}, {}, {}, [], {})
         entries, rest = streams[0]["object"] or ({}, "")
         for name, value in entries.items():
             if name in params and name not in (COST, self.first):  # an echo
@@ -43,6 +61,7 @@ class Sought(NamedTuple):
                 reading.metrics[name] = value
             else:
                 reading.flaws[name] = f"its {name}, {value!r}, is no finite number"
+                _note_infinity(reading, name, value)
         for name, pattern in self.patterns.items():
             _enter(reading, name, next(filter(None, (s["matches"].get(name) for s in streams)), None), pattern)
         last = next(filter(None, (stream["cost"] for stream in streams)), None)
@@ -85,9 +104,16 @@ def _enter(reading: Reading, name: str, found: list[Any] | None, pattern: str | 
         reading.flaws[name] = f"there is no {name} in its output, which lacks {sought}"
     elif (value := Value(*found)).number is None or not math.isfinite(value.number):
         reading.flaws[name] = _why_no_number(name, value.text, pattern)
+        _note_infinity(reading, name, value.text)
     else:
         reading.metrics[name], reading.texts[name] = value.number, value.text[:_SHOWN_VALUE]
         reading.flaws.pop(name, None)
+
+
+def _note_infinity(reading: Reading, name: str, value: Any) -> None:
+    with contextlib.suppress(TypeError, ValueError):
+        if math.isinf(number := float(value)):
+            reading.infinities[name] = number
 
 
 def _why_no_number(name: str, text: str, pattern: str | None) -> str:

@@ -1,5 +1,6 @@
 """All that is read from one stream of a program, or from its output file. It needs only the standard library."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -26,6 +27,11 @@ class Stream:
     @property
     def tail(self) -> bytes:
         return bytes(self._tail)
+
+    def last_match(self, pattern: str) -> str | None:
+        """Its group, as text."""
+        matches = re.findall(pattern, as_shown(self._tail.decode(errors="replace")).replace("\r", "\n"), re.MULTILINE)
+        return matches[-1] if matches else None
 
     def close(self, seeks_an_object: bool) -> dict[str, Any]:
         cost, text = self._main.close()

@@ -3,7 +3,7 @@
 import math
 import re
 import shlex
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,18 +13,39 @@ from hyperwoa.errors import InputError, plain_name
 Groups: TypeAlias = list[list[str]]  # the arguments of a group are passed, or left out, together
 
 OWN_NAMES = ("instance", "seed", "scratch", "timeout", "instance_id", "configuration_id")
+OWN = "run."  # before one of those, for when a parameter has its name
 WORDS = "words"  # the format that splits an argument as a shell would
+_NAME = r"[^\W\d][\w.\-]*"  # any other stands between backticks, as in a condition
 # Other braces are text, as in an awk program.
-_FIELD = r"[^\W\d][\w.\-]*(?::[\w.+\-#%]*)?"
+_FIELD = rf"(?:{_NAME}|`[^`\n]+`)(?::[\w.+\-#%]*)?"
 _PLACEHOLDER = re.compile(rf"\{{(\{{{_FIELD}\}})\}}|\{{({_FIELD})\}}")
+
+
+class Words(list[str]):
+    """A value that is several arguments. In a file or a variable they have spaces between them."""
+
+
+def placeholder(name: str, form: str = "") -> str:
+    return f"{{{name if re.fullmatch(_NAME, name) else f'`{name}`'}{form and ':'}{form}}}"
+
+
+def own_placeholder(name: str, parameters: Collection[str], form: str = "") -> str:
+    return placeholder(OWN + name if name in parameters else name, form)
+
+
+def own_name(name: str, parameters: Collection[str]) -> str | None:
+    """Which of `OWN_NAMES` a placeholder stands for, if it is no parameter."""
+    return None if name in parameters or name.removeprefix(OWN) not in OWN_NAMES else name.removeprefix(OWN)
+
+
+def _parts(field: str) -> tuple[str, str]:
+    name, _, form = field[1:].partition("`") if field.startswith("`") else field.partition(":")
+    return name, form.removeprefix(":")
 
 
 def placeholders(argument: str) -> Iterator[tuple[str, str]]:
     """The name and format of each placeholder."""
-    for match in _PLACEHOLDER.finditer(argument):
-        if match[2]:
-            name, _, form = match[2].partition(":")
-            yield name, form
+    return (_parts(match[2]) for match in _PLACEHOLDER.finditer(argument) if match[2])
 
 
 def names_in(*texts: str) -> set[str]:
@@ -54,7 +75,9 @@ def grouped(command: Sequence[Any]) -> Groups:
     return groups
 
 
-def as_text(value: Any, form: str = "") -> str:
+def as_text(value: Any, form: str = "", between: str = " ") -> str:
+    if isinstance(value, Words):
+        return shlex.join(value) if form == WORDS else between.join(value)
     if form not in ("", WORDS):
         return format(value, form)
     if isinstance(value, float) and form == WORDS:
@@ -68,12 +91,14 @@ def rounded_up(seconds: float, form: str) -> float:
     return math.ceil(round(seconds * 10 ** int(digits[1]), 6)) / 10 ** int(digits[1]) if digits else seconds
 
 
-def filled_text(text: str, values: Mapping[str, Any], quote: Callable[[str], str] = str) -> str | None:
+def filled_text(
+    text: str, values: Mapping[str, Any], quote: Callable[[str], str] = str, between: str = " "
+) -> str | None:
     """None if it names a missing value. What a value brings in is not looked at again."""
 
     def fill(match: re.Match[str]) -> str:
-        name, _, form = (match[2] or "").partition(":")
-        return match[1] or quote(as_text(values[name], form))
+        name, form = _parts(match[2] or "")
+        return match[1] or quote(as_text(values[name], form, between))
 
     return _PLACEHOLDER.sub(fill, text) if all(values.get(name) is not None for name, _ in placeholders(text)) else None
 
@@ -82,9 +107,11 @@ def filled(groups: Groups, values: Mapping[str, Any], omits_empty: bool = False)
     """The arguments. A group is left out if it names a missing value or, with `omits_empty`, has an empty one."""
     arguments = []
     for group in groups:
-        texts = {argument: filled_text(argument, values) for argument in group}
+        texts = {argument: filled_text(argument, values, between="\0") for argument in group}
         if None in texts.values() or (omits_empty and any(argument and not texts[argument] for argument in group)):
             continue
         for argument, text in ((argument, str(texts[argument])) for argument in group):
-            arguments += shlex.split(text) if any(form == WORDS for _, form in placeholders(argument)) else [text]
+            fields = list(placeholders(argument))
+            words = text.split("\0") if any(isinstance(values[name], Words) for name, _ in fields) else [text]
+            arguments += shlex.split(" ".join(words)) if any(form == WORDS for _, form in fields) else words
     return arguments

@@ -14,6 +14,7 @@ from hyperwoa.goals import COST, TIME, Goals, describe_lack
 from hyperwoa.space.objects import Labels, with_objects
 from hyperwoa.targets.base import Target, node_name
 from hyperwoa.targets.runs import CAPPED, STOPPED, Case, Configuration, Result, Run, run_id_of
+from hyperwoa.targets.template import Words
 from hyperwoa.usercode.instance_files import InstanceFile
 from hyperwoa.usercode.reference import Reference
 
@@ -25,9 +26,11 @@ class Instance(NamedTuple):
     number: int  # from 1
     label: Any = None  # of one that is no file
     file: InstanceFile | None = None
+    arguments: tuple[str, ...] = ()
 
     def value(self) -> Any:
-        return str(self.file.locate()) if self.file else self.label
+        file = [str(self.file.locate())] if self.file else []
+        return Words([*file, *self.arguments]) if self.arguments else file[0] if file else self.label
 
 
 @dataclass(eq=False, kw_only=True)
@@ -48,6 +51,9 @@ class UsersTarget(Target):
     parameters: Sequence[str] = ()  # their names, which a constraint may have beside those of metrics
     labels: Labels = field(default_factory=dict)  # of the choices that are objects
     gives_time: bool = False  # the wall time is a metric
+    gives_own_time: bool = False  # its metric `time` is what a run takes of a budget of seconds, and of its limit
+    has_a_penalty: bool = False  # the study has named one
+    infinity_rejects: bool = False
 
     most_early_failures = 20
 
@@ -98,7 +104,7 @@ class UsersTarget(Target):
     def _checked(self, result: Result) -> Result:
         """A run fails without an objective. Constraints may change, so they have no say in what is stored."""
         goals = self.goals
-        if result.status != "ok" or not (goals.has_a_front or goals.constraints):
+        if result.status != "ok" or result.violation or not (goals.has_a_front or goals.constraints):
             return result
         metrics = self.metrics(result)
         lacking = [n for n in (*goals.objectives, *goals.constrained) if not math.isfinite(metrics.get(n, math.nan))]
@@ -199,8 +205,15 @@ class UsersTarget(Target):
             return self._result(run, "ok", "", seconds)._replace(details=json.dumps(details))
         if first not in metrics:
             return self.failed(run, describe_lack(first, metrics, "the study needs"), seconds)
-        if not math.isfinite(cost := metrics[first]):
+        if math.isinf(cost := metrics[first]) and self.infinity_rejects:
+            return self._result(run, "ok", f"its {first} is {cost}, which rejects it", seconds)._replace(violation=1.0)
+        if not math.isfinite(cost):
             return self.failed(run, f"the {first} is {cost}, which is no finite number", seconds)
+        if self.gives_own_time and (time := metrics.get(TIME, 0.0)) > 0:
+            if run.cap and max(cost, time) >= run.cap < (self.timeout_seconds or math.inf):
+                return self._out_of_time(run, run.cap, "")
+            if self.has_a_penalty and min(cost, time) >= (self.timeout_seconds or math.inf):
+                cost = self.penalty * (self.timeout_seconds or 0.0)
         clocks = (cost, seconds) if self.is_timed and not self.measures_time else None
         seconds = min(max(cost, 1e-9), self.limit(run)) if self.is_timed else seconds  # by the target's own clock
         if self.is_timed and cost >= self.limit(run):

@@ -54,6 +54,7 @@ class Request(NamedTuple):
     pattern: str | None = None
     prints_cost: bool = False
     patterns: dict[str, str] | None = None  # of further metrics. If it is empty, they are those of a JSON object
+    status: str | None = None  # the pattern of a word on standard output
     curve: Any = None
     output: str | None = None  # the file that takes the place of standard output
     keep_in: str | None = None  # a folder to move `scratch` into, beside `stdout` and `stderr`, or else it is deleted
@@ -215,6 +216,7 @@ def _run(request: Request, link: int, wakeup: int) -> dict[str, Any]:
         shutil.rmtree(request.scratch, ignore_errors=True)
     read = 2 if request.output else 0  # the stream that may have a JSON object
     answer["streams"] = [stream.close(request.patterns == {} and k == read) for k, stream in enumerate(streams)]
+    answer["status"] = request.status and streams[0].last_match(request.status)
     return answer | (units.answer() if units else {})
 
 

@@ -18,6 +18,7 @@ from hyperwoa.scenarios.target.scratch import read_scratch
 from hyperwoa.targets import template
 from hyperwoa.targets.build import BUILD, BUILD_BYTES, Build
 from hyperwoa.targets.command import FOLDER, CommandTarget
+from hyperwoa.targets.reading import Status
 from hyperwoa.targets.users_target import UsersTarget
 from hyperwoa.usercode.changes import Code
 from hyperwoa.usercode.reference import Resolver
@@ -59,7 +60,8 @@ def command_target(
         is_read_from = any(file.role != "shared" and not Path(file.path).is_absolute() for file in arguments.files)
         files = resolver.files_of_command([*named, *arguments.fingerprinted], table.files, is_read_from)
     notices += arguments.notices
-    if table.instances is not None and not used & {"instance", "instance_id"}:
+    own = {template.own_name(name, samples) for name in used}
+    if table.instances is not None and not own & {"instance", "instance_id"}:
         notices.append("The command has no {instance}, so it is the same on every instance.")
     if unused := [name for name in samples if name not in used]:
         notices.append(f"The command has no placeholder for {', '.join(unused)}.")
@@ -76,7 +78,7 @@ def command_target(
         raise InputError("target.output: with continues = true, the costs must be printed as they come")
     if fidelity and not fidelity.continues and fidelity.name not in used:
         raise InputError(f"target.command: it needs {{{fidelity.name}}}, to be told the level of its fidelity")
-    is_unseeded = ("seed" not in used or "seed" in samples) and not (table.cost == TIME or table.prints_time)
+    is_unseeded = "seed" not in own and not (table.cost == TIME or table.prints_time)
     target = CommandTarget(
         groups=groups,
         files=files,
@@ -89,7 +91,9 @@ def command_target(
         build=build,
         omits_empty=table.omit_empty,
         memory_gb=spec.resources.memory_gb,
-        exit_codes=table.exit_codes,
+        exit_codes=table.exit_codes if "exit_codes" in table.model_fields_set or not table.status else None,
+        status=_status(table),
+        gives_own_time=TIME in table.metrics and not shared["is_timed"],
         folder=table.folder,
         is_deterministic=is_unseeded if table.deterministic is None else table.deterministic,
         **shared,
@@ -97,6 +101,7 @@ def command_target(
     # Only those that are given, since the ids of stored runs rest on this.
     further: dict[str, Any] = {"metrics": patterns, "inputs": scratch.inputs, "output": scratch.output, "env": env}
     further |= {"build": build and [str(entry) for entry in table.build], "omit_empty": table.omit_empty}
+    further |= {"status": table.status and dict(table.status)}
     code = [str(entry) for entry in table.command], pattern, *((key, value) for key, value in further.items() if value)
     return target, Code(code, [files]), name
 
@@ -113,6 +118,17 @@ def _environment(table: TargetSpec) -> dict[str, str]:
     for name in (name for name in env if not name or "=" in name or "\0" in name + env[name]):
         raise InputError(f"target.env: {name!r} cannot be set as a variable")
     return env
+
+
+def _status(table: TargetSpec) -> Status | None:
+    if not (given := table.status):
+        return None
+    with at_key("target.status"):
+        if given.timeout and not table.timeout_seconds:
+            raise InputError("a status that means a timeout needs target.timeout_seconds")
+        if table.output:
+            raise InputError("it is read from standard output, so it does not go with target.output")
+        return Status(check_pattern(given.pattern, around="status"), given.ok, given.timeout)
 
 
 def _patterns(table: TargetSpec, goals: Goals, parameters: Collection[str]) -> dict[str, str]:
@@ -166,11 +182,11 @@ def _portable(path: Path, folder: Path) -> str:
     return template.escaped(str(path))
 
 
-def check_pattern(pattern: str, demand: str = "it must be") -> str:
+def check_pattern(pattern: str, demand: str = "it must be", around: str = "number") -> str:
     try:
         groups = re.compile(pattern).groups
     except (re.error, RecursionError, OverflowError) as error:
         raise InputError(f"{pattern!r} is no regular expression: {error}") from None
     if groups != 1:
-        raise InputError(f"{demand} a pattern with one group around the number; {pattern!r} has {groups}")
+        raise InputError(f"{demand} a pattern with one group around the {around}; {pattern!r} has {groups}")
     return pattern

@@ -12,7 +12,8 @@ from hyperwoa.targets.users_target import UsersTarget
 from hyperwoa.usercode.changes import Code
 from hyperwoa.usercode.reference import Reference, Resolver, loaded
 
-_COMMAND_KEYS = {"exit_codes", "folder", "metrics", "inputs", "env", "build", "output", "keep", "keep_mb", "omit_empty"}
+_COMMAND_KEYS = {"exit_codes", "status", "folder", "metrics", "inputs", "env", "build", "output", "keep", "keep_mb"}
+_COMMAND_KEYS |= {"omit_empty"}
 
 
 def function_target(table: TargetSpec, resolver: Resolver, shared: dict[str, Any]) -> tuple[UsersTarget, Code, str]:

@@ -25,9 +25,12 @@ class Placeholders:
         lacking = dict.fromkeys(("instance", "instance_id"), "target.instances") if table.instances is None else {}
         lacking |= {} if table.timeout_seconds else {"timeout": "target.timeout_seconds"}
         lacking |= {BUILD: "target.build"} if table.build is None else {}
-        self._lacking = {name: key for name, key in lacking.items() if name not in samples}
         own: dict[str, list[Any]] = {"instance": [], "scratch": ["x"], "timeout": [1.5], BUILD: ["x"], FOLDER: []}
-        self._parameters, self._samples = samples, {name: [1] for name in template.OWN_NAMES} | own | dict(samples)
+        own = {name: [1] for name in template.OWN_NAMES} | own
+        own |= {template.OWN + name: own[name] for name in template.OWN_NAMES}
+        lacking |= {template.OWN + name: key for name, key in lacking.items()}
+        self._lacking = {name: key for name, key in lacking.items() if name not in samples}
+        self._parameters, self._samples = samples, own | dict(samples)
 
     def check(self, texts: Iterable[str]) -> set[str]:
         """Returns the names that are used."""
@@ -40,7 +43,7 @@ class Placeholders:
                 raise InputError(f"{{{name}}} needs {self._lacking[name]}")
             for value in self._samples[name]:
                 try:
-                    template.filled([[f"{{{name}:{form}}}"]], {name: value})
+                    template.filled([[template.placeholder(name, form)]], {name: value})
                 except (TypeError, ValueError) as error:
                     raise InputError(f"{{{name}:{form}}} cannot write {value!r}: {error}") from None
         return {name for name, _ in fields}
@@ -60,6 +63,6 @@ class Placeholders:
         words = {os.path.normpath(word) for text in arguments for word in re.split(r"[\s=]|\{scratch\}/", text)}
         texts = [text for name, text in scratch.inputs.items() if name in words]
         names = self.check([*arguments, *texts, *(env[name] for name in env if _OF_A_COMPILER.fullmatch(name))])
-        for name in names.intersection(_OF_ONE_RUN) - self._parameters.keys():
+        for name in (name for name in names if template.own_name(name, self._parameters) in _OF_ONE_RUN):
             raise InputError(f"a build serves many runs, so it cannot have {{{name}}}")
-        return sorted(names - {BUILD, FOLDER, "scratch"})
+        return sorted(names - {BUILD, FOLDER, "scratch", f"{template.OWN}scratch"})

@@ -21,7 +21,7 @@ from hyperwoa.scenarios.target.instances import read_instances, split
 from hyperwoa.scenarios.target.space import TargetSpace, configuration_of, describe_fixed_ranges, plain_values
 from hyperwoa.scenarios.target.sweep import TargetSweep
 from hyperwoa.search.held_out import Units
-from hyperwoa.search.history import Job, Observation
+from hyperwoa.search.history import REJECTED, Job, Observation
 from hyperwoa.search.target_losses import QualityLosses, TimeLosses
 from hyperwoa.space import Params
 from hyperwoa.space.objects import with_labels
@@ -48,6 +48,7 @@ class TargetScenario(Scenario):
         self._spec, self._table, self._folder, self._resolver = spec, table, folder.resolve(), Resolver(folder)
         self._goals = goals = read_goals(table)
         self._is_timed, self.notices = is_timed(table, goals), []
+        self._has_a_clock = self._is_timed or TIME in table.metrics
         self._check_keys()
         self._fidelity = read_fidelity(table)
         samples = self._read_parameters()
@@ -64,6 +65,8 @@ class TargetScenario(Scenario):
             "is_timed": self._is_timed,
             "timeout_seconds": table.timeout_seconds,
             "penalty": table.penalty,
+            "has_a_penalty": "penalty" in table.model_fields_set,
+            "infinity_rejects": table.infinity_rejects,
             "fidelity": self._fidelity,
             "labels": self.labels,
             "references": self._resolver.references,
@@ -88,8 +91,10 @@ class TargetScenario(Scenario):
     def tuning(self, tune: TuneSpec) -> Tuning:
         for key in sorted(tune.model_fields_set & {"algorithm", "precision"}):
             raise InputError(f"tune.{key}: it does not go with a [target]")
-        if "capping" in tune.model_fields_set and tune.capping and not (self._is_timed and tune.race):
-            raise InputError("tune.capping: it needs time as the cost, and racing")
+        if "capping" in tune.model_fields_set and tune.capping and not (self._has_a_clock and tune.race):
+            raise InputError("tune.capping: it needs racing, and time as the cost or a pattern for the metric `time`")
+        if not self._is_timed and "capping" not in tune.model_fields_set:
+            tune = tune.model_copy(update={"capping": False})
         if self._goals.has_a_front:
             for key in (key for key in ("ablation", "capping") if key in tune.model_fields_set and getattr(tune, key)):
                 raise InputError(f"tune.{key}: it needs one objective, and there are several")
@@ -121,6 +126,10 @@ class TargetScenario(Scenario):
     def observe(self, job: Job, run: Run, result: Result) -> Observation:
         seen, goals = super().observe(job, run, result), self._goals
         seen = seen._replace(metrics=(metrics := self.target.metrics(result)))
+        if result.status == "ok" and result.violation:
+            return seen._replace(status=REJECTED, violation=0.0 if goals.has_a_front else seen.violation)
+        if self.target.gives_own_time and metrics.get(TIME, 0.0) > 0:
+            seen = seen._replace(seconds=metrics[TIME])
         if result.status != "ok":  # a timeout's penalty is no point of a front
             return seen._replace(cost=math.inf) if goals.has_a_front and not seen.is_capped else seen
         further = tuple(sign * metrics[name] for name, sign in list(goals.signs.items())[1:])
@@ -141,6 +150,7 @@ class TargetScenario(Scenario):
             "target.fidelity": self._fidelity and str(self._fidelity),
             "target.objectives": self._goals.objectives if self._table.objectives else None,
             "target.constraints": self._table.constraints or None,
+            "target.infinity_rejects": self._table.infinity_rejects,
             **{f"target.{key}": getattr(self._table, key) for key in keys},
             **{f"instance {name}": entry.file.digest for name, entry in self.target.instances.items() if entry.file},
         }
@@ -189,14 +199,15 @@ class TargetScenario(Scenario):
     def _read_instances(self) -> dict[str, Instance]:
         table, known = self._table, dict[str, Instance]()
         self._instances, self._test_instances = [NO_INSTANCE], list[str]()
+        splits_texts = table.command is not None and table.folder is None  # elsewhere such a text may be a label
         if table.instances is not None:
             with at_key("target.instances"):
-                self._instances = read_instances(table.instances, self._folder, known)
+                self._instances = read_instances(table.instances, self._folder, known, splits_texts)
         if table.test_instances is not None:
             with at_key("target.test_instances"):
                 if not (known and self._spec.tune):
                     raise InputError("they go with `instances` and a [tune] table")
-                self._test_instances = read_instances(table.test_instances, self._folder, known)
+                self._test_instances = read_instances(table.test_instances, self._folder, known, splits_texts)
         return known or {NO_INSTANCE: Instance(1)}
 
     def _pairs(self, tune: TuneSpec) -> Pairs:
@@ -245,5 +256,5 @@ class TargetScenario(Scenario):
             raise InputError("target.prints_time: it needs `cost` or `time` among the objectives")
         if table.cost == "time" and table.prints_time:
             raise InputError('target: with prints_time the cost is what the target gives, so `cost` cannot be "time"')
-        if "penalty" in table.model_fields_set and not (self._is_timed and table.timeout_seconds):
+        if "penalty" in table.model_fields_set and not (self._has_a_clock and table.timeout_seconds):
             raise InputError("target.penalty: it goes with time as the cost, and a timeout_seconds")

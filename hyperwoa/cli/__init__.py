@@ -1,8 +1,6 @@
 """The `hyperwoa` command. Each command imports what it needs, so that `--help` is quick."""
 
-import shlex
 import sys
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -227,20 +225,19 @@ def replay(
         raise typer.Exit(RUNS_FAILED)
 
 
-@app.command("import")
+@app.command("import", context_settings={"ignore_unknown_options": True})
 def import_(
-    scenario: Annotated[str, typer.Argument(help="An irace scenario file.")],
+    scenario: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[FILE] [OPTION]...", help="A scenario or a space, and options of that tuner's own."),
+    ] = None,
     out: Annotated[str | None, typer.Option(help="The study file to write. Default: study.toml beside it.")] = None,
+    call: Annotated[str | None, typer.Option(help="smac or aclib: the arguments that a SMAC wrapper takes.")] = None,
 ) -> None:
-    """Turn an irace scenario into a study file that calls the same target runner."""
-    from hyperwoa.cli.text import say
-    from hyperwoa.importers.irace.study_file import import_scenario
+    """Turn a scenario of irace, SMAC, ParamILS or AClib, or a space of PCS or ConfigSpace, into a study file."""
+    from hyperwoa.cli.importing import import_and_print
 
-    file = Path(scenario).expanduser()
-    study = file.parent / "study.toml" if out is None else Path(out).expanduser()
-    for note in import_scenario(file, study):
-        say(f"note: {note}")
-    say(f"Wrote {study}. To tune: hyperwoa run {shlex.quote(str(study))}")
+    import_and_print(scenario or [], out, call)
 
 
 @app.command("compile")

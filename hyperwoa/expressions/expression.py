@@ -127,6 +127,12 @@ def _check(node: Node, is_members: bool = False) -> None:
         _check(operand, kind == "c()" or (kind in ("in", "not in") and position == 1))
 
 
+def calculated(node: Node) -> Any:
+    """The value of a tree without names."""
+    _check(node)
+    return _value(node, {}, {})
+
+
 class Bound(NamedTuple):
     """A condition as two numbers, so that it is known by how much it holds or fails."""
 

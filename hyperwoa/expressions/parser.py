@@ -117,7 +117,7 @@ class _Parser:
         return tree
 
 
-def parse(text: str) -> Node:
-    if len(text) > MAX_LENGTH:
-        raise InputError(f"it is longer than {MAX_LENGTH:,} characters")
+def parse(text: str, longest: int = MAX_LENGTH) -> Node:
+    if len(text) > longest:
+        raise InputError(f"it is longer than {longest:,} characters")
     return _Parser(text).whole()

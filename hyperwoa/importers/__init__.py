@@ -1,1 +1,1 @@
-"""Turns other tuners' scenarios into study files."""
+"""Turns other tuners' files into study files. They are parsed, and nothing in them is run."""

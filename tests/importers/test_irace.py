@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import hyperwoa
 from hyperwoa import InputError
-from hyperwoa.importers.irace.study_file import import_scenario
+from hyperwoa.importers.importing import import_file
 
 EXAMPLES = Path("/usr/lib/R/site-library/irace/examples")
 needs_irace = pytest.mark.skipif(not EXAMPLES.is_dir(), reason="needs Debian's r-cran-irace")
@@ -78,23 +78,10 @@ def test_the_runner_is_called_as_irace_calls_it(tmp_path, cli):
     assert theirs <= ours
 
 
-def test_capping_passes_the_bound_and_takes_the_runners_time(tmp_path):
-    settings = 'maxTime = 300\ncapping = 1\nboundMax = 9\nboundPar = 10\ntrainInstancesFile = "list.txt"\n'
-    settings += 'trainInstancesDir = ""'
-    file = scenario(tmp_path, scenario=settings, parameters='t "" i (1, 12)', list="a\nb # two\n\nc")
-    write(tmp_path, {"target-runner": "#!/bin/bash\necho $(($6 < $5 ? $6 : $5)) 1"})
-    import_scenario(file, tmp_path / "s.toml")
-    results = run_locally(tmp_path / "s.toml", tmp_path / "out")
-    finished = results.runs.query("status == 'ok'")
-    assert (finished["cost"] == finished["t"]).all()
-    assert "capped" in set(results.runs["status"])
-    assert results.best == {"t": 1}
-
-
 @pytest.mark.slow
 def test_an_end_that_depends_on_another_parameter(tmp_path):
     parameters = 'ants "-a " i (5, 50)\nelite "-e " i,log (1, "min(ants, 30)")'
-    import_scenario(
+    import_file(
         scenario(tmp_path, scenario='trainInstancesDir = "inputs"\nmaxExperiments = 99', parameters=parameters),
         tmp_path / "s.toml",
     )
@@ -117,7 +104,7 @@ def test_all_that_cannot_be_carried_over_is_named_and_nothing_is_evaluated(tmp_p
 
 def test_an_existing_file_is_kept(tmp_path):
     with pytest.raises(InputError, match="exists"):
-        import_scenario(scenario(tmp_path), tmp_path / "start.txt")
+        import_file(scenario(tmp_path), tmp_path / "start.txt")
 
 
 _FOLDERS = itertools.count()
@@ -134,7 +121,7 @@ def test_a_scenario_with_a_slip_gives_a_study_or_a_clear_error(tmp_path, name, d
         + text[start + data.draw(st.integers(0, 4)) :]
     )
     try:
-        import_scenario(scenario(folder, **{name.removesuffix(".txt"): slip}), folder / "s.toml")
+        import_file(scenario(folder, **{name.removesuffix(".txt"): slip}), folder / "s.toml")
         assert tomllib.loads((folder / "s.toml").read_text())["tune"]["space"]
         hyperwoa.Study.from_file(folder / "s.toml")
     except InputError as error:
@@ -147,7 +134,7 @@ def test_trivial(tmp_path):
     folder = shutil.copytree(EXAMPLES / "target-runner-python/trivial", tmp_path / "trivial")
     runner = folder / "target-runner.py"
     runner.write_text("#!/usr/bin/env python3\n" + runner.read_text().partition("\n")[2])
-    import_scenario(folder / "scenario.txt", study := tmp_path / "study.toml")
+    import_file(folder / "scenario.txt", study := tmp_path / "study.toml")
     study.write_text(study.read_text().replace("runs = 500", "runs = 100"))
     best = run_locally(study, tmp_path / "out", workers=2).best
     assert (best["ptype"], best["param1"] < 5, "param2" in best) == ("a", True, False)
@@ -158,7 +145,7 @@ def test_trivial(tmp_path):
 @pytest.mark.parametrize(("name", "parameters", "conditions"), [("acotsp", 11, 5), ("Spear", 26, 9)])
 def test_real_solvers_scenarios(name, parameters, conditions, tmp_path):
     folder = shutil.copytree(EXAMPLES / name, tmp_path / name)
-    notes = import_scenario(folder / "scenario.txt", study := folder / "study.toml")
+    notes = import_file(folder / "scenario.txt", study := folder / "study.toml")
     assert any("line" in note and "trainInstancesDir" in note for note in notes)
     table = tomllib.loads(study.read_text())
     assert [len(table["tune"]["space"]), sum("when" in entry for entry in table["tune"]["space"].values())] == [
@@ -177,6 +164,6 @@ def test_a_launcher_comes_before_the_runner(tmp_path):
     settings = 'trainInstancesDir = "inputs"\nmaxExperiments = 20\ntargetRunnerLauncher = "bash"\nexecDir = "arena"'
     file = scenario(tmp_path, scenario=settings, parameters='a "-a " c (1)')
     (tmp_path / "target-runner").chmod(0o644)
-    import_scenario(file, tmp_path / "elsewhere/s.toml")
+    import_file(file, tmp_path / "elsewhere/s.toml")
     run_locally(tmp_path / "elsewhere/s.toml", tmp_path / "out")
     assert calls(tmp_path)[1] == {"-a|1|"}

@@ -1,1 +1,1 @@
-"""Turns a scenario of irace 3.5 into a study file. Its files are parsed, never evaluated."""
+"""Scenarios of irace 4 and 3.5."""

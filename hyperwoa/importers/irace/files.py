@@ -1,50 +1,24 @@
-"""Reads irace's files: the scenario, the parameters, and the initial configurations."""
+"""The syntax of irace's files: R's statements, the parameters, and the initial configurations."""
 
-import contextlib
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from hyperwoa.errors import InputError
+from hyperwoa.errors import InputError, whole_number
 from hyperwoa.expressions.expression import Expression
+from hyperwoa.importers.draft import Draft, Line
 from hyperwoa.textfiles import read_text
 
+MOST_DIGITS = 15
 _QUOTED = r"""(?:"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')"""
 _CODE = re.compile(rf"""(?:[^#"']|{_QUOTED})*+""")
-_SETTING = re.compile(r"([A-Za-z][\w.]*)\s*(?:=|<-)\s*(.*?);?")
 _PARAMETER = re.compile(
     rf"""(?P<name>[\w.]+)\s+(?P<switch>"[^"]*")\s*(?P<kind>[coir])(?P<log>\s*,\s*log)?\s*
-    \((?P<values>(?:[^)"']|{_QUOTED})*+)\)\s*(?:\|(?P<condition>.*))?""",
+    \((?P<values>(?:[^|"']|{_QUOTED})*)\)\s*(?:\|(?P<condition>.*))?""",
     re.VERBOSE,
 )
 _ITEM = re.compile(rf"\s*({_QUOTED}|[^,]*?)\s*(?:,|$)")
-
-
-class Line(NamedTuple):
-    file: Path
-    number: int
-    text: str
-
-    def __str__(self) -> str:
-        return f"{self.file}, line {self.number}"
-
-
-@dataclass
-class Remarks:
-    """The parts of a scenario that cannot be carried over into a study."""
-
-    notes: list[str] = field(default_factory=list)  # the study is sound without it
-    obstacles: list[str] = field(default_factory=list)  # the study would tune something else
-
-    @contextlib.contextmanager
-    def at(self, line: Line) -> Iterator[None]:
-        """An error becomes an obstacle, and reading goes on, so that all are named at once."""
-        try:
-            yield
-        except InputError as error:
-            self.obstacles.append(f"{line}: {error}")
 
 
 def lines_of(file: Path) -> Iterator[Line]:
@@ -55,32 +29,27 @@ def lines_of(file: Path) -> Iterator[Line]:
             yield Line(file, number, code)
 
 
-def statements_of(file: Path) -> Iterator[Line]:
+def statements(lines: Iterable[Line]) -> Iterator[Line]:
     """R goes on to the next line after an operator, or while a bracket is open."""
     first, parts, depth = None, [], 0
-    for line in lines_of(file):
+    for line in lines:
         first, bare = first or line, re.sub(_QUOTED, "0", line.text)
         parts.append(line.text)
         depth += sum(map(bare.count, "({")) - sum(map(bare.count, ")}"))
-        if depth <= 0 and bare[-1] not in "&|,+-*/<>=!%":
+        if depth <= 0 and not re.search(r"([&|,+\-*/<>=!%]|\bfunction\s*\([^()]*\))$", bare):
             yield first._replace(text=" ".join(parts))
             first, parts, depth = None, [], 0
     if first:
         yield first._replace(text=" ".join(parts))
 
 
-def read_scenario(file: Path, remarks: Remarks) -> dict[str, tuple[Any, Line]]:
-    """Each setting's value and line. A value that is not a constant becomes `Ellipsis`."""
-    settings: dict[str, tuple[Any, Line]] = {}
-    for line in statements_of(file):
-        if not (match := _SETTING.fullmatch(line.text)):
-            remarks.obstacles.append(f"{line}: {line.text[:60]!r} is not of the form name = value")
-            continue
-        value: Any = {"NULL": None, "T": True, "F": False}.get(match[2], ...)
-        with contextlib.suppress(InputError):
-            value = value if (expression := Expression(match[2])).keys() else expression.value({})
-        settings[match[1]] = value, line
-    return settings
+def split_outside_brackets(text: str, separator: str) -> list[str]:
+    parts, depth = [""], 0
+    for token in re.findall(rf"{_QUOTED}|.", text, re.DOTALL):
+        depth += (token in "({") - (token in ")}")
+        parts += [""] if token == separator and not depth else []
+        parts[-1] += "" if token == separator and not depth else token
+    return [part.strip() for part in parts if part.strip()]
 
 
 def unquoted(text: str) -> str:
@@ -97,17 +66,42 @@ class Parameter(NamedTuple):
     line: Line
 
 
-def read_parameters(file: Path, remarks: Remarks) -> dict[str, Parameter]:
-    parameters: dict[str, Parameter] = {}
+class ParameterFile(NamedTuple):
+    parameters: dict[str, Parameter]
+    forbidden: list[Line]
+    digits: int | None
+    has_sections: bool  # as only irace 4 allows
+
+
+def read_parameter_file(file: Path, draft: Draft) -> ParameterFile:
+    sections, section, digits = {"": list[Line]()}, "", None
     for line in lines_of(file):
-        with remarks.at(line):
+        if heading := re.fullmatch(r"\[(forbidden|global)]", line.text):
+            sections.setdefault(section := heading[1], [])
+        else:
+            sections[section].append(line)
+    for line in sections.get("global", ()):
+        with draft.at(line):
+            if not (match := re.fullmatch(r"digits\s*=\s*(\d{1,9})", line.text)):
+                raise InputError("[global] takes only a line such as digits = 4")
+            digits = whole_number("digits", int(match[1]), 1, MOST_DIGITS)
+    forbidden = list(statements(sections.get("forbidden", ())))
+    return ParameterFile(_parameters(sections[""], draft), forbidden, digits, len(sections) > 1)
+
+
+def _parameters(lines: list[Line], draft: Draft) -> dict[str, Parameter]:
+    parameters: dict[str, Parameter] = {}
+    for line in lines:
+        with draft.at(line):
             if not (match := _PARAMETER.fullmatch(line.text)):
                 raise InputError('it is not of the form: name "switch" type (values) | condition')
-            values = [unquoted(item) for item in _ITEM.findall(match["values"]) if item]
+            is_a_range = match["kind"] in "ir"
+            items = split_outside_brackets(match["values"], ",") if is_a_range else _ITEM.findall(match["values"])
+            values = [unquoted(item) for item in items if item]
             if match["name"] in parameters:
                 raise InputError(f"{match['name']} is defined twice")
-            if not values or (match["kind"] in "ir" and len(values) != 2):
-                raise InputError(f"{match['name']} needs {'two ends' if match['kind'] in 'ir' else 'values'}")
+            if not values or (is_a_range and len(values) != 2):
+                raise InputError(f"{match['name']} needs {'two ends' if is_a_range else 'values'}")
             known = match["name"], match["switch"][1:-1], match["kind"], bool(match["log"]), values
             parameters[match["name"]] = Parameter(*known, None, line)  # known to others even if its condition fails
             if match["condition"] is not None:
@@ -115,7 +109,7 @@ def read_parameters(file: Path, remarks: Remarks) -> dict[str, Parameter]:
     return parameters
 
 
-def read_table(file: Path, remarks: Remarks) -> Iterator[tuple[dict[str, str], Line]]:
+def read_table(file: Path, draft: Draft) -> Iterator[tuple[dict[str, str], Line]]:
     """The rows as R's `read.table` reads them, without the cells that are NA."""
     header: list[str] = []
     for line in lines_of(file):
@@ -126,4 +120,4 @@ def read_table(file: Path, remarks: Remarks) -> Iterator[tuple[dict[str, str], L
             named = zip(header, cells[-len(header) :], strict=True)
             yield {name: unquoted(cell) for name, cell in named if cell not in ("NA", "<NA>")}, line
         else:
-            remarks.obstacles.append(f"{line}: it has {len(cells)} values for {len(header)} parameters")
+            draft.refuse(line, f"it has {len(cells)} values for {len(header)} parameters")

@@ -3,13 +3,13 @@
 import contextlib
 import itertools
 import math
-import re
 import shlex
 from typing import Any
 
 from hyperwoa.errors import InputError, unknown
 from hyperwoa.expressions.expression import Expression
-from hyperwoa.importers.irace.files import Parameter
+from hyperwoa.importers.draft import words_of
+from hyperwoa.importers.irace.files import MOST_DIGITS, Parameter
 from hyperwoa.space.parser import parse_domain
 from hyperwoa.targets import template
 
@@ -31,8 +31,8 @@ def require_names(expression: Expression, parameters: dict[str, Parameter]) -> N
         raise unknown("parameter", name, parameters)
 
 
-def _end(text: str, parameters: dict[str, Parameter], widest: Any) -> tuple[float, bool]:
-    """An end of a range, and whether it depends on other parameters. Then it is as wide as they allow."""
+def _end(text: str, parameters: dict[str, Parameter], widest: Any) -> tuple[float, list[str]]:
+    """An end of a range, and the parameters that it depends on. It is as wide as they allow."""
     expression = Expression(text)
     require_names(expression, parameters)
     names = list(expression.keys())
@@ -42,47 +42,53 @@ def _end(text: str, parameters: dict[str, Parameter], widest: Any) -> tuple[floa
     values = [expression.value(dict(zip(names, corner, strict=True))) for corner in corners]
     if not all(isinstance(value, int | float) and math.isfinite(value) for value in values):
         raise InputError(f"the end {text!r} is no finite number")
-    return widest(values), bool(names)
+    return widest(values), names
+
+
+def _enough_digits(parameter: Parameter, parameters: dict[str, Parameter], digits: int) -> int:
+    """More than `digits` if rounding to those would leave nothing of its range, which irace refuses."""
+    if parameter.kind != "r":
+        return digits
+    low, high = (_end(text, parameters, widest)[0] for text, widest in zip(parameter.values, (min, max), strict=True))
+    if (round(low, digits) < round(high, digits) or low >= high) and not (
+        parameter.log and round(low, digits) == 0 < low
+    ):
+        return digits
+    return next((n for n in range(digits, MOST_DIGITS) if (round(low, n), round(high, n)) == (low, high)), MOST_DIGITS)
 
 
 def domain_of(parameter: Parameter, parameters: dict[str, Parameter], digits: int) -> tuple[dict[str, Any], list[str]]:
     """Its entry in [tune.space], and the forbidden rules that keep it within ends that depend on others."""
     entry: dict[str, Any]
-    rules = []
+    rules, conditions = [], [parameter.condition.text] if parameter.condition else []
     if parameter.kind in "co":
         entry = {"choices": list(map(_typed, parameter.values))} | ({"ordered": True} if parameter.kind == "o" else {})
     else:
-        entry = {}
+        entry, digits = {}, _enough_digits(parameter, parameters, digits)
         for key, text, widest, sign in zip(("low", "high"), parameter.values, (min, max), "<>", strict=True):
             end, depends = _end(text, parameters, widest)
             entry[key] = round(end) if parameter.kind == "i" else float(round(end, digits))
             if depends:
                 rules.append(f"`{parameter.name}` {sign} ({text})")
+            conditions += [f"!is.na(`{name}`)" for name in depends if parameters[name].condition]
         entry |= {"log": True} if parameter.log else {}
     parse_domain(parameter.name, entry)
     entry |= {"digits": digits} if parameter.kind == "r" else {}
     if parameter.condition:
         require_names(parameter.condition, parameters)
-        entry["when"] = parameter.condition.text
+    if conditions:
+        entry["when"] = " & ".join(f"({text})" for text in conditions) if conditions[1:] else conditions[0]
     return entry, rules
 
 
-def arguments_of(parameter: Parameter) -> Any:
+def arguments_of(parameter: Parameter, switch: str) -> Any:
     """irace pastes the value to its switch, and leaves the line to a shell, which splits it into words."""
-    if parameter.name in template.OWN_NAMES or not re.match(r"[^\W\d]", parameter.name):
-        raise InputError(f"a parameter cannot be called {parameter.name!r}; rename it")
-    for text in (parameter.switch, *(parameter.values if parameter.kind in "co" else ())):
-        if re.search(r"[$`;&|<>()*?]", re.sub(r"'[^']*'", "", text)):
-            raise InputError(f"{text!r} has a meaning to a shell, which a study's command never goes through")
-    try:
-        are_words = all(shlex.split(value) == [value] for value in parameter.values) or parameter.kind in "ir"
-        *flags, last = map(template.escaped, shlex.split(f"{parameter.switch}\0"))
-    except ValueError as error:
-        raise InputError(f"its switch or a value cannot be split into words: {error}") from None
+    are_words = parameter.kind in "ir" or [words_of(v) for v in parameter.values] == [[v] for v in parameter.values]
+    *flags, last = map(template.escaped, words_of(f"{switch}\0"))
     # `words` also writes a number without an exponent, as irace does.
     is_plain = are_words and parameter.kind != "r" and not any(isinstance(_typed(v), float) for v in parameter.values)
     prefix = last[:-1] if is_plain or not last[:-1] else shlex.quote(last[:-1])
-    value = f"{prefix}{{{parameter.name}{'' if is_plain else f':{template.WORDS}'}}}"
+    value = prefix + template.placeholder(parameter.name, "" if is_plain else template.WORDS)
     return [*flags, value] if flags else value
 
 

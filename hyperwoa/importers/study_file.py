@@ -6,11 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from hyperwoa.errors import InputError
-from hyperwoa.importers.irace.scenario import IraceScenario
-from hyperwoa.text import first_few, printable
+from hyperwoa.importers.draft import Draft
+from hyperwoa.text import printable
 
 _WIDTH = 110
-_MOST_SHOWN = 30
 
 
 def _key(name: str) -> str:
@@ -37,22 +36,13 @@ def _entries(table: dict[str, Any]) -> str:
     return "".join(lines)
 
 
-def import_scenario(scenario_file: Path, out: Path) -> list[str]:
-    """Write the study, and return a note on each thing that was not carried over. The notes head the file too."""
-    if out.exists():
-        raise InputError(f"{out} exists, so nothing was written. Move it away, or choose another --out.")
-    scenario = IraceScenario(scenario_file, out.parent)
-    study, notes, obstacles = scenario.study(), scenario.remarks.notes, scenario.remarks.obstacles
-    if obstacles:
-        shown = "\n  ".join([*first_few(obstacles, _MOST_SHOWN), *notes[:_MOST_SHOWN]])
-        raise InputError(f"nothing was written, since a study without these would tune something else:\n  {shown}")
-    target, tune = study.pop("target"), study.pop("tune")
-    tables = {"target": target, "tune": tune, "tune.space": tune.pop("space")}
-    comments = "".join(f"# {' '.join(printable(note).split())}\n" for note in notes)
+def write_study(draft: Draft, out: Path) -> None:
+    """The notes head the file."""
+    tables = {"target": draft.target, "tune": draft.tune, "tune.space": draft.space}
+    comments = "".join(f"# {' '.join(printable(note).split())}\n" for note in draft.notes)
     parts = [f"\n[{name}]\n{_entries(table)}" for name, table in tables.items()]
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
-        out.write_text(comments + _entries(study) + "".join(parts), "utf-8", "backslashreplace")
+        out.write_text(comments + _entries(draft.top) + "".join(parts), "utf-8", "backslashreplace")
     except OSError as error:
         raise InputError(f"cannot write {out}: {error.strerror}") from None
-    return notes

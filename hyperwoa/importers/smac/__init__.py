@@ -1,0 +1,1 @@
+"""Scenarios of SMAC, ParamILS and AClib, and their spaces."""

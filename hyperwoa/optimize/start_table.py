@@ -22,7 +22,11 @@ def read_start(location: str, problem: Problem) -> tuple[list[Any], list[str]]:
         rows.require_columns(names.space)
         for row in rows:
             if values := rows.values(row, names.domains):
-                names.point_of(f"{table.label}, row {table.first_row + row}", values)
+                try:
+                    names.point_of("it", values)
+                except InputError as error:
+                    cause = str(error).replace("it's ", "", 1)
+                    raise InputError(f"{table.label}, row {table.first_row + row}: {cause}") from None
                 points.append(values)
     elif table.rows:
         if len(rows.unused()) > problem.dim:

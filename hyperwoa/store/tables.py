@@ -28,6 +28,7 @@ _MOST_NAMED = 8
 _WORDS = {"true": True, "false": False, "none": None, "null": None}
 _NO_VALUE = ("", "na", "n/a", "#n/a", "<na>", "nan", "-")
 _NUMERIC = re.compile(r"[-+.]{0,2}\d")
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)")  # but not a spreadsheet's error, such as #DIV/0!
 _NUMBER = re.compile(r"[-+]?[\d.,]*\d\.?([eE][-+]?\d+)?")
 _SPACES_IN_A_NUMBER = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'\u2019](?=\d{3}(?!\d))")
 _DECIMAL = {mark: re.compile(rf"[-+]?(\d*|\d{{1,3}}([.,]\d{{3}})+)[{mark}]\d+([eE][-+]?\d+)?") for mark in ".,"}
@@ -186,7 +187,7 @@ def _first_numbers(text: str, dim: int) -> tuple[str, int, list[str]] | None:
     """The delimiter and the row with which `dim` columns of numbers begin, and a header for them."""
     for delimiter in ";\t|, ":  # a comma may be a decimal one, and a space may only be padding
         for number, cells in enumerate(itertools.islice(_rows(text, delimiter), _MOST_ROWS_ABOVE_THE_HEADER)):
-            is_comment = "".join(cells).startswith("#")
+            is_comment = _COMMENT.match("".join(cells))
             if places := [place for place, cell in enumerate(cells) if _is_a_number(cell) and not is_comment]:
                 places = places if len(places) >= dim else [place for place, cell in enumerate(cells) if cell]
                 if len(places) != dim:
@@ -219,7 +220,7 @@ def from_text(label: str, text: str, names: Collection[str] = (), metric: str | 
     table = Table(label, header, [], first_row=place + 1)
     for number, cells in enumerate(rows, table.first_row):
         first, filled = "".join(cells[:1]), sum(map(bool, cells))
-        is_comment = (first.startswith("#") and filled < width - 1) or (first.startswith(("# ", "```")) and filled == 1)
+        is_comment = (_COMMENT.match(first) and filled < width - 1) or (first.startswith(("# ", "```")) and filled == 1)
         if any(cells[len(header) :]) and not is_comment:
             raise InputError(f"{label}, row {number} has more cells than the header. Put a decimal comma in quotes.")
         table.rows.append([*([] if is_comment or cells == header else cells), *[""] * len(header)][: len(header)])

@@ -77,6 +77,8 @@ def test_a_space_means_what_configspace_takes_it_to(form, tmp_path):
         getattr(theirs, f"to_{form}")(tmp_path / "saved")
         text = (tmp_path / "saved").read_text()
     assert_the_same_space(space_of(tmp_path, text, f"p.{form}"), theirs)
+    command = tomllib.loads((tmp_path / f"p.{form}.toml").read_text())["target"]["command"]
+    assert [flag[1:] for flag, _ in command[1:]] == list(theirs)
 
 
 def test_what_configspace_cannot_read(tmp_path):

@@ -66,7 +66,8 @@ def study_of(fitting: Fitting, space: ModelSpace, candidates: int, seed: int, wo
     If that is enough for the whole space, or too little for a race, it is a sweep.
     """
     folds = len(fitting.folds)
-    target = {"function": FoldTarget, "instances": list(range(folds)), "objectives": {SCORE: "maximize"}}
+    target: dict[str, Any] = {"function": FoldTarget, "instances": list(range(folds)), "deterministic": True}
+    target["objectives"] = {SCORE: "maximize"}
     table = {"name": type(fitting.estimator).__name__, "seed": seed}
     if candidates < _LEAST_TO_RACE or _has_at_most(space, min(candidates, _MOST_LISTED)):
         return parse_spec(table | {"target": target | {"sample": {"points": candidates, "space": space.table}}})

@@ -10,12 +10,13 @@ import numpy as np
 import sklearn
 
 from hyperwoa.errors import InputError, at_key
-from hyperwoa.space import Choice, Params, Space, contains
+from hyperwoa.space import Choice, Float, Params, Space, contains
 from hyperwoa.space.entries import as_entry
 from hyperwoa.space.objects import labelled, with_objects
 from hyperwoa.space.parser import SpaceTable
 
 PART = "(dictionary)"  # which of several is in force; no model has a parameter of that name
+_OPEN_END = 1e-9  # of its width. SciPy's `uniform` never draws its ends, and often the model forbids them
 
 
 class ModelSpace:
@@ -44,6 +45,9 @@ class ModelSpace:
         for name, spec in part.items():
             with at_key("param_distributions"):
                 entry = as_entry(name, spec)
+                if getattr(getattr(spec, "dist", None), "name", None) == "uniform":
+                    margin = _OPEN_END * (entry["high"] - entry["low"])
+                    entry |= {"low": entry["low"] + margin, "high": entry["high"] - margin}
                 if PART in self.table:
                     if not isinstance(when := entry.get("when", {}), Mapping):
                         raise InputError(f"in a list of dictionaries, the `when` of {name} must be a dictionary too")
@@ -56,8 +60,10 @@ class ModelSpace:
         for key, name in self.names.items():
             domain, value = self.points.domains[key], current.get(name, math.nan)
             value = labelled(value) if isinstance(domain, Choice) or isinstance(value, np.generic) else value
-            is_finite = not isinstance(value, float) or math.isfinite(value)
-            if is_finite and contains(domain, value) and (isinstance(domain, Choice) or type(value) is not bool):
+            if isinstance(domain, Float) and type(value) in (int, float):
+                inside = min(max(value, domain.low), domain.high)
+                value = inside if abs(inside - value) <= 2 * _OPEN_END * (domain.high - domain.low) else value
+            if contains(domain, value) and value not in (math.inf, -math.inf):
                 with contextlib.suppress(InputError):
                     found[key] = domain.check(key, value)
         return found

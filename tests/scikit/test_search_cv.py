@@ -129,6 +129,11 @@ def test_failures():
         SearchCV(Bowl(), {"b": [1]}).fit(X)
 
 
+def test_the_ends_of_a_uniform_distribution_are_never_tried():
+    search = SearchCV(Bowl(a=0.25), {"a": uniform(0.25, 0.5)}, n_iter=5, cv=3, random_state=0).fit(X)
+    assert 0.25 < search.cv_results_["param_a"].min() < 0.250001
+
+
 def test_many_invalid_candidates_do_not_end_the_search():
     with pytest.warns(FitFailedWarning):
         search = SearchCV(Bowl(limit=0.25), {"a": [0.2, *np.linspace(0.3, 1, 19)]}, n_iter=20, random_state=0).fit(X)

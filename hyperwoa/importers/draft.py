@@ -11,10 +11,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from hyperwoa.errors import InputError
+from hyperwoa.scenarios.target.instances import MAX_INSTANCES
 from hyperwoa.targets import template
 from hyperwoa.text import count
 
 DEFAULT_RUNS = 1_000
+LONGEST_LINE = 10_000  # characters of a command, a value or an instance
 _FOR_A_SHELL = re.compile(r"[$`;&|<>()*?]")
 _QUOTED_FOR_A_SHELL = re.compile(r"""\\.|'[^']*'|"[^"$`]*\"""")
 _LOOKALIKES = re.compile("[\u2018\u2019\u201c\u201d]")
@@ -38,6 +40,8 @@ class Listed(NamedTuple):
 
 def words_of(text: str) -> list[str]:
     """As a shell would split it, provided that it would do no more than that."""
+    if len(text) > LONGEST_LINE:
+        raise InputError(f"{text[:20]!r}... is longer than the limit of {LONGEST_LINE:,} characters")
     if _FOR_A_SHELL.search(_QUOTED_FOR_A_SHELL.sub("", text)):
         raise InputError(f"{text[:60]!r} has a meaning to a shell, which a study's command never goes through")
     try:
@@ -113,6 +117,9 @@ class Draft:
 
     def instances(self, listed: Sequence[Listed], folder: Path) -> list[Any]:
         """As a study lists them. `folder` is where the program runs."""
+        if len(listed) > MAX_INSTANCES:
+            self.refuse(listed[MAX_INSTANCES].line, f"the limit is {MAX_INSTANCES:,} instances")
+            return []
         repeats = collections.Counter(entry.words for entry in listed)
         if len(set(repeats.values())) == 1:  # or else some weigh more than others
             listed = list({entry.words: entry for entry in listed}.values())

@@ -83,7 +83,9 @@ def constraints(study: Compared) -> Iterator[Section]:
 def candidates(study: Compared) -> Iterator[Section]:
     if len(best := best_candidates(study.results, _means(study), with_every_parameter=study.is_whole)):
         note = "By their training runs, which flatter them."
-        note += " A score is 0 for the defaults, and lower is better." if "score" in best else ""
+        note += (
+            " A score is 0 for the defaults, and lower is better." if "score" in set(best) - set(_means(study)) else ""
+        )
         best.attrs["headings"] = {name: study.scenario.label(name) for name in _means(study)}
         best.attrs["headings"] |= {"pairs": "runs"}
         yield Section("The best candidates", note, table=best)

@@ -16,7 +16,7 @@ from hyperwoa.targets.runs import Result, Run
 from hyperwoa.targets.users_target import UsersTarget
 from hyperwoa.usercode.noise import Noise
 
-SCORE = "score"  # the metric that the search goes by
+SCORE = "cv_score"  # the metric that the search goes by
 TIMES = ("fit_time", "score_time")
 NO_SCORE = "it was fitted, but its score is no finite number"
 
@@ -55,7 +55,7 @@ class Fitting(NamedTuple):
             )
 
     def metrics(self, fit: dict[str, Any]) -> dict[str, float]:
-        """Under the names that `cv_results_` ends its keys with. A lone test score is just `score`."""
+        """Under the names that `cv_results_` ends its keys with. A lone test score is just `SCORE`."""
         tests, trains = fit["test_scores"], fit.get("train_scores", {})
         if isinstance(tests, dict):
             found = {SCORE: tests.get(self.leading_scorer, next(iter(tests.values())))}

@@ -181,7 +181,8 @@ class Training:
         if candidate == self._winner:
             return "winner"
         is_infeasible = self._losses.outcomes and self._losses.outcomes.violations().get(candidate)
-        return "infeasible" if is_infeasible or candidate in self._rejected else self.history.trials[candidate].fate
+        is_rejected = candidate in self._rejected or candidate in self.history.rejected
+        return "infeasible" if is_infeasible or is_rejected else self.history.trials[candidate].fate
 
     def _shown_score(self, candidate: Configuration) -> float:
         """A stopped candidate has none, since a cost at a low level says nothing of how far behind it would end."""

@@ -82,6 +82,7 @@ def test_a_setting_is_carried_over(more, table, entries, tmp_path):
         ("initConfigurations = data.frame(a = 1)", "put them in a configurationsFile"),
         ('targetCmdline = "{instance} {targetRunnerArgs} > out"', "has a meaning to a shell"),
         ('instances = "*.tsp"', "has a meaning to a shell"),
+        pytest.param(f'instances = "{"a" * 10_001}"', "limit of 10,000 characters", id="long"),
         ("forbiddenExps = rules()", "must be of the form expression"),
         ("execDir = \u201cx\u201d", "Use straight quotes"),
     ],

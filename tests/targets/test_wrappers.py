@@ -70,4 +70,5 @@ def test_one_infinite_cost_rejects_a_candidate_and_is_no_failure(tmp_path, cli):
     assert cli("run", tmp_path / "s.toml", "--out", tmp_path / "out", "--executor=local")[0] == 0
     results = hyperwoa.load(tmp_path / "out")
     assert (results.best, results.summary["infeasible"].sum(), results.summary["failed"].sum()) == ({"a": 2}, 1, 0)
+    assert list(results.trials.query("fate == 'infeasible'")["a"]) == [1]
     assert results.search["defaults"]["outcome"] == "better"

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from hyperwoa.errors import InputError, whole_number
 from hyperwoa.expressions.expression import Expression
-from hyperwoa.importers.draft import Draft, Line
+from hyperwoa.importers.draft import LONGEST_LINE, Draft, Line
 from hyperwoa.textfiles import read_text
 
 MOST_DIGITS = 15
@@ -25,6 +25,8 @@ def lines_of(file: Path) -> Iterator[Line]:
     """The file's lines, without comments and empty lines."""
     for number, text in enumerate(read_text(file).split("\n"), 1):
         end = _CODE.match(text).end()  # type: ignore[union-attr]
+        if len(text) - end > LONGEST_LINE and text[end] != "#":
+            raise InputError(f"{Line(file, number)}: a quote is not closed")
         if code := (text[:end] if text[end : end + 1] == "#" else text).strip():
             yield Line(file, number, code)
 
@@ -44,12 +46,13 @@ def statements(lines: Iterable[Line]) -> Iterator[Line]:
 
 
 def split_outside_brackets(text: str, separator: str) -> list[str]:
-    parts, depth = [""], 0
-    for token in re.findall(rf"{_QUOTED}|.", text, re.DOTALL):
-        depth += (token in "({") - (token in ")}")
-        parts += [""] if token == separator and not depth else []
-        parts[-1] += "" if token == separator and not depth else token
-    return [part.strip() for part in parts if part.strip()]
+    parts, start, depth = [], 0, 0
+    for token in re.finditer(rf"{_QUOTED}|[(){{}}{separator}]", text):
+        depth += (token[0] in "({") - (token[0] in ")}")
+        if token[0] == separator and not depth:
+            parts.append(text[start : token.start()])
+            start = token.end()
+    return [part.strip() for part in (*parts, text[start:]) if part.strip()]
 
 
 def unquoted(text: str) -> str:

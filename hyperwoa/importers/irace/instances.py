@@ -9,6 +9,7 @@ from hyperwoa.importers.draft import Draft, Line, Listed, words_of
 from hyperwoa.importers.irace.r_values import as_character
 from hyperwoa.importers.irace.runner import Runner
 from hyperwoa.importers.irace.settings import Settings
+from hyperwoa.scenarios.target.instances import MAX_INSTANCES
 from hyperwoa.textfiles import read_text
 
 
@@ -29,7 +30,7 @@ def read_instances(draft: Draft, settings: Settings, runner: Runner, kind: str, 
         draft.require(settings.line(f"{kind}InstancesDir"), f"{kind}InstancesDir", folder)
         return draft.all_in(folder)
     listed = []
-    for line in lines:
+    for line in lines[: MAX_INSTANCES + 1]:
         with draft.at(line):
             listed.append(Listed(_words(line.text, folder, runner.splits_instances), line))
     return draft.instances(listed, runner.folder) if listed else None

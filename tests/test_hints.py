@@ -29,7 +29,7 @@ HINTS = {
         **{"catch": "", "storage": "", "n_startup_trials": "", "metric": "", "rnus": "runs", "forbiden": "forbidden"},
     },
     "target": {"timeout": "timeout_seconds", "targetRunner": "command", "estimator": "", "default": "defaults"},
-    "range": {"upper": "high", "min": "low", "hi": "high", "step": "", "distribution": "", "choice": "choices"},
+    "range": {"upper": "high", "min": "low", "hi": "high", "steps": "step", "distribution": "", "choice": "choices"},
     "algorithm": {"cma": "cma-es", "wpa": "woa", "nelder-mead": "", "bfgs": ""},
 }
 

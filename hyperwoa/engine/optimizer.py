@@ -3,6 +3,7 @@
 import contextlib
 import inspect
 import itertools
+import types
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -20,7 +21,7 @@ from hyperwoa.engine.task import Budget, Outcome, Task
 from hyperwoa.errors import InputError, unknown
 from hyperwoa.problems.lookup import get_problem
 from hyperwoa.space import Int, Params
-from hyperwoa.space.objects import Label, label_for, with_objects
+from hyperwoa.space.objects import Label, Labels, label_for, with_objects
 from hyperwoa.space.parser import labels_in, parse_domain, parse_rule
 from hyperwoa.values import plain
 
@@ -123,6 +124,8 @@ class Optimizer(Algorithm):
     >>> hyperwoa.minimize(sum, [(0, 1)], algorithm=optimizer, max_evaluations=95).nfev
     95
     """
+
+    _labels: Labels = types.MappingProxyType({})  # for one that an earlier release has pickled
 
     def __init__(
         self, function: Callable[..., Any], *, space: Mapping[str, Any] | None = None, name: str | None = None

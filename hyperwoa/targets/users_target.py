@@ -49,7 +49,7 @@ class UsersTarget(Target):
     goals: Goals = Target.goals
     needs_a_cost: bool = True  # a sweep may do without
     parameters: Sequence[str] = ()  # their names, which a constraint may have beside those of metrics
-    labels: Labels = field(default_factory=dict)  # of the choices that are objects
+    labels: Labels | None = None  # of the choices that are objects
     gives_time: bool = False  # the wall time is a metric
     gives_own_time: bool = False  # its metric `time` is what a run takes of a budget of seconds, and of its limit
     has_a_penalty: bool = False  # the study has named one

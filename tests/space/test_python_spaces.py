@@ -125,7 +125,7 @@ def is_the_best(p):
 
 def test_minimize_gives_objects_and_stores_their_texts(tmp_path):
     x0, seen = {"layers": (8,), "scale": Scale(3), "rate": parse_domain("", SPACE["rate"]).options[9]}, []
-    options = {"x0": x0, "seed": 1, "max_evaluations": 150, "out": tmp_path}
+    options = {"x0": x0, "seed": 1, "max_evaluations": 300, "algorithm": "de", "out": tmp_path}
     assert is_the_best(hyperwoa.minimize(cost, SPACE, callback=lambda x: seen.append(x), **options).x)
     assert is_the_best(seen[-1])
     assert is_the_best(hyperwoa.minimize(cost, SPACE, **options).x)

@@ -18,7 +18,7 @@ _PARAMETER = re.compile(
     \((?P<values>(?:[^|"']|{_QUOTED})*)\)\s*(?:\|(?P<condition>.*))?""",
     re.VERBOSE,
 )
-_ITEM = re.compile(rf"\s*({_QUOTED}|[^,]*?)\s*(?:,|$)")
+_ITEM = re.compile(rf"\s*+({_QUOTED}(?=\s*+(?:,|$))|[^,]*+)\s*+(?:,|$)")
 
 
 def lines_of(file: Path) -> Iterator[Line]:
@@ -100,7 +100,7 @@ def _parameters(lines: list[Line], draft: Draft) -> dict[str, Parameter]:
                 raise InputError('it is not of the form: name "switch" type (values) | condition')
             is_a_range = match["kind"] in "ir"
             items = split_outside_brackets(match["values"], ",") if is_a_range else _ITEM.findall(match["values"])
-            values = [unquoted(item) for item in items if item]
+            values = [unquoted(item.strip()) for item in items if item]
             if match["name"] in parameters:
                 raise InputError(f"{match['name']} is defined twice")
             if not values or (is_a_range and len(values) != 2):

@@ -92,7 +92,7 @@ class TargetScenario(Scenario):
         for key in sorted(tune.model_fields_set & {"algorithm", "precision"}):
             raise InputError(f"tune.{key}: it does not go with a [target]")
         if "capping" in tune.model_fields_set and tune.capping and not (self._has_a_clock and tune.race):
-            raise InputError("tune.capping: it needs racing, and time as the cost or a pattern for the metric `time`")
+            raise InputError("tune.capping: it needs time as the cost, or a pattern for the metric `time`; and racing")
         if not self._is_timed and "capping" not in tune.model_fields_set:
             tune = tune.model_copy(update={"capping": False})
         if self._goals.has_a_front:

@@ -125,7 +125,7 @@ class Optimizer(Algorithm):
     95
     """
 
-    _labels: Labels = types.MappingProxyType({})  # for one that an earlier release has pickled
+    _labels: Labels = types.MappingProxyType({})  # on an instance only if it has any, or fingerprints would change
 
     def __init__(
         self, function: Callable[..., Any], *, space: Mapping[str, Any] | None = None, name: str | None = None
@@ -135,7 +135,9 @@ class Optimizer(Algorithm):
         arguments = list(inspect.signature(function).parameters.values())
         if len(arguments) < 2:
             raise InputError(f"{name} must take (objective, seed, ...)")
-        parameters, self._labels = {}, labels_in(self.space)
+        if labels := labels_in(self.space):
+            self._labels = labels
+        parameters = {}
         for argument in arguments[2:]:
             if not isinstance(
                 default := plain(self._as_label(argument.name, argument.default)), str | int | float | None

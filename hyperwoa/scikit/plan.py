@@ -81,10 +81,8 @@ def study_of(fitting: Fitting, space: ModelSpace, candidates: int, seed: int, wo
 
 
 def _has_at_most(space: ModelSpace, points: int) -> bool:
-    return (
-        len(drawn_points(SampleSpec(method="random", points=points + 1, space=space.table), space.points, 0, []))
-        <= points
-    )
+    one_more = SampleSpec(method="random", points=points + 1, space=space.table)
+    return len(drawn_points(one_more, space.points, 0, [])) <= points
 
 
 class FoldLosses(MeanLosses):

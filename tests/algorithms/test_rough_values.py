@@ -128,6 +128,7 @@ def test_rounded_ruggedness_is_taken_apart(blunt):
     assert np.median([result.fun for result in results]) < 0.01
 
 
+@pytest.mark.slow
 def test_an_accuracy_is_climbed_in_wide_steps():
     rng = np.random.default_rng(0)
     table = rng.normal(size=(200, 5))

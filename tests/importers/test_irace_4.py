@@ -138,6 +138,7 @@ def test_iraces_own_command_line(tmp_path, cli, monkeypatch):
 CAPPING = 'maxTime = 150\nboundMax = 9\nboundPar = 10\ntrainInstancesFile = "list.txt"'
 
 
+@pytest.mark.slow
 def test_capping_where_the_cost_is_the_time(tmp_path):
     imported(tmp_path, CAPPING, runner="#!/bin/sh\nt=$(($7 < $5 ? $7 : $5)); echo $t $t", list="a\nb\nc")
     results = run_locally(tmp_path / "s.toml", tmp_path / "out")

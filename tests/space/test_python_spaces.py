@@ -123,6 +123,7 @@ def is_the_best(p):
     return (p["layers"], p["scale"], p["weights"]) == ((8, 8), SPACE["scale"][1], {0: 1, 1: 2})
 
 
+@pytest.mark.slow
 def test_minimize_gives_objects_and_stores_their_texts(tmp_path):
     x0, seen = {"layers": (8,), "scale": Scale(3), "rate": parse_domain("", SPACE["rate"]).options[9]}, []
     options = {"x0": x0, "seed": 1, "max_evaluations": 300, "algorithm": "de", "out": tmp_path}

@@ -46,6 +46,7 @@ def test_any_text_stays_one_argument(run, tmp_path):
     assert seen == {f"--x={value}\0{tmp_path}/in put/$x; y.txt\0{{x}}\0{{print $1}}\0" for value in values}
 
 
+@pytest.mark.slow
 def test_an_inactive_parameters_argument_is_left_out(tmp_path):
     solver = script(f'echo "$*" >> {tmp_path}/log; echo $#')
     depth = {"choices": [1], "when": "mode == 'deep' or not (quick or mode in ['flat'])"}

@@ -28,6 +28,7 @@ def noisy(params, instance, seed):
     return {"cost": (params["x"] - 0.3) ** 2 + np.random.default_rng(seed).normal(0, 0.01), "size": 2 * params["x"]}
 
 
+@pytest.mark.slow
 def test_hyperparameter_tuning_is_the_same_on_any_executor_and_after_a_kill(run, tmp_path, cli):
     searched = study(noisy, {"runs": 120}, defaults={"x": 0.9, "kept": [1, 2]})
     results = run(searched, tmp_path / "a")
@@ -158,6 +159,7 @@ def timed(**tune):
     return study(solver_time, {"reproducible": True, "parallel": 2} | tune, **keys)
 
 
+@pytest.mark.slow
 def test_capping_saves_time_and_never_passes_for_a_finished_run(tmp_path, cli):
     capped, whole = (
         run_locally(timed(runs=300, capping=on, proposer="random"), tmp_path / str(on)) for on in (True, False)

@@ -39,9 +39,7 @@ def import_irace(draft: Draft, file: Path | None, options: Mapping[str, str]) ->
         draft.target["instances"] = training
     elif not draft.obstacles:
         draft.refuse(settings.line("trainInstancesDir"), "the scenario has no training instances")
-    tests_line = next(
-        (settings.line(name) for name in ("testInstancesFile", "testInstancesDir") if name in settings), settings.file
-    )
+    tests_line = settings.line("testInstancesFile" if "testInstancesFile" in settings else "testInstancesDir")
     draft.set_tests(tests_line, read_instances(draft, settings, runner, "test", ""))
     draft.set_budget(settings.file, max(settings.whole("maxExperiments"), settings.whole("minExperiments")), seconds)
     _race(draft, settings, is_capping)
@@ -61,15 +59,13 @@ def _is_for_irace_3(draft: Draft, settings: Settings, read: ParameterFile, caps_
     elif lacks_a_folder and not has_a_list:
         is_old, why = True, "it names no instances"
     elif lacks_a_folder and _lists_files_in(settings.folder / _OLD_FOLDER, settings):
-        is_old, why = True, f"its instances are in {_OLD_FOLDER}"
+        is_old, why = True, "it lists files of that version's usual folder"
     else:
         is_old, why = False, "nothing in it says otherwise"
     effects = []
     if lacks_a_folder:
-        is_verbatim = has_a_list and not is_old
-        effects += [
-            "the instance list's lines are passed as they are" if is_verbatim else f"instances are in {_OLD_FOLDER}"
-        ]
+        as_they_are = "the instance list's lines are passed as they are"
+        effects += [as_they_are if has_a_list and not is_old else f"instances are in {_OLD_FOLDER}"]
     if caps_by_default and "capping" not in settings:
         effects += [f"capping is {'off' if is_old else 'on'}"]
     if effects:
@@ -79,10 +75,8 @@ def _is_for_irace_3(draft: Draft, settings: Settings, read: ParameterFile, caps_
 
 def _lists_files_in(folder: Path, settings: Settings) -> bool:
     with contextlib.suppress(InputError, OSError, ValueError):
-        return any(
-            (folder / line.text.split()[0]).is_file()
-            for line in files.lines_of(settings.named_path("trainInstancesFile"))
-        )
+        lines = files.lines_of(settings.named_path("trainInstancesFile"))
+        return any((folder / line.text.split()[0]).is_file() for line in lines)
     return False
 
 

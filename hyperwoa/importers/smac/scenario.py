@@ -8,9 +8,10 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from hyperwoa.errors import InputError, unknown
+from hyperwoa.errors import unknown
 from hyperwoa.importers import result_line
 from hyperwoa.importers.draft import Draft, Line, Listed, bare_name, resolved, words_of
+from hyperwoa.importers.smac.instances import read_instances
 from hyperwoa.importers.smac.space import read_space
 from hyperwoa.targets import template
 from hyperwoa.textfiles import read_text
@@ -158,9 +159,7 @@ class _Scenario:
             with contextlib.suppress(OSError, ValueError), (folder / word).open("rb") as file:
                 code = file.read(_WRAPPER_BYTES)
                 if all(re.search(rb"--%b(?![\w-])" % flag, code) for flag in (b"instance", b"config", b"seed")):
-                    note = (
-                        "the wrapper names --instance and --config, so it is called as AClib does. If not: --call smac"
-                    )
+                    note = "the wrapper names --config, so it is called as AClib does. If not: --call smac"
                     self._draft.note(self._line("algo"), note)
                     return True
         self._draft.note(self._line("algo"), "the wrapper is called as SMAC and ParamILS do. If not: --call aclib")
@@ -178,9 +177,8 @@ class _Scenario:
         draft.target |= {"status": result_line.status_for(figure, is_timed), "cost": result_line.pattern_of(figure)}
         draft.tune["aggregate"] = "mean"
         if not is_timed:
-            draft.target |= (
-                {"metrics": {"time": result_line.pattern_of("runtime")}} if self._limit("tuner_timeout") else {}
-            )
+            if self._limit("tuner_timeout"):
+                draft.target["metrics"] = {"time": result_line.pattern_of("runtime")}
             draft.target |= {"timeout_seconds": _KILL_FACTOR * cutoff} if cutoff else {}
             return template.as_text(cutoff, template.WORDS) if cutoff else _NO_CUTOFF
         if not cutoff:
@@ -198,36 +196,13 @@ class _Scenario:
         for name, listed in zip(names, lists, strict=True):
             with draft.at(self._line(name)):
                 if self._text(name):
-                    listed += self._listed(resolved(self._start, self._text(name)), name.replace("file", "suffix"))
+                    suffix = self._text(name.replace("file", "suffix"))
+                    listed += read_instances(draft, resolved(self._start, self._text(name)), suffix)
         size = 2 if with_specifics and any(entry.words[1:] for listed in lists for entry in listed) else 1
         training, tests = ([e._replace(words=(*e.words, "0")[:size]) for e in listed] for listed in lists)
         draft.target["instances"] = draft.instances(training, folder)
         draft.set_tests(self._line(names[1]), draft.instances(tests, folder))
         return [draft.own("instance"), "0"][: 3 - size]
-
-    def _listed(self, path: Path, suffix: str) -> list[Listed]:
-        """A line has an instance, perhaps after a seed and before its specifics."""
-        if os.path.isdir(path):  # noqa: PTH112
-            found = (file for file in path.rglob("[!.]*") if file.is_file() and file.name.endswith(self._text(suffix)))
-            listed = [Listed((str(file),), Line(path)) for file in sorted(found)]
-        else:
-            lines = (Line(path, n, text.strip()) for n, text in enumerate(read_text(path).split("\n"), 1))
-            listed = [Listed(_cells(line.text), line) for line in lines if line.text and not line.text.startswith("#")]
-        if listed and all(
-            e.words[1:] and e.words[0].lstrip("-").isdigit() and not e.words[1].isdigit() for e in listed
-        ):
-            self._draft.note(Line(path), "its seeds are not carried over")
-            listed = list({entry.words[1:]: entry._replace(words=entry.words[1:]) for entry in listed}.values())
-        if not listed:
-            raise InputError(f"{path} has no instance")
-        return [entry._replace(words=(entry.words[0], *filter(None, [" ".join(entry.words[1:])]))) for entry in listed]
-
-
-def _cells(text: str) -> tuple[str, ...]:
-    """They stand between spaces, or are quoted and stand between commas."""
-    if quoted := re.fullmatch(r'"[^"]+"(?:\s*[,\s]\s*"[^"]*")*', text):
-        return tuple(re.findall(r'"([^"]*)"', quoted[0]))
-    return tuple(text.split())
 
 
 def _is_a_slip(spelling: str) -> bool:

@@ -52,6 +52,8 @@ def count_differences(comparison: Comparison) -> int:
     if then and now and then != now:  # a later scheduler may choose better
         print(f"{comparison.title}: SKIPPED, since the scheduler's version was {then} and is now {now}")
         return 0
+    if USED in released and set(current.get(USED, ())) >= set(released[USED]):  # an import may write more keys
+        current = current | {USED: released[USED]}
     changed = [key for key in released if key not in current or current[key] != released[key]]
     print(f"{comparison.title}: {len(released) - len(changed):,} of {len(released):,} as released")
     show_differences(changed, released, current)

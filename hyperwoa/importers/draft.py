@@ -11,12 +11,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from hyperwoa.errors import InputError
+from hyperwoa.scenarios.target.arguments import IS_A_PATH
 from hyperwoa.scenarios.target.instances import MAX_INSTANCES
 from hyperwoa.targets import template
 from hyperwoa.text import count
 
 DEFAULT_RUNS = 1_000
 LONGEST_LINE = 10_000  # characters of a command, a value or an instance
+_LARGEST_EXACT = 1e15  # a larger number stays text, since a float might not keep all its digits
 _FOR_A_SHELL = re.compile(r"[$`;&|<>()*?]")
 _QUOTED_FOR_A_SHELL = re.compile(r"""\\.|'[^']*'|"[^"$`]*\"""")
 _LOOKALIKES = re.compile("[\u2018\u2019\u201c\u201d]")
@@ -48,6 +50,15 @@ def words_of(text: str) -> list[str]:
         return shlex.split(text)
     except ValueError as error:
         raise InputError(f"{text[:60]!r} cannot be split into words: {error}") from None
+
+
+def typed(text: str, form: str = "") -> Any:
+    """The text as a number, provided that a placeholder of this `form` would give the program the very same text."""
+    for kind in (int, float):
+        with contextlib.suppress(ValueError):
+            if abs(number := kind(text)) < _LARGEST_EXACT and template.as_text(number, form) == text:
+                return number
+    return text
 
 
 def bare_name(name: str) -> str:
@@ -168,4 +179,4 @@ class Draft:
 
 
 def _is_a_path(word: str) -> bool:
-    return not word.startswith("-") and bool(re.search(r"/|\.[^\W\d]\w*$", word))
+    return not word.startswith("-") and bool(IS_A_PATH.search(word))

@@ -12,9 +12,8 @@ from hyperwoa.compiled.aliases import Matrix, Vector
 from hyperwoa.engine.session import search_box
 from hyperwoa.engine.task import Budget, Outcome
 from hyperwoa.errors import InputError, match_name, real_number, whole_number
-from hyperwoa.optimize.result import as_scipys
+from hyperwoa.optimize.result import as_scipys, given_x
 from hyperwoa.problems.problem import Problem, names_of
-from hyperwoa.space.objects import with_objects
 from hyperwoa.targets.optimizer_on_problem import default_evaluations
 from hyperwoa.text import describe_exactly
 from hyperwoa.values import onto_bounds
@@ -106,19 +105,16 @@ def adapt_callback(callback: Any, describe: Callable[[Outcome], dict[str, Any]])
         names = [parameter.name for parameter in parameters]
         required = sum(p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD for p in parameters)
 
-    def best_x(outcome: Outcome) -> Any:
-        return with_objects(x) if isinstance(x := describe(outcome)["x"], dict) else x
-
     def call(outcome: Outcome, progress: float) -> bool:
         try:
             if names == ["intermediate_result"]:
                 return bool(callback(intermediate_result=as_scipys(describe(outcome))))
             if "convergence" in names:
-                return bool(callback(best_x(outcome), convergence=progress))
+                return bool(callback(given_x(describe(outcome)), convergence=progress))
             if required >= 2:
-                return bool(callback(best_x(outcome), progress))
+                return bool(callback(given_x(describe(outcome)), progress))
             takes_x = names[:1] in (["x"], ["xk"])
-            return bool(callback(best_x(outcome) if takes_x else as_scipys(describe(outcome))))
+            return bool(callback(given_x(describe(outcome)) if takes_x else as_scipys(describe(outcome))))
         except StopIteration:
             return True
 

@@ -34,9 +34,13 @@ def _scipys_class() -> Any:
     return OptimizeResult
 
 
+def given_x(fields: dict[str, Any]) -> Any:
+    """The point as the user's code gets it."""
+    return with_objects(fields["x"]) if isinstance(fields["x"], dict) else fields["x"]
+
+
 def as_scipys(fields: dict[str, Any]) -> "OptimizeResult":
-    x = fields.get("x")
-    return _scipys_class()(fields | {"x": with_objects(x)} if isinstance(x, dict) else fields)
+    return _scipys_class()(fields | {"x": given_x(fields)} if "x" in fields else fields)
 
 
 def result_fields(

@@ -23,7 +23,7 @@ from hyperwoa.usercode.fingerprint import Reading, fingerprint
 
 _LEAST_TO_RACE = 3  # candidates' worth of fits
 _MOST_LISTED = 10_000  # candidates that are drawn to see whether the space is smaller than the budget
-_USUAL_IN_FLIGHT = 4  # up to this many workers, the search is the same
+USUAL_IN_FLIGHT = 4  # up to this many workers, the search is the same
 
 
 class FoldScenario(TargetScenario):
@@ -75,7 +75,7 @@ def study_of(fitting: Fitting, space: ModelSpace, candidates: int, seed: int, wo
     tune = {"runs": runs, "space": space.table, "aggregate": "mean", "ablation": False}
     if workers is None:
         tune["reproducible"] = False
-    elif workers > _USUAL_IN_FLIGHT:
+    elif workers > USUAL_IN_FLIGHT:
         tune["parallel"] = workers
     return parse_spec(table | {"target": target | {"defaults": space.defaults}, "tune": tune})
 

@@ -19,7 +19,7 @@ from sklearn.utils.validation import _check_method_params
 from hyperwoa.errors import InputError, NothingWorked, StudyError, match_name
 from hyperwoa.executors.base import Options
 from hyperwoa.scikit.cv_results import Fits, cv_results, read_fits
-from hyperwoa.scikit.plan import FoldScenario, plan_of, study_of
+from hyperwoa.scikit.plan import USUAL_IN_FLIGHT, FoldScenario, plan_of, study_of
 from hyperwoa.scikit.space import ModelSpace
 from hyperwoa.scikit.target import FitFailed, Fitting
 from hyperwoa.space.objects import with_objects
@@ -172,7 +172,7 @@ class SearchCV(RandomizedSearchCV):
         """None for all that a cluster has."""
         if executor == "local":
             return joblib.effective_n_jobs(self.n_jobs)
-        return 4 if self.n_jobs is None else self.n_jobs if self.n_jobs >= 0 else None
+        return USUAL_IN_FLIGHT if self.n_jobs is None else self.n_jobs if self.n_jobs >= 0 else None
 
     def _seed(self) -> int:
         if self.random_state is None and self.out is not None:  # or it could never go on there

@@ -318,9 +318,8 @@ class RacingScheduler(Budgeted):
         self.history.publish_scores(candidate for candidate in race.alive if candidate in self._capped)
         is_exact = self.rules.most_pairs is not None and len(race.pairs) >= self.rules.most_pairs
         finishers = [candidate for candidate in race.alive if candidate not in self._capped]
-        if (
-            self.rules.most_pairs and self.rules.whole_round
-        ):  # a mean over what the runs allowed cannot beat a whole one
+        # A mean over as much as the runs allowed cannot beat a whole one.
+        if self.rules.most_pairs and self.rules.whole_round:
             enough = min(len(race.pairs), len(self._trials[self.incumbent].pairs))
             finishers = [candidate for candidate in finishers if len(self._trials[candidate].pairs) >= enough]
         self.history.publish_scores(self.elites.admit(finishers, is_exact, self._pairs_to_prove(race)))

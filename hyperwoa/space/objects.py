@@ -69,6 +69,6 @@ def with_labels(params: Mapping[str, Any], labels: Labels) -> dict[str, Any]:
 
 def with_objects(params: Mapping[str, Any], labels: Labels | None = None) -> dict[str, Any]:
     """What the user's code is given. `labels` are needed for values that have been stored, and so are mere texts."""
-    known = {name: labels[name].get(params[name]) for name in labels or () if isinstance(params.get(name), str)}  # type: ignore[index]
-    found = {name: known.get(name) or value for name, value in params.items()}
-    return {name: value.value if isinstance(value, Label) else value for name, value in found.items()}
+    if labels:
+        params = {n: labels.get(n, {}).get(v, v) if isinstance(v, str) else v for n, v in params.items()}
+    return {name: value.value if isinstance(value, Label) else value for name, value in params.items()}

@@ -30,7 +30,7 @@ from hyperwoa.values import distinct, identity, is_rounding_of, onto_whole, plai
 _KEYS = ("low", "high", "log", "digits", "step", "quantiles", "choices", "ordered", "when")
 _ENDS = (("low", "high"), ("lower", "upper"), ("min", "max"), ("start", "stop"), ("from", "to"))
 _STEPS = ("steps", "by", "num", "count", "type")
-_MOST_DIGITS = 15  # a float holds no more
+MOST_DIGITS = 15  # a float holds no more
 _MOST_STEPS = 100_000
 _SWITCH = Choice((False, True))
 
@@ -92,7 +92,7 @@ def parse_domain(label: str, spec: Any, whole: bool | None = None) -> Domain:
         return _choices(label, spec) if "choices" in spec else _range(label, spec, whole)
     if whole:
         raise InputError(f"{label} takes whole numbers, so it has no digits")
-    digits = whole_number("digits", spec["digits"], 0, _MOST_DIGITS)
+    digits = whole_number("digits", spec["digits"], 0, MOST_DIGITS)
     real = None if "choices" in spec else _range(label, spec, whole=False)
     if real is None or not all(is_rounding_of(end, round(end, digits)) for end in (real.low, real.high)):
         raise InputError(f"digits = {digits} needs a range whose ends have no more digits than that")

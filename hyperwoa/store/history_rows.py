@@ -27,6 +27,7 @@ class Rows(PointRows):
         """`names` are those of the parameters. In rows that hyperwoa wrote, `params` has them all."""
         self._params = table.find("params") if "params" not in names else None
         super().__init__(table, names if self._params is None else ())
+        self._used.add(self._params)
         self._left_out = collections.defaultdict[str, list[str]](list)
         self._goals, self._status, self._details = goals, self.find("status", "state"), table.find("details")
         needed = dict.fromkeys(name for name in (*goals.objectives, *goals.constrained) if name not in names)

@@ -8,9 +8,9 @@ from typing import NamedTuple
 from hyperwoa.errors import InputError, whole_number
 from hyperwoa.expressions.expression import Expression
 from hyperwoa.importers.draft import LONGEST_LINE, Draft, Line
+from hyperwoa.space.parser import MOST_DIGITS
 from hyperwoa.textfiles import read_text
 
-MOST_DIGITS = 15
 _QUOTED = r"""(?:"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')"""
 _CODE = re.compile(rf"""(?:[^#"']|{_QUOTED})*+""")
 _PARAMETER = re.compile(

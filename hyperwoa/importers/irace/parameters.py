@@ -1,6 +1,7 @@
 """irace's parameters as a space, and as the arguments of a command."""
 
 import contextlib
+import functools
 import itertools
 import math
 import shlex
@@ -8,22 +9,13 @@ from typing import Any
 
 from hyperwoa.errors import InputError, unknown
 from hyperwoa.expressions.expression import Expression
-from hyperwoa.importers.draft import words_of
-from hyperwoa.importers.irace.files import MOST_DIGITS, Parameter
-from hyperwoa.space.parser import parse_domain
+from hyperwoa.importers.draft import typed, words_of
+from hyperwoa.importers.irace.files import Parameter
+from hyperwoa.space.parser import MOST_DIGITS, parse_domain
 from hyperwoa.targets import template
 
 _MOST_BOUNDING = 8  # parameters that one end of a range may name
-_LARGEST_EXACT = 1e15  # a larger number stays text, since a float might not keep all its digits
-
-
-def _typed(text: str) -> Any:
-    """The text as a number, provided that the runner would be given the very same text for it."""
-    for kind in (int, float):
-        with contextlib.suppress(ValueError):
-            if abs(number := kind(text)) < _LARGEST_EXACT and template.as_text(number, template.WORDS) == text:
-                return number
-    return text
+_typed = functools.partial(typed, form=template.WORDS)  # as R writes numbers
 
 
 def require_names(expression: Expression, parameters: dict[str, Parameter]) -> None:

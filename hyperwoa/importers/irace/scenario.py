@@ -9,11 +9,12 @@ from hyperwoa.errors import InputError
 from hyperwoa.expressions.expression import Expression
 from hyperwoa.importers.draft import Draft
 from hyperwoa.importers.irace import files
-from hyperwoa.importers.irace.files import MOST_DIGITS, ParameterFile
+from hyperwoa.importers.irace.files import ParameterFile
 from hyperwoa.importers.irace.instances import read_instances
 from hyperwoa.importers.irace.parameters import arguments_of, domain_of, require_names, value_of
 from hyperwoa.importers.irace.runner import Runner
 from hyperwoa.importers.irace.settings import ONLY_IN_3, ONLY_IN_4, Settings
+from hyperwoa.space.parser import MOST_DIGITS
 
 _OLD_FOLDER = "./Instances"  # irace 3.5's default for trainInstancesDir; irace 4 has none
 _USUAL_DIGITS, _USUAL_FIRST_TEST = 4, 5

@@ -12,8 +12,8 @@ from typing import Any
 
 from hyperwoa.errors import InputError, unknown
 from hyperwoa.expressions.expression import Expression
-from hyperwoa.importers.draft import Draft, Line
-from hyperwoa.importers.smac.rules import Parameter, ReadSpace, joined, quoted, typed
+from hyperwoa.importers.draft import Draft, Line, typed
+from hyperwoa.importers.smac.rules import Parameter, ReadSpace, joined, quoted
 from hyperwoa.space.parser import parse_domain
 from hyperwoa.textfiles import read_text
 

@@ -14,15 +14,6 @@ _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator
 _RESERVED = ("and", "or", "not", "in", "true", "false", "na")
 
 
-def typed(text: str) -> Any:
-    """The text as a number, provided that the wrapper would be given the very same text for it."""
-    for kind in (int, float):
-        with contextlib.suppress(ValueError):
-            if abs(number := kind(text)) < 1e15 and str(number) == text:
-                return number
-    return text
-
-
 def quoted(name: str) -> str:
     return name if re.fullmatch(r"[A-Za-z_]\w*", name) and name.lower() not in _RESERVED else f"`{name}`"
 

@@ -11,7 +11,7 @@ from hyperwoa.targets.named_files import NamedFile, Role
 
 _SCRIPTS = (".py", ".sh", ".r", ".jl", ".pl", ".rb", ".js", ".jar")
 _FLAG_AND_TEXT = re.compile(r"(-[^=]*=)?(.*)", re.DOTALL)
-_IS_A_PATH = re.compile(r"/|\.[^\W\d]\w*$")  # anything else may be just a word
+IS_A_PATH = re.compile(r"/|\.[^\W\d]\w*$")  # anything else may be just a word
 _OUTPUT_NAME = re.compile(r"(?i)out(?:file|dir)?\d*(?:\.\w+)?")
 _OUTPUT_FLAG = re.compile(r"--?out(?:put)?(?:[-_]?(?:file|dir|folder|path))?=?")
 # Programs that run another, and the arguments that they may have before it.
@@ -74,7 +74,7 @@ class Arguments:
             return argument
         is_launched = not flag and _LAUNCHER.fullmatch(earlier[0]) and all(map(_OF_A_LAUNCHER.fullmatch, earlier))
         is_output = _OUTPUT_NAME.fullmatch(path.name) or _OUTPUT_FLAG.fullmatch(flag or earlier[-1])
-        is_a_word = not _IS_A_PATH.search(text)
+        is_a_word = not IS_A_PATH.search(text)
         if Path(text).is_absolute() or (is_launched and _is_file(path) and not is_output):
             return flag + self._enter(path, "fixed")
         if is_a_word and self._folder and not self._is_declared(path):
@@ -102,7 +102,7 @@ class Arguments:
             return path
         if os.sep in text and os.path.isdir(path):  # noqa: PTH112
             return path
-        if self._folder and _IS_A_PATH.search(text) and _is_file(path := self._path(self._folder, text)):
+        if self._folder and IS_A_PATH.search(text) and _is_file(path := self._path(self._folder, text)):
             return path
         return None
 

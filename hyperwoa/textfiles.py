@@ -3,6 +3,7 @@
 import codecs
 import json
 import logging
+import os
 from pathlib import Path
 from typing import Any
 
@@ -56,3 +57,7 @@ def read_json(path: Path) -> Any:
         return json.loads(read_text(path))
     except json.JSONDecodeError as error:
         raise InputError(f"{path} is not JSON: {error}") from None
+
+
+def is_configuration_file(value: Any) -> bool:
+    return isinstance(value, os.PathLike) or (isinstance(value, str) and value.lower().endswith(".json"))

@@ -19,7 +19,6 @@ from hyperwoa.engine.evaluator import BLANK
 from hyperwoa.engine.optimizer import Optimizer
 from hyperwoa.errors import InputError
 from hyperwoa.problems.catalog import BUILT_IN
-from hyperwoa.problems.jitted import seed_numba
 from hyperwoa.problems.lookup import expand_names, get_problem
 
 _MOST_HELPERS = 3
@@ -82,7 +81,6 @@ def compile_part(name: str) -> str:
     """Compile an algorithm, or `PROBLEMS`. Returns `name`."""
     with quiet():
         if name == PROBLEMS:
-            seed_numba(0)
             for problem in map(get_problem, BUILT_IN):
                 problem(problem.bounds[:, 1])
                 problem.constraints(problem.bounds[:, 1])

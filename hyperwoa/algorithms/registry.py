@@ -1,7 +1,5 @@
 """Finds algorithms by name, and reads the configurations that searches write."""
 
-import json
-import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -34,6 +32,7 @@ from hyperwoa.cautions import read_best
 from hyperwoa.engine.algorithm import Algorithm
 from hyperwoa.errors import InputError, match_name
 from hyperwoa.space import Params
+from hyperwoa.textfiles import is_configuration_file
 
 DEFAULT = "modular"  # the algorithm for parameters that name none
 _COMPILED_BASELINES = (pso, gwo, compiled_sca, abc, compiled_mfo, ba, fa, jade)
@@ -79,18 +78,6 @@ def get_algorithm(name: Any) -> Algorithm:
         return _SPELLINGS[match_name("algorithm", name, _SPELLINGS)]
     except InputError:
         return ALGORITHMS[match_name("algorithm", name, ALGORITHMS)]  # suggests only proper names
-
-
-def read_stored(algorithm: str, text: str) -> Params:
-    """A row's `params`, with those that `Algorithm.stored` left out."""
-    params, ours = json.loads(text), ALGORITHMS.get(algorithm)
-    if ours and ours.parameters.keys() <= (whole := ours.implied | params).keys():
-        return dict(sorted(whole.items()))
-    return params
-
-
-def is_configuration_file(value: Any) -> bool:
-    return isinstance(value, os.PathLike) or (isinstance(value, str) and value.lower().endswith(".json"))
 
 
 def read_configuration(source: Any, folder: Path = Path()) -> tuple[Any, Params]:

@@ -14,7 +14,7 @@ from collections.abc import Iterator
 from types import SimpleNamespace
 from typing import Any
 
-from hyperwoa.algorithms.registry import choose, is_configuration_file
+from hyperwoa.algorithms.registry import choose
 from hyperwoa.cli.problem_flags import parse_value
 from hyperwoa.cli.text import jsonable, print_rows, say
 from hyperwoa.driver.signals import sigterm_interrupts
@@ -27,6 +27,7 @@ from hyperwoa.problems.user_function import UserFunction
 from hyperwoa.space import Params
 from hyperwoa.targets.optimizer_on_problem import Limits
 from hyperwoa.text import describe_point, printable
+from hyperwoa.textfiles import is_configuration_file
 
 
 def limits(evaluations: float | None, iterations: float | None, target: float | None) -> Limits:

@@ -4,7 +4,6 @@ The generator is SplitMix64. Each output depends only on the counter, so filling
 and gives the very numbers that single draws would.
 """
 
-import hashlib
 import math
 import statistics
 
@@ -17,11 +16,6 @@ from hyperwoa.compiled.vecmath import cos_turns, log, sin_turns
 
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
 _QUANTILES = np.array([statistics.NormalDist().inv_cdf((k + 0.5) / 4096) for k in range(4096)], dtype=np.float32)
-
-
-def derive_seed(*parts: object) -> int:
-    """A 63-bit seed that depends on `parts` and on nothing else."""
-    return int.from_bytes(hashlib.blake2b(repr(parts).encode(), digest_size=8).digest()) >> 1
 
 
 @inline

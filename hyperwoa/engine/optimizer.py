@@ -11,7 +11,6 @@ import numpy as np
 
 from hyperwoa.compiled.aliases import Matrix, Vector
 from hyperwoa.compiled.arrays import copy
-from hyperwoa.compiled.draws import derive_seed
 from hyperwoa.compiled.jit import kernel
 from hyperwoa.engine.algorithm import Algorithm, open_session
 from hyperwoa.engine.evaluator import Evaluator, evaluate, next_iteration
@@ -20,6 +19,7 @@ from hyperwoa.engine.session import Session
 from hyperwoa.engine.task import Budget, Outcome, Task
 from hyperwoa.errors import InputError, unknown
 from hyperwoa.problems.lookup import get_problem
+from hyperwoa.seeds import derive_seed
 from hyperwoa.space import Int, Params
 from hyperwoa.space.objects import Label, Labels, label_for, with_objects
 from hyperwoa.space.parser import labels_in, parse_domain, parse_rule

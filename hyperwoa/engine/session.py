@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from hyperwoa.compiled.aliases import Matrix, Vector
-from hyperwoa.compiled.draws import derive_seed
 from hyperwoa.engine.evaluator import BLANK, STATE, TRACE_LENGTH, UNLIMITED, Evaluator, Message, Stop, first_state, link
 from hyperwoa.engine.python_calls import ObjectiveStopped, PythonCalls, as_the_user
 from hyperwoa.engine.repeats import RepeatFilter
@@ -21,6 +20,7 @@ from hyperwoa.problems.constraints import Between
 from hyperwoa.problems.instances import Move
 from hyperwoa.problems.problem import Definition, Native, Problem, definition
 from hyperwoa.problems.user_function import UserFunction
+from hyperwoa.seeds import derive_seed
 
 _HOOK = ctypes.CFUNCTYPE(None, ctypes.c_int64)
 _Fields = collections.namedtuple("_Fields", STATE.names or ())  # type: ignore[misc]

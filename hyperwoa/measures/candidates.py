@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from hyperwoa.algorithms.registry import read_stored
 from hyperwoa.search.losses import as_ratio
+from hyperwoa.store.params import read_stored
 from hyperwoa.store.reader import Reader, origin
 from hyperwoa.values import distinct, is_mixed, is_same
 

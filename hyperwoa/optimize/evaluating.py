@@ -3,9 +3,8 @@
 import contextlib
 import functools
 import importlib
-import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -54,19 +53,9 @@ class Evaluating(Work):
         wrapped = [getattr(function, "function", None) for function in functions]
         return [*functions, *wrapped, *(getattr(item, "args", ()) for item in called)]
 
-    @functools.cached_property
-    def _seed_numba(self) -> Callable[[int], None] | None:
-        if "numba" not in sys.modules:
-            return None
-        from hyperwoa.problems.jitted import seed_numba
-
-        return seed_numba
-
     def evaluate(self, chunk: Chunk) -> Answer:
         if self.noise:
-            seed = self.noise.seed(chunk.numbers[0])
-            if self._seed_numba:
-                self._seed_numba(seed)
+            self.noise.seed(chunk.numbers[0])
         began = time.perf_counter()
         try:
             return Answer(self.functions.read(chunk.points), time.perf_counter() - began)
@@ -87,8 +76,7 @@ class Evaluating(Work):
                         importlib.import_module(module)
                 if self.functions.objective:
                     self.functions.objective.native(bundle[0].points.shape[1])
-            if self.noise and self._seed_numba:
-                self._seed_numba(0)
+            _ = self.noise
 
     def execute(self, bundle: list[Chunk]) -> list[Answer]:
         """Answer the chunks in order, but stop at an error or once they have taken far longer than expected."""

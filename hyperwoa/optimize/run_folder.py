@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from hyperwoa.algorithms.registry import read_stored
 from hyperwoa.engine.task import Budget
 from hyperwoa.errors import InputError, StudyError
 from hyperwoa.optimize.backend import Revision
@@ -23,6 +22,7 @@ from hyperwoa.space import Choice
 from hyperwoa.store import manifest
 from hyperwoa.store.evaluation_log import EvaluationLog
 from hyperwoa.store.evaluations import BEST_KNOWN, has_succeeded, named_variables, read_evaluations
+from hyperwoa.store.params import read_stored
 from hyperwoa.store.parts import list_parts
 from hyperwoa.store.schema import EVALUATIONS
 from hyperwoa.store.writer import ONE_RUN, Writer, opened, results_folder

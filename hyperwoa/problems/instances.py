@@ -6,10 +6,10 @@ import numpy as np
 
 from hyperwoa.compiled.aliases import Matrix, Vector
 from hyperwoa.compiled.arrays import clip, dot
-from hyperwoa.compiled.draws import derive_seed
 from hyperwoa.compiled.intrinsics import call_function
 from hyperwoa.compiled.jit import inline, kernel
 from hyperwoa.errors import whole_number
+from hyperwoa.seeds import derive_seed
 
 MAX_ROTATED_DIM = 2_000
 _NONE = np.empty((0, 0))

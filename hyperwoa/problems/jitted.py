@@ -2,14 +2,13 @@
 
 import functools
 import pickle
-import random
 from typing import Any
 
 import numba
 import numpy as np
 from numba.core.errors import NumbaError
 
-from hyperwoa.compiled.jit import address_of, kernel
+from hyperwoa.compiled.jit import address_of
 from hyperwoa.problems.instances import Move
 from hyperwoa.problems.problem import Native
 
@@ -35,9 +34,3 @@ def bind(function: Any, args: tuple[Any, ...], dim: int) -> Native | None:
         return None
     # A move by zero hands the function a copy of each point, which it is free to change.
     return bound and Native(address_of(bound), Move(np.zeros((2, dim))))
-
-
-@kernel
-def seed_numba(seed: int) -> None:
-    np.random.seed(seed)
-    random.seed(seed)

@@ -1,9 +1,8 @@
 """Users' objectives and bounds, checked and turned into problems."""
 
 import contextlib
-import random
 import reprlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import astuple, replace
 from typing import Any
 
@@ -12,7 +11,6 @@ import numpy as np
 from hyperwoa.compiled.aliases import Matrix, Vector
 from hyperwoa.errors import InputError
 from hyperwoa.problems.constraints import Between, parse_constraints
-from hyperwoa.problems.jitted import seed_numba
 from hyperwoa.problems.metric_limits import MetricLimits, is_on_metrics
 from hyperwoa.problems.named import ByName, NamedVariables
 from hyperwoa.problems.problem import MAX_DIM, Problem, names_of
@@ -20,25 +18,13 @@ from hyperwoa.problems.user_function import UserFunction
 from hyperwoa.problems.values import describe
 from hyperwoa.text import describe_exactly
 from hyperwoa.usercode.fingerprint import fingerprint
+from hyperwoa.usercode.noise import seeded
 
 
 def seeded_globals(seed: int, problem: Problem, always: bool = False) -> contextlib.AbstractContextManager[None]:
     """Seed the global generators that a user's noisy objective may draw from, and then restore them."""
     runs_user_code = always or problem._constraints or isinstance(problem._objective, UserFunction)
     return seeded(seed) if runs_user_code else contextlib.nullcontext()
-
-
-@contextlib.contextmanager
-def seeded(seed: int) -> Iterator[None]:
-    seed_numba(seed % 2**32)
-    numpy_state, python_state = np.random.get_state(), random.getstate()
-    np.random.seed(seed % 2**32)
-    random.seed(seed)
-    try:
-        yield
-    finally:
-        np.random.set_state(numpy_state)
-        random.setstate(python_state)
 
 
 def parse_bounds(bounds: Any) -> Matrix:

@@ -4,13 +4,13 @@ import functools
 import itertools
 from typing import Any
 
-from hyperwoa.algorithms.registry import read_stored
 from hyperwoa.measures.comparison import ranking
 from hyperwoa.measures.configurations import Configurations, configurations_of, stated_cost
 from hyperwoa.measures.problem_tests import ProblemTests
 from hyperwoa.measures.run_table import RunTable
 from hyperwoa.report import figures
 from hyperwoa.store.labels import varied_params
+from hyperwoa.store.params import read_stored
 from hyperwoa.store.reader import Reader
 
 

@@ -9,7 +9,6 @@ import pandas as pd
 from hyperwoa.measures.problem_tests import TALLY, ProblemTests
 from hyperwoa.measures.run_table import CELL, RunTable
 from hyperwoa.measures.solutions import best_runs
-from hyperwoa.problems.lookup import get_problem
 from hyperwoa.report.compared import Compared
 from hyperwoa.report.headline import blocks
 from hyperwoa.report.section import MOST_UNFOLDED, Section, first_of
@@ -168,6 +167,8 @@ def _design(problem: str, best: pd.DataFrame, built_in: str | None, shown: str) 
 
 def _shortest(design: str, point: list[float]) -> list[str]:
     """The best designs lie on their constraints, so rounding can carry them outside."""
+    from hyperwoa.problems.lookup import get_problem  # here, since it loads numba
+
     problem = get_problem(design)
     for digits in range(_DESIGN_DIGITS, _EXACT_DIGITS):
         texts = [f"{value:.{digits}g}" for value in point]

@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import pandas as pd
 
-from hyperwoa.algorithms.registry import read_stored
 from hyperwoa.measures.by_problem import best_by_problem, standings
 from hyperwoa.measures.configurations import Configurations
 from hyperwoa.measures.run_table import CELL
 from hyperwoa.report.compared import Compared
 from hyperwoa.report.metric_sections import heat_map_of, responses_of, table_of
 from hyperwoa.report.section import MOST_UNFOLDED, Section
+from hyperwoa.store.params import read_stored
 from hyperwoa.text import count, describe_ratio, first_few
 
 _MEAN_RANK = "mean rank"

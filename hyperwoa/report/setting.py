@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from hyperwoa.measures.run_table import CELL, RunTable
-from hyperwoa.targets.optimizer_on_problem import default_evaluations
+from hyperwoa.targets.runs import default_evaluations
 from hyperwoa.text import count
 
 

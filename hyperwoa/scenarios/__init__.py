@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from hyperwoa.scenarios.base import Scenario
-from hyperwoa.scenarios.optimizer.scenario import OptimizerScenario
 from hyperwoa.scenarios.spec import ScenarioSpec
 from hyperwoa.scenarios.target.scenario import TargetScenario
 
@@ -15,4 +14,6 @@ def read_scenario(
     """The results folder already has these of the user's problems, and these revisions of algorithms."""
     if spec.target:
         return TargetScenario(spec, spec.target, folder)
+    from hyperwoa.scenarios.optimizer.scenario import OptimizerScenario  # here, since it loads numba
+
     return OptimizerScenario(spec, folder, stored_names, stored_revisions or {})

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hyperwoa.compiled.draws import derive_seed
 from hyperwoa.errors import whole_number
 from hyperwoa.scenarios.spec import MAX_LISTED, ScenarioSpec, TuneSpec
+from hyperwoa.seeds import derive_seed
 from hyperwoa.stats import LEAST_OBSERVATIONS
 from hyperwoa.targets.runs import Case
 

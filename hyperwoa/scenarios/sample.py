@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from hyperwoa.compiled.draws import derive_seed
 from hyperwoa.errors import InputError
 from hyperwoa.proposers.base import key_of
 from hyperwoa.scenarios.spec import MAX_LISTED, SampleSpec
+from hyperwoa.seeds import derive_seed
 from hyperwoa.space import Params, Space
 from hyperwoa.space.sampling import Sampler
 from hyperwoa.store.point_rows import PointRows

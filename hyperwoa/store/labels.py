@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from hyperwoa.algorithms.registry import ALGORITHMS, read_stored
+from hyperwoa.store.params import our_algorithm, read_stored
 from hyperwoa.text import describe_value
 from hyperwoa.values import identity
 
@@ -31,7 +31,7 @@ def _names(algorithm: str, texts: list[str]) -> list[str]:
     if not varied:
         return [algorithm] * len(texts)
     if len(varied) > _MOST_NAMED:
-        ours = ALGORITHMS.get(algorithm)
+        ours = our_algorithm(algorithm, params[0])
         return [
             f"{algorithm} (defaults)" if ours and not ours.changes(p) else f"{algorithm} #{n}"
             for n, p in enumerate(params, 1)

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hyperwoa.problems.catalog import BUILT_IN
 from hyperwoa.targets.runs import signed_error
 
 
@@ -14,9 +13,15 @@ def stated_optima(manifest: dict[str, Any]) -> dict[str, float]:
     return {name: value for name, value in manifest["optima"].items() if value is not None}
 
 
+def _minimum_of(design: str) -> Any:
+    from hyperwoa.problems.catalog import BUILT_IN  # here, since it loads numba
+
+    return BUILT_IN[design].minimum
+
+
 def correct_errors(runs: pd.DataFrame, manifest: dict[str, Any]) -> None:
     """A user's optimum that is beaten gives a negative error. A design's is only rounded, and gives 0."""
-    designs = {name: BUILT_IN[name].minimum for name, kind in manifest["problem_kinds"].items() if kind == "design"}
+    designs = {name: _minimum_of(name) for name, kind in manifest["problem_kinds"].items() if kind == "design"}
     if not (optima := stated_optima(manifest) | designs):
         return
     optimum = runs["problem"].map(optima).astype(float)

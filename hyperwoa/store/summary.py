@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from hyperwoa.algorithms.registry import read_stored
 from hyperwoa.goals import Goals
 from hyperwoa.store import upgrade
 from hyperwoa.store.description import description_of
@@ -16,6 +15,7 @@ from hyperwoa.store.folder import Folder
 from hyperwoa.store.metrics import beside, excesses_of, metrics_of, violations_by_instance
 from hyperwoa.store.nodes import read_nodes, speeds_of
 from hyperwoa.store.optima import correct_errors
+from hyperwoa.store.params import read_stored
 from hyperwoa.store.parts import read_runs
 from hyperwoa.store.retired import is_current, read_retired
 from hyperwoa.store.schema import SCHEMA

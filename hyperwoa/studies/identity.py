@@ -9,12 +9,12 @@ import numpy as np
 import pyarrow.compute as pc
 from pydantic import BaseModel
 
-from hyperwoa.algorithms.registry import read_stored
 from hyperwoa.engine.parameters import REVISION
 from hyperwoa.errors import InputError
 from hyperwoa.scenarios.optimizer.revisions import REVISION_OF
 from hyperwoa.store import upgrade
 from hyperwoa.store.folder import Folder
+from hyperwoa.store.params import read_stored
 from hyperwoa.store.parts import read_runs, scan
 from hyperwoa.studies.plan import Plan
 from hyperwoa.studies.study import plan_for

@@ -26,7 +26,6 @@ from hyperwoa.store.writer import CODE_FILE
 from hyperwoa.studies.study import plan_of
 from hyperwoa.system import require_posix
 from hyperwoa.targets.base import Target
-from hyperwoa.targets.optimizer_on_problem import Limits, OptimizerOnProblem
 from hyperwoa.targets.runs import CAPPED, STOPPED, Case, Configuration, Result, Run
 from hyperwoa.text import last_line
 from hyperwoa.usercode.reference import tolerating_changes
@@ -103,6 +102,8 @@ def _target(folder: Folder, run: Run, study: str | None) -> Target:
     if study is not None:
         return plan_of(study).target.for_replay(run.case, identity)
     if kind not in ("own", "instance") and f"optimizer {run.configuration.algorithm}" not in identity:
+        from hyperwoa.targets.optimizer_on_problem import Limits, OptimizerOnProblem  # here, since it loads numba
+
         return OptimizerOnProblem(identity["seed"], Limits()).for_replay(run.case, identity)  # it needs no user's code
     if not folder.exists(CODE_FILE):
         raise InputError(f"{folder.label} does not hold this run's code; name the study file with --study")

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from hyperwoa.compiled.draws import derive_seed
 from hyperwoa.errors import InputError, at_key, match_name, whole_number
 from hyperwoa.fidelity import Threshold
 from hyperwoa.goals import TIME
@@ -25,6 +24,7 @@ from hyperwoa.search.proposing import FromRuns, FromScores, Points
 from hyperwoa.search.race_rules import Rules
 from hyperwoa.search.scheduler import Proposer
 from hyperwoa.search.stopping import Stopping
+from hyperwoa.seeds import derive_seed
 from hyperwoa.studies.plan import Plan
 from hyperwoa.studies.schema import StudySpec
 from hyperwoa.targets.runs import Case, Configuration, Run

@@ -15,13 +15,12 @@ from typing import Any
 from hyperwoa.errors import InputError
 from hyperwoa.fidelity import Curve
 from hyperwoa.goals import COST
-from hyperwoa.problems.jitted import seed_numba
-from hyperwoa.problems.user import seeded
 from hyperwoa.problems.values import describe, real_array
 from hyperwoa.targets.runs import Result, Run
 from hyperwoa.targets.users_target import UsersTarget
 from hyperwoa.usercode import processes
 from hyperwoa.usercode.isolation import Isolation
+from hyperwoa.usercode.noise import seeded
 from hyperwoa.usercode.reference import loaded
 
 
@@ -130,7 +129,6 @@ class FunctionTarget(UsersTarget):
 
     @functools.cached_property
     def _isolation(self) -> Isolation:
-        seed_numba(0)  # loads its machine code before any run is timed
         return Isolation("target", [self.function], self.is_timed or bool(self.timeout_seconds))
 
     def prepare(self, run: Run) -> None:

@@ -9,26 +9,21 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
 from hyperwoa.algorithms.registry import get_algorithm
-from hyperwoa.compiled.draws import derive_seed
 from hyperwoa.engine.algorithm import Algorithm
 from hyperwoa.engine.evaluator import Stop
 from hyperwoa.engine.python_calls import own_arithmetic
 from hyperwoa.engine.task import Budget, Outcome, Task
-from hyperwoa.problems.jitted import seed_numba
 from hyperwoa.problems.lookup import get_problem
 from hyperwoa.problems.problem import Problem, definition, names_of
 from hyperwoa.problems.user import make_problem, seeded_globals
+from hyperwoa.seeds import derive_seed
 from hyperwoa.space import Params
 from hyperwoa.targets.base import Target, node_name
-from hyperwoa.targets.runs import Case, Configuration, Result, Run, run_id_of, signed_error
+from hyperwoa.targets.runs import Case, Configuration, Result, Run, default_evaluations, run_id_of, signed_error
 from hyperwoa.usercode.isolation import Isolation
 from hyperwoa.usercode.reference import Reference, loaded
 
 _MOST_READY, _MOST_PARSED = 1_000, 10_000  # configurations that a worker keeps set up, and keeps parsed
-
-
-def default_evaluations(dim: int) -> int:
-    return max(10_000, 1_000 * dim)
 
 
 class Limits(NamedTuple):
@@ -143,9 +138,9 @@ class OptimizerOnProblem(Target):
         problem = self.problem(run.case)
         definition(problem).objective.native(problem.dim)
         self.algorithm(run.configuration.algorithm).warm_up(self._params_of(run))
-        if self.runs_user_code and self._isolations_of(run):
-            _load_numba_seeding()
-        if not self.runs_user_code:
+        if self.runs_user_code:
+            self._isolations_of(run)
+        else:
             if len(self._ready) >= _MOST_READY:
                 self._ready.clear()
             algorithm = self.algorithm(run.configuration.algorithm)
@@ -223,8 +218,3 @@ class OptimizerOnProblem(Target):
             algorithm = self.algorithm(configuration.algorithm)
             self._params[configuration] = algorithm.defaults | algorithm.implied | json.loads(configuration.params)
         return dict(self._params[configuration])
-
-
-@functools.cache
-def _load_numba_seeding() -> None:
-    seed_numba(0)

@@ -24,6 +24,10 @@ def run_id_of(*identity: Any) -> str:
     return hashlib.blake2b(repr(identity).encode(errors="backslashreplace"), digest_size=ID_LENGTH // 2).hexdigest()
 
 
+def default_evaluations(dim: int) -> int:
+    return max(10_000, 1_000 * dim)
+
+
 def signed_error(value: Any, optimum: Any, maximize: Any) -> Any:
     """How far `value` falls short of `optimum`; negative if it beats it by more than rounding. Also for arrays."""
     error = (1 - 2 * maximize) * (value - optimum)

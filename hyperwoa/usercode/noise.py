@@ -8,6 +8,25 @@ from typing import Any
 import numpy as np
 
 from hyperwoa.usercode.fingerprint import generators_in
+from hyperwoa.usercode.numba_seeding import seed_numba
+
+
+def _seed_the_globals(seed: int) -> None:
+    np.random.seed(seed % 2**32)
+    seed_numba(seed % 2**32)
+    random.seed(seed)
+
+
+@contextlib.contextmanager
+def seeded(seed: int) -> Iterator[None]:
+    """Seed the global generators for the block. NumPy's and Python's are restored after it."""
+    numpy_state, python_state = np.random.get_state(), random.getstate()
+    _seed_the_globals(seed)
+    try:
+        yield
+    finally:
+        np.random.set_state(numpy_state)
+        random.setstate(python_state)
 
 
 def seed_generator(generator: Any, entropy: Sequence[int]) -> None:
@@ -21,7 +40,7 @@ def seed_generator(generator: Any, entropy: Sequence[int]) -> None:
 
 
 class Noise:
-    """The global generators of NumPy and Python, and those that `code` names.
+    """The global generators of NumPy, Python and numba, and those that `code` names.
 
     Seeded for each evaluation, they give it the same draws on any worker and after a resume.
     """
@@ -30,14 +49,10 @@ class Noise:
         self._seed = int(np.random.SeedSequence(seed).generate_state(1)[0])
         self._named = [found for found in generators_in(code) if not isinstance(found, random.SystemRandom)]
 
-    def seed(self, evaluation: int) -> int:
-        """Seed them for this evaluation. Returns the global generators' seed, for numba's generator."""
-        seed = (self._seed + 0x9E3779B1 * evaluation) % 2**32  # Knuth's multiplicative hash
-        np.random.seed(seed)
-        random.seed(seed)
+    def seed(self, evaluation: int) -> None:
+        _seed_the_globals((self._seed + 0x9E3779B1 * evaluation) % 2**32)  # Knuth's multiplicative hash
         for position, generator in enumerate(self._named):
             seed_generator(generator, [self._seed, evaluation, position])
-        return seed
 
     @contextlib.contextmanager
     def kept(self) -> Iterator[None]:

@@ -1,5 +1,6 @@
 """The command starts quickly."""
 
+import pytest
 from helpers import python
 
 
@@ -25,3 +26,25 @@ def test_printing_a_studys_outcome_loads_no_plotting(tmp_path):
     """
     printed = python(code, cwd=tmp_path)
     assert ("Ablation:" in printed, printed.splitlines()[-1]) == (True, "False")
+
+
+TARGETS = {"function": "function = 'model.py:loss'", "command": "command = ['echo', '{x}']"}
+
+
+@pytest.mark.parametrize(
+    ("target", "more"),
+    [("function", "tune = { runs = 12, space.x = { low = 0.0, high = 1.0 } }"), ("command", "target.grid.x = [1, 2]")],
+)
+def test_a_study_of_a_users_target_loads_no_numba(target, more, tmp_path):
+    (tmp_path / "model.py").write_text(
+        "import sys\ndef loss(params, instance, seed):\n    assert 'numba' not in sys.modules\n    return params['x']"
+    )
+    (tmp_path / "s.toml").write_text(f"target.{TARGETS[target]}\n{more}")
+    code = """
+        import contextlib, sys, hyperwoa.cli
+        for line in ("run s.toml --executor local", "run s.toml --executor local", "status results/s"):
+            with contextlib.suppress(SystemExit):
+                hyperwoa.cli.main(line.split())
+        print(set(hyperwoa.load("results/s").runs["status"]), "numba" in sys.modules)
+    """
+    assert python(code, cwd=tmp_path).endswith("{'ok'} False\n")

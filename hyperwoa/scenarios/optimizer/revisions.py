@@ -2,11 +2,14 @@
 
 import collections
 from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
 
-from hyperwoa.engine.algorithm import Algorithm
 from hyperwoa.engine.parameters import REVISION
 from hyperwoa.errors import InputError
 from hyperwoa.space import Params
+
+if TYPE_CHECKING:  # a study of a user's target loads no numba
+    from hyperwoa.engine.algorithm import Algorithm
 
 REVISION_OF = "revision of "  # before an algorithm's name, in a study's identity
 
@@ -14,7 +17,7 @@ REVISION_OF = "revision of "  # before an algorithm's name, in a study's identit
 class Revisions:
     """It is the one that the study states anywhere, or else the results folder's, or else the newest."""
 
-    def __init__(self, mentions: Iterable[tuple[Algorithm, Params]], stored: Mapping[str, int]) -> None:
+    def __init__(self, mentions: Iterable[tuple["Algorithm", Params]], stored: Mapping[str, int]) -> None:
         given: dict[Algorithm, list[Params]] = collections.defaultdict(list)
         for algorithm, params in mentions:
             if algorithm.is_revised:
@@ -37,5 +40,5 @@ class Revisions:
     def identity(self) -> dict[str, int]:
         return {REVISION_OF + name: number for name, number in self._numbers.items()}
 
-    def added_to(self, algorithm: Algorithm, given: Params) -> Params:
+    def added_to(self, algorithm: "Algorithm", given: Params) -> Params:
         return {REVISION: self._numbers[algorithm.name]} | given if algorithm.name in self._numbers else given

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from hyperwoa.algorithms.registry import ALGORITHMS, LATER_NAMES, choose, is_configuration_file, read_configuration
+from hyperwoa.algorithms.registry import ALGORITHMS, LATER_NAMES, choose, read_configuration
 from hyperwoa.engine.algorithm import Algorithm
 from hyperwoa.engine.optimizer import Optimizer
 from hyperwoa.engine.parameters import REVISION
@@ -30,6 +30,7 @@ from hyperwoa.search.losses import Losses
 from hyperwoa.space import Params, Space
 from hyperwoa.targets.optimizer_on_problem import Limits, OptimizerOnProblem
 from hyperwoa.targets.runs import Case, Configuration, Result, Run
+from hyperwoa.textfiles import is_configuration_file
 from hyperwoa.usercode.changes import Code
 from hyperwoa.usercode.reference import Resolver, is_reference, loaded
 

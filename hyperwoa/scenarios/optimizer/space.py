@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hyperwoa.algorithms.registry import is_configuration_file, read_configuration, read_stored
+from hyperwoa.algorithms.registry import read_configuration
 from hyperwoa.engine.algorithm import Algorithm
 from hyperwoa.errors import InputError, at_key, match_name
 from hyperwoa.scenarios.optimizer.table import ALGORITHM, OptimizerTable, is_valid
@@ -17,8 +17,10 @@ from hyperwoa.scenarios.spec import TuneSpec
 from hyperwoa.space import Domain, Params, Space
 from hyperwoa.space.sampling import Sampler, require_an_allowed_point
 from hyperwoa.space.space import holds
+from hyperwoa.store.params import read_stored
 from hyperwoa.targets.runs import Configuration
 from hyperwoa.text import describe_params
+from hyperwoa.textfiles import is_configuration_file
 from hyperwoa.values import changed
 
 _NEAREST_SAMPLES = 300

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from hyperwoa.compiled.draws import derive_seed
 from hyperwoa.errors import InputError, at_key, plain_name
 from hyperwoa.goals import TIME
 from hyperwoa.scenarios.base import Grid, Scenario, Tuning, check_size
@@ -23,6 +22,7 @@ from hyperwoa.scenarios.target.sweep import TargetSweep
 from hyperwoa.search.held_out import Units
 from hyperwoa.search.history import REJECTED, Job, Observation
 from hyperwoa.search.target_losses import QualityLosses, TimeLosses
+from hyperwoa.seeds import derive_seed
 from hyperwoa.space import Params
 from hyperwoa.space.objects import with_labels
 from hyperwoa.space.parser import flattened, labels_in

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from hyperwoa.algorithms.registry import is_configuration_file
 from hyperwoa.errors import LARGEST_WHOLE, InputError, at_key, unknown, whole_number
 from hyperwoa.scenarios.space import ConfigurationSpace
 from hyperwoa.scenarios.spec import TuneSpec
@@ -18,7 +17,7 @@ from hyperwoa.space.parser import SpaceTable, flattened, is_range_table, parse_r
 from hyperwoa.space.sampling import Sampler, require_an_allowed_point
 from hyperwoa.targets.runs import Configuration
 from hyperwoa.text import describe_params
-from hyperwoa.textfiles import read_json
+from hyperwoa.textfiles import is_configuration_file, read_json
 from hyperwoa.values import changed, onto_whole, plain, position
 
 MAX_PARAMETERS = 1_000

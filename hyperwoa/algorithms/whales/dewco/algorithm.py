@@ -13,7 +13,6 @@ from hyperwoa.algorithms.whales.dewco.inner_runs import InnerResult, InnerRuns
 from hyperwoa.algorithms.whales.dewco.proposers import make_generational
 from hyperwoa.algorithms.whales.woa import CHAOS_FILL, OPPOSITION_DRAW, WOA
 from hyperwoa.compiled.aliases import Vector
-from hyperwoa.compiled.draws import derive_seed
 from hyperwoa.engine.algorithm import Algorithm, open_session, warm_up_once
 from hyperwoa.engine.evaluator import TRACE_LENGTH, Stop
 from hyperwoa.engine.parameters import SPIRAL, UNIT, Parameter, population
@@ -22,6 +21,7 @@ from hyperwoa.engine.python_calls import as_the_user
 from hyperwoa.engine.task import Budget, Outcome, Task, Watcher
 from hyperwoa.operators.starts import MAPS, OPPOSITIONS
 from hyperwoa.proposers import NAMES
+from hyperwoa.seeds import derive_seed
 from hyperwoa.space import Choice, Int, Params, Space
 
 _SPACE = Space({"chaotic_map": MAPS, "opposition": OPPOSITIONS, "opposition_ratio": UNIT})  # Eq. 16

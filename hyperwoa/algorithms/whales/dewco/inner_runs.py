@@ -10,7 +10,6 @@ import numpy as np
 from hyperwoa.algorithms.whales.woa import WOA
 from hyperwoa.compiled.aliases import Matrix, Record
 from hyperwoa.compiled.arrays import copy
-from hyperwoa.compiled.draws import derive_seed
 from hyperwoa.compiled.intrinsics import call_procedure
 from hyperwoa.compiled.jit import address_of, kernel
 from hyperwoa.engine.algorithm import open_session
@@ -20,6 +19,7 @@ from hyperwoa.engine.task import Task
 from hyperwoa.problems.builtin import BuiltIn
 from hyperwoa.problems.problem import definition
 from hyperwoa.problems.user import seeded_globals
+from hyperwoa.seeds import derive_seed
 from hyperwoa.space import Params
 
 

@@ -58,7 +58,7 @@ def simulate_workers(monkeypatch, seconds):
             return True
 
         def collect(self, timeout):
-            while len(self._running) < self.workers and (taken := self._queue.take_one()):
+            while len(self._running) < self.workers and (taken := self._queue.take(1, size=1)):
                 (run,) = taken
                 result = attempt(self._work, run)[0]._replace(seconds=seconds(run))
                 heapq.heappush(self._running, (clock.now + result.seconds, next(numbers), run, result))

@@ -47,7 +47,7 @@ class SimulatedCluster(Executor):
 
     def collect(self, timeout: float) -> Finished:
         now = self.now
-        while jobs := self._queue.take_one():
+        while jobs := self._queue.take(1, size=1):
             seconds = self._rng.lognormal(0.0, self._sigma)
             end = max(now, self._free_at[0]) + seconds
             heapq.heapreplace(self._free_at, end)

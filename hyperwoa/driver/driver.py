@@ -7,13 +7,12 @@ import gc
 import itertools
 import json
 import math
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
-import numpy as np
 import pyarrow.compute as pc
 
-from hyperwoa.audience import waiting
 from hyperwoa.driver.fairness import Fairness
+from hyperwoa.driver.grid_runs import GridRuns, Rows
 from hyperwoa.driver.progress import Progress
 from hyperwoa.driver.speeds import Speeds
 from hyperwoa.errors import ClusterLost, NothingWorked, StudyError
@@ -23,9 +22,9 @@ from hyperwoa.store.kept_files import write_kept
 from hyperwoa.store.nodes import NodeWriter
 from hyperwoa.store.parts import PartWriter, holds_a_value, read_runs, scan
 from hyperwoa.store.retired import read_retired, write_retired
-from hyperwoa.store.schema import RESULT_COLUMNS, to_result
+from hyperwoa.store.schema import RESULT_COLUMNS, from_batch, to_result
 from hyperwoa.targets.base import Target
-from hyperwoa.targets.runs import ID_LENGTH, NO_INSTANCE, STOPPED, Result, Run
+from hyperwoa.targets.runs import NO_INSTANCE, STOPPED, Result, Run
 from hyperwoa.text import count, printable
 
 EARLY_FAILURES = 10
@@ -33,9 +32,7 @@ EARLY_FAILURES = 10
 # EARLY_FAILURES only if they had this many seeds, and otherwise after its target's `most_early_failures`.
 _EARLY_SEEDS = 3
 _EARLY_LACKS = 5  # first runs that all lack a metric of a constraint, whose name is then taken to be misspelt
-_ID = f"S{ID_LENGTH}"
 _CAP_TOLERANCE = 2.0  # a stored cap is by the clock of its own node
-_CHUNK = 1_000  # runs that are looked up at once
 _COLLECTION_THRESHOLD = 200_000  # new objects between two collections of garbage; Python's own is 700
 
 
@@ -88,22 +85,19 @@ class Driver:
         finally:
             self.write_nodes()
 
-    def sweep(self, runs: Callable[[], Iterator[Run]], total: int) -> None:
-        """Nothing is kept in memory but the ids that were stored before."""
-        ids = scan(self._folder, ["run_id"], lambda table: np.array(table[0].to_pylist(), dtype=_ID))
-        stored = np.sort(np.concatenate([np.empty(0, _ID), *ids]))
-        del ids
-        wanted = np.zeros(len(stored), dtype=bool)
-        with waiting("Finding the runs that are still to do."):
-            missing = sum(1 for _ in _not_among(runs(), stored, wanted)) if len(stored) else total
-        write_retired(self._folder, stored[~wanted].astype(str).tolist())
-        self.progress.stored = total - missing
-        if missing:
-            self.executor.submit(self.target, self._fairness.with_slowness(_not_among(runs(), stored, wanted)), missing)
+    def sweep(self, runs: GridRuns) -> None:
+        """None of them is stored yet."""
+        if runs:
+            runs.slowness = self._fairness.slowness
+            self.executor.submit(self.target, runs)
         is_alone = not self.executor.runs_in_this_process(self.target)
         with _rare_collections(is_alone), contextlib.closing(self.executor.drain()) as batches:
             for batch in batches:
-                self._keep(self._fairness.time_nodes(batch))
+                tables = [from_batch(*rows) for _, rows in batch if isinstance(rows, Rows)]
+                for table in tables:
+                    self.parts.add_table(table)
+                self._keep(self._fairness.time_nodes([pair for pair in batch if isinstance(pair[1], Result)]))
+                self.progress.advance(sum(map(len, tables)), 0)
         self.require_a_value()
 
     def request(self, runs: Sequence[Run]) -> list[tuple[Run, Result]]:
@@ -193,9 +187,9 @@ class Driver:
 
     def _start(self, groups: list[list[Run]]) -> None:
         if alone := [self._with_wall_cap(group[0]) for group in groups if len(group) == 1]:
-            self.executor.submit(self.target, self._fairness.with_slowness(alone), len(alone))
+            self.executor.submit(self.target, self._fairness.with_slowness(alone))
         for group in (group for group in groups if len(group) > 1):
-            self.executor.submit_together(self.target, list(self._fairness.with_slowness(group)))
+            self.executor.submit_together(self.target, self._fairness.with_slowness(group))
 
     def _with_wall_cap(self, run: Run) -> Run:
         return run._replace(wall_cap=self._wall_caps.wall_cap(run.case, run.cap)) if run.cap else run
@@ -281,14 +275,3 @@ def _rare_collections(wanted: bool) -> Iterator[None]:
         yield
     finally:
         gc.set_threshold(*before)
-
-
-def _not_among(runs: Iterator[Run], stored: np.ndarray, wanted: np.ndarray) -> Iterator[Run]:
-    """The others are marked in `wanted`."""
-    if not len(stored):
-        yield from runs
-    while chunk := list(itertools.islice(runs, _CHUNK)):
-        ids = np.array([run.run_id for run in chunk], dtype=_ID)
-        nearest = np.minimum(np.searchsorted(stored, ids), len(stored) - 1)
-        wanted[nearest[stored[nearest] == ids]] = True
-        yield from itertools.compress(chunk, stored[nearest] != ids)

@@ -1,7 +1,7 @@
 """Keeps the speeds of a cluster's nodes out of a comparison. On one machine, it changes nothing."""
 
 import collections
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
 from hyperwoa.driver.speeds import TIMING, Speeds
@@ -31,9 +31,13 @@ class Fairness:
             groups[(run.case, run.repeat) if run.stage == "test" else run.run_id].append(run)
         return [group[::-1] if number % 2 else group for number, group in enumerate(groups.values())]
 
-    def with_slowness(self, runs: Iterable[Run]) -> Iterable[Run]:
-        """They share one dictionary, so each is sent with what is known by then."""
-        return (run._replace(slowness=self._speeds.for_limits) for run in runs) if self._times_nodes else runs
+    @property
+    def slowness(self) -> Mapping[str, float] | None:
+        """Runs share this one dictionary, so each is sent with what is known by then."""
+        return self._speeds.for_limits if self._times_nodes else None
+
+    def with_slowness(self, runs: list[Run]) -> list[Run]:
+        return runs if self.slowness is None else [run._replace(slowness=self.slowness) for run in runs]
 
     def note_stored(self, batch: Batch) -> None:
         """New nodes are timed against these, so that old and new costs can be compared."""

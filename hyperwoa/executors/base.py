@@ -6,7 +6,7 @@ import math
 import os
 import time
 import traceback
-from collections.abc import Callable, Generator, Hashable, Iterable, Sequence
+from collections.abc import Callable, Generator, Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol, Self, TypeAlias
 
@@ -14,7 +14,7 @@ import cloudpickle
 
 from hyperwoa.errors import StudyError
 from hyperwoa.executors.nodes import Node
-from hyperwoa.executors.packing import PACK_SECONDS, Packer
+from hyperwoa.executors.packing import Packer
 from hyperwoa.text import describe_error
 from hyperwoa.usercode.instance_files import InstanceFile
 from hyperwoa.usercode.reference import Reference, import_context_of
@@ -143,7 +143,7 @@ class Executor:
         self.seconds_worked = 0.0  # inside the jobs that have finished
         self._work: Any = None
         self._queue = Packer(id, None)  # stays empty until there is work
-        self._pack_seconds = PACK_SECONDS
+        self._least_pack_seconds = 0.0
         self._mapped: Calls | None = None
 
     @property
@@ -180,16 +180,16 @@ class Executor:
     def runs_in_this_process(self, work: Work) -> bool:
         return False
 
-    def submit(self, work: Work, jobs: Iterable[Any], total: int) -> None:
-        """Queue `total` jobs, which are read lazily."""
+    def submit(self, work: Work, jobs: Sequence[Any]) -> None:
+        """Of a `Block`, many results may come back as one, with a block in place of their job."""
         if work is not self._work:
             self._load(work)
-            self._work, self._queue = work, Packer(work.kind, self.options.runs_per_task, self._pack_seconds)
-        self._queue.add(jobs, total)
+            self._work, self._queue = work, Packer(work.kind, self.options.runs_per_task, self._least_pack_seconds)
+        self._queue.add(jobs)
 
     def submit_together(self, work: Work, jobs: Sequence[Any], node: str | None = None) -> None:
         """Jobs that must all run on one node, such as the one of this name."""
-        self.submit(work, jobs, len(jobs))
+        self.submit(work, jobs)
 
     def collect(self, timeout: float) -> Finished:
         """The jobs that have finished, after waiting up to `timeout` seconds for one. Call `submit` first."""
@@ -236,7 +236,7 @@ class Executor:
             self._mapped = Calls(function, references)
         results = [None] * len(items)
         if items:
-            self.submit(self._mapped, enumerate(items), len(items))
+            self.submit(self._mapped, list(enumerate(items)))
         with contextlib.closing(self.drain()) as batches:
             for (position, _), (result, error) in itertools.chain.from_iterable(batches):
                 if error is not None:

@@ -34,7 +34,7 @@ class LocalExecutor(Executor):
 
     def collect(self, timeout: float) -> Finished:
         if self.runs_in_this_process(self._work):
-            return [self._note(job, *attempt(self._work, job)) for job in self._queue.take_one()]
+            return [self._note(job, *attempt(self._work, job)) for job in self._queue.take(1, size=1)]
         if not (busy := self._hand_out()):
             return []
         until_overdue = min(child.deadline for child in busy) - time.monotonic()
@@ -62,8 +62,8 @@ class LocalExecutor(Executor):
             if idle is None:
                 idle = Child(self._shipment, self.options.thread_limits(), self._in_rounds)
                 self._children.append(idle)
-            idle.jobs = pack
-            idle.send(pack)
+            idle.jobs = list(pack)
+            idle.send(idle.jobs)
 
     def _answers(self, child: Child) -> Finished:
         work, finished, died = self._work, [], False

@@ -55,8 +55,9 @@ class Node:
     def is_suspect(self) -> bool:
         return self.failures_in_a_row > (1 if self.passes else 0)
 
-    def note_pass(self) -> None:
-        self.passes, self.failures_in_a_row = self.passes + 1, 0
+    def note_passes(self, count: int) -> None:
+        if count:
+            self.passes, self.failures_in_a_row = self.passes + count, 0
 
     def note_failure(self, cause: str) -> None:
         self.failures, self.failures_in_a_row, self.last_failure = self.failures + 1, self.failures_in_a_row + 1, cause

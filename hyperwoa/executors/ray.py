@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from hyperwoa.audience import waiting
 from hyperwoa.errors import InputError, StudyError
 from hyperwoa.executors.base import Calls, Executor, Finished, Options, Work
+from hyperwoa.executors.blocks import Merged
 from hyperwoa.executors.nodes import WORKING, Node, Nodes
 from hyperwoa.executors.ray_cargo import Cargo
 from hyperwoa.executors.ray_cluster import GB, Cluster, placed
@@ -50,7 +51,7 @@ class RayExecutor(Executor):
         self._retries = Retries(Calls(id), Nodes(options.notify))  # stays empty until there is work
         self._next_look, self._has_started = 0.0, True
         if options.gpus:
-            self._pack_seconds = _GPU_PACK_SECONDS
+            self._least_pack_seconds = _GPU_PACK_SECONDS
 
     def start(self) -> None:
         if self._task is not None:
@@ -117,7 +118,7 @@ class RayExecutor(Executor):
         return list(self._cluster.nodes) if work is self._work and not self._embedded else []
 
     def submit_together(self, work: Work, jobs: Sequence[Any], node: str | None = None) -> None:
-        self.submit(work, (), 0)
+        self.submit(work, ())
         named = [known for known in self._cluster.nodes if known.name == node]
         self._retries.waiting.append(Pack(list(jobs), is_whole=True, only_on=named[-1] if named else None))
 
@@ -151,9 +152,8 @@ class RayExecutor(Executor):
 
     def _load(self, work: Work) -> None:
         self.start()
-        patience = math.inf if self.options.runs_per_task else _OVERRUN * self._pack_seconds
         with self._link:
-            self._cargo = Cargo(self._ray, work, not self._embedded, self._environment, patience)
+            self._cargo = Cargo(self._ray, work, not self._embedded, self._environment)
             self._retries = Retries(work, self._cluster.start_afresh())
         self._next_look = time.monotonic() + _LULL_SECONDS
 
@@ -190,7 +190,8 @@ class RayExecutor(Executor):
             self._in_flight[ref] = Sent(pack, ticket=mark[1])
 
     def _arguments(self, pack: Pack) -> tuple[Any, ...]:
-        return self._cargo.arguments(pack, self._cluster.nodes.renamed)
+        patience = math.inf if self.options.runs_per_task else _OVERRUN * self._queue.longest(self.workers)
+        return self._cargo.arguments(pack, self._cluster.nodes.renamed, patience)
 
     def _wait(self, timeout: float) -> list[Any]:
         """A large answer is ready only once it is here, or else a silent node would hold up the driver."""
@@ -226,6 +227,9 @@ class RayExecutor(Executor):
                 retries.waiting += (pack.part([position]) for position in left)
             else:
                 self._queue.put_back(pack.jobs[len(answers) :])
+        if isinstance(answers, Merged):
+            self._queue.observe_means(answers.means)
+            return retries.answered_as_one(pack, node, answers)
         return retries.answered(pack, node, answers)
 
     def _answered(self, ref: Any, sent: Sent, returned: Any) -> tuple[Node, Any]:

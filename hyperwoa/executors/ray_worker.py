@@ -8,6 +8,7 @@ import pickle
 import socket
 import time
 import traceback
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -15,6 +16,7 @@ import cloudpickle
 from hyperwoa.audience import is_quiet
 from hyperwoa.defaults import overridden
 from hyperwoa.executors.base import Options, Work, attempt
+from hyperwoa.executors.blocks import Answer, Block, Merged, merged
 from hyperwoa.executors.local import LocalExecutor
 from hyperwoa.executors.ray_tasks import NOT_LOADED
 from hyperwoa.usercode.instance_files import InstanceFile
@@ -61,12 +63,12 @@ def run_pack(
     key: str,
     fetch: Any,
     node_id: str,
-    jobs: list[Any],
+    jobs: Sequence[Any],
     files: set[InstanceFile],
     supervised: bool,
     patience: float,
     renamed: dict[str, str],
-) -> list[tuple[Any, float]]:
+) -> list[Answer] | Merged:
     """Run the jobs, and return (result, seconds) for each. After `patience` seconds, the rest are left out.
 
     Supervised jobs run in a child process, where a crash or a hang costs only the job that caused it.
@@ -76,10 +78,14 @@ def run_pack(
         file.receive(functools.partial(fetch, file.digest))
     is_quiet.set(True)  # the driver explains a wait, once for all workers
     answers, spent, name = [], 0.0, renamed.get(node_id) or socket.gethostname()
+    if isinstance(jobs, Block):
+        jobs.work = work
+    made = []
     for job in (work.for_node(job, name) for job in jobs):
+        made.append(job)
         if supervised:
             began = time.perf_counter()
-            supervisor.submit(work, [job], 1)
+            supervisor.submit(work, [job])
             ((_, result),) = (pair for batch in supervisor.drain() for pair in batch)
             answers.append((result, time.perf_counter() - began))
         else:
@@ -87,7 +93,7 @@ def run_pack(
         spent += answers[-1][1]
         if spent > patience:
             break
-    return answers
+    return merged(jobs, made, answers) if isinstance(jobs, Block) else answers
 
 
 def run_loaded(message: bytes) -> bytes:

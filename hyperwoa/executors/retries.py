@@ -1,17 +1,18 @@
 """Decides which answers count, and where a job that failed is tried again: the fault may be its node's."""
 
 import collections
+import itertools
 from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 from hyperwoa.executors.base import MAX_CRASHES, Work
+from hyperwoa.executors.blocks import Answer, Merged
 from hyperwoa.executors.nodes import LEFT_OUT, WORKING, Node, Nodes, gist
 
 MAX_NODE_LOSSES = 20
 _MOST_TRIES = 10
 _MOST_UNDECIDED = 10  # packs
 
-Answer: TypeAlias = tuple[Any, float]  # a result, and the seconds that it took
 Counted: TypeAlias = list[tuple[Any, Any, float]]  # jobs with their answers
 
 
@@ -30,7 +31,7 @@ class Try(NamedTuple):
 class Pack(NamedTuple):
     """Jobs that travel together. A tuple of earlier tries goes with each of the first so many."""
 
-    jobs: list[Any]
+    jobs: Sequence[Any]
     tries: Sequence[tuple[Try, ...]] = ()
     crashes: int = 0
     node_losses: int = 0
@@ -67,16 +68,17 @@ class Retries:
                     avoided |= more
         return avoided
 
-    def answered(self, pack: Pack, node: Node, answers: Sequence[Answer]) -> Counted:
-        """`answers` are for its first jobs."""
+    def answered(self, pack: Pack, node: Node, answers: Sequence[Answer], others: Sequence[int] = (0,)) -> Counted:
+        """`answers` are for its first jobs. `others` count further jobs that passed: before them, and after each."""
         if pack.only_on:  # it measures the node, and is no part of the work
             return [(job, *answer) for job, answer in zip(pack.jobs, answers, strict=True)]
         work, counted, doubted = self._work, [], []
-        is_plain = not (pack.tries or pack.is_whole)
+        is_plain, passes = not (pack.tries or pack.is_whole), iter(others)
+        node.note_passes(next(passes))
         for position, (job, (result, seconds)) in enumerate(zip(pack.jobs, answers, strict=False)):
             result, cause = work.from_node(result, node.name), ""
             if work.has_passed(result):
-                node.note_pass()
+                node.note_passes(1)
                 if not position:  # a sample is enough
                     node.note_duration(work.kind(job), seconds)
             elif cause := work.failure(job, result):
@@ -85,12 +87,19 @@ class Retries:
                 counted.append((job, result, seconds))
             else:
                 doubted.append((job, (*pack.tries_of(position), Try(node, (result, seconds), cause, node.passes))))
-        node.runs += len(counted)
+            node.note_passes(next(passes, 0))
+        node.runs += len(counted) + sum(others)
         if len(doubted) > 1 and any(tries[-1].cause for _, tries in doubted):  # which explains an earlier crash
             doubted = [(job, tuple(one for one in tries if one.answer)) for job, tries in doubted]
         if doubted:
             counted += self._decide(pack._replace(jobs=[job for job, _ in doubted], tries=[t for _, t in doubted]))
         return counted
+
+    def answered_as_one(self, pack: Pack, node: Node, merged: Merged) -> Counted:
+        """Of a block, which has had no earlier tries."""
+        gaps = [later - earlier - 1 for earlier, later in itertools.pairwise([-1, *merged.apart, merged.count])]
+        apart = self.answered(pack.part(list(merged.apart)), node, list(merged.apart.values()), gaps)
+        return [*apart, (pack.jobs[: merged.count], self._work.from_node(merged.result, node.name), merged.seconds)]
 
     def crashed(self, pack: Pack, node: Node | None, how: str) -> Counted:
         """Its worker died. It is run under supervision from now on, and after another crash one job at a time."""
@@ -98,7 +107,7 @@ class Retries:
             crash = Try(node, None, f"its worker {how}", node.passes)
             node.note_failure(crash.cause)
             pack = pack._replace(tries=[(*pack.tries_of(0), crash), *pack.tries[1:]])
-        pack = pack._replace(crashes=pack.crashes + 1)
+        pack = pack._replace(jobs=list(pack.jobs), crashes=pack.crashes + 1)
         if pack.crashes == 1:
             return self.again(pack, how, node)
         return [lost for n in range(len(pack.jobs)) for lost in self.again(pack.part([n]), how, node)]

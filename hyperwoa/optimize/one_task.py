@@ -42,7 +42,7 @@ def run_on(executor: Executor, algorithm: Algorithm, task: Task, params: Params,
     # The user's code goes with the function, which is shipped with all that it needs; a job is plain data.
     work = _WholeRun(functools.partial(_run_there, sent, task._replace(watcher=None)), files)
     with waiting("The run is one task on Ray, and shows no progress. A new machine compiles before it."):
-        executor.submit(work, [(0, params)], 1)
+        executor.submit(work, [(0, params)])
         ((_, (outcome, error)),) = itertools.chain.from_iterable(executor.drain())
     if task.watcher:
         task.watcher.follow(lambda: outcome)

@@ -58,14 +58,14 @@ class OnWorkers:
         most = 1 if self.work.timeout else max(1, int(BUNDLE_SECONDS / self._seconds))
         workers = self.shares(len(chunks))
         count = min(len(chunks), workers * math.ceil(len(chunks) / workers / most))
-        self.executor.submit(self.work, (chunks[first::count] for first in range(count)), count)
+        self.executor.submit(self.work, [chunks[first::count] for first in range(count)])
         with contextlib.closing(self.executor.drain()) as batches:
             for finished in batches:
                 arrived: list[tuple[Chunk, Answer]] = []
                 for bundle, answers in finished:
                     arrived += zip(bundle, answers, strict=False)
                     if left := bundle[len(answers) :]:
-                        self.executor.submit(self.work, ([chunk] for chunk in left), len(left))
+                        self.executor.submit(self.work, [[chunk] for chunk in left])
                 if arrived:
                     mean = sum(answer.seconds for _, answer in arrived) / len(arrived)
                     self._seconds = max(1e-5, (mean + self._seconds) / 2)

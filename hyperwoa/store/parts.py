@@ -188,6 +188,7 @@ class PartWriter(Parts):
     def __init__(self, folder: Folder) -> None:
         super().__init__(folder, RUNS)
         self._rows: list[tuple[Run, Result]] = []
+        self._tables: list[pa.Table] = []
         self._bytes, self._flushed = 0, time.monotonic()
 
     def add(self, rows: Sequence[tuple[Run, Result]]) -> None:
@@ -195,14 +196,22 @@ class PartWriter(Parts):
         self._bytes += sum(
             len(result.trace) + len(result.curve) + len(result.best_x) + _SCALAR_BYTES for _, result in rows
         )
-        if self._rows and (self._bytes > _BUFFER_BYTES or time.monotonic() - self._flushed > FLUSH_SECONDS):
+        self._flush_if_due()
+
+    def add_table(self, table: pa.Table) -> None:
+        self._tables.append(table)
+        self._bytes += table.get_total_buffer_size()
+        self._flush_if_due()
+
+    def _flush_if_due(self) -> None:
+        if self._bytes and (self._bytes > _BUFFER_BYTES or time.monotonic() - self._flushed > FLUSH_SECONDS):
             self.flush()
             self.compact(MERGE_PARTS)
 
     def flush(self) -> None:
-        if self._rows:
-            parts = self._with_new(to_table(self._rows))
-            self._parts, self._rows, self._bytes = parts, [], 0
+        if tables := self._tables + ([to_table(self._rows)] if self._rows else []):
+            parts = self._with_new(pa.concat_tables(tables, promote_options="default"))
+            self._parts, self._rows, self._tables, self._bytes = parts, [], [], 0
         self._flushed = time.monotonic()
 
     def remove(self, where: Any) -> None:

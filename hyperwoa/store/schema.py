@@ -98,6 +98,20 @@ def to_table(rows: Sequence[tuple[Run, Result]]) -> pa.Table:
     return without_unused(pa.table({name: columns[name] for name in SCHEMA.names}, schema=SCHEMA))
 
 
+def to_batch(rows: Sequence[tuple[Run, Result]]) -> bytes:
+    """Their table in Arrow's stream format."""
+    table, sink = to_table(rows), pa.BufferOutputStream()
+    with pa.ipc.new_stream(sink, table.schema) as stream:
+        stream.write_table(table)
+    return sink.getvalue().to_pybytes()
+
+
+def from_batch(batch: bytes, node: str) -> pa.Table:
+    """With this name for their node, which only the driver is sure of."""
+    table = pa.ipc.open_stream(batch).read_all()
+    return table.set_column(SCHEMA.get_field_index("node"), "node", pa.repeat(pa.scalar(node, pa.string()), len(table)))
+
+
 def without_unused(table: pa.Table) -> pa.Table:
     """Without a fidelity, a part has just the columns that it had in earlier releases, which can then merge it."""
     is_unused = "full_runs" in table.column_names and table["full_runs"].null_count == len(table)

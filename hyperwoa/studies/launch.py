@@ -12,13 +12,14 @@ from hyperwoa.executors import make_executor
 from hyperwoa.executors.base import Executor, Options
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.reader import Reader, beaten_optima
-from hyperwoa.store.retired import describe_retired
+from hyperwoa.store.retired import describe_retired, write_retired
 from hyperwoa.store.status import read_status
 from hyperwoa.store.summary import to_arrow
 from hyperwoa.store.writer import STUDY, opened
 from hyperwoa.studies.plan import Plan, Sweep
 from hyperwoa.studies.resume import resume
 from hyperwoa.studies.search import Search
+from hyperwoa.studies.stored_runs import find_stored
 from hyperwoa.system import require_posix
 from hyperwoa.usercode.shipping import dumps
 
@@ -67,8 +68,7 @@ def execute(
 
                     run_search(plan, driver, writer, search, tell)
                 elif isinstance(plan, Sweep):
-                    progress.begin("sweep")
-                    driver.sweep(plan.runs, plan.total)
+                    _run_sweep(plan, driver, folder)
             progress.total = progress.stored + progress.computed
             with waiting("Summing up the runs."):
                 parts.compact()
@@ -77,3 +77,13 @@ def execute(
         for notice in (*beaten_optima(results), *describe_retired(folder)):
             progress.notify(notice)
     return results
+
+
+def _run_sweep(plan: Sweep, driver: Driver, folder: Folder) -> None:
+    driver.progress.begin("sweep")
+    with waiting("Finding the runs that are still to do."):
+        stored = find_stored(plan, folder)
+    write_retired(folder, stored.strays)
+    missing = plan.runs.at(stored.missing)
+    driver.progress.stored = plan.total - len(missing)
+    driver.sweep(missing)

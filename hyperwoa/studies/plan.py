@@ -1,12 +1,12 @@
 """A study with its names resolved and everything checked, before anything starts."""
 
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from hyperwoa.driver.grid_runs import GridRuns
 from hyperwoa.scenarios.base import Scenario
 from hyperwoa.studies.schema import StudySpec
-from hyperwoa.targets.runs import Configuration, Run
+from hyperwoa.targets.runs import Configuration
 
 
 class Plan:
@@ -28,11 +28,5 @@ class Sweep(Plan):
     def __init__(self, spec: StudySpec, folder: Path, scenario: Scenario) -> None:
         super().__init__(spec, folder, scenario)
         self.configurations, self.cases, self.repeats = scenario.grid()
-        self.total = len(self.configurations) * len(self.cases) * self.repeats
-
-    def runs(self) -> Iterator[Run]:
-        """Repeat by repeat, so that an unfinished sweep is still a fair comparison."""
-        for repeat in range(self.repeats):
-            for configuration in self.configurations:
-                for case in self.cases:
-                    yield self.target.plan(configuration, case, repeat, "sweep")
+        self.runs = GridRuns(self.target, self.configurations, self.cases, self.repeats)
+        self.total = len(self.runs)

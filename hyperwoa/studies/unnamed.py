@@ -7,11 +7,11 @@ from hyperwoa.errors import InputError
 from hyperwoa.store import manifest
 from hyperwoa.store.evaluations import is_one_run
 from hyperwoa.store.folder import Folder
-from hyperwoa.store.parts import read_runs
-from hyperwoa.store.retired import is_current, read_retired
+from hyperwoa.store.retired import read_retired
 from hyperwoa.store.writer import results_folder
 from hyperwoa.studies.identity import SCHEDULE_KEYS, SPACE_KEYS, as_json, compare, has_changed
 from hyperwoa.studies.plan import Plan, Sweep
+from hyperwoa.studies.stored_runs import find_stored
 
 
 def folder_for(plan: Plan, out: str | os.PathLike[str] | None, retry_failed: bool) -> Folder:
@@ -35,5 +35,5 @@ def _continues(plan: Plan, folder: Folder, retry_failed: bool) -> bool:
         return False
     if not isinstance(plan, Sweep) or stored["study"] == as_json(plan.spec):
         return True
-    ids = set(read_runs(folder, ["run_id"], is_current(read_retired(folder)))["run_id"].to_pylist())
-    return bool(ids) and not ids.difference(run.run_id for run in plan.runs())
+    found = find_stored(plan, folder)
+    return bool(found.is_held.any()) and found.strays <= set(read_retired(folder))

@@ -136,7 +136,7 @@ def test_short_runs_are_packed_and_slow_ones_go_alone():
         packer = Packer(str, size)
         packer.observe("short", 0.002)
         packer.observe("slow", 5)
-        packer.add([kind] * 10_000, 10_000)
+        packer.add([kind] * 10_000)
         return len(packer.take(2))
 
     assert first_pack("short") == pytest.approx(200, abs=1)

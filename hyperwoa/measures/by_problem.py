@@ -7,7 +7,7 @@ from scipy import stats
 from hyperwoa.defaults import own_settings
 from hyperwoa.measures.run_table import CELL, PRECISION, RunTable, Source, geometric_mean
 from hyperwoa.stats import ALPHA, holm
-from hyperwoa.store.summary import spread_params
+from hyperwoa.store.parameter_columns import spread_params
 
 _COLUMNS = [
     "problem",

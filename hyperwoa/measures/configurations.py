@@ -12,8 +12,8 @@ from hyperwoa.measures.run_table import RunTable
 from hyperwoa.stats import filled_in
 from hyperwoa.store.description import description_of
 from hyperwoa.store.metrics import beside, metrics_of
+from hyperwoa.store.parameter_columns import spread_params
 from hyperwoa.store.reader import Reader, origin
-from hyperwoa.store.summary import spread_params
 
 _MOST_SORTED = 8  # parameters
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hyperwoa.errors import InputError, match_name
+from hyperwoa.store.compact_runs import CompactRuns, is_usable
 from hyperwoa.store.description import description_of
 from hyperwoa.store.evaluations import is_one_run
 from hyperwoa.store.folder import Folder
@@ -16,7 +17,6 @@ from hyperwoa.store.optima import describe_beaten
 from hyperwoa.store.parts import read_runs
 from hyperwoa.store.reader import Reader, origin, stored_best, warn_of_damage
 from hyperwoa.store.status import looks_finished, read_status
-from hyperwoa.store.summary import is_usable, read_compactly
 from hyperwoa.text import ROUNDING, natural_order
 
 PRECISION = 1e-8  # in ratios of errors, smaller errors count as this one
@@ -32,7 +32,9 @@ def _in_natural_order(labels: pd.Series) -> pd.Categorical:
 class RunTable:
     """`runs["loss"]` orders the runs on one problem: lower is better, and a run without an answer is last."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, repeats: int | None = None) -> None:
+        """With `repeats`, it has only the first so many."""
+        self.repeats = repeats
         self.results = source if isinstance(source, Reader) else Reader(Folder(source))
         self.folder, self.manifest = origin(self.results)
         if is_one_run(self.manifest):
@@ -40,7 +42,7 @@ class RunTable:
         self.target: float | None = self.manifest["identity"]["budget.target"]
         self.scenario = description_of(self.manifest)
         metrics = [] if self.scenario.has_traces else ["details"]
-        runs = read_compactly(self.folder, self.manifest, "run_id", "instance", "repeat", *metrics)
+        runs = CompactRuns(self.folder, self.manifest, "run_id", "instance", "repeat", *metrics).read(repeats)
         warn_of_damage(self.folder)
         self.status, self.beaten = read_status(self.folder), describe_beaten(runs, self.manifest)
         state = self.status.get("state")

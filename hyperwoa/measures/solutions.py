@@ -10,10 +10,10 @@ import pyarrow.compute as pc
 from hyperwoa.errors import InputError
 from hyperwoa.measures.comparison import ranking
 from hyperwoa.measures.run_table import RunTable, problem_names
+from hyperwoa.store.compact_runs import is_usable
 from hyperwoa.store.evaluations import is_one_run
 from hyperwoa.store.parts import read_runs
 from hyperwoa.store.reader import Reader, origin, stored_best
-from hyperwoa.store.summary import is_usable
 
 COLUMNS = ["problem", "configuration", "best_value", "error", "violation", "best_x"]
 COLUMNS += ["algorithm", "params", "dim", "instance", "seed", "run_id"]
@@ -72,7 +72,7 @@ def best_runs(run_table: RunTable, runs: pd.DataFrame, by: list[str]) -> pd.Data
         is_left &= (key == least) | least.isna()
     best = runs[is_left].sort_values("run_id").drop_duplicates(by).sort_values(by)
     wanted = pc.field("run_id").isin(pa.array(list(best["run_id"]), pa.string()))
-    stored = read_runs(run_table.folder, ["run_id", "seed", "details", "best_x"], wanted).to_pandas()
+    stored = read_runs(run_table.folder, ["run_id", "seed", "details", "best_x"], only=("run_id", wanted)).to_pandas()
     best = best.merge(stored, "left", on="run_id")
     has_point = is_usable(best) | (best["violation"] > 0)
     points = [

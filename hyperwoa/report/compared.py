@@ -9,9 +9,22 @@ from hyperwoa.measures.configurations import Configurations, configurations_of, 
 from hyperwoa.measures.problem_tests import ProblemTests
 from hyperwoa.measures.run_table import RunTable
 from hyperwoa.report import figures
+from hyperwoa.store.description import description_of
 from hyperwoa.store.labels import varied_params
 from hyperwoa.store.params import read_stored
-from hyperwoa.store.reader import Reader
+from hyperwoa.store.reader import Reader, origin
+
+MOST_RUNS_IN_BRIEF, _LEAST_REPEATS_IN_BRIEF = 100_000, 200
+
+
+def _repeats_in_brief(results: Reader) -> int | None:
+    """How many of a large sweep's repeats the terminal compares. None for all."""
+    manifest = origin(results)[1]
+    if manifest["identity"]["kind"] != "sweep":
+        return None
+    repeats = 1 if manifest["identity"].get("target.deterministic") else results.study["repeats"]
+    enough = max(_LEAST_REPEATS_IN_BRIEF, repeats * MOST_RUNS_IN_BRIEF // manifest["planned_runs"])
+    return enough if enough < repeats and not description_of(manifest).goals.constraints else None
 
 
 class Compared(RunTable):
@@ -22,7 +35,7 @@ class Compared(RunTable):
 
         `with_parts` adds figures that the page does not have.
         """
-        super().__init__(results)
+        super().__init__(results, _repeats_in_brief(results) if is_brief else None)
         chosen = None if reference is None else self.configuration(reference)
         self.ranks, self.is_brief, self.is_whole = ranking(self), is_brief, is_whole
         self.with_parts = with_parts

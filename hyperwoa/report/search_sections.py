@@ -12,7 +12,7 @@ from hyperwoa.report.compared import Compared
 from hyperwoa.report.metric_sections import responses_of, table_of
 from hyperwoa.report.section import Section, first_of
 from hyperwoa.space.domains import LOG_SCALE
-from hyperwoa.store.summary import is_usable
+from hyperwoa.store.compact_runs import is_usable
 from hyperwoa.store.workers import read_timeline
 from hyperwoa.studies.verdict import describe_values
 from hyperwoa.text import describe_metrics, describe_params, describe_ratio

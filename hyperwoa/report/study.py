@@ -33,6 +33,7 @@ _Trait: TypeAlias = Literal[
     "fidelity",
     "front",
     "cost",
+    "whole",
 ]
 
 
@@ -58,7 +59,7 @@ _CONTENTS = (
     _Entry(front_sections.of_a_sweep, {"sweep", "front", "runs"}, on_terminal="front"),
     _Entry(metric_sections.results, {"sweep", "pooled costs", "runs"}, on_terminal="sweep"),
     _Entry(paper_tables.comparison, {"sweep", "traces", "ranks"}),
-    _Entry(sweep_sections.solutions, {"traces"}, on_terminal="traces"),
+    _Entry(sweep_sections.solutions, {"traces", "whole"}, on_terminal="traces"),
     _Entry(parameter_sections.configurations, {"sweep", "traces", "rivals"}, on_terminal="sweep"),
     _Entry(parameter_sections.best_for_each, {"sweep", "rivals"}, on_terminal="sweep"),
     _Entry(search_sections.run_by_run, {"winner", "pooled costs"}),
@@ -110,6 +111,11 @@ class StudyReport:
             answer += f" The tables test the others against {study.reference}, which ranks {place}."
         if study.is_brief:
             notices = headline.describe_edges(study)
+            if study.repeats:
+                notices.append(
+                    f"To be quick, all of the above rests on the first {study.repeats:,} of {spec['repeats']:,} "
+                    "repeats. summary.parquet and `hyperwoa report` cover every run."
+                )
         else:
             power = study.tests.describe_power() if study.tests else ""
             notices = [*headline.notices(study), *filter(None, [power])]
@@ -139,6 +145,7 @@ class StudyReport:
             "winner": study.outcome and not goals.has_a_front,
             "front": goals.has_a_front and (study.outcome or kind == "sweep"),
             "cost": has_cost,
+            "whole": study.repeats is None,
             "traces": study.scenario.has_traces,
             "pooled costs": study.scenario.pools_costs,
             "fidelity": study.scenario.fidelity,

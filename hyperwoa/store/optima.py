@@ -30,10 +30,14 @@ def correct_errors(runs: pd.DataFrame, manifest: dict[str, Any]) -> None:
     runs["error"] = runs["error"].mask(runs["problem"].isin(optima) & runs["error"].notna(), errors)
 
 
+def furthest_beyond(runs: pd.DataFrame) -> pd.DataFrame:
+    """For each problem whose optimum was beaten, the best run. `runs` have corrected errors."""
+    beaten = runs.loc[runs["error"] < 0, ["problem", "best_value", "error"]]
+    return beaten.sort_values("error").drop_duplicates("problem")
+
+
 def describe_beaten(runs: pd.DataFrame, manifest: dict[str, Any]) -> list[str]:
-    """`runs` have corrected errors."""
-    optima, beaten = stated_optima(manifest), runs[runs["error"] < 0]
-    best = beaten.sort_values("error").drop_duplicates("problem")
+    optima, best = stated_optima(manifest), furthest_beyond(runs)
     return [
         f"The stated optimum of {row.problem}, {optima[row.problem]:.12g}, was beaten: the best value is "
         f"{row.best_value:.12g}. Errors beyond it are negative, and better values still rank first."

@@ -21,9 +21,9 @@ from hyperwoa.store.schema import RUNS, SCHEMA, SCHEMAS, to_table, without_unuse
 from hyperwoa.targets.runs import STOPPED, Result, Run
 
 FLUSH_SECONDS = 1.0
-FULL_BYTES = 24 * 2**20  # a part this large is never merged again
 MERGE_PARTS = 24
 _BUFFER_BYTES = 48 * 2**20
+_FLOOD_BYTES, _FLOOD_PATIENCE = 2 * 2**20, 5  # rows that come faster wait this much longer, to fill a part at once
 _SCALAR_BYTES = 600  # of a row in memory, about
 _NAME = re.compile(r"(_?)part-(\d+)-(\d+)\.parquet")
 
@@ -59,17 +59,30 @@ def list_parts(folder: Folder, subfolder: str) -> tuple[list[Part], list[Part]]:
 
 
 def scan(
-    folder: Folder, columns: list[str] | None, take: Callable[[pa.Table], T], subfolder: str = RUNS, **options: Any
+    folder: Folder,
+    columns: list[str] | None,
+    take: Callable[[pa.Table], T],
+    subfolder: str = RUNS,
+    least_rows: int = 0,
+    only: tuple[str, Any] | None = None,
+    **options: Any,
 ) -> list[T]:
-    """`take` of each part, one part in memory at a time. Safe while a study is writing.
+    """`take` of each part, or of as many as have `least_rows`, with no others in memory. Safe while a study is writing.
 
+    `only` is one of the columns and a condition on it. Of a part where no row meets that, nothing else is read.
     Damaged parts are skipped, and entered in `folder.damaged`.
     """
     while True:
-        parts, taken = list_parts(folder, subfolder)[0], []
+        parts, taken, tables = list_parts(folder, subfolder)[0], [], []
         try:
             for part in parts:
-                taken.append(take(read_part(folder, part, columns, **options)))
+                if not only:
+                    tables.append(read_part(folder, part, columns, **options))
+                elif len(read_part(folder, part, [only[0]]).filter(only[1])):
+                    tables.append(read_part(folder, part, columns, **options).filter(only[1]))
+                if tables and (part is parts[-1] or sum(map(len, tables)) >= least_rows):
+                    table, tables = pa.concat_tables(tables), []
+                    taken.append(take(table))
         except Damaged as error:
             folder.damaged[part.name] = str(error)
         except (OSError, pa.ArrowInvalid) as error:
@@ -90,7 +103,7 @@ def read_part(folder: Folder, part: Part, columns: list[str] | None = None, cate
 
 def find_damage(folder: Folder) -> list[str]:
     """The names of the damaged parts."""
-    scan(folder, ["run_id"], len)
+    scan(folder, ["status"], len, categories=["status"])
     return list(folder.damaged)
 
 
@@ -117,11 +130,13 @@ def holds_a_value(folder: Folder, counting_stopped: bool = False) -> bool:
     """Whether any stored run was ok, or got as far as a finite value."""
     statuses = ["ok", STOPPED] if counting_stopped else ["ok"]
     works = pc.field("status").isin(statuses) | pc.is_finite(pc.field("best_value"))
-    return any(scan(folder, ["status", "best_value"], lambda table: table.filter(works).num_rows))
+    return any(scan(folder, ["status", "best_value"], lambda rows: rows.filter(works).num_rows, categories=["status"]))
 
 
 class Parts:
     """Only the holder of the folder's lock may change them."""
+
+    _full_bytes = 24 * 2**20  # a part this large is never merged again
 
     def __init__(self, folder: Folder, subfolder: str) -> None:
         self.folder, self._subfolder = folder, subfolder
@@ -158,10 +173,10 @@ class Parts:
     def compact(self, least: int = 2) -> None:
         """Merge the small parts at the end, once there are `least` of them or they fill a part."""
         start = len(self._parts)
-        while start and self._bulk(self._parts[start - 1]) < FULL_BYTES:
+        while start and self._bulk(self._parts[start - 1]) < self._full_bytes:
             start -= 1
         small = self._parts[start:]
-        if len(small) < 2 or (len(small) < least and sum(map(self._bulk, small)) < FULL_BYTES):
+        if len(small) < 2 or (len(small) < least and sum(map(self._bulk, small)) < self._full_bytes):
             return
         merged = Part(self._subfolder, small[0].first, small[-1].last, pending=True)
         try:
@@ -185,6 +200,8 @@ class Parts:
 class PartWriter(Parts):
     """Of a study's runs."""
 
+    _full_bytes = 4 * 2**20  # small enough that a quick sweep writes each row only once
+
     def __init__(self, folder: Folder) -> None:
         super().__init__(folder, RUNS)
         self._rows: list[tuple[Run, Result]] = []
@@ -204,7 +221,8 @@ class PartWriter(Parts):
         self._flush_if_due()
 
     def _flush_if_due(self) -> None:
-        if self._bytes and (self._bytes > _BUFFER_BYTES or time.monotonic() - self._flushed > FLUSH_SECONDS):
+        patience = FLUSH_SECONDS * (_FLOOD_PATIENCE if self._bytes > _FLOOD_BYTES else 1)
+        if self._bytes and (self._bytes > _BUFFER_BYTES or time.monotonic() - self._flushed > patience):
             self.flush()
             self.compact(MERGE_PARTS)
 

@@ -12,16 +12,18 @@ import pyarrow as pa
 from hyperwoa.defaults import own_settings
 from hyperwoa.space import Choice
 from hyperwoa.store import upgrade
+from hyperwoa.store.compact_runs import CompactRuns
 from hyperwoa.store.curves import curve_table, with_levels
 from hyperwoa.store.description import Description, description_of
 from hyperwoa.store.evaluations import best_of, column_names, is_one_run, named_variables, read_evaluations, tally
 from hyperwoa.store.folder import Damaged, Folder
 from hyperwoa.store.manifest import read_manifest
 from hyperwoa.store.metrics import beside, excesses_of, metrics_of
-from hyperwoa.store.optima import describe_beaten, stated_optima
+from hyperwoa.store.optima import describe_beaten, furthest_beyond, stated_optima
+from hyperwoa.store.parameter_columns import spread_params, with_own_types
 from hyperwoa.store.parts import read_runs
 from hyperwoa.store.schema import FIDELITY_COLUMNS, SCHEMA, TRACE_COLUMNS
-from hyperwoa.store.summary import read_compactly, spread_params, summarize, with_mean_metrics, with_own_types
+from hyperwoa.store.summary import Tally, summary_of, tally_runs
 from hyperwoa.values import is_mixed
 
 _ORDER = ["stage", "algorithm", "params", "problem", "dim", "rotated", "instance", "repeat"]
@@ -75,11 +77,18 @@ class Reader:
     def summary(self) -> pd.DataFrame:
         """One row per configuration and problem, from the runs of the current study that are stored so far."""
         description = description_of(self._manifest)
-        runs = read_compactly(self._folder, self._manifest, *([] if description.has_traces else ["details"]))
+        has_metrics = not description.has_traces
+
+        def take(runs: pd.DataFrame) -> tuple[Tally, pd.DataFrame]:
+            metrics = metrics_of(runs, description.goals) if has_metrics else None
+            return tally_runs(runs, metrics=metrics), furthest_beyond(runs)
+
+        slices = CompactRuns(self._folder, self._manifest, *(["details"] if has_metrics else [])).in_slices(take)
         warn_of_damage(self._folder)
-        self._beaten = describe_beaten(runs, self._manifest)
-        summary = spread_params(summarize(runs))
-        return summary if description.has_traces else with_mean_metrics(summary, runs, description.goals)
+        tallies, beaten = zip(*slices, strict=True)
+        self._beaten = describe_beaten(pd.concat(beaten), self._manifest)
+        table, metrics = summary_of(tallies)
+        return beside(spread_params(table), metrics)
 
     @functools.cached_property
     @own_settings()
@@ -150,7 +159,7 @@ def warn_of_damage(folder: Folder) -> None:
 
 def read_search(folder: Folder, manifest: dict[str, Any], warn: bool = True) -> dict[str, Any] | None:
     def has_beaten_an_optimum() -> bool:
-        return bool(stated_optima(manifest)) and bool((read_compactly(folder, manifest)["error"] < 0).any())
+        return bool(stated_optima(manifest)) and bool((CompactRuns(folder, manifest).read()["error"] < 0).any())
 
     stored = read_derived(folder, "search.json", warn)
     return stored and upgrade.search(stored, has_beaten_an_optimum)

@@ -1,152 +1,101 @@
-"""One row for each configuration and problem."""
+"""One row for each configuration and problem. Runs are tallied a slice at a time, so that millions fit in memory."""
 
-import contextlib
-import math
-from typing import Any
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
-from hyperwoa.goals import Goals
-from hyperwoa.store import upgrade
-from hyperwoa.store.description import description_of
-from hyperwoa.store.folder import Folder
-from hyperwoa.store.metrics import beside, excesses_of, metrics_of, violations_by_instance
-from hyperwoa.store.nodes import read_nodes, speeds_of
-from hyperwoa.store.optima import correct_errors
-from hyperwoa.store.params import read_stored
-from hyperwoa.store.parts import read_runs
-from hyperwoa.store.retired import is_current, read_retired
-from hyperwoa.store.schema import SCHEMA
+from hyperwoa.store.compact_runs import is_usable
 from hyperwoa.targets.runs import CAPPED, STOPPED
-from hyperwoa.values import has_twins, identity, is_mixed, spellings
 
 GROUP = ["stage", "algorithm", "params", "problem", "dim", "rotated"]
-_TEXTS = ["stage", "algorithm", "params", "problem", "direction", "status"]
-_NUMBERS = ["dim", "rotated", "best_value", "error", "violation", "evaluations", "evaluations_to_target", "seconds"]
+_AVERAGED = ["evaluations_to_target", "evaluations", "seconds"]
 
 
-def read_compactly(folder: Folder, manifest: dict[str, Any], *more: str) -> pd.DataFrame:
-    """The current study's runs: the columns that statistics need, with texts as categories and errors corrected."""
-    retired = read_retired(folder)
-    speeds = _uneven_speeds(folder, manifest)
-    more = (*more, *(["run_id"] if retired else []), *(["node"] if speeds else []))
-    goals = description_of(manifest).goals
-    more += ("details",) if goals.constraints else ()
-    columns = list(dict.fromkeys([*_TEXTS, *_NUMBERS, *more]))
-    table = read_runs(folder, columns, is_current(retired) if retired else None, categories=_TEXTS)
-    runs = table.to_pandas(self_destruct=True, split_blocks=True)
-    upgrade.mend_statuses(runs)
-    runs["error"] = runs["error"].where(is_usable(runs))
-    correct_errors(runs, manifest)
-    if speeds:
-        runs["best_value"] *= runs["node"].map(speeds).where(runs["status"] == "ok").fillna(1.0)
-    if goals.constraints:  # they may have changed since the runs were made, so no row holds a violation
-        runs["violation"] = violations_by_instance(runs, excesses_of(runs, metrics_of(runs, goals), goals))
-    return runs
+class Tally(NamedTuple):
+    """Of some runs. Each table has a row for each of their groups."""
+
+    keys: pd.DataFrame
+    totals: pd.DataFrame
+    metric_totals: pd.DataFrame
+    metric_counts: pd.DataFrame
+    # For each run, since a median cannot be added up:
+    groups: np.ndarray
+    values: np.ndarray
+    errors: np.ndarray
 
 
-def _uneven_speeds(folder: Folder, manifest: dict[str, Any]) -> dict[str, float]:
-    """Those by which a sweep's times are scaled to the median node. A search's test runs each pair on one node."""
-    if manifest["identity"]["kind"] != "sweep" or not description_of(manifest).is_timed:
-        return {}
-    return {node: speed for node, speed in speeds_of(read_nodes(folder)).items() if speed != 1}
-
-
-def is_usable(runs: pd.DataFrame) -> pd.Series:
-    """Runs that ended with a feasible point; a run that timed out may have."""
-    has_value = np.isfinite(runs["best_value"]) | (runs["status"] == "ok")
-    return has_value & (runs["violation"] == 0)
+class Summary(NamedTuple):
+    table: pd.DataFrame
+    metrics: pd.DataFrame  # their means, over the runs that have them, feasible or not
 
 
 def summarize(runs: pd.DataFrame, by: list[str] = GROUP) -> pd.DataFrame:
     """Values and errors are over the usable runs; the others are counted beside them."""
-    usable, reached = is_usable(runs), runs["evaluations_to_target"]
-    frame = runs[[*by, "direction", "error", "evaluations", "evaluations_to_target", "seconds"]].assign(
-        value=runs["best_value"].where(usable),
-        failed=runs["status"] == "failed",
-        timeouts=runs["status"] == "timeout",
-        infeasible=runs["violation"] > 0,
-        spent=reached.fillna(runs["evaluations"]),
+    return summary_of([tally_runs(runs, by)], by).table
+
+
+def tally_runs(runs: pd.DataFrame, by: list[str] = GROUP, metrics: pd.DataFrame | None = None) -> Tally:
+    keys, groups = _groups(runs[[*by, "direction"]])
+    status, reached = runs["status"], runs["evaluations_to_target"]
+    counted = {name: status == name for name in ("failed", "timeout", CAPPED, STOPPED)}
+    counted |= {"infeasible": runs["violation"] > 0} | {f"has {name}": runs[name].notna() for name in _AVERAGED}
+    totals = {name: np.bincount(groups[mask.to_numpy()], minlength=len(keys)) for name, mask in counted.items()}
+    added = runs[_AVERAGED].assign(spent=reached.fillna(runs["evaluations"]))
+    added = _grouped(added, groups, len(keys)).sum().assign(runs=np.bincount(groups), **totals)
+    measured = _grouped(runs[[]] if metrics is None else metrics, groups, len(keys))
+    values = runs["best_value"].where(is_usable(runs)).to_numpy()
+    return Tally(keys, added, measured.sum(), measured.count(), groups, values, runs["error"].to_numpy().copy())
+
+
+def summary_of(tallies: Sequence[Tally], by: list[str] = GROUP) -> Summary:
+    keys, overall = _groups(pd.concat([part.keys for part in tallies], ignore_index=True))
+    totals, metric_totals, metric_counts = (
+        _grouped(pd.concat([getattr(part, name) for part in tallies]), overall, len(keys)).sum()
+        for name in ("totals", "metric_totals", "metric_counts")
     )
-    with np.errstate(invalid="ignore"):
-        table = frame.groupby([*by, "direction"], observed=True, sort=False).agg(
-            runs=("failed", "size"),
-            failed=("failed", "sum"),
-            timeouts=("timeouts", "sum"),
-            infeasible=("infeasible", "sum"),
-            mean=("value", "mean"),
-            median=("value", "median"),
-            std=("value", "std"),
-            best=("value", "min"),
-            worst=("value", "max"),
-            mean_error=("error", "mean"),
-            median_error=("error", "median"),
-            successes=("evaluations_to_target", "count"),
-            evaluations_to_target=("evaluations_to_target", "mean"),
-            expected_running_time=("spent", "sum"),
-            evaluations=("evaluations", "mean"),
-            seconds=("seconds", "mean"),
-        )
-    table = table.reset_index()
-    table = table.astype({name: str for name in table if isinstance(table[name].dtype, pd.CategoricalDtype)})
-    for status in (CAPPED, STOPPED):  # they have no value, so the other columns leave them out
-        if (has_it := runs["status"] == status).any():
-            counts = has_it.groupby([runs[name] for name in (*by, "direction")], observed=True, sort=False).sum()
-            table.insert(table.columns.get_loc("infeasible"), status, counts.to_numpy())
-    maximized = table["direction"] == "maximize"
-    table.loc[maximized, ["best", "worst"]] = table.loc[maximized, ["worst", "best"]].to_numpy()
-    table["expected_running_time"] /= table["successes"]
-    return table.sort_values(by, ignore_index=True)
+    renumbered = np.split(overall, np.cumsum([len(part.keys) for part in tallies[:-1]], dtype=int))
+    groups = np.concatenate([own[part.groups] for own, part in zip(renumbered, tallies, strict=True)])
+
+    def described(name: str, *statistics: str) -> pd.DataFrame:
+        numbers = pd.Series(np.concatenate([getattr(part, name) for part in tallies]), copy=False)
+        with np.errstate(invalid="ignore"):
+            return _grouped(numbers, groups, len(keys)).agg(statistics).reset_index(drop=True)
+
+    totals, values = totals.reset_index(drop=True), described("values", "mean", "median", "std", "min", "max")
+    errors, is_maximized = described("errors", "mean", "median"), keys["direction"] == "maximize"
+    means = {name: totals[name] / totals[f"has {name}"] for name in _AVERAGED}
+    table = keys.assign(
+        runs=totals["runs"],
+        failed=totals["failed"],
+        timeouts=totals["timeout"],
+        **{status: totals[status] for status in (CAPPED, STOPPED) if totals[status].any()},  # they have no value
+        infeasible=totals["infeasible"],
+        **values[["mean", "median", "std"]],
+        best=values["min"].mask(is_maximized, values["max"]),
+        worst=values["max"].mask(is_maximized, values["min"]),
+        mean_error=errors["mean"],
+        median_error=errors["median"],
+        successes=totals["has evaluations_to_target"],
+        evaluations_to_target=means["evaluations_to_target"],
+        expected_running_time=totals["spent"] / totals["has evaluations_to_target"],
+        evaluations=means["evaluations"],
+        seconds=means["seconds"],
+    ).sort_values(by)
+    metrics = (metric_totals / metric_counts).iloc[table.index]
+    return Summary(table.reset_index(drop=True), metrics.reset_index(drop=True))
 
 
-def with_mean_metrics(summary: pd.DataFrame, runs: pd.DataFrame, goals: Goals) -> pd.DataFrame:
-    """Those of its runs that have them, feasible or not."""
-    metrics = metrics_of(runs, goals)
-    keys = [runs[name].astype(summary[name].dtype) for name in GROUP]
-    means = metrics.groupby(keys, observed=True).mean().reindex(pd.MultiIndex.from_frame(summary[GROUP]))
-    return beside(summary, means.set_axis(summary.index))
+def _groups(keys: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
+    """The distinct rows, with texts in place of categories, and each row's number among them."""
+    groups = keys.groupby(list(keys), observed=True, sort=False).ngroup().to_numpy().astype(np.int32)
+    samples = np.empty(groups.max(initial=-1) + 1, dtype=int)
+    samples[groups] = np.arange(len(groups))
+    texts = {name: str for name in keys if isinstance(keys[name].dtype, pd.CategoricalDtype)}
+    return keys.iloc[samples].astype(texts).reset_index(drop=True), groups
 
 
-def _parameter_columns(frame: pd.DataFrame) -> pd.DataFrame:
-    """Those of each row's `params`. A column with twins holds objects, since pandas would make 1.0 of 1."""
-    codes, texts = pd.factorize(frame["params"])
-    algorithms = frame["algorithm"][~frame["params"].duplicated()].to_numpy()
-    params = [read_stored(*row) for row in zip(algorithms, texts, strict=True)]
-    table = pd.DataFrame(params)
-    for name in table.select_dtypes(float):
-        values = pd.Series([own.get(name, math.nan) for own in params], dtype=object)
-        if is_mixed(values) and any(has_twins(own) for _, own in values.groupby(algorithms)):
-            table[name] = values
-    return table.iloc[codes].set_axis(frame.index)
-
-
-def spread_params(frame: pd.DataFrame) -> pd.DataFrame:
-    """`frame` with a column for each parameter in its `params`."""
-    taken = {*frame.columns, *SCHEMA.names}
-    values = _parameter_columns(frame).rename(columns=lambda name: f"param_{name}" if name in taken else name)
-    return pd.concat([frame, values], axis=1)
-
-
-def with_own_types(stored: pd.DataFrame) -> pd.DataFrame:
-    """A stored table of `spread_params`, with the values back in the columns that `to_arrow` made text of."""
-    parameters = _parameter_columns(stored)
-    for name, values in parameters.items():
-        column = f"param_{name}" if f"param_{name}" in stored and f"param_{name}" not in parameters else name
-        if values.dtype == object and column in stored:
-            stored[column] = values
-    return stored
-
-
-def to_arrow(frame: pd.DataFrame) -> pa.Table:
-    """Columns that mix types, as choices and two algorithms' parameters of one name can, become text."""
-
-    def column(values: pd.Series) -> Any:
-        if values.dtype != object or not has_twins(values):
-            with contextlib.suppress(pa.ArrowException):
-                return pa.array(values, from_pandas=True)
-        texts = spellings(values)
-        return pa.array(values.map(lambda value: texts[identity(value)], na_action="ignore"), from_pandas=True)
-
-    return pa.table({name: column(frame[name]) for name in frame})
+def _grouped(rows: pd.DataFrame | pd.Series, groups: np.ndarray, count: int) -> "pd.api.typing.DataFrameGroupBy":
+    """As categories, the groups need not be found again."""
+    return rows.groupby(pd.Categorical.from_codes(groups, range(count), validate=False), observed=False)

@@ -11,10 +11,10 @@ from hyperwoa.driver.signals import sigterm_interrupts
 from hyperwoa.executors import make_executor
 from hyperwoa.executors.base import Executor, Options
 from hyperwoa.store.folder import Folder
+from hyperwoa.store.parameter_columns import to_arrow
 from hyperwoa.store.reader import Reader, beaten_optima
 from hyperwoa.store.retired import describe_retired, write_retired
 from hyperwoa.store.status import read_status
-from hyperwoa.store.summary import to_arrow
 from hyperwoa.store.writer import STUDY, opened
 from hyperwoa.studies.plan import Plan, Sweep
 from hyperwoa.studies.resume import resume

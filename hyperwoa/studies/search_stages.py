@@ -9,7 +9,7 @@ from hyperwoa.search import ablation
 from hyperwoa.search.edges import place_in_range
 from hyperwoa.search.history import History, Job
 from hyperwoa.search.scheduler import TIME_IS_UP
-from hyperwoa.store.summary import to_arrow
+from hyperwoa.store.parameter_columns import to_arrow
 from hyperwoa.store.workers import add_timeline
 from hyperwoa.store.writer import Writer
 from hyperwoa.studies import front, inheriting

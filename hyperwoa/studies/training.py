@@ -27,7 +27,7 @@ from hyperwoa.search.target_losses import LEAST_SECONDS
 from hyperwoa.space.encoding import features
 from hyperwoa.store.curves import with_levels
 from hyperwoa.store.metrics import beside
-from hyperwoa.store.summary import spread_params
+from hyperwoa.store.parameter_columns import spread_params
 from hyperwoa.store.workers import Stretch
 from hyperwoa.studies.search import Search
 from hyperwoa.targets.runs import Configuration, Result, Run

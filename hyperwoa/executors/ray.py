@@ -3,6 +3,7 @@
 import contextlib
 import math
 import os
+import pickle
 import time
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -186,12 +187,13 @@ class RayExecutor(Executor):
             # minutes. To name that node makes ours a new kind.
             avoided = retries.nodes_to_avoid(pack).union(self._cluster.nodes.last_lost)
             mark, task = self._whereabouts.new_mark(), placed(self._task, pack.only_on, avoided)
-            ref = task.remote(None if self._embedded else mark, *self._arguments(pack))
+            ref = task.remote(*self._cargo.arguments(None if self._embedded else mark, pack, *self._terms()))
             self._in_flight[ref] = Sent(pack, ticket=mark[1])
 
-    def _arguments(self, pack: Pack) -> tuple[Any, ...]:
+    def _terms(self) -> tuple[dict[str, str], float]:
+        """The nodes' names, and the seconds after which a pack is split."""
         patience = math.inf if self.options.runs_per_task else _OVERRUN * self._queue.longest(self.workers)
-        return self._cargo.arguments(pack, self._cluster.nodes.renamed, patience)
+        return self._cluster.nodes.renamed, patience
 
     def _wait(self, timeout: float) -> list[Any]:
         """A large answer is ready only once it is here, or else a silent node would hold up the driver."""
@@ -203,7 +205,7 @@ class RayExecutor(Executor):
     def _answers(self, ref: Any, sent: Sent) -> Counted:
         exceptions, retries, pack = self._ray.exceptions, self._retries, sent.pack
         try:
-            node, answers = self._answered(ref, sent, self._ray.get(ref))
+            node, answers = self._answered(ref, sent, pickle.loads(self._ray.get(ref)))
         except exceptions.OutOfMemoryError:
             return retries.crashed(pack, self._node_of(sent), "ran out of memory")
         except (exceptions.WorkerCrashedError, exceptions.RayActorError):

@@ -3,7 +3,6 @@
 Ray gives a task's worker back as soon as none is queued, and takes about 2 ms to find each one again.
 """
 
-import pickle
 from collections.abc import Collection, Iterable
 from typing import Any, NamedTuple
 
@@ -41,9 +40,9 @@ class RayPool(RayExecutor):
     def _remote(self, task: Any, **settings: Any) -> Any:
         class HyperwoaWorker:  # nested, as the task is
             def load(self, *arguments: Any) -> Any:
-                return task(None, *arguments)
+                return task(*arguments)
 
-            def run(self, message: bytes) -> bytes:  # Ray passes bytes as they are, which saves a third of a call
+            def run(self, message: bytes) -> bytes:
                 from hyperwoa.executors.ray_worker import run_loaded
 
                 return run_loaded(message)
@@ -106,12 +105,14 @@ class RayPool(RayExecutor):
         self._send(_Worker(placed(self._task, None, avoided).remote(), None, avoided), Pack([]))
 
     def _send(self, worker: _Worker, pack: Pack) -> None:
-        arguments = self._arguments(pack)
-        ref = worker.actor.run.remote(arguments[-1]) if pack.jobs else worker.actor.load.remote(*arguments)
+        if pack.jobs:
+            ref = worker.actor.run.remote(self._cargo.jobs(pack, *self._terms()))
+        else:
+            ref = worker.actor.load.remote(*self._cargo.arguments(None, pack, *self._terms()))
         self._busy[ref], self._in_flight[ref] = worker, Sent(pack, node=worker.node)
 
     def _answered(self, ref: Any, sent: Sent, returned: Any) -> tuple[Node, Any]:
-        node, answers = (sent.node, pickle.loads(returned)) if sent.node else super()._answered(ref, sent, returned)
+        node, answers = (sent.node, returned) if sent.node else super()._answered(ref, sent, returned)
         if node.state == WORKING and not isinstance(answers, tuple):
             self._idle.append(_Worker(self._busy.pop(ref).actor, node))
             self._failed_starts = 0

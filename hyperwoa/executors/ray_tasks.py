@@ -51,15 +51,11 @@ class Functions(NamedTuple):
 def make_functions() -> Functions:
     """They are nested, so that they are pickled whole and run on a worker with any hyperwoa, or with none."""
 
-    def hyperwoa_runs(
-        mark: "Mark | None",
-        build: str,
-        environment: dict[str, str | None],
-        key: str,
-        stored: dict[str, Any],
-        pack: bytes,
-    ) -> tuple[str, Any]:
-        """Returns its node's id, with a list of answers or else the kind and the text of a refusal."""
+    def hyperwoa_runs(message: bytes, stored: dict[str, Any] | None = None) -> bytes:
+        """Returns its node's id, with the answers or else the kind and the text of a refusal.
+
+        Both ways they go as bytes, which Ray passes on as they are. That saves a third of the driver's time for a task.
+        """
         import importlib
         import os
         import pickle
@@ -68,13 +64,14 @@ def make_functions() -> Functions:
         import ray
         from ray.experimental.internal_kv import _internal_kv_del, _internal_kv_get, _internal_kv_put
 
+        mark, build, environment, key, enclosed, pack = pickle.loads(message)
         node_id = ray.get_runtime_context().get_node_id()
         if mark:
             study, ticket, namespace = mark
             _internal_kv_put(here := b"%b/%d/%b" % (study, ticket, node_id.encode()), b"", namespace=namespace)
             if ticket < int(_internal_kv_get(study, namespace=namespace) or 0):
                 _internal_kv_del(here, namespace=namespace)
-                return node_id, []
+                return pickle.dumps((node_id, []))
         for name, value in environment.items():
             if value is None:
                 os.environ.pop(name, None)
@@ -89,16 +86,20 @@ def make_functions() -> Functions:
         except ImportError as error:
             found = f"missing or broken ({error})"
         answers: Any = OTHER_BUILD, f"hyperwoa is {found}, but the driver has version {build}"
+
+        def fetch(name: str) -> bytes:
+            return enclosed if enclosed and name == key else ray.get((stored or {})[name])
+
         if found == build:
             try:
                 from hyperwoa.executors.ray_worker import run_pack
 
-                answers = run_pack(key, lambda name: ray.get(stored[name]), node_id, *pickle.loads(pack))
+                answers = run_pack(key, fetch, node_id, *pickle.loads(pack))
             except Exception:
                 answers = NOT_LOADED, traceback.format_exc()
         if mark:
             _internal_kv_del(here, namespace=namespace)
-        return node_id, answers
+        return ray.cloudpickle.dumps((node_id, answers))
 
     def hyperwoa_roll_call() -> None:
         """It shows that a node can start a task at all."""

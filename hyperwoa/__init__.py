@@ -7,6 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from hyperwoa.errors import InputError, StudyError, import_extra
+from hyperwoa.garbage import rare_full_collections
 from hyperwoa.version import __version__
 
 if TYPE_CHECKING:
@@ -59,7 +60,8 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module 'hyperwoa' has no attribute {name!r}")
     if name == "SearchCV":
         import_extra("sklearn", "sklearn", name)
-    globals()[name] = getattr(importlib.import_module(f"hyperwoa.{_HOMES[name]}"), name)
+    with rare_full_collections():
+        globals()[name] = getattr(importlib.import_module(f"hyperwoa.{_HOMES[name]}"), name)
     return globals()[name]
 
 

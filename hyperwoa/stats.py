@@ -6,7 +6,9 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special, stats
+import pandas as pd
+import scipy  # which imports `stats` only once it is used. That takes half a second, and a search does without it
+from scipy import special
 
 from hyperwoa.text import ROUNDING
 
@@ -20,12 +22,17 @@ class Test(NamedTuple):
     effect: float  # rank-biserial correlation: +1 when the first sample is always better, -1 when never
 
 
+def _ranks(values: np.ndarray, axis: int = 0) -> np.ndarray:
+    """From 1. Ties share the mean of their ranks."""
+    return pd.DataFrame(values).rank(axis=axis).to_numpy().reshape(values.shape)
+
+
 def rank_sum(first: Any, second: Any, method: str = "asymptotic") -> Test:
     """Mann and Whitney's two-sided test, with corrections for ties and continuity."""
-    ranks = stats.rankdata(np.concatenate([first, second]))
+    ranks = _ranks(np.concatenate([first, second]))
     if not len(first) or not len(second) or np.ptp(ranks) == 0:
         return Test(1.0, 0.0)
-    result = stats.mannwhitneyu(ranks[: len(first)], ranks[len(first) :], method=method)
+    result = scipy.stats.mannwhitneyu(ranks[: len(first)], ranks[len(first) :], method=method)
     return Test(float(result.pvalue), float(1 - 2 * result.statistic / (len(first) * len(second))))
 
 
@@ -48,14 +55,15 @@ def signed_rank(first: Any, second: Any, method: str = "asymptotic") -> Test:
         return Test(1.0, 0.0)
     with np.errstate(over="ignore"):
         gains = second[differ] - first[differ]
-    signed = np.sign(gains) * stats.rankdata(np.abs(gains))
-    p_value = stats.wilcoxon(signed, method=method, correction=False).pvalue
-    return Test(float(p_value), float(signed.sum() / np.abs(signed).sum()))
+    p_value, effect = signed_ranks(gains)
+    if method != "asymptotic":
+        p_value = scipy.stats.wilcoxon(np.sign(gains) * _ranks(np.abs(gains)), method=method, correction=False).pvalue
+    return Test(float(p_value), float(effect))
 
 
-def signed_ranks(gains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The p-value and the effect of `signed_rank` for each column of finite gains. SciPy's takes a call for each."""
-    sizes = stats.rankdata(np.abs(gains), axis=0) - (gains == 0).sum(axis=0) if gains.size else gains
+def signed_ranks(gains: np.ndarray) -> tuple[Any, Any]:
+    """The asymptotic p-value and the effect for each column of gains. SciPy's test takes a call for each."""
+    sizes = _ranks(np.abs(gains)) - (gains == 0).sum(axis=0) if gains.size else gains
     signed = np.sign(gains) * sizes
     total = signed.sum(axis=0)
     p_values = 2 * special.ndtr(-np.abs(total) / np.sqrt(np.maximum((signed**2).sum(axis=0), 1)))
@@ -64,13 +72,13 @@ def signed_ranks(gains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def friedman(values: np.ndarray) -> tuple[np.ndarray, float]:
     """Each column's ranks within the rows, and the p-value that the columns do not differ."""
-    ranks = stats.rankdata(values, axis=1)
+    ranks = _ranks(values, axis=1)
     blocks, count = ranks.shape
     if blocks < 2 or not np.ptp(ranks, axis=1).any():
         return ranks, 1.0
     if count == 2:  # Friedman's test is then the sign test, which SciPy's does not cover
         wins, losses = int((ranks[:, 0] == 1).sum()), int((ranks[:, 0] == 2).sum())
-        return ranks, float(stats.binomtest(wins, wins + losses).pvalue)
+        return ranks, float(scipy.stats.binomtest(wins, wins + losses).pvalue)
     return ranks, _friedmans_p_value(ranks - (count + 1) / 2)
 
 
@@ -86,7 +94,7 @@ def worse_than_best(values: np.ndarray) -> np.ndarray:
     if count == 2:
         test = signed_rank(values[:, 0], values[:, 1])
         return np.array([test.effect < 0, test.effect > 0]) & (test.p_value < ALPHA)
-    ranks = stats.rankdata(values, axis=1) - (count + 1) / 2
+    ranks = _ranks(values, axis=1) - (count + 1) / 2
     sums, total, freedom = ranks.sum(axis=0), (ranks**2).sum(), (blocks - 1) * (count - 1)
     if not (freedom and total) or _friedmans_p_value(ranks) >= ALPHA:
         return np.zeros(count, dtype=bool)
@@ -96,7 +104,7 @@ def worse_than_best(values: np.ndarray) -> np.ndarray:
 
 def critical_difference(count: int, blocks: int) -> float:
     """Nemenyi's least difference in mean rank that is significant."""
-    spread = stats.studentized_range.ppf(1 - ALPHA, count, np.inf) / math.sqrt(2)
+    spread = scipy.stats.studentized_range.ppf(1 - ALPHA, count, np.inf) / math.sqrt(2)
     return float(spread * math.sqrt(count * (count + 1) / (6 * blocks)))
 
 
@@ -112,7 +120,7 @@ def mean_interval(values: np.ndarray) -> tuple[float, float]:
     """Student's 95% confidence interval for the mean."""
     if len(values) < 2:
         return -math.inf, math.inf
-    margin = stats.t.ppf(1 - ALPHA / 2, len(values) - 1) * values.std(ddof=1) / math.sqrt(len(values))
+    margin = special.stdtrit(len(values) - 1, 1 - ALPHA / 2) * values.std(ddof=1) / math.sqrt(len(values))
     return float(values.mean() - margin), float(values.mean() + margin)
 
 

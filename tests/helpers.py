@@ -13,6 +13,7 @@ import pytest
 
 import hyperwoa
 from hyperwoa.driver.progress import Progress
+from hyperwoa.executors import local
 
 ROOT = Path(__file__).parents[1]
 
@@ -98,6 +99,7 @@ def interrupted_after(runs):
 
     with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(Progress, "advance", interrupting)
+        patch.setattr(local, "TURN_SECONDS", 0)
         yield
 
 

@@ -279,6 +279,7 @@ def reproduce(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    from hyperwoa.garbage import rare_full_collections
     from hyperwoa.text import printable
 
     for stream in (sys.stdout, sys.stderr):
@@ -286,7 +287,8 @@ def main(arguments: list[str] | None = None) -> None:
             stream.reconfigure(errors="backslashreplace")
     typed = sys.argv[1:] if arguments is None else arguments
     try:
-        app(arguments, prog_name="hyperwoa", obj=typed)
+        with rare_full_collections():
+            app(arguments, prog_name="hyperwoa", obj=typed)
     except (InputError, StudyError) as error:
         print(f"error: {printable(without_secrets(str(error), typed))}", file=sys.stderr)
         sys.exit(BAD_INPUT if isinstance(error, InputError) else RUNS_FAILED)

@@ -3,7 +3,6 @@
 import collections
 import contextlib
 import functools
-import gc
 import itertools
 import json
 import math
@@ -33,7 +32,6 @@ EARLY_FAILURES = 10
 _EARLY_SEEDS = 3
 _EARLY_LACKS = 5  # first runs that all lack a metric of a constraint, whose name is then taken to be misspelt
 _CAP_TOLERANCE = 2.0  # a stored cap is by the clock of its own node
-_COLLECTION_THRESHOLD = 200_000  # new objects between two collections of garbage; Python's own is 700
 
 
 def _saved(run: Run, result: Result) -> float:
@@ -90,8 +88,7 @@ class Driver:
         if runs:
             runs.slowness = self._fairness.slowness
             self.executor.submit(self.target, runs)
-        is_alone = not self.executor.runs_in_this_process(self.target)
-        with _rare_collections(is_alone), contextlib.closing(self.executor.drain()) as batches:
+        with contextlib.closing(self.executor.drain()) as batches:
             for batch in batches:
                 tables = [from_batch(*rows) for _, rows in batch if isinstance(rows, Rows)]
                 for table in tables:
@@ -263,15 +260,3 @@ class Driver:
         enough = EARLY_FAILURES if len(self._failed_seeds) >= _EARLY_SEEDS else self.target.most_early_failures
         if self._early_runs >= enough and not self._untried:
             self.require_a_value()
-
-
-@contextlib.contextmanager
-def _rare_collections(wanted: bool) -> Iterator[None]:
-    """Rows hold no cycles, yet looking for garbage among them would take a third of the driver's time."""
-    before = gc.get_threshold()
-    if wanted and before[0]:
-        gc.set_threshold(max(before[0], _COLLECTION_THRESHOLD), *before[1:])
-    try:
-        yield
-    finally:
-        gc.set_threshold(*before)

@@ -12,6 +12,8 @@ from hyperwoa.executors.child import LOADED, STARTED, Child
 from hyperwoa.system import require_posix
 from hyperwoa.usercode.shipping import Shipment
 
+TURN_SECONDS = 0.02
+
 
 class LocalExecutor(Executor):
     def __init__(self, options: Options, shipment: Shipment | None = None, in_rounds: bool = False) -> None:
@@ -34,7 +36,7 @@ class LocalExecutor(Executor):
 
     def collect(self, timeout: float) -> Finished:
         if self.runs_in_this_process(self._work):
-            return [self._note(job, *attempt(self._work, job)) for job in self._queue.take(1, size=1)]
+            return self._run_here()
         if not (busy := self._hand_out()):
             return []
         until_overdue = min(child.deadline for child in busy) - time.monotonic()
@@ -53,6 +55,15 @@ class LocalExecutor(Executor):
         if not self.runs_in_this_process(work):
             require_posix("running your code in a worker")
             self._shipment = self._given or Shipment.pack(work, work.references)
+
+    def _run_here(self) -> Finished:
+        """Short jobs are run several in a row, since each turn of the caller's loop takes as long as one of them."""
+        finished: Finished = []
+        until = time.monotonic() + TURN_SECONDS
+        while len(self._queue) and not (finished and time.monotonic() > until):
+            (job,) = self._queue.take(1, size=1)
+            finished.append(self._note(job, *attempt(self._work, job)))
+        return finished
 
     def _hand_out(self) -> list[Child]:
         while True:

@@ -13,6 +13,7 @@ from hyperwoa.errors import InputError, StudyError
 from hyperwoa.executors.base import Calls, Executor, Finished, Options, Work
 from hyperwoa.executors.blocks import Merged
 from hyperwoa.executors.nodes import WORKING, Node, Nodes
+from hyperwoa.executors.packing import answers_to_await
 from hyperwoa.executors.ray_cargo import Cargo
 from hyperwoa.executors.ray_cluster import GB, Cluster, placed
 from hyperwoa.executors.ray_connection import connect
@@ -197,8 +198,9 @@ class RayExecutor(Executor):
 
     def _wait(self, timeout: float) -> list[Any]:
         """A large answer is ready only once it is here, or else a silent node would hold up the driver."""
-        ready, rest = self._ray.wait(list(self._in_flight), timeout=timeout)
-        if ready and len(rest) > _FEW_TASKS:
+        wanted = answers_to_await(len(self._in_flight))
+        ready, rest = self._ray.wait(list(self._in_flight), num_returns=wanted, timeout=timeout)
+        if len(ready) == wanted and len(rest) > _FEW_TASKS:
             ready += self._ray.wait(rest, num_returns=len(rest), timeout=0)[0]
         return ready
 

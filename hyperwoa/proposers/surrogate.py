@@ -17,6 +17,7 @@ _ROOT_5 = np.sqrt(5.0)
 _REACH = 4  # how far a fit may take the logarithm of a setting from its prior, so that the matrices stay invertible
 _JITTER = 1e-6  # keeps a covariance positive definite under rounding
 _IMPUTATIONS = 3  # rounds, in each of which the censored values are estimated from the others
+_CACHED_NUMBERS = 8_000
 _KNEE = 0.7  # the share of the costs that are modelled much as they are; the others, by their logarithm
 _libraries = functools.cache(threadpoolctl.ThreadpoolController)
 
@@ -46,8 +47,12 @@ def warped(costs: np.ndarray) -> np.ndarray:
 
 
 def _matern(distances: np.ndarray) -> np.ndarray:
-    scaled = _ROOT_5 * distances
-    return (1 + scaled + scaled**2 / 3) * np.exp(-scaled)
+    """A few rows at a time, since temporaries the size of the whole matrix would take half the time."""
+    result, rows = np.empty_like(distances), 1 + _CACHED_NUMBERS // max(1, distances.shape[1])
+    for start in range(0, len(distances), rows):
+        scaled = _ROOT_5 * distances[start : start + rows]
+        np.multiply(1 + scaled + scaled**2 / 3, np.exp(-scaled), out=result[start : start + rows])
+    return result
 
 
 def _invert(covariance: np.ndarray) -> np.ndarray:

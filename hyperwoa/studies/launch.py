@@ -10,6 +10,7 @@ from hyperwoa.driver.progress import Progress
 from hyperwoa.driver.signals import sigterm_interrupts
 from hyperwoa.executors import make_executor
 from hyperwoa.executors.base import Executor, Options
+from hyperwoa.garbage import rare_full_collections
 from hyperwoa.store.folder import Folder
 from hyperwoa.store.parameter_columns import to_arrow
 from hyperwoa.store.reader import Reader, beaten_optima
@@ -25,6 +26,7 @@ from hyperwoa.usercode.shipping import dumps
 
 
 @own_settings()
+@rare_full_collections()
 def execute(
     plan: Plan,
     folder: Folder,

@@ -17,6 +17,7 @@ from typing import Any
 import cloudpickle
 
 from hyperwoa.errors import InputError
+from hyperwoa.garbage import rare_full_collections
 from hyperwoa.usercode import node_folder, pools
 from hyperwoa.usercode.reference import Reference, imported, relocated
 from hyperwoa.usercode.sources import is_users, is_users_module
@@ -151,7 +152,8 @@ class Shipment:
             working_folder = copy / self.working_folder.relative_to(root) if inside else copy
         if working_folder.is_dir():
             os.chdir(working_folder)
-        value, definitions = _unpickle(self.payload)
+        with rare_full_collections():
+            value, definitions = _unpickle(self.payload)
         pools.offer(definitions, lambda: _unpickle(self.payload)[1])
         return value
 

@@ -14,6 +14,17 @@ def test_import_and_help_load_nothing_heavy():
     assert python(code).endswith("set()\n")
 
 
+def test_a_search_leaves_the_collector_as_it_was_and_needs_no_scipy_stats(tmp_path):
+    code = """
+        import gc, sys, hyperwoa
+        gc.set_threshold(500, 9, 8)
+        study = hyperwoa.Study(problems="sphere", budget={"evaluations": 50}, tune={"algorithm": "de", "runs": 200})
+        hyperwoa.run(study, executor="local", progress=False)
+        print(gc.get_threshold(), "scipy.stats" in sys.modules)
+    """
+    assert python(code, cwd=tmp_path).endswith("(500, 9, 8) False\n")
+
+
 def test_printing_a_studys_outcome_loads_no_plotting(tmp_path):
     (tmp_path / "s.toml").write_text(
         "problems = 'sphere'\nbudget.evaluations = 50\ntune = { algorithm = 'de', runs = 200 }"

@@ -53,6 +53,7 @@ def once_each(patterns, status=BUSY):
 
 def test_a_study_goes_on_through_errors(proxy, bucket, tmp_path, monkeypatch):
     monkeypatch.setattr(parts, "FLUSH_SECONDS", 0)
+    monkeypatch.setattr("hyperwoa.executors.local.TURN_SECONDS", 0)
     files = ["study.json", "status.json", "runs/part", "runs/_part"]
     refused = [f"{method} /bucket/a/{file}" for method in ("POST", "PUT") for file in files]
     refused += ["POST .*claim", "POST .*lock", "GET .*runs/part", "GET .*prefix=.*runs", "HEAD .*study.json"]

@@ -17,6 +17,7 @@ from hyperwoa.store.folder import Folder
 
 def test_parts_are_merged(tmp_path, monkeypatch):
     monkeypatch.setattr(parts, "FLUSH_SECONDS", 0)
+    monkeypatch.setattr("hyperwoa.executors.local.TURN_SECONDS", 0)
     run_locally(sweep(repeats=10), tmp_path)
     assert [path.name for path in (tmp_path / "runs").iterdir()] == ["part-00000001-00000080.parquet"]
     assert len(rows(tmp_path)) == 80
@@ -29,6 +30,7 @@ def test_a_merge_that_is_cut_short_loses_and_doubles_nothing(step, tmp_path, mon
 
     with monkeypatch.context() as patch:
         patch.setattr(parts, "FLUSH_SECONDS", 0)
+        patch.setattr("hyperwoa.executors.local.TURN_SECONDS", 0)
         patch.setattr(Folder, step, die)
         with pytest.raises(KeyboardInterrupt):
             run_locally(sweep(repeats=5), tmp_path / "cut")
@@ -88,6 +90,8 @@ from hyperwoa.driver.progress import Progress
 from hyperwoa.store import parts
 
 advance, parts.FLUSH_SECONDS = Progress.advance, 0
+from hyperwoa.executors import local
+local.TURN_SECONDS = 0
 
 def pausing(progress, *counts):
     advance(progress, *counts)

@@ -1,7 +1,9 @@
 """A child process that runs jobs and reports each one, so that a crash or a hang has a known culprit."""
 
+import atexit
 import contextlib
 import ctypes
+import gc
 import math
 import os
 import select
@@ -18,12 +20,15 @@ from typing import Any
 import cloudpickle
 
 from hyperwoa.audience import is_quiet
+from hyperwoa.executors import leftovers
 from hyperwoa.executors.base import attempt
+from hyperwoa.usercode.importing import ImportContext
 from hyperwoa.usercode.processes import descendants, reset_signals, terminate
-from hyperwoa.usercode.shipping import Shipment
+from hyperwoa.usercode.shipping import Shipment, forget_unpacked
 
 LOADED, STARTED = "loaded", "started"
-_AWAKE_SECONDS = 0.02  # see `_await_jobs`
+_AWAKE_SECONDS = 0.02  # see `_next_jobs`
+_KEPT_SECONDS, _TIDYING_SECONDS = 60.0, 1.0  # of a child that has been released
 _PR_SET_PDEATHSIG = 1
 _MAIN = "import sys; sys.path[:] = sys.argv[3:]; from hyperwoa.executors.child import serve; serve(*sys.argv[1:3])"
 
@@ -31,7 +36,9 @@ _MAIN = "import sys; sys.path[:] = sys.argv[3:]; from hyperwoa.executors.child i
 class Child:
     """The parent's handle on a child. It avoids multiprocessing, which would import the user's script again."""
 
-    def __init__(self, shipment: Shipment, environment: dict[str, str], stays_awake: bool = False) -> None:
+    def __init__(self, environment: dict[str, str]) -> None:
+        self._born, self._released = time.time(), -math.inf
+        self._inheritance = leftovers.inheritance(environment) if leftovers.CAN_TELL else None
         ours, theirs = socket.socketpair()
         for end in (ours, theirs):
             end.setblocking(True)  # whatever `socket.setdefaulttimeout` says
@@ -46,7 +53,28 @@ class Child:
         self.connection = Connection(ours.detach())
         self.jobs: list[Any] = []  # sent and not yet answered
         self.deadline, self.has_loaded = math.inf, False
-        self.send((shipment, stays_awake))
+
+    def load(self, shipment: Shipment, in_rounds: bool) -> None:
+        self.has_loaded = False
+        self.send((shipment, in_rounds))
+
+    def release(self) -> None:
+        """It has no jobs. It forgets its work, and waits for a while in case `child_for` has another."""
+        if not leftovers.CAN_TELL:
+            self.kill()
+            return
+        self.send(None)
+        self._released = time.monotonic()
+        _released.setdefault(os.getpid(), []).append(self)
+
+    def is_as_new(self, environment: dict[str, str]) -> bool:
+        is_waiting = time.monotonic() - self._released < _KEPT_SECONDS - _TIDYING_SECONDS
+        with contextlib.suppress(EOFError, OSError):
+            if is_waiting and self._inheritance == leftovers.inheritance(environment):
+                files = self.connection.recv() if self.connection.poll(_TIDYING_SECONDS) else None
+                is_alive = not self.connection.poll()
+                return is_alive and isinstance(files, set) and leftovers.are_unchanged(files, self._born)
+        return False
 
     def send(self, message: Any) -> None:
         with contextlib.suppress(OSError):  # a dead child shows when its answer is read
@@ -68,6 +96,29 @@ class Child:
         return code
 
 
+_released: dict[int, list[Child]] = {}  # by their parent, since a fork has a copy of this
+
+
+def child_for(shipment: Shipment, environment: dict[str, str], in_rounds: bool) -> Child:
+    """For work that comes in rounds, one that has been released will do."""
+    child = (_a_released_one(environment) if in_rounds else None) or Child(environment)
+    child.load(shipment, in_rounds)
+    return child
+
+
+def _a_released_one(environment: dict[str, str] | None) -> Child | None:
+    """Those that will not do are ended on the way. Without an `environment`, that is all."""
+    with contextlib.suppress(IndexError):
+        while child := _released.get(os.getpid(), []).pop():
+            if environment is not None and child.is_as_new(environment):
+                return child
+            child.kill()
+    return None
+
+
+atexit.register(_a_released_one, None)
+
+
 def _die_with(parent: int) -> None:
     if sys.platform == "linux":  # works even while an objective holds the GIL
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
@@ -80,12 +131,13 @@ def _die_with(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _await_jobs(connection: Connection) -> None:
-    """Spin for a moment before sleeping: workers that are woken together tend to be put on one core and stay there."""
+def _next_jobs(connection: Connection, in_rounds: bool) -> list[Any] | None:
+    """Between rounds it spins for a moment: workers that are woken together tend to end up on one core."""
     give_up, poller = time.monotonic() + _AWAKE_SECONDS, select.poll()
     poller.register(connection, select.POLLIN)
-    while time.monotonic() < give_up and not poller.poll(0):
+    while in_rounds and time.monotonic() < give_up and not poller.poll(0):
         os.sched_yield()
+    return connection.recv()
 
 
 def serve(descriptor: str, parent: str) -> None:
@@ -96,19 +148,34 @@ def serve(descriptor: str, parent: str) -> None:
     connection = Connection(int(descriptor))
     os.register_at_fork(after_in_child=connection.close)  # a pool holding it would hide this process's death
     with contextlib.suppress(EOFError, ConnectionError):
-        shipment, stays_awake = connection.recv()
+        held = leftovers.holdings() if leftovers.CAN_TELL else set()
+        while _serve_one_work(connection):
+            gc.collect()
+            if not leftovers.holdings() <= held:
+                break
+            connection.send(leftovers.loaded_files())
+            if not connection.poll(_KEPT_SECONDS):
+                break
+    os.killpg(0, signal.SIGKILL)  # as its parent would, so that no code of the user's runs on
+
+
+def _serve_one_work(connection: Connection) -> bool:
+    """Until it is released, by when the process has its settings back, and none of the user's modules."""
+    shipment, in_rounds = connection.recv()
+    sys.path_importer_cache.clear()
+    with ImportContext().importing():
         try:
             work = shipment.unpack()
         except Exception:
             connection.send(traceback.format_exc())
-            return
+            return False
         is_quiet.set(True)  # the driver explains a wait, once for all workers
         connection.send(LOADED)
         announce = (lambda: connection.send(STARTED)) if work.timeout else None
-        while True:
-            if stays_awake:
-                _await_jobs(connection)
-            for job in connection.recv():
+        while (jobs := _next_jobs(connection, in_rounds)) is not None:
+            for job in jobs:
                 answer = attempt(work, job, announce)
                 sys.stdout.flush()
                 connection.send_bytes(cloudpickle.dumps(answer))
+    forget_unpacked()
+    return True

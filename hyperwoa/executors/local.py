@@ -8,7 +8,7 @@ from typing import Any
 
 from hyperwoa.errors import StudyError
 from hyperwoa.executors.base import MAX_CRASHES, Executor, Finished, Options, Work, attempt
-from hyperwoa.executors.child import LOADED, STARTED, Child
+from hyperwoa.executors.child import LOADED, STARTED, Child, child_for
 from hyperwoa.system import require_posix
 from hyperwoa.usercode.shipping import Shipment
 
@@ -50,6 +50,13 @@ class LocalExecutor(Executor):
         while self._children:
             self._children.pop().kill()
 
+    def close(self) -> None:
+        """The workers of one run are kept for a while, since a program may go on to the next."""
+        for child in [child for child in self._children if self._in_rounds and not child.jobs]:
+            self._children.remove(child)
+            child.release()
+        super().close()
+
     def _load(self, work: Work) -> None:
         self.cancel()
         if not self.runs_in_this_process(work):
@@ -71,7 +78,7 @@ class LocalExecutor(Executor):
             if (idle is None and len(self._children) == self.workers) or not (pack := self._queue.take(self.workers)):
                 return [child for child in self._children if child.jobs]
             if idle is None:
-                idle = Child(self._shipment, self.options.thread_limits(), self._in_rounds)
+                idle = child_for(self._shipment, self.options.thread_limits(), self._in_rounds)
                 self._children.append(idle)
             idle.jobs = list(pack)
             idle.send(idle.jobs)

@@ -113,6 +113,13 @@ def _is_here(root: Path, archive: zipfile.ZipFile) -> bool:
         return False
 
 
+def forget_unpacked() -> None:
+    """Lets go of the user's code that the last shipment brought."""
+    relocated.clear()
+    imported.clear()
+    pools.offer([], list)
+
+
 @dataclass(frozen=True)
 class Shipment:
     key: str
@@ -139,8 +146,7 @@ class Shipment:
     def unpack(self) -> Any:
         sys.path.extend(entry for entry in self.search_path if entry not in sys.path)
         sys.argv, working_folder = list(self.arguments), self.working_folder
-        relocated.clear()
-        imported.clear()
+        forget_unpacked()
         node_folder.serve(self.key)
         for root in self.archives:
             if (copy := self._copy_of(root)) is None:

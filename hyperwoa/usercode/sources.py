@@ -11,15 +11,13 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+_OURS, _PYTHONS = f"{Path(__file__).parents[1]}{os.sep}", str(Path(os.__file__).parent)
 DYNAMIC_IMPORTS = ("import_module", "__import__")
 
 
 def is_installed_path(path: str) -> bool:
     """Whether a file belongs to Python, to an installed library or to hyperwoa, rather than to the user."""
-    ours = Path(__file__).parents[1]
-    if path.startswith(str(ours / "tuning")):
-        return False
-    return path.startswith((str(Path(os.__file__).parent), f"{ours}{os.sep}")) or "-packages" in path
+    return not path.startswith(f"{_OURS}tuning") and (path.startswith((_PYTHONS, _OURS)) or "-packages" in path)
 
 
 def is_users_module(module: Any) -> bool:

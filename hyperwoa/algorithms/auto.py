@@ -273,6 +273,10 @@ class Auto(Algorithm):
 
     def warm_up(self, params: Params) -> None:
         _compile_every_heuristic()
+        self.get_ready(params)
+
+    def get_ready(self, params: Params) -> None:
+        importlib.import_module("hyperwoa.operators.models")  # and with it SciPy's optimisers
 
     def kernels(self) -> list[tuple[Any, ...]]:
         return later_kernels()
@@ -310,7 +314,6 @@ def _compile_every_heuristic() -> None:
     equal = {name: 1.0 for name in AUTO.parameters if name.endswith("_share")} | {"de_from": 10.0, "de_turn": 0.1}
     with own_arithmetic():
         AUTO.run(Task(get_problem("step", 1), Budget(20_000), 0), AUTO.defaults | equal)
-    importlib.import_module("hyperwoa.operators.models")  # and with it SciPy's optimisers
 
 
 AUTO = Auto("auto", "A hyper-heuristic that shares the budget among local and global heuristics", PARAMETERS)

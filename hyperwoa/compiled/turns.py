@@ -5,6 +5,7 @@ import contextvars
 import gc
 import os
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -24,6 +25,14 @@ _COMPILING = Wait("Compiling for this machine. It is done once; `hyperwoa compil
 
 # Called with each kernel's function that the cache turns out to lack.
 on_miss: contextvars.ContextVar[Callable[[Any], None] | None] = contextvars.ContextVar("on_miss", default=None)
+
+
+_paused = threading.local()
+
+
+def clock() -> float:
+    """Seconds, which stand still while this thread compiles or loads a kernel."""
+    return time.perf_counter() - getattr(_paused, "seconds", 0.0)
 
 
 class Taken(Exception):
@@ -52,8 +61,12 @@ def take_turns(dispatcher: Any) -> None:
     lock = Path(dispatcher.stats.cache_path, f"{function.__module__}.{function.__qualname__}.lock")
 
     def compile_in_turn(signature: Any, waits: bool = True) -> Any:
-        with global_compiler_lock, _locked(lock, waits):  # in this order, or two threads could wait for each other
-            return compile_alone(signature)
+        began = clock()
+        try:
+            with global_compiler_lock, _locked(lock, waits):  # in this order, or two threads could wait for each other
+                return compile_alone(signature)
+        finally:
+            _paused.seconds = time.perf_counter() - began
 
     dispatcher.compile = compile_in_turn
 

@@ -72,6 +72,10 @@ class Algorithm:
     def warm_up(self, params: Params) -> None:
         """Import, and compile or load the kernel, so that this counts towards no run's time."""
 
+    def get_ready(self, params: Params) -> None:
+        """`warm_up` for runs without a time limit. It may leave out kernels that only some of them reach."""
+        self.warm_up(params)
+
     def kernels(self) -> list[tuple[Any, ...]]:
         """The kernels that helper processes may compile, each with sample arguments to follow the evaluator."""
         return []

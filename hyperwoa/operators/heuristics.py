@@ -52,13 +52,14 @@ class Abilities(NamedTuple):
 
 
 def later_kernels() -> list[tuple[Any, ...]]:
-    """See `Algorithm.kernels`. The populations come first, since the run itself starts on the local searches."""
+    """See `Algorithm.kernels`. First what a small budget needs too; the run itself compiles the coordinate search."""
     point, indices = np.zeros(1), np.zeros(1, np.int64)
     probes = Probes(np.zeros((1, 1)), point, indices, point, indices, 1)
     return [
-        (evolve, new_evolution_strategy(1, 4), 1, 1.0, 1.0, 1.0, 1),
-        (evolve_differentially, new_populations(4, 1), 1, 1),
+        (evaluate_round, probes, 1, True),
         (descend, new_quasi_newton(indices), probes, point, 1.0, 1, 1.0, 0.0),
+        (evolve_differentially, new_populations(4, 1), 1, 1),
+        (evolve, new_evolution_strategy(1, 4), 1, 1.0, 1.0, 1.0, 1),
         (search_locally, probes, point, 1.0, 1, 1),
         (run_woa, new_swarm(1, 1), 1),
     ]

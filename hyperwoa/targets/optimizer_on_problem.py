@@ -3,12 +3,12 @@
 import contextlib
 import functools
 import json
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
 from hyperwoa.algorithms.registry import get_algorithm
+from hyperwoa.compiled.turns import clock
 from hyperwoa.engine.algorithm import Algorithm
 from hyperwoa.engine.evaluator import Stop
 from hyperwoa.engine.python_calls import own_arithmetic
@@ -137,15 +137,15 @@ class OptimizerOnProblem(Target):
             return
         problem = self.problem(run.case)
         definition(problem).objective.native(problem.dim)
-        self.algorithm(run.configuration.algorithm).warm_up(self._params_of(run))
+        algorithm, params = self.algorithm(run.configuration.algorithm), self._params_of(run)
+        (algorithm.warm_up if self.timeout or self.limits.seconds else algorithm.get_ready)(params)
         if self.runs_user_code:
             self._isolations_of(run)
         else:
             if len(self._ready) >= _MOST_READY:
                 self._ready.clear()
-            algorithm = self.algorithm(run.configuration.algorithm)
             task = Task(problem, self.limits.budget_for(problem), 0)
-            self._ready[run.configuration, run.case] = algorithm.for_seeds(task, self._params_of(run))
+            self._ready[run.configuration, run.case] = algorithm.for_seeds(task, params)
 
     def execute(self, run: Run) -> Result:
         if not self.runs_user_code:
@@ -166,7 +166,7 @@ class OptimizerOnProblem(Target):
         return [self._isolations[key] for key in parts]
 
     def _execute(self, run: Run) -> Result:
-        problem, began = self.problem(run.case), time.perf_counter()
+        problem, began = self.problem(run.case), clock()
         if ready := self._ready.get((run.configuration, run.case)):
             outcome = ready(run.seed)
         else:
@@ -174,7 +174,7 @@ class OptimizerOnProblem(Target):
             with seeded_globals(run.seed, problem, always=algorithm.name in self.optimizers), own_arithmetic():
                 task = Task(problem, self.limits.budget_for(problem), run.seed)
                 outcome = algorithm.run(task, self._params_of(run))
-        seconds = time.perf_counter() - began
+        seconds = clock() - began
 
         trouble = outcome.trouble
         status, message = "ok", trouble or ""

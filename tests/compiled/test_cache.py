@@ -1,11 +1,13 @@
 """Where compiled code is kept, and that it is found again."""
 
 import os
+from types import SimpleNamespace
 
 import pytest
 from helpers import python
 
 from hyperwoa import minimize
+from hyperwoa.compiled import turns
 
 
 @pytest.mark.slow
@@ -34,3 +36,35 @@ def test_a_second_process_compiles_nothing():
     """
     minimize("ackley", algorithm="mde-woa")
     assert python(code) == "0\n"
+
+
+@pytest.mark.slow
+def test_a_small_study_waits_only_for_the_heuristics_that_it_reaches_unless_it_has_a_time_limit(tmp_path):
+    code = """
+        import hyperwoa
+        from hyperwoa.operators.success_rate_de import evolve_differentially
+        for out, limit in (("plain", {}), ("limited", {"timeout_seconds": 1000})):
+            study = hyperwoa.Study(problems=[{"names": "sphere", "dims": 2}], algorithms="auto", repeats=1,
+                                   budget={"evaluations": 60} | limit)
+            hyperwoa.run(study, out, executor="local", progress=False)
+            print(len(evolve_differentially.signatures), end="")
+    """
+    assert python(code, cwd=tmp_path) == "01"
+
+
+def test_a_runs_clock_stands_still_while_a_kernel_compiles(tmp_path, monkeypatch):
+    now = [100.0]
+
+    def compile_for_seven_seconds(signature):
+        now[0] += 7
+
+    dispatcher = SimpleNamespace(
+        compile=compile_for_seven_seconds, py_func=len, stats=SimpleNamespace(cache_path=tmp_path)
+    )
+    monkeypatch.setattr(turns, "time", SimpleNamespace(perf_counter=lambda: now[0]))
+    monkeypatch.setattr(turns, "_paused", SimpleNamespace())
+    turns.take_turns(dispatcher)
+    for _ in range(2):
+        now[0] += 1
+        dispatcher.compile(())
+    assert (now, turns.clock()) == ([116], 102)

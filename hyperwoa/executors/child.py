@@ -76,6 +76,12 @@ class Child:
                 return is_alive and isinstance(files, set) and leftovers.are_unchanged(files, self._born)
         return False
 
+    def dismiss(self) -> None:
+        """After its release. If it has ended by itself since, its number may be another process's by now."""
+        if self._process.poll() is None:
+            self.kill()
+        self.connection.close()
+
     def send(self, message: Any) -> None:
         with contextlib.suppress(OSError):  # a dead child shows when its answer is read
             self.connection.send(message)
@@ -112,7 +118,7 @@ def _a_released_one(environment: dict[str, str] | None) -> Child | None:
         while child := _released.get(os.getpid(), []).pop():
             if environment is not None and child.is_as_new(environment):
                 return child
-            child.kill()
+            child.dismiss()
     return None
 
 
@@ -148,20 +154,21 @@ def serve(descriptor: str, parent: str) -> None:
     connection = Connection(int(descriptor))
     os.register_at_fork(after_in_child=connection.close)  # a pool holding it would hide this process's death
     with contextlib.suppress(EOFError, ConnectionError):
-        held = leftovers.holdings() if leftovers.CAN_TELL else set()
-        while _serve_one_work(connection):
+        shipment, in_rounds = connection.recv()
+        held = leftovers.holdings() if in_rounds and leftovers.CAN_TELL else set()
+        while _serve_one_work(connection, shipment, in_rounds):
             gc.collect()
             if not leftovers.holdings() <= held:
                 break
             connection.send(leftovers.loaded_files())
             if not connection.poll(_KEPT_SECONDS):
                 break
+            shipment, in_rounds = connection.recv()
     os.killpg(0, signal.SIGKILL)  # as its parent would, so that no code of the user's runs on
 
 
-def _serve_one_work(connection: Connection) -> bool:
+def _serve_one_work(connection: Connection, shipment: Shipment, in_rounds: bool) -> bool:
     """Until it is released, by when the process has its settings back, and none of the user's modules."""
-    shipment, in_rounds = connection.recv()
     sys.path_importer_cache.clear()
     with ImportContext().importing():
         try:

@@ -10,7 +10,7 @@ from typing import Any
 from hyperwoa.usercode.processes import descendants
 from hyperwoa.usercode.sources import is_installed_path
 
-CAN_TELL = sys.platform == "linux"  # it takes /proc
+CAN_TELL = all(Path("/proc/self", name).exists() for name in ("status", "limits", "maps", "fd"))  # as on Linux
 _INHERITED = ("Umask", "Uid", "Gid", "Groups", "Cpus_allowed:", "Mems_allowed:")
 
 

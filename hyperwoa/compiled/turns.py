@@ -16,6 +16,7 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from hyperwoa.audience import Wait
 from hyperwoa.compiled.pipeline import Library
+from hyperwoa.garbage import rare_full_collections
 
 if sys.platform != "win32":
     import fcntl
@@ -60,6 +61,7 @@ def take_turns(dispatcher: Any) -> None:
     compile_alone, function = dispatcher.compile, dispatcher.py_func
     lock = Path(dispatcher.stats.cache_path, f"{function.__module__}.{function.__qualname__}.lock")
 
+    @rare_full_collections()  # to load the first kernel, numba imports much of itself
     def compile_in_turn(signature: Any, waits: bool = True) -> Any:
         began = clock()
         try:

@@ -17,7 +17,7 @@ _CHUNK = 512  # places that are worked out at once
 class Rows(NamedTuple):
     """Of routine runs on one node."""
 
-    batch: bytes  # in Arrow's stream format
+    batch: np.ndarray  # of bytes, in Arrow's stream format
     node: str = ""
 
 

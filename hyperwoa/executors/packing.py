@@ -10,7 +10,7 @@ from hyperwoa.executors.blocks import LEAST_MERGED, Block
 
 MAX_PACK = 5_000
 _PACK_SECONDS, _MOST_PACK_SECONDS = 0.4, 10.0  # the last bounds what a worker's death costs
-_PACKS_A_SECOND = 300  # on a large cluster, packs grow so that the driver gets no more than this
+_PACKS_A_SECOND = 100  # on a large cluster, packs grow so that the driver gets no more than this
 _IN_FLIGHT_FOR_EACH_ANSWER = 64
 _SMOOTHING = 0.25  # the weight of the latest job in the estimate of its kind's duration
 _SMALLEST_SPLIT_SECONDS = 0.01  # below this, another task costs more than it saves

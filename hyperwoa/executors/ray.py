@@ -207,7 +207,8 @@ class RayExecutor(Executor):
     def _answers(self, ref: Any, sent: Sent) -> Counted:
         exceptions, retries, pack = self._ray.exceptions, self._retries, sent.pack
         try:
-            node, answers = self._answered(ref, sent, pickle.loads(self._ray.get(ref)))
+            returned = self._ray.get(ref)
+            node, answers = self._answered(ref, sent, pickle.loads(returned) if type(returned) is bytes else returned)
         except exceptions.OutOfMemoryError:
             return retries.crashed(pack, self._node_of(sent), "ran out of memory")
         except (exceptions.WorkerCrashedError, exceptions.RayActorError):

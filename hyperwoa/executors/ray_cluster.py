@@ -1,5 +1,6 @@
 """What a Ray cluster has to offer as time goes on: its nodes, their room, and whether each can start a task."""
 
+import functools
 import math
 import time
 from collections.abc import Collection
@@ -21,9 +22,14 @@ _NO_START = "its workers die before they start a task, as they do when its tempo
 def placed(remote: Any, only_on: Node | None, avoided: Collection[Node] = ()) -> Any:
     """A remote function or class, for that node or for any but those."""
     if only_on:
-        return remote.options(label_selector={_NODE_LABEL: only_on.id})
+        return _selecting(remote, only_on.id)
     ids = ",".join(sorted(node.id for node in avoided))
-    return remote.options(label_selector={_NODE_LABEL: f"!in({ids})"}) if ids else remote
+    return _selecting(remote, f"!in({ids})") if ids else remote
+
+
+@functools.lru_cache(maxsize=8)  # once a node is left out, every task needs this
+def _selecting(remote: Any, nodes: str) -> Any:
+    return remote.options(label_selector={_NODE_LABEL: nodes})
 
 
 class Cluster:

@@ -51,10 +51,11 @@ class Functions(NamedTuple):
 def make_functions() -> Functions:
     """They are nested, so that they are pickled whole and run on a worker with any hyperwoa, or with none."""
 
-    def hyperwoa_runs(message: bytes, stored: dict[str, Any] | None = None) -> bytes:
+    def hyperwoa_runs(message: bytes, stored: dict[str, Any] | None = None) -> Any:
         """Returns its node's id, with the answers or else the kind and the text of a refusal.
 
         Both ways they go as bytes, which Ray passes on as they are. That saves a third of the driver's time for a task.
+        Merged answers are large, and are left to Ray, which hands over their arrays without a copy.
         """
         import importlib
         import os
@@ -99,7 +100,7 @@ def make_functions() -> Functions:
                 answers = NOT_LOADED, traceback.format_exc()
         if mark:
             _internal_kv_del(here, namespace=namespace)
-        return ray.cloudpickle.dumps((node_id, answers))
+        return ray.cloudpickle.dumps((node_id, answers)) if isinstance(answers, list) else (node_id, answers)
 
     def hyperwoa_roll_call() -> None:
         """It shows that a node can start a task at all."""

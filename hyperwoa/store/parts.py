@@ -217,7 +217,7 @@ class PartWriter(Parts):
 
     def add_table(self, table: pa.Table) -> None:
         self._tables.append(table)
-        self._bytes += table.get_total_buffer_size()
+        self._bytes += table.nbytes
         self._flush_if_due()
 
     def _flush_if_due(self) -> None:

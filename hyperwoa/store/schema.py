@@ -98,17 +98,17 @@ def to_table(rows: Sequence[tuple[Run, Result]]) -> pa.Table:
     return without_unused(pa.table({name: columns[name] for name in SCHEMA.names}, schema=SCHEMA))
 
 
-def to_batch(rows: Sequence[tuple[Run, Result]]) -> bytes:
-    """Their table in Arrow's stream format."""
+def to_batch(rows: Sequence[tuple[Run, Result]]) -> np.ndarray:
+    """The bytes of their table in Arrow's stream format."""
     table, sink = to_table(rows), pa.BufferOutputStream()
     with pa.ipc.new_stream(sink, table.schema) as stream:
         stream.write_table(table)
-    return sink.getvalue().to_pybytes()
+    return np.frombuffer(sink.getvalue(), np.uint8)
 
 
-def from_batch(batch: bytes, node: str) -> pa.Table:
+def from_batch(batch: np.ndarray, node: str) -> pa.Table:
     """With this name for their node, which only the driver is sure of."""
-    table = pa.ipc.open_stream(batch).read_all()
+    table = pa.ipc.open_stream(pa.py_buffer(batch)).read_all()
     return table.set_column(SCHEMA.get_field_index("node"), "node", pa.repeat(pa.scalar(node, pa.string()), len(table)))
 
 

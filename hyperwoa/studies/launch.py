@@ -86,6 +86,6 @@ def _run_sweep(plan: Sweep, driver: Driver, folder: Folder) -> None:
     with waiting("Finding the runs that are still to do."):
         stored = find_stored(plan, folder)
     write_retired(folder, stored.strays)
-    missing = plan.runs.at(stored.missing)
+    missing = plan.runs().at(stored.missing)
     driver.progress.stored = plan.total - len(missing)
     driver.sweep(missing)

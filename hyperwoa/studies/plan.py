@@ -28,5 +28,7 @@ class Sweep(Plan):
     def __init__(self, spec: StudySpec, folder: Path, scenario: Scenario) -> None:
         super().__init__(spec, folder, scenario)
         self.configurations, self.cases, self.repeats = scenario.grid()
-        self.runs = GridRuns(self.target, self.configurations, self.cases, self.repeats)
-        self.total = len(self.runs)
+        self.total = len(self.configurations) * len(self.cases) * self.repeats
+
+    def runs(self) -> GridRuns:
+        return GridRuns(self.target, self.configurations, self.cases, self.repeats)

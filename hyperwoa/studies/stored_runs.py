@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from hyperwoa.driver.grid_runs import STAGE
@@ -44,11 +45,11 @@ def find_stored(plan: Sweep, folder: Folder) -> StoredRuns:
 
 class _Places:
     def __init__(self, plan: Sweep) -> None:
-        self._plan = plan
+        self._plan, self._runs = plan, plan.runs()
 
     def __call__(self, part: pa.Table) -> np.ndarray:
         """Of each row in the grid."""
-        runs, repeats = self._plan.runs, part["repeat"].to_numpy()
+        runs, repeats = self._runs, part["repeat"].to_numpy()
         configurations = _looked_up(part, ["stage", "algorithm", "params"], self._configuration)
         cases = _looked_up(part, Case._fields, lambda *case: self._cases.get(case, _NOWHERE))
         is_inside = (configurations != _NOWHERE) & (cases != _NOWHERE) & (repeats < self._plan.repeats)
@@ -58,13 +59,11 @@ class _Places:
             ids = part["run_id"].take(rows).to_pylist()
             return rows[[run.run_id != stored for run, stored in zip(runs.at(places[rows]), ids, strict=True)]]
 
-        # An id also covers the seed, the budget and the code of its algorithm and its problem. A folder refuses any
-        # change there, so the first and last row of each show whether some came in another way.
-        inside = np.flatnonzero(is_inside)
-        groups = groups_of(part, ["algorithm", "problem"]).numbers[inside]
-        firsts, lasts = np.full((2, len(part)), _NOWHERE)
-        firsts[groups[::-1]], lasts[groups] = inside[::-1], inside
-        if len(have_other_ids(np.union1d(firsts[firsts != _NOWHERE], lasts[lasts != _NOWHERE]))):
+        # An id also covers the seed, the budget, the defaults and the user's code. A folder refuses a change in these,
+        # so the first and last row of each configuration and problem show whether some have come in another way.
+        inside, problems = np.flatnonzero(is_inside), groups_of(part, ["algorithm", "problem"]).numbers
+        ends = [inside[_firsts_and_lasts(groups[inside])] for groups in (configurations, problems)]
+        if len(have_other_ids(np.union1d(*ends))):
             places[have_other_ids(inside)] = _NOWHERE
         return places
 
@@ -84,6 +83,11 @@ class _Places:
                 today = self._plan.scenario.configuration(algorithm, json.loads(params))
                 known[algorithm, params] = known.get((today.algorithm, today.params), _NOWHERE)
         return known[algorithm, params] if stage == STAGE else _NOWHERE
+
+
+def _firsts_and_lasts(groups: np.ndarray) -> np.ndarray:
+    numbers = pd.Series(groups)
+    return np.flatnonzero(~(numbers.duplicated() & numbers.duplicated(keep="last")))
 
 
 def _looked_up(part: pa.Table, columns: Sequence[str], number_of: Callable[..., int]) -> np.ndarray:

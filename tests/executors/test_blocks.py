@@ -32,8 +32,8 @@ EVERY_RUN = [
 @given(st.lists(st.integers(0, len(EVERY_RUN) - 1), unique=True).map(sorted), st.integers(0, 5))
 def test_a_block_holds_the_runs_of_its_places_here_and_on_a_worker(places, start):
     for block, expected in [
-        (PLAN.runs.at(np.array(places, dtype=int))[start:], [EVERY_RUN[place] for place in places[start:]]),
-        (PLAN.runs[start : len(places)], EVERY_RUN[start : len(places)]),
+        (PLAN.runs().at(np.array(places, dtype=int))[start:], [EVERY_RUN[place] for place in places[start:]]),
+        (PLAN.runs()[start : len(places)], EVERY_RUN[start : len(places)]),
     ]:
         assert list(block) == [block[n] for n in range(len(block))] == expected
         assert list(block.kinds()) == list(map(PLAN.target.kind, expected))
@@ -44,22 +44,22 @@ def test_a_block_holds_the_runs_of_its_places_here_and_on_a_worker(places, start
 
 def test_a_block_takes_only_what_its_runs_need():
     many = plan_of(sweep(repeats=1_000, algorithms=[{"name": "woa", "grid": {"population": list(range(4, 2_000))}}]))
-    assert len(pickle.dumps(many.runs[:20])) < 10_000
+    assert len(pickle.dumps(many.runs()[:20])) < 10_000
 
 
 @given(st.integers(1, 40), st.lists(st.floats(1e-4, 0.2), min_size=4, max_size=4))
 def test_a_block_is_packed_as_a_list_of_its_runs_is(slots, seconds):
     def packs(jobs):
         packer = Packer(PLAN.target.kind, None)
-        packer.observe_means(dict(zip(dict.fromkeys(PLAN.runs.kinds()), seconds, strict=False)))
+        packer.observe_means(dict(zip(dict.fromkeys(PLAN.runs().kinds()), seconds, strict=False)))
         packer.add(jobs)
         return list(iter(lambda: list(packer.take(slots)), []))
 
-    assert packs(PLAN.runs) == packs(EVERY_RUN)
-    assert sum(packs(PLAN.runs), []) == EVERY_RUN  # noqa: RUF017
+    assert packs(PLAN.runs()) == packs(EVERY_RUN)
+    assert sum(packs(PLAN.runs()), []) == EVERY_RUN  # noqa: RUF017
 
 
-@pytest.mark.parametrize(("slots", "runs"), [(2, 4), (600, 20), (4_000, 100)])
+@pytest.mark.parametrize(("slots", "runs"), [(2, 4), (200, 20), (4_000, 100)])
 def test_packs_grow_with_the_cluster_up_to_ten_seconds(slots, runs):
     packer = Packer(lambda run: "any", None)
     packer.observe(None, 0.0999)
@@ -69,7 +69,7 @@ def test_packs_grow_with_the_cluster_up_to_ten_seconds(slots, runs):
 
 @given(st.sets(st.integers(0, 59), max_size=12))
 def test_a_node_is_judged_alike_whether_or_not_its_answers_are_merged(failing):
-    block, target = PLAN.runs[:60], PLAN.target
+    block, target = PLAN.runs()[:60], PLAN.target
     answers = [
         (Result("failed", f"cause {n}", "minimize"), 0.0) if n in failing else attempt(target, run)
         for n, run in enumerate(block)
@@ -110,3 +110,7 @@ def test_rows_from_blocks_are_those_of_single_runs(runs_per_task, cluster, tmp_p
         run_locally(study, tmp_path / name)
         assert_same_rows(tmp_path / name, tmp_path / f"{name}-there")
         assert set(there.runs["node"]) <= {row["node"] for row in status(Folder(tmp_path / f"{name}-there"))["nodes"]}
+
+
+def test_a_study_can_still_be_copied_whole(tmp_path):
+    assert len(run_locally(pickle.loads(pickle.dumps(sweep())), tmp_path).runs) == 24

@@ -1,8 +1,9 @@
-"""Sweeps of 100,000 and 1,000,000 tiny runs on an embedded Ray: time, the driver's cost, files, resume, report.
+"""Sweeps of millions of tiny runs on an embedded Ray: time, memory, files, resume, report, and the driver's cost.
 
-python benchmarks/bench_scale.py
+python benchmarks/bench_scale.py [sizes] [cost]
 """
 
+import itertools
 import subprocess
 import sys
 import tempfile
@@ -11,7 +12,17 @@ from pathlib import Path
 from typing import NamedTuple
 
 import psutil
-from first_release import ROOT, importing_from, released_tree
+from task_cost import task_seconds
+
+import hyperwoa
+from hyperwoa.executors import make_executor
+from hyperwoa.executors.base import Options
+from hyperwoa.executors.packing import MAX_PACK, pack_seconds
+from hyperwoa.store.folder import Folder
+from hyperwoa.studies.launch import execute
+from hyperwoa.studies.study import plan_of
+from hyperwoa.targets.optimizer_on_problem import OptimizerOnProblem
+from hyperwoa.targets.runs import Result, Run
 
 STUDY = """
 repeats = {repeats}
@@ -28,10 +39,10 @@ class Cost(NamedTuple):
     peak_mib: float
 
 
-def hyperwoa(*arguments: object, tree: Path = ROOT) -> Cost:
+def command(*arguments: object) -> Cost:
     began, cpu, peak = time.perf_counter(), 0.0, 0
     line = [sys.executable, "-m", "hyperwoa", *map(str, arguments)]
-    with psutil.Popen(line, stdout=subprocess.DEVNULL, cwd=tree, env=importing_from(tree)) as process:
+    with psutil.Popen(line, stdout=subprocess.DEVNULL) as process:
         while process.poll() is None:
             cpu, peak = sum(process.cpu_times()[:2]), max(peak, process.memory_info().rss)
             time.sleep(0.05)
@@ -39,42 +50,68 @@ def hyperwoa(*arguments: object, tree: Path = ROOT) -> Cost:
     return Cost(time.perf_counter() - began, cpu, peak / 2**20)
 
 
-def main() -> None:
+def sizes() -> None:
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
+        folder, last = Path(name), None
 
-        def sweep(runs: int, *options: object) -> Cost:
+        def sweep(runs: int) -> Cost:
             (folder / "study.toml").write_text(STUDY.format(repeats=runs // RUNS_PER_REPEAT))
-            return hyperwoa("run", folder / "study.toml", "--out", folder / str(runs), *options)
+            return command("run", folder / "study.toml", "--out", folder / str(runs))
 
         sweep(200)  # compiles
-        small, large, resumed = sweep(100_000), sweep(1_000_000), sweep(1_000_000)
-        for runs, cost in ((100_000, small), (1_000_000, large)):
-            files = sum(path.is_file() for path in (folder / str(runs)).rglob("*"))
-            print(f"{runs:,} runs: {cost.seconds:.0f} s, driver's peak {cost.peak_mib:.0f} MiB, {files} files")
-        print(f"Time grew {large.seconds / small.seconds:.1f}-fold.")
-        print(f"Resuming the large one: {resumed.seconds:.0f} s, {resumed.peak_mib:.0f} MiB")
-        report = hyperwoa("report", folder / "100000")
+        for runs in (100_000, 1_000_000, 10_000_000):
+            cost, again = sweep(runs), sweep(runs)
+            files = [path.stat().st_size for path in (folder / str(runs)).rglob("*") if path.is_file()]
+            print(f"{runs:,} runs: {cost.seconds:.0f} s, driver's peak {cost.peak_mib:.0f} MiB")
+            print(f"  {len(files)} files of {sum(files) / 1e6:.0f} MB in all")
+            print(f"  the same command again: {again.seconds:.1f} s, {again.peak_mib:.0f} MiB")
+            if last:
+                print(f"  {(cost.cpu_seconds - last[1]) / (runs - last[0]) * 1e6:.1f} us of CPU for each further row")
+            last = runs, cost.cpu_seconds
+        report = command("report", folder / "100000")
         size = (folder / "100000/report.html").stat().st_size / 1e6
         print(f"A report on 100,000 runs: {report.seconds:.0f} s, {size:.1f} MB")
 
-        for runs in (200, 1_000_000):  # the first compiles
-            (folder / "study.toml").write_text(STUDY.format(repeats=runs // RUNS_PER_REPEAT))
-            released = hyperwoa(
-                "run", folder / "study.toml", "--out", folder / f"released-{runs}", tree=released_tree()
-            )
-        print(f"The first release: {released.seconds:.0f} s, {released.seconds / large.seconds:.2f} times as long")
 
-        per_row = (large.cpu_seconds - small.cpu_seconds) / 900_000
-        few, many = (sweep(runs, "--runs-per-task", 1) for runs in (2_000, 22_000))
-        per_task = (many.cpu_seconds - few.cpu_seconds) / 20_000 - per_row
-        print(f"The driver spends {per_row * 1e6:.0f} us on a row and {per_task * 1e6:.0f} us on a task. Projection:")
-        for run_seconds in (0.002, 0.1, 10):
-            runs_per_task = max(1, int(0.4 / run_seconds))
-            print(
-                f"  runs of {run_seconds:g} s keep {run_seconds / (per_row + per_task / runs_per_task):,.0f} cores busy"
-            )
+class Repeating(OptimizerOnProblem):
+    """It repeats its first results, so that two workers flood the driver with a paper's rows as many would."""
+
+    def __post_init__(self) -> None:
+        OptimizerOnProblem.__post_init__(self)
+        self._results: dict[int, Result] = {}
+
+    def execute(self, run: Run) -> Result:
+        if (slot := run.repeat % 500) not in self._results:
+            self._results[slot] = OptimizerOnProblem.execute(self, run)
+        return self._results[slot]
+
+
+def cost() -> None:
+    def measure(runs: int) -> tuple[float, float]:
+        """The driver's CPU time, and that of one run."""
+        plan = plan_of(
+            hyperwoa.Study(repeats=runs, problems="rastrigin", algorithms="woa", budget={"evaluations": 15_000})
+        )
+        plan.target.__class__ = Repeating
+        with tempfile.TemporaryDirectory() as folder:
+            began = time.process_time()
+            summary = execute(plan, Folder(folder), executor, executor.options, False, False).summary
+            return time.process_time() - began, summary["seconds"][0]
+
+    with make_executor("ray", Options()) as executor:
+        _, (few, _), (many, paper) = measure(10_000), measure(100_000), measure(700_000)
+    row, task = (many - few) / 600_000, task_seconds(in_flight=4)  # with more in flight, a task costs less
+    print(f"The driver spends {row * 1e6:.1f} us on a row of woa on Rastrigin, and {task * 1e3:.2f} ms on a task")
+    for seconds in (paper, 0.1, 10):
+
+        def load(cores: int, seconds: float = seconds) -> float:
+            return cores / seconds * (row + task / min(max(1, int(pack_seconds(cores) / seconds)), MAX_PACK))
+
+        most = next(cores for cores in itertools.count(1) if load(cores + 1) > 1)
+        print(f"  so runs of {seconds:.2g} s keep {most:,} cores busy")
 
 
 if __name__ == "__main__":
-    main()
+    parts = {"sizes": sizes, "cost": cost}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

@@ -78,7 +78,7 @@ def peers() -> None:
             print(case, file=process.stdin, flush=True)
             return float(process.stdout.readline())
 
-        cases = [("woa", "sphere", "mealpy", 900.0), ("woa", "rastrigin", "mealpy", 700.0)]
+        cases = [("woa", "sphere", "mealpy", 1000.0), ("woa", "rastrigin", "mealpy", 700.0)]
         for algorithm, name, rival, target in cases + [
             (a, "rastrigin", "pygmo", 8 if a == "woa" else 1.5 if COMPILED[a] in RIVALS else 2)
             for a in WITH_A_POPULATION
@@ -143,15 +143,18 @@ def tiny() -> None:
 def cold() -> None:
     """The README's first example, from the start of Python, with an empty cache."""
 
-    def once(*arguments: str) -> float:
+    def twice(*arguments: str) -> tuple[float, float]:
         with tempfile.TemporaryDirectory() as cache:
             options: dict[str, Any] = {"env": os.environ | {"XDG_CACHE_HOME": cache}, "capture_output": True}
-            return seconds(lambda: subprocess.run([sys.executable, *arguments], check=True, **options))
+            start = partial(subprocess.run, [sys.executable, *arguments], check=True, **options)
+            return seconds(start), seconds(start)
 
     example = "import hyperwoa; hyperwoa.minimize(lambda x: (x[0] - 1) ** 2 + abs(x[1]), [(-5, 5)] * 2, seed=1)"
-    least, _, median, _, most = sorted(once("-c", example) for _ in range(5))
-    show("the first minimize", f"{median:.1f} s ({least:.1f} to {most:.1f})", "8 s", median < 8)
-    print(f"hyperwoa compile: {once('-m', 'hyperwoa', 'compile'):.0f} s")
+    first, warm = np.median([twice("-c", example) for _ in range(5)], axis=0)
+    show(
+        "the first minimize", f"{first:.1f} s, {first / warm:.1f}x a warm start's {warm:.1f} s", "4x", first < 4 * warm
+    )
+    print(f"hyperwoa compile: {twice('-m', 'hyperwoa', 'compile')[0]:.0f} s")
 
 
 def python() -> None:

@@ -14,6 +14,7 @@ def test_import_and_help_load_nothing_heavy():
     assert python(code).endswith("set()\n")
 
 
+@pytest.mark.slow
 def test_a_search_leaves_the_collector_as_it_was_and_needs_no_scipy_stats(tmp_path):
     code = """
         import gc, sys, hyperwoa
@@ -42,6 +43,7 @@ def test_printing_a_studys_outcome_loads_no_plotting(tmp_path):
 TARGETS = {"function": "function = 'model.py:loss'", "command": "command = ['echo', '{x}']"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("target", "more"),
     [("function", "tune = { runs = 12, space.x = { low = 0.0, high = 1.0 } }"), ("command", "target.grid.x = [1, 2]")],

@@ -58,6 +58,7 @@ def test_a_second_call_has_the_same_workers_and_the_users_code_as_it_is_now(call
     assert call(lambda: float(open("number").read())) == (7, workers)  # noqa: PTH123, SIM115
 
 
+@pytest.mark.slow
 def test_a_changed_variable_or_library_gets_new_workers(call, tmp_path, monkeypatch):
     write(tmp_path, {"site-packages/a_library.py": "VALUE = 1"})
     monkeypatch.syspath_prepend(tmp_path / "site-packages")

@@ -39,6 +39,7 @@ def test_slices_add_up_to_what_numpy_gives_for_the_whole(seed, cuts):
         assert (row.mean, row.std, row.seconds, doubled, row.expected_running_time) == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_a_folder_of_many_parts_is_summed_up_alike_in_slices(tmp_path, monkeypatch):
     monkeypatch.setattr(parts, "FLUSH_SECONDS", 0)
     monkeypatch.setattr(parts.PartWriter, "_full_bytes", 0)
@@ -50,6 +51,7 @@ def test_a_folder_of_many_parts_is_summed_up_alike_in_slices(tmp_path, monkeypat
     pd.testing.assert_frame_equal(hyperwoa.load(tmp_path).summary, whole)
 
 
+@pytest.mark.slow
 def test_the_terminal_says_when_it_compares_only_the_first_repeats(cli, tmp_path, monkeypatch):
     study = "repeats = {}\nbudget.evaluations = 40\nproblems = 'sphere'\nalgorithms = ['woa', 'de']"
     monkeypatch.setattr(compared, "MOST_RUNS_IN_BRIEF", 420)

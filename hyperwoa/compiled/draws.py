@@ -43,18 +43,6 @@ def skip(counter: np.uint64, draws: int) -> np.uint64:
 
 
 @inline
-def peek(counter: np.uint64, index: int) -> float:
-    """The draw at `index` from here, counted from 0."""
-    return _output(skip(counter, index + 1))
-
-
-@inline
-def is_upper_half(counter: np.uint64) -> np.bool_:
-    """Whether the next draw is 0.5 or more, which its top bit tells sooner than its value."""
-    return np.int64(_mix(counter + _GAMMA)) < 0
-
-
-@inline
 def take(state: Record, draws: int) -> np.uint64:
     """Reserve so many draws, and return the counter for them. A loop that reads them with `pair` vectorises."""
     counter = state.random

@@ -26,14 +26,11 @@ def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
 def select(typing: Any, condition: Any, first: Any, second: Any) -> Any:
     """`first if condition else second` without a branch, which is slow when the condition is unpredictable."""
 
-    kind = types.uint64 if first == second == types.uint64 else types.float64
-
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        chosen = builder.select(args[0], *(builder.bitcast(value, ir.IntType(64)) for value in args[1:]))
-        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
-        return builder.bitcast(chosen, context.get_value_type(kind))
+        first, second = (builder.bitcast(value, ir.IntType(64)) for value in args[1:])
+        return builder.bitcast(builder.select(args[0], first, second), _DOUBLE)
 
-    return kind(types.boolean, kind, kind), generate
+    return types.float64(types.boolean, types.float64, types.float64), generate
 
 
 @intrinsic

@@ -5,10 +5,12 @@ Equation numbers are those of the CDEWOA paper.
 
 from enum import IntEnum
 
+import numpy as np
+
 from hyperwoa.compiled.aliases import Record, Vector
-from hyperwoa.compiled.arrays import copy, flat
-from hyperwoa.compiled.draws import below, fill_uniform, is_upper_half, peek, skip, uniform
-from hyperwoa.compiled.intrinsics import select
+from hyperwoa.compiled.arrays import copy, flat, stack_vector
+from hyperwoa.compiled.draws import below, fill_uniform, skip, uniform
+from hyperwoa.compiled.intrinsics import from_bits, select, to_bits
 from hyperwoa.compiled.jit import inline, kernel, operator
 from hyperwoa.compiled.vecmath import cos_turns, exp
 from hyperwoa.engine.evaluator import Evaluator, evaluate, next_iteration
@@ -91,22 +93,32 @@ def whale_move(
     encircle(whale, swarm.leader, step, weight)
 
 
+_BLOCK = 94  # draws that are looked at together
+_STREAM = _BLOCK + 2
+
+
 @inline
 def _draw_for_all(state: Record, swarm: Swarm, a: float, steps: Vector, weights: Vector) -> None:
     """Make every whale's draws. A whale takes 2 to spiral, 3 to encircle and 3 + dim to search.
 
-    Only the last is rare enough for a branch. `swarm.order` gets whether a whale searches, and `swarm.spare` the
-    counter for its search.
+    So that none waits for the one before, that count is first worked out for every place in the stream of draws.
+    `swarm.order` gets whether a whale searches, and `swarm.spare` the counter for its search.
     """
-    counter = state.random
-    for i in range(len(swarm.x)):
-        spirals, step, weight = is_upper_half(counter), peek(counter, 1), 2.0 * peek(counter, 2)
-        steps[i], weights[i], swarm.order[i] = step, select(spirals, -1.0, weight), 0
-        counter = select(spirals, skip(counter, 2), skip(counter, 3))
-        if abs(select(spirals, 0.0, 2.0 * a * step - a)) >= 1.0:
-            swarm.order[i], swarm.spare[i] = 1, counter
-            counter = skip(counter, len(swarm.leader))
-    state.random = counter
+    stream, hops, dim, i = stack_vector(_STREAM), stack_vector(_BLOCK), len(swarm.leader), 0
+    while i < len(swarm.x):
+        counter = state.random
+        fill_uniform(state, stream)
+        for k in range(_BLOCK):
+            spirals = stream[k] >= 0.5
+            hops[k] = from_bits(np.uint64(3 - spirals + dim * ((abs(2.0 * a * stream[k + 1] - a) >= 1.0) > spirals)))
+        k = 0
+        while i < len(swarm.x) and k < _BLOCK:
+            at = np.uint64(k)  # spares the check for a negative index
+            hop = int(np.int64(to_bits(hops[at])))
+            steps[i], weights[i] = stream[k + 1], select(hop == 2, -1.0, 2.0 * stream[k + 2])
+            swarm.order[i], swarm.spare[i] = hop > 3, skip(counter, k + 3)
+            i, k = i + 1, k + hop
+        state.random = skip(counter, k)
 
 
 @operator

@@ -20,6 +20,7 @@ import hyperwoa
 SLEEP_SECONDS, RAY_WORKERS, ERROR = 0.25, 16, 1e-3
 BOX = [(-5.0, 5.0)] * 10
 LOCAL_EVALUATIONS, ROUNDS = 3_000, 3
+SCIPY_BATCHES = {"scipy": 150, "scipy-small": 20}  # its default, and about what `auto` evaluates at once
 
 
 def ellipsoid(x: np.ndarray) -> float:
@@ -54,7 +55,7 @@ def seconds(function: Callable[..., Any], *args: Any, **options: Any) -> float:
 
 
 def on_ray() -> None:
-    """Start-up ends with the second iteration, by which Ray has started the last of the workers."""
+    """Timing begins after the second iteration, though Ray may still be starting the last of the workers."""
     for function in (ellipsoid, rosenbrock, ackley):
         marks: list[tuple[float, int]] = []
         run: dict[str, Any] = {"target": ERROR, "seed": 1}
@@ -84,8 +85,9 @@ def timed(who: str, loops: str, evaluations: str) -> None:
 
     hyperwoa.minimize(ellipsoid, BOX, max_evaluations=20_000)
     options: dict[str, Any] = {"args": (int(loops),), "rng": 1}
-    if who == "scipy":
-        options |= {"maxiter": int(evaluations) // 150 - 1, "tol": 0, "polish": False, "updating": "deferred"}
+    if batch := SCIPY_BATCHES.get(who):
+        options |= {"popsize": batch // len(BOX), "maxiter": int(evaluations) // batch - 1}
+        options |= {"tol": 0, "polish": False, "updating": "deferred"}
         print(*(seconds(differential_evolution, computing, BOX, workers=2, **options) for _ in range(2)))
     else:
         options |= {"max_evaluations": int(evaluations), "workers": 1 if who == "1" else 2}
@@ -100,11 +102,11 @@ def on_local_workers() -> None:
         line = [sys.executable, __file__, "timed", who, str(loops), str(LOCAL_EVALUATIONS)]
         return [float(text) for text in subprocess.check_output(line, text=True).split()]
 
-    medians = np.median([[both_calls(who) for who in ("1", "2", "scipy")] for _ in range(ROUNDS)], axis=0)
-    for call, (one, two, scipy) in zip(("first", "second"), medians.T, strict=True):
+    medians = np.median([[both_calls(who) for who in ("1", "2", *SCIPY_BATCHES)] for _ in range(ROUNDS)], axis=0)
+    for call, (one, two, scipy, small) in zip(("first", "second"), medians.T, strict=True):
         print(
             f"{LOCAL_EVALUATIONS:,} evaluations, {call} call: one worker {one:.2f} s, two {two:.2f} s "
-            f"({one / two:.2f}x), SciPy's two {scipy:.2f} s"
+            f"({one / two:.2f}x), SciPy's two {scipy:.2f} s, or {small:.2f} s in batches of 20"
         )
 
 

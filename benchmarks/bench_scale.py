@@ -102,7 +102,7 @@ def cost() -> None:
         _, (few, _), (many, paper) = measure(10_000), measure(100_000), measure(700_000)
     row, task = (many - few) / 600_000, task_seconds(in_flight=4)  # with more in flight, a task costs less
     print(f"The driver spends {row * 1e6:.1f} us on a row of woa on Rastrigin, and {task * 1e3:.2f} ms on a task")
-    for seconds in (paper, 0.1, 10):
+    for seconds in (paper, 0.002, 0.1, 10):
 
         def load(cores: int, seconds: float = seconds) -> float:
             return cores / seconds * (row + task / min(max(1, int(pack_seconds(cores) / seconds)), MAX_PACK))

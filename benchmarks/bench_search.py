@@ -7,7 +7,6 @@ bench_tuners.py shows what the width does to the winners.
 """
 
 import itertools
-import resource
 import subprocess
 import sys
 import tempfile
@@ -48,10 +47,11 @@ def simulated() -> None:
         print(f"64 simulated workers, 6,000 runs, {order}, sigma {sigma}: {found.mean():.1f} ({spread})")
 
 
-def _large(cost: float) -> None:
+def _large(cost: float, seed: int) -> None:
     warm_up()
-    found = simulate(study("iwoa", 100_000, 1, reproducible=False), 1_024, 0.5, 1, cost)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    found = simulate(study("iwoa", 100_000, seed, reproducible=False), 1_024, 0.5, seed, cost)
+    status = Path("/proc/self/status").read_text()  # ru_maxrss would count the parent's peak too
+    peak = int(status.partition("VmHWM:")[2].split()[0]) / 1024
     print(f"1,024 simulated workers, 100,000 runs, by arrival, sigma 0.5: {found.speed_up:.0f}, in {peak:.0f} MiB")
     print(f"  its winner's held-out score is {held_out('iwoa', found.best):.2f}")
 
@@ -59,8 +59,9 @@ def _large(cost: float) -> None:
 def large() -> None:
     cost = task_seconds(in_flight=1_152)
     print(f"With 1,152 in flight, a task costs the driver {cost * 1e3:.2f} ms")
-    with ProcessPoolExecutor(1, get_context("spawn")) as alone:  # for its own peak of memory
-        alone.submit(_large, cost).result()
+    for seed in (1, 2, 3):
+        with ProcessPoolExecutor(1, get_context("spawn")) as alone:  # for its own peak of memory
+            alone.submit(_large, cost, seed).result()
 
 
 def ray() -> None:

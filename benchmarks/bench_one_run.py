@@ -3,7 +3,6 @@
 python benchmarks/bench_one_run.py [ray] [local] [log]
 """
 
-import resource
 import statistics
 import subprocess
 import sys
@@ -14,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from peak_memory import peak_mib
 
 import hyperwoa
 
@@ -118,8 +118,7 @@ def logged(algorithm: str, evaluations: str, out: str) -> None:
     extra = seconds(hyperwoa.minimize, ellipsoid, BOX, out=out, **run) - seconds(
         hyperwoa.minimize, ellipsoid, BOX, **run
     )
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**10
-    print(f"{extra / int(evaluations) * 1e6:.1f} us an evaluation, peak {peak:.0f} MiB")
+    print(f"{extra / int(evaluations) * 1e6:.1f} us an evaluation, peak {peak_mib():.0f} MiB")
 
 
 def logging() -> None:

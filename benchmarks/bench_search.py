@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from peak_memory import peak_mib
 from task_cost import task_seconds
 from tuners.scenarios import SCENARIOS, held_out, study
 from tuners.simulation import simulate
@@ -50,8 +51,7 @@ def simulated() -> None:
 def _large(cost: float, seed: int) -> None:
     warm_up()
     found = simulate(study("iwoa", 100_000, seed, reproducible=False), 1_024, 0.5, seed, cost)
-    status = Path("/proc/self/status").read_text()  # ru_maxrss would count the parent's peak too
-    peak = int(status.partition("VmHWM:")[2].split()[0]) / 1024
+    peak = peak_mib()
     print(f"1,024 simulated workers, 100,000 runs, by arrival, sigma 0.5: {found.speed_up:.0f}, in {peak:.0f} MiB")
     print(f"  its winner's held-out score is {held_out('iwoa', found.best):.2f}")
 
